@@ -1,0 +1,1 @@
+"""A reproducible snow crab stock assessment."""

@@ -1,0 +1,1 @@
+"""The typed config. Its keys are public; these classes are not."""

@@ -1,0 +1,17 @@
+"""Writing tables, and reading back the ones that we wrote."""
+
+from pathlib import Path
+
+import pandas as pd
+
+_LABEL_COLUMNS = ("tow", "category", "polygon", "stock", "subject")
+
+
+def write_table(table: pd.DataFrame, path: Path) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    table.to_csv(path, index=False, float_format="%.10g", lineterminator="\n")
+
+
+def read_own_table(path: Path) -> pd.DataFrame:
+    """Labels stay text, even a polygon called 12 or NA."""
+    return pd.read_csv(path, dtype=dict.fromkeys(_LABEL_COLUMNS, str), keep_default_na=False, na_values=[""])
