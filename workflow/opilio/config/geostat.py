@@ -1,0 +1,52 @@
+"""Settings of the variogram and of kriging. The defaults are the method of the southern Gulf."""
+
+from typing import Annotated, Literal
+
+from pydantic import ConfigDict, Field, PositiveFloat, PositiveInt
+
+from opilio.config.section import Name, Section
+
+
+class Outlier(Section):
+    model_config = ConfigDict(coerce_numbers_to_str=True)
+
+    year: int
+    tow: str
+    """As "YYYY-MM-DD/NUMBER", or the survey file's own label."""
+    categories: Annotated[tuple[Name, ...], Field(min_length=1)] | None = None
+    """All categories if not given."""
+
+
+class VariogramSettings(Section):
+    model_config = ConfigDict(coerce_numbers_to_str=True)
+
+    lag_width_km: PositiveFloat = 3.0
+    lags: int = Field(default=25, ge=3)
+    estimator: Literal["matheron", "cressie"] = "matheron"
+    directions_deg: tuple[Annotated[float, Field(ge=0, lt=180)], ...] = ()
+    """Azimuths, clockwise from grid north, of extra variograms for inspection."""
+    direction_tolerance_deg: float = Field(default=22.5, gt=0, le=90)
+    """A pair counts if it lies within this angle of the azimuth, on either side."""
+    average_years: PositiveInt = 3
+    """Length of the averaging window, this year included."""
+    average_weights: Literal["equal", "pairs"] = "equal"
+    shape: Literal["spherical", "exponential"] = "spherical"
+    add_linear: bool = False
+    max_range_km: PositiveFloat = 300.0
+    """Where the search for a range stops if the variogram never levels off."""
+    fit_weights: Literal["pairs_over_distance", "pairs"] = "pairs_over_distance"
+    fit_first_lag: bool = True
+    outliers: tuple[Outlier, ...] = ()
+    """Tows left out of the variogram. Kriging still uses them."""
+    poor_tow_quality: tuple[str, ...] = ()
+    """Quality codes of tows left out of the variogram. Kriging still uses them."""
+
+
+class KrigingSettings(Section):
+    estimator: Literal["ked", "ok"] = "ked"
+    """Kriging with external drift on depth, or ordinary kriging."""
+    neighbourhood: Literal["sectors", "global"] = "sectors"
+    sectors: int = Field(default=4, ge=1, le=36)
+    tows_per_sector: PositiveInt = 8
+    radius_km: PositiveFloat | None = None
+    """How far the sectors reach. No limit if not given."""

@@ -1,0 +1,1 @@
+"""Variograms and kriging, on arrays in projected kilometres."""

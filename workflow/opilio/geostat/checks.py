@@ -1,0 +1,53 @@
+"""Named checks of one kriged survey. The limits are wide, because catches are far from normal."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from opilio.geostat.kriging import Prediction
+
+
+@dataclass(frozen=True)
+class Check:
+    check: str
+    value: float
+    limit: float
+    passed: bool
+
+
+def _at_most(name: str, value: float, limit: float) -> Check:
+    return Check(name, value, limit, value <= limit)
+
+
+def _ratio(numerator: float, denominator: float) -> float:
+    return float(numerator / denominator) if denominator > 0 else 0.0
+
+
+def check_lags(weights: np.ndarray) -> Check:
+    """Two lags for each of nugget, sill and range."""
+    lags, limit = int(np.count_nonzero(weights)), 6
+    return Check("variogram_lags", lags, limit, lags >= limit)
+
+
+def check_cross_validation(observed: np.ndarray, left_out: Prediction) -> list[Check]:
+    """Nothing to check if every tow has the same density."""
+    if np.ptp(observed) == 0:
+        return []
+    error = left_out.density - observed
+    mean_square = np.mean(error**2)
+    spread = float(np.sqrt(np.mean(left_out.standardised_error(observed) ** 2)))
+    return [
+        # The mean error in its own standard errors: chance passes 4 less than once in 10,000.
+        _at_most("cross_validation_bias", _ratio(abs(error.mean()), np.sqrt(mean_square / len(error))), 4.0),
+        # Guessing another tow at random scores 2.
+        _at_most("cross_validation_error", _ratio(mean_square, observed.var(ddof=1)), 2.0),
+        # Standardised errors should have a spread of 1. Allow a factor of two each way.
+        _at_most("variance_not_understated", spread, 2.0),
+        Check("variance_not_overstated", spread, 0.5, spread >= 0.5),
+    ]
+
+
+def check_negatives(node_density: np.ndarray, block_variance: float) -> Check:
+    """What zeroing negatives adds to the mean, in standard errors. Beyond 2 it outweighs the whole interval."""
+    added = np.maximum(-node_density, 0.0).mean()
+    return _at_most("negatives_zeroed", _ratio(added, np.sqrt(block_variance)), 2.0)

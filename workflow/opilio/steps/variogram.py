@@ -1,0 +1,63 @@
+"""One survey's empirical variograms, for every category."""
+
+from dataclasses import asdict
+from typing import Any
+
+import pandas as pd
+
+from opilio.errors import InputError
+from opilio.geostat.empirical import Direction, empirical_variogram
+from opilio.io.write import read_own_table, write_table
+from opilio.steps.job import Job
+
+
+def run(job: Job) -> None:
+    year, settings = job.settings["year"], job.settings["variogram"]
+    densities = read_own_table(job.input("densities"))
+    left_out = densities["quality"].isin(settings["poor_tow_quality"])
+    for outlier in settings["outliers"]:
+        if outlier["year"] == year:
+            left_out |= _rows_of(outlier, densities)
+    tables = [
+        _lags(tows[~left_out[tows.index]], year, str(category), settings)
+        for category, tows in densities.groupby("category", sort=False)
+    ]
+    write_table(pd.concat(tables), job.output("lags"))
+
+
+def _rows_of(outlier: dict[str, Any], densities: pd.DataFrame) -> pd.Series:
+    named = (densities["tow"] == outlier["tow"]) | (densities["tow_id"] == outlier["tow"])
+    if not named.any():
+        raise InputError(
+            f'variogram.outliers: no tow "{outlier["tow"]}" is among those used in {outlier["year"]}. '
+            f'Name it by date and number, like "{densities["tow"].iloc[0]}", or by its label in the survey file.'
+        )
+    known = list(densities["category"].unique())
+    for category in outlier["categories"] or ():
+        if category not in known:
+            raise InputError(f'variogram.outliers: unknown category "{category}". Choose from {", ".join(known)}.')
+    return named & densities["category"].isin(outlier["categories"] or known)
+
+
+def _lags(tows: pd.DataFrame, year: int, category: str, settings: dict[str, Any]) -> pd.DataFrame:
+    if len(tows) < 2:
+        raise InputError(
+            f"{year} {category}: a variogram needs at least two tows, and has {len(tows)}. "
+            "Check the tow filters, variogram.outliers and variogram.poor_tow_quality."
+        )
+    xy_km, density = tows[["x_km", "y_km"]].to_numpy(float), tows["density"].to_numpy(float)
+    width_km, lags = settings["lag_width_km"], settings["lags"]
+    directions: dict[str, Direction | None] = {"all": None}
+    for azimuth_deg in settings["directions_deg"]:
+        directions[f"{azimuth_deg:g}"] = Direction(azimuth_deg, settings["direction_tolerance_deg"])
+    tables = []
+    for name, direction in directions.items():
+        variogram = empirical_variogram(xy_km, density, width_km, lags, settings["estimator"], direction)
+        if len(variogram.lag) > 0:
+            tables.append(pd.DataFrame({"year": year, "category": category, "direction": name, **asdict(variogram)}))
+    if not tables:
+        raise InputError(
+            f"{year} {category}: no two tows lie within {width_km * lags:g} km of each other. "
+            "Raise variogram.lag_width_km or variogram.lags."
+        )
+    return pd.concat(tables)
