@@ -35,7 +35,7 @@ def empirical_variogram(
     # Compiling the estimator would take far longer than running it as plain numpy.
     estimate = getattr(compiled, "py_func", compiled)
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "All input values are the same")
+        warnings.filterwarnings("ignore", "All input values are the same|All-NaN slice")
         variogram = skgstat.Variogram(
             xy_km, density, estimator=estimate, bin_func=lag_width_km * np.arange(1, lags + 1), fit_method=None
         )

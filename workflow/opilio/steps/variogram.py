@@ -7,13 +7,15 @@ import pandas as pd
 
 from opilio.errors import InputError
 from opilio.geostat.empirical import Direction, empirical_variogram
-from opilio.io.write import read_own_table, write_table
+from opilio.io.write import write_table
 from opilio.steps.job import Job
 
 
 def run(job: Job) -> None:
     year, settings = job.settings["year"], job.settings["variogram"]
-    densities = read_own_table(job.input("densities"))
+    # Codes and labels are matched as written: "007" is not 7.
+    as_text = dict.fromkeys(("tow", "tow_id", "quality", "category"), str)
+    densities = pd.read_csv(job.input("densities"), dtype=as_text, keep_default_na=False)
     left_out = densities["quality"].isin(settings["poor_tow_quality"])
     for outlier in settings["outliers"]:
         if outlier["year"] == year:
