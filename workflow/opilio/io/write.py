@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 
-_LABEL_COLUMNS = ("tow", "category", "polygon", "stock", "subject")
+_LABEL_COLUMNS = ("tow", "tow_id", "quality", "direction", "category", "polygon", "stock", "subject")
 
 
 def write_table(table: pd.DataFrame, path: Path) -> None:

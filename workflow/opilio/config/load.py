@@ -1,0 +1,148 @@
+"""From a config file and command-line overrides to a checked config that knows where its files are."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import yaml
+from platformdirs import user_cache_path
+from pydantic import ValidationError
+
+from opilio.config.assessment import Config
+from opilio.errors import InputError
+
+PROJECT_ROOT = Path(__file__).resolve().parents[3]
+DEMO_CONFIG = PROJECT_ROOT / "config" / "config.yaml"
+_RESOURCE = "resource:"
+
+
+@dataclass(frozen=True)
+class Assessment:
+    config: Config
+    config_dir: Path
+
+    @property
+    def simulates(self) -> bool:
+        return self.config.simulation is not None and self.config.data_dir is None
+
+    @property
+    def downloads(self) -> bool:
+        return self.config.download is not None and self.config.data_dir is None and not self.simulates
+
+    @property
+    def results_dir(self) -> Path:
+        return self.config.results_dir or Path.cwd() / "results" / self.config.name
+
+    @property
+    def data_dir(self) -> Path:
+        if self.simulates:
+            return self.results_dir / "simulated_data"
+        if self.downloads:
+            return (self.config.cache_dir or user_cache_path("opilio")) / "downloads" / self.config.name
+        return self.config.data_dir or self.config_dir
+
+    def file(self, name: str, year: int | None = None) -> Path:
+        if name.startswith(_RESOURCE):
+            return PROJECT_ROOT / "resources" / name.removeprefix(_RESOURCE)
+        return self.data_dir / Path(name.replace("{year}", str(year))).expanduser()
+
+    def setting_file(self, name: str) -> Path:
+        """A file that belongs with the config, wherever the data is."""
+        return self.file(name) if name.startswith(_RESOURCE) else self.config_dir / name
+
+    @cached_property
+    def survey_years(self) -> list[int]:
+        """The years to read: those estimated, and the earlier surveys that exist and that their variograms reach."""
+        config = self.config
+        if not (config.biomass and config.survey):
+            return []
+        reached = range(config.years[0] - config.biomass.variogram.average_years + 1, config.years[0])
+        names = (config.survey.tows, config.survey.crabs)
+        return [year for year in reached if any(self._exists(self.file(name, year)) for name in names)] + config.years
+
+    def variogram_window(self, year: int) -> list[int]:
+        length = self.config.biomass.variogram.average_years if self.config.biomass else 0
+        return [earlier for earlier in self.survey_years if year - length < earlier <= year]
+
+    def _exists(self, path: Path) -> bool:
+        if self.downloads and self.config.download:
+            from opilio.io.table import read_table  # pandas would slow every other start.
+
+            sources = read_table(self.setting_file(self.config.download.sources))
+            return path.name in set(sources.text(sources.column("file")))
+        return not self.simulates and path.exists()
+
+    def with_sidecars(self, name: str) -> list[Path]:
+        """A shapefile is several files, and a change in any of them is a change of input."""
+        path = self.file(name)
+        if path.suffix != ".shp":
+            return [path]
+        projection = [path.with_suffix(".prj")] if path.with_suffix(".prj").exists() else []
+        return [path, path.with_suffix(".shx"), path.with_suffix(".dbf"), *projection]
+
+    def input_files(self) -> list[Path]:
+        config = self.config
+        names = [config.advice.landings, config.advice.series] if config.advice else []
+        yearly = []
+        if config.biomass and config.survey and config.region:
+            region, survey = config.region, config.survey
+            names += [region.polygons.file, region.bathymetry.file, config.biomass.published]
+            names += [region.coastline.file] if region.coastline else []
+            yearly = [self.file(name, year) for year in self.survey_years for name in (survey.tows, survey.crabs)]
+        return list(dict.fromkeys([*yearly, *(path for name in names if name for path in self.with_sidecars(name))]))
+
+    def supplied_files(self) -> list[Path]:
+        """The inputs that the workflow itself simulates or downloads."""
+        if not (self.simulates or self.downloads):
+            return []
+        return [path for path in self.input_files() if path.parent == self.data_dir]
+
+    def require_files(self) -> None:
+        supplied = self.supplied_files()
+        missing = [path for path in self.input_files() if path not in supplied and not path.exists()]
+        if missing:
+            listing = "".join(f"{path}: no such file.\n" for path in missing)
+            raise InputError(listing + "Check data_dir, first_year, last_year and the file names in the config.")
+
+
+def load_assessment(files: Sequence[Path], overrides: Mapping[str, Any]) -> Assessment:
+    """Folders named in a file are relative to it; those given as overrides, to the working folder."""
+    files = [Path(file).resolve() for file in files] or [DEMO_CONFIG]
+    given: dict[str, Any] = {}
+    for file in files:
+        given = _merged(given, _anchored(_read_yaml(file), file.parent))
+    try:
+        config = Config.model_validate(_merged(given, _anchored(overrides, Path.cwd())))
+    except ValidationError as error:
+        raise InputError("\n".join(_describe(files[-1], fault) for fault in error.errors())) from None
+    return Assessment(config, files[0].parent)
+
+
+def _read_yaml(file: Path) -> dict[str, Any]:
+    try:
+        content = yaml.safe_load(file.read_bytes())
+    except (OSError, yaml.YAMLError) as error:
+        raise InputError(f"{file}: cannot read this config. {error}") from None
+    if not isinstance(content, dict):
+        raise InputError(f"{file}: a config is a set of `key: value` lines. `opilio init DIR` writes one.")
+    return content
+
+
+def _anchored(given: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    keys = [key for key in ("data_dir", "results_dir", "cache_dir") if given.get(key) is not None]
+    return {**given, **{key: (folder / Path(str(given[key])).expanduser()).resolve() for key in keys}}
+
+
+def _merged(base: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    merged = dict(base)
+    for key, value in changes.items():
+        nested = isinstance(value, Mapping) and isinstance(base.get(key), dict)
+        merged[key] = _merged(base[key], value) if nested else value
+    return merged
+
+
+def _describe(file: Path, fault: Mapping[str, Any]) -> str:
+    key = ".".join(str(part) for part in fault["loc"])
+    return f"{file.name}{', ' + key if key else ''}: {fault['msg'].removeprefix('Value error, ')}"

@@ -1,0 +1,77 @@
+"""One year's crabs."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from opilio.config.survey import SurveySettings
+from opilio.errors import InputError
+from opilio.io.table import Table, as_codes, read_table
+from opilio.io.tow_keys import read_dates, read_keys
+
+_MM_PER = {"mm": 1.0, "cm": 10.0}
+_LARGEST_MM = 300
+# No trawl catch of snow crab has a median width under this; one in centimetres always has.
+_SMALLEST_MEDIAN_MM = 15
+_LARGEST_STRAY_SHARE = 0.1
+
+
+def read_crabs(path: Path, tows: pd.DataFrame, year: int, survey: SurveySettings) -> pd.DataFrame:
+    """Every row, by line. `left_out` gives the reason, or is empty; only crabs of used tows are validated."""
+    table, columns = read_table(path), survey.columns.crabs
+    dates = read_dates(table, columns, survey.units.date_format)
+    keys = read_keys(table, columns, dates)
+    of_used_tow = keys.isin(tows.tow[tows.left_out == ""])
+    used = table.rows(of_used_tow)
+
+    sex_column = table.column(*columns.sex)
+    sex_of = {code: sex for sex, codes in survey.sex_codes for code in as_codes(pd.Series(codes))}
+    # Any row can carry an egg record in any of these columns, so a misnamed one must not pass unseen.
+    eggs = [used.text(table.column(header)).notna() for header in columns.eggs]
+    crabs = pd.DataFrame({"tow": keys}).assign(
+        sex=used.codes(sex_column).map(sex_of),
+        carapace_width_mm=_length_mm(used, columns.carapace_width, survey),
+        chela_height_mm=_length_mm(used, columns.chela_height, survey),
+        abdomen_width_mm=_length_mm(used, columns.abdomen_width, survey),
+        shell_condition=used.numbers(table.column(*columns.shell_condition)),
+        has_egg_record=keys.index.isin([line for record in eggs for line in record.index[record]]),
+    )
+    table.stop_on_problems()
+
+    reasons = [
+        (dates.dt.year != year, "another year"),
+        (~keys.isin(tows.tow.dropna()), "no such tow"),
+        (~of_used_tow, "its tow is left out"),
+        (table.text(sex_column).isna() & crabs.carapace_width_mm.isna(), "no sex and no width: marks an empty tow"),
+        (crabs.sex.isna(), "unknown sex"),
+    ]
+    crabs["left_out"] = pd.Series("", index=crabs.index).case_when(reasons)
+    _refuse_misread_file(path.name, crabs, year, survey)
+    return crabs
+
+
+def _length_mm(table: Table, headers: list[str], survey: SurveySettings) -> pd.Series:
+    column, unit = table.column(*headers), survey.units.length
+    length_mm = table.numbers(column) * _MM_PER[unit]
+    impossible = (length_mm <= 0) | (length_mm > _LARGEST_MM)
+    table.refuse(
+        impossible, column, f"cannot be a crab's size in {unit}. Mend or empty it, or set survey.units.length."
+    )
+    return length_mm
+
+
+def _refuse_misread_file(file: str, crabs: pd.DataFrame, year: int, survey: SurveySettings) -> None:
+    """A few stray rows are counted. Many mean a misread file, whose tows would pass for true zeros."""
+    of_year = crabs.left_out[crabs.left_out != "another year"]
+    if of_year.empty:
+        raise InputError(f"{file}: no crab is dated {year}. Is this another year's file?")
+    remedies = {"no such tow": "Check its dates and tow numbers.", "unknown sex": "Check survey.sex_codes."}
+    for reason, remedy in remedies.items():
+        lines = of_year.index[of_year == reason]
+        if len(lines) > _LARGEST_STRAY_SHARE * len(of_year):
+            raise InputError(f"{file}, from line {lines[0]}: {len(lines)} of {len(of_year)} crabs: {reason}. {remedy}")
+    if (median_mm := crabs.carapace_width_mm.median()) < _SMALLEST_MEDIAN_MM:
+        raise InputError(
+            f'{file}, column "{survey.columns.crabs.carapace_width[0]}": the median, {median_mm:g}, is too small '
+            "for millimetres. If sizes are in centimetres, set survey.units.length: cm."
+        )

@@ -1,0 +1,65 @@
+"""Read the polygons, sea floor and coast once, and lay the grid."""
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from opilio.config.region import RegionSettings
+from opilio.errors import InputError
+from opilio.geostat.grid import grid_nodes, membership
+from opilio.io.bathymetry import read_bathymetry
+from opilio.io.projection import parse_projection
+from opilio.io.shapes import read_coast_rings, read_polygons
+from opilio.io.write import write_table
+from opilio.steps.job import Job
+
+# Published areas differ from their polygons' by a few percent; more is a wrong unit or polygon.
+_AREA_TOLERANCE = 0.2
+
+
+def run(job: Job) -> None:
+    region = RegionSettings.model_validate(job.settings["region"])
+    projection = parse_projection(region.projection)
+    polygons = read_polygons(job.inputs("polygons")[0], region.polygons, projection)
+    sea_floor = read_bathymetry(job.input("bathymetry"), region.bathymetry, projection)
+    coast = read_coast_rings(job.inputs("coastline")[0], region.coastline, projection) if region.coastline else []
+
+    nodes = grid_nodes(polygons, region.grid_spacing_km)
+    members = membership(polygons, nodes, "node")
+    if empty := sorted(polygons.keys() - set(members.polygon)):
+        raise InputError(f"{region.polygons.file}: no grid node in {', '.join(empty)}. Lower region.grid_spacing_km.")
+    nodes["depth_m"] = sea_floor.depth_at(nodes[["x_km", "y_km"]].to_numpy())
+    if (uncovered := nodes.depth_m.isna()).any() or nodes.depth_m.median() == 0:
+        raise InputError(
+            f"{region.bathymetry.file}: of {len(nodes)} grid nodes, {uncovered.sum()} have no depth and "
+            f"{(nodes.depth_m == 0).sum()} are on land. Check that it covers the polygons, and region.bathymetry."
+        )
+
+    write_table(nodes, job.output("nodes"))
+    write_table(members, job.output("members"))
+    write_table(_areas(polygons, region), job.output("areas"))
+    write_table(_outlines(polygons, coast), job.output("outlines"))
+    shapes = pd.DataFrame({"polygon": list(polygons), "wkt": [polygon.wkt for polygon in polygons.values()]})
+    write_table(shapes, job.output("shapes"))
+    np.save(job.output("soundings"), np.column_stack([sea_floor.xy_km, sea_floor.depth_m]))
+
+
+def _areas(polygons: dict[str, shapely.Geometry], region: RegionSettings) -> pd.DataFrame:
+    areas_km2 = {name: stated or polygons[name].area for name, stated in region.polygons.use.items()}
+    for name, area_km2 in areas_km2.items():
+        if abs(area_km2 / polygons[name].area - 1) > _AREA_TOLERANCE:
+            raise InputError(
+                f"region.polygons.use.{name}: {area_km2:g} km² is far from the polygon's own "
+                f"{polygons[name].area:.0f} km². Mend it, or give null to use the polygon's."
+            )
+    return pd.DataFrame(areas_km2.items(), columns=["polygon", "area_km2"])
+
+
+def _outlines(polygons: dict[str, shapely.Geometry], coast: list[np.ndarray]) -> pd.DataFrame:
+    rings = [("coast", "", ring) for ring in coast]
+    for name, polygon in polygons.items():
+        rings += [("polygon", name, shapely.get_coordinates(ring)) for ring in shapely.get_parts(polygon.boundary)]
+    return pd.concat(
+        pd.DataFrame({"kind": kind, "polygon": name, "ring": number, "x_km": xy_km[:, 0], "y_km": xy_km[:, 1]})
+        for number, (kind, name, xy_km) in enumerate(rings)
+    )

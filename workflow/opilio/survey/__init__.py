@@ -1,0 +1,1 @@
+"""Crabs to densities: maturity, weight and categories."""
