@@ -1,0 +1,1 @@
+"""Reference points, stock status and the harvest rule."""
