@@ -1,0 +1,16 @@
+rule advise:
+    """Give each fishing year its status and quota."""
+    input:
+        biomass=[] if CONFIG.advice.series else staged("biomass"),
+        series=rules.yearly_tables.output.series,
+        landings=rules.yearly_tables.output.landings,
+    output:
+        folder=directory(staged("advice")),
+    log:
+        LOGS / "advise.log",
+    conda:
+        ENVS / "opilio.yaml"
+    params:
+        step("advice", advice=CONFIG.advice, stock=CONFIG.name, polygon=CONFIG.biomass and CONFIG.biomass.polygon),
+    shell:
+        RUN_STEP

@@ -1,0 +1,64 @@
+if ASSESSMENT.simulates:
+
+    rule simulate:
+        """Write a simulated stock in the formats that users bring."""
+        output:
+            files=ASSESSMENT.supplied_files(),
+        log:
+            LOGS / "simulate.log",
+        conda:
+            ENVS / "opilio.yaml"
+        params:
+            step(
+                "simulate",
+                seed=CONFIG.seed,
+                first_year=CONFIG.first_year,
+                last_year=CONFIG.last_year,
+                tows_per_year=CONFIG.simulation.tows_per_year,
+                folder=ASSESSMENT.data_dir,
+            ),
+        shell:
+            RUN_STEP
+
+
+if ASSESSMENT.downloads:
+
+    rule download:
+        """Fetch the public data by commit, and check its SHA-256."""
+        input:
+            sources=ASSESSMENT.setting_file(CONFIG.download.sources),
+        output:
+            files=[update(path) for path in ASSESSMENT.supplied_files()],
+        log:
+            LOGS / "download.log",
+        conda:
+            ENVS / "opilio.yaml"
+        params:
+            step("download", url=CONFIG.download.url, files=ASSESSMENT.supplied_files()),
+        shell:
+            RUN_STEP
+
+
+rule yearly_tables:
+    """Read the landings, the user's own series and the estimates to compare with."""
+    input:
+        landings=data(CONFIG.advice and CONFIG.advice.landings),
+        series=data(CONFIG.advice and CONFIG.advice.series),
+        published=data(CONFIG.biomass and CONFIG.biomass.published),
+    output:
+        landings=WORK / "landings.csv",
+        series=WORK / "series.csv",
+        comparison=COMPARISON,
+    log:
+        LOGS / "yearly_tables.log",
+    conda:
+        ENVS / "opilio.yaml"
+    params:
+        step(
+            "yearly_tables",
+            first_year=CONFIG.first_year,
+            last_year=CONFIG.last_year,
+            source="truth" if CONFIG.simulation else "published",
+        ),
+    shell:
+        RUN_STEP
