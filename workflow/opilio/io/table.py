@@ -15,6 +15,7 @@ import pandas as pd
 from opilio.errors import InputError
 
 _MISSING = r"(?:NA|\**)"
+_POINTS_AS_THOUSANDS = r"-?\d{1,3}(?:\.\d{3})*"
 _LINES_SHOWN = 5
 
 
@@ -24,6 +25,7 @@ class Table:
 
     file: str
     cells: pd.DataFrame
+    separator: str
     problems: list[str] = field(default_factory=list)
 
     def rows(self, keep: pd.Series) -> Self:
@@ -60,6 +62,10 @@ class Table:
         text = self.text(column)
         numbers = pd.to_numeric(text, errors="coerce").astype(float)
         self.refuse(text.notna() & ~np.isfinite(numbers), column, "is not a number.")
+        if self.separator == ";" and text.dropna().str.fullmatch(_POINTS_AS_THOUSANDS).all():
+            # Spreadsheets that separate with semicolons may write 17655 as 17.655.
+            cause = "could hold a decimal point or a thousands mark. Save the file with commas or tabs between cells."
+            self.refuse(text.str.contains(".", regex=False), column, cause)
         if required:
             self.refuse(text.isna(), column, "is missing, and this row needs it.")
         return numbers.where(np.isfinite(numbers))
@@ -84,7 +90,8 @@ def as_codes(text: pd.Series) -> pd.Series:
 def read_table(path: Path) -> Table:
     text = _decode(path)
     first_line = text.lstrip().partition("\n")[0]
-    reader = csv.reader(io.StringIO(text, newline=""), delimiter=max(",\t;", key=first_line.count), strict=True)
+    separator = max(",\t;", key=first_line.count)
+    reader = csv.reader(io.StringIO(text, newline=""), delimiter=separator, strict=True)
     records, line = {}, 1
     try:
         for record in reader:
@@ -102,7 +109,8 @@ def read_table(path: Path) -> Table:
                 f"{path.name}, line {line}: {len(record)} cells under a header of {len(header)}. "
                 "Look for a cut-off row, an unquoted separator, or a title above the header."
             )
-    return Table(path.name, pd.DataFrame(list(records.values()), index=list(records), columns=header, dtype=str))
+    cells = pd.DataFrame(list(records.values()), index=list(records), columns=header, dtype=str)
+    return Table(path.name, cells, separator)
 
 
 def _decode(path: Path) -> str:
