@@ -78,5 +78,5 @@ def _refuse_isolated(xy_km: np.ndarray, search: SectorSearch) -> None:
         raise InputError("too few tows to krige: at least two are needed.")
     raise InputError(
         f"no tow to krige from lies within {search.radius_km:g} km of x = {xy_km[0, 0]:.1f} km, "
-        f"y = {xy_km[0, 1]:.1f} km. Raise kriging.radius_km, or remove it."
+        f"y = {xy_km[0, 1]:.1f} km. Raise biomass.kriging.radius_km, or remove it."
     )

@@ -31,13 +31,15 @@ def _rows_of(outlier: dict[str, Any], densities: pd.DataFrame) -> pd.Series:
     named = (densities["tow"] == outlier["tow"]) | (densities["tow_id"] == outlier["tow"])
     if not named.any():
         raise InputError(
-            f'variogram.outliers: no tow "{outlier["tow"]}" is among those used in {outlier["year"]}. '
+            f'biomass.variogram.outliers: no tow "{outlier["tow"]}" is among those used in {outlier["year"]}. '
             f'Name it by date and number, like "{densities["tow"].iloc[0]}", or by its label in the survey file.'
         )
     known = list(densities["category"].unique())
     for category in outlier["categories"] or ():
         if category not in known:
-            raise InputError(f'variogram.outliers: unknown category "{category}". Choose from {", ".join(known)}.')
+            raise InputError(
+                f'biomass.variogram.outliers: unknown category "{category}". Choose from {", ".join(known)}.'
+            )
     return named & densities["category"].isin(outlier["categories"] or known)
 
 
@@ -45,7 +47,7 @@ def _lags(tows: pd.DataFrame, year: int, category: str, settings: dict[str, Any]
     if len(tows) < 2:
         raise InputError(
             f"{year} {category}: a variogram needs at least two tows, and has {len(tows)}. "
-            "Check the tow filters, variogram.outliers and variogram.poor_tow_quality."
+            "Check the tow filters, biomass.variogram.outliers and biomass.variogram.poor_tow_quality."
         )
     xy_km, density = tows[["x_km", "y_km"]].to_numpy(float), tows["density"].to_numpy(float)
     width_km, lags = settings["lag_width_km"], settings["lags"]
@@ -60,6 +62,6 @@ def _lags(tows: pd.DataFrame, year: int, category: str, settings: dict[str, Any]
     if not tables:
         raise InputError(
             f"{year} {category}: no two tows lie within {width_km * lags:g} km of each other. "
-            "Raise variogram.lag_width_km or variogram.lags."
+            "Raise biomass.variogram.lag_width_km or biomass.variogram.lags."
         )
     return pd.concat(tables)
