@@ -1,0 +1,48 @@
+"""Index and landings by stock and year."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from opilio.io.table import read_table
+from opilio.production.stock import Stock
+
+
+def read_production_series(path: Path, only_stock: str, first_year: int | None, last_year: int | None) -> pd.DataFrame:
+    """A table without a stock column holds `only_stock`. Years outside the range are not checked."""
+    table = read_table(path)
+    year_column = table.column("year")
+    years = table.numbers(year_column, required=True)
+    table.refuse(years % 1 > 0, year_column, "is not a whole year.")
+    stocks = pd.Series(only_stock, index=years.index)
+    if stock_column := table.find(["stock"]):
+        stocks = table.cells[stock_column].str.strip()
+        table.refuse(stocks == "", stock_column, "is no name for a stock.")
+    table.stop_on_problems()
+
+    table = table.rows(years.between(first_year or -np.inf, last_year or np.inf))
+    index, landings, sd = table.column("index"), table.column("landings"), table.find(["index_sd"])
+    series = pd.DataFrame({"stock": stocks, "year": years.astype(int)}).loc[table.cells.index]
+    series["index"] = table.numbers(index)
+    series["index_sd"] = table.numbers(sd) if sd else np.nan
+    series["landings"] = table.numbers(landings)
+    faults = [
+        (series.duplicated(["stock", "year"]), year_column, "has a row already", "Keep one row a stock and year."),
+        (series["index"] <= 0, index, "is zero or negative", "Leave it empty for a year without a survey."),
+        (series.index_sd < 0, sd or "", "is negative", "Leave it empty if it is not known."),
+        (series.landings < 0, landings, "is a negative catch", "Give 0 for a year without fishing."),
+        (table.text(landings).isna(), landings, "is a missing catch", "Give 0 for a year without fishing."),
+    ]
+    for faulty, column, cause, remedy in faults:
+        for line, row in series[faulty].iterrows():
+            this_line = pd.Series(True, index=[line])
+            table.refuse(this_line, column, f"{cause} (stock {row.stock}, {row.year}). {remedy}")
+    table.stop_on_problems()
+    return series
+
+
+def as_stock(name: str, rows: pd.DataFrame, catch_before_survey: bool = False) -> Stock:
+    rows = rows.sort_values("year")
+    index, index_sd, landings = (rows[column].to_numpy(float) for column in ("index", "index_sd", "landings"))
+    return Stock(name, rows.year.to_numpy(), index, index_sd, landings, catch_before_survey)

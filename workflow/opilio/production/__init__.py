@@ -1,0 +1,1 @@
+"""The Schaefer production model (Choi and Zisserson 2011)."""

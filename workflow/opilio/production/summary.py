@@ -1,0 +1,49 @@
+"""Posterior draws as tidy tables."""
+
+import numpy as np
+import pandas as pd
+from xarray import DataTree
+
+from opilio.production.posterior import REFERENCE_POINTS, pooled
+from opilio.production.priors import PARAMETERS
+from opilio.sampling.convergence import mixing
+
+
+def spread(draws: np.ndarray) -> dict[str, np.ndarray]:
+    lower, median, upper = np.quantile(draws, [0.025, 0.5, 0.975], axis=0)
+    return {"mean": draws.mean(0), "sd": draws.std(0, ddof=1), "lower": lower, "median": median, "upper": upper}
+
+
+def estimated(fit: DataTree) -> list[str]:
+    """The parameters that the config does not fix."""
+    return [name for name in PARAMETERS if np.ptp(pooled(fit, name)) > 0]
+
+
+def parameter_table(fit: DataTree) -> pd.DataFrame:
+    names = [name for name in (*PARAMETERS, *REFERENCE_POINTS) if np.ptp(pooled(fit, name)) > 0]
+    mixed = mixing(np.stack([fit["posterior"][name].to_numpy() for name in names], axis=-1))
+    draws = np.column_stack([pooled(fit, name) for name in names])
+    return pd.DataFrame({"parameter": names, **spread(draws), "rhat": mixed.rhat, "ess": mixed.ess_bulk})
+
+
+def yearly_table(fit: DataTree) -> pd.DataFrame:
+    quantities = {name: pooled(fit, name) for name in ("biomass", "F", "production")}
+    quantities["B/BMSY"] = quantities["biomass"] / pooled(fit, "BMSY")[:, None]
+    quantities["F/FMSY"] = quantities["F"] / pooled(fit, "FMSY")[:, None]
+    years = fit["posterior"]["year"].to_numpy()
+    return pd.concat(
+        pd.DataFrame({"year": years, "quantity": name, **spread(draws)}) for name, draws in quantities.items()
+    )
+
+
+def status_table(fit: DataTree, collapse_fraction: float) -> pd.DataFrame:
+    biomass, mortality = pooled(fit, "biomass")[:, -1], pooled(fit, "F")[:, -1]
+    row = {
+        "year": int(fit["posterior"]["year"][-1]),
+        "biomass": np.median(biomass),
+        "F": np.median(mortality),
+        "p_below_bmsy": np.mean(biomass < pooled(fit, "BMSY")),
+        "p_above_fmsy": np.mean(mortality > pooled(fit, "FMSY")),
+        "p_collapse": np.mean(biomass < collapse_fraction * pooled(fit, "K")),
+    }
+    return pd.DataFrame([row])
