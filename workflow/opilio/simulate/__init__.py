@@ -1,0 +1,1 @@
+"""An invented stock, its sea and its survey, with the truth known."""
