@@ -1,0 +1,65 @@
+"""The precautionary approach and the harvest rule."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from opilio.advice.harvest import HarvestRule
+from opilio.advice.status import ReferencePoints
+from opilio.figures.canvas import BLUE, GREEN, ORANGE, RED, Chart, panels, shared_legend, whole_years
+
+_COMMERCIAL = "Commercial biomass in the survey before the fishery (t)"
+
+
+def precautionary_approach(advice: pd.DataFrame, points: ReferencePoints) -> Chart:
+    figure = Figure(figsize=(12, 5.6))
+    figure.subplots_adjust(0.06, 0.2, 0.98, 0.86, wspace=0.22)
+    path, residual = figure.subplots(1, 2, width_ratios=[1.6, 1])
+    right_t = 1.12 * max(advice.biomass_t.max(), points.busr_t)
+    path.axvspan(0, points.busr_t, color=ORANGE, alpha=0.18, linewidth=0, label="Cautious")
+    path.axvspan(points.busr_t, right_t, color=GREEN, alpha=0.12, linewidth=0, label="Healthy")
+    path.axvline(points.busr_t, color="black", linestyle="--", linewidth=1, label=f"Busr {points.busr_t:,.0f} t")
+    path.axhline(100 * points.flim, color="black", linestyle=":", label=f"Flim {points.flim:.1%}")
+    known = advice.realised_rate.notna()
+    percent = 100 * advice.realised_rate.where(known, advice.exploitation_rate)
+    path.plot(advice.biomass_t, percent.where(known), "o-", color=BLUE, lw=1, ms=5, label="Realised rate")
+    if not known.all():
+        path.plot(advice.biomass_t[~known], percent[~known], "D", color=BLUE, mfc="white", label="Rule's rate")
+    critical = advice.status == "critical"
+    if critical.any():
+        path.plot(advice.biomass_t[critical], percent[critical], "s", color=RED, mfc="none", ms=11, label="Under Blim")
+    for year, biomass_t, rate in zip(advice.fishing_year, advice.biomass_t, percent, strict=True):
+        path.annotate(str(year), (biomass_t, rate), (4, 5 if year % 2 else -11), textcoords="offset points", size=8)
+    path.set(xlim=(0, right_t), ylim=(0, 1.15 * max(percent.max(), 100 * points.flim)))
+    path.set(xlabel=_COMMERCIAL, ylabel="Exploitation rate (%)", title="The stock's path, by fishing year")
+
+    residual.axhspan(0, points.blim_t, color=RED, alpha=0.35, linewidth=0, label="Critical")
+    residual.axhline(points.blim_t, color="black", linestyle="-.", linewidth=1, label=f"Blim {points.blim_t:,.0f} t")
+    residual.plot(advice.fishing_year, advice.residual_t, "o-", color="black", linewidth=1, markersize=4)
+    residual.set(xlabel="Fishing year", ylabel="Residual biomass in the survey before (t)")
+    residual.set(ylim=(0, 1.15 * max(points.blim_t, advice.residual_t.max())), title="Blim is on residual biomass")
+    whole_years(residual)
+    shared_legend(figure)
+    caption = (
+        "Busr divides cautious from healthy on commercial biomass (left). The stock is critical whenever residual "
+        "biomass is under Blim (right), whatever its place on the left. A year without known landings is drawn at "
+        "the rule's rate. The advice table gives the probability of passing each limit."
+    )
+    return Chart("precautionary_approach", "Stock status under the precautionary approach", caption, figure)
+
+
+def harvest_rule(advice: pd.DataFrame, points: ReferencePoints, rule: HarvestRule) -> Chart:
+    figure, (panel,) = panels(1, _COMMERCIAL, "Exploitation rate (%)", (7.5, 3.8))
+    latest = advice.iloc[-1]
+    knots_t = [biomass_t for biomass_t, _ in rule.points]
+    right_t = 1.15 * max(knots_t[-1], latest.biomass_t, points.busr_t)
+    biomass_t = np.array([0, np.nextafter(knots_t[0], 0), *knots_t, right_t])
+    panel.plot(biomass_t, 100 * rule.rate(biomass_t), color=BLUE, linewidth=2, label="Rule")
+    panel.axvline(points.busr_t, color="black", linestyle="--", linewidth=1, label="Busr")
+    panel.axhline(100 * points.flim, color="black", linestyle=":", label="Flim")
+    label = f"{latest.fishing_year}: {latest.exploitation_rate:.1%}, quota {latest.tac_t:,.0f} t"
+    panel.plot(latest.biomass_t, 100 * latest.exploitation_rate, "D", color=RED, markersize=8, label=label)
+    panel.set_xlim(0, right_t)
+    shared_legend(figure)
+    caption = "The exploitation rate that the rule allows at each biomass, with the latest advice marked."
+    return Chart("harvest_rule", "Harvest decision rule", caption, figure)
