@@ -1,6 +1,7 @@
 """What all figures share: palette, panels, title and the mark of simulated data."""
 
 import math
+import textwrap
 from dataclasses import dataclass
 from io import BytesIO
 
@@ -61,8 +62,10 @@ def whole_years(panel: Axes) -> None:
 
 def to_png(chart: Chart, simulated: bool) -> bytes:
     title = f"{chart.title} (SIMULATED DATA)" if simulated else chart.title
+    # Matplotlib's own wrapping would parse names as mathtext.
+    lines = textwrap.fill(title, int(10 * chart.figure.get_figwidth()))
     image = BytesIO()
     with rc_context(STYLE):
-        chart.figure.suptitle(title, y=1 - 0.12 / chart.figure.get_figheight(), fontsize=11, weight="bold", wrap=True)
+        chart.figure.suptitle(lines, y=1 - 0.12 / chart.figure.get_figheight(), fontsize=11, weight="bold")
         chart.figure.savefig(image, format="png", dpi=110, metadata={"Title": title, "Software": None})
     return image.getvalue()
