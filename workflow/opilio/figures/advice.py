@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from opilio.advice.harvest import HarvestRule
@@ -28,10 +29,9 @@ def precautionary_approach(advice: pd.DataFrame, points: ReferencePoints) -> Cha
     critical = advice.status == "critical"
     if critical.any():
         path.plot(advice.biomass_t[critical], percent[critical], "s", color=RED, mfc="none", ms=11, label="Under Blim")
-    for year, biomass_t, rate in zip(advice.fishing_year, advice.biomass_t, percent, strict=True):
-        path.annotate(str(year), (biomass_t, rate), (4, 5 if year % 2 else -11), textcoords="offset points", size=8)
     path.set(xlim=(0, right_t), ylim=(0, 1.15 * max(percent.max(), 100 * points.flim)))
     path.set(xlabel=_COMMERCIAL, ylabel="Exploitation rate (%)", title="The stock's path, by fishing year")
+    _label_years(path, advice.fishing_year, np.column_stack([advice.biomass_t, percent]))
 
     residual.axhspan(0, points.blim_t, color=RED, alpha=0.35, linewidth=0, label="Critical")
     residual.axhline(points.blim_t, color="black", linestyle="-.", linewidth=1, label=f"Blim {points.blim_t:,.0f} t")
@@ -63,3 +63,19 @@ def harvest_rule(advice: pd.DataFrame, points: ReferencePoints, rule: HarvestRul
     shared_legend(figure)
     caption = "The exploitation rate that the rule allows at each biomass, with the latest advice marked."
     return Chart("harvest_rule", "Harvest decision rule", caption, figure)
+
+
+def _label_years(panel: Axes, years: pd.Series, positions: np.ndarray) -> None:
+    """Put each label on the side of its point that is farthest from other points and labels."""
+    sides_pt = np.array([(0, 9), (0, -10), (16, 0), (-16, 0), (14, 8), (-14, 8), (14, -8), (-14, -8)])
+    label_pt = np.array([22, 9])
+    taken_pt = panel.transData.transform(positions) * 72 / panel.figure.dpi
+    for index, year in enumerate(years):
+        candidates_pt = taken_pt[index] + sides_pt
+        gaps = np.abs(candidates_pt[:, None] - np.delete(taken_pt, index, axis=0)) / label_pt
+        best = gaps.max(axis=2).min(axis=1, initial=1.5).argmax()
+        offset = tuple(sides_pt[best])
+        panel.annotate(
+            str(year), positions[index], offset, textcoords="offset points", size=8, ha="center", va="center"
+        )
+        taken_pt = np.vstack([taken_pt, candidates_pt[best]])

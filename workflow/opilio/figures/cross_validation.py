@@ -38,7 +38,8 @@ def cross_validation(tows: pd.DataFrame, outlines: Outlines, category: str, unit
     chart.set(xlabel="Easting (km)", ylabel="Northing (km)", title=str(year))
     figure.colorbar(dots, label="Standardised error (SD)", extend="both")
     caption = (
-        "Standardised errors should centre on zero with a spread near one, and form no patches on the map. "
+        "A standardised error is predicted minus observed density, over the kriging SD. "
+        "They should centre on zero with a spread near one, and form no patches on the map. "
         "The histogram's end bars include all errors beyond ±5."
     )
     return Chart("cross_validation", f"Cross-validation: {category}", caption, figure)
