@@ -24,7 +24,7 @@ def read(folder, tows=TOWS, crabs=CRABS, encoding="utf-8", **settings):
     (folder / "crabs.csv").write_text(crabs, encoding=encoding)
     survey = SurveySettings(
         tows="tows.csv",
-        crabs="crabs.csv",
+        crabs="crabs.{year}.csv",
         categories={"all": {"unit": "crabs"}},
         keep_tows={"equals": {"valid": 1}, "months": [7, 8]},
         **settings,

@@ -69,6 +69,8 @@ class Config(Section):
                 raise ValueError("biomass needs the survey and region sections.")
             if self.biomass.category not in self.survey.categories:
                 raise ValueError(f'biomass.category "{self.biomass.category}" is not in survey.categories.')
+            if self.biomass.variogram.poor_tow_quality and not self.survey.columns.tows.quality:
+                raise ValueError("biomass.variogram.poor_tow_quality needs survey.columns.tows.quality.")
             if self.biomass.polygon not in self.region.polygons.use:
                 raise ValueError(f'biomass.polygon "{self.biomass.polygon}" is not in region.polygons.use.')
         if self.advice and not self.advice.series:

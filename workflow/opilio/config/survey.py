@@ -37,6 +37,7 @@ class TowColumns(KeyColumns):
 
 
 class CrabColumns(KeyColumns):
+    crab_number: Headers = ["crab_number"]
     sex: Headers = ["sex"]
     carapace_width: Headers = ["carapace_width_mm"]
     chela_height: Headers = ["chela_height_mm"]
@@ -67,6 +68,15 @@ class Units(Section):
 class TowFilter(Section):
     equals: dict[str, Codes] | None = None
     months: list[Annotated[int, Field(ge=1, le=12)]] | None = None
+
+
+class Limits(Section):
+    """Where oddities stop being counted and start to mean a damaged or misread file."""
+
+    stray_share: float = Field(0.1, ge=0, le=1)
+    unclassed_share: float = Field(0.25, ge=0, le=1)
+    empty_tows_in_a_row: int = Field(20, ge=1)
+    swept_area_factor: float = Field(5, gt=1)
 
 
 class MaturityLine(Section):
@@ -110,6 +120,8 @@ class SurveySettings(Section):
     """File names; {year} stands for the survey year."""
     columns: Columns = Columns()
     sex_codes: SexCodes = SexCodes()
+    shell_codes: list[int] = [1, 2, 3, 4, 5]
+    limits: Limits = Limits()
     units: Units = Units()
     keep_tows: TowFilter = TowFilter()
     maturity: Maturity = Maturity()

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from opilio.geostat.kriging import Prediction
 
@@ -51,3 +52,15 @@ def check_negatives(node_density: np.ndarray, block_variance: float) -> Check:
     """What zeroing negatives adds to the mean, in standard errors. Beyond 2 it outweighs the whole interval."""
     added = np.maximum(-node_density, 0.0).mean()
     return _at_most("negatives_zeroed", _ratio(added, np.sqrt(block_variance)), 2.0)
+
+
+def check_coverage(tows_km: np.ndarray, nodes_km: np.ndarray) -> Check:
+    """The share of nodes far from any tow. Cross-validation cannot see a part that was never surveyed."""
+    tree = KDTree(np.unique(tows_km, axis=0))
+    spacing_km = np.median(tree.query(tree.data, k=2)[0][:, 1])
+    return _at_most("unsurveyed_share", float(np.mean(tree.query(nodes_km)[0] > 5 * spacing_km)), 0.1)
+
+
+def check_extremes(node_density: np.ndarray, observed: np.ndarray) -> Check:
+    """Kriging smooths, so a node far above every tow is the depth drift running away."""
+    return _at_most("largest_node_over_largest_tow", _ratio(node_density.max(), observed.max()), 2.0)

@@ -5,15 +5,12 @@ from pathlib import Path
 import pandas as pd
 
 from opilio.config.survey import SurveySettings
-from opilio.errors import InputError
+from opilio.io.misread import refuse_misread_crabs
 from opilio.io.table import Table, as_codes, read_table
 from opilio.io.tow_keys import read_dates, read_keys
 
 _MM_PER = {"mm": 1.0, "cm": 10.0}
 _LARGEST_MM = 300
-# No trawl catch of snow crab has a median width under this; one in centimetres always has.
-_SMALLEST_MEDIAN_MM = 15
-_LARGEST_STRAY_SHARE = 0.1
 
 
 def read_crabs(path: Path, tows: pd.DataFrame, year: int, survey: SurveySettings) -> pd.DataFrame:
@@ -28,12 +25,14 @@ def read_crabs(path: Path, tows: pd.DataFrame, year: int, survey: SurveySettings
     sex_of = {code: sex for sex, codes in survey.sex_codes for code in as_codes(pd.Series(codes))}
     # Any row can carry an egg record in any of these columns, so a misnamed one must not pass unseen.
     eggs = [used.text(table.column(header)).notna() for header in columns.eggs]
+    shell = used.numbers(table.column(*columns.shell_condition))
     crabs = pd.DataFrame({"tow": keys}).assign(
         sex=used.codes(sex_column).map(sex_of),
         carapace_width_mm=_length_mm(used, columns.carapace_width, survey),
         chela_height_mm=_length_mm(used, columns.chela_height, survey),
         abdomen_width_mm=_length_mm(used, columns.abdomen_width, survey),
-        shell_condition=used.numbers(table.column(*columns.shell_condition)),
+        shell_condition=shell.where(shell.isin(survey.shell_codes)),
+        repeats_a_row=table.cells.duplicated() & bool(table.find(columns.crab_number)),
         has_egg_record=keys.index.isin([line for record in eggs for line in record.index[record]]),
     )
     table.stop_on_problems()
@@ -46,7 +45,7 @@ def read_crabs(path: Path, tows: pd.DataFrame, year: int, survey: SurveySettings
         (crabs.sex.isna(), "unknown sex"),
     ]
     crabs["left_out"] = pd.Series("", index=crabs.index).case_when(reasons)
-    _refuse_misread_file(path.name, crabs, year, survey)
+    refuse_misread_crabs(path.name, crabs, tows, year, survey)
     return crabs
 
 
@@ -58,20 +57,3 @@ def _length_mm(table: Table, headers: list[str], survey: SurveySettings) -> pd.S
         impossible, column, f"cannot be a crab's size in {unit}. Mend or empty it, or set survey.units.length."
     )
     return length_mm
-
-
-def _refuse_misread_file(file: str, crabs: pd.DataFrame, year: int, survey: SurveySettings) -> None:
-    """A few stray rows are counted. Many mean a misread file, whose tows would pass for true zeros."""
-    of_year = crabs.left_out[crabs.left_out != "another year"]
-    if of_year.empty:
-        raise InputError(f"{file}: no crab is dated {year}. Is this another year's file?")
-    remedies = {"no such tow": "Check its dates and tow numbers.", "unknown sex": "Check survey.sex_codes."}
-    for reason, remedy in remedies.items():
-        lines = of_year.index[of_year == reason]
-        if len(lines) > _LARGEST_STRAY_SHARE * len(of_year):
-            raise InputError(f"{file}, from line {lines[0]}: {len(lines)} of {len(of_year)} crabs: {reason}. {remedy}")
-    if (median_mm := crabs.carapace_width_mm.median()) < _SMALLEST_MEDIAN_MM:
-        raise InputError(
-            f'{file}, column "{survey.columns.crabs.carapace_width[0]}": the median, {median_mm:g}, is too small '
-            "for millimetres. If sizes are in centimetres, set survey.units.length: cm."
-        )

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from opilio.config.survey import SurveySettings, TowFilter, Units
+from opilio.config.survey import SurveySettings, Units
 from opilio.errors import InputError
 from opilio.io.table import Table, as_codes, read_table
 from opilio.io.tow_keys import read_dates, read_keys
@@ -18,7 +18,7 @@ _SWEPT_KM2 = (1e-5, 10.0)
 def read_tows(path: Path, year: int, survey: SurveySettings) -> pd.DataFrame:
     """Every row, by line. `left_out` gives the reason, or is empty; only the rows that stay are validated."""
     table, columns = read_table(path), survey.columns.tows
-    left_out = _filter_by_codes(table, survey.keep_tows)
+    left_out = _filter_by_codes(table, survey)
     dates = read_dates(table, columns, survey.units.date_format, needed=left_out == "")
     left_out = left_out.mask((left_out == "") & dates.notna() & (dates.dt.year != year), "another year")
     if survey.keep_tows.months:
@@ -44,10 +44,16 @@ def read_tows(path: Path, year: int, survey: SurveySettings) -> pd.DataFrame:
     return tows
 
 
-def _filter_by_codes(table: Table, keep: TowFilter) -> pd.Series:
+def _filter_by_codes(table: Table, survey: SurveySettings) -> pd.Series:
     left_out = pd.Series("", index=table.cells.index)
-    for header, codes in (keep.equals or {}).items():
-        differs = ~table.codes(table.column(header)).isin(as_codes(pd.Series(codes)))
+    for header, codes in (survey.keep_tows.equals or {}).items():
+        column = table.column(header)
+        blank = table.text(column).isna() & (left_out == "")
+        if blank.mean() > survey.limits.stray_share:
+            table.refuse(
+                blank, column, "cannot say whether to keep the tow. Fill it, or raise survey.limits.stray_share."
+            )
+        differs = ~table.codes(column).isin(as_codes(pd.Series(codes)))
         left_out = left_out.mask((left_out == "") & differs, f"{header} is not {' or '.join(codes)}")
     return left_out
 
@@ -58,6 +64,10 @@ def _swept_area_km2(table: Table, survey: SurveySettings) -> pd.Series:
     table.refuse(area_km2 <= 0, column, "is not above zero. Give the area, or filter the tow out.")
     implausible = (area_km2 > 0) & ~area_km2.between(*_SWEPT_KM2)
     table.refuse(implausible, column, f"cannot be a swept area in {unit}. Mend it, or set survey.units.swept_area.")
+    factor, typical_km2 = survey.limits.swept_area_factor, area_km2.median()
+    slipped = area_km2.between(*_SWEPT_KM2) & ~area_km2.between(typical_km2 / factor, typical_km2 * factor)
+    cause = f"is over {factor:g} times off the year's median. Mend it, or raise survey.limits.swept_area_factor."
+    table.refuse(slipped, column, cause)
     return area_km2
 
 

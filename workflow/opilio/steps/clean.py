@@ -9,6 +9,7 @@ from opilio.errors import InputError
 from opilio.geostat.grid import membership
 from opilio.geostat.sea_floor import SeaFloor
 from opilio.io.crabs import read_crabs
+from opilio.io.misread import refuse_unclassed
 from opilio.io.projection import parse_projection, project_km
 from opilio.io.tows import read_tows
 from opilio.io.write import read_own_table, write_table
@@ -29,6 +30,10 @@ def run(job: Job) -> None:
     tows = _place(tow_rows[tow_rows.left_out == ""].sort_values("tow"), job)
     crabs = _classify(crab_rows[crab_rows.left_out == ""], survey)
     categories = {name: Category(**settings.model_dump()) for name, settings in survey.categories.items()}
+    for name, category in categories.items():
+        # Immature females often go unmeasured, so for females a missing answer is no sign of damage.
+        if category.sex != "female":
+            refuse_unclassed(job.input("crabs").name, name, category.holds(crabs), survey.limits)
 
     densities = pd.concat(
         tows[_TOW_COLUMNS].assign(year=year, category=name, density=density_per_km2(tows, crabs, category))
@@ -42,10 +47,11 @@ def run(job: Job) -> None:
 
     tow_warnings = {
         "the bathymetry gives no depth here; 0 m is used": tows.depth_m == 0,
+        "no crab is recorded; taken as a zero": ~tows.tow.isin(crab_rows.tow),
         "shares its position with another tow": tows.duplicated(["x_km", "y_km"], keep=False),
         "outside every polygon; still informs the map": ~tows.tow.isin(tow_members.tow),
     }
-    crab_warnings = {"maturity cannot be classed": crabs.mature.isna()} | {
+    crab_warnings = {"maturity cannot be classed": crabs.mature.isna(), "repeats a row": crabs.repeats_a_row} | {
         f"a missing measurement keeps it out of {name}": category.holds(crabs).isna()
         for name, category in categories.items()
     }

@@ -7,6 +7,7 @@ import pandas as pd
 
 from opilio.errors import InputError
 from opilio.geostat.empirical import Direction, empirical_variogram
+from opilio.io.table import as_codes
 from opilio.io.write import write_table
 from opilio.steps.job import Job
 
@@ -16,7 +17,7 @@ def run(job: Job) -> None:
     # Codes and labels are matched as written: "007" is not 7.
     as_text = dict.fromkeys(("tow", "tow_id", "quality", "category"), str)
     densities = pd.read_csv(job.input("densities"), dtype=as_text, keep_default_na=False)
-    left_out = densities["quality"].isin(settings["poor_tow_quality"])
+    left_out = densities["quality"].isin(as_codes(pd.Series(settings["poor_tow_quality"], dtype=str)))
     for outlier in settings["outliers"]:
         if outlier["year"] == year:
             left_out |= _rows_of(outlier, densities)
