@@ -88,6 +88,6 @@ class ProductionSettings(Section):
     shared_stocks: list[str] | None = None
     maximum_likelihood: bool = False
     chains: Annotated[int, Field(ge=2)] = 4
-    draws: Annotated[int, Field(ge=50)] = 1500
-    tune: Annotated[int, Field(ge=50)] = 600
+    draws: Annotated[int, Field(ge=50)] = 1200
+    tune: Annotated[int, Field(ge=50)] = 400
     target_accept: Annotated[float, Field(gt=0, lt=1)] = 0.97

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 from matplotlib import colormaps
-from opilio.figures.canvas import BLUE, Chart, panels, shared_legend, whole_years
 
+from opilio.figures.canvas import BLUE, Chart, panels, shared_legend, whole_years
 from opilio.figures.production import band
 from opilio.figures.traces import traces
 from opilio.production.assessment import Assessment

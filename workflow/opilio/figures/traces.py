@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 import numpy as np
+
 from opilio.figures.canvas import BLUE, GREEN, ORANGE, PINK, RED, SKY, Chart, panels, shared_legend
 
 _DRAWS_SHOWN = 500

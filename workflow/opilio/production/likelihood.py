@@ -21,7 +21,7 @@ from opilio.production.dynamics import FLOOR
 from opilio.production.stock import Stock
 
 # These two shape the sampler's coordinates, not the posterior.
-ANCHOR_SHARE = 0.1
+ANCHOR_SHARE = 0.5
 _GAP_VARIANCE = 0.2**2
 
 

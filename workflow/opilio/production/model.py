@@ -19,6 +19,9 @@ from opilio.production.priors import PARAMETERS, Priors
 from opilio.production.stock import Stock
 
 _START_CANDIDATES = 400
+# Near a crash the density is far steeper than where the step was tuned, whatever the target acceptance.
+# A run that diverges is repeated with the next limit on its step.
+_STEP_LIMITS = (1.0, 0.06, 0.025, 0.01)
 
 
 @dataclass(frozen=True)
@@ -95,18 +98,22 @@ def fit_stocks(
         u = [_start(stock, [tables[i] for i in row], rng) for stock, row in zip(stocks, source, strict=True)]
         return np.concatenate([*u, rng.uniform(-0.5, 0.5, len(stocks) * length)])
 
-    trace = nutpie.sample(
-        replace(compiled, initial_point_func=start),
-        draws=sampler.draws,
-        tune=sampler.tune,
-        chains=sampler.chains,
-        cores=min(sampler.cores, sampler.chains),
-        seed=sampler.seed,
-        target_accept=sampler.target_accept,
-        adaptation="low_rank",
-        save_warmup=False,
-        progress_bar=False,
-    )
+    for limit in _STEP_LIMITS:
+        trace = nutpie.sample(
+            replace(compiled, initial_point_func=start),
+            draws=sampler.draws,
+            tune=sampler.tune,
+            chains=sampler.chains,
+            cores=min(sampler.cores, sampler.chains),
+            seed=sampler.seed,
+            target_accept=sampler.target_accept,
+            adaptation="low_rank",
+            save_warmup=False,
+            progress_bar=False,
+            max_step_size=limit,
+        )
+        if not trace["sample_stats"]["diverging"].any():
+            break
     u, innovations = trace["posterior"]["u"].to_numpy(), trace["posterior"]["innovations"].to_numpy()
     fits = []
     for s, stock in enumerate(stocks):
