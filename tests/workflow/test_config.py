@@ -22,7 +22,7 @@ def test_a_config_of_advice_alone_runs_on_the_users_own_table(tmp_path):
     assert "simulated" not in (tmp_path / "results/north-shelf/report.en.html").read_text().lower()
 
     table.unlink()
-    succeed("opilio", "run", "advice", "--configfile", "stock/own.yaml", cwd=tmp_path)
+    succeed("opilio", "run", "advice", "--configfile", "stock/own.yaml", "--retries", 1, cwd=tmp_path)
     assert table.exists()
 
 

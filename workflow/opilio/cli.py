@@ -34,9 +34,13 @@ def _parser() -> argparse.ArgumentParser:
     check = commands.add_parser("check", help="read every input and report its problems, running no model")
     check.set_defaults(targets=["check"])
     run = commands.add_parser(
-        "run", help="run the assessment", epilog="Snakemake's other flags pass through.", allow_abbrev=False
+        "run",
+        help="run the assessment",
+        usage="opilio run [TARGET...] [--configfile F] [--config KEY=VALUE...] [--cores N]",
+        description="A target is a stage of the config, or report; by default all. Snakemake's flags pass through.",
+        allow_abbrev=False,
     )
-    run.add_argument("targets", nargs="*", metavar="TARGET", help="biomass, advice or report; by default all")
+    run.set_defaults(targets=[])
     for command in (check, run):
         command.add_argument("--configfile", type=Path, metavar="F", help="by default ./config.yaml, else the demo")
         command.add_argument("--config", nargs="+", action="extend", default=[], metavar="KEY=VALUE")
@@ -65,6 +69,9 @@ def _run(call: argparse.Namespace, passed_through: list[str]) -> int:
     from opilio.config.load import DEMO_CONFIG, PROJECT_ROOT, load_assessment
     from opilio.summary import summarise
 
+    # Taken by hand, since argparse would take the values of Snakemake's flags for targets too.
+    while passed_through and not passed_through[0].startswith("-"):
+        call.targets.append(passed_through.pop(0))
     configfile = call.configfile or (Path("config.yaml") if Path("config.yaml").exists() else DEMO_CONFIG)
     try:
         overrides = parse_config(call.config)
