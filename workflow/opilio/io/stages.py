@@ -1,0 +1,101 @@
+"""Recruitment stages by year, from the user's table or the kriged series, in kt and millions."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from opilio.errors import InputError
+from opilio.io.table import Table, read_table
+from opilio.recruitment.series import FEWEST_YEARS, STAGES, T_PER_KT
+
+_WEIGHT = {"kt": 1.0, "t": 1 / T_PER_KT}
+_NUMBER = {"million": 1.0, "crabs": 1e-6}
+_UNITS = {"r1": _WEIGHT, "r2": _NUMBER, "r3": _NUMBER, "r4": _NUMBER, "residual": _WEIGHT, "commercial": _WEIGHT}
+
+
+def read_stages(path: Path, stock: str, first_year: int | None, last_year: int | None) -> pd.DataFrame:
+    """A header ends in its unit, as r1_kt or r2_crabs; r1_sd is in the unit of its estimate."""
+    table = read_table(path)
+    year_column = table.column("year")
+    years = table.numbers(year_column, required=True)
+    table.refuse(years % 1 > 0, year_column, "is not a whole year.")
+    table.refuse((years < 1000) | (years > 9999), year_column, "is not a year of four digits.")
+    table.refuse(years.notna() & years.duplicated(), year_column, "has a row already. Keep one row a year.")
+    table.stop_on_problems()
+    wanted = years.between(first_year or -np.inf, last_year or np.inf)
+    table, years = table.rows(wanted), years[wanted].astype(int)
+
+    def refuse(faulty: pd.Series, column: str, cause: str) -> None:
+        for line in faulty.index[faulty]:
+            table.refuse(pd.Series([True], index=[line]), column, f"{cause} ({stock}, {years[line]}).")
+
+    columns = {}
+    for name, units in _UNITS.items():
+        if name == "commercial" and not table.find([f"{name}_{unit}" for unit in units]):
+            continue
+        column, factor = _with_unit(table, name, units)
+        se_column = table.column(f"{name}_sd", f"{name}_se", f"{name}_se_{'t' if factor != 1 else 'kt'}")
+        estimate, se = table.numbers(column), table.numbers(se_column)
+        refuse(estimate <= 0, column, "is not above zero. Leave the cell empty if there is no estimate")
+        refuse(estimate.notna() & ~(se > 0), se_column, "is not a standard error above zero")
+        columns |= {name: estimate * factor, f"{name}_se": se.where(estimate.notna()) * factor}
+    column, factor = _with_unit(table, "landings", _WEIGHT)
+    columns["landings_kt"] = table.numbers(column) * factor
+    refuse(columns["landings_kt"] < 0, column, "is negative")
+    refuse(table.text(column).isna() & (years > years.min()), column, "is no catch. Write 0 for a closed fishery")
+    table.stop_on_problems()
+    return pd.DataFrame(columns).set_index(years.rename("year")).sort_index()
+
+
+def kriged_stages(biomass: pd.DataFrame, categories: Mapping[str, str], stock: str) -> pd.DataFrame:
+    """From one polygon's rows of biomass.csv."""
+    columns = {}
+    for name, units in _UNITS.items():
+        rows = biomass[biomass.category == categories[name]].set_index("year")
+        if rows.empty and name == "commercial":
+            continue
+        if rows.empty or rows.unit.iloc[0] not in units:
+            raise InputError(
+                f'{stock}: the forecast needs a kriged category "{categories[name]}" in {list(units)[1]}. '
+                f"Add it to the survey's categories, or name another in recruitment.categories.{name}."
+            )
+        if faulty := [str(year) for year in rows.index[~((rows.estimate > 0) & (rows.se > 0))]]:
+            raise InputError(
+                f'{stock}, {", ".join(faulty)}: the kriged "{categories[name]}" or its standard error is not above '
+                "zero. Set first_year or last_year to leave it out, or give recruitment.series with an empty cell."
+            )
+        factor = units[rows.unit.iloc[0]]
+        columns |= {name: rows.estimate * factor, f"{name}_se": rows.se * factor}
+    return pd.DataFrame(columns).sort_index()
+
+
+def complete_stages(stages: pd.DataFrame, landings_kt: pd.Series, stock: str) -> pd.DataFrame:
+    """A row for every year, with its catch and its commercial biomass."""
+    surveyed = stages[[*STAGES, "residual"]].dropna().index
+    if len(surveyed) < FEWEST_YEARS:
+        raise InputError(
+            f"{stock}: the recruitment forecast needs {FEWEST_YEARS} years with every stage and the residual biomass, "
+            f"and has {len(surveyed)} ({', '.join(map(str, surveyed)) or 'none'}). "
+            "Add years, widen first_year and last_year, or remove the recruitment section."
+        )
+    stages = stages.reindex(pd.RangeIndex(stages.index[0], stages.index[-1] + 1, name="year"))
+    if np.isnan(stages.residual.iloc[0]):
+        raise InputError(
+            f"{stock}, {stages.index[0]}: the first year needs a residual biomass. Give it, or set a later first_year."
+        )
+    stages["landings_kt"] = landings_kt
+    if missing := [str(year) for year in stages.index[1:][stages.landings_kt.iloc[1:].isna()]]:
+        raise InputError(
+            f"{stock}, {', '.join(missing)}: the landings are missing. Give every year a catch, 0 for a closed fishery."
+        )
+    summed = {"commercial": stages.r1 + stages.residual, "commercial_se": np.hypot(stages.r1_se, stages.residual_se)}
+    for name, values in summed.items():
+        stages[name] = stages[name].fillna(values) if name in stages else values
+    return stages.reset_index()
+
+
+def _with_unit(table: Table, name: str, units: Mapping[str, float]) -> tuple[str, float]:
+    column = table.column(*(f"{name}_{unit}" for unit in units))
+    return column, next(factor for unit, factor in units.items() if table.find([f"{name}_{unit}"]) == column)

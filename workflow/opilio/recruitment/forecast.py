@@ -1,0 +1,128 @@
+"""Fit the chain, then the residual model over its draws, and gather what a projection needs."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import xarray as xr
+
+from opilio.advice.risk import Outlook
+from opilio.recruitment.chain import CHAINS, ChainSampler
+from opilio.recruitment.residual import COPIES, KEPT, PARAMETERS, ResidualSampler
+from opilio.recruitment.series import HORIZON_YEARS, T_PER_KT, StageSeries, log_moments
+from opilio.recruitment.states import draw_log_states
+
+_KNOWN_EXACTLY = 1e12
+
+
+@dataclass(frozen=True)
+class Options:
+    draws: int = 2500
+    residual_batches: int = 4
+    target_accept: float = 0.9
+    survival_years: int = 6
+    start: Literal["survey", "model"] = "survey"
+    cores: int = 1
+
+
+@dataclass(frozen=True)
+class Forecast:
+    series: StageSeries
+    chain: xr.DataTree
+    residual: xr.DataTree
+    outlook: Outlook
+
+    def stage_draws(self, stage: str) -> np.ndarray:
+        """Draw × year, over the surveyed years and the forecast's."""
+        abundance = self.chain["posterior"]["abundance"].sel(stage=stage).to_numpy()
+        return abundance.reshape(-1, abundance.shape[-1])
+
+
+class Forecaster:
+    """Both models, compiled once for a series and all its hindcasts."""
+
+    def __init__(self, series: StageSeries) -> None:
+        self.chain = ChainSampler(series)
+        self.residual = ResidualSampler(series)
+
+    def forecast(self, series: StageSeries, options: Options, seed: int) -> Forecast:
+        rng = np.random.default_rng([seed, len(series.years)])
+        chain = self.fit_chain(series, options, rng)
+        flat = {
+            name: chain["posterior"][name].to_numpy().reshape(-1, *chain["posterior"][name].shape[2:])
+            for name in ("slope", "intercept", "sigma", "abundance")
+        }
+        picked = np.linspace(0, len(flat["slope"]) - 1, options.residual_batches * COPIES).astype(int)
+        r1_kt = flat["abundance"][picked, :-HORIZON_YEARS, 0]
+        batches = [
+            self.residual.fit(series, batch, target_accept=options.target_accept, rng=rng)
+            for batch in np.split(r1_kt, options.residual_batches)
+        ]
+        residual = _pool(batches, series, options.survival_years)
+
+        # A fresh future for each residual draw, given the very R1 that it was fitted to. The last year's R1 was not.
+        parents = np.repeat(picked, KEPT)
+        seen, weight = series.log_stages()
+        seen = np.tile(seen, (len(parents), 1, 1))
+        seen[:, :-1, 0], weight[:-1, 0] = np.log(np.repeat(r1_kt, KEPT, axis=0)[:, :-1]), _KNOWN_EXACTLY
+        slope, intercept, sigma = (flat[name][parents] for name in ("slope", "intercept", "sigma"))
+        recent_r1_kt = np.exp(draw_log_states(seen, weight, slope, intercept, sigma, rng)[:, -HORIZON_YEARS - 1 :, 0])
+        return Forecast(series, chain, residual, _outlook(series, residual, recent_r1_kt, options, rng))
+
+    def fit_chain(self, series: StageSeries, options: Options, rng: np.random.Generator) -> xr.DataTree:
+        """With `abundance` by year and stage: R1 in kt and the others in millions."""
+        seed = int(rng.integers(1, 2**31))
+        fit = self.chain.fit(
+            series, draws=options.draws, target_accept=options.target_accept, seed=seed, cores=options.cores
+        )
+        posterior = fit["posterior"].to_dataset()
+        slope, sigma = (posterior[name].to_numpy().reshape(-1, 4) for name in ("slope", "sigma"))
+        states = draw_log_states(*series.log_stages(), slope, posterior.intercept.to_numpy().ravel(), sigma, rng)
+        posterior["abundance"] = (
+            ("chain", "draw", "year", "stage"),
+            np.exp(states).reshape(CHAINS, options.draws, -1, 4),
+        )
+        fit["posterior"] = xr.DataTree(posterior.assign_coords(year=[*series.years, *series.future_years]))
+        return fit
+
+
+def _pool(batches: list[tuple[dict[str, np.ndarray], np.ndarray]], series: StageSeries, recent: int) -> xr.DataTree:
+    """A copy's draws stay together, so that R-hat and ESS also count the error from using only so many R1's."""
+
+    def pooled(name: str) -> np.ndarray:
+        values = np.concatenate([draws[name] for draws, _ in batches])
+        return values.reshape(CHAINS, -1, *values.shape[2:])
+
+    sample = ("chain", "draw")
+    survival = pooled("survival")
+    posterior = xr.Dataset(
+        {name: (sample, pooled(name)) for name in PARAMETERS}
+        | {"future_survival": (sample, survival[..., -recent:].mean(axis=-1))},
+        coords={"chain": range(CHAINS), "draw": range(survival.shape[1])},
+    )
+    posterior["residual_kt"] = (*sample, "year"), pooled("residual_kt")
+    posterior["survival"] = (*sample, "fishing_year"), survival
+    posterior = posterior.assign_coords(year=series.years, fishing_year=series.years[1:])
+    # A trajectory moves a whole batch, so its divergence is recorded once, with the first copy.
+    diverging = np.concatenate([np.pad(flags, (0, KEPT * (COPIES - 1))) for _, flags in batches])
+    stats = xr.Dataset({"diverging": (sample, diverging.reshape(CHAINS, -1))})
+    return xr.DataTree.from_dict({"posterior": posterior, "sample_stats": stats})
+
+
+def _outlook(
+    series: StageSeries, residual: xr.DataTree, recent_r1_kt: np.ndarray, options: Options, rng: np.random.Generator
+) -> Outlook:
+    posterior, draws = residual["posterior"], len(recent_r1_kt)
+    mean, variance = log_moments(series.estimate.commercial.to_numpy()[-1], series.se.commercial.to_numpy()[-1])
+    if options.start == "survey" and np.isfinite(mean):
+        commercial_kt = rng.lognormal(mean, np.sqrt(variance), draws)
+    else:
+        commercial_kt = recent_r1_kt[:, 0] + posterior["residual_kt"].to_numpy()[..., -1].ravel().clip(0)
+    error_kt = posterior["process_sd_kt"].to_numpy().reshape(-1, 1) * rng.standard_normal((draws, HORIZON_YEARS))
+    return Outlook(
+        first_fishing_year=int(series.future_years[0]),
+        commercial_t=commercial_kt * T_PER_KT,
+        survival=posterior["future_survival"].to_numpy().ravel(),
+        recruitment_t=recent_r1_kt[:, 1:] * T_PER_KT,
+        process_error_t=error_kt * T_PER_KT,
+    )

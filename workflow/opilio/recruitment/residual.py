@@ -1,0 +1,89 @@
+"""Residual biomass with yearly survival (Wade et al. 2014, equation 7), cut from the chain.
+
+Each draw of R1 gets its own copy of the model, so R1 learns nothing from it. Copies share no parameter; they are
+sampled side by side only because one warm-up then serves a whole batch.
+"""
+
+import numpy as np
+import nutpie
+import pymc as pm
+
+from opilio.recruitment.densities import residual_density, residual_states
+from opilio.recruitment.kernel_op import KernelOp
+from opilio.recruitment.series import StageSeries
+from opilio.recruitment.transforms import VAGUE, vague_precision
+
+COPIES = 200
+KEPT = 12
+PARAMETERS = ("survival_mean", "survival_sd", "process_sd_kt")
+_TUNE = 150
+_THIN = 4
+
+
+class ResidualSampler:
+    """Compiled once for a series; it then fits any batch of R1 draws, on that series cut at any year."""
+
+    def __init__(self, series: StageSeries) -> None:
+        self._years = len(series.years)
+        r1_kt = np.tile(series.estimate.r1.interpolate(limit_direction="both").to_numpy(), (COPIES, 1))
+        model = _model(residual_data(series, r1_kt, self._years))
+        self._compiled = nutpie.compile_pymc_model(model, jitter_rvs={model["precision"], model["deviation"]})
+
+    def fit(
+        self, series: StageSeries, r1_kt: np.ndarray, *, target_accept: float, rng: np.random.Generator
+    ) -> tuple[dict[str, np.ndarray], np.ndarray]:
+        """For r1_kt of COPIES × year: arrays of copy × kept draw (× year), and the divergences behind each kept draw."""
+        data = residual_data(series, r1_kt, self._years)
+        fit = nutpie.sample(
+            self._compiled.with_data(surveys=data),
+            draws=KEPT * _THIN,
+            tune=_TUNE,
+            chains=1,
+            cores=1,
+            seed=int(rng.integers(1, 2**31)),
+            target_accept=target_accept,
+            save_warmup=False,
+            progress_bar=False,
+        )
+        survival, precision, deviation = (
+            fit["posterior"][name].to_numpy()[0, _THIN - 1 :: _THIN] for name in ("survival", "precision", "deviation")
+        )
+        draws = dict(zip(PARAMETERS, (survival.T, *(precision.T**-0.5)), strict=True))
+        draws["residual_kt"] = residual_states(survival, precision, deviation, data).swapaxes(0, 1)[
+            ..., : r1_kt.shape[1]
+        ]
+        draws["survival"] = _draw_survival(draws, r1_kt, series.landings_kt.to_numpy(), rng)
+        return draws, fit["sample_stats"]["diverging"].to_numpy().reshape(KEPT, _THIN).any(axis=1)
+
+
+def residual_data(series: StageSeries, r1_kt: np.ndarray, years: int) -> np.ndarray:
+    """Years without a survey, and those after a cut, have no weight."""
+    columns = (series.estimate.residual, series.se.residual**-2, series.landings_kt)
+    data = np.stack(np.broadcast_arrays(r1_kt, *(column.fillna(0).to_numpy() for column in columns)), axis=-1)
+    return np.pad(data, ((0, 0), (0, years - len(series.years)), (0, 0)))
+
+
+def _model(data: np.ndarray) -> pm.Model:
+    r1_kt, seen_kt, weight, landings_kt = data[0].T
+    surveyed = weight > 0
+    commercial_kt = np.mean((r1_kt + seen_kt)[surveyed])
+    rough_survival = np.mean((seen_kt + landings_kt)[surveyed]) / commercial_kt
+    with pm.Model() as model:
+        survival = pm.Normal("survival", 0, tau=VAGUE, shape=COPIES, initval=np.full(COPIES, rough_survival))
+        precision = vague_precision("precision", np.tile([0.05, 0.01 * commercial_kt], (COPIES, 1)))
+        deviation = pm.Flat("deviation", shape=data.shape[:2])
+        surveys = pm.Data("surveys", data)
+        pm.Potential("dynamics", KernelOp(residual_density).log_density(survival, precision, deviation, surveys))
+    return model
+
+
+def _draw_survival(
+    draws: dict[str, np.ndarray], r1_kt: np.ndarray, landings_kt: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    """Survival into each year but the first, which is normal given the states."""
+    mean, survival_sd, process_sd = (draws[name][..., None] for name in PARAMETERS)
+    commercial_kt = (r1_kt[:, None] + draws["residual_kt"])[..., :-1]
+    survived_kt = draws["residual_kt"][..., 1:] + landings_kt[1:]
+    precision = survival_sd**-2 + (commercial_kt / process_sd) ** 2
+    pull = mean / survival_sd**2 + commercial_kt * survived_kt / process_sd**2
+    return rng.normal(pull / precision, precision**-0.5)

@@ -1,0 +1,53 @@
+"""The survey series that the recruitment models read."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+STAGES = ("r1", "r2", "r3", "r4")
+HORIZON_YEARS = 4
+FEWEST_YEARS = 8
+T_PER_KT = 1000.0
+
+
+@dataclass(frozen=True)
+class StageSeries:
+    """One row for every year, empty where there was no survey.
+
+    The columns of `estimate` and `se` are r1, residual and commercial in kt, and r2, r3 and r4 in millions.
+    """
+
+    estimate: pd.DataFrame
+    se: pd.DataFrame
+    landings_kt: pd.Series
+
+    @classmethod
+    def from_table(cls, table: pd.DataFrame) -> Self:
+        """From columns year, landings_kt, and NAME and NAME_se for each quantity."""
+        table = table.set_index("year")
+        names = [*STAGES, "residual", "commercial"]
+        return cls(table[names], table[[f"{name}_se" for name in names]].set_axis(names, axis=1), table.landings_kt)
+
+    @property
+    def years(self) -> np.ndarray:
+        return self.estimate.index.to_numpy()
+
+    @property
+    def future_years(self) -> np.ndarray:
+        return self.years[-1] + np.arange(1, HORIZON_YEARS + 1)
+
+    def until(self, year: int) -> Self:
+        return type(self)(self.estimate.loc[:year], self.se.loc[:year], self.landings_kt.loc[:year])
+
+    def log_stages(self) -> tuple[np.ndarray, np.ndarray]:
+        """Log means and their precisions by year and stage. Both are zero where nothing was seen."""
+        mean, variance = log_moments(self.estimate[list(STAGES)].to_numpy(), self.se[list(STAGES)].to_numpy())
+        return np.nan_to_num(mean), np.nan_to_num(1 / variance)
+
+
+def log_moments(mean: np.ndarray, se: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Mean and variance of the logarithm of a lognormal amount."""
+    variance = np.log1p((se / mean) ** 2)
+    return np.log(mean) - variance / 2, variance
