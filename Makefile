@@ -2,7 +2,7 @@ CONFIG ?= config/config.yaml
 CORES ?= all
 BIN := .venv/bin
 
-.PHONY: run setup test lint lock
+.PHONY: run setup test lint bench lock
 
 run: setup
 	$(BIN)/opilio run --configfile "$(CONFIG)" --cores $(CORES)
@@ -25,6 +25,10 @@ lint: setup
 	$(BIN)/snakefmt --check Snakefile workflow/rules
 	$(BIN)/snakemake --lint
 	$(BIN)/python envs/write_conda_file.py | diff - envs/opilio.yaml
+
+bench: setup
+	$(BIN)/python benchmarks/recruitment.py
+	$(BIN)/python benchmarks/production.py
 
 lock: setup
 	$(BIN)/uv pip compile --quiet pyproject.toml --extra dev --universal --python-version 3.12 \

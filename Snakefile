@@ -34,6 +34,7 @@ if CONFIG.advice:
     include: "workflow/rules/advice.smk"
 
 
+include: "workflow/rules/models.smk"
 include: "workflow/rules/report.smk"
 include: "workflow/rules/targets.smk"
 

@@ -44,3 +44,8 @@ advice:
   busr_t: 26000  # commercial biomass
   flim: 0.346
   harvest_rule: [[15000, 0.15], [26000, 0.28], [60000, 0.34]]  # [commercial biomass in t, exploitation rate]
+
+recruitment: {}  # forecast and quota risk, from the kriged stages
+
+production:  # the Schaefer model, on the kriged commercial biomass
+  catch_timing: before_survey

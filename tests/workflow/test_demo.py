@@ -4,6 +4,7 @@ import shutil
 
 import pandas as pd
 import pytest
+import yaml
 from commands import call, succeed
 
 
@@ -39,8 +40,16 @@ def test_estimates_lie_within_four_standard_errors_of_the_simulated_truth(demo):
     assert ((both.estimate - both.truth).abs() < 4 * both.se).all()
 
 
+def test_every_fitted_stage_adds_its_checks_and_all_pass(demo):
+    checks = pd.read_csv(demo[0] / "results/demo/tables/checks.csv")
+    assert list(checks.stage.unique()) == ["biomass", "recruitment", "production"]
+    assert checks.passed.all(), checks[~checks.passed]
+
+
 def test_bad_input_stops_before_any_model_and_keeps_the_last_results(demo, tmp_path):
     shutil.copytree(demo[0] / "results/demo/simulated_data", tmp_path / "data")
+    config = yaml.safe_load((demo[0] / "config.yaml").read_text()) | {"recruitment": None, "production": None}
+    (tmp_path / "config.yaml").write_text(yaml.safe_dump(config))
     arguments = ["--cores", 2, "--config", "data_dir=data", "first_year=2022"]
     succeed("opilio", "run", *arguments, cwd=tmp_path)
     before = published_bytes(tmp_path / "results/demo")

@@ -30,7 +30,9 @@ def _parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(dest="command", required=True)
     init = commands.add_parser("init", help="write a commented config to start from")
     init.add_argument("folder", type=Path, metavar="DIR")
-    init.add_argument("--from", dest="template", default="config", metavar="NAME", help="config (the demo) or sgsl")
+    init.add_argument(
+        "--from", dest="template", default="config", metavar="NAME", help="config (the demo), sgsl or published"
+    )
     check = commands.add_parser("check", help="read every input and report its problems, running no model")
     check.set_defaults(targets=["check"])
     run = commands.add_parser(

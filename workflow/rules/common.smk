@@ -1,5 +1,11 @@
 # The file by which Snakemake knows that a stage is in the results folder.
-HEADLINE_FILES = {"biomass": "tables/biomass.csv", "advice": "tables/advice.csv", "report": "report.en.html"}
+HEADLINE_FILES = {
+    "biomass": "tables/biomass.csv",
+    "advice": "tables/advice.csv",
+    "recruitment": "tables/recruitment_forecast.csv",
+    "production": "tables/production_parameters.csv",
+    "report": "report.en.html",
+}
 INPUTS_READ = WORK / "inputs.read"
 COMPARISON = WORK / "comparison.csv" if CONFIG.biomass and CONFIG.biomass.published else []
 
@@ -17,8 +23,8 @@ def stages_of(target):
     """The stages that a target computes, and so must publish to keep the results consistent."""
     if target in ("all", "report"):
         return [*CONFIG.stages, "report"]
-    if target == "advice" and CONFIG.advice and not CONFIG.advice.series:
-        return ["biomass", "advice"]
+    if CONFIG.uses_kriged_series(target):
+        return ["biomass", target]
     return [target] if target in CONFIG.stages else []
 
 
@@ -37,3 +43,17 @@ def every_requested_stage(wildcards):
 
 def averaged_lags(wildcards):
     return expand(rules.variogram.output.lags, year=ASSESSMENT.variogram_window(int(wildcards.year)))
+
+
+def model_settings(stage):
+    return {
+        stage: getattr(CONFIG, stage),
+        "stock": CONFIG.name,
+        "polygon": CONFIG.biomass and CONFIG.biomass.polygon,
+        "first_year": CONFIG.first_year,
+        "last_year": CONFIG.last_year,
+        "seed": CONFIG.seed,
+        "simulated": bool(CONFIG.simulation),
+        "cores": 1,
+        "reference_points": CONFIG.advice and CONFIG.advice.model_dump(include={"blim_t", "busr_t", "flim"}),
+    }

@@ -3,6 +3,7 @@ rule write_report:
     input:
         biomass=staged("biomass"),
         advice=staged("advice"),
+        models=[staged(stage) for stage in CONFIG.models],
         outlines=rules.region.output.outlines if CONFIG.biomass else [],
         comparison=COMPARISON,
     output:

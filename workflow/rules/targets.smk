@@ -8,6 +8,7 @@ rule check:
     """Read every input. Models wait for this, so bad input stops a run before any of them."""
     input:
         rules.yearly_tables.output,
+        [WORK / f"{stage}_series.csv" for stage in CONFIG.models if not CONFIG.uses_kriged_series(stage)],
         expand(rules.clean.output.quality, year=ASSESSMENT.survey_years) if CONFIG.biomass else [],
     output:
         touch(INPUTS_READ),
@@ -39,6 +40,12 @@ for stage in stages_of("all"):
         conda:
             ENVS / "opilio.yaml"
         params:
-            step("publish", results_dir=RESULTS, ledger=WORK / f"stages/{stage}.published"),
+            step(
+                "publish",
+                stage=stage,
+                stages=CONFIG.stages,
+                results_dir=RESULTS,
+                ledger=WORK / f"stages/{stage}.published",
+            ),
         shell:
             RUN_STEP

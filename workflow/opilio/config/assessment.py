@@ -7,6 +7,8 @@ from pydantic import Field, NonNegativeInt, model_validator
 
 from opilio.config.advice import AdviceSettings
 from opilio.config.geostat import KrigingSettings, VariogramSettings
+from opilio.config.production import ProductionSettings
+from opilio.config.recruitment import RecruitmentSettings
 from opilio.config.region import RegionSettings
 from opilio.config.section import Name, Section
 from opilio.config.survey import SurveySettings
@@ -45,10 +47,20 @@ class Config(Section):
     region: RegionSettings | None = None
     biomass: BiomassSettings | None = None
     advice: AdviceSettings | None = None
+    recruitment: RecruitmentSettings | None = None
+    production: ProductionSettings | None = None
 
     @property
     def stages(self) -> list[str]:
-        return [stage for stage in ("biomass", "advice") if getattr(self, stage)]
+        return [stage for stage in ("biomass", "advice") if getattr(self, stage)] + self.models
+
+    @property
+    def models(self) -> list[str]:
+        """The stages that fit a model to a series of years."""
+        return [stage for stage in ("recruitment", "production") if getattr(self, stage)]
+
+    def uses_kriged_series(self, stage: str) -> bool:
+        return stage in self.stages and stage != "biomass" and not getattr(self, stage).series
 
     @property
     def years(self) -> list[int]:
@@ -59,7 +71,7 @@ class Config(Section):
     @model_validator(mode="after")
     def _sections_agree(self) -> Self:
         if not self.stages:
-            raise ValueError("nothing to run. Add a biomass or an advice section.")
+            raise ValueError("nothing to run. Add a biomass, advice, recruitment or production section.")
         if self.first_year is not None and self.last_year is not None and not self.years:
             raise ValueError(f"first_year {self.first_year} is after last_year {self.last_year}.")
         if (self.biomass or self.simulation) and not self.years:
@@ -73,9 +85,12 @@ class Config(Section):
                 raise ValueError("biomass.variogram.poor_tow_quality needs survey.columns.tows.quality.")
             if self.biomass.polygon not in self.region.polygons.use:
                 raise ValueError(f'biomass.polygon "{self.biomass.polygon}" is not in region.polygons.use.')
-        if self.advice and not self.advice.series:
-            if not (self.biomass and self.survey):
-                raise ValueError("advice needs a biomass section, or your own table in advice.series.")
+        for stage in filter(self.uses_kriged_series, self.stages):
+            if not self.biomass:
+                raise ValueError(f"{stage} needs a biomass section, or your own table in {stage}.series.")
+            if stage in self.models and not (self.advice and self.advice.landings):
+                raise ValueError(f"{stage} needs advice.landings, or your own table in {stage}.series.")
+        if self.advice and self.survey and not self.advice.series:
             for name in (self.advice.commercial_category, self.advice.residual_category):
                 if name not in self.survey.categories or self.survey.categories[name].unit != "t":
                     raise ValueError(f'advice needs the category "{name}" in survey.categories, with unit: t.')

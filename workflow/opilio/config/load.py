@@ -85,6 +85,7 @@ class Assessment:
     def input_files(self) -> list[Path]:
         config = self.config
         names = [config.advice.landings, config.advice.series] if config.advice else []
+        names += [getattr(config, stage).series for stage in config.models]
         yearly = []
         if config.biomass and config.survey and config.region:
             region, survey = config.region, config.survey

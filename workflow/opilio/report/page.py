@@ -23,7 +23,9 @@ def render_page(**content: Any) -> str:
     return environment.get_template("report.en.html.j2").render(content)
 
 
-def _number(value: float) -> str:
+def _number(value: float | str) -> str:
+    if isinstance(value, str):
+        return value
     if pd.isna(value):
         return _MISSING
     return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"

@@ -1,5 +1,6 @@
 """Draw the figures and write the report, from whichever stages have run."""
 
+import json
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -30,8 +31,18 @@ def run(job: Job) -> None:
     (folder / "figures").mkdir(parents=True, exist_ok=True)
     for chart, png in images:
         (folder / "figures" / f"{chart.name}.png").write_bytes(png)
-    page = render_page(**job.settings, **_page_tables(job), images=images)
+    page = render_page(**job.settings, **_page_tables(job), images=images, sections=map(_section, job.inputs("models")))
     (folder / "report.en.html").write_text(page, encoding="utf-8")
+
+
+def _section(stage: Path) -> dict[str, Any]:
+    """What a model's stage has to show, as it lists it."""
+    section = json.loads((stage / ".section.json").read_text(encoding="utf-8"))
+    for figure in section["figures"]:
+        figure["png"] = (stage / "figures" / figure["file"]).read_bytes()
+    for table in section["tables"]:
+        table.update(read_own_table(stage / "tables" / table["file"]).to_dict("split"))
+    return section
 
 
 def _table(job: Job, stage: str, name: str) -> pd.DataFrame:
@@ -48,14 +59,14 @@ def _select(table: pd.DataFrame, job: Job, *columns: str) -> pd.DataFrame:
 def _page_tables(job: Job) -> dict[str, Any]:
     tables = dict.fromkeys(["biomass", "advice", "checks", "failed", "quality"], pd.DataFrame())
     if job.inputs("biomass"):
-        checks = _table(job, "biomass", "checks")
         quality = _table(job, "biomass", "quality").fillna({"reason": ""})
         tables |= {
             "biomass": _select(_table(job, "biomass", "biomass"), job, "category", "polygon"),
-            "checks": checks,
-            "failed": checks[~checks.passed.astype(bool)],
             "quality": quality.groupby(["record", "outcome", "reason"])[["rows"]].sum().reset_index(),
         }
+    if fitted := job.inputs("biomass") + job.inputs("models"):
+        checks = pd.concat(read_own_table(stage / "tables/checks.csv") for stage in fitted)
+        tables |= {"checks": checks, "failed": checks[~checks.passed.astype(bool)]}
     if job.inputs("advice"):
         tables["advice"] = _table(job, "advice", "advice").sort_values("fishing_year")
     return {name: table.to_dict("records") for name, table in tables.items()}
