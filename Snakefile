@@ -38,6 +38,12 @@ include: "workflow/rules/report.smk"
 include: "workflow/rules/targets.smk"
 
 
+rule all:
+    default_target: True
+    input:
+        published("all"),
+
+
 onsuccess:
     if "OPILIO_PRINTS_SUMMARY" not in os.environ and requested_targets() != ["check"]:
         print(summarise(ASSESSMENT, requested_targets()))

@@ -1,9 +1,3 @@
-rule all:
-    default_target: True
-    input:
-        published("all"),
-
-
 rule check:
     """Read every input. Models wait for this, so bad input stops a run before any of them."""
     input:
