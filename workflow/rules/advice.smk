@@ -4,6 +4,7 @@ rule advise:
         biomass=[] if CONFIG.advice.series else staged("biomass"),
         series=rules.yearly_tables.output.series,
         landings=rules.yearly_tables.output.landings,
+        after=ancient(INPUTS_READ),
     output:
         folder=directory(staged("advice")),
     log:

@@ -29,6 +29,8 @@ if ASSESSMENT.downloads:
             sources=ASSESSMENT.setting_file(CONFIG.download.sources),
         output:
             files=[update(path) for path in ASSESSMENT.supplied_files()],
+            # Without this, files put there by hand would never be checked.
+            verified=touch(WORK / "downloads.verified"),
         log:
             LOGS / "download.log",
         conda:

@@ -1,6 +1,7 @@
 rule check:
     """Read every input. Models wait for this, so bad input stops a run before any of them."""
     input:
+        rules.download.output.verified if ASSESSMENT.downloads else [],
         rules.yearly_tables.output,
         expand(rules.clean.output.quality, year=ASSESSMENT.survey_years) if CONFIG.biomass else [],
     output:

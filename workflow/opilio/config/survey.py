@@ -73,10 +73,10 @@ class TowFilter(Section):
 class Limits(Section):
     """Where oddities stop being counted and start to mean a damaged or misread file."""
 
-    stray_share: float = Field(0.1, ge=0, le=1)
-    unclassed_share: float = Field(0.25, ge=0, le=1)
-    empty_tows_in_a_row: int = Field(20, ge=1)
-    swept_area_factor: float = Field(5, gt=1)
+    stray_share: float = Field(default=0.1, ge=0, le=1)
+    unclassed_share: float = Field(default=0.25, ge=0, le=1)
+    empty_tows_in_a_row: int = Field(default=20, ge=1)
+    swept_area_factor: float = Field(default=5, gt=1)
 
 
 class MaturityLine(Section):

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from io import BytesIO
 
 from matplotlib import rc_context
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
@@ -49,7 +50,7 @@ def panels(count: int, x_label: str, y_label: str, size_in: tuple[float, float])
 
 
 def shared_legend(figure: Figure) -> None:
-    entries = {}
+    entries: dict[str, Artist] = {}
     for panel in figure.axes:
         handles, labels = panel.get_legend_handles_labels()
         entries.update(zip(labels, handles, strict=True))
