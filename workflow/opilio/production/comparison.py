@@ -37,8 +37,8 @@ def pointwise_log_likelihood(stock: Stock, fit: DataTree) -> np.ndarray:
         gain = process_sd**2 / variance
         column = norm.logpdf(surprise, scale=np.sqrt(variance))[..., 0]
         if t + 1 < len(stock.years):
-            column += log_density_of_next(t, mean + gain * surprise, process_sd * np.sqrt(1 - gain))
-            column -= log_density_of_next(t, mean, process_sd)
+            column += log_density_of_next(int(t), mean + gain * surprise, process_sd * np.sqrt(1 - gain))
+            column -= log_density_of_next(int(t), mean, process_sd)
         columns.append(column)
     return np.stack(columns, axis=-1)
 

@@ -39,7 +39,7 @@ def yearly_table(fit: DataTree) -> pd.DataFrame:
 def status_table(fit: DataTree, collapse_fraction: float) -> pd.DataFrame:
     biomass, mortality = pooled(fit, "biomass")[:, -1], pooled(fit, "F")[:, -1]
     row = {
-        "year": int(fit["posterior"]["year"][-1]),
+        "year": int(fit["posterior"]["year"].to_numpy()[-1]),
         "biomass": np.median(biomass),
         "F": np.median(mortality),
         "p_below_bmsy": np.mean(biomass < pooled(fit, "BMSY")),
