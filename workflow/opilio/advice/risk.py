@@ -22,7 +22,7 @@ class Outlook:
 
 @dataclass(frozen=True)
 class Season:
-    """Draws of the biomass surveyed before a fishery, of what would be left without it, and of the recruits after it."""
+    """Draws of the biomass before a fishery, of what would be left without it, and of the recruits after it."""
 
     fishing_year: int
     opening_t: np.ndarray

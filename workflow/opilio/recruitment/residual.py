@@ -32,7 +32,7 @@ class ResidualSampler:
     def fit(
         self, series: StageSeries, r1_kt: np.ndarray, *, target_accept: float, rng: np.random.Generator
     ) -> tuple[dict[str, np.ndarray], np.ndarray]:
-        """For r1_kt of COPIES × year: arrays of copy × kept draw (× year), and the divergences behind each kept draw."""
+        """From r1_kt of COPIES × year: arrays of copy × kept draw (× year), and which kept draws diverged."""
         data = residual_data(series, r1_kt, self._years)
         fit = nutpie.sample(
             self._compiled.with_data(surveys=data),
