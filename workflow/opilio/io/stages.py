@@ -31,7 +31,7 @@ def read_stages(path: Path, stock: str, first_year: int | None, last_year: int |
         for line in faulty.index[faulty]:
             table.refuse(pd.Series([True], index=[line]), column, f"{cause} ({stock}, {years[line]}).")
 
-    columns = {}
+    columns: dict[str, pd.Series] = {}
     for name, units in _UNITS.items():
         if name == "commercial" and not table.find([f"{name}_{unit}" for unit in units]):
             continue
@@ -51,7 +51,7 @@ def read_stages(path: Path, stock: str, first_year: int | None, last_year: int |
 
 def kriged_stages(biomass: pd.DataFrame, categories: Mapping[str, str], stock: str) -> pd.DataFrame:
     """From one polygon's rows of biomass.csv."""
-    columns = {}
+    columns: dict[str, pd.Series] = {}
     for name, units in _UNITS.items():
         rows = biomass[biomass.category == categories[name]].set_index("year")
         if rows.empty and name == "commercial":
