@@ -38,7 +38,7 @@ class RecruitmentSettings(Section):
     """Whose estimate of the last year's commercial biomass the projection starts from."""
     survival_years: PositiveInt = 6
     hindcasts: NonNegativeInt = 4
-    draws: Annotated[int, Field(ge=200)] = 2500
+    draws: Annotated[int, Field(ge=200)] = 5000
     """For each of the stage model's four chains."""
     residual_batches: PositiveInt = 4
     """A batch fits the residual model to 200 draws of R1."""

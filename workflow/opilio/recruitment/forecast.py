@@ -17,7 +17,7 @@ _KNOWN_EXACTLY = 1e12
 
 @dataclass(frozen=True)
 class Options:
-    draws: int = 2500
+    draws: int = 5000
     residual_batches: int = 4
     target_accept: float = 0.9
     survival_years: int = 6

@@ -1,7 +1,6 @@
 """Forecast recruitment and biomass, give the risk of each quota, and test the forecasts on past years."""
 
 import json
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -52,9 +51,8 @@ def run(job: Job) -> None:
     write_fit(forecast.residual, folder / "fits/recruitment_residual.nc")
 
     checks, compared = [forecast_checks(forecast)], []
-    lighter = replace(options, residual_batches=max(1, options.residual_batches // 2))
     for year in hindcast.last_surveys(series, settings.hindcasts):
-        past = forecaster.forecast(series.until(year), lighter, seed)
+        past = forecaster.forecast(series.until(year), options, seed)
         checks.append(forecast_checks(past))
         compared.append(hindcast.compare(past.outlook, series, np.random.default_rng([seed, year])))
         write_fit(past.chain, folder / f"fits/recruitment_stages_to_{year}.nc")
