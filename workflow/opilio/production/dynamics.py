@@ -16,6 +16,9 @@ def fishing_mortality(biomass: np.ndarray, landings: np.ndarray, catch_before_su
     return -np.log(np.maximum(1 - landings / fished, FLOOR))
 
 
-def surplus_production(biomass: np.ndarray, landings: np.ndarray) -> np.ndarray:
-    """The centred change in biomass plus the catch (Appendix 2), one-sided in the first and last year."""
-    return np.gradient(biomass, axis=-1) + landings
+def surplus_production(biomass: np.ndarray, landings: np.ndarray, removals: np.ndarray) -> np.ndarray:
+    """The centred change in biomass plus the catch (Appendix 2).
+
+    The first and last year span one interval between surveys, and so take the catch removed within it.
+    """
+    return np.gradient(biomass, axis=-1) + np.concatenate([removals[:1], landings[1:-1], removals[-1:]])

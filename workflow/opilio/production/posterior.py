@@ -55,7 +55,7 @@ def describe(
         "biomass": biomass,
         "expected_biomass": np.exp(expected) * capacity[..., None],
         "F": mortality,
-        "production": surplus_production(biomass, stock.landings),
+        "production": surplus_production(biomass, stock.landings, stock.removals),
     }
     prior = {name: table.value(table.quantile_u(rng.uniform(size=r.shape))) for name, table in priors.items()}
     by_year = {"year": stock.years}
