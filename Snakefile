@@ -17,24 +17,19 @@ ENVS = Path(workflow.basedir) / "envs"
 
 wildcard_constraints:
     year=r"\d+",
+    batch=r"\d+",
 
 
 include: "workflow/rules/common.smk"
 include: "workflow/rules/inputs.smk"
 
 
-if CONFIG.biomass:
+for section in ("simulation", "region", "survey", "logbooks", *CONFIG.stages, "selftest"):
+    if getattr(CONFIG, section):
 
-    include: "workflow/rules/survey.smk"
-    include: "workflow/rules/biomass.smk"
-
-
-if CONFIG.advice:
-
-    include: "workflow/rules/advice.smk"
+        include: f"workflow/rules/{section}.smk"
 
 
-include: "workflow/rules/models.smk"
 include: "workflow/rules/report.smk"
 include: "workflow/rules/targets.smk"
 

@@ -80,7 +80,7 @@ def _run(call: argparse.Namespace, passed_through: list[str]) -> int:
     except ValueError as error:
         raise InputError(f"--config: {error}") from None
     assessment = load_assessment([configfile], overrides)
-    known = [*assessment.config.stages, "report", "check", "all"]
+    known = [*assessment.config.targets, "check", "all"]
     if unknown := [target for target in call.targets if target not in known]:
         raise InputError(f'{configfile.name} has no target "{unknown[0]}". It has: {", ".join(known)}.')
 

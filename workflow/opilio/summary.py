@@ -10,7 +10,7 @@ def summarise(assessment: Assessment, targets: list[str]) -> str:
     """Only what these targets brought up to date: other files may be from an earlier config."""
     config, results = assessment.config, assessment.results_dir
     reported = not targets or bool({"all", "report"} & set(targets))
-    stages = config.stages if reported else targets + ["biomass"] * any(map(config.uses_kriged_series, targets))
+    stages = config.stages_of(targets or ["all"])
     lines = [f"{config.name} (simulated data)" if config.simulation else config.name]
     if config.biomass and "biomass" in stages:
         headline = (config.biomass.category, config.biomass.polygon)

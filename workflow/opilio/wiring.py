@@ -33,8 +33,8 @@ def step(name: str, /, **settings: Any) -> Callable[..., dict[str, str]]:
     """A rule's only param. It changes, and the job reruns, with the settings, the wildcards or the code."""
 
     def describe(wildcards: Any, input: Any, output: Any) -> dict[str, str]:
-        year = {"year": int(wildcards.year)} if "year" in dict(wildcards.items()) else {}
-        job = {"input_paths": _paths(input), "output_paths": _paths(output), "settings": settings | year}
+        named = {key: int(value) if value.isdigit() else value for key, value in wildcards.items()}
+        job = {"input_paths": _paths(input), "output_paths": _paths(output), "settings": settings | named}
         job_json = json.dumps(job, default=lambda value: str(value) if isinstance(value, Path) else value.model_dump())
         return {"name": name, "job": job_json, "code": _code_digest()}
 

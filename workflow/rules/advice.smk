@@ -10,7 +10,7 @@ rule advise:
     log:
         LOGS / "advise.log",
     conda:
-        ENVS / "opilio.yaml"
+        ENVS / "core.yaml"
     params:
         step("advice", advice=CONFIG.advice, stock=CONFIG.name, polygon=CONFIG.biomass and CONFIG.biomass.polygon),
     shell:

@@ -1,3 +1,7 @@
+def averaged_lags(wildcards):
+    return expand(rules.variogram.output.lags, year=ASSESSMENT.variogram_window(int(wildcards.year)))
+
+
 rule variogram:
     """Compute one year's empirical variograms."""
     input:
@@ -8,7 +12,7 @@ rule variogram:
     log:
         LOGS / "variogram/{year}.log",
     conda:
-        ENVS / "opilio.yaml"
+        ENVS / "core.yaml"
     params:
         step("variogram", variogram=CONFIG.biomass.variogram),
     shell:
@@ -34,7 +38,7 @@ rule krige:
     log:
         LOGS / "krige/{year}.log",
     conda:
-        ENVS / "opilio.yaml"
+        ENVS / "core.yaml"
     params:
         step(
             "krige",
@@ -67,7 +71,7 @@ rule gather_biomass:
     log:
         LOGS / "gather_biomass.log",
     conda:
-        ENVS / "opilio.yaml"
+        ENVS / "core.yaml"
     params:
         step("biomass", estimator=CONFIG.biomass.kriging.estimator),
     shell:

@@ -1,48 +1,33 @@
-# The file by which Snakemake knows that a stage is in the results folder.
-HEADLINE_FILES = {
-    "biomass": "tables/biomass.csv",
-    "advice": "tables/advice.csv",
-    "recruitment": "tables/recruitment_forecast.csv",
-    "production": "tables/production_parameters.csv",
-    "report": "report.en.html",
-}
 INPUTS_READ = WORK / "inputs.read"
+# The outputs of the rules that read the user's files. No model starts before all are there.
+READ_FIRST = []
 COMPARISON = WORK / "comparison.csv" if CONFIG.biomass and CONFIG.biomass.published else []
+SIMULATED = bool(CONFIG.simulation)
 
 
-def data(name):
+def data(name, year=None):
     """The files behind a name in the config; none if it is not set."""
-    return ASSESSMENT.with_sidecars(name) if name else []
+    if not name:
+        return []
+    return ASSESSMENT.files(name) if year is None else [ASSESSMENT.file(name, year)]
 
 
 def staged(stage):
-    return WORK / "stages" / stage if stage in [*CONFIG.stages, "report"] else []
+    """The folder of a stage's tables, fits and maps; none if the config lacks the stage."""
+    return WORK / "stages" / stage if stage in CONFIG.targets else []
 
 
-def stages_of(target):
-    """The stages that a target computes, and so must publish to keep the results consistent."""
-    if target in ("all", "report"):
-        return [*CONFIG.stages, "report"]
-    if CONFIG.uses_kriged_series(target):
-        return ["biomass", target]
-    return [target] if target in CONFIG.stages else []
+def presented(stage):
+    """The folder of a stage's figures and its section of the report."""
+    return WORK / "sections" / stage if stage in CONFIG.targets else []
 
 
-def published(target):
-    return [RESULTS / HEADLINE_FILES[stage] for stage in stages_of(target)]
+def selftest_batch(stage):
+    return WORK / f"selftest/{stage}/{{batch}}.csv"
 
 
 def requested_targets():
     return sorted(workflow.dag_settings.targets) or ["all"]
-
-
-def every_requested_stage(wildcards):
-    stages = {stage for target in requested_targets() for stage in stages_of(target)}
-    return [ancient(staged(stage)) for stage in sorted(stages)]
-
-
-def averaged_lags(wildcards):
-    return expand(rules.variogram.output.lags, year=ASSESSMENT.variogram_window(int(wildcards.year)))
 
 
 def model_settings(stage):

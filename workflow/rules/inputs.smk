@@ -1,26 +1,3 @@
-if ASSESSMENT.simulates:
-
-    rule simulate:
-        """Write a simulated stock in the formats that users bring."""
-        output:
-            files=ASSESSMENT.supplied_files(),
-        log:
-            LOGS / "simulate.log",
-        conda:
-            ENVS / "opilio.yaml"
-        params:
-            step(
-                "simulate",
-                seed=CONFIG.seed,
-                first_year=CONFIG.first_year,
-                last_year=CONFIG.last_year,
-                tows_per_year=CONFIG.simulation.tows_per_year,
-                folder=ASSESSMENT.data_dir,
-            ),
-        shell:
-            RUN_STEP
-
-
 if ASSESSMENT.downloads:
 
     rule download:
@@ -34,7 +11,7 @@ if ASSESSMENT.downloads:
         log:
             LOGS / "download.log",
         conda:
-            ENVS / "opilio.yaml"
+            ENVS / "core.yaml"
         params:
             step("download", url=CONFIG.download.url, files=ASSESSMENT.supplied_files()),
         shell:
@@ -54,7 +31,7 @@ rule yearly_tables:
     log:
         LOGS / "yearly_tables.log",
     conda:
-        ENVS / "opilio.yaml"
+        ENVS / "core.yaml"
     params:
         step(
             "yearly_tables",
@@ -64,3 +41,6 @@ rule yearly_tables:
         ),
     shell:
         RUN_STEP
+
+
+READ_FIRST.append(rules.yearly_tables.output)

@@ -3,7 +3,7 @@ rule write_report:
     input:
         biomass=staged("biomass"),
         advice=staged("advice"),
-        models=[staged(stage) for stage in CONFIG.models],
+        models=[],
         outlines=rules.region.output.outlines if CONFIG.biomass else [],
         comparison=COMPARISON,
     output:
@@ -11,7 +11,7 @@ rule write_report:
     log:
         LOGS / "write_report.log",
     conda:
-        ENVS / "opilio.yaml"
+        ENVS / "core.yaml"
     params:
         step(
             "report",

@@ -1,66 +1,106 @@
 """A whole config, and the rules that tie its sections together."""
 
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Self
 
-from pydantic import Field, NonNegativeInt, model_validator
+from pydantic import NonNegativeInt, model_validator
 
 from opilio.config.advice import AdviceSettings
-from opilio.config.geostat import KrigingSettings, VariogramSettings
+from opilio.config.biomass import BiomassSettings
+from opilio.config.depletion import DepletionSettings
+from opilio.config.fishery import FisherySettings
+from opilio.config.habitat import HabitatSettings
+from opilio.config.index import IndexSettings
+from opilio.config.indicators import IndicatorsSettings
+from opilio.config.logbooks import LogbookSettings
 from opilio.config.production import ProductionSettings
 from opilio.config.recruitment import RecruitmentSettings
 from opilio.config.region import RegionSettings
-from opilio.config.section import Name, Section
+from opilio.config.section import Name, Section, Stage
+from opilio.config.selftest import SelftestSettings
+from opilio.config.simulation import SimulationSettings
 from opilio.config.survey import SurveySettings
 
-
-class SimulationSettings(Section):
-    tows_per_year: int = Field(220, ge=50)
+STAGES = ["biomass", "advice", "recruitment", "production", "depletion", "index", "habitat", "indicators", "fishery"]
+_SELFTESTED = ["biomass", "recruitment", "production", "depletion", "index"]
 
 
 class DownloadSettings(Section):
     sources: str
+    """A table of the files to fetch: file, github_repository, commit, path, sha256."""
     url: str = "https://raw.githubusercontent.com/{github_repository}/{commit}/{path}"
-
-
-class BiomassSettings(Section):
-    category: Name
-    polygon: Name
-    """The headline series. Advice is given for this polygon."""
-    published: str | None = None
-    variogram: VariogramSettings = VariogramSettings()
-    kriging: KrigingSettings = KrigingSettings()
+    """The address of a file, filled from its row of that table."""
 
 
 class Config(Section):
     name: Name
+    """Names the stock and the results folder."""
     credit: str = ""
+    """Whom to credit for the data, as the report prints it."""
     data_dir: Path | None = None
+    """Where the input files are; by default beside the config. With it, nothing is downloaded or simulated."""
     results_dir: Path | None = None
+    """By default results/NAME under the working folder."""
     cache_dir: Path | None = None
+    """For downloads and finished jobs; by default in the user's cache folder."""
     first_year: int | None = None
     last_year: int | None = None
+    """The years to assess. They also cut the user's own series."""
     seed: NonNegativeInt = 1
+    """Seeds every simulation, bootstrap and sampler."""
     simulation: SimulationSettings | None = None
     download: DownloadSettings | None = None
     survey: SurveySettings | None = None
     region: RegionSettings | None = None
+    logbooks: LogbookSettings | None = None
     biomass: BiomassSettings | None = None
     advice: AdviceSettings | None = None
     recruitment: RecruitmentSettings | None = None
     production: ProductionSettings | None = None
+    depletion: DepletionSettings | None = None
+    index: IndexSettings | None = None
+    habitat: HabitatSettings | None = None
+    indicators: IndicatorsSettings | None = None
+    fishery: FisherySettings | None = None
+    selftest: SelftestSettings = SelftestSettings()
+
+    def stage(self, name: str) -> Stage:
+        return getattr(self, name)
+
+    @property
+    def left_out(self) -> dict[str, str]:
+        """The stages that have a section but not their data, each with the reason."""
+        return {name: why for name in STAGES if getattr(self, name) and (why := self.stage(name).why_left_out(self))}
 
     @property
     def stages(self) -> list[str]:
-        return [stage for stage in ("biomass", "advice") if getattr(self, stage)] + self.models
+        left_out = self.left_out
+        return [name for name in STAGES if getattr(self, name) and name not in left_out]
 
     @property
-    def models(self) -> list[str]:
-        """The stages that fit a model to a series of years."""
-        return [stage for stage in ("recruitment", "production") if getattr(self, stage)]
+    def selftested(self) -> list[str]:
+        return [name for name in self.stages if name in _SELFTESTED]
 
-    def uses_kriged_series(self, stage: str) -> bool:
-        return stage in self.stages and stage != "biomass" and not getattr(self, stage).series
+    @property
+    def targets(self) -> list[str]:
+        on_request = {"sensitivity": "depletion" in self.stages, "selftest": bool(self.selftested)}
+        return [*self.stages, *(name for name, possible in on_request.items() if possible), "report"]
+
+    def builds_on(self, target: str) -> list[str]:
+        fixed = {"all": ["report"], "report": self.stages, "sensitivity": ["depletion"], "selftest": self.selftested}
+        return self.stage(target).builds_on(self) if target in self.stages else fixed.get(target, [])
+
+    def stages_of(self, targets: Iterable[str]) -> list[str]:
+        """All that these targets compute, and so must publish to keep the results consistent."""
+        reached = set(targets)
+        while earlier := {stage for target in reached for stage in self.builds_on(target)} - reached:
+            reached |= earlier
+        return [target for target in self.targets if target in reached]
+
+    @property
+    def has_survey(self) -> bool:
+        return bool(self.survey and self.region)
 
     @property
     def years(self) -> list[int]:
@@ -71,27 +111,16 @@ class Config(Section):
     @model_validator(mode="after")
     def _sections_agree(self) -> Self:
         if not self.stages:
-            raise ValueError("nothing to run. Add a biomass, advice, recruitment or production section.")
+            reasons = "".join(f" {stage}: {reason}" for stage, reason in self.left_out.items())
+            raise ValueError(f"nothing to run. Add a section for one of {', '.join(STAGES)}.{reasons}")
         if self.first_year is not None and self.last_year is not None and not self.years:
             raise ValueError(f"first_year {self.first_year} is after last_year {self.last_year}.")
-        if (self.biomass or self.simulation) and not self.years:
+        if (self.biomass or self.has_survey or self.simulation) and not self.years:
             raise ValueError("set first_year and last_year.")
-        if self.biomass:
-            if not (self.survey and self.region):
-                raise ValueError("biomass needs the survey and region sections.")
-            if self.biomass.category not in self.survey.categories:
-                raise ValueError(f'biomass.category "{self.biomass.category}" is not in survey.categories.')
-            if self.biomass.variogram.poor_tow_quality and not self.survey.columns.tows.quality:
-                raise ValueError("biomass.variogram.poor_tow_quality needs survey.columns.tows.quality.")
-            if self.biomass.polygon not in self.region.polygons.use:
-                raise ValueError(f'biomass.polygon "{self.biomass.polygon}" is not in region.polygons.use.')
-        for stage in filter(self.uses_kriged_series, self.stages):
-            if not self.biomass:
-                raise ValueError(f"{stage} needs a biomass section, or your own table in {stage}.series.")
-            if stage in self.models and not (self.advice and self.advice.landings):
-                raise ValueError(f"{stage} needs advice.landings, or your own table in {stage}.series.")
-        if self.advice and self.survey and not self.advice.series:
-            for name in (self.advice.commercial_category, self.advice.residual_category):
-                if name not in self.survey.categories or self.survey.categories[name].unit != "t":
-                    raise ValueError(f'advice needs the category "{name}" in survey.categories, with unit: t.')
+        for name in self.stages:
+            for earlier in self.builds_on(name):
+                if earlier not in self.stages:
+                    own_table = f", or your own table in {name}.series" if hasattr(self.stage(name), "series") else ""
+                    raise ValueError(f"{name} needs a {earlier} section{own_table}.")
+            self.stage(name).check_against(self)
         return self

@@ -1,5 +1,6 @@
 """From a config file and command-line overrides to a checked config that knows where its files are."""
 
+import csv
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,9 +12,10 @@ from platformdirs import user_cache_path
 from pydantic import ValidationError
 
 from opilio.config.assessment import Config
+from opilio.config.section import data_files
 from opilio.errors import InputError
+from opilio.project import PROJECT_ROOT
 
-PROJECT_ROOT = Path(__file__).resolve().parents[3]
 DEMO_CONFIG = PROJECT_ROOT / "config" / "config.yaml"
 _RESOURCE = "resource:"
 
@@ -46,7 +48,9 @@ class Assessment:
     def file(self, name: str, year: int | None = None) -> Path:
         if name.startswith(_RESOURCE):
             return PROJECT_ROOT / "resources" / name.removeprefix(_RESOURCE)
-        return self.data_dir / Path(name.replace("{year}", str(year))).expanduser()
+        path = Path(name.replace("{year}", str(year))).expanduser()
+        own_file = self.downloads and path.name not in self._downloadable
+        return (self.config_dir if own_file else self.data_dir) / path
 
     def setting_file(self, name: str) -> Path:
         """A file that belongs with the config, wherever the data is."""
@@ -57,7 +61,7 @@ class Assessment:
         """The years to read: those estimated, and the earlier surveys that exist and that their variograms reach."""
         config = self.config
         if not (config.biomass and config.survey):
-            return []
+            return config.years if config.has_survey else []
         reached = range(config.years[0] - config.biomass.variogram.average_years + 1, config.years[0])
         names = (config.survey.tows, config.survey.crabs)
         return [year for year in reached if any(self._exists(self.file(name, year)) for name in names)] + config.years
@@ -66,16 +70,23 @@ class Assessment:
         length = self.config.biomass.variogram.average_years if self.config.biomass else 0
         return [earlier for earlier in self.survey_years if year - length < earlier <= year]
 
+    @cached_property
+    def _downloadable(self) -> set[str]:
+        assert self.config.download
+        sources = self.setting_file(self.config.download.sources)
+        try:
+            rows = csv.DictReader(sources.read_text(encoding="utf-8-sig").splitlines())
+            return {row["file"] for row in rows}
+        except (OSError, UnicodeError, KeyError):
+            raise InputError(f'{sources}: download.sources must be a UTF-8 CSV with a column "file".') from None
+
     def _exists(self, path: Path) -> bool:
-        if self.downloads and self.config.download:
-            from opilio.io.table import read_table  # pandas would slow every other start.
+        return (self.downloads and path.name in self._downloadable) or (not self.simulates and path.exists())
 
-            sources = read_table(self.setting_file(self.config.download.sources))
-            return path.name in set(sources.text(sources.column("file")))
-        return not self.simulates and path.exists()
-
-    def with_sidecars(self, name: str) -> list[Path]:
-        """A shapefile is several files, and a change in any of them is a change of input."""
+    def files(self, name: str) -> list[Path]:
+        """All the files behind a name: one a year for {year}, and every part of a shapefile."""
+        if "{year}" in name:
+            return [self.file(name, year) for year in self.config.years]
         path = self.file(name)
         if path.suffix != ".shp":
             return [path]
@@ -83,16 +94,11 @@ class Assessment:
         return [path, path.with_suffix(".shx"), path.with_suffix(".dbf"), *projection]
 
     def input_files(self) -> list[Path]:
-        config = self.config
-        names = [config.advice.landings, config.advice.series] if config.advice else []
-        names += [getattr(config, stage).series for stage in config.models]
-        yearly = []
-        if config.biomass and config.survey and config.region:
-            region, survey = config.region, config.survey
-            names += [region.polygons.file, region.bathymetry.file, config.biomass.published]
-            names += [region.coastline.file] if region.coastline else []
-            yearly = [self.file(name, year) for year in self.survey_years for name in (survey.tows, survey.crabs)]
-        return list(dict.fromkeys([*yearly, *(path for name in names if name for path in self.with_sidecars(name))]))
+        config, survey = self.config, self.config.survey
+        sections = [config.region, config.logbooks, *map(config.stage, config.stages)]
+        names = [survey.tows, survey.crabs] if survey else []
+        yearly = [self.file(name, year) for year in self.survey_years for name in names]
+        return list(dict.fromkeys([*yearly, *(path for name in data_files(sections) for path in self.files(name))]))
 
     def supplied_files(self) -> list[Path]:
         """The inputs that the workflow itself simulates or downloads."""

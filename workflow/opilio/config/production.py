@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt, model_validator
 
 from opilio.config.section import Name, Section
+from opilio.config.series_model import SeriesModel
 
 CatchTiming = Literal["after_survey", "before_survey"]
 Sharable = Literal["r", "q", "sigma_process", "sigma_observation"]
@@ -67,9 +68,7 @@ class StockSettings(Section):
     catches: list[NonNegativeFloat] | None = None
 
 
-class ProductionSettings(Section):
-    series: str | None = None
-    """The user's own table, in place of the kriged series."""
+class ProductionSettings(SeriesModel):
     unit: Literal["t", "kt"] = "t"
     category: Name = "commercial"
     catch_timing: CatchTiming = "after_survey"

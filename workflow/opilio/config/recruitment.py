@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt
 
 from opilio.config.section import Name, Section
+from opilio.config.series_model import SeriesModel
 
 Probability = Annotated[float, Field(gt=0, lt=1)]
 
@@ -20,9 +21,7 @@ class StageCategories(Section):
     commercial: Name = "commercial"
 
 
-class RecruitmentSettings(Section):
-    series: str | None = None
-    """The user's own table of stages, in place of the kriged one."""
+class RecruitmentSettings(SeriesModel):
     categories: StageCategories = StageCategories()
     blim_t: PositiveFloat | None = None
     busr_t: PositiveFloat | None = None

@@ -4,11 +4,11 @@ from typing import Literal
 
 from pydantic import Field, PositiveFloat
 
-from opilio.config.section import Name, Section
+from opilio.config.section import DataFile, Name, Section
 
 
 class Polygons(Section):
-    file: str
+    file: DataFile
     name_column: str = "name"
     crs: str | None = None
     """For a file that states none."""
@@ -17,7 +17,7 @@ class Polygons(Section):
 
 
 class Bathymetry(Section):
-    file: str
+    file: DataFile
     x: str = "longitude"
     y: str = "latitude"
     value: str = "depth_m"
@@ -26,7 +26,7 @@ class Bathymetry(Section):
 
 
 class Coastline(Section):
-    file: str
+    file: DataFile
     x: str = "longitude"
     y: str = "latitude"
     ring: str = "ring"

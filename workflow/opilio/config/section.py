@@ -1,16 +1,29 @@
 """The base of every config section."""
 
+from collections.abc import Iterator
 from difflib import get_close_matches
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
-from pydantic import BaseModel, ConfigDict, StringConstraints, model_validator
+from pydantic import AfterValidator, BaseModel, ConfigDict, StringConstraints, model_validator
 
+if TYPE_CHECKING:
+    from opilio.config.assessment import Config
+
+
+class _FileName(str):
+    pass
+
+
+# The name of one of the user's files. {year} stands for each year of the assessment.
+DataFile = Annotated[str, AfterValidator(_FileName)]
 # Names become file names and column headers.
 Name = Annotated[str, StringConstraints(pattern=r"^\w[\w.-]*$")]
 
 
 class Section(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True)
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True, validate_default=True
+    )
 
     @model_validator(mode="before")
     @classmethod
@@ -20,3 +33,27 @@ class Section(BaseModel):
                 nearest = get_close_matches(str(key), cls.model_fields, n=1, cutoff=0)[0]
                 raise ValueError(f'unknown key "{key}". The nearest known key is "{nearest}".')
         return given
+
+
+class Stage(Section):
+    """A section that is also a target."""
+
+    def builds_on(self, config: "Config") -> list[str]:
+        """The stages whose tables this one reads."""
+        return []
+
+    def why_left_out(self, config: "Config") -> str | None:
+        """Set when the stage waits for data that the config does not supply."""
+        return None
+
+    def check_against(self, config: "Config") -> None:
+        """Raise ValueError where this section and the others disagree."""
+
+
+def data_files(value: object) -> Iterator[str]:
+    """Every DataFile at any depth of a section."""
+    if isinstance(value, _FileName):
+        yield str(value)
+    elif isinstance(value, Section | dict | list):
+        for member in value if isinstance(value, list) else dict(value).values():
+            yield from data_files(member)

@@ -12,6 +12,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from matplotlib.typing import RcKeyType
 
+from opilio.language import say
+
 # Okabe and Ito's palette, which stays distinct with colour blindness.
 BLUE, ORANGE, GREEN, RED, PINK, SKY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9"
 
@@ -32,6 +34,9 @@ class Chart:
     title: str
     caption: str
     figure: Figure
+    diagnostic: bool = False
+    year: int | None = None
+    """Charts of one name and several years are one figure of the report, with a year picker."""
 
 
 def panels(count: int, x_label: str, y_label: str, size_in: tuple[float, float]) -> tuple[Figure, list[Axes]]:
@@ -62,11 +67,19 @@ def whole_years(panel: Axes) -> None:
 
 
 def to_png(chart: Chart, simulated: bool) -> bytes:
-    title = f"{chart.title} (SIMULATED DATA)" if simulated else chart.title
+    return _render(chart, simulated, "png", {"Software": None})
+
+
+def to_pdf(chart: Chart, simulated: bool) -> bytes:
+    return _render(chart, simulated, "pdf", {"CreationDate": None})
+
+
+def _render(chart: Chart, simulated: bool, kind: str, metadata: dict[str, None]) -> bytes:
+    title = say("{title} (SIMULATED DATA)", title=chart.title) if simulated else chart.title
     # Matplotlib's own wrapping would parse names as mathtext.
     lines = textwrap.fill(title, int(10 * chart.figure.get_figwidth()))
     image = BytesIO()
     with rc_context(STYLE):
         chart.figure.suptitle(lines, y=1 - 0.12 / chart.figure.get_figheight(), fontsize=11, weight="bold")
-        chart.figure.savefig(image, format="png", dpi=110, metadata={"Title": title, "Software": None})
+        chart.figure.savefig(image, format=kind, dpi=110, metadata={"Title": title, **metadata})
     return image.getvalue()

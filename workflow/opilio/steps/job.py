@@ -4,12 +4,15 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+PROGRESS_MARK = "progress: "
+
 
 @dataclass(frozen=True)
 class Job:
     input_paths: dict[str, list[str]]
     output_paths: dict[str, list[str]]
     settings: dict[str, Any]
+    threads: int = 1
 
     def inputs(self, name: str) -> list[Path]:
         """The files under this name; none if the rule has no such input."""
@@ -19,6 +22,13 @@ class Job:
         (path,) = self.inputs(name)
         return path
 
+    def outputs(self, name: str) -> list[Path]:
+        return [Path(path) for path in self.output_paths.get(name, [])]
+
     def output(self, name: str) -> Path:
-        (path,) = self.output_paths[name]
-        return Path(path)
+        (path,) = self.outputs(name)
+        return path
+
+    def progress(self, message: str) -> None:
+        """One line for the log, which the terminal also shows while the job runs."""
+        print(f"{PROGRESS_MARK}{message}", flush=True)

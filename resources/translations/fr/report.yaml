@@ -1,0 +1,1 @@
+"{title} (SIMULATED DATA)": "{title} (DONNÉES SIMULÉES)"

@@ -1,0 +1,7 @@
+"""The `depletion` section."""
+
+from opilio.config.section import Stage
+
+
+class DepletionSettings(Stage):
+    pass

@@ -1,0 +1,7 @@
+"""The `fishery` section."""
+
+from opilio.config.section import Stage
+
+
+class FisherySettings(Stage):
+    pass

@@ -1,0 +1,7 @@
+"""The `habitat` section."""
+
+from opilio.config.section import Stage
+
+
+class HabitatSettings(Stage):
+    pass

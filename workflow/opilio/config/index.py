@@ -1,0 +1,7 @@
+"""The `index` section."""
+
+from opilio.config.section import Stage
+
+
+class IndexSettings(Stage):
+    pass

@@ -1,0 +1,7 @@
+"""The `indicators` section."""
+
+from opilio.config.section import Stage
+
+
+class IndicatorsSettings(Stage):
+    pass

@@ -1,0 +1,7 @@
+"""The `logbooks` section."""
+
+from opilio.config.section import Section
+
+
+class LogbookSettings(Section):
+    pass

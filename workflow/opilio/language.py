@@ -1,0 +1,55 @@
+"""Text and numbers in the language of the report being written."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import cache
+from numbers import Real
+from string import Formatter
+from typing import Any
+
+import yaml
+
+from opilio.project import PROJECT_ROOT
+
+LANGUAGES = ("en", "fr")
+TRANSLATIONS = PROJECT_ROOT / "resources" / "translations"
+_FRENCH_MARKS = str.maketrans({",": "\N{NO-BREAK SPACE}", ".": ",", "%": "\N{NO-BREAK SPACE}%"})
+_language = ContextVar("language", default="en")
+
+
+@contextmanager
+def speaking(language: str) -> Iterator[None]:
+    token = _language.set(language)
+    try:
+        yield
+    finally:
+        _language.reset(token)
+
+
+def spoken() -> str:
+    return _language.get()
+
+
+def say(english: str, /, **values: Any) -> str:
+    """Translate a literal, then fill it as str.format would. A missing translation is a KeyError."""
+    template = english if spoken() == "en" else catalogue(spoken())[english]
+    return _LocalFormatter().format(template, **values)
+
+
+def local_digits(number: str) -> str:
+    """A number written in English, with this language's marks."""
+    return number.translate(_FRENCH_MARKS) if spoken() == "fr" else number
+
+
+@cache
+def catalogue(language: str) -> dict[str, str]:
+    loader = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
+    files = sorted((TRANSLATIONS / language).glob("*.yaml"))
+    return {english: text for file in files for english, text in yaml.load(file.read_bytes(), loader).items()}
+
+
+class _LocalFormatter(Formatter):
+    def format_field(self, value: Any, format_spec: str) -> str:
+        text = format(value, format_spec)
+        return local_digits(text) if isinstance(value, Real) else text

@@ -1,0 +1,45 @@
+"""Draw a stage's figures and store its section of the report, in every language."""
+
+import json
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from matplotlib import rc_context
+
+from opilio.figures.canvas import STYLE, Chart, to_pdf, to_png
+from opilio.language import LANGUAGES, speaking, spoken
+from opilio.report.section import ReportSection, ShownTable
+from opilio.steps.job import Job
+
+
+def present(job: Job, compose: Callable[[Job], ReportSection]) -> None:
+    folder = job.output("folder")
+    folder.mkdir(parents=True, exist_ok=True)
+    for language in LANGUAGES:
+        with speaking(language), rc_context(STYLE):
+            section = compose(job)
+            stored = {
+                "title": section.title,
+                "results": list(section.results),
+                "method": list(section.method),
+                "left_out": list(section.left_out),
+                "figures": [_save(chart, folder, job.settings["simulated"]) for chart in section.charts],
+                "tables": [_cells(table) for table in section.tables],
+            }
+        (folder / f".section.{language}.json").write_text(json.dumps(stored), encoding="utf-8")
+
+
+def _save(chart: Chart, folder: Path, simulated: bool) -> dict[str, Any]:
+    figures = "figures" if spoken() == "en" else f"figures/{spoken()}"
+    stem = f"{figures}/{chart.name}" + ("" if chart.year is None else f"_{chart.year}")
+    (folder / figures).mkdir(parents=True, exist_ok=True)
+    (folder / f"{stem}.png").write_bytes(to_png(chart, simulated))
+    (folder / f"{stem}.pdf").write_bytes(to_pdf(chart, simulated))
+    described = {key: getattr(chart, key) for key in ("name", "title", "caption", "diagnostic")}
+    return described | {"file": f"{stem}.png", "year": chart.year and int(chart.year)}
+
+
+def _cells(table: ShownTable) -> dict[str, Any]:
+    cells = json.loads(table.rows.to_json(orient="split", index=False, double_precision=15))
+    return {"caption": table.caption, "diagnostic": table.diagnostic, **cells}

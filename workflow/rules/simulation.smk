@@ -1,0 +1,21 @@
+if ASSESSMENT.simulates:
+
+    rule simulate:
+        """Write a simulated stock in the formats that users bring."""
+        output:
+            files=ASSESSMENT.supplied_files(),
+        log:
+            LOGS / "simulate.log",
+        conda:
+            ENVS / "core.yaml"
+        params:
+            step(
+                "simulate",
+                seed=CONFIG.seed,
+                first_year=CONFIG.first_year,
+                last_year=CONFIG.last_year,
+                tows_per_year=CONFIG.simulation.tows_per_year,
+                folder=ASSESSMENT.data_dir,
+            ),
+        shell:
+            RUN_STEP
