@@ -14,12 +14,13 @@ rule production_series:
     shell:
         RUN_STEP
 
+
 rule fit_production:
     input:
         table=WORK / "production_series.csv",
         after=ancient(INPUTS_READ),
     output:
-        folder=directory("production"d("production")),
+        folder=directory(staged("production")),
     log:
         LOGS / "fit_production.log",
     conda:

@@ -14,12 +14,13 @@ rule recruitment_series:
     shell:
         RUN_STEP
 
+
 rule fit_recruitment:
     input:
         table=WORK / "recruitment_series.csv",
         after=ancient(INPUTS_READ),
     output:
-        folder=directory("recruitment"d("recruitment")),
+        folder=directory(staged("recruitment")),
     log:
         LOGS / "fit_recruitment.log",
     conda:

@@ -12,7 +12,10 @@ rule check:
 
 def published(target):
     stages = CONFIG.stages_of([target])
-    return [*map(staged, stages), *(presented(stage) for stage in stages if stage not in ("biomass", "advice", "report"))]
+    return [
+        *map(staged, stages),
+        *(presented(stage) for stage in stages if stage not in ("biomass", "advice", "report")),
+    ]
 
 
 for target in CONFIG.targets:
