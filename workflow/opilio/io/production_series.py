@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from opilio.io.series import read_years
 from opilio.io.table import read_table
 from opilio.production.stock import Stock
 
@@ -12,9 +13,7 @@ from opilio.production.stock import Stock
 def read_production_series(path: Path, only_stock: str, first_year: int | None, last_year: int | None) -> pd.DataFrame:
     """A table without a stock column holds `only_stock`. Years outside the range are not checked."""
     table = read_table(path)
-    year_column = table.column("year")
-    years = table.numbers(year_column, required=True)
-    table.refuse(years % 1 > 0, year_column, "is not a whole year.")
+    year_column, years = table.column("year"), read_years(table, one_row_each=False)
     stocks = pd.Series(only_stock, index=years.index)
     if stock_column := table.find(["stock"]):
         stocks = table.cells[stock_column].str.strip()
@@ -39,7 +38,7 @@ def read_production_series(path: Path, only_stock: str, first_year: int | None, 
             this_line = pd.Series(True, index=[line])
             table.refuse(this_line, column, f"{cause} (stock {row.stock}, {row.year}). {remedy}")
     table.stop_on_problems()
-    return series
+    return series.sort_values(["stock", "year"])
 
 
 def as_stock(name: str, rows: pd.DataFrame, catch_before_survey: bool = False) -> Stock:

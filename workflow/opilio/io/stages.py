@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from opilio.errors import InputError
+from opilio.io.series import read_years
 from opilio.io.table import Table, read_table
 from opilio.recruitment.series import FEWEST_YEARS, STAGES, T_PER_KT
 
@@ -18,11 +19,7 @@ _UNITS = {"r1": _WEIGHT, "r2": _NUMBER, "r3": _NUMBER, "r4": _NUMBER, "residual"
 def read_stages(path: Path, stock: str, first_year: int | None, last_year: int | None) -> pd.DataFrame:
     """A header ends in its unit, as r1_kt or r2_crabs; r1_sd is in the unit of its estimate."""
     table = read_table(path)
-    year_column = table.column("year")
-    years = table.numbers(year_column, required=True)
-    table.refuse(years % 1 > 0, year_column, "is not a whole year.")
-    table.refuse((years < 1000) | (years > 9999), year_column, "is not a year of four digits.")
-    table.refuse(years.notna() & years.duplicated(), year_column, "has a row already. Keep one row a year.")
+    years = read_years(table)
     table.stop_on_problems()
     wanted = years.between(first_year or -np.inf, last_year or np.inf)
     table, years = table.rows(wanted), years[wanted].astype(int)
@@ -50,10 +47,10 @@ def read_stages(path: Path, stock: str, first_year: int | None, last_year: int |
 
 
 def kriged_stages(biomass: pd.DataFrame, categories: Mapping[str, str], stock: str) -> pd.DataFrame:
-    """From one polygon's rows of biomass.csv."""
+    """From one polygon's rows of biomass.csv, indexed by year."""
     columns: dict[str, pd.Series] = {}
     for name, units in _UNITS.items():
-        rows = biomass[biomass.category == categories[name]].set_index("year")
+        rows = biomass[biomass.category == categories[name]]
         if rows.empty and name == "commercial":
             continue
         if rows.empty or rows.unit.iloc[0] not in units:

@@ -5,6 +5,7 @@ import pandas as pd
 from opilio.advice.harvest import HarvestRule
 from opilio.advice.status import ReferencePoints, advise
 from opilio.config.advice import AdviceSettings
+from opilio.io.series import read_kriged
 from opilio.io.write import read_own_table, write_table
 from opilio.steps.job import Job
 
@@ -22,8 +23,7 @@ def run(job: Job) -> None:
 
 
 def _kriged_series(job: Job, settings: AdviceSettings) -> pd.DataFrame:
-    biomass = read_own_table(job.input("biomass") / "tables/biomass.csv").set_index("year")
-    biomass = biomass[biomass.polygon == job.settings["polygon"]]
+    biomass = read_kriged(job.input("biomass"), job.settings["polygon"])
     series: dict[str, pd.Series] = {}
     for role, category in {"commercial": settings.commercial_category, "residual": settings.residual_category}.items():
         rows = biomass[biomass.category == category]

@@ -6,6 +6,7 @@ import pandas as pd
 from opilio.config.production import ProductionSettings
 from opilio.errors import InputError
 from opilio.io.production_series import as_stock, read_production_series
+from opilio.io.series import read_kriged
 from opilio.io.write import read_own_table, write_table
 from opilio.steps.job import Job
 
@@ -43,9 +44,9 @@ def run(job: Job) -> None:
 
 
 def _kriged_series(job: Job, settings: ProductionSettings) -> pd.DataFrame:
-    biomass = read_own_table(job.input("biomass") / "tables/biomass.csv")
-    biomass = biomass[(biomass.polygon == job.settings["polygon"]) & (biomass.unit == "t")]
-    rows = biomass[biomass.category == settings.category].set_index("year")
+    biomass = read_kriged(job.input("biomass"), job.settings["polygon"])
+    biomass = biomass[biomass.unit == "t"]
+    rows = biomass[biomass.category == settings.category]
     if rows.empty:
         raise InputError(
             f'production.category: "{settings.category}" is not kriged in tonnes. '

@@ -6,6 +6,7 @@ from typing import Any
 from opilio.advice.status import ReferencePoints
 from opilio.config.recruitment import RecruitmentSettings
 from opilio.errors import InputError
+from opilio.io.series import read_kriged
 from opilio.io.stages import complete_stages, kriged_stages, read_stages
 from opilio.io.write import read_own_table, write_table
 from opilio.recruitment.series import HORIZON_YEARS, T_PER_KT
@@ -19,8 +20,7 @@ def run(job: Job) -> None:
         stages = read_stages(job.input("series"), stock, first_year, last_year)
         landings_kt = stages.landings_kt
     elif job.inputs("landings"):
-        biomass = read_own_table(job.input("biomass") / "tables/biomass.csv")
-        biomass = biomass[biomass.polygon == job.settings["polygon"]]
+        biomass = read_kriged(job.input("biomass"), job.settings["polygon"])
         stages = kriged_stages(biomass, settings.categories.model_dump(), stock).loc[first_year:last_year]
         landings_kt = read_own_table(job.input("landings")).set_index("year").landings_t / T_PER_KT
     else:
