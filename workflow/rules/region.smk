@@ -1,7 +1,8 @@
 rule region:
-    """Read the polygons, sea floor and coast, and lay the grid."""
+    """Read the polygons, strata, sea floor and coast, and lay the grid."""
     input:
         polygons=data(CONFIG.region.polygons.file),
+        strata=data(CONFIG.region.strata and CONFIG.region.strata.file),
         bathymetry=data(CONFIG.region.bathymetry.file),
         coastline=data(CONFIG.region.coastline and CONFIG.region.coastline.file),
     output:
@@ -10,6 +11,7 @@ rule region:
         areas=WORK / "region/areas.csv",
         outlines=WORK / "region/outlines.csv",
         shapes=WORK / "region/shapes.csv",
+        strata=WORK / "region/strata.csv",
         soundings=WORK / "region/soundings.npy",
     log:
         LOGS / "region.log",

@@ -1,4 +1,4 @@
-"""Polygons and coastlines, in projected kilometres."""
+"""Polygons, strata and coastlines, in projected kilometres."""
 
 from pathlib import Path
 
@@ -8,32 +8,52 @@ import pandas as pd
 import shapely
 from pyproj import CRS
 
-from opilio.config.region import Coastline, Polygons
+from opilio.config.region import Coastline, Polygons, Strata
 from opilio.errors import InputError
 from opilio.io.projection import parse_crs, project_km
 from opilio.io.table import read_table
 
+# A stratum's design area can differ from its drawn shape's by a third; another unit makes it 2.6 times or more.
+_AREA_FACTOR = 2
+
 
 def read_polygons(path: Path, settings: Polygons, projection: CRS) -> dict[str, shapely.Geometry]:
-    shapes = _read_shapes(path, parse_crs(settings.crs, "region.polygons.crs") if settings.crs else None, projection)
-    if settings.name_column not in shapes:
+    shapes = _read_shapes(path, settings.crs, projection, "region.polygons")
+    names = _attribute(shapes, settings.name_column, path, "region.polygons.name_column")
+    return {name: _polygon_named(name, shapes, names, path) for name in settings.use}
+
+
+def read_strata(path: Path, settings: Strata, projection: CRS) -> pd.DataFrame:
+    """A row for each stratum, in order of name: stratum, area_km2, wkt."""
+    shapes = _read_shapes(path, settings.crs, projection, "region.strata")
+    for column, value in settings.where.items():
+        values = _attribute(shapes, column, path, "region.strata.where")
+        shapes = shapes[values == str(value)]
+        if shapes.empty:
+            raise InputError(
+                f'{path.name}: no shape has {column} "{value}". It has: {", ".join(values.dropna().unique())}. '
+                "Mend region.strata.where."
+            )
+    names = _attribute(shapes, settings.name_column, path, "region.strata.name_column")
+    if not settings.use and names.isna().any():
         raise InputError(
-            f'{path.name}: no column "{settings.name_column}" among {list(shapes)}. Set region.polygons.name_column.'
+            f'{path.name}: {names.isna().sum()} shapes have no "{settings.name_column}". '
+            "Name them, or leave them out with region.strata.where or region.strata.use."
         )
-    names = shapes[settings.name_column].astype(str)
-    polygons = {}
-    for name in settings.use:
-        # make_valid can return stray lines beside the areas.
-        parts = shapely.get_parts(shapely.get_parts(shapes.geometry[names == name].make_valid()))
-        polygons[name] = shapely.union_all(parts[shapely.area(parts) > 0])
-        if polygons[name].is_empty:
-            raise InputError(f'{path.name}: no polygon is named "{name}". It has: {", ".join(names.unique())}.')
-    return polygons
+    rows = []
+    for name in sorted({str(name) for name in settings.use or names}):
+        polygon = _polygon_named(name, shapes, names, path)
+        area_km2 = polygon.area
+        if settings.area_column:
+            stated = _attribute(shapes[names == name], settings.area_column, path, "region.strata.area_column")
+            area_km2 = _stated_area_km2(stated, polygon.area, f'{path.name}, stratum "{name}"')
+        rows.append((name, area_km2, polygon.wkt))
+    return pd.DataFrame(rows, columns=["stratum", "area_km2", "wkt"])
 
 
 def read_coast_rings(path: Path, settings: Coastline, projection: CRS) -> list[np.ndarray]:
     if path.suffix.lower() != ".csv":
-        parts = shapely.get_parts(_read_shapes(path, projection.geodetic_crs, projection).geometry)
+        parts = shapely.get_parts(_read_shapes(path, projection.geodetic_crs, projection, "region.coastline").geometry)
         return [shapely.get_coordinates(getattr(part, "exterior", part)) for part in parts]
     table = read_table(path)
     points = pd.DataFrame({key: table.numbers(table.column(getattr(settings, key))) for key in ("x", "y", "ring")})
@@ -43,7 +63,8 @@ def read_coast_rings(path: Path, settings: Coastline, projection: CRS) -> list[n
     return [xy_km[rows] for rows in points.groupby("ring").indices.values()]
 
 
-def _read_shapes(path: Path, default_crs: CRS | None, projection: CRS) -> gpd.GeoDataFrame:
+def _read_shapes(path: Path, crs: CRS | str | None, projection: CRS, section: str) -> gpd.GeoDataFrame:
+    default_crs = parse_crs(crs, f"{section}.crs") if isinstance(crs, str) else crs
     try:
         shapes = gpd.read_file(path)
     except RuntimeError as error:
@@ -51,8 +72,37 @@ def _read_shapes(path: Path, default_crs: CRS | None, projection: CRS) -> gpd.Ge
     if not isinstance(shapes, gpd.GeoDataFrame):
         raise InputError(f"{path.name}: the file holds no shapes.")
     if not (shapes.crs or default_crs):
-        raise InputError(f"{path.name}: the file states no coordinate system. Set region.polygons.crs.")
+        raise InputError(f"{path.name}: the file states no coordinate system. Set {section}.crs.")
     shapes = shapes.set_crs(shapes.crs or default_crs).to_crs(projection)
     if not np.isfinite(shapes.total_bounds).all():
         raise InputError(f"{path.name}: its coordinates do not fit its coordinate system and region.projection.")
     return shapes.set_geometry(shapes.scale(1e-3, 1e-3, origin=(0, 0)))
+
+
+def _attribute(shapes: gpd.GeoDataFrame, column: str, path: Path, key: str) -> pd.Series:
+    """As text, in which a whole number stored as 415.0 is 415."""
+    if column not in shapes:
+        raise InputError(f'{path.name}: no column "{column}" among {list(shapes)}. Set {key}.')
+    return shapes[column].convert_dtypes().astype("string").astype(str).where(shapes[column].notna())
+
+
+def _polygon_named(name: str, shapes: gpd.GeoDataFrame, names: pd.Series, path: Path) -> shapely.Geometry:
+    # make_valid can return stray lines beside the areas.
+    parts = shapely.get_parts(shapely.get_parts(shapes.geometry[names == name].make_valid()))
+    polygon = shapely.union_all(parts[shapely.area(parts) > 0])
+    if polygon.is_empty:
+        raise InputError(f'{path.name}: no polygon is named "{name}". It has: {", ".join(names.dropna().unique())}.')
+    return polygon
+
+
+def _stated_area_km2(stated: pd.Series, measured_km2: float, subject: str) -> float:
+    """The shapes of one stratum may each state their own area, or each repeat that of the whole."""
+    areas_km2 = pd.to_numeric(stated, errors="coerce")
+    readings = [areas_km2.sum(skipna=False), *([areas_km2.max()] if areas_km2.nunique() == 1 else [])]
+    area_km2 = min(readings, key=lambda reading: abs(reading - measured_km2))
+    if not 1 / _AREA_FACTOR < area_km2 / measured_km2 < _AREA_FACTOR:
+        raise InputError(
+            f'{subject}: the area "{", ".join(stated.fillna(""))}" is far from the shape\'s own '
+            f"{measured_km2:.0f} km². Give it in km², or remove region.strata.area_column to measure the shapes."
+        )
+    return float(area_km2)

@@ -1,4 +1,4 @@
-"""Read the polygons, sea floor and coast once, and lay the grid."""
+"""Read the polygons, strata, sea floor and coast once, and lay the grid."""
 
 import numpy as np
 import pandas as pd
@@ -9,7 +9,7 @@ from opilio.errors import InputError
 from opilio.geostat.grid import grid_nodes, membership
 from opilio.io.bathymetry import read_bathymetry
 from opilio.io.projection import parse_projection
-from opilio.io.shapes import read_coast_rings, read_polygons
+from opilio.io.shapes import read_coast_rings, read_polygons, read_strata
 from opilio.io.write import write_table
 from opilio.steps.job import Job
 
@@ -21,6 +21,9 @@ def run(job: Job) -> None:
     region = RegionSettings.model_validate(job.settings["region"])
     projection = parse_projection(region.projection)
     polygons = read_polygons(job.inputs("polygons")[0], region.polygons, projection)
+    strata = pd.DataFrame(columns=["stratum", "area_km2", "wkt"])
+    if region.strata:
+        strata = read_strata(job.inputs("strata")[0], region.strata, projection)
     sea_floor = read_bathymetry(job.input("bathymetry"), region.bathymetry, projection)
     coast = read_coast_rings(job.inputs("coastline")[0], region.coastline, projection) if region.coastline else []
 
@@ -41,6 +44,7 @@ def run(job: Job) -> None:
     write_table(_outlines(polygons, coast), job.output("outlines"))
     shapes = pd.DataFrame({"polygon": list(polygons), "wkt": [polygon.wkt for polygon in polygons.values()]})
     write_table(shapes, job.output("shapes"))
+    write_table(strata, job.output("strata"))
     np.save(job.output("soundings"), np.column_stack([sea_floor.xy_km, sea_floor.depth_m]))
 
 
