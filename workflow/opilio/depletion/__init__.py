@@ -1,0 +1,1 @@
+"""The spatial depletion model, its Laplace engine, and the methods of Leslie and DeLury."""

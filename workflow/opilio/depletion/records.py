@@ -1,0 +1,76 @@
+"""What the spatial depletion model is given, and what it returns."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+Saturation = Literal["none", "poisson", "hockey_stick"]
+SurveyError = Literal["gaussian", "tweedie"]
+
+
+@dataclass(frozen=True)
+class GriddedData:
+    """A fishery and its survey on a grid. Cells are any distinct integers, and rows are in any order."""
+
+    cells: pd.DataFrame
+    """cell, area_km2."""
+    neighbours: pd.DataFrame
+    """a, b: two cells that share an edge in water."""
+    logbook: pd.DataFrame
+    """year, week, cell, catch_kg, pots: one row for each cell-week fished, with catch and pots above zero."""
+    survey: pd.DataFrame
+    """year, cell, catch_kg per standard tow, and week if the formulation uses each tow's own."""
+
+    @property
+    def years(self) -> np.ndarray:
+        """Every year from the first with data to the last, gaps included."""
+        observed = np.concatenate([self.logbook["year"], self.survey["year"]])
+        return np.arange(int(observed.min()), int(observed.max()) + 1)
+
+
+@dataclass(frozen=True)
+class Formulation:
+    """The choices and constants of one model. The defaults are M4 of Cadigan, Wade and Nielsen (2017)."""
+
+    natural_mortality: float = 0.4
+    saturation: Saturation = "none"
+    beta: float | None = None
+    """CPUE goes as density to this power. None estimates it; 1 is no density dependence."""
+    survey_error: SurveyError = "gaussian"
+    survey_week: int = 34
+    """Post-season biomass is that at the start of this week, and so are the tows unless they have their own."""
+    own_survey_week: bool = False
+    tow_area_km2: float = 0.0027
+    catch_sd: float = 0.05
+    reference_density_kg_km2: float = 867.0
+    hockey_stick_gamma: float = 0.3
+
+
+@dataclass(frozen=True)
+class DepletionFit:
+    """A fitted model. Each field that is not a number is a plain table."""
+
+    nll: float
+    max_gradient: float
+    parameters: pd.DataFrame
+    """parameter, estimate, se, at_bound: the estimated ones. One at a bound has no standard error."""
+    years: pd.DataFrame
+    """year, has_fishery, has_survey, initial_t, initial_cv, initial_bias_corrected_t, post_season_t, post_season_cv,
+    harvest_rate, harvest_rate_cv, area_fished_m2, area_fished_cv, q_year_km2. Area fished is blank without a fishery."""
+    cells: pd.DataFrame
+    """cell, relative_catchability (q_i), relative_catchability_cv, max_effort_pots."""
+    densities: pd.DataFrame
+    """year, cell, initial_kg_km2, initial_cv, post_season_kg_km2."""
+    logbook: pd.DataFrame
+    """The cell-weeks, with fishing_mortality, density_kg_km2, fitted_catch_kg, fitted_pots, effort_residual (the log
+    of reported over fitted pots) and standardised_residual (what is left of it after the autocorrelation)."""
+    survey: pd.DataFrame
+    """The tows, with the week used, fitted_kg and standardised_residual (Pearson's)."""
+    checks: pd.DataFrame
+    """check, value, limit, passed."""
+
+    @property
+    def aic(self) -> float:
+        return 2 * self.nll + 2 * len(self.parameters)
