@@ -3,10 +3,20 @@ import pandas as pd
 import pytest
 
 from opilio.config.survey import Maturity
-from opilio.survey.density import Category, density_per_km2, weight_g
+from opilio.survey.density import Category, catch_per_tow, weight_g
 from opilio.survey.maturity import Discriminant, female_maturity, male_maturity
 
 RULES = Maturity()
+
+
+def density_per_km2(tows, crabs, category):
+    return catch_per_tow(tows, crabs[category.holds(crabs).fillna(False)], category.unit).density
+
+
+def test_the_newfoundland_claw_rule_parts_males_at_its_power_curve():
+    # 0.0806 × 100^1.1999 = 20.236 mm.
+    crabs = pd.DataFrame({"carapace_width_mm": 100, "chela_height_mm": [20.23, 20.24]})
+    assert male_maturity(crabs, Discriminant.from_power_curve(0.0806, 1.1999), 0, 300).tolist() == [False, True]
 
 
 def test_a_male_is_classed_by_his_claw_between_the_size_limits():

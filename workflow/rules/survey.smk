@@ -1,5 +1,5 @@
 rule clean:
-    """Turn one year's tows and crabs into densities, and account for every row."""
+    """Turn one year's tows and crabs into clean tables and densities, and account for every row."""
     input:
         tows=lambda wildcards: data(CONFIG.survey.tows, wildcards.year),
         crabs=lambda wildcards: data(CONFIG.survey.crabs, wildcards.year),
@@ -7,6 +7,8 @@ rule clean:
         shapes=rules.region.output.shapes,
     output:
         densities=WORK / "years/{year}/densities.csv",
+        tows=WORK / "years/{year}/tows.csv",
+        crabs=WORK / "years/{year}/crabs.parquet",
         tow_members=WORK / "years/{year}/tow_members.csv",
         quality=WORK / "years/{year}/quality.csv",
     log:

@@ -18,6 +18,12 @@ class Position(Section):
     longitude: Headers
     latitude: Headers
 
+    @model_validator(mode="after")
+    def _in_pairs(self) -> Self:
+        if not self.longitude or len(self.longitude) != len(self.latitude):
+            raise ValueError("give one latitude column for each longitude column.")
+        return self
+
 
 class KeyColumns(Section):
     """Each column is a header, or a list of which the first present is read."""
@@ -34,6 +40,12 @@ class TowColumns(KeyColumns):
     swept_area: Headers = ["swept_area_m2"]
     quality: Headers | None = None
     positions: list[Position] = [Position(longitude=["longitude"], latitude=["latitude"])]
+    bottom_temperature: Headers = ["bottom_temperature_c"]
+    """Optional, in °C."""
+    vessel: Headers = ["vessel"]
+    """Optional."""
+    time: Headers = ["time"]
+    """Optional: the local time of day, as HH:MM or HH:MM:SS."""
 
 
 class CrabColumns(KeyColumns):
@@ -45,6 +57,10 @@ class CrabColumns(KeyColumns):
     shell_condition: Headers = ["shell_condition"]
     eggs: Headers = ["eggs_remaining"]
     """A record in any of these columns is an egg record."""
+    clutch: Headers = ["eggs_remaining"]
+    """Optional: the fullness of the egg clutch, as one of `clutch_codes`."""
+    bitter_crab: Headers = ["bitter_crab"]
+    """Optional: 1 with bitter crab disease, 0 without, blank if not examined."""
 
 
 class Columns(Section):
@@ -77,6 +93,8 @@ class Limits(Section):
     unclassed_share: float = Field(default=0.25, ge=0, le=1)
     empty_tows_in_a_row: int = Field(default=20, ge=1)
     swept_area_factor: float = Field(default=5, gt=1)
+    bottom_temperature_c: tuple[float, float] = (-2.5, 25)
+    """A temperature outside this range is counted, and taken as unrecorded."""
 
 
 class MaturityLine(Section):
@@ -87,8 +105,17 @@ class MaturityLine(Section):
     intercept: float
 
 
+class ClawCurve(Section):
+    """Mature when chela height is above coefficient × CW^exponent, in mm."""
+
+    coefficient: PositiveFloat
+    exponent: PositiveFloat
+
+
 class Maturity(Section):
     male: MaturityLine = MaturityLine(carapace=-0.7889259, part=0.6144883, intercept=1.7605142)
+    male_claw: ClawCurve | None = None
+    """The male line written as a power curve, as in Newfoundland. It replaces `male`."""
     female: MaturityLine = MaturityLine(carapace=-16.423, part=14.756, intercept=14.900)
     male_never_under_mm: float = 40
     male_always_over_mm: float = 125
@@ -121,6 +148,8 @@ class SurveySettings(Section):
     columns: Columns = Columns()
     sex_codes: SexCodes = SexCodes()
     shell_codes: list[int] = [1, 2, 3, 4, 5]
+    clutch_codes: list[int] = [0, 1, 2, 3, 4]
+    """The codes of clutch fullness. Any other is counted, and taken as unrecorded."""
     limits: Limits = Limits()
     units: Units = Units()
     keep_tows: TowFilter = TowFilter()

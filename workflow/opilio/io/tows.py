@@ -7,8 +7,11 @@ import pandas as pd
 
 from opilio.config.survey import SurveySettings, Units
 from opilio.errors import InputError
+from opilio.io.dates import read_hours
+from opilio.io.optional import read_optional
+from opilio.io.positions import read_positions
 from opilio.io.table import Table, as_codes, read_table
-from opilio.io.tow_keys import read_dates, read_keys
+from opilio.io.tow_keys import read_keys, read_tow_dates
 
 _KM2_PER = {"m2": 1e-6, "km2": 1.0}
 # Wide enough for any trawl, and narrow enough to catch the wrong unit.
@@ -19,7 +22,7 @@ def read_tows(path: Path, year: int, survey: SurveySettings) -> pd.DataFrame:
     """Every row, by line. `left_out` gives the reason, or is empty; only the rows that stay are validated."""
     table, columns = read_table(path), survey.columns.tows
     left_out = _filter_by_codes(table, survey)
-    dates = read_dates(table, columns, survey.units.date_format, needed=left_out == "")
+    dates = read_tow_dates(table, columns, survey.units.date_format, needed=left_out == "")
     left_out = left_out.mask((left_out == "") & dates.notna() & (dates.dt.year != year), "another year")
     if survey.keep_tows.months:
         off_season = dates.notna() & ~dates.dt.month.isin(survey.keep_tows.months)
@@ -39,7 +42,7 @@ def read_tows(path: Path, year: int, survey: SurveySettings) -> pd.DataFrame:
         quality=used.codes(table.column(*columns.quality)) if columns.quality else "",
         swept_area_km2=_swept_area_km2(used, survey),
     )
-    tows = tows.join(_positions(used, survey))
+    tows = tows.join([_positions(used, survey), *_conditions(used, survey)])
     table.stop_on_problems()
     return tows
 
@@ -78,26 +81,30 @@ def _positions(table: Table, survey: SurveySettings) -> pd.DataFrame:
     present = [one for one in choices if all(table.find([header]) for header in one.longitude + one.latitude)]
     for position in present or choices[:1]:
         waiting = table.rows(found.longitude.isna())
-        longitudes = [_degrees(waiting, header, survey.units, 180) for header in position.longitude]
-        latitudes = [_degrees(waiting, header, survey.units, 90) for header in position.latitude]
-        if survey.units.hemisphere:
-            longitudes = [one.abs() * (-1 if survey.units.hemisphere == "west" else 1) for one in longitudes]
-        mean = {"longitude": sum(longitudes) / len(longitudes), "latitude": sum(latitudes) / len(latitudes)}
-        found = found.fillna(pd.DataFrame(mean).dropna())
+        pairs = zip(position.longitude, position.latitude, strict=True)
+        points = [_point(waiting, longitude, latitude, survey.units) for longitude, latitude in pairs]
+        found = found.fillna(pd.DataFrame(sum(points) / len(points)).dropna())
     if not table.problems:
         column = table.column(present[0].longitude[0])
         table.refuse(found.longitude.isna(), column, "gives no full position, nor do the other position columns.")
     return found
 
 
-def _degrees(table: Table, header: str, units: Units, limit: float) -> pd.Series:
-    column = table.column(header)
-    written = table.numbers(column)
-    size, possible = written.abs(), written.abs() <= limit
-    if units.position == "degrees_minutes":
-        # 6443464 and 6443.464 are both 64°43.464′.
-        whole, minutes = divmod(size.where(size <= limit * 100, size / 1000), 100)
-        size, possible = whole + minutes / 60, (minutes < 60) & (whole <= limit) & ~possible
-    cause = f"is not a position in {units.position}. Mend it, or set survey.units.position."
-    table.refuse(written.notna() & ~possible, column, cause)
-    return np.sign(written) * size
+def _point(table: Table, longitude: str, latitude: str, units: Units) -> pd.DataFrame:
+    columns = table.column(longitude), table.column(latitude)
+    return read_positions(
+        table, *columns, units.position, units.hemisphere, required=False, unit_key="survey.units.position"
+    )
+
+
+def _conditions(table: Table, survey: SurveySettings) -> list[pd.DataFrame]:
+    def temperature_c(table: Table, column: str) -> pd.Series:
+        written = table.numbers(column)
+        return written.where(written.between(*survey.limits.bottom_temperature_c))
+
+    columns = survey.columns.tows
+    return [
+        read_optional(table, columns.bottom_temperature, "bottom_temperature_c", temperature_c),
+        read_optional(table, columns.vessel, "vessel", Table.text),
+        read_optional(table, columns.time, "hour", read_hours),
+    ]

@@ -1,4 +1,4 @@
-"""One year's raw tows and crabs to densities, with an account of every row."""
+"""One year's raw tows and crabs to clean tables and densities, with an account of every row."""
 
 import numpy as np
 import pandas as pd
@@ -10,15 +10,18 @@ from opilio.geostat.grid import membership
 from opilio.geostat.sea_floor import SeaFloor
 from opilio.io.crabs import read_crabs
 from opilio.io.misread import refuse_unclassed
+from opilio.io.optional import stray_values
 from opilio.io.projection import parse_projection, project_km
 from opilio.io.tows import read_tows
 from opilio.io.write import read_own_table, write_table
 from opilio.steps.job import Job
-from opilio.survey.density import Category, density_per_km2, weight_g
+from opilio.survey.density import Category, catch_per_tow, weight_g
 from opilio.survey.maturity import Discriminant, female_maturity, male_maturity
 from opilio.survey.quality import account
 
-_TOW_COLUMNS = ["tow", "tow_id", "date", "longitude", "latitude", "x_km", "y_km", "depth_m", "quality"]
+_PLACE = ["year", "tow", "tow_id", "date", "longitude", "latitude", "x_km", "y_km", "depth_m"]
+_CONDITIONS = ["swept_area_km2", "bottom_temperature_c", "vessel", "hour"]
+_CRAB = ["tow", "sex", "mature", "carapace_width_mm", "chela_height_mm", "shell_condition", "clutch", "bitter_crab"]
 _LARGEST_SHARE_ON_LAND = 0.05
 
 
@@ -27,34 +30,34 @@ def run(job: Job) -> None:
     tow_rows = read_tows(job.input("tows"), year, survey)
     crab_rows = read_crabs(job.input("crabs"), tow_rows, year, survey)
     # Sorted, so that the order of a file's rows cannot reach a result.
-    tows = _place(tow_rows[tow_rows.left_out == ""].sort_values("tow"), job)
-    crabs = _classify(crab_rows[crab_rows.left_out == ""], survey)
-    categories = {name: Category(**settings.model_dump()) for name, settings in survey.categories.items()}
-    for name, category in categories.items():
-        # Immature females often go unmeasured, so for females a missing answer is no sign of damage.
-        if category.sex != "female":
-            refuse_unclassed(job.input("crabs").name, name, category.holds(crabs), survey.limits)
+    tows = _place(tow_rows[tow_rows.left_out == ""].sort_values("tow"), job).assign(year=year)
+    crabs = _classify(crab_rows[crab_rows.left_out == ""], survey).sort_values(_CRAB)
+    members = _members(crabs, survey, job.input("crabs").name)
 
     densities = pd.concat(
-        tows[_TOW_COLUMNS].assign(year=year, category=name, density=density_per_km2(tows, crabs, category))
-        for name, category in categories.items()
+        tows[[*_PLACE, "quality"]]
+        .assign(category=name)
+        .join(catch_per_tow(tows, crabs[member.fillna(False)], survey.categories[name].unit))
+        for name, member in members.items()
     )
-    write_table(densities[["year", *_TOW_COLUMNS, "category", "density"]], job.output("densities"))
     shapes = read_own_table(job.input("shapes"))
-    polygons = dict(zip(shapes.polygon, shapely.from_wkt(shapes.wkt), strict=True))
-    tow_members = membership(polygons, tows, "tow")
+    tow_members = membership(dict(zip(shapes.polygon, shapely.from_wkt(shapes.wkt), strict=True)), tows, "tow")
+    write_table(densities, job.output("densities"))
     write_table(tow_members, job.output("tow_members"))
+    write_table(tows[_PLACE + _CONDITIONS], job.output("tows"))
+    crabs[[*_CRAB, "weight_g"]].to_parquet(job.output("crabs"), index=False)
 
     tow_warnings = {
         "the bathymetry gives no depth here; 0 m is used": tows.depth_m == 0,
         "no crab is recorded; taken as a zero": ~tows.tow.isin(crab_rows.tow),
         "shares its position with another tow": tows.duplicated(["x_km", "y_km"], keep=False),
         "outside every polygon; still informs the map": ~tows.tow.isin(tow_members.tow),
-    }
-    crab_warnings = {"maturity cannot be classed": crabs.mature.isna(), "repeats a row": crabs.repeats_a_row} | {
-        f"a missing measurement keeps it out of {name}": category.holds(crabs).isna()
-        for name, category in categories.items()
-    }
+    } | stray_values(tows)
+    crab_warnings = {
+        "maturity cannot be classed": crabs.mature.isna(),
+        "repeats a row": crabs.repeats_a_row,
+        **{f"a missing measurement keeps it out of {name}": member.isna() for name, member in members.items()},
+    } | stray_values(crabs)
     quality = pd.concat(
         [
             account(tow_rows.left_out, tow_warnings).assign(file=job.input("tows").name, record="tow"),
@@ -62,6 +65,16 @@ def run(job: Job) -> None:
         ]
     ).assign(year=year)
     write_table(quality[["year", "file", "record", "outcome", "reason", "rows", "lines"]], job.output("quality"))
+
+
+def _members(crabs: pd.DataFrame, survey: SurveySettings, file: str) -> dict[str, pd.Series]:
+    members = {}
+    for name, category in survey.categories.items():
+        members[name] = Category(**category.model_dump()).holds(crabs)
+        # Immature females often go unmeasured, so for females a missing answer is no sign of damage.
+        if category.sex != "female":
+            refuse_unclassed(file, name, members[name].sort_index(), survey.limits)
+    return members
 
 
 def _place(tows: pd.DataFrame, job: Job) -> pd.DataFrame:
@@ -87,6 +100,8 @@ def _place(tows: pd.DataFrame, job: Job) -> pd.DataFrame:
 def _classify(crabs: pd.DataFrame, survey: SurveySettings) -> pd.DataFrame:
     rules = survey.maturity
     male_line, female_line = Discriminant(**rules.male.model_dump()), Discriminant(**rules.female.model_dump())
+    if rules.male_claw:
+        male_line = Discriminant.from_power_curve(**rules.male_claw.model_dump())
     as_male = male_maturity(crabs, male_line, rules.male_never_under_mm, rules.male_always_over_mm)
     return crabs.assign(
         mature=as_male.where(crabs.sex == "male", female_maturity(crabs, female_line)),

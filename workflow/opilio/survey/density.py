@@ -44,8 +44,8 @@ def weight_g(carapace_width_mm: pd.Series, coefficient_g: float, exponent: float
     return coefficient_g * carapace_width_mm**exponent
 
 
-def density_per_km2(tows: pd.DataFrame, crabs: pd.DataFrame, category: Category) -> pd.Series:
-    """In the category's unit. A tow without such crabs is a zero."""
-    members = crabs[category.holds(crabs).fillna(False)].groupby("tow")
-    catch = members.weight_g.sum() / _GRAMS_PER_TONNE if category.unit == "t" else members.size()
-    return catch.reindex(tows.tow, fill_value=0).to_numpy() / tows.swept_area_km2
+def catch_per_tow(tows: pd.DataFrame, members: pd.DataFrame, unit: str) -> pd.DataFrame:
+    """The `count` of these crabs and their `density` in `unit` per km². A tow without any is a zero."""
+    caught = members.groupby("tow").weight_g.agg(["size", "sum"]).reindex(tows.tow, fill_value=0).set_axis(tows.index)
+    catch = caught["sum"] / _GRAMS_PER_TONNE if unit == "t" else caught["size"]
+    return pd.DataFrame({"density": catch / tows.swept_area_km2, "count": caught["size"]})

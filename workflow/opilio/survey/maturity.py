@@ -1,6 +1,7 @@
 """Morphometric maturity. Each answer is true, false, or missing where the crab cannot be classed."""
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,11 @@ class Discriminant:
     carapace: float
     part: float
     intercept: float
+
+    @classmethod
+    def from_power_curve(cls, coefficient: float, exponent: float) -> Self:
+        """The line part = coefficient × CW^exponent, as in Dawe et al. 1997."""
+        return cls(carapace=-exponent, part=1, intercept=-np.log(coefficient))
 
     def score(self, carapace_width_mm: pd.Series, part_mm: pd.Series) -> pd.Series:
         return (self.carapace * np.log(carapace_width_mm) + self.part * np.log(part_mm) + self.intercept).astype(
