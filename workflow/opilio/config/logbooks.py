@@ -1,7 +1,68 @@
-"""The `logbooks` section."""
+"""The `logbooks` section: where the fishery's records are, and how they are written."""
 
-from opilio.config.section import Section
+from typing import Literal
+
+from pydantic import Field, PositiveFloat
+
+from opilio.confidentiality import FEWEST_VESSELS
+from opilio.config.section import DataFile, Section
+from opilio.config.survey import Headers
+
+
+class LogbookColumns(Section):
+    """Each column is a header, or a list of which the first present is read."""
+
+    date: Headers = ["date"]
+    """The day on which the traps were hauled."""
+    longitude: Headers = ["longitude"]
+    """Blank, or 0 with a latitude of 0, where the position is unknown."""
+    latitude: Headers = ["latitude"]
+    """Blank where the position is unknown."""
+    catch: Headers = ["catch_kg"]
+    """The weight kept."""
+    traps: Headers = ["traps"]
+    """The number of traps hauled."""
+    soak: Headers | None = None
+    """Soak time. By default `soak_h`, if the file has it."""
+    vessel: Headers | None = None
+    """By default `vessel`, if the file has it. Without vessels, maps of catch and effort show no cell."""
+    area: Headers | None = None
+    """The management area. By default `area`, if the file has it."""
+    division: Headers | None = None
+    """The assessment division. By default `division`, if the file has it."""
+
+
+class LogbookUnits(Section):
+    catch: Literal["kg", "t", "lb"] = "kg"
+    """The unit of the catch column."""
+    soak: Literal["hours", "days"] = "hours"
+    """The unit of the soak column."""
+    position: Literal["degrees", "degrees_minutes"] = "degrees"
+    """In `degrees_minutes`, 6443.46 is 64°43.46′."""
+    hemisphere: Literal["east", "west"] | None = None
+    """Gives longitudes their sign, where the file has none."""
+    date_format: str = "%Y-%m-%d"
+    """How dates are written, like `%d/%m/%Y`."""
+
+
+class LogbookLimits(Section):
+    """Where oddities stop being counted and start to mean a misread file."""
+
+    catch_per_trap_kg: tuple[PositiveFloat, PositiveFloat] = (0.3, 500)
+    """The median catch of a trap must lie in this range; outside it, the unit is wrong."""
+    soak_h: tuple[PositiveFloat, PositiveFloat] = (10, 500)
+    """The median soak time must lie in this range."""
+    outside_share: float = Field(default=0.9, ge=0, le=1)
+    """The largest share of positions that may lie outside every polygon of the region."""
+    repeated_share: float = Field(default=0.25, ge=0, le=1)
+    """The largest share of located records that may repeat another in every cell."""
 
 
 class LogbookSettings(Section):
-    pass
+    file: DataFile = "logbooks.csv"
+    """A row for each haul or trip. With {year} in the name, a file for each year."""
+    columns: LogbookColumns = LogbookColumns()
+    units: LogbookUnits = LogbookUnits()
+    limits: LogbookLimits = LogbookLimits()
+    min_vessels: int = Field(default=FEWEST_VESSELS, ge=FEWEST_VESSELS)
+    """Maps of catch or effort hide cells in which fewer vessels fished."""

@@ -1,0 +1,72 @@
+"""Read the logbooks once, for every stage that uses them."""
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from opilio.config.logbooks import LogbookSettings
+from opilio.errors import InputError
+from opilio.io.logbooks import read_logbook
+from opilio.io.projection import parse_projection, project_km
+from opilio.io.write import read_own_table, write_table
+from opilio.steps.job import Job
+from opilio.survey.quality import account
+from opilio.weeks import week_of_year
+
+_CONTENT = ["date", "longitude", "latitude", "catch_kg", "traps", "soak_h", "vessel", "area", "division"]
+_COLUMNS = ["file", "line", "date", "year", "week", "longitude", "latitude", "x_km", "y_km", *_CONTENT[3:]]
+
+
+def run(job: Job) -> None:
+    logbooks = LogbookSettings.model_validate(job.settings["logbooks"])
+    if not job.inputs("logbooks"):
+        raise InputError(f'logbooks.file: "{logbooks.file}" needs first_year and last_year.')
+    kept, quality = [], []
+    for path in job.inputs("logbooks"):
+        rows = read_logbook(path, logbooks).assign(file=path.name)
+        rows = rows.assign(year=rows.date.dt.year, week=week_of_year(rows.date))
+        assessed = rows.year.between(job.settings["first_year"] or -np.inf, job.settings["last_year"] or np.inf)
+        kept.append(_place(rows[assessed], logbooks, job))
+        left_out = pd.Series("", index=rows.index).mask(~assessed, "outside the years assessed")
+        quality.append(account(left_out, _warnings(rows[assessed])).assign(file=path.name))
+    records = pd.concat(kept).rename_axis("line").reset_index()
+    if records.empty:
+        raise InputError(f"{logbooks.file}: no record is in the years assessed. Check first_year and last_year.")
+    records["vessel"] = _anonymous(records.vessel)
+    job.output("records").parent.mkdir(parents=True, exist_ok=True)
+    # Sorted, so that the order of a file's rows cannot reach a result.
+    records.sort_values(_CONTENT)[_COLUMNS].to_parquet(job.output("records"), index=False)
+    write_table(pd.concat(quality)[["file", "outcome", "reason", "rows", "lines"]], job.output("quality"))
+
+
+def _anonymous(vessels: pd.Series) -> np.ndarray:
+    numbers, _ = pd.factorize(vessels, sort=True)
+    return np.where(numbers < 0, np.nan, numbers + 1)
+
+
+def _warnings(records: pd.DataFrame) -> dict[str, pd.Series]:
+    return {
+        "no position": records.longitude.isna(),
+        "no effort": ~(records.traps > 0),
+        "no catch": ~(records.catch_kg > 0),
+        "no vessel": records.vessel.isna(),
+        "repeats a row; both are kept": records.repeats_a_row,
+    }
+
+
+def _place(records: pd.DataFrame, logbooks: LogbookSettings, job: Job) -> pd.DataFrame:
+    located = records.dropna(subset="longitude")
+    if not job.inputs("shapes") or located.empty:
+        return records.assign(x_km=np.nan, y_km=np.nan)
+    xy_km = project_km(located.longitude, located.latitude, None, parse_projection(job.settings["projection"]))
+    outside = np.ones(len(located), dtype=bool)
+    for polygon in shapely.from_wkt(read_own_table(job.input("shapes")).wkt):
+        outside[outside] = ~shapely.intersects_xy(polygon, xy_km[outside])
+    if outside.mean() > logbooks.limits.outside_share:
+        first = located[outside].iloc[0]
+        raise InputError(
+            f"{first.file}, from line {first.name}, position columns: {outside.sum()} of {len(located)} positions are "
+            "outside every polygon. Look for swapped columns, check logbooks.units.position and "
+            "logbooks.units.hemisphere, or raise logbooks.limits.outside_share."
+        )
+    return records.join(pd.DataFrame(xy_km, located.index, ["x_km", "y_km"]).replace([np.inf, -np.inf], np.nan))
