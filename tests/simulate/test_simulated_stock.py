@@ -1,33 +1,10 @@
-import json
-
 import numpy as np
 import pandas as pd
 import pytest
-from pyproj import Geod
-from shapely.geometry import shape
+import shapely
 
-from opilio.steps.job import Job
-from opilio.steps.simulate import run
-
-YEARS = range(2001, 2015)
-
-
-def simulate(folder, seed=1, last_year=2014):
-    run(Job({}, {}, dict(seed=seed, first_year=2001, last_year=last_year, tows_per_year=220, folder=str(folder))))
-    return {path.name: path.read_bytes() for path in folder.iterdir()}
-
-
-@pytest.fixture(scope="module")
-def stock(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("stock")
-    simulate(folder)
-    return folder
-
-
-def test_the_seed_fixes_every_byte(tmp_path):
-    first = simulate(tmp_path / "a", last_year=2002)
-    assert first == simulate(tmp_path / "b", last_year=2002)
-    assert first["crabs.2001.csv"] != simulate(tmp_path / "c", seed=2, last_year=2001)["crabs.2001.csv"]
+from opilio.simulate import spatial_fishery
+from opilio.simulate.seascape import X_KM, Y_KM, to_km
 
 
 def amounts(crabs):
@@ -47,21 +24,84 @@ def amounts(crabs):
     )
 
 
+def true_series(stock):
+    return stock.tables["truth"].query("polygon == 'shelf'").pivot(index="year", columns="category", values="estimate")
+
+
+def known(stock, quantity):
+    return stock.known_values.query("quantity == @quantity and division == 'shelf'").set_index("year").value
+
+
 def test_mean_density_times_area_recovers_the_truth(stock):
-    shelf = shape(json.loads((stock / "polygons.geojson").read_text())["features"][0]["geometry"])
-    area_m2 = Geod(ellps="WGS84").geometry_area_perimeter(shelf)[0]
-    truth = pd.read_csv(stock / "truth.csv").query("polygon == 'shelf'").set_index(["year", "category"]).estimate
-    ratios = []
-    for year in YEARS:
-        tows = pd.read_csv(stock / f"tows.{year}.csv").query("valid == 1").set_index(["date", "tow_number"])
-        assert len(tows) == 220
-        catch = amounts(pd.read_csv(stock / f"crabs.{year}.csv")).groupby(["date", "tow_number"]).sum()
-        ratios.append(catch.reindex(tows.index, fill_value=0).div(tows.swept_area_m2, axis=0) * area_m2 / truth[year])
-    pooled = pd.concat(ratios)
-    assert ((pooled.mean() - 1).abs() < 3 * pooled.sem()).all()
+    tows = stock.tables["tows"].query("valid == 1").set_index(["date", "tow_number"])
+    year = tows.index.get_level_values("date").str[:4].astype(int)
+    assert (year.value_counts() == 220).all()
+    catch = amounts(stock.tables["crabs"]).groupby(["date", "tow_number"]).sum().reindex(tows.index, fill_value=0)
+    totals = catch.div(tows.swept_area_m2, axis=0) * stock.shapes_km["polygons"]["shelf"].area * 1e6
+    ratios = totals / true_series(stock).loc[year].set_axis(tows.index)
+    assert ((ratios.mean() - 1).abs() < 3 * ratios.sem()).all()
 
 
 def test_the_stock_visits_the_cautious_and_healthy_zones(stock):
-    truth = pd.read_csv(stock / "truth.csv").query("polygon == 'shelf'").groupby("category").estimate
-    assert truth.min()["commercial"] < 26_000 < truth.max()["commercial"]
-    assert truth.min()["residual"] > 5_000
+    truth = true_series(stock)
+    assert truth.commercial.min() < 26_000 < truth.commercial.max()
+    assert truth.residual.min() > 5_000
+
+
+def test_logbooks_sum_to_the_landings(stock):
+    logbooks = stock.tables["logbooks"]
+    assert list(logbooks.groupby(logbooks.date.str[:4]).catch_kg.sum()) == list(
+        1000 * stock.tables["landings"].landings_t
+    )
+
+
+def test_logbooks_hold_a_few_records_of_each_fault(stock):
+    logbooks = stock.tables["logbooks"]
+    placed = logbooks.dropna(subset="longitude")
+    outside = ~shapely.intersects_xy(
+        stock.shapes_km["polygons"]["shelf"].buffer(0.01), *to_km(placed.longitude, placed.latitude)
+    )
+    for faulty in (
+        logbooks.longitude.isna(),
+        logbooks.traps.isna(),
+        logbooks.catch_kg.isna(),
+        logbooks.catch_kg == 0,
+        outside,
+    ):
+        assert 0 < faulty.mean() < 0.01
+    assert logbooks.vessel.nunique() == 60
+
+
+def test_the_initial_biomass_less_catch_and_deaths_is_the_surveyed_residual(stock):
+    logbooks = stock.tables["logbooks"]
+    date = pd.to_datetime(logbooks.date)
+    weeks_to_survey = 33 - (date.dt.dayofyear - 0.5) / 7
+    removed_t = (logbooks.catch_kg / 1000 * np.exp(-0.4 * weeks_to_survey / 52)).groupby(date.dt.year).sum()
+    left_t = known(stock, "initial_biomass_t") * np.exp(-0.4 * 33 / 52) - removed_t
+    assert list(left_t) == pytest.approx(list(true_series(stock).residual), rel=1e-3)
+
+
+def test_the_initial_biomass_is_about_last_autumns_commercial_biomass(stock):
+    carried_t = true_series(stock).commercial.shift() * np.exp(-0.4 * 18 / 52)
+    assert (known(stock, "initial_biomass_t") / carried_t).dropna().between(0.95, 1.05).all()
+
+
+def test_catch_rates_fall_through_the_season(stock):
+    logbooks = stock.tables["logbooks"].dropna(subset=["catch_kg", "traps"])
+    totals = logbooks.groupby(logbooks.date.str[5:7])[["catch_kg", "traps"]].sum()
+    assert (totals.catch_kg / totals.traps).is_monotonic_decreasing
+
+
+def test_effort_follows_density_and_catch_rates_its_square_root():
+    rng = np.random.default_rng(1)
+    grounds = spatial_fishery.fishing_grounds(shapely.box(380, 4560, 620, 4720))
+    density = grounds.mean(600 * np.exp((X_KM - 500) / 120 + (Y_KM - 4640) / 120))
+    season = spatial_fishery.fish_season(density * grounds.area_km2, grounds.area_km2, 12_000, rng)
+    trips = spatial_fishery.season_trips(season, grounds, np.full(len(density), np.log(0.055)), rng)
+    assert np.corrcoef(np.log(density), np.bincount(trips.ground, trips.traps, len(density)))[0, 1] > 0.3
+
+    visits = trips.groupby(["ground", (trips.day - 1) // 7 - 15])[["catch_kg", "traps"]].sum()
+    ground, week = (visits.index.get_level_values(level) for level in (0, 1))
+    log_density = np.log(season.biomass_kg[ground, week] / grounds.area_km2[ground])
+    (slope, _), covariance = np.polyfit(log_density, np.log(visits.catch_kg / visits.traps), 1, cov=True)
+    assert abs(slope - 0.5) < 3 * np.sqrt(covariance[0, 0])

@@ -4,6 +4,7 @@ if ASSESSMENT.simulates:
         """Write a simulated stock in the formats that users bring."""
         output:
             files=ASSESSMENT.supplied_files(),
+            known_values=ASSESSMENT.data_dir / "known_values.csv",
         log:
             LOGS / "simulate.log",
         conda:
@@ -15,7 +16,7 @@ if ASSESSMENT.simulates:
                 first_year=CONFIG.first_year,
                 last_year=CONFIG.last_year,
                 tows_per_year=CONFIG.simulation.tows_per_year,
-                folder=ASSESSMENT.data_dir,
+                scenario=CONFIG.simulation.scenario,
             ),
         shell:
             RUN_STEP

@@ -1,18 +1,38 @@
-"""The kinds of crab in the stock, and their bodies (Wade et al. 2014)."""
+"""The kinds of crab in a stock, and their bodies."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from scipy.special import expit
 
 MALE, FEMALE = 1, 2
+LEGAL_WIDTH_MM = 95
+OGIVE_SCALE_MM = {MALE: 7.0, FEMALE: 4.0}
+FULL_CLUTCH, FULL_CLUTCH_SHARE = 4, 0.6
+_CLUTCH_SHARES = np.array([0.03, 0.04, 0.08, 0.25, FULL_CLUTCH_SHARE])
 _MISSING_CHELA_SHARE = 0.005
+_SKIP_MOULT_SHARE = 0.15
+
+
+@dataclass(frozen=True)
+class ClawRule:
+    """A male is adult when ln(chela height) exceeds intercept + slope × ln(carapace width)."""
+
+    intercept: float
+    slope: float
+
+
+WADE_CLAW_RULE = ClawRule(-1.7605142 / 0.6144883, 0.7889259 / 0.6144883)
+DAWE_CLAW_RULE = ClawRule(np.log(0.0806), 1.1999)
 
 
 @dataclass(frozen=True)
 class Group:
     sex: int
-    mature: bool
+    mature: bool | None  # None: just moulted or skipped a moult, and mature as the ogive decides
     width_mm: tuple[float, float, float]  # least, commonest, and the bound that none reaches
     shell_conditions: tuple[int, ...]
     preferred_depth_m: float
@@ -24,12 +44,26 @@ class Group:
         falling = bound - np.sqrt((1 - share) * (bound - least) * (bound - mode))
         return np.floor(100 * np.where(rising < mode, rising, falling)) / 100
 
-    @property
+    @cached_property
+    def typical_widths_mm(self) -> np.ndarray:
+        """Evenly spaced quantiles, over which a mean is an integral."""
+        return self.width_quantile_mm((np.arange(2000) + 0.5) / 2000)
+
+    @cached_property
     def mean_weight_t(self) -> float:
-        width_mm = self.width_quantile_mm((np.arange(2000) + 0.5) / 2000)
-        return float(np.mean(0.0002665 * width_mm**3.098)) / 1e6
+        return float(np.mean(0.0002665 * self.typical_widths_mm**3.098)) / 1e6
+
+    def mature_share(self, width_mm: np.ndarray, half_mature_mm: np.ndarray | float) -> np.ndarray:
+        if self.mature is None:
+            return expit((width_mm - half_mature_mm) / OGIVE_SCALE_MM[self.sex])
+        return np.full(len(width_mm), float(self.mature))
+
+    @property
+    def half_mature_column(self) -> str:
+        return "male_half_mature_mm" if self.sex == MALE else "female_half_mature_mm"
 
 
+# The stages of Wade et al. 2014.
 GROUPS = {
     "recruitment": Group(MALE, True, (95, 102, 138), (1, 2, 2), 105),
     "residual": Group(MALE, True, (95, 100, 135), (3, 3, 3, 3, 4, 4, 5), 110),
@@ -41,25 +75,72 @@ GROUPS = {
     "immature_female": Group(FEMALE, False, (25, 42, 60), (1, 2), 75),
 }
 
+# Those of Baker et al. 2021, where the outcome of the last moult matters.
+MOULT_GROUPS = {
+    "recruitment": Group(MALE, None, (95, 98, 135), (1, 2, 2), 105),
+    "residual": GROUPS["residual"],
+    "moulting_male": Group(MALE, None, (25, 85, 95), (1, 2, 2), 90),
+    "old_small_male": Group(MALE, True, (55, 85, 95), (3, 3, 4, 4, 5), 90),
+    "moulting_female": Group(FEMALE, None, (20, 48, 78), (1, 2, 2), 75),
+    "old_female": Group(FEMALE, True, (42, 58, 80), (3, 3, 4), 80),
+}
 
-def measure_crabs(group: Group, count: int, rng: np.random.Generator) -> pd.DataFrame:
-    width_mm = group.width_quantile_mm(rng.random(count))
-    off_the_line = (1 if group.mature else -1) * np.maximum(rng.normal(0.11, 0.035, count), 0.01)
+
+def catch_crabs(
+    hauls: pd.DataFrame, expected: Mapping[Group, np.ndarray], claw_rule: ClawRule, rng: np.random.Generator
+) -> pd.DataFrame:
+    """A row a crab, indexed by its haul. Groups on an ogive take their size at 50% maturity from the hauls."""
+    catches = []
+    for group, mean_count in expected.items():
+        haul = hauls.index.repeat(rng.poisson(mean_count))
+        width_mm = group.width_quantile_mm(rng.random(len(haul)))
+        if group.mature is None:
+            half_mature_mm = hauls[group.half_mature_column].loc[haul].to_numpy()
+            mature = rng.random(len(haul)) < group.mature_share(width_mm, half_mature_mm)
+        else:
+            mature = np.full(len(haul), group.mature)
+        catches.append(_measure(group, width_mm, mature, claw_rule, rng).set_axis(haul))
+    return pd.concat(catches).sort_index(kind="stable")
+
+
+def _measure(
+    group: Group, width_mm: np.ndarray, mature: np.ndarray, claw_rule: ClawRule, rng: np.random.Generator
+) -> pd.DataFrame:
+    count = len(width_mm)
+    off_the_line = np.where(mature, 1, -1) * np.maximum(rng.normal(0.11, 0.035, count), 0.01)
     chela_mm, abdomen_mm, eggs = np.full((3, count), np.nan)
     if group.sex == MALE:
-        chela_mm = np.exp((0.7889259 * np.log(width_mm) - 1.7605142) / 0.6144883 + off_the_line)
+        chela_mm = np.exp(claw_rule.intercept + claw_rule.slope * np.log(width_mm) + off_the_line)
         chela_mm[rng.random(count) < _MISSING_CHELA_SHARE] = np.nan
     else:
         abdomen_mm = np.exp((16.423 * np.log(width_mm) - 14.9) / 14.756 + off_the_line)
-        if group.mature:
-            eggs = rng.choice(5, count, p=[0.03, 0.04, 0.08, 0.25, 0.6]).astype(float)
+        eggs[mature] = rng.choice(len(_CLUTCH_SHARES), mature.sum(), p=_CLUTCH_SHARES)
+    shell_condition = rng.choice(group.shell_conditions, count)
+    if group.mature is None:
+        shell_condition[~mature & (width_mm < LEGAL_WIDTH_MM) & (rng.random(count) < _SKIP_MOULT_SHARE)] = 3
     return pd.DataFrame(
         {
             "sex": np.full(count, group.sex),
             "carapace_width_mm": width_mm,
             "chela_height_mm": chela_mm.round(2),
             "abdomen_width_mm": abdomen_mm.round(2),
-            "shell_condition": rng.choice(group.shell_conditions, count),
+            "shell_condition": shell_condition,
             "eggs_remaining": eggs,
         }
     )
+
+
+def with_clutches(crabs: pd.DataFrame, full_share: pd.Series, rng: np.random.Generator) -> pd.DataFrame:
+    """Draw the clutches again, with each haul's own share of full ones."""
+    partial = rng.choice(FULL_CLUTCH, len(crabs), p=_CLUTCH_SHARES[:FULL_CLUTCH] / (1 - FULL_CLUTCH_SHARE))
+    clutch = np.where(rng.random(len(crabs)) < full_share.loc[crabs.index].to_numpy(), FULL_CLUTCH, partial)
+    return crabs.assign(eggs_remaining=np.where(crabs.eggs_remaining.notna(), clutch, np.nan))
+
+
+def with_bitter_crab(crabs: pd.DataFrame, prevalence: pd.Series, rng: np.random.Generator) -> pd.DataFrame:
+    return crabs.assign(bitter_crab=rng.binomial(1, prevalence.loc[crabs.index].to_numpy()))
+
+
+def bitter_crab_prevalence(count: int, rng: np.random.Generator) -> np.ndarray:
+    """About 2%, with outbreaks."""
+    return expit(rng.normal(-3.9, 0.6, count))

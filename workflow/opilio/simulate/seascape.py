@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 import shapely
 from pyproj import Transformer
 from scipy.ndimage import gaussian_filter, map_coordinates
@@ -10,6 +11,8 @@ from scipy.ndimage import gaussian_filter, map_coordinates
 CELL_KM = 2.0
 WEST_KM, EAST_KM, SOUTH_KM, NORTH_KM = 320.0, 680.0, 4520.0, 4780.0
 X_KM, Y_KM = np.meshgrid(np.arange(WEST_KM, EAST_KM + 1, CELL_KM), np.arange(SOUTH_KM, NORTH_KM + 1, CELL_KM))
+_DEPTH_BANDS, _STRATUM_LIMITS_M = ("shallow", "middle", "deep"), (70, 105)
+_TO_DEGREES = Transformer.from_crs(32620, 4326, always_xy=True)
 
 
 @dataclass(frozen=True)
@@ -21,22 +24,65 @@ class Seascape:
     def depth_m(self, x_km: np.ndarray, y_km: np.ndarray) -> np.ndarray:
         return np.maximum(-map_coordinates(self.elevation_m, _position(x_km, y_km), order=1, mode="nearest"), 0)
 
+    def soundings(self) -> pd.DataFrame:
+        grid = np.meshgrid(np.linspace(-65, -61, 161), np.linspace(41, 43.07, 116))
+        longitude, latitude = (axis.ravel() for axis in grid)
+        depth_m = self.depth_m(*to_km(longitude, latitude))
+        return pd.DataFrame({"longitude": longitude, "latitude": latitude, "depth_m": depth_m.round(1)})
+
+    def strata(self, parts: dict[str, shapely.Polygon]) -> dict[str, shapely.Polygon]:
+        """Each part of the shelf, cut into bands of depth."""
+        cells = shapely.box(X_KM - CELL_KM / 2, Y_KM - CELL_KM / 2, X_KM + CELL_KM / 2, Y_KM + CELL_KM / 2)
+        band_of_cell = np.digitize(-self.elevation_m, _STRATUM_LIMITS_M)
+        bands = {name: shapely.coverage_union_all(cells[band_of_cell == i]) for i, name in enumerate(_DEPTH_BANDS)}
+        # A buffer of nothing drops the lines where two shapes only touch.
+        strata = {f"{name}_{band}": (parts[name] & bands[band]).buffer(0) for name in parts for band in bands}
+        return {name: stratum for name, stratum in strata.items() if not stratum.is_empty}
+
+
+def cells_in(polygon: shapely.Polygon) -> np.ndarray:
+    shapely.prepare(polygon)
+    return shapely.contains_xy(polygon, X_KM, Y_KM)
+
+
+def random_points_km(polygon: shapely.Polygon, count: int, rng: np.random.Generator) -> np.ndarray:
+    west, south, east, north = polygon.bounds
+    shapely.prepare(polygon)
+    points = np.empty((0, 2))
+    while len(points) < count:
+        cloud = rng.uniform((west, south), (east, north), (4 * count + 100, 2))
+        points = np.concatenate([points, cloud[shapely.contains_xy(polygon, *cloud.T)]])
+    return points[:count]
+
+
+def polygon_of(points: pd.DataFrame, polygons: dict[str, shapely.Polygon]) -> np.ndarray:
+    """The name of the first polygon that holds each point."""
+    shapely.prepare(list(polygons.values()))
+    inside = [shapely.intersects_xy(polygon, points.x_km, points.y_km) for polygon in polygons.values()]
+    return np.array(list(polygons))[np.argmax(inside, axis=0)]
+
 
 def _position(x_km: np.ndarray, y_km: np.ndarray) -> np.ndarray:
     return np.array([y_km - SOUTH_KM, x_km - WEST_KM]) / CELL_KM
 
 
-def cell_of(x_km: np.ndarray, y_km: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    row, column = np.rint(_position(x_km, y_km)).astype(int)
+def cell_of(points: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+    row, column = np.rint(_position(points.x_km.to_numpy(), points.y_km.to_numpy())).astype(int)
     return row, column
 
 
 def to_degrees(x_km: np.ndarray, y_km: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    return Transformer.from_crs(32620, 4326, always_xy=True).transform(x_km * 1000, y_km * 1000)
+    return _TO_DEGREES.transform(x_km * 1000, y_km * 1000)
+
+
+def positions(points: pd.DataFrame) -> dict[str, np.ndarray]:
+    """The longitude and latitude of points, as a user's file gives them."""
+    longitude, latitude = to_degrees(points.x_km.to_numpy(), points.y_km.to_numpy())
+    return {"longitude": longitude.round(5), "latitude": latitude.round(5)}
 
 
 def to_km(longitude: np.ndarray, latitude: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    x_m, y_m = Transformer.from_crs(4326, 32620, always_xy=True).transform(longitude, latitude)
+    x_m, y_m = _TO_DEGREES.transform(longitude, latitude, direction="INVERSE")
     return x_m / 1000, y_m / 1000
 
 

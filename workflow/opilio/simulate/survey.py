@@ -1,19 +1,26 @@
-"""A trawl survey with one tow at random in each of many cells of equal area."""
+"""A trawl survey: its two designs, its calendar and its ships."""
+
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
 import shapely
 
-from opilio.simulate.groups import GROUPS, measure_crabs
-from opilio.simulate.seascape import cell_of, to_degrees
+from opilio.simulate.seascape import positions, random_points_km
 
+TOW_COLUMNS = [
+    *("date", "tow_number", "tow_id", "valid", "longitude", "latitude", "swept_area_m2", "comment"),
+    *("bottom_temperature_c", "vessel", "time"),
+]
 _FAILED_TOWS = 4
 _SEASON_DAYS = 95
 _CANDIDATES_PER_TOW = 100
+_LEAST_TOWS_PER_STRATUM = 3
 _NEGATIVE_BINOMIAL_SIZE = 4
+_YEARS_OF_BOTH_VESSELS = (6, 7)  # counted from the first survey
 
 
-def _stations_km(shelf: shapely.Polygon, count: int, rng: np.random.Generator) -> np.ndarray:
+def equal_area_stations_km(shelf: shapely.Polygon, count: int, rng: np.random.Generator) -> np.ndarray:
     """Cut a uniform cloud into equal runs along a path up and down the shelf, and draw one point from each."""
     west, south, east, north = shelf.bounds
     cloud = rng.uniform((west, south), (east, north), (count * _CANDIDATES_PER_TOW, 2))
@@ -24,35 +31,57 @@ def _stations_km(shelf: shapely.Polygon, count: int, rng: np.random.Generator) -
     return cloud[[rng.choice(run) for run in np.array_split(path, count)]]
 
 
-def simulate_survey(
-    year: int, tow_count: int, shelf: shapely.Polygon, densities: dict[str, np.ndarray], rng: np.random.Generator
-) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The year's tows and crabs. A failed tow catches nothing, and is repeated at its station."""
-    station = np.sort(np.concatenate([np.arange(tow_count), rng.choice(tow_count, _FAILED_TOWS, replace=False)]))
+def stratified_stations_km(strata: dict[str, shapely.Polygon], count: int, rng: np.random.Generator) -> np.ndarray:
+    """At random within each stratum. Beyond a few for each, they are shared out by area."""
+    area_so_far = np.cumsum([0, *(stratum.area for stratum in strata.values())])
+    spare = count - _LEAST_TOWS_PER_STRATUM * len(strata)
+    counts = _LEAST_TOWS_PER_STRATUM + np.diff(np.rint(spare * area_so_far / area_so_far[-1])).astype(int)
+    return np.concatenate([random_points_km(*pair, rng) for pair in zip(strata.values(), counts, strict=True)])
+
+
+def simulate_tows(
+    year: int,
+    count: int,
+    design: Callable[[int, np.random.Generator], np.ndarray],
+    typical_swept_area_m2: float,
+    rng: np.random.Generator,
+) -> pd.DataFrame:
+    """A failed tow catches nothing, and is repeated at its station. A tow's catch is density × fished_km2."""
+    station = np.sort(np.concatenate([np.arange(count), rng.choice(count, _FAILED_TOWS, replace=False)]))
     valid = np.append(np.diff(station) > 0, True)
-    x_km, y_km = _stations_km(shelf, tow_count, rng)[station].T
-    longitude, latitude = to_degrees(x_km, y_km)
-    sea_days = np.sort(rng.choice(_SEASON_DAYS, min(_SEASON_DAYS, tow_count // 7 + 1), replace=False))
-    dates = pd.Series((np.datetime64(f"{year:04}-07-10") + sea_days[station * len(sea_days) // tow_count]).astype(str))
-    swept_area_m2 = rng.lognormal(np.log(2700), 0.12, len(station)).round()
-    tows = pd.DataFrame(
-        {
-            "date": dates,
-            "tow_number": dates.groupby(dates).cumcount() + 1,
-            "tow_id": [f"S{number + 1:03}{'' if good else 'X'}" for number, good in zip(station, valid, strict=True)],
-            "valid": valid.astype(int),
-            "longitude": longitude.round(5),
-            "latitude": latitude.round(5),
-            "swept_area_m2": np.where(valid, swept_area_m2, np.nan),
-            "comment": "simulated",
-        }
+    points = pd.DataFrame(design(count, rng)[station], columns=["x_km", "y_km"])
+    sea_days = np.sort(rng.choice(_SEASON_DAYS, min(_SEASON_DAYS, count // 7 + 1), replace=False))
+    dates = pd.Series((np.datetime64(f"{year:04}-07-10") + sea_days[station * len(sea_days) // count]).astype(str))
+    swept_area_m2 = rng.lognormal(np.log(typical_swept_area_m2), 0.12, len(station)).round()
+    return points.assign(
+        year=year,
+        date=dates,
+        tow_number=dates.groupby(dates).cumcount() + 1,
+        tow_id=[f"S{number + 1:03}{'' if good else 'X'}" for number, good in zip(station, valid, strict=True)],
+        valid=valid.astype(int),
+        **positions(points),
+        swept_area_m2=np.where(valid, swept_area_m2, np.nan),
+        comment="simulated",
+        fished_km2=swept_area_m2 / 1e6 * luck(len(station), rng) * valid,
     )
 
-    luck = rng.gamma(_NEGATIVE_BINOMIAL_SIZE, 1 / _NEGATIVE_BINOMIAL_SIZE, len(tows))
-    catches = []
-    for name, group in GROUPS.items():
-        counts = rng.poisson(densities[name][cell_of(x_km, y_km)] * swept_area_m2 / 1e6 * luck * valid)
-        catches.append(measure_crabs(group, counts.sum(), rng).set_axis(tows.index.repeat(counts)))
-    crabs = pd.concat(catches).sort_index(kind="stable")
-    keys = tows.loc[crabs.index, ["date", "tow_number"]]
-    return tows, pd.concat([keys.reset_index(drop=True), crabs.reset_index(drop=True)], axis=1)
+
+def luck(count: int, rng: np.random.Generator) -> np.ndarray:
+    """Factors of mean 1 that make counts negative binomial."""
+    return rng.gamma(_NEGATIVE_BINOMIAL_SIZE, 1 / _NEGATIVE_BINOMIAL_SIZE, count)
+
+
+def with_vessel_and_time(tows: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
+    """Tows go on around the clock. One ship relieves another, and for two years they take turns day by day."""
+    days = tows.groupby("date")
+    minute = ((tows.tow_number - rng.uniform(0.2, 0.8, len(tows))) / days.date.transform("size") * 1440).astype(int)
+    age = tows.year - tows.year.min()
+    relieved = np.where(age.isin(_YEARS_OF_BOTH_VESSELS), days.ngroup() % 2, age > max(_YEARS_OF_BOTH_VESSELS))
+    return tows.assign(
+        vessel=np.where(relieved, "Figment", "Mirage"), time=[f"{m // 60:02}:{m % 60:02}" for m in minute]
+    )
+
+
+def keyed(records: pd.DataFrame, hauls: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    """Records indexed by their haul, as a table that starts with the haul's keys."""
+    return pd.concat([hauls.loc[records.index, keys], records], axis=1).reset_index(drop=True)

@@ -1,50 +1,56 @@
-"""Write a simulated stock in the formats that users bring."""
+"""Write simulated data in the formats that users bring. Each file's name says what goes in it."""
 
 import json
+import re
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 import shapely
 from shapely.geometry import mapping
 
+from opilio.errors import InputError
 from opilio.io.write import write_table
-from opilio.simulate.distribution import true_totals, yearly_densities
-from opilio.simulate.population import simulate_population
-from opilio.simulate.seascape import Seascape, make_seascape, to_degrees, to_km
-from opilio.simulate.survey import simulate_survey
+from opilio.simulate.dataset import Dataset
+from opilio.simulate.divisions_scenario import simulate_divisions
+from opilio.simulate.seascape import to_degrees
+from opilio.simulate.stock_scenario import simulate_stock
 from opilio.steps.job import Job
+
+_SCENARIOS = {"stock": simulate_stock, "divisions": simulate_divisions}
+_TABLE_NAME = re.compile(r"(?P<stem>\w+)(\.(?P<year>\d+))?\.csv")
 
 
 def run(job: Job) -> None:
-    folder = Path(job.settings["folder"])
-    folder.mkdir(parents=True, exist_ok=True)
-    years = range(job.settings["first_year"], job.settings["last_year"] + 1)
-    # Separate streams, so that more tows or more years leave the stock as it was.
-    sea_rng, population_rng, density_rng, survey_rng = np.random.default_rng(job.settings["seed"]).spawn(4)
-
-    seascape = make_seascape(sea_rng)
-    _write_shapes(seascape.polygons, folder / "polygons.geojson")
-    _write_shapes({"land": seascape.land}, folder / "coastline.geojson")
-    write_table(_soundings(seascape), folder / "bathymetry.csv")
-
-    population = simulate_population(years, population_rng)
-    write_table(population.landings_t.rename_axis("year").reset_index(name="landings_t"), folder / "landings.csv")
-
-    shelf = seascape.polygons["shelf"]
-    truth = []
-    for year, densities in zip(years, yearly_densities(population.numbers, seascape, density_rng), strict=True):
-        tows, crabs = simulate_survey(year, job.settings["tows_per_year"], shelf, densities, survey_rng)
-        write_table(tows, folder / f"tows.{year}.csv")
-        write_table(crabs, folder / f"crabs.{year}.csv")
-        truth.append(true_totals(densities, seascape).assign(year=year))
-    write_table(pd.concat(truth)[["year", "category", "polygon", "estimate"]], folder / "truth.csv")
+    settings = job.settings
+    years = range(settings["first_year"], settings["last_year"] + 1)
+    dataset = _SCENARIOS[settings["scenario"]](years, settings["seed"], settings["tows_per_year"])
+    if unknown := [path.name for path in job.outputs("files") if not _can_write(dataset, path, years)]:
+        offered = [*(f"{stem}.csv" for stem in dataset.tables), *(f"{stem}.geojson" for stem in dataset.shapes_km)]
+        raise InputError(
+            f'{", ".join(unknown)}: the "{settings["scenario"]}" simulation has no such file.\n'
+            f"It writes {', '.join(sorted(offered))}, and NAME.{{year}}.csv for a table with dates.\n"
+            "For a file of your own, give its full path; for your own stock, delete the simulation section."
+        )
+    for path in job.outputs("files"):
+        _write(dataset, path)
+    write_table(dataset.known_values, job.output("known_values"))
 
 
-def _soundings(seascape: Seascape) -> pd.DataFrame:
-    longitude, latitude = np.meshgrid(np.linspace(-65, -61, 161), np.linspace(41, 43.07, 116))
-    depth_m = seascape.depth_m(*to_km(longitude.ravel(), latitude.ravel()))
-    return pd.DataFrame({"longitude": longitude.ravel(), "latitude": latitude.ravel(), "depth_m": depth_m.round(1)})
+def _can_write(dataset: Dataset, path: Path, years: range) -> bool:
+    name = _TABLE_NAME.fullmatch(path.name)
+    if not name:
+        return path.suffix == ".geojson" and path.stem in dataset.shapes_km
+    table = dataset.tables.get(name["stem"])
+    return table is not None and (not name["year"] or ("date" in table and int(name["year"]) in years))
+
+
+def _write(dataset: Dataset, path: Path) -> None:
+    name = _TABLE_NAME.fullmatch(path.name)
+    if not name:
+        _write_shapes(dataset.shapes_km[path.stem], path)
+        return
+    table = dataset.tables[name["stem"]]
+    write_table(table[table.date.str.startswith(name["year"].zfill(4))] if name["year"] else table, path)
 
 
 def _write_shapes(shapes_km: dict[str, shapely.Polygon], path: Path) -> None:
@@ -54,4 +60,5 @@ def _write_shapes(shapes_km: dict[str, shapely.Polygon], path: Path) -> None:
         degrees = shapely.transform(shape.segmentize(5), lambda km: np.column_stack(to_degrees(*km.T)).round(6))
         geometry = mapping(shapely.orient_polygons(degrees))
         features.append({"type": "Feature", "properties": {"name": name, "comment": "simulated"}, "geometry": geometry})
+    path.parent.mkdir(parents=True, exist_ok=True)
     path.write_text(json.dumps({"type": "FeatureCollection", "features": features}) + "\n", encoding="utf-8")
