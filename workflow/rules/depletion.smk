@@ -1,0 +1,154 @@
+DEPLETION = CONFIG.depletion
+DEPLETION_DATA = WORK / "depletion/data"
+DEPLETION_DESCRIPTION = WORK / "depletion/description"
+
+if DEPLETION.gridded:
+
+    rule read_gridded:
+        """Read the cells, neighbours, cell-weeks and tows of a fishery that is already on a grid."""
+        input:
+            cells=data(DEPLETION.gridded.cells),
+            neighbours=data(DEPLETION.gridded.neighbours),
+            logbook=data(DEPLETION.gridded.logbook),
+            survey=data(DEPLETION.gridded.survey),
+        output:
+            data=directory(DEPLETION_DATA),
+            description=directory(DEPLETION_DESCRIPTION),
+        log:
+            LOGS / "read_gridded.log",
+        conda:
+            ENVS / "core.yaml"
+        params:
+            step(
+                "depletion.read_gridded",
+                incomplete_records=DEPLETION.incomplete_records,
+                own_survey_week=DEPLETION.model.own_survey_week,
+                min_vessels=CONFIG.logbooks and CONFIG.logbooks.min_vessels,
+                first_year=CONFIG.first_year,
+                last_year=CONFIG.last_year,
+            ),
+        shell:
+            RUN_STEP
+
+else:
+
+    rule grid_fishery:
+        """Lay the cells, put the logbooks and the survey in them, and account for every record."""
+        input:
+            records=rules.read_logbooks.output.records,
+            densities=expand(rules.clean.output.densities, year=CONFIG.years),
+            shapes=rules.region.output.shapes,
+            outlines=rules.region.output.outlines,
+        output:
+            data=directory(DEPLETION_DATA),
+            description=directory(DEPLETION_DESCRIPTION),
+        log:
+            LOGS / "grid_fishery.log",
+        conda:
+            ENVS / "core.yaml"
+        params:
+            step(
+                "depletion.grid",
+                grid=DEPLETION.grid,
+                polygon=DEPLETION.polygon(CONFIG),
+                category=DEPLETION.survey_category,
+                tow_area_km2=DEPLETION.model.tow_area_km2,
+                incomplete_records=DEPLETION.incomplete_records,
+                min_vessels=CONFIG.logbooks.min_vessels,
+            ),
+        shell:
+            RUN_STEP
+
+
+READ_FIRST.append(DEPLETION_DATA)
+
+
+rule fit_depletion:
+    """Fit the spatial depletion model."""
+    input:
+        data=DEPLETION_DATA,
+        after=ancient(INPUTS_READ),
+    output:
+        fit=directory(WORK / "depletion/fits/base"),
+    log:
+        LOGS / "fit_depletion.log",
+    conda:
+        ENVS / "jax.yaml"
+    params:
+        step("depletion.fit", model=DEPLETION.model),
+    shell:
+        RUN_STEP
+
+
+rule gather_depletion:
+    """Write the fit's tables and map, Leslie's and DeLury's estimates, and the account of the catch."""
+    input:
+        fit=rules.fit_depletion.output.fit,
+        description=DEPLETION_DESCRIPTION,
+        biomass=staged("biomass"),
+        quality=[] if DEPLETION.gridded else rules.read_logbooks.output.quality,
+        shapes=[] if DEPLETION.gridded else rules.region.output.shapes,
+    output:
+        folder=directory(staged("depletion")),
+    log:
+        LOGS / "gather_depletion.log",
+    conda:
+        ENVS / "core.yaml"
+    params:
+        step(
+            "depletion.gather",
+            model=DEPLETION.model,
+            seasons=DEPLETION.seasons,
+            incomplete_records=DEPLETION.incomplete_records,
+            polygon=DEPLETION.polygon(CONFIG),
+            categories=CONFIG.biomass and [CONFIG.biomass.category, DEPLETION.survey_category],
+            projection=CONFIG.region and CONFIG.region.projection,
+            simulated=SIMULATED,
+        ),
+    shell:
+        RUN_STEP
+
+
+rule present_depletion:
+    """Draw the depletion figures and write their section of the report."""
+    input:
+        stage=rules.gather_depletion.output.folder,
+        fit=rules.fit_depletion.output.fit,
+        description=DEPLETION_DESCRIPTION,
+        outlines=rules.region.output.outlines if CONFIG.region else [],
+    output:
+        folder=directory(presented("depletion")),
+    log:
+        LOGS / "present_depletion.log",
+    conda:
+        ENVS / "core.yaml"
+    params:
+        step(
+            "depletion.present",
+            model=DEPLETION.model,
+            polygon=DEPLETION.polygon(CONFIG),
+            min_vessels=CONFIG.logbooks and CONFIG.logbooks.min_vessels,
+            simulated=SIMULATED,
+        ),
+    shell:
+        RUN_STEP
+
+
+rule selftest_depletion:
+    """Simulate fisheries and surveys from the fit, and fit them again."""
+    input:
+        data=DEPLETION_DATA,
+        fit=rules.fit_depletion.output.fit,
+    output:
+        replicates=selftest_batch("depletion"),
+    log:
+        LOGS / "selftest_depletion/{batch}.log",
+    conda:
+        ENVS / "jax.yaml"
+    params:
+        step("depletion.selftest", model=DEPLETION.model, selftest=CONFIG.selftest, seed=CONFIG.seed),
+    shell:
+        RUN_STEP
+
+
+include: "sensitivity.smk"

@@ -1,7 +1,156 @@
-"""The `depletion` section."""
+"""The `depletion` section: the spatial model of Cadigan, Wade and Nielsen (2017), its grid and its data."""
 
-from opilio.config.section import Stage
+from itertools import product
+from typing import TYPE_CHECKING, Annotated, Literal, Self
+
+from pydantic import Field, PositiveFloat, model_validator
+
+from opilio.config.section import DataFile, Name, Section, Stage
+from opilio.language import say
+
+if TYPE_CHECKING:
+    from opilio.config.assessment import Config
+
+Saturation = Literal["none", "poisson", "hockey_stick"]
+Mortality = Annotated[float, Field(gt=0, le=3)]
+Share = Annotated[float, Field(ge=0, le=1)]
+Week = Annotated[int, Field(ge=1, le=52)]
+
+
+class DepletionModel(Section):
+    """The defaults are the paper's preferred model, M4."""
+
+    natural_mortality: Mortality = 0.4
+    """M, per year."""
+    saturation: Saturation = "none"
+    """How traps compete for crab when they are crowded."""
+    density_dependence: bool = True
+    """Estimate β, the power of density in the catch rate. Otherwise β is 1."""
+    survey_error: Literal["gaussian", "tweedie"] = "gaussian"
+    """The paper's is Gaussian. Tweedie suits catches with many zeros."""
+    survey_week: Week = 34
+    """The week of the survey, and of post-season biomass."""
+    own_survey_week: bool = False
+    """Compare each tow with the stock of its own week."""
+    tow_area_km2: PositiveFloat = 0.0027
+    """The swept area of the standard tow."""
+    catch_sd: PositiveFloat = 0.05
+    """The standard deviation of the error in log catch."""
+    reference_density_kg_km2: PositiveFloat = 867
+    """The density at which catchability is stated. It changes neither biomass nor β."""
+    hockey_stick_gamma: PositiveFloat = 0.3
+    """The width of the hockey stick's bend, as a fraction of maximum effort."""
+
+
+class DepletionGrid(Section):
+    polygon: Name | None = None
+    """The stock's polygon. By default `biomass.polygon`, or else the first of the region."""
+    cell_km: PositiveFloat = 13.36
+    """The side of a square."""
+    origin_km: tuple[float, float] | None = None
+    """A corner of any square, in the region's projection. By default the polygon's south-west bound."""
+    smallest_share: float = Field(default=0.25, ge=0, le=0.9)
+    """A clipped piece under this share of a square joins the neighbour with which it shares the longest edge."""
+
+
+class GriddedTables(Section):
+    cells: DataFile = "cells.csv"
+    """cell, area_km2, and for maps x_km and y_km."""
+    neighbours: DataFile = "neighbours.csv"
+    """a, b: two cells that share an edge in water."""
+    logbook: DataFile = "logbook.csv"
+    """year, week, cell, catch_kg, pots, and optionally soak_h and vessels (how many fished)."""
+    survey: DataFile = "survey.csv"
+    """year, cell, catch_kg per standard tow, and optionally week."""
+
+
+class IncompleteRecords(Section):
+    no_position: Literal["spread", "leave_out"] = "spread"
+    """Share this catch among the located records of the same week and area, or only report it."""
+    outside_grid: Literal["spread", "leave_out"] = "leave_out"
+    """Spread this catch too if such positions are mistakes, and not another stock's fishery."""
+    left_out_share: Share = 0.1
+    """A check fails if more of a year's catch is left out, or more of its records have an unknown catch."""
+    spread_share: Share = 0.25
+    """A check fails if more of a year's catch had to be spread."""
+
+
+class SeasonSettings(Section):
+    """Leslie's and DeLury's regressions."""
+
+    first_week: Week = 1
+    """Earlier weeks count as removals, but their catch rates are not fitted."""
+    last_week: Week = 52
+    """Later weeks are not used."""
+    min_weeks: int = Field(default=4, ge=3)
+    """A season with fewer weeks has no estimate."""
+
+    @model_validator(mode="after")
+    def _weeks_in_order(self) -> Self:
+        if self.first_week > self.last_week:
+            raise ValueError("first_week is after last_week.")
+        return self
+
+
+class SensitivitySettings(Section):
+    """The `sensitivity` target fits every combination of the three lists."""
+
+    natural_mortality: list[Mortality] = Field(default=[0.2, 0.3, 0.4], min_length=1)
+    """Values of M."""
+    saturation: list[Saturation] = Field(default=["none", "hockey_stick"], min_length=1)
+    """Forms of saturation."""
+    density_dependence: list[bool] = Field(default=[False, True], min_length=1)
+    """With β at 1, and with β estimated."""
+    retrospective_years: int = Field(default=8, ge=2)
+    """How many final years to end a fit in. As in the paper, the last year of the data is one of them."""
+    largest_mohns_rho: PositiveFloat = 0.2
+    """A check fails if Mohn's rho is further from zero."""
 
 
 class DepletionSettings(Stage):
-    pass
+    model: DepletionModel = DepletionModel()
+    gridded: GriddedTables | None = None
+    """Tables already on a grid, in place of `logbooks` and the survey."""
+    grid: DepletionGrid = DepletionGrid()
+    survey_category: Name = "residual"
+    """The survey's category of crab that the fishery could have taken that year: hard-shelled legal males."""
+    incomplete_records: IncompleteRecords = IncompleteRecords()
+    seasons: SeasonSettings = SeasonSettings()
+    sensitivity: SensitivitySettings = SensitivitySettings()
+
+    def polygon(self, config: "Config") -> str | None:
+        usual = config.biomass.polygon if config.biomass else config.region and next(iter(config.region.polygons.use))
+        return self.grid.polygon or usual
+
+    def alternatives(self) -> dict[str, DepletionModel]:
+        """The sensitivity set by name, less the configured model, which is `base`."""
+        varied, models = self.sensitivity, {}
+        for mortality, saturation, dependent in product(
+            varied.natural_mortality, varied.saturation, varied.density_dependence
+        ):
+            changes = {"natural_mortality": mortality, "saturation": saturation, "density_dependence": dependent}
+            name = f"M{mortality:g}_{saturation}_beta_{'estimated' if dependent else '1'}"
+            models[name] = self.model.model_copy(update=changes)
+        return {name: model for name, model in models.items() if model != self.model}
+
+    def builds_on(self, config: "Config") -> list[str]:
+        return ["biomass"] if config.biomass else []
+
+    def why_left_out(self, config: "Config") -> str | None:
+        if self.gridded or config.logbooks:
+            return None
+        return say(
+            "The depletion model needs the fishery's logbooks, which are confidential and were not supplied. "
+            "Name your file in logbooks.file, or tables already on a grid in depletion.gridded."
+        )
+
+    def check_against(self, config: "Config") -> None:
+        if config.region and self.polygon(config) not in config.region.polygons.use:
+            raise ValueError(f'depletion.grid.polygon "{self.grid.polygon}" is not in region.polygons.use.')
+        if self.gridded:
+            return
+        if not (config.survey and config.region):
+            raise ValueError("depletion needs the survey and region sections, or tables in depletion.gridded.")
+        category = config.survey.categories.get(self.survey_category)
+        if category is None or category.unit != "t":
+            raise ValueError(f'depletion.survey_category "{self.survey_category}" must be a survey category in t.')

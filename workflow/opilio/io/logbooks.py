@@ -22,9 +22,9 @@ def read_logbook(path: Path, logbooks: LogbookSettings) -> pd.DataFrame:
     vessel = _optional(table, columns.vessel, "vessel")
     records = _positions(table, logbooks).assign(
         date=read_dates(table, table.column(*columns.date), units.date_format, format_key="logbooks.units.date_format"),
-        catch_kg=_amounts(table, catch) * _KG_PER[units.catch],
-        traps=_amounts(table, table.column(*columns.traps)),
-        soak_h=_amounts(table, soak) * _HOURS_PER[units.soak] if soak else np.nan,
+        catch_kg=read_amounts(table, catch) * _KG_PER[units.catch],
+        traps=read_amounts(table, table.column(*columns.traps)),
+        soak_h=read_amounts(table, soak) * _HOURS_PER[units.soak] if soak else np.nan,
         vessel=_vessels(table, vessel),
         area=_names(table, _optional(table, columns.area, "area")),
         division=_names(table, _optional(table, columns.division, "division")),
@@ -49,9 +49,11 @@ def _optional(table: Table, headers: list[str] | None, usual: str) -> str | None
     return table.column(*headers) if headers else table.find([usual])
 
 
-def _amounts(table: Table, column: str) -> pd.Series:
-    amounts = table.numbers(column)
-    table.refuse(amounts < 0, column, "is negative. Leave the cell empty if the value is unknown.")
+def read_amounts(table: Table, column: str, *, required: bool = False) -> pd.Series:
+    amounts = table.numbers(column, required=required)
+    table.refuse(
+        amounts < 0, column, "is negative." if required else "is negative. Leave the cell empty if it is unknown."
+    )
     return amounts
 
 

@@ -1,0 +1,101 @@
+"""The classical estimates of a closed stock's size, from the fall of its catch rate through one season."""
+
+from dataclasses import asdict, dataclass, replace
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy import stats
+
+DEPLETION, NO_DEPLETION, TOO_SHORT = "depletion", "no depletion", "too few weeks"
+BELOW_CATCH = "estimate below the catch"
+
+
+@dataclass(frozen=True)
+class SeasonEstimate:
+    """In the units of the catch and effort given, with 95% intervals. There is a stock size only with depletion."""
+
+    status: str
+    periods: int
+    initial: float = np.nan
+    lower: float = np.nan
+    upper: float = np.nan
+    q: float = np.nan
+    q_lower: float = np.nan
+    q_upper: float = np.nan
+
+
+@dataclass(frozen=True)
+class _Decline:
+    """The least-squares line y = mean_y − q (x − mean_x), whose two coefficients are independent."""
+
+    mean_x: float
+    mean_y: float
+    q: float
+    mean_y_margin: float
+    q_margin: float
+    """Half the width of each 95% interval."""
+
+
+def leslie(catch: ArrayLike, effort: ArrayLike, *, skip: int = 0, min_periods: int = 3) -> SeasonEstimate:
+    """Cₜ/Eₜ = q (N₀ − Kₜ), where Kₜ is the catch before period t. The first `skip` periods only count in Kₜ."""
+    catch, effort = np.asarray(catch, float), np.asarray(effort, float)
+    line, estimate = _regress(_before(catch)[skip:], (catch / effort)[skip:], min_periods)
+    if line is None:
+        return estimate
+    # Fieller's limits: the values of K at which the line's confidence band reaches zero.
+    leading = line.q**2 - line.q_margin**2
+    centre = line.mean_x + line.q * line.mean_y / leading
+    margin = np.sqrt((line.mean_y * line.q_margin) ** 2 + leading * line.mean_y_margin**2) / leading
+    return _sized(estimate, line.mean_x + line.mean_y / line.q, centre - margin, centre + margin, catch.sum())
+
+
+def delury(catch: ArrayLike, effort: ArrayLike, *, skip: int = 0, min_periods: int = 3) -> SeasonEstimate:
+    """ln(Cₜ/Eₜ) = ln(q N₀) − q Fₜ, where Fₜ is the effort before period t. Periods without catch only count in Fₜ."""
+    catch, effort = np.asarray(catch, float), np.asarray(effort, float)
+    fitted = (np.arange(len(catch)) >= skip) & (catch > 0)
+    line, estimate = _regress(_before(effort)[fitted], np.log(catch[fitted] / effort[fitted]), min_periods)
+    if line is None:
+        return estimate
+
+    def log_initial(q: np.ndarray) -> np.ndarray:
+        return line.mean_y + q * line.mean_x - np.log(q)
+
+    # N₀ is far from linear in q, so its limits are its extremes round the coefficients' ellipse, as Fieller's are.
+    angle = np.linspace(0, 2 * np.pi, 3601)
+    around = log_initial(line.q + line.q_margin * np.cos(angle)) + line.mean_y_margin * np.sin(angle)
+    initial, lower, upper = np.exp([log_initial(np.asarray(line.q)), around.min(), around.max()])
+    return _sized(estimate, initial, lower, upper, catch.sum())
+
+
+def season_estimates(weekly: pd.DataFrame, first_week: int, last_week: int, min_weeks: int) -> pd.DataFrame:
+    """Both methods for each year and area of a table of weekly catch_kg and pots. q is the share that one pot takes."""
+    rows = []
+    for (area, year), weeks in weekly.sort_values("week").groupby(["area", "year"]):
+        used = weeks[weeks.week <= last_week]
+        for method in (leslie, delury):
+            skip = int((used.week < first_week).sum())
+            estimate = method(used.catch_kg / 1000, used.pots, skip=skip, min_periods=min_weeks)
+            rows.append({"year": year, "area": area, "method": method.__name__, **asdict(estimate)})
+    return pd.DataFrame(rows).rename(columns={"periods": "weeks", "initial": "initial_t"})
+
+
+def _before(amounts: np.ndarray) -> np.ndarray:
+    return np.cumsum(amounts) - amounts
+
+
+def _regress(x: np.ndarray, y: np.ndarray, min_periods: int) -> tuple[_Decline | None, SeasonEstimate]:
+    """No line unless the whole interval of q is above zero: otherwise the stock could be of any size."""
+    if len(x) < max(min_periods, 3):
+        return None, SeasonEstimate(TOO_SHORT, len(x))
+    if np.ptp(x) == 0 or np.allclose(y, y[0], rtol=1e-9, atol=0):
+        return None, SeasonEstimate(NO_DEPLETION, len(x))
+    fit = stats.linregress(x, y)
+    q, q_margin = -fit.slope, stats.t.ppf(0.975, len(x) - 2) * fit.stderr
+    estimate = SeasonEstimate(NO_DEPLETION, len(x), q=q, q_lower=q - q_margin, q_upper=q + q_margin)
+    return (_Decline(x.mean(), y.mean(), q, q_margin * x.std(), q_margin) if q > q_margin else None), estimate
+
+
+def _sized(estimate: SeasonEstimate, initial: float, lower: float, upper: float, caught: float) -> SeasonEstimate:
+    status = DEPLETION if initial >= caught else BELOW_CATCH
+    return replace(estimate, status=status, initial=initial, lower=max(lower, 0.0), upper=upper)

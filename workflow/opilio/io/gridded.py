@@ -1,0 +1,87 @@
+"""A fishery and its survey that the user has already put on a grid."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from opilio.io.logbooks import read_amounts
+from opilio.io.series import read_years
+from opilio.io.table import Table, read_table
+from opilio.weeks import WEEKS_A_YEAR
+
+
+def read_cells(path: Path) -> pd.DataFrame:
+    """Sorted, and indexed by the code under which the other tables know each cell."""
+    table = read_table(path)
+    name, area = table.column("cell"), table.column("area_km2")
+    codes = table.codes(name)
+    table.refuse(codes.isna(), name, "names no cell.")
+    table.refuse(codes.notna() & codes.duplicated(), name, "has a row already. Keep one row a cell.")
+    cells = pd.DataFrame({"label": table.text(name), "area_km2": table.numbers(area, required=True)})
+    table.refuse(cells.area_km2 <= 0, area, "is not above zero.")
+    for axis in ("x_km", "y_km"):
+        cells[axis] = table.numbers(found, required=True) if (found := table.find([axis])) else np.nan
+    table.stop_on_problems()
+    cells = cells.assign(line=cells.index).set_axis(codes).sort_index(key=lambda code: code.str.zfill(20))
+    return cells.assign(cell=np.arange(len(cells)))
+
+
+def read_neighbours(path: Path, cells: pd.DataFrame) -> pd.DataFrame:
+    """Each pair once, however often and whichever way round it is listed."""
+    table = read_table(path)
+    a, b = (_cell_numbers(table, table.column(side), cells) for side in "ab")
+    table.refuse(a == b, table.column("b"), "cannot be its own neighbour.")
+    table.stop_on_problems()
+    return pd.DataFrame(np.unique(np.sort(np.column_stack([a, b]).astype(int)), axis=0), columns=["a", "b"])
+
+
+def read_cell_weeks(path: Path, cells: pd.DataFrame) -> pd.DataFrame:
+    """A blank cell, catch or effort is kept, to be accounted for as in raw logbooks."""
+    table = read_table(path)
+    records = pd.DataFrame(
+        {
+            "year": read_years(table, one_row_each=False),
+            "week": _weeks(table),
+            "cell": _cell_numbers(table, table.column("cell"), cells, required=False),
+            "catch_kg": read_amounts(table, table.column("catch_kg")),
+            "traps": read_amounts(table, table.column("pots", "traps")),
+        }
+    )
+    for name in ("soak_h", "vessels"):
+        records[name] = read_amounts(table, found) if (found := table.find([name])) else np.nan
+    keys = records[["year", "week", "cell"]]
+    repeated = keys.duplicated() & keys.notna().all(axis=1)
+    table.refuse(repeated, table.column("cell"), "has a row for this year and week already. Add the two together.")
+    table.stop_on_problems()
+    return records.astype({"year": int, "week": int}).sort_values(list(records), ignore_index=True)
+
+
+def read_gridded_tows(path: Path, cells: pd.DataFrame, *, with_weeks: bool) -> pd.DataFrame:
+    table = read_table(path)
+    tows = pd.DataFrame(
+        {
+            "year": read_years(table, one_row_each=False),
+            "cell": _cell_numbers(table, table.column("cell"), cells),
+            "catch_kg": read_amounts(table, table.column("catch_kg"), required=True),
+        }
+    )
+    if with_weeks:
+        tows["week"] = _weeks(table)
+    table.stop_on_problems()
+    return tows.astype({name: int for name in tows if name != "catch_kg"})
+
+
+def _cell_numbers(table: Table, column: str, cells: pd.DataFrame, *, required: bool = True) -> pd.Series:
+    codes = table.codes(column)
+    numbers = codes.map(cells.cell).astype(float)
+    table.refuse(numbers.isna() & (codes.notna() | required), column, "is not in the table of cells.")
+    return numbers
+
+
+def _weeks(table: Table) -> pd.Series:
+    column = table.column("week")
+    weeks = table.numbers(column, required=True)
+    cause = f"is not a week from 1 to {WEEKS_A_YEAR}. Count the year's last days in week {WEEKS_A_YEAR}."
+    table.refuse(weeks.notna() & ~weeks.isin(range(1, WEEKS_A_YEAR + 1)), column, cause)
+    return weeks
