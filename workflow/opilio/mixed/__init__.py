@@ -1,0 +1,1 @@
+"""Mixed models with one grouping factor, fitted from sums by group."""
