@@ -1,0 +1,83 @@
+FISHERY = CONFIG.fishery
+# The division of records that name none.
+WHOLE_STOCK = CONFIG.biomass.polygon if CONFIG.biomass else CONFIG.name
+
+
+rule read_fishery:
+    """Read the at-sea samples and the fishery's yearly tables."""
+    input:
+        statistics=data(FISHERY.statistics and FISHERY.statistics.file),
+        landings=data(FISHERY.landings),
+        surveys=data(FISHERY.exploitation and FISHERY.exploitation.series),
+        samples=data(FISHERY.at_sea and FISHERY.at_sea.file),
+        bycatch=data(FISHERY.at_sea and FISHERY.at_sea.bycatch),
+        measured_crabs=data(FISHERY.at_sea and FISHERY.at_sea.measured_crabs),
+    output:
+        folder=directory(WORK / "fishery"),
+    log:
+        LOGS / "read_fishery.log",
+    conda:
+        ENVS / "core.yaml"
+    params:
+        step(
+            "fishery.read",
+            statistics=FISHERY.statistics,
+            at_sea=FISHERY.at_sea,
+            stock=WHOLE_STOCK,
+            first_year=CONFIG.first_year,
+            last_year=CONFIG.last_year,
+        ),
+    shell:
+        RUN_STEP
+
+
+READ_FIRST.append(rules.read_fishery.output)
+
+
+rule assess_fishery:
+    """Total the fishery's landings, effort and discards, and fit its mixed models."""
+    input:
+        given=rules.read_fishery.output.folder,
+        logbooks=rules.read_logbooks.output.records if CONFIG.logbooks else [],
+        biomass=staged("biomass") if CONFIG.builds_on("fishery") else [],
+        after=ancient(INPUTS_READ),
+    output:
+        folder=directory(staged("fishery")),
+    log:
+        LOGS / "assess_fishery.log",
+    conda:
+        ENVS / "core.yaml"
+    params:
+        step(
+            "fishery.assess",
+            fishery=FISHERY,
+            stock=WHOLE_STOCK,
+            category=FISHERY.exploitation and (FISHERY.exploitation.category or CONFIG.biomass and CONFIG.biomass.category),
+            min_vessels=CONFIG.logbooks and CONFIG.logbooks.min_vessels,
+            simulated=SIMULATED,
+        ),
+    shell:
+        RUN_STEP
+
+
+rule present_fishery:
+    """Draw the fishery's figures and write its section of the report."""
+    input:
+        stage=rules.assess_fishery.output.folder,
+        outlines=rules.region.output.outlines if CONFIG.region else [],
+    output:
+        folder=directory(presented("fishery")),
+    log:
+        LOGS / "present_fishery.log",
+    conda:
+        ENVS / "core.yaml"
+    params:
+        step(
+            "fishery.present",
+            fishery=FISHERY,
+            min_vessels=CONFIG.logbooks and CONFIG.logbooks.min_vessels,
+            projection=CONFIG.region and CONFIG.region.projection,
+            simulated=SIMULATED,
+        ),
+    shell:
+        RUN_STEP

@@ -1,0 +1,1 @@
+"""What logbooks and at-sea samples say of the fishery."""

@@ -1,0 +1,63 @@
+"""What observers saw, scaled from the landings that they observed to all landings (Choi and Zisserson 2011)."""
+
+import pandas as pd
+
+from opilio.fishery.ratios import lognormal_interval, ratio_of_totals
+from opilio.fishery.records import DIVISION_YEAR
+
+
+def scaled_discards(samples: pd.DataFrame, landings: pd.DataFrame, by: list[str], soft_weight: float) -> pd.DataFrame:
+    """Soft-shelled legal males, and all discards. `soft_weight` is that of a soft crab relative to a hard one."""
+    counts = samples.assign(soft=soft_weight * samples.soft_crabs, hard=samples.crabs - samples.soft_crabs)
+    kinds = {"soft_shell": ("soft", "hard"), "all": ("discarded_kg", "kept_kg")}
+    return pd.concat(
+        _scaled(counts, landings, by, *pair).assign(kind=kind) for kind, pair in kinds.items()
+    ).sort_values([*by, "kind"])
+
+
+def scaled_bycatch(bycatch: pd.DataFrame, samples: pd.DataFrame, landings: pd.DataFrame, by: list[str]) -> pd.DataFrame:
+    """A sample that lists no weight of a species caught none."""
+    tables = []
+    for species, caught in bycatch.groupby("species"):
+        weights_kg = samples["sample"].map(caught.groupby("sample").weight_kg.sum()).fillna(0)
+        scaled = _scaled(samples.assign(weight_kg=weights_kg), landings, by, "weight_kg", "kept_kg")
+        tables.append(scaled.assign(species=species))
+    return pd.concat(tables).sort_values([*by, "species"])
+
+
+def coverage(samples: pd.DataFrame, landings: pd.DataFrame, by: list[str]) -> pd.DataFrame:
+    """How much of the landings was observed, and the share of soft shells among the legal males examined."""
+    observed = samples.groupby(by).kept_kg.agg(samples="size", observed_t="sum").reset_index()
+    observed = observed.assign(observed_t=observed.observed_t / 1000).merge(landings[[*by, "landings_t"]], how="left")
+    share = observed.observed_t / observed.landings_t.where(observed.landings_t > 0)
+    return observed.assign(observed_share=share).merge(soft_shares(samples, by).drop(columns="samples"), how="left")
+
+
+def soft_shares(samples: pd.DataFrame, by: list[str]) -> pd.DataFrame:
+    shares = ratio_of_totals(samples.dropna(subset=["crabs", "soft_crabs"]), by, "soft_crabs", "crabs")
+    return shares.rename(columns={"rows": "samples", "ratio": "soft_share", "se": "soft_share_se"}).reset_index()
+
+
+def _scaled(samples: pd.DataFrame, landings: pd.DataFrame, by: list[str], above: str, below: str) -> pd.DataFrame:
+    ratios = ratio_of_totals(samples.dropna(subset=[above, below]), by, above, below).dropna(subset="ratio")
+    rows = ratios.reset_index().merge(landings[[*by, "landings_t"]].dropna())
+    return rows[by].assign(
+        **lognormal_interval(rows.ratio * rows.landings_t, rows.se * rows.landings_t),
+        unit="t",
+        share_of_landings=rows.ratio,
+        samples=rows.rows,
+    )
+
+
+def size_frequencies(crabs: pd.DataFrame, samples: pd.DataFrame, bin_mm: float, legal_width_mm: float) -> pd.DataFrame:
+    """Males a trap by size and shell condition. The legal width is the edge of a class.
+
+    A sample counts if its crabs were measured, or if its traps were empty.
+    """
+    empty = (samples.kept_kg == 0) & (samples.discarded_kg == 0)
+    measured = samples[(samples["sample"].isin(crabs["sample"]) | empty) & (samples.traps > 0)]
+    rows = crabs.merge(measured[["sample", *DIVISION_YEAR]])
+    rows["width_mm"] = legal_width_mm + (rows.width_mm - legal_width_mm) // bin_mm * bin_mm
+    counts = rows.groupby([*DIVISION_YEAR, "shell_condition", "width_mm"]).size().reset_index(name="crabs")
+    counts = counts.merge(measured.groupby(DIVISION_YEAR, as_index=False).traps.sum())
+    return counts.assign(legal=counts.width_mm >= legal_width_mm, crabs_per_trap=counts.crabs / counts.traps)

@@ -1,0 +1,105 @@
+"""Observers' samples of the commercial catch, with the other species and the crabs in them."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from opilio.config.fishery import AtSea
+from opilio.errors import InputError
+from opilio.io.dates import read_dates
+from opilio.io.fishing_columns import HOURS_PER, KG_PER, amounts, names, optional_column
+from opilio.io.positions import read_positions
+from opilio.io.table import Table, read_table
+
+_UNITS = "fishery.at_sea.units"
+_MEDIAN_WIDTH_MM = (30, 200)
+
+
+def read_samples(paths: Sequence[Path], at_sea: AtSea) -> pd.DataFrame:
+    """In kilograms, hours and degrees, sorted by sample."""
+    files: list[pd.DataFrame] = []
+    for path in paths:
+        files.append(_samples(read_table(path), at_sea, {sample for file in files for sample in file["sample"]}))
+    return pd.concat(files).sort_values("sample", ignore_index=True)
+
+
+def read_bycatch(path: Path, samples: pd.Series) -> pd.DataFrame:
+    table = read_table(path)
+    species = table.column("species")
+    rows = pd.DataFrame(
+        {
+            "sample": _known_samples(table, samples),
+            "species": names(table, species, required=True),
+            "weight_kg": amounts(table, table.column("weight_kg"), required=True),
+        }
+    )
+    table.refuse(table.cells.duplicated(), species, "repeats a row. Remove the copy, or add the two weights.")
+    table.stop_on_problems()
+    return rows
+
+
+def read_measured_crabs(path: Path, samples: pd.Series) -> pd.DataFrame:
+    table = read_table(path)
+    width = table.column("carapace_width_mm")
+    rows = pd.DataFrame(
+        {
+            "sample": _known_samples(table, samples),
+            "width_mm": amounts(table, width, required=True),
+            "shell_condition": table.codes(table.column("shell_condition")).fillna("unknown"),
+        }
+    )
+    table.stop_on_problems()
+    if not _MEDIAN_WIDTH_MM[0] <= rows.width_mm.median() <= _MEDIAN_WIDTH_MM[1]:
+        raise InputError(f'{table.file}, column "{width}": the median is {rows.width_mm.median():g}. Give millimetres.')
+    return rows
+
+
+def _samples(table: Table, at_sea: AtSea, earlier: set[str]) -> pd.DataFrame:
+    columns, units, sample = at_sea.columns, at_sea.units, table.column(*at_sea.columns.sample)
+    soft = optional_column(table, columns.soft_crabs, "soft_crabs")
+    rows = _positions(table, at_sea).assign(
+        sample=table.codes(sample),
+        date=read_dates(table, table.column(*columns.date), units.date_format, format_key=f"{_UNITS}.date_format"),
+        kept_kg=amounts(table, table.column(*columns.kept)) * KG_PER[units.catch],
+        discarded_kg=amounts(table, optional_column(table, columns.discarded, "discarded_kg")) * KG_PER[units.catch],
+        crabs=_counts(table, optional_column(table, columns.crabs, "crabs")),
+        soft_crabs=_counts(table, soft),
+        traps=amounts(table, optional_column(table, columns.traps, "traps")),
+        soak_h=amounts(table, optional_column(table, columns.soak, "soak_h")) * HOURS_PER[units.soak],
+        area=names(table, optional_column(table, columns.area, "area")),
+        division=names(table, optional_column(table, columns.division, "division")),
+    )
+    table.refuse(rows["sample"].isna(), sample, "is missing, and this row needs it.")
+    repeated = rows["sample"].notna() & (rows["sample"].duplicated() | rows["sample"].isin(earlier))
+    table.refuse(repeated, sample, "names another sample too. Give each its own name, over all years.")
+    if soft:
+        table.refuse(rows.soft_crabs > rows.crabs, soft, "is more than the crabs examined, which include the soft.")
+    table.stop_on_problems()
+    return rows
+
+
+def _positions(table: Table, at_sea: AtSea) -> pd.DataFrame:
+    columns, units = at_sea.columns, at_sea.units
+    longitude = optional_column(table, columns.longitude, "longitude")
+    if not longitude:
+        return pd.DataFrame(np.nan, index=table.cells.index, columns=["longitude", "latitude"])
+    latitude = table.column(*columns.latitude or ["latitude"])
+    positions = read_positions(
+        table, longitude, latitude, units.position, units.hemisphere, required=False, unit_key=f"{_UNITS}.position"
+    )
+    return positions.where(positions.notna().all(axis=1) & (positions != 0).any(axis=1), axis=0)
+
+
+def _counts(table: Table, column: str | None) -> pd.Series:
+    counts = amounts(table, column)
+    if column:
+        table.refuse(counts % 1 > 0, column, "is not a whole number of crabs.")
+    return counts
+
+
+def _known_samples(table: Table, samples: pd.Series) -> pd.Series:
+    codes = table.codes(column := table.column("sample"))
+    table.refuse(~codes.isin(samples), column, "is not in the at-sea samples. Add the sample, or remove the row.")
+    return codes
