@@ -75,7 +75,7 @@ def test_logbooks_hold_a_few_records_of_each_fault(stock):
 def test_the_initial_biomass_less_catch_and_deaths_is_the_surveyed_residual(stock):
     logbooks = stock.tables["logbooks"]
     date = pd.to_datetime(logbooks.date)
-    weeks_to_survey = 33 - (date.dt.dayofyear - 0.5) / 7
+    weeks_to_survey = 33 - (date.dt.day_of_year - 0.5) / 7
     removed_t = (logbooks.catch_kg / 1000 * np.exp(-0.4 * weeks_to_survey / 52)).groupby(date.dt.year).sum()
     left_t = known(stock, "initial_biomass_t") * np.exp(-0.4 * 33 / 52) - removed_t
     assert list(left_t) == pytest.approx(list(true_series(stock).residual), rel=1e-3)

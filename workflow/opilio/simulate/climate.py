@@ -34,7 +34,7 @@ class BottomTemperature:
     anomaly_c: pd.Series  # by year
 
     def measured_c(self, tows: pd.DataFrame, rng: np.random.Generator) -> np.ndarray:
-        cell, day = cell_of(tows), pd.to_datetime(tows.date).dt.dayofyear.to_numpy()
+        cell, day = cell_of(tows), pd.to_datetime(tows.date).dt.day_of_year.to_numpy()
         true_c = self.mean_c[cell] + self.amplitude_c[cell] * _season(day) + self.anomaly_c.loc[tows.year].to_numpy()
         return rng.normal(true_c, _THERMOMETER_SD_C).round(2)
 

@@ -39,4 +39,4 @@ def gather_known(parts: Iterable[pd.DataFrame]) -> pd.DataFrame:
 
 def dates(year: np.ndarray | pd.Series | int, day_of_year: np.ndarray | pd.Series) -> np.ndarray:
     new_year = (np.asarray(year) - 1970).astype("datetime64[Y]").astype("datetime64[D]")
-    return (new_year + np.asarray(day_of_year) - 1).astype(str)
+    return (new_year + (np.asarray(day_of_year) - 1).astype("timedelta64[D]")).astype(str)

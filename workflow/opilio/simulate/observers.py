@@ -23,7 +23,7 @@ def observe(trips: pd.DataFrame, usual_discard_share: pd.Series | float, rng: np
     """The usual share is that of the whole catch, on an ordinary day after an ordinary soak."""
     trips = trips.assign(
         discard_odds=np.exp(logit(usual_discard_share) + _discard_effects(trips, rng)),
-        soft_share_of_discards=expit(-0.8 + 0.035 * (trips.day - _AT_DAY) + random_field(50, rng)[cell_of(trips)]),
+        soft_share_of_discards=_soft_share_of_discards(trips, rng),
     )
     samples = _sample(trips[rng.random(len(trips)) < _OBSERVED_SHARE].reset_index(drop=True), rng)
     effects = {
@@ -40,6 +40,12 @@ def _discard_effects(trips: pd.DataFrame, rng: np.random.Generator) -> pd.Series
     group = trips.groupby(["year", "area"]).ngroup().to_numpy()
     intercept, slope = rng.normal((0, _DAY_EFFECT), (_INTERCEPT_SD, _DAY_SLOPE_SD), (group.max() + 1, 2))[group].T
     return intercept + slope * (trips.day - _AT_DAY) + _SOAK_EFFECT * (trips.soak_h / 24 - _AT_SOAK_DAYS)
+
+
+def _soft_share_of_discards(trips: pd.DataFrame, rng: np.random.Generator) -> pd.Series:
+    """It rises through the season, first in patches that differ from year to year."""
+    patches = [pd.Series(random_field(40, rng)[cell_of(year)], year.index) for _, year in trips.groupby("year")]
+    return expit(-0.8 + 0.035 * (trips.day - _AT_DAY) + pd.concat(patches))
 
 
 def _sample(trips: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
