@@ -8,6 +8,7 @@ depletion:
     neighbours: neighbours.csv  # a, b
     logbook: logbook.csv  # year, week, cell, catch_kg, pots
     survey: survey.csv  # year, cell, catch_kg per standard tow
+    simulated: true  # marks the figures; remove it for real data
   model:
     natural_mortality: 0.4
     density_dependence: true  # β is estimated

@@ -1,6 +1,7 @@
 DEPLETION = CONFIG.depletion
 DEPLETION_DATA = WORK / "depletion/data"
 DEPLETION_DESCRIPTION = WORK / "depletion/description"
+DEPLETION_SIMULATED = SIMULATED or bool(DEPLETION.gridded and DEPLETION.gridded.simulated)
 
 if DEPLETION.gridded:
 
@@ -103,7 +104,7 @@ rule gather_depletion:
             polygon=DEPLETION.polygon(CONFIG),
             categories=CONFIG.biomass and [CONFIG.biomass.category, DEPLETION.survey_category],
             projection=CONFIG.region and CONFIG.region.projection,
-            simulated=SIMULATED,
+            simulated=DEPLETION_SIMULATED,
         ),
     shell:
         RUN_STEP
@@ -128,7 +129,7 @@ rule present_depletion:
             model=DEPLETION.model,
             polygon=DEPLETION.polygon(CONFIG),
             min_vessels=CONFIG.logbooks and CONFIG.logbooks.min_vessels,
-            simulated=SIMULATED,
+            simulated=DEPLETION_SIMULATED,
         ),
     shell:
         RUN_STEP

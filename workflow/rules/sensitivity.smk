@@ -69,6 +69,6 @@ rule present_sensitivity:
     conda:
         ENVS / "core.yaml"
     params:
-        step("depletion.present_sensitivity", simulated=SIMULATED),
+        step("depletion.present_sensitivity", simulated=DEPLETION_SIMULATED),
     shell:
         RUN_STEP

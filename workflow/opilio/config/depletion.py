@@ -62,6 +62,8 @@ class GriddedTables(Section):
     """year, week, cell, catch_kg, pots, and optionally soak_h and vessels (how many fished)."""
     survey: DataFile = "survey.csv"
     """year, cell, catch_kg per standard tow, and optionally week."""
+    simulated: bool = False
+    """Mark the figures as drawn from simulated data."""
 
 
 class IncompleteRecords(Section):

@@ -15,8 +15,7 @@ from opilio.depletion.removals import account_checks
 from opilio.io.series import read_kriged
 from opilio.io.write import read_own_table, write_table
 from opilio.steps.depletion.model_tables import write_checks, write_model_tables
-from opilio.steps.depletion.preparing import WHOLE_GRID
-from opilio.steps.depletion.stored import formulation_of, load, load_fit
+from opilio.steps.depletion.stored import WHOLE_GRID, formulation_of, load, load_fit
 from opilio.steps.job import Job
 
 # The initial biomass is then short by about its own CV.

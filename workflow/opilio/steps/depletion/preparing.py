@@ -5,10 +5,8 @@ import pandas as pd
 from opilio.depletion.records import GriddedData
 from opilio.depletion.removals import allocate, catch_account, hauls, weekly_totals
 from opilio.errors import InputError
-from opilio.steps.depletion.stored import save
+from opilio.steps.depletion.stored import WHOLE_GRID, save
 from opilio.steps.job import Job
-
-WHOLE_GRID = "all"
 
 
 def allocated_records(job: Job, records: pd.DataFrame) -> pd.DataFrame:

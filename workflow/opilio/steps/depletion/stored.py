@@ -10,6 +10,9 @@ import pandas as pd
 
 from opilio.depletion.records import DepletionFit, Formulation, GriddedData
 
+# In tables by management area, the name of all the cells together.
+WHOLE_GRID = "whole grid"
+
 
 def save(members: Mapping[str, Any], folder: Path) -> None:
     """Each table in a file of its own, and the other values together."""

@@ -1,0 +1,240 @@
+"""The depletion stage's figures, and its section of the report."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+import shapely
+
+from opilio.confidentiality import FEWEST_VESSELS
+from opilio.depletion import leslie_delury, removals
+from opilio.figures.canvas import Chart
+from opilio.figures.depletion_maps import CellMap, density_maps, fishing_maps
+from opilio.figures.depletion_residuals import effort_residuals, survey_residuals
+from opilio.figures.depletion_sensitivity import beta_label, saturation_label
+from opilio.figures.depletion_series import (
+    biomass_chart,
+    catchability_chart,
+    harvest_rate_chart,
+    quantity_label,
+    seasons_chart,
+)
+from opilio.figures.maps import Outlines
+from opilio.io.write import read_own_table
+from opilio.language import say
+from opilio.report.section import ReportSection, ShownTable
+from opilio.steps.depletion.stored import WHOLE_GRID, load, load_fit
+from opilio.steps.job import Job
+from opilio.steps.presenting import present
+
+Tables = dict[str, pd.DataFrame]
+
+
+def run(job: Job) -> None:
+    present(job, compose)
+
+
+def compose(job: Job) -> ReportSection:
+    files = (job.input("stage") / "tables").glob("depletion_*.csv")
+    tables = {file.stem.removeprefix("depletion_"): read_own_table(file) for file in files}
+    tables["biomass"] = tables["biomass"].merge(tables["fishery"], on="year", how="left")
+    return ReportSection(
+        title=say("Spatial depletion model"),
+        results=[*_findings(tables), _catch_accounted(tables["catch_account"]), _seasons_found(tables)],
+        method=_method(job, tables),
+        charts=_charts(job, tables),
+        tables=[
+            _yearly_table(tables["biomass"]),
+            _account_table(tables["catch_account"]),
+            _parameter_table(tables["parameters"]),
+            _season_table(tables["leslie_delury"]),
+        ],
+        left_out=list(_left_out(tables)),
+    )
+
+
+def _charts(job: Job, tables: Tables) -> Iterator[Chart]:
+    described, fit, years = load(job.input("description")), load_fit(job.input("fit")), tables["biomass"]
+    yield biomass_chart(years, tables.get("kriged"))
+    yield harvest_rate_chart(years, tables.get("kriged"))
+    if _has_positions(tables):
+        outlines = Outlines([], [])
+        if job.inputs("outlines"):
+            outlines = Outlines.from_table(read_own_table(job.input("outlines")), job.settings["polygon"])
+        grid = CellMap(shapely.from_wkb(described["cells"].wkb), outlines)
+        yield density_maps(fit.densities.sort_values(["year", "cell"]), grid)
+        if tables["cells"].shown.any():
+            yield from fishing_maps(tables["cells"], grid, job.settings["min_vessels"] or FEWEST_VESSELS)
+    yield catchability_chart(years)
+    yield effort_residuals(fit.logbook)
+    yield survey_residuals(fit.survey)
+    weeks = described["weeks"]
+    yield seasons_chart(weeks[weeks.area == WHOLE_GRID], _whole_grid(tables, "leslie"))
+
+
+def _has_positions(tables: Tables) -> bool:
+    return tables["cells"][["x_km", "y_km"]].notna().all(axis=None)
+
+
+def _whole_grid(tables: Tables, method: str) -> pd.DataFrame:
+    seasons = tables["leslie_delury"]
+    return seasons[(seasons.area == WHOLE_GRID) & (seasons.method == method)].set_index("year")
+
+
+def _findings(tables: Tables) -> Iterator[str]:
+    years, parameters = tables["biomass"], tables["parameters"].set_index("parameter")
+    if not tables["models"].checks_passed.all():
+        yield say("This fit failed one of its checks. Do not rely on its estimates.")
+    yield say(
+        "On 1 January {year}, the biomass was {initial_t:,.0f} t (95% interval: {initial_lower_t:,.0f} to "
+        "{initial_upper_t:,.0f} t). The fishery took {harvest_rate:.1%} of it, and {post_season_t:,.0f} t was left "
+        "at the time of the survey.",
+        **years.iloc[-1].to_dict(),
+    )
+    if "beta" in parameters.dropna().index:
+        yield say(
+            "The catch rate goes as density to the power β = {beta:.2f} (standard error {se:.3f}). Under 1, catch "
+            "rates fall more slowly than the stock does.",
+            beta=parameters.estimate["beta"],
+            se=parameters.se["beta"],
+        )
+    timed = years[["soak_h", "area_fished_m2"]].dropna()
+    if len(timed) > 2 and (timed.nunique() > 1).all():
+        yield say(
+            "Over {count} years, the correlation of catchability with mean soak time is {correlation:.2f}.",
+            count=len(timed),
+            correlation=timed.soak_h.corr(timed.area_fished_m2),
+        )
+
+
+def _catch_accounted(account: pd.DataFrame) -> str:
+    return say(
+        "The logbooks report {reported:,.0f} t. Of this, {spread:,.1f} t lacked a usable position or effort and was "
+        "spread over similar records, and {left_out:,.1f} t is left out of the model. Records with an unknown catch: "
+        "{unknown:,}.",
+        reported=account.reported_kg.sum() / 1000,
+        spread=account.modelled_kg[account.kind != removals.COMPLETE].sum() / 1000,
+        left_out=account.left_out_kg.sum() / 1000,
+        unknown=account.records[account.kind == removals.UNKNOWN_CATCH].sum(),
+    )
+
+
+def _seasons_found(tables: Tables) -> str:
+    leslie, delury = (_whole_grid(tables, method).initial_t for method in ("leslie", "delury"))
+    return say(
+        "Over the whole grid, Leslie's method finds depletion in {leslie} of {seasons} seasons, and DeLury's in "
+        "{delury}. A season without it has no estimate of biomass.",
+        leslie=leslie.count(),
+        delury=delury.count(),
+        seasons=len(leslie),
+    )
+
+
+def _method(job: Job, tables: Tables) -> list[str]:
+    model, tows = job.settings["model"], tables["tow_account"]
+    structure = say(
+        "The model of Cadigan, Wade and Nielsen (2017) follows the biomass of {cells:,} cells week by week, and is "
+        "fitted to the logbooks' catch and effort and to {tows:,} survey tows. Density and catchability are Gaussian "
+        "Markov fields, integrated out by the Laplace approximation. Natural mortality is {mortality:g} a year, with "
+        "{saturation} and {beta}.",
+        cells=len(tables["cells"]),
+        tows=tows.tows[tows.outcome == "used"].sum(),
+        mortality=model["natural_mortality"],
+        saturation=saturation_label(model["saturation"]),
+        beta=beta_label(model["density_dependence"]),
+    )
+    timing = say("All tows are taken to be in week {week}.", week=model["survey_week"])
+    if model["own_survey_week"]:
+        timing = say("Each tow is compared with the stock of its own week.")
+    error = say("Survey catches have a Tweedie distribution.")
+    if model["survey_error"] == "gaussian":
+        error = say(
+            "Survey error is Gaussian, as in the paper. With many empty tows this can bias biomass and makes its "
+            "intervals too narrow; depletion.model.survey_error: tweedie allows for them."
+        )
+    classical = say(
+        "Leslie's and DeLury's regressions assume a closed stock, evenly fished with constant catchability. They "
+        "estimate only the biomass on the fishing grounds when the season opens."
+    )
+    return [structure, f"{timing} {error}", classical]
+
+
+def _left_out(tables: Tables) -> Iterator[str]:
+    years = tables["biomass"]
+    if not _has_positions(tables):
+        yield say("Maps: the table of cells has no x_km and y_km.")
+    elif not tables["cells"].shown.any():
+        yield say(
+            "Maps of catchability, maximum effort, catch and effort: no cell is known to have been fished by enough "
+            "vessels to be shown."
+        )
+    if years.soak_h.isna().all():
+        yield say("Catchability against soak time: the logbooks give no soak times.")
+    if "kriged" not in tables:
+        yield say("The comparison with kriged biomass: the config has no biomass section.")
+    if listed := ", ".join(map(str, years.year[~years.has_fishery])):
+        yield say("No usable logbook record in {years}: the model takes the catch as zero.", years=listed)
+
+
+def _yearly_table(years: pd.DataFrame) -> ShownTable:
+    rows = {
+        say("Year"): years.year,
+        quantity_label("initial_t"): years.initial_t.round(),
+        say("CV of initial biomass"): years.initial_cv.round(3),
+        quantity_label("post_season_t"): years.post_season_t.round(),
+        say("CV of post-season biomass"): years.post_season_cv.round(3),
+        say("Catch in the model (t)"): years.catch_t.round(),
+        quantity_label("harvest_rate"): years.harvest_rate.round(3),
+        say("CV of harvest rate"): years.harvest_rate_cv.round(3),
+        say("Area fished by a trap (m²)"): years.area_fished_m2.round(),
+        say("CV of area fished"): years.area_fished_cv.round(3),
+    }
+    return ShownTable(say("The depletion model's estimates by year"), pd.DataFrame(rows))
+
+
+def _account_table(account: pd.DataFrame) -> ShownTable:
+    kinds = {
+        removals.COMPLETE: say("complete"),
+        removals.NO_POSITION: say("no position"),
+        removals.OUTSIDE: say("outside the grid"),
+        removals.NO_EFFORT: say("no effort"),
+        removals.ZERO_CATCH: say("zero catch"),
+        removals.UNKNOWN_CATCH: say("unknown catch"),
+    }
+    totals = account.groupby("kind").sum()
+    rows = {
+        say("Kind of record"): totals.index.map(kinds),
+        say("Number of records"): totals.records,
+        say("Catch reported (t)"): (totals.reported_kg / 1000).round(1),
+        say("Catch in the model (t)"): (totals.modelled_kg / 1000).round(1),
+        say("Catch left out (t)"): (totals.left_out_kg / 1000).round(1),
+    }
+    return ShownTable(say("What became of the logbooks' catch, over all years"), pd.DataFrame(rows))
+
+
+def _parameter_table(parameters: pd.DataFrame) -> ShownTable:
+    rows = {
+        say("Parameter"): parameters.parameter,
+        say("Estimate"): parameters.estimate.round(4),
+        say("Standard error"): parameters.se.round(4),
+    }
+    caption = say("The depletion model's parameters. One at a bound has no standard error.")
+    return ShownTable(caption, pd.DataFrame(rows), diagnostic=True)
+
+
+def _season_table(seasons: pd.DataFrame) -> ShownTable:
+    statuses = {
+        leslie_delury.DEPLETION: say("depletion"),
+        leslie_delury.NO_DEPLETION: say("no depletion"),
+        leslie_delury.TOO_SHORT: say("too few weeks"),
+        leslie_delury.BELOW_CATCH: say("estimate below the catch"),
+    }
+    seasons = seasons[seasons.area == WHOLE_GRID]
+    rows = {
+        say("Year"): seasons.year,
+        say("Regression"): seasons.method.map({"leslie": "Leslie", "delury": "DeLury"}),
+        say("Finding"): seasons.status.map(statuses),
+        say("Biomass at the opening (t)"): seasons.initial_t.round(),
+        say("Lower 95% limit (t)"): seasons.lower.round(),
+        say("Upper 95% limit (t)"): seasons.upper.round(),
+    }
+    return ShownTable(say("Leslie's and DeLury's estimates for the whole grid"), pd.DataFrame(rows), diagnostic=True)
