@@ -7,4 +7,4 @@ WEEKS_A_YEAR = 52
 
 def week_of_year(dates: pd.Series) -> pd.Series:
     """Seven-day blocks from 1 January. Unlike ISO weeks they never cross a year; the last takes the odd days."""
-    return ((dates.dt.dayofyear - 1) // 7 + 1).clip(upper=WEEKS_A_YEAR)
+    return ((dates.dt.day_of_year - 1) // 7 + 1).clip(upper=WEEKS_A_YEAR)
