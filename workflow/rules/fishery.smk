@@ -39,6 +39,8 @@ rule assess_fishery:
     input:
         given=rules.read_fishery.output.folder,
         logbooks=rules.read_logbooks.output.records if CONFIG.logbooks else [],
+        # The depletion stage publishes this account when it runs.
+        quality=rules.read_logbooks.output.quality if CONFIG.logbooks and not staged("depletion") else [],
         biomass=staged("biomass") if CONFIG.builds_on("fishery") else [],
         after=ancient(INPUTS_READ),
     output:
@@ -52,7 +54,8 @@ rule assess_fishery:
             "fishery.assess",
             fishery=FISHERY,
             stock=WHOLE_STOCK,
-            category=FISHERY.exploitation and (FISHERY.exploitation.category or CONFIG.biomass and CONFIG.biomass.category),
+            category=FISHERY.exploitation
+            and (FISHERY.exploitation.category or CONFIG.biomass and CONFIG.biomass.category),
             min_vessels=CONFIG.logbooks and CONFIG.logbooks.min_vessels,
             simulated=SIMULATED,
         ),

@@ -150,11 +150,11 @@ class Delury(Section):
 class Exploitation(Section):
     series: DataFile | None = None
     """Your own surveys, in place of the biomass stage's: year, division, biomass_t, and optionally lower_t, upper_t,
-    trap_biomass_t and pre_recruit_t."""
+    trap_biomass_t and pre_recruits."""
     category: Name | None = None
     """The exploitable biomass; by default `biomass.category`."""
     pre_recruit_category: Name | None = None
-    """For the ratio of exploitable to pre-recruit biomass."""
+    """For the ratio of exploitable crab to pre-recruits. In tonnes or in crabs."""
     trap_estimator: Name = "ogtrap"
     """The biomass stage's estimator that comes from the trap survey, if it has one."""
     surveyed_before_fishery: list[Division] = []
@@ -217,11 +217,12 @@ class FisherySettings(Stage):
     def check_against(self, config: "Config") -> None:
         if not (self.builds_on(config) and self.exploitation and config.survey and config.biomass):
             return
-        chosen = {
-            "category": self.exploitation.category or config.biomass.category,
-            "pre_recruit_category": self.exploitation.pre_recruit_category,
-        }
-        in_tonnes = [name for name, category in config.survey.categories.items() if category.unit == "t"]
-        for key, name in chosen.items():
-            if name and name not in in_tonnes:
-                raise ValueError(f'fishery.exploitation.{key} "{name}" is not one of survey.categories with unit t.')
+        category, pre_recruits = (
+            self.exploitation.category or config.biomass.category,
+            self.exploitation.pre_recruit_category,
+        )
+        categories = config.survey.categories
+        if category not in categories or categories[category].unit != "t":
+            raise ValueError(f'fishery.exploitation.category "{category}" is not one of survey.categories with unit t.')
+        if pre_recruits and pre_recruits not in categories:
+            raise ValueError(f'fishery.exploitation.pre_recruit_category "{pre_recruits}" is not in survey.categories.')

@@ -32,6 +32,6 @@ def combined_biomass_index(surveys: pd.DataFrame) -> pd.Series:
 
 
 def exploitable_to_pre_recruit(surveys: pd.DataFrame) -> pd.Series:
-    """EP: the ratio of the two biomasses in the last year's trawl survey."""
+    """EP: exploitable biomass over pre-recruits, in the last year's trawl survey."""
     trawl = surveys[surveys.survey == "trawl"].assign(year=surveys.year + 1).set_index(DIVISION_YEAR)
-    return trawl.estimate / trawl.pre_recruit_t.where(trawl.pre_recruit_t > 0)
+    return trawl.estimate / trawl.pre_recruits.where(trawl.pre_recruits > 0)

@@ -9,7 +9,7 @@ from opilio.io.fishing_columns import amounts, names, optional_column
 from opilio.io.table import Table, read_table
 
 _YEARS = (1800, 2200)
-_SURVEY_EXTRAS = ("lower_t", "upper_t", "trap_biomass_t", "pre_recruit_t")
+_SURVEY_EXTRAS = ("lower_t", "upper_t", "trap_biomass_t", "pre_recruits")
 
 
 def read_statistics(path: Path, statistics: Statistics) -> pd.DataFrame:

@@ -7,7 +7,7 @@ from opilio.errors import InputError
 from opilio.fishery import predictors
 from opilio.fishery.records import DIVISION_YEAR
 from opilio.io.cell_maps import write_cell_map
-from opilio.io.write import write_table
+from opilio.io.write import read_own_table, write_table
 from opilio.steps.fishery.at_sea import describe_samples
 from opilio.steps.fishery.catches import describe_catches
 from opilio.steps.fishery.removals import describe_removals
@@ -33,6 +33,8 @@ def run(job: Job) -> None:
     describe_catches(work)
     describe_removals(work)
     describe_samples(work)
+    if job.inputs("quality"):
+        work.tables["logbook_quality"] = read_own_table(job.input("quality"))
     for name, table in (work.tables | {"fishery_series": _series(work)} | _accounts(work)).items():
         write_table(table, folder / "tables" / f"{name}.csv")
     if len(cells := work.tables.get("fishery_cells", pd.DataFrame())):

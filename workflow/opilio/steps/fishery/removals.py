@@ -76,5 +76,5 @@ def _staged_surveys(work: Workspace, exploitation: Exploitation) -> tuple[pd.Dat
     tables, category = work.job.input("biomass") / "tables", work.job.settings["category"]
     chosen, every = (read_own_table(tables / f"{name}.csv") for name in ("biomass", "biomass_estimators"))
     pre_recruits = of(chosen, exploitation.pre_recruit_category).set_index(DIVISION_YEAR).estimate
-    trawl = of(chosen, category).join(pre_recruits.rename("pre_recruit_t"), on=DIVISION_YEAR)
+    trawl = of(chosen, category).join(pre_recruits.rename("pre_recruits"), on=DIVISION_YEAR)
     return trawl, of(every[every.estimator == exploitation.trap_estimator], category)
