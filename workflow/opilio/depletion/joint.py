@@ -1,0 +1,120 @@
+"""The joint likelihood of data and random effects `u` at parameters `theta`: cell-weeks, tows and priors together."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from opilio.depletion import tweedie
+from opilio.depletion.derivatives import Equation, Likelihood
+from opilio.depletion.equations import CellWeek, Constants, Tow, TowEffects, WeekEffects, tow_nll, week_nll
+from opilio.depletion.fields import Prior, model_fields, neighbour_graph
+from opilio.depletion.hessian import Covariance, Curvature, Hessian, Structure
+from opilio.depletion.parameters import NAMES, OF_FISHERY, OF_SURVEY
+from opilio.depletion.records import Formulation, GriddedData
+from opilio.depletion.seasons import Seasons, stack
+
+
+@dataclass(frozen=True)
+class Point:
+    """The joint likelihood to second order in the random effects, without the Tweedie normaliser."""
+
+    u: np.ndarray
+    theta: np.ndarray
+    nll: float
+    gradient: np.ndarray
+    curvature: Curvature
+
+
+class Joint:
+    """Of data that `screening.screened` has passed."""
+
+    def __init__(self, data: GriddedData, formulation: Formulation):
+        self.data, self.formulation = data, formulation
+        self.constants = Constants(*(float(getattr(formulation, name)) for name in Constants._fields))
+        self.seasons = seasons = Seasons(data)
+        graph = neighbour_graph(data)
+        self.prior = Prior(model_fields(seasons, graph))
+        self._structure = Structure(seasons, self.prior, graph)
+
+        logbook, survey = seasons.logbook, data.survey
+        week, log_pots = logbook["week"].to_numpy(float), np.log(logbook["pots"].to_numpy())
+        log_area = np.log(data.cells["area_km2"].to_numpy())[seasons.cell[seasons.season_of_week]]
+        log_catch = np.log(logbook["catch_kg"].to_numpy())
+        self.cell_weeks = CellWeek(log_area, week, log_catch, log_pots, seasons.last(week), seasons.last(log_pots))
+        self.tows = Tow(survey["week"].to_numpy(), survey["catch_kg"].to_numpy())
+        fishery = Equation(week_nll, WeekEffects, NAMES[OF_FISHERY], formulation.saturation)
+        self._fishery = Likelihood(fishery, self.cell_weeks, self.constants, OF_FISHERY)
+        trawl = Equation(tow_nll, TowEffects, NAMES[OF_SURVEY], formulation.survey_error)
+        self._survey = Likelihood(trawl, self.tows, self.constants, OF_SURVEY)
+
+        self._tow_state = seasons.state_at(seasons.of(survey["cell"], survey["year"]), self.tows.week)
+        self._effects = stack(
+            seasons.stock(seasons.state_before),
+            seasons.log_q_effect(seasons.season_of_week),
+            seasons.sum_of(seasons.state_before - seasons.count),
+            seasons.sum_of(np.arange(len(logbook))),
+            seasons.stock(self._tow_state),
+        )
+
+    def effects(self, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Those of the cell-weeks and of the tows, in the order of WeekEffects and TowEffects."""
+        return self._split(self._effects(u))
+
+    def _split(self, stacked: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        tows = len(self._tow_state)
+        return stacked[:-tows].reshape(len(WeekEffects._fields), -1), stacked[None, -tows:]
+
+    def at(self, u: np.ndarray, theta: np.ndarray) -> Point:
+        of_weeks, of_tows = self.effects(u)
+        fishery, week_slopes, week_blocks = self._fishery.to_second_order(of_weeks, theta)
+        survey, tow_slopes, tow_blocks = self._survey.to_second_order(of_tows, theta)
+        prior, prior_gradient = self.prior.nll_and_gradient(u, theta)
+        slopes = np.append(week_slopes, tow_slopes)
+        curvature = Curvature(
+            weeks=week_blocks,
+            stocks=np.bincount(self._tow_state, tow_blocks.ravel(), self.seasons.count + self.seasons.log_F.stop),
+            log_F=-np.exp(u[self.seasons.log_F]) * (self._effects.removals.T @ slopes),
+            prior_entries=self.prior.precision_entries(theta),
+        )
+        return Point(u, theta, fishery + survey + prior, self._effects.pull_back(u, slopes) + prior_gradient, curvature)
+
+    def hessian(self, point: Point, damping: float | None = None) -> Hessian:
+        curvature = point.curvature if damping is None else point.curvature.convex(damping)
+        return Hessian(self._structure, np.exp(point.u[self.seasons.log_F]), curvature)
+
+    def normaliser(self, theta: np.ndarray) -> tuple[float, np.ndarray]:
+        """The part of the likelihood that is free of the random effects, and its gradient."""
+        value, gradient = 0.0, np.zeros(len(theta))
+        if self.formulation.survey_error == "tweedie":
+            value, gradient[OF_SURVEY] = tweedie.normaliser(self.tows.catch_kg, theta[OF_SURVEY])
+        return value, gradient
+
+    def in_parameters(self, point: Point) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The gradient, the data's Hessian, and the derivatives by random effect and parameter."""
+        gradient, mixed = self.prior.in_parameters(point.u, point.theta)
+        hessian = np.zeros((len(gradient), len(gradient)))
+        by_effect = np.zeros((self._effects.effects.shape[0], OF_SURVEY.stop))
+        tows = len(self._tow_state)
+        parts = zip((self._fishery, self._survey), self.effects(point.u), np.split(by_effect, [-tows]), strict=True)
+        for likelihood, effects, its_rows in parts:
+            used = likelihood.used
+            gradient[used], hessian[used, used], slopes = likelihood.in_parameters(effects, point.theta)
+            its_rows[:, used] = slopes.reshape(len(slopes), -1).T
+        mixed[:, : OF_SURVEY.stop] = self._effects.pull_back(point.u, by_effect)
+        return gradient, hessian, mixed
+
+    def of_half_log_determinant(self, point: Point, covariance: Covariance) -> tuple[np.ndarray, np.ndarray]:
+        """The gradient of half the Hessian's log determinant, in the random effects and in the parameters."""
+        u, theta, log_F = point.u, point.theta, self.seasons.log_F
+        F, variance = np.exp(u[log_F]), covariance.weeks[-1, -1]
+        # An uncertain log F removes more on average than its mode does.
+        week_shift, tow_shift = self._split(-self._effects.removals @ (F * variance / 2))
+        of_weeks, of_tows = self.effects(u)
+        in_theta = self.prior.of_expectation(theta, covariance.prior_entries)
+        in_weeks, in_theta[OF_FISHERY] = self._fishery.of_expectation(of_weeks, theta, week_shift[0], covariance.weeks)
+        tow_variance = covariance.stocks[None, None, self._tow_state]
+        in_tows, in_theta[OF_SURVEY] = self._survey.of_expectation(of_tows, theta, tow_shift[0], tow_variance)
+        in_u = self._effects.pull_back(u, np.append(in_weeks, in_tows))
+        # F also multiplies the slope and the bend by which its log lowers the later stocks.
+        in_u[log_F] += point.curvature.log_F * variance / 2 - F * covariance.log_F_with_later_slope
+        return in_u, in_theta

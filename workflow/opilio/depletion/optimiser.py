@@ -1,0 +1,121 @@
+"""Maximum marginal likelihood within bounds, and the Hessian in the parameters there."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import lsq_linear
+
+from opilio.depletion.laplace import Laplace, NoMode
+from opilio.depletion.parameters import LOWER, UPPER
+
+MAX_ITERATIONS = 150
+LONGEST_STEP = 1.5
+NEAR = 1e-4
+"""The squared distance to the optimum, in standard errors, at which the Hessian is taken."""
+GRADIENT_AIM = 1e-3
+SECANTS_KEPT = 4
+DIFFERENCE_IN_SE = 1e-3
+
+
+@dataclass(frozen=True)
+class Optimum:
+    laplace: Laplace
+    free: np.ndarray
+    """Which parameters were estimated and ended inside their bounds."""
+    hessian: np.ndarray
+    """In the free parameters."""
+
+    @property
+    def covariance(self) -> np.ndarray:
+        """A Hessian that is not positive definite fails its check, and is used with its curvatures turned up."""
+        return np.linalg.inv(_positive(self.hessian))
+
+    def variance_from_parameters(self, slopes: np.ndarray) -> np.ndarray:
+        """Of quantities that have a row each of derivatives by the parameters."""
+        return (slopes[:, self.free] @ self.covariance * slopes[:, self.free]).sum(axis=1)
+
+
+def maximise(laplace: Laplace, estimated: np.ndarray, progress: Callable[[str], None]) -> Optimum:
+    laplace = _approach(laplace, estimated, progress)
+    free = _free(laplace, estimated)
+    hessian = _difference_hessian(laplace, free, progress)
+    for _ in range(4):
+        if np.abs(laplace.gradient[free]).max() < GRADIENT_AIM:
+            break
+        laplace = _line_search(laplace, _newton_step(laplace, free, hessian)) or laplace
+    return Optimum(laplace, free, hessian)
+
+
+def _approach(laplace: Laplace, estimated: np.ndarray, progress: Callable[[str], None]) -> Laplace:
+    """Newton steps on the average information, corrected by what the last few steps showed of the true curvature."""
+    secants: list[tuple[np.ndarray, np.ndarray]] = []
+    for iteration in range(1, MAX_ITERATIONS + 1):
+        free = _free(laplace, estimated)
+        curvature = _positive(laplace.average_information()[np.ix_(free, free)])
+        for step, change in secants[-SECANTS_KEPT:]:
+            curvature = _bfgs(curvature, step[free], change[free])
+        step = _newton_step(laplace, free, curvature)
+        decrement = -step @ laplace.gradient
+        progress(f"step {iteration}: nll {laplace.nll:.3f}, gradient {np.abs(laplace.gradient[free]).max():.2g}")
+        if decrement < NEAR:
+            break
+        better = _line_search(laplace, step)
+        if better is None and not secants:
+            break
+        if better is None or decrement > 100:
+            secants.clear()
+        else:
+            secants.append((better.theta - laplace.theta, better.gradient - laplace.gradient))
+        laplace = better or laplace
+    return laplace
+
+
+def _free(laplace: Laplace, estimated: np.ndarray) -> np.ndarray:
+    theta, gradient = laplace.theta, laplace.gradient
+    return estimated & ~((theta <= LOWER) & (gradient > 0)) & ~((theta >= UPPER) & (gradient < 0))
+
+
+def _positive(matrix: np.ndarray) -> np.ndarray:
+    scale = np.sqrt(np.abs(matrix.diagonal())) + 1e-8
+    values, vectors = np.linalg.eigh((matrix + matrix.T) / 2 / np.outer(scale, scale))
+    return (vectors * np.maximum(np.abs(values), 1e-8)) @ vectors.T * np.outer(scale, scale)
+
+
+def _bfgs(curvature: np.ndarray, step: np.ndarray, change: np.ndarray) -> np.ndarray:
+    foreseen = curvature @ step
+    if not step @ change > 0.01 * (step @ foreseen) > 0:
+        return curvature
+    return curvature - np.outer(foreseen, foreseen) / (step @ foreseen) + np.outer(change, change) / (step @ change)
+
+
+def _newton_step(laplace: Laplace, free: np.ndarray, curvature: np.ndarray) -> np.ndarray:
+    """The best step of the quadratic model within the bounds and the longest step."""
+    root = np.linalg.cholesky(_positive(curvature))
+    room = np.clip([LOWER - laplace.theta, UPPER - laplace.theta], -LONGEST_STEP, LONGEST_STEP)[:, free]
+    step = np.zeros(len(free))
+    step[free] = lsq_linear(root.T, -np.linalg.solve(root, laplace.gradient[free]), tuple(room), "bvls", 1e-14).x
+    return step
+
+
+def _line_search(laplace: Laplace, step: np.ndarray) -> Laplace | None:
+    promised = -step @ laplace.gradient
+    for length in 0.4 ** np.arange(10):
+        try:
+            trial = laplace.moved_to(np.clip(laplace.theta + length * step, LOWER, UPPER))
+        except NoMode:
+            continue
+        if trial.nll < laplace.nll - 0.01 * length * promised + 1e-5:
+            return trial
+    return None
+
+
+def _difference_hessian(laplace: Laplace, free: np.ndarray, progress: Callable[[str], None]) -> np.ndarray:
+    """Differences of the exact gradient, over steps so short that the mode's slopes give each new mode."""
+    steps = DIFFERENCE_IN_SE / np.sqrt(1 + np.abs(laplace.average_information().diagonal()))
+    rows = []
+    for count, i in enumerate(np.flatnonzero(free), start=1):
+        progress(f"standard errors: parameter {count} of {free.sum()}")
+        moved = laplace.moved_to(laplace.theta + steps[i] * np.eye(len(free))[i], borrow=False)
+        rows.append((moved.gradient - laplace.gradient)[free] / steps[i])
+    return (np.array(rows) + np.transpose(rows)) / 2

@@ -1,0 +1,103 @@
+"""Where each random effect lies in one vector, and which of them each cell-week and tow depends on.
+
+A season is one cell in one year. It passes through states: an opening one, and one after each week fished. Seasons are
+ranked from the longest, and cell-weeks listed as all first weeks, then all second weeks, and so on: each of these
+rounds is then a slice, and follows on from the start of the round before.
+"""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from scipy.sparse import csr_array, vstack
+
+from opilio.depletion.records import GriddedData
+
+
+@dataclass(frozen=True)
+class Combination:
+    """Values that are a sum of random effects, less a sum of fishing mortalities."""
+
+    effects: csr_array
+    removals: csr_array
+
+    def __call__(self, u: np.ndarray) -> np.ndarray:
+        return self.effects @ u - self.removals @ np.exp(u[: self.removals.shape[1]])
+
+    def pull_back(self, u: np.ndarray, gradient: np.ndarray) -> np.ndarray:
+        """From a gradient in the values to one in the random effects. There may be a column for each of several."""
+        weeks = self.removals.shape[1]
+        result = self.effects.T @ gradient
+        result[:weeks] -= (np.exp(u[:weeks]) * (self.removals.T @ gradient).T).T
+        return result
+
+
+class Seasons:
+    """The random effects are, in order: log F, log density by cell and year, log q by cell, and its change by year."""
+
+    def __init__(self, data: GriddedData):
+        self.cells, self.years = data.cells["cell"].to_numpy(), data.years
+        cells, years, weeks = len(self.cells), len(self.years), len(data.logbook)
+        self.log_F = slice(0, weeks)
+        self.log_density = weeks + np.arange(cells * years).reshape(cells, years)
+        self.log_q_cell = weeks + cells * years + np.arange(cells)
+        self.log_q_change = self.log_q_cell[-1] + np.arange(1, years)
+        self.size, self.count = weeks + cells * years + cells + years - 1, cells * years
+
+        season = self._cell_year(data.logbook["cell"], data.logbook["year"])
+        by_length = np.argsort(-np.bincount(season, minlength=self.count), kind="stable")
+        self._rank = np.argsort(by_length)
+        self.cell, self.year = np.divmod(by_length, years)
+        turn = data.logbook.groupby(season)["week"].rank().to_numpy(int) - 1
+        self.logbook = data.logbook.iloc[np.lexsort((self._rank[season], turn))]
+        self.season_of_week = self.of(self.logbook["cell"], self.logbook["year"])
+
+        self._first_state = np.cumsum([0, self.count, *np.bincount(turn)])
+        self.rounds = [
+            (slice(start - self.count, stop - self.count), slice(before, before + stop - start), slice(start, stop))
+            for before, (start, stop) in zip(self._first_state, pairwise(self._first_state[1:]), strict=False)
+        ]
+        """The slices of each round's cell-weeks, of their states before, and of their states after."""
+        self.state_before = self._first_state[np.sort(turn)] + self.season_of_week
+
+    def _cell_year(self, cell: np.ndarray, year: np.ndarray) -> np.ndarray:
+        return np.searchsorted(self.cells, cell) * len(self.years) + np.asarray(year) - self.years[0]
+
+    def of(self, cell: np.ndarray, year: np.ndarray) -> np.ndarray:
+        return self._rank[self._cell_year(cell, year)]
+
+    def state_at(self, season: np.ndarray, week: np.ndarray | int) -> np.ndarray:
+        """The state at the start of a week."""
+        fished = np.zeros((self.count, 53), dtype=int)
+        fished[self.season_of_week, self.logbook["week"]] = 1
+        return self._first_state[fished.cumsum(axis=1)[season, week - 1]] + season
+
+    def last(self, weekly: np.ndarray) -> np.ndarray:
+        """Each cell-week's value in the last week fished, or 0 in the first."""
+        return np.concatenate([np.zeros(self.count), weekly])[self.state_before]
+
+    def stock(self, state: np.ndarray) -> Combination:
+        """The log density on 1 January less the fishing mortality that led to each state."""
+        turns = np.searchsorted(self._first_state, state, side="right") - 1
+        season = state - self._first_state[turns]
+        row, turn = np.nonzero(np.arange(len(self.rounds)) < turns[:, None])
+        week = self._first_state[turn + 1] - self.count + season[row]
+        removals = csr_array((np.ones(len(row)), (row, week)), shape=(len(state), self.log_F.stop))
+        return Combination(self._picks(self.log_density[self.cell[season], self.year[season]]), removals)
+
+    def log_q_effect(self, season: np.ndarray) -> Combination:
+        change = np.append(-1, self.log_q_change)[self.year[season]]
+        return self.sum_of(self.log_q_cell[self.cell[season]], change)
+
+    def sum_of(self, *places: np.ndarray) -> Combination:
+        """A place below zero adds nothing."""
+        effects = sum(map(self._picks, places[1:]), self._picks(places[0]))
+        return Combination(effects, csr_array((len(places[0]), self.log_F.stop)))
+
+    def _picks(self, places: np.ndarray) -> csr_array:
+        (rows,) = np.nonzero(places >= 0)
+        return csr_array((np.ones(len(rows)), (rows, places[rows])), shape=(len(places), self.size))
+
+
+def stack(*parts: Combination) -> Combination:
+    return Combination(vstack([part.effects for part in parts]), vstack([part.removals for part in parts]))

@@ -1,0 +1,76 @@
+"""Biomass, harvest rate and area fished by year, with the uncertainty of the random effects and the parameters."""
+
+import numpy as np
+import pandas as pd
+
+from opilio.depletion.equations import log_density_at
+from opilio.depletion.joint import Joint
+from opilio.depletion.optimiser import Optimum
+from opilio.depletion.parameters import NAMES, Parameters
+from opilio.depletion.seasons import Combination
+
+
+def post_season_stock(joint: Joint) -> Combination:
+    return joint.seasons.stock(joint.seasons.state_at(np.arange(joint.seasons.count), joint.formulation.survey_week))
+
+
+def post_season_survival(joint: Joint) -> float:
+    return np.exp(log_density_at(joint.formulation.survey_week, 0, joint.constants.natural_mortality))
+
+
+def tonnes_per_unit_density(joint: Joint) -> np.ndarray:
+    """For each season."""
+    return joint.data.cells["area_km2"].to_numpy()[joint.seasons.cell] / 1000
+
+
+def yearly_table(optimum: Optimum) -> pd.DataFrame:
+    laplace = optimum.laplace
+    joint, seasons, logbook = laplace.joint, laplace.joint.seasons, laplace.joint.seasons.logbook
+    every, tonnes = np.arange(seasons.count), tonnes_per_unit_density(joint)
+    pots = np.bincount(seasons.season_of_week, logbook["pots"], seasons.count)
+    yearly_pots, q1_km2 = np.bincount(seasons.year, pots), np.exp(Parameters(*laplace.theta).log_q1)
+    has_fishery = yearly_pots > 0
+    landings_t = np.bincount(seasons.year[seasons.season_of_week], logbook["catch_kg"], len(seasons.years)) / 1000
+
+    initial_t, initial_cv = _total(optimum, seasons.stock(every), tonnes)
+    post_season_t, post_season_cv = _total(optimum, post_season_stock(joint), tonnes * post_season_survival(joint))
+    weights = np.where(has_fishery[seasons.year], pots, 1) / np.where(has_fishery, yearly_pots, 1)[seasons.year]
+    area_m2, area_cv = _total(optimum, seasons.log_q_effect(every), weights * q1_km2 * 1e6, scales_with="log_q1")
+    return pd.DataFrame(
+        {
+            "year": seasons.years,
+            "has_fishery": has_fishery,
+            "has_survey": np.isin(seasons.years, joint.data.survey["year"]),
+            "initial_t": initial_t,
+            "initial_cv": initial_cv,
+            "initial_bias_corrected_t": _mean_initial_biomass_t(optimum),
+            "post_season_t": post_season_t,
+            "post_season_cv": post_season_cv,
+            "harvest_rate": landings_t / initial_t,
+            "harvest_rate_cv": initial_cv * has_fishery,
+            "area_fished_m2": np.where(has_fishery, area_m2, np.nan),
+            "area_fished_cv": np.where(has_fishery, area_cv, np.nan),
+            "q_year_km2": q1_km2 * np.exp(np.append(0, laplace.u[seasons.log_q_change])),
+        }
+    )
+
+
+def _total(
+    optimum: Optimum, logs: Combination, weights: np.ndarray, scales_with: str | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each year's weighted sum over its seasons, and the standard error of its log by the delta method."""
+    laplace, year = optimum.laplace, optimum.laplace.joint.seasons.year
+    parts = weights * np.exp(logs(laplace.u))
+    totals = np.bincount(year, parts)
+    in_u = logs.pull_back(laplace.u, np.eye(len(totals))[year] * (parts / totals[year])[:, None])
+    in_theta = in_u.T @ laplace.mode_slopes + [name == scales_with for name in NAMES]
+    variance = (in_u * laplace.hessian.solve(in_u)).sum(axis=0) + optimum.variance_from_parameters(in_theta)
+    return totals, np.sqrt(variance)
+
+
+def _mean_initial_biomass_t(optimum: Optimum) -> np.ndarray:
+    """The mean given the data, to first order. The biomass at the mode is lower, for uncertain densities are skewed."""
+    laplace, seasons = optimum.laplace, optimum.laplace.joint.seasons
+    place = seasons.log_density[seasons.cell, seasons.year]
+    mean_over_mode = 1 + laplace.mean_less_mode[place] + laplace.covariance.stocks[: seasons.count] / 2
+    return np.bincount(seasons.year, tonnes_per_unit_density(laplace.joint) * np.exp(laplace.u[place]) * mean_over_mode)
