@@ -182,6 +182,16 @@ def test_at_sea_samples_recover_the_discard_effects_and_bycatch_rates(divisions)
         assert_mean_is(weight_kg - constant(divisions, f"bycatch_rate_{species}") * samples.kept_kg, 0)
 
 
+def test_the_measured_crabs_add_up_to_their_samples(divisions):
+    crabs = divisions.tables["at_sea_crabs"]
+    samples = divisions.tables["at_sea"].set_index("sample").loc[crabs["sample"].unique()]
+    legal = crabs[crabs.carapace_width_mm >= 95].groupby("sample").shell_condition
+    assert list(legal.size()) == list(samples.crabs)
+    assert list(legal.agg(lambda shell: (shell == 1).sum())) == list(samples.soft_crabs)
+    weight_kg = (0.0002665 * crabs.carapace_width_mm**3.098 / 1000).groupby(crabs["sample"]).sum()
+    assert_mean_is(weight_kg - samples.kept_kg - samples.discarded_kg, 0)
+
+
 def test_soft_shell_passes_a_fifth_in_some_samples_late_in_the_season(divisions):
     samples = dated(divisions.tables["at_sea"])
     over = samples.soft_crabs / samples.crabs > 0.2

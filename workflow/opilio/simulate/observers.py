@@ -14,6 +14,7 @@ _AT_DAY, _AT_SOAK_DAYS = 140, 2.5
 _INTERCEPT_SD, _DAY_SLOPE_SD = 0.2, 0.003
 _OBSERVED_SHARE = 0.06
 _SAMPLE_KG = 150
+_MEASURED_EVERY = 15
 _CRAB_KG = 1000 * GROUPS["recruitment"].mean_weight_t
 # For each species, its kg per kg of crab kept and the kg of one animal.
 _BYCATCH = {"toad_crab": (0.002, 0.2), "cod": (0.0012, 1.5), "wolffish": (0.0006, 2.0), "sculpin": (0.0003, 0.3)}
@@ -32,7 +33,7 @@ def observe(trips: pd.DataFrame, usual_discard_share: pd.Series | float, rng: np
         "discard_day_slope_sd": _DAY_SLOPE_SD,
         **{f"bycatch_rate_{species}": rate for species, (rate, _) in _BYCATCH.items()},
     }
-    tables = {"at_sea": samples, "bycatch": _bycatch(samples, rng)}
+    tables = {"at_sea": samples, "bycatch": _bycatch(samples, rng), "at_sea_crabs": _measured_crabs(samples, rng)}
     return Part(tables, [known_constants(effects), known_series(_true_discards(trips))])
 
 
@@ -70,6 +71,24 @@ def _bycatch(samples: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
         weight_kg = rng.gamma(8 * animals, animal_kg / 8).round(3)
         catches.append(samples[["sample"]].assign(species=species, weight_kg=weight_kg)[animals > 0])
     return pd.concat(catches).sort_values("sample", kind="stable", ignore_index=True)
+
+
+def _measured_crabs(samples: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
+    """Every male of a few samples. The discards that are not soft are under legal size."""
+    measured = samples[::_MEASURED_EVERY]
+    legal, undersized = GROUPS["recruitment"], GROUPS["small_mature_male"]
+    undersized_kg = (measured.discarded_kg - _CRAB_KG * measured.soft_crabs).clip(lower=0)
+    kinds = [
+        (legal, (1,), measured.soft_crabs),
+        (legal, (2, *GROUPS["residual"].shell_conditions), measured.crabs - measured.soft_crabs),
+        (undersized, undersized.shell_conditions, undersized_kg / (1000 * undersized.mean_weight_t)),
+    ]
+    crabs = []
+    for group, shell_conditions, count in kinds:
+        rows = measured.loc[measured.index.repeat(count.round().astype(int)), ["sample"]]
+        width_mm = group.width_quantile_mm(rng.random(len(rows)))
+        crabs.append(rows.assign(carapace_width_mm=width_mm, shell_condition=rng.choice(shell_conditions, len(rows))))
+    return pd.concat(crabs).sort_values("sample", kind="stable", ignore_index=True)
 
 
 def _true_discards(trips: pd.DataFrame) -> pd.DataFrame:
