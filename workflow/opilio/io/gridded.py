@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from opilio.io.logbooks import read_amounts
+from opilio.io.fishing_columns import amounts
 from opilio.io.series import read_years
 from opilio.io.table import Table, read_table
 from opilio.weeks import WEEKS_A_YEAR
@@ -44,12 +44,12 @@ def read_cell_weeks(path: Path, cells: pd.DataFrame) -> pd.DataFrame:
             "year": read_years(table, one_row_each=False),
             "week": _weeks(table),
             "cell": _cell_numbers(table, table.column("cell"), cells, required=False),
-            "catch_kg": read_amounts(table, table.column("catch_kg")),
-            "traps": read_amounts(table, table.column("pots", "traps")),
+            "catch_kg": amounts(table, table.column("catch_kg")),
+            "traps": amounts(table, table.column("pots", "traps")),
         }
     )
     for name in ("soak_h", "vessels"):
-        records[name] = read_amounts(table, found) if (found := table.find([name])) else np.nan
+        records[name] = amounts(table, table.find([name]))
     keys = records[["year", "week", "cell"]]
     repeated = keys.duplicated() & keys.notna().all(axis=1)
     table.refuse(repeated, table.column("cell"), "has a row for this year and week already. Add the two together.")
@@ -63,7 +63,7 @@ def read_gridded_tows(path: Path, cells: pd.DataFrame, *, with_weeks: bool) -> p
         {
             "year": read_years(table, one_row_each=False),
             "cell": _cell_numbers(table, table.column("cell"), cells),
-            "catch_kg": read_amounts(table, table.column("catch_kg"), required=True),
+            "catch_kg": amounts(table, table.column("catch_kg"), required=True),
         }
     )
     if with_weeks:

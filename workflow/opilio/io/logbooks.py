@@ -2,32 +2,29 @@
 
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 from opilio.config.logbooks import LogbookSettings
 from opilio.errors import InputError
 from opilio.io.dates import read_dates
+from opilio.io.fishing_columns import HOURS_PER, KG_PER, amounts, names, optional_column
 from opilio.io.positions import read_positions
 from opilio.io.table import Table, read_table
-
-_KG_PER = {"kg": 1.0, "t": 1000.0, "lb": 0.45359237}
-_HOURS_PER = {"hours": 1.0, "days": 24.0}
 
 
 def read_logbook(path: Path, logbooks: LogbookSettings) -> pd.DataFrame:
     """Every row, by line, in kilograms, hours and degrees. What is missing stays missing."""
     table, columns, units = read_table(path), logbooks.columns, logbooks.units
-    catch, soak = table.column(*columns.catch), _optional(table, columns.soak, "soak_h")
-    vessel = _optional(table, columns.vessel, "vessel")
+    catch, soak = table.column(*columns.catch), optional_column(table, columns.soak, "soak_h")
+    vessel = optional_column(table, columns.vessel, "vessel")
     records = _positions(table, logbooks).assign(
         date=read_dates(table, table.column(*columns.date), units.date_format, format_key="logbooks.units.date_format"),
-        catch_kg=read_amounts(table, catch) * _KG_PER[units.catch],
-        traps=read_amounts(table, table.column(*columns.traps)),
-        soak_h=read_amounts(table, soak) * _HOURS_PER[units.soak] if soak else np.nan,
+        catch_kg=amounts(table, catch) * KG_PER[units.catch],
+        traps=amounts(table, table.column(*columns.traps)),
+        soak_h=amounts(table, soak) * HOURS_PER[units.soak],
         vessel=_vessels(table, vessel),
-        area=_names(table, _optional(table, columns.area, "area")),
-        division=_names(table, _optional(table, columns.division, "division")),
+        area=names(table, optional_column(table, columns.area, "area")),
+        division=names(table, optional_column(table, columns.division, "division")),
     )
     table.stop_on_problems()
     limits = logbooks.limits
@@ -44,27 +41,10 @@ def read_logbook(path: Path, logbooks: LogbookSettings) -> pd.DataFrame:
     return records
 
 
-def _optional(table: Table, headers: list[str] | None, usual: str) -> str | None:
-    """A column that the config names must be there."""
-    return table.column(*headers) if headers else table.find([usual])
-
-
-def read_amounts(table: Table, column: str, *, required: bool = False) -> pd.Series:
-    amounts = table.numbers(column, required=required)
-    table.refuse(
-        amounts < 0, column, "is negative." if required else "is negative. Leave the cell empty if it is unknown."
-    )
-    return amounts
-
-
-def _names(table: Table, column: str | None) -> pd.Series:
-    return table.text(column) if column else pd.Series(np.nan, index=table.cells.index, dtype="str")
-
-
 def _vessels(table: Table, column: str | None) -> pd.Series:
     """One vessel written in two ways must not count as two."""
     if not column:
-        return _names(table, None)
+        return names(table, None)
     codes = table.codes(column).str.replace(r"[\s.,'’_-]+", "", regex=True)
     return codes.mask(codes.isin(["", "0", "?", "unknown", "inconnu"]))
 

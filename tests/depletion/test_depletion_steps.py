@@ -1,0 +1,160 @@
+import json
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pytest
+import shapely
+
+from opilio.config.depletion import DepletionSettings
+from opilio.depletion.records import DepletionFit
+from opilio.errors import InputError
+from opilio.steps.depletion import gather, gather_sensitivity, grid, present, present_sensitivity, read_gridded
+from opilio.steps.depletion.stored import load, load_data, save
+from opilio.steps.job import Job
+
+SETTINGS = DepletionSettings().model_dump() | {
+    "grid": {"cell_km": 10},
+    "polygon": "sea",
+    "category": "residual",
+    "tow_area_km2": 0.0027,
+    "min_vessels": 5,
+    "projection": "EPSG:32620",
+    "simulated": True,
+    "own_survey_week": False,
+    "first_year": None,
+    "last_year": None,
+}
+GRIDDED = {
+    "cells": "cell,area_km2\nB7,50\nA1,100\n",
+    "neighbours": "a,b\nA1,B7\nB7,A1\n",
+    "logbook": "year,week,cell,catch_kg,pots\n2001,20,A1,300,10\n2001,20,B7,100,10\n2001,20,,200,\n",
+    "survey": "year,cell,catch_kg\n2001,B7,1.5\n2000,A1,2\n",
+}
+
+
+def run(step, folder, inputs, outputs, **settings):
+    def paths(names):
+        return {name: [folder / file for file in files.split()] for name, files in names.items()}
+
+    step.run(Job(paths(inputs), paths(outputs), SETTINGS | settings))
+
+
+def read_tables(folder, **changed):
+    for name, text in (GRIDDED | changed).items():
+        (folder / f"{name}.csv").write_text(text)
+    run(read_gridded, folder, {name: f"{name}.csv" for name in GRIDDED}, {"data": "data", "description": "about"})
+    return load_data(folder / "data")
+
+
+def test_gridded_tables_may_name_their_cells_and_have_unlocated_catch(tmp_path):
+    data = read_tables(tmp_path)
+    assert data.cells.to_numpy().tolist() == [[0, 100], [1, 50]]
+    assert data.neighbours.to_numpy().tolist() == [[0, 1]]
+    assert data.logbook[["cell", "catch_kg", "pots"]].to_numpy().tolist() == [[0, 450, 15], [1, 150, 15]]
+    assert data.survey.to_numpy().tolist() == [[2001, 1, 1.5]]
+
+
+def test_no_cell_is_shown_when_vessels_are_unknown(tmp_path):
+    read_tables(tmp_path)
+    assert not load(tmp_path / "about")["cells"].shown.any()
+
+
+@pytest.mark.parametrize(
+    ("table", "row", "message"),
+    [
+        ("logbook", "2001,21,C3,5,1", 'logbook.csv, line 5, column "cell": C3 is not in the table of cells'),
+        ("logbook", "2001,20,A1,5,1", "line 5.*has a row for this year and week already"),
+        ("logbook", "2001,53,A1,5,1", 'line 5, column "week"'),
+        ("survey", "2001,A1,", 'survey.csv, line 4, column "catch_kg"'),
+        ("neighbours", "A1,A1", "its own neighbour"),
+        ("cells", "C3,0", "is not above zero"),
+        ("cells", "C3,10", 'cells.csv, line 4, column "cell": C3 has no tow or catch'),
+    ],
+)
+def test_a_faulty_gridded_row_is_named(tmp_path, table, row, message):
+    with pytest.raises(InputError, match=message):
+        read_tables(tmp_path, **{table: GRIDDED[table] + row})
+
+
+def made_up_fit(data, initial_t=1000.0, last_year=2002):
+    """The tables of a fit, so that the steps after it are tested without one."""
+    years = pd.DataFrame({"year": range(2001, last_year + 1), "has_fishery": True, "initial_t": initial_t})
+    cvs = dict.fromkeys(["initial_cv", "post_season_cv", "harvest_rate_cv", "area_fished_cv"], 0.1)
+    densities = years[["year"]].merge(data.cells[["cell"]], how="cross")
+    return DepletionFit(
+        nll=initial_t,
+        max_gradient=0.0,
+        parameters=pd.DataFrame({"parameter": ["beta"], "estimate": 0.5, "se": 0.1}),
+        years=years.assign(post_season_t=500.0, harvest_rate=0.3, area_fished_m2=6e4, **cvs),
+        cells=data.cells[["cell"]].assign(relative_catchability=1.0, relative_catchability_cv=0.1, max_effort_pots=9.0),
+        densities=densities.assign(initial_kg_km2=900.0, initial_cv=0.1, post_season_kg_km2=400.0),
+        logbook=data.logbook.assign(fitted_pots=data.logbook.pots, standardised_residual=0.0),
+        survey=data.survey.assign(fitted_kg=1.0, standardised_residual=0.0),
+        checks=pd.DataFrame({"check": ["max_gradient"], "value": 0.0, "limit": 0.01, "passed": True}),
+    )
+
+
+@pytest.fixture(scope="module")
+def from_raw(tmp_path_factory):
+    """Four cells. Each year five vessels take 100 kg each in cell 0, and four in cell 3."""
+    folder = tmp_path_factory.mktemp("raw")
+    records = pd.DataFrame(
+        {"year": year, "x_km": km, "y_km": km, "vessel": vessel, "area": area}
+        for year in (2001, 2002)
+        for km, fleet, area in ((5, 5, "west"), (15, 4, "east"))
+        for vessel in range(fleet)
+    )
+    shared = {"week": 20, "longitude": -63, "catch_kg": 100.0, "traps": 2, "soak_h": 48, "division": "4T", "file": "a"}
+    records.assign(**shared).to_parquet(folder / "records")
+    tows = {"year": [2001, 2002, 2002], "date": "2001-08-20", "x_km": [5, 15, 99], "y_km": 5, "density": 2.0}
+    pd.concat(pd.DataFrame(tows).assign(category=name) for name in ("residual", "other")).to_csv(folder / "densities")
+    (folder / "shapes").write_text(f'polygon,wkt\nsea,"{shapely.box(0, 0, 20, 20).wkt}"')
+    (folder / "outlines").write_text("kind,polygon,ring,x_km,y_km\npolygon,sea,0,0,0\npolygon,sea,0,20,20")
+    inputs = {name: name for name in ("records", "densities", "shapes", "outlines")}
+    run(grid, folder, inputs, {"data": "data", "description": "about"})
+    save(vars(made_up_fit(load_data(folder / "data"))), folder / "fit")
+    run(gather, folder, {"fit": "fit", "description": "about", "shapes": "shapes"}, {"folder": "stage"})
+    return folder
+
+
+def test_raw_records_become_cell_weeks_and_densities_become_standard_tows(from_raw):
+    data = load_data(from_raw / "data")
+    assert data.logbook.query("year == 2001").to_numpy().tolist() == [[2001, 0, 20, 500, 10], [2001, 3, 20, 400, 8]]
+    assert data.survey.to_numpy() == pytest.approx(np.array([[2001, 0, 34, 5.4], [2002, 2, 34, 5.4]]))
+    account = pd.read_csv(from_raw / "stage/tables/depletion_tow_account.csv")
+    assert account.query("outcome != 'used'").to_numpy().tolist() == [[2002, "outside the grid", 1]]
+
+
+def test_nothing_published_shows_the_fishing_of_four_vessels(from_raw):
+    private = ["mean_catch_t", "mean_pots", "relative_catchability", "max_effort_pots"]
+    stage = from_raw / "stage"
+    for cells in pd.read_csv(stage / "tables/depletion_cells.csv"), gpd.read_file(stage / "maps/depletion.gpkg"):
+        assert cells[private].dropna(how="all").to_numpy().tolist() == [[0.5, 10, 1, 9]]
+    assert "post_season_kg_km2" not in pd.read_csv(stage / "tables/depletion_density.csv")
+    assert set(pd.read_csv(stage / "tables/depletion_leslie_delury.csv").area) == {"whole grid", "west"}
+
+
+def test_the_section_is_written_in_french_with_every_figure(from_raw):
+    inputs = {"stage": "stage", "fit": "fit", "description": "about", "outlines": "outlines"}
+    run(present, from_raw, inputs, {"folder": "section"})
+    section = json.loads((from_raw / "section/.section.fr.json").read_text())
+    assert "1\N{NO-BREAK SPACE}000 t" in section["results"][0]
+    assert len(section["figures"]) == 10
+
+
+def test_sensitivity_keeps_the_base_rows_and_names_a_fit_that_could_not_be_made(from_raw):
+    data, model = load_data(from_raw / "data"), SETTINGS["model"]
+    save({"last_year": 2002, **vars(made_up_fit(data, 1010.0))}, from_raw / "low")
+    save({"last_year": 2001, **vars(made_up_fit(data, 1300.0, 2001))}, from_raw / "1")
+    save({"last_year": 2000, "refusal": "too short"}, from_raw / "2")
+    models = {"base": model, "low": model | {"natural_mortality": 0.2}}
+    inputs, settings = {"base": "fit", "fits": "low", "peels": "1 2"}, {"names": ["low"], "models": models}
+    run(gather_sensitivity, from_raw, inputs, {"folder": "varied"}, largest_mohns_rho=0.2, **settings)
+
+    table = pd.read_csv(from_raw / "varied/tables/depletion_models.csv")
+    assert table[["model", "natural_mortality", "aic"]].to_numpy().tolist() == [["base", 0.4, 2002], ["low", 0.2, 2022]]
+    failed = pd.read_csv(from_raw / "varied/tables/checks.csv").query("not passed")
+    assert failed[["subject", "value"]].to_numpy().tolist() == [["ending in 2000", 0], ["initial_t", 0.3]]
+    run(present_sensitivity, from_raw, {"stage": "varied"}, {"folder": "varied_section"})
+    assert "is 0.300" in json.loads((from_raw / "varied_section/.section.en.json").read_text())["results"][1]
