@@ -1,22 +1,31 @@
 CONFIG ?= config/config.yaml
 CORES ?= all
 BIN := .venv/bin
+PINS := --no-deps --require-hashes -r envs/requirements.lock
 
-.PHONY: run setup test lint bench lock
+.PHONY: run setup test test-slow test-deployment lint bench lock
 
 run: setup
 	$(BIN)/opilio run --configfile "$(CONFIG)" --cores $(CORES)
 
 setup: .venv/installed
 
+# uv installs in a fifth of pip's time, but does not read pip's settings, so pip is the fallback.
 .venv/installed: envs/requirements.lock pyproject.toml
 	python="$$(PYTHON="$(PYTHON)" sh envs/find-python.sh)" && "$$python" -m venv --clear .venv
-	$(BIN)/python -m pip install --quiet --no-deps --require-hashes -r envs/requirements.lock
+	$(BIN)/python -m pip install --quiet "$$(grep -o '^uv==[^ ]*' envs/requirements.lock)"
+	$(BIN)/uv pip install --quiet --compile-bytecode --python .venv $(PINS) || $(BIN)/python -m pip install --quiet $(PINS)
 	$(BIN)/python -m pip install --quiet --no-deps --no-build-isolation --editable .
 	touch $@
 
 test: setup
-	$(BIN)/pytest
+	$(BIN)/pytest -n 2 --dist loadfile
+
+test-slow: setup
+	$(BIN)/pytest -n 2 --dist loadfile -m slow
+
+test-deployment: setup
+	$(BIN)/pytest -m deployment
 
 lint: setup
 	$(BIN)/ruff check
@@ -24,7 +33,7 @@ lint: setup
 	$(BIN)/mypy
 	$(BIN)/snakefmt --check Snakefile workflow/rules
 	$(BIN)/snakemake --lint
-	$(BIN)/python envs/write_conda_file.py | diff - envs/opilio.yaml
+	$(BIN)/python envs/write_conda_files.py --check
 
 bench: setup
 	$(BIN)/python benchmarks/recruitment.py
@@ -33,4 +42,4 @@ bench: setup
 lock: setup
 	$(BIN)/uv pip compile --quiet pyproject.toml --extra dev --universal --python-version 3.12 \
 		--generate-hashes --no-header --output-file envs/requirements.lock
-	$(BIN)/python envs/write_conda_file.py > envs/opilio.yaml
+	$(BIN)/python envs/write_conda_files.py

@@ -1,17 +1,19 @@
 import os
 import sys
+from dataclasses import asdict
 from pathlib import Path
 
 sys.path.insert(0, str(Path(workflow.basedir) / "workflow"))
 
-from opilio.summary import summarise
-from opilio.wiring import RUN_STEP, start, step
+from opilio.jobs.run import WORK
+from opilio.jobs.step import RUN_STEP, step, uncached_step
+from opilio.terminal.summary import summarise
+from opilio.wiring import PUBLISHED, start
 
-ASSESSMENT = start(workflow)
+WIRING = start(workflow)
+ASSESSMENT = WIRING.assessment
 CONFIG = ASSESSMENT.config
-RESULTS = ASSESSMENT.results_dir
-WORK = RESULTS / ".work"
-LOGS = RESULTS / "logs"
+LOGS = Path("logs")
 ENVS = Path(workflow.basedir) / "envs"
 
 
@@ -37,9 +39,16 @@ include: "workflow/rules/targets.smk"
 rule all:
     default_target: True
     input:
-        published("all"),
+        PUBLISHED,
+
+
+WIRING.bind_steps()
+
+
+onstart:
+    WIRING.run.announce()
 
 
 onsuccess:
-    if "OPILIO_PRINTS_SUMMARY" not in os.environ and requested_targets() != ["check"]:
-        print(summarise(ASSESSMENT, requested_targets()))
+    if "OPILIO_PRINTS_SUMMARY" not in os.environ and PUBLISHED.exists():
+        print(summarise(ASSESSMENT, WIRING.run.stages))

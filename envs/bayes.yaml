@@ -4,7 +4,7 @@ channels:
   - nodefaults
 dependencies:
   - python=3.12.1
-  - pip
+  - pip=26.3.1
   - pip:
       - affine==3.0.1
       - annotated-types==0.8.0
@@ -25,6 +25,7 @@ dependencies:
       - contourpy==1.4.0
       - cycler==0.12.1
       - donfig==0.8.1.post1
+      - et-xmlfile==2.0.0
       - filelock==4.6.1
       - fonttools==4.69.1
       - geopandas==1.2.1
@@ -48,6 +49,7 @@ dependencies:
       - numpy==2.5.5
       - nutpie==0.16.11
       - obstore==0.12.1
+      - openpyxl==3.1.5
       - packaging==25.0
       - pandas==3.1.2
       - pillow==13.0.0
@@ -81,4 +83,5 @@ dependencies:
       - urllib3==2.8.1
       - xarray==2026.12.0
       - xarray-einstats==0.11.0
+      - xlsxwriter==3.3.6
       - zarr==3.4.2

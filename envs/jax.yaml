@@ -4,18 +4,11 @@ channels:
   - nodefaults
 dependencies:
   - python=3.12.1
-  - pip
+  - pip=26.3.1
   - pip:
       - affine==3.0.1
       - annotated-types==0.8.0
-      - arro3-core==0.9.1
-      - arviz==1.3.0
-      - arviz-base==1.3.1
-      - arviz-plots==1.3.2
-      - arviz-stats==1.3.3
       - attrs==26.1.0
-      - better-optimize==0.5.1
-      - cachetools==7.3.6
       - certifi==2026.10.19.post1
       - cftime==1.6.6.1
       - charset-normalizer==3.5.3
@@ -24,30 +17,26 @@ dependencies:
       - colorama==0.4.6 ; sys_platform == 'win32'
       - contourpy==1.4.0
       - cycler==0.12.1
-      - donfig==0.8.1.post1
-      - filelock==4.6.1
+      - et-xmlfile==2.0.0
       - fonttools==4.69.1
       - geopandas==1.2.1
-      - google-crc32c==1.9.1
       - idna==3.22
       - imageio==2.38.2
+      - jax==0.12.1
+      - jaxlib==0.12.1
       - jinja2==3.1.6
       - joblib==1.6.0
       - kiwisolver==1.5.1
-      - lazy-loader==0.6
       - llvmlite==0.50.0
-      - markdown-it-py==4.4.0
       - markupsafe==3.0.4
       - matplotlib==3.11.2
-      - mdurl==0.1.2
-      - msgspec==0.23.0
+      - ml-dtypes==0.7.0
       - narwhals==2.31.0
       - netcdf4==1.7.5.1.post1
       - numba==0.68.1
-      - numcodecs==0.17.1
       - numpy==2.5.5
-      - nutpie==0.16.11
-      - obstore==0.12.1
+      - openpyxl==3.1.5
+      - opt-einsum==3.4.0
       - packaging==25.0
       - pandas==3.1.2
       - pillow==13.0.0
@@ -56,18 +45,14 @@ dependencies:
       - pyarrow==26.0.1
       - pydantic==2.14.4
       - pydantic-core==2.50.5
-      - pygments==2.21.0
-      - pymc==6.5.0
       - pyogrio==0.13.0
       - pyparsing==3.3.3
       - pyproj==3.8.0
-      - pytensor==3.4.1
       - python-dateutil==4.0.0
       - pyyaml==6.0.5
       - rasterio==1.5.2
       - rdata==1.1.0
       - requests==2.34.2
-      - rich==15.0.0
       - scikit-gstat==1.0.23
       - scikit-learn==1.10.0
       - scipy==1.18.1
@@ -80,5 +65,4 @@ dependencies:
       - tzdata==2026.6
       - urllib3==2.8.1
       - xarray==2026.12.0
-      - xarray-einstats==0.11.0
-      - zarr==3.4.2
+      - xlsxwriter==3.3.6

@@ -2,5 +2,8 @@ cores: all
 rerun-incomplete: true
 # The default solver costs more than these short jobs.
 scheduler: greedy
-# Compare survey files by content, not only those under 1 MB.
+# Each step's param names its inputs, the user's by content. Their paths must not count.
+rerun-triggers: [mtime, params, code, software-env]
 max-checksum-file-size: 100000000
+# opilio holds a lock of its own, which a killed run does not leave behind.
+nolock: true

@@ -4,8 +4,8 @@ from string import Formatter
 import pytest
 import yaml
 
-from opilio.language import TRANSLATIONS, catalogue, say, speaking
-from opilio.project import PACKAGE
+from opilio.language import catalogue, say, speaking
+from opilio.project import PACKAGE, TRANSLATIONS
 
 
 def said_in_the_source():

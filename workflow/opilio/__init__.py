@@ -1,1 +1,3 @@
 """A reproducible snow crab stock assessment."""
+
+__version__ = "0.2.0"

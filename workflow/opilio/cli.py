@@ -1,94 +1,107 @@
-"""The `opilio` command."""
+"""The `opilio` command. Each subcommand imports what it needs, so that help comes at once."""
 
 import argparse
-import os
 import shutil
-import subprocess
 import sys
 from collections.abc import Sequence
 from pathlib import Path
 
+import opilio
 from opilio.errors import InputError
+from opilio.project import PROJECT_ROOT
+
+_TEMPLATES = {path.stem: path for path in sorted((PROJECT_ROOT / "config").glob("*.yaml"))}
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     parser = _parser()
     call, passed_through = parser.parse_known_args(arguments)
     try:
-        if call.command != "init":
-            return _run(call, passed_through)
+        if call.command in ("run", "check"):
+            from opilio.terminal.run import run_workflow
+
+            return run_workflow(call, passed_through)
         if passed_through:
             parser.error(f"unrecognised arguments: {' '.join(passed_through)}")
-        return _init(call.folder, call.template)
+        return {"init": _init, "audit": _audit, "diff": _diff}[call.command](call)
     except InputError as error:
         print(error, file=sys.stderr)
         return 2
+    except KeyboardInterrupt:
+        return 1
 
 
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="opilio", description="From a snow crab survey to biomass and quota advice.")
+    parser.add_argument("--version", action="version", version=opilio.__version__)
     commands = parser.add_subparsers(dest="command", required=True)
+
     init = commands.add_parser("init", help="write a commented config to start from")
     init.add_argument("folder", type=Path, metavar="DIR")
-    init.add_argument(
-        "--from", dest="template", default="config", metavar="NAME", help="config (the demo), sgsl or published"
-    )
+    templates = f"{', '.join(_TEMPLATES)}; by default config, the demo"
+    init.add_argument("--from", dest="template", default="config", metavar="NAME", help=templates)
+
     check = commands.add_parser("check", help="read every input and report its problems, running no model")
-    check.set_defaults(targets=["check"])
     run = commands.add_parser(
         "run",
         help="run the assessment",
         usage="opilio run [TARGET...] [--configfile F] [--config KEY=VALUE...] [--cores N]",
-        description="A target is a stage of the config, or report; by default all. Snakemake's flags pass through.",
+        description="A target is a stage of the config, sensitivity, selftest or report. By default all but "
+        "sensitivity and selftest. Snakemake's flags pass through.",
         allow_abbrev=False,
     )
-    run.set_defaults(targets=[])
     for command in (check, run):
         command.add_argument("--configfile", type=Path, metavar="F", help="by default ./config.yaml, else the demo")
         command.add_argument("--config", nargs="+", action="extend", default=[], metavar="KEY=VALUE")
-        command.add_argument("--cores", "-c", default="all", metavar="N")
+        command.add_argument("--cores", "-c", metavar="N", help="by default all")
+        command.add_argument("--verbose", action="store_true", help="show Snakemake's account of every job")
+        command.add_argument("--no-cache", action="store_true", help="neither use nor fill the cache")
+        command.add_argument("--profile", metavar="DIR", help="a Snakemake profile; profiles/slurm comes with opilio")
+
+    audit = commands.add_parser("audit", help="recompute one year from its raw files, and compare")
+    audit.add_argument("results_dir", type=Path, metavar="RESULTS_DIR")
+    audit.add_argument("--year", type=int, required=True, help="the survey year")
+    audit.add_argument("--data-dir", type=Path, metavar="DIR", help="where the data is, if it has moved")
+    audit.add_argument("--models", action="store_true", help="recompute all years, and refit the models too")
+    audit.add_argument("--output", type=Path, metavar="FILE", help="by default ./audit-NAME-YEAR.txt")
+
+    diff = commands.add_parser("diff", help="say which results moved between two folders, and why")
+    diff.add_argument("folders", type=Path, nargs=2, metavar="RESULTS_DIR")
     return parser
 
 
-def _init(folder: Path, template: str) -> int:
-    from opilio.config.load import DEMO_CONFIG
-
-    templates = {path.stem: path for path in sorted(DEMO_CONFIG.parent.glob("*.yaml"))}
-    source, target = templates.get(template.removesuffix(".yaml")), folder / "config.yaml"
+def _init(call: argparse.Namespace) -> int:
+    source, target = _TEMPLATES.get(call.template.removesuffix(".yaml")), call.folder / "config.yaml"
     if source is None:
-        raise InputError(f'--from: no config is called "{template}". There are: {", ".join(templates)}.')
+        raise InputError(f'--from: no config is called "{call.template}". There are: {", ".join(_TEMPLATES)}.')
     if target.exists():
         raise InputError(f"{target} exists already. Move it, or choose another folder.")
-    folder.mkdir(parents=True, exist_ok=True)
+    call.folder.mkdir(parents=True, exist_ok=True)
     shutil.copyfile(source, target)
     print(f"Wrote {target}. Edit it, then: opilio run --configfile {target}")
     return 0
 
 
-def _run(call: argparse.Namespace, passed_through: list[str]) -> int:
-    from snakemake.cli import parse_config
+def _audit(call: argparse.Namespace) -> int:
+    from opilio.audit.year import audit_year
 
-    from opilio.config.load import DEMO_CONFIG, PROJECT_ROOT, load_assessment
-    from opilio.summary import summarise
-
-    # Taken by hand, since argparse would take the values of Snakemake's flags for targets too.
-    while passed_through and not passed_through[0].startswith("-"):
-        call.targets.append(passed_through.pop(0))
-    configfile = call.configfile or (Path("config.yaml") if Path("config.yaml").exists() else DEMO_CONFIG)
+    results_dir = call.results_dir.resolve()
+    if call.output and call.output.resolve().is_relative_to(results_dir):
+        raise InputError("--output: an audit changes nothing in the results. Choose a file outside them.")
+    audit = audit_year(results_dir, call.year, call.data_dir, call.models)
+    print(audit)
+    folder = results_dir.parent if Path.cwd().is_relative_to(results_dir) else Path.cwd()
+    report = call.output or folder / f"audit-{results_dir.name}-{call.year}.txt"
     try:
-        overrides = parse_config(call.config)
-    except ValueError as error:
-        raise InputError(f"--config: {error}") from None
-    assessment = load_assessment([configfile], overrides)
-    known = [*assessment.config.targets, "check", "all"]
-    if unknown := [target for target in call.targets if target not in known]:
-        raise InputError(f'{configfile.name} has no target "{unknown[0]}". It has: {", ".join(known)}.')
+        report.write_text(f"{audit}\n", encoding="utf-8")
+        print(f"\nSaved as {report}")
+    except OSError as error:
+        print(f"\nNot saved as {report}: {error.strerror}.", file=sys.stderr)
+    return 0 if audit.passed else 1
 
-    command = [sys.executable, "-m", "snakemake", *call.targets, "--snakefile", str(PROJECT_ROOT / "Snakefile")]
-    command += ["--cores", call.cores, "--configfile", str(configfile)]
-    command += ["--config", *call.config] if call.config else []
-    command += ["--keep-going", "--quiet", "all"] if call.command == "check" else []
-    status = subprocess.call(command + passed_through, env=os.environ | {"OPILIO_PRINTS_SUMMARY": "1"})
-    if status == 0 and not {"-n", "--dry-run", "--dryrun", "--unlock"} & set(passed_through):
-        print("The inputs are readable." if call.targets == ["check"] else summarise(assessment, call.targets))
-    return status
+
+def _diff(call: argparse.Namespace) -> int:
+    from opilio.audit.diff import describe_difference
+
+    print(describe_difference(*call.folders))
+    return 0

@@ -10,10 +10,9 @@ from typing import Any
 
 import yaml
 
-from opilio.project import PROJECT_ROOT
+from opilio.project import TRANSLATIONS
 
 LANGUAGES = ("en", "fr")
-TRANSLATIONS = PROJECT_ROOT / "resources" / "translations"
 _FRENCH_MARKS = str.maketrans({",": "\N{NO-BREAK SPACE}", ".": ",", "%": "\N{NO-BREAK SPACE}%"})
 _language = ContextVar("language", default="en")
 

@@ -1,53 +1,112 @@
-"""What the Snakefile needs: the checked config, and the command line of a step."""
+"""What the Snakefile needs: the checked config, the results folder to itself, and its steps bound to their rules."""
 
-import hashlib
-import json
+import fcntl
 import os
+import shutil
 import sys
-from collections.abc import Callable
-from functools import cache
+import uuid
+from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from opilio.audit.manifest import Manifest, Provenance
+from opilio.audit.provenance import provenance_of, source_checksums
 from opilio.config.load import Assessment, load_assessment
 from opilio.errors import InputError
+from opilio.jobs.run import SCRATCH, WORK, Run
+from opilio.jobs.step import Step
+from opilio.project import PACKAGE
+from opilio.terminal.progress import show_progress
 
-_PACKAGE = Path(__file__).resolve().parent
-RUN_STEP = "python -m opilio.steps {params[0][name]} {params[0][job]:q} {log:q}"
+PUBLISHED = WORK / "published"
 
 
-def start(workflow: Any) -> Assessment:
-    """Load the config, or exit with status 2, and let jobs find this interpreter and this package."""
+@dataclass(frozen=True)
+class Wiring:
+    workflow: Any
+    assessment: Assessment
+    """Its results folder is the working folder, so that nothing that Snakemake records depends on where that is."""
+    source_sha256: dict[Path, str]
+    started_in: Path
+
+    @cached_property
+    def provenance(self) -> Provenance:
+        return provenance_of(self.assessment, self.source_sha256)
+
+    @cached_property
+    def run(self) -> Run:
+        """For input functions and handlers only: Snakemake knows its targets once the Snakefile has been read."""
+        if not self.workflow.is_main_process:
+            return Run.announced()
+        dag, manifest = self.workflow.dag_settings, Manifest.read(Path())
+        forced = bool(dag.forceall or dag.forcerun or dag.forcetargets)
+        # Stages that are up to date stay in the run at no cost, so the report keeps an earlier sensitivity run.
+        up_to_date = manifest.stages_made_from(self.provenance) if manifest and not forced else []
+        stages = self.assessment.config.stages_of([*(dag.targets or ["all"]), *up_to_date])
+        cache_dir = None if forced or "OPILIO_NO_CACHE" in os.environ else str(self.assessment.cache_dir)
+        return Run(uuid.uuid4().hex, str(self.started_in), stages, cache_dir)
+
+    def bind_steps(self) -> None:
+        for rule in self.workflow.rules:
+            for param in rule.params:
+                if isinstance(param, Step):
+                    param.rule, param.source_sha256 = rule, self.source_sha256
+
+
+def start(workflow: Any) -> Wiring:
+    """Exits with status 2 on a wrong config."""
     try:
-        assessment = load_assessment(workflow.config_settings.configfiles, workflow.config_settings.config or {})
-        assessment.require_files()
+        return _start(workflow)
     except InputError as error:
         print(error, file=sys.stderr, flush=True)
         os._exit(2)  # Snakemake would dress SystemExit in a traceback and change its status.
+
+
+def _start(workflow: Any) -> Wiring:
+    started_in = Path.cwd() if workflow.is_main_process else Path(Run.announced().started_in)
+    settings = workflow.config_settings
+    assessment = load_assessment(settings.configfiles, settings.config or {}, started_in)
+    assessment.require_files()
+    _enter(workflow, assessment.results_dir)
+    assessment = replace(assessment, results_dir=Path())
     os.environ["PATH"] = os.pathsep.join([str(Path(sys.executable).parent), os.environ.get("PATH", "")])
-    os.environ["PYTHONPATH"] = str(_PACKAGE.parent)
-    return assessment
+    os.environ["OPILIO_LAUNCH"] = str(PACKAGE / "jobs" / "launch.py")
+    if workflow.is_main_process and not workflow.output_settings.dryrun:
+        _wait_for_other_runs()
+        _discard_unrecorded_work(assessment)
+        manifest = Manifest.read(Path())
+        if manifest is None or manifest.altered_outputs(Path()):
+            PUBLISHED.unlink(missing_ok=True)
+        if "OPILIO_SHOWS_PROGRESS" in os.environ:
+            show_progress(workflow)
+    return Wiring(workflow, assessment, source_checksums(assessment), started_in)
 
 
-def step(name: str, /, **settings: Any) -> Callable[..., dict[str, str]]:
-    """A rule's only param. It changes, and the job reruns, with the settings, the wildcards or the code."""
-
-    def describe(wildcards: Any, input: Any, output: Any) -> dict[str, str]:
-        named = {key: int(value) if value.isdigit() else value for key, value in wildcards.items()}
-        job = {"input_paths": _paths(input), "output_paths": _paths(output), "settings": settings | named}
-        job_json = json.dumps(job, default=lambda value: str(value) if isinstance(value, Path) else value.model_dump())
-        return {"name": name, "job": job_json, "code": _code_digest()}
-
-    return describe
+def _enter(workflow: Any, results_dir: Path) -> None:
+    """Snakemake's record of each job's params then lives, and moves, with the results."""
+    try:
+        results_dir.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{results_dir}: {error.strerror}. Choose another results_dir.") from None
+    workflow.overwrite_workdir = None
+    workflow.workdir(results_dir)
 
 
-@cache
-def _code_digest() -> str:
-    files = sorted([*_PACKAGE.rglob("*.py"), *_PACKAGE.rglob("*.j2")])
-    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
+def _wait_for_other_runs() -> None:
+    """The lock lasts as long as this process, so unlike Snakemake's it does not outlive a killed run."""
+    lock = os.open(".lock", os.O_CREAT | os.O_WRONLY, 0o666)
+    try:
+        fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        print(f"Another run is using {Path.cwd()}. Waiting for it to end.", file=sys.stderr, flush=True)
+        fcntl.flock(lock, fcntl.LOCK_EX)
 
 
-def _paths(files: Any) -> dict[str, list[str]]:
-    """Inputs named `after` only order the jobs."""
-    named = {name: [paths] if isinstance(paths, str) else paths for name, paths in files.items() if name != "after"}
-    return {name: [str(path) for path in paths] for name, paths in named.items()}
+def _discard_unrecorded_work(assessment: Assessment) -> None:
+    """Snakemake takes a file that it has no record of to be up to date."""
+    shutil.rmtree(SCRATCH, ignore_errors=True)
+    if not any(Path(".snakemake/metadata").glob("*")):
+        shutil.rmtree(WORK, ignore_errors=True)
+        for path in assessment.supplied_files() if assessment.simulates else []:
+            path.unlink(missing_ok=True)

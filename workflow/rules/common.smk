@@ -9,7 +9,9 @@ def data(name, year=None):
     """The files behind a name in the config; none if it is not set."""
     if not name:
         return []
-    return ASSESSMENT.files(name) if year is None else [ASSESSMENT.file(name, year)]
+    paths = ASSESSMENT.files(name) if year is None else [ASSESSMENT.file(name, year)]
+    # A step's param holds the checksums of the user's files, and their dates must count for nothing.
+    return [ancient(path) if path in WIRING.source_sha256 else path for path in paths]
 
 
 def staged(stage):
@@ -26,8 +28,10 @@ def selftest_batch(stage):
     return WORK / f"selftest/{stage}/{{batch}}.csv"
 
 
-def requested_targets():
-    return sorted(workflow.dag_settings.targets) or ["all"]
+def sections_shown(wildcards):
+    """The figures of biomass and advice wait for the report, so that those two targets stay quick."""
+    undrawn = ["report"] if "report" in WIRING.run.stages else ["biomass", "advice"]
+    return [presented(stage) for stage in WIRING.run.stages if stage not in [*undrawn, "biomass", "advice"]]
 
 
 def model_settings(stage):

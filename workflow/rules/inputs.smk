@@ -13,7 +13,7 @@ if ASSESSMENT.downloads:
         conda:
             ENVS / "core.yaml"
         params:
-            step("download", url=CONFIG.download.url, files=ASSESSMENT.supplied_files()),
+            uncached_step("download", url=CONFIG.download.url),
         shell:
             RUN_STEP
 

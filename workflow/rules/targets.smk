@@ -10,12 +10,29 @@ rule check:
     localrule: True
 
 
-def published(target):
-    stages = CONFIG.stages_of([target])
-    return [
-        *map(staged, stages),
-        *(presented(stage) for stage in stages if stage not in ("biomass", "advice", "report")),
-    ]
+rule publish:
+    """Copy out the results once all that was asked for is there, so that a failed run changes none."""
+    input:
+        stages=lambda wildcards: [staged(stage) for stage in WIRING.run.stages],
+        sections=sections_shown,
+        supplied=ASSESSMENT.supplied_files(),
+        after=INPUTS_READ,
+    output:
+        published=PUBLISHED,
+    log:
+        LOGS / "publish.log",
+    localrule: True
+    conda:
+        ENVS / "core.yaml"
+    params:
+        uncached_step(
+            "publish",
+            provenance=asdict(WIRING.provenance),
+            data_dir=str(ASSESSMENT.data_dir),
+            config_dir=str(ASSESSMENT.config_dir),
+        ),
+    shell:
+        RUN_STEP
 
 
 for target in CONFIG.targets:
@@ -24,4 +41,4 @@ for target in CONFIG.targets:
         name:
             target
         input:
-            published(target),
+            PUBLISHED,

@@ -24,6 +24,7 @@ _RESOURCE = "resource:"
 class Assessment:
     config: Config
     config_dir: Path
+    results_dir: Path
 
     @property
     def simulates(self) -> bool:
@@ -34,15 +35,15 @@ class Assessment:
         return self.config.download is not None and self.config.data_dir is None and not self.simulates
 
     @property
-    def results_dir(self) -> Path:
-        return self.config.results_dir or Path.cwd() / "results" / self.config.name
+    def cache_dir(self) -> Path:
+        return self.config.cache_dir or user_cache_path("opilio")
 
     @property
     def data_dir(self) -> Path:
         if self.simulates:
             return self.results_dir / "simulated_data"
         if self.downloads:
-            return (self.config.cache_dir or user_cache_path("opilio")) / "downloads" / self.config.name
+            return self.cache_dir / "downloads" / self.config.name
         return self.config.data_dir or self.config_dir
 
     def file(self, name: str, year: int | None = None) -> Path:
@@ -51,6 +52,13 @@ class Assessment:
         path = Path(name.replace("{year}", str(year))).expanduser()
         own_file = self.downloads and path.name not in self._downloadable
         return (self.config_dir if own_file else self.data_dir) / path
+
+    def name_of(self, path: Path) -> str:
+        """The name that `file` turns into this path."""
+        for folder, prefix in [(self.data_dir, ""), (PROJECT_ROOT / "resources", _RESOURCE), (self.config_dir, "")]:
+            if path.is_relative_to(folder) and self.file(name := prefix + path.relative_to(folder).as_posix()) == path:
+                return name
+        return str(path)
 
     def setting_file(self, name: str) -> Path:
         """A file that belongs with the config, wherever the data is."""
@@ -114,17 +122,19 @@ class Assessment:
             raise InputError(listing + "Check data_dir, first_year, last_year and the file names in the config.")
 
 
-def load_assessment(files: Sequence[Path], overrides: Mapping[str, Any]) -> Assessment:
-    """Folders named in a file are relative to it; those given as overrides, to the working folder."""
-    files = [Path(file).resolve() for file in files] or [DEMO_CONFIG]
+def load_assessment(files: Sequence[Path], overrides: Mapping[str, Any], folder: Path | None = None) -> Assessment:
+    """Folders named in a file are relative to it; those given as overrides, to `folder` or the working folder."""
+    folder = folder or Path.cwd()
+    files = [(folder / file).resolve() for file in files] or [DEMO_CONFIG]
     given: dict[str, Any] = {}
     for file in files:
         given = _merged(given, _anchored(_read_yaml(file), file.parent))
     try:
-        config = Config.model_validate(_merged(given, _anchored(overrides, Path.cwd())))
+        config = Config.model_validate(_merged(given, _anchored(overrides, folder)))
     except ValidationError as error:
         raise InputError("\n".join(_describe(files[-1], fault) for fault in error.errors())) from None
-    return Assessment(config, files[0].parent)
+    results_dir = config.results_dir or folder / "results" / config.name
+    return Assessment(config, files[0].parent, results_dir)
 
 
 def _read_yaml(file: Path) -> dict[str, Any]:

@@ -1,10 +1,9 @@
 """What a rule hands to its step."""
 
+import sys
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
-
-PROGRESS_MARK = "progress: "
 
 
 @dataclass(frozen=True)
@@ -31,4 +30,5 @@ class Job:
 
     def progress(self, message: str) -> None:
         """One line for the log, which the terminal also shows while the job runs."""
-        print(f"{PROGRESS_MARK}{message}", flush=True)
+        print(message, flush=True)
+        print(f"    {message}", file=sys.__stderr__, flush=True)

@@ -1,37 +1,59 @@
-"""Copy a finished stage into the results folder, and retire the files that it no longer makes."""
+"""Copy the finished stages into the results folder, and record them in the manifest."""
 
-import fcntl
 import shutil
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
+from opilio.audit.manifest import MANIFEST, Manifest, Provenance
+from opilio.checksums import file_sha256, files_under
+from opilio.errors import InputError
+from opilio.jobs.run import SCRATCH, Run
 from opilio.steps.job import Job
 
 _CHECKS = "tables/checks.csv"
 
 
 def run(job: Job) -> None:
-    stage, results, ledger = job.input("folder"), Path(job.settings["results_dir"]), Path(job.settings["ledger"])
-    files = [file for file in stage.rglob("*") if file.is_file() and not file.name.startswith(".")]
-    names = sorted(file.relative_to(stage).as_posix() for file in files)
+    provenance, stages = Provenance(**job.settings["provenance"]), [folder.name for folder in job.inputs("stages")]
+    files: dict[str, dict[str, Path]] = {stage: {} for stage in stages}
+    for folder in job.inputs("stages") + job.inputs("sections"):
+        files[folder.name] |= {name: file for name, file in files_under(folder).items() if file.name[0] != "."}
+    checks = [files[stage].pop(_CHECKS) for stage in stages if _CHECKS in files[stage]]
+    earlier = Manifest.read(Path())
+    kept = {stage: record for stage, record in (earlier.stages if earlier else {}).items() if stage not in stages}
+
+    SCRATCH.mkdir(parents=True, exist_ok=True)
     # All are copied before any is renamed, so a full disk leaves the last results whole.
-    copies = ledger.with_suffix(".copies")
-    shutil.copytree(stage, copies, copy_function=shutil.copyfile, dirs_exist_ok=True)
-    with (ledger.parent / "publish.lock").open("w") as lock:
-        fcntl.flock(lock, fcntl.LOCK_EX)
-        if _CHECKS in names and (results / _CHECKS).exists():
-            _keep_other_checks(copies / _CHECKS, results / _CHECKS, job.settings["stage"], job.settings["stages"])
+    with TemporaryDirectory(dir=SCRATCH) as scratch:
+        copies = Path(scratch)
+        # In the order of the stages, since a sensitivity run extends the tables of its model.
+        for name, file in (pair for stage in stages for pair in files[stage].items()):
+            (copies / name).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(file, copies / name)
+        _join_checks(checks, stages, copies / _CHECKS)
+        outputs = {name: file_sha256(file) for name, file in files_under(copies).items()}
+        if earlier:
+            outputs = {name: earlier.outputs[name] for record in kept.values() for name in record["files"]} | outputs
+        records = {stage: {"made_from": provenance.parts_sha256(), "files": list(files[stage])} for stage in stages}
+        supplied = {path.name: file_sha256(path) for path in job.inputs("supplied")}
+        places = job.settings["data_dir"], job.settings["config_dir"]
+        manifest = Manifest(provenance, supplied, provenance.config["seed"], *places, records | kept, outputs)
+        names = [*files_under(copies), MANIFEST]
+        manifest.write(copies / MANIFEST)
+        if Run.announced().superseded:
+            raise InputError("A later run has taken over this results folder.")
+        for name in (earlier.outputs.keys() if earlier else set()) - outputs.keys():
+            Path(name).unlink(missing_ok=True)
         for name in names:
-            (results / name).parent.mkdir(parents=True, exist_ok=True)
-            (copies / name).replace(results / name)
-    shutil.rmtree(copies)
-    if ledger.exists():
-        for name in set(ledger.read_text(encoding="utf-8").splitlines()) - set(names):
-            (results / name).unlink(missing_ok=True)
-    ledger.write_text("\n".join(names), encoding="utf-8")
+            Path(name).parent.mkdir(parents=True, exist_ok=True)
+            (copies / name).replace(name)
+    job.output("published").touch()
 
 
-def _keep_other_checks(new: Path, published: Path, own_stage: str, stages: list[str]) -> None:
-    """All stages share one table of checks, and each replaces only its own rows."""
-    (header, *own), others = (path.read_text(encoding="utf-8").splitlines() for path in (new, published))
-    rows = [row for stage in stages for row in (own if stage == own_stage else others) if row.startswith(f"{stage},")]
-    new.write_text("\n".join([header, *rows, ""]), encoding="utf-8")
+def _join_checks(tables: list[Path], stages: list[str], joined: Path) -> None:
+    """All stages share one table of checks. Those that did not run keep their rows."""
+    rows = [row for table in tables for row in table.read_text(encoding="utf-8").splitlines()[1:]]
+    published = Path(_CHECKS).read_text(encoding="utf-8").splitlines()[1:] if Path(_CHECKS).exists() else []
+    rows += [row for row in published if row.partition(",")[0] not in stages]
+    joined.parent.mkdir(exist_ok=True)
+    joined.write_text("\n".join(["stage,subject,check,value,limit,passed", *rows, ""]), encoding="utf-8")

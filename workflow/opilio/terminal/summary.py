@@ -3,12 +3,13 @@
 import csv
 from pathlib import Path
 
+from opilio.audit.manifest import Manifest
 from opilio.config.load import Assessment
 
 
 def summarise(assessment: Assessment, targets: list[str]) -> str:
     """Only what these targets brought up to date: other files may be from an earlier config."""
-    config, results = assessment.config, assessment.results_dir
+    config, results = assessment.config, assessment.results_dir.resolve()
     reported = not targets or bool({"all", "report"} & set(targets))
     stages = config.stages_of(targets or ["all"])
     lines = [f"{config.name} (simulated data)" if config.simulation else config.name]
@@ -28,6 +29,9 @@ def summarise(assessment: Assessment, targets: list[str]) -> str:
         for row in _rows(results, "checks")
         if row["stage"] in stages and row["passed"] != "True"
     ]
+    lines += [f"Left out: {stage}. {reason}" for stage, reason in config.left_out.items() if reported]
+    if (manifest := Manifest.read(results)) and manifest.outdated_stages:
+        lines.append(f"Not run since the inputs, settings or code changed: {', '.join(manifest.outdated_stages)}")
     lines.append(f"Report: {results / 'report.en.html'}" if reported else f"Tables: {results / 'tables'}")
     return "\n  ".join(lines)
 

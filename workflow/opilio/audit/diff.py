@@ -1,0 +1,56 @@
+"""`opilio diff`: which results moved between two folders, and why."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from opilio.audit.causes import changed_files, changed_values
+from opilio.audit.manifest import MANIFEST, Manifest
+from opilio.audit.tables import Change, changes, read_cells
+from opilio.errors import InputError
+
+_HEADLINES = {"advice.csv": ["status", "tac_t", "exploitation_rate", "biomass_t"], "biomass.csv": ["estimate"]}
+_HEADLINE_LINES, _OTHER_LINES = 20, 2
+
+
+def describe_difference(first: Path, second: Path) -> str:
+    for folder in (first, second):
+        if not (folder / "tables").is_dir():
+            raise InputError(f"{folder}: not a results folder, since it has no tables/.")
+    moved = list(_moved_tables(first, second)) or ["No estimate or advice moved."]
+    return "\n".join([f"From {first} to {second}", "", *moved, "", *_causes(first, second)])
+
+
+def _moved_tables(first: Path, second: Path) -> Iterator[str]:
+    names = {file.name for folder in (first, second) for file in (folder / "tables").glob("*.csv")}
+    for name in sorted(names, key=lambda name: (name not in _HEADLINES, name)):
+        before, after = first / "tables" / name, second / "tables" / name
+        if not (before.exists() and after.exists()):
+            yield f"{name}: only in {first if before.exists() else second}"
+        elif before.read_bytes() != after.read_bytes() and (found := changes(read_cells(before), read_cells(after))):
+            yield f"{name}: {len(found)} differences, among them"
+            yield from (f"  {change}" for change in _largest(name, found))
+
+
+def _largest(table: str, found: list[Change]) -> list[Change]:
+    headline = [change for change in found if change.column in [*_HEADLINES.get(table, []), "row"]]
+    ranked = sorted(headline or found, key=lambda change: (change.column == "row", -abs(change.relative)))
+    return ranked[: _HEADLINE_LINES if table in _HEADLINES else _OTHER_LINES]
+
+
+def _causes(first: Path, second: Path) -> Iterator[str]:
+    before, after = Manifest.read(first), Manifest.read(second)
+    if not (before and after):
+        yield f"{second if before else first} has no {MANIFEST}, so inputs and settings cannot be compared."
+        return
+    parts = {
+        "Inputs": changed_files(before.all_inputs, after.all_inputs),
+        "Settings": list(changed_values(before.provenance.config, after.provenance.config)),
+        "Code": list(changed_values(before.provenance.code, after.provenance.code)),
+        "Packages": list(changed_values(before.provenance.packages, after.provenance.packages)),
+    }
+    for part, lines in parts.items():
+        yield f"{part}: {'differ' if lines else 'the same'}"
+        yield from (f"  {line}" for line in lines)
+    for folder, manifest in [(first, before), (second, after)]:
+        if manifest.outdated_stages:
+            yield f"In {folder}, these stages are from an earlier run: {', '.join(manifest.outdated_stages)}"

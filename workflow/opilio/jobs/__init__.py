@@ -1,0 +1,1 @@
+"""How a rule becomes a job: its identity, its cache entry and its process."""

@@ -1,0 +1,15 @@
+"""What a rule runs. It exposes this one package, and none of those beside it, to the rule's environment."""
+
+import importlib.util
+import sys
+from pathlib import Path
+
+if __name__ == "__main__":
+    spec = importlib.util.spec_from_file_location("opilio", Path(__file__).resolve().parents[1] / "__init__.py")
+    assert spec and spec.loader
+    sys.modules["opilio"] = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(sys.modules["opilio"])
+
+    from opilio.jobs.runner import main
+
+    sys.exit(main(*sys.argv[1:]))

@@ -1,0 +1,36 @@
+"""What the process that leads a run tells its jobs, on this machine or on a cluster's."""
+
+import json
+import os
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Self
+
+_VARIABLE = "OPILIO_RUN"
+WORK = Path(".work")
+SCRATCH = WORK / "scratch"
+JOBS = SCRATCH / "jobs"
+_LATEST_RUN = WORK / "latest_run"
+
+
+@dataclass(frozen=True)
+class Run:
+    id: str
+    started_in: str
+    stages: list[str]
+    cache_dir: str | None
+    """None when nothing may come from the cache."""
+
+    def announce(self) -> None:
+        os.environ[_VARIABLE] = json.dumps(asdict(self))
+        WORK.mkdir(exist_ok=True)
+        _LATEST_RUN.write_text(self.id)
+
+    @classmethod
+    def announced(cls) -> Self:
+        return cls(**json.loads(os.environ[_VARIABLE]))
+
+    @property
+    def superseded(self) -> bool:
+        """True for a job that outlived its killed run, once another has started."""
+        return _LATEST_RUN.read_text() != self.id

@@ -1,0 +1,127 @@
+"""Run one job: from the cache, or in a scratch folder whose files take their places only when all are whole."""
+
+import json
+import os
+import shutil
+import sys
+import traceback
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, redirect_stderr, redirect_stdout
+from importlib import import_module
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from opilio.checksums import content_sha256, files_under, value_sha256
+from opilio.errors import InputError
+from opilio.jobs.cache import Cache, DamagedEntry
+from opilio.jobs.run import SCRATCH, Run
+from opilio.steps.job import Job
+
+
+def main(job_path: str, threads: str, log_path: str, *input_paths: str) -> int:
+    job_json = Path(job_path).read_text()
+    terminal, described = sys.stderr, json.loads(job_json)
+    with open(log_path, "w", encoding="utf-8") as log, redirect_stdout(log), redirect_stderr(log):
+        print(job_json, flush=True)
+        try:
+            _run(described, input_paths, int(threads))
+        except InputError as error:
+            message = str(error)
+        except Exception as error:
+            traceback.print_exc()
+            message = f"The step {described['step']} failed: {error!r}"
+        else:
+            return 0
+        print(message)
+        print(f"\n{message}\nLog: {Path(log_path).resolve()}\n", file=terminal)
+        return 1
+
+
+def _run(described: dict[str, Any], input_paths: Iterable[str], threads: int) -> None:
+    run = Run.announced()
+    # Inputs named `after` only order the jobs.
+    paired = zip(described["inputs"], input_paths, strict=True)
+    inputs = [(name, label, sha256, path) for (name, label, sha256), path in paired if name != "after"]
+
+    def compute(outputs: Iterable[tuple[str, Any]]) -> None:
+        paths = _by_name((name, path) for name, _, _, path in inputs), _by_name(outputs)
+        import_module(f"opilio.steps.{described['step']}").run(Job(*paths, described["settings"], threads))
+
+    if not described["cached"]:
+        compute(described["outputs"])
+        return
+    contents = [(name, label, _unchanged_sha256(Path(path), sha256)) for name, label, sha256, path in inputs]
+    key = value_sha256(described | {"inputs": contents})
+    cache = Cache(Path(run.cache_dir) / "jobs") if run.cache_dir else None
+    SCRATCH.mkdir(parents=True, exist_ok=True)
+    with TemporaryDirectory(dir=SCRATCH.resolve(), ignore_cleanup_errors=True) as scratch:
+        made = Path(scratch) / "outputs"
+        outputs = [(name, made / path) for name, path in described["outputs"]]
+        if _fetched(cache, key, made):
+            print(f"Taken from the cache: {key}")
+        else:
+            for _, path in outputs:
+                path.parent.mkdir(parents=True, exist_ok=True)
+            with _compile_folders(cache, described, Path(scratch) / "compiled", threads):
+                compute(outputs)
+            if missing := [path.name for _, path in outputs if not path.exists()]:
+                raise RuntimeError(f"it did not write {', '.join(missing)}")
+            if cache:
+                cache.store(key, made)
+        if run.superseded:
+            raise InputError("A later run has taken over this results folder.")
+        for _, path in described["outputs"]:
+            _move(made / path, Path(path))
+
+
+def _by_name(paths: Iterable[tuple[str, Any]]) -> dict[str, list[str]]:
+    named: dict[str, list[str]] = {}
+    for name, path in paths:
+        named.setdefault(name, []).append(str(path))
+    return named
+
+
+def _unchanged_sha256(path: Path, at_start: str | None) -> str:
+    sha256 = content_sha256(path)
+    if at_start not in (None, sha256):
+        raise InputError(f"{path} changed during the run. Run again.")
+    return sha256
+
+
+def _fetched(cache: Cache | None, key: str, destination: Path) -> bool:
+    try:
+        return cache is not None and cache.fetch(key, destination)
+    except DamagedEntry as damage:
+        print(damage)
+        print(damage, file=sys.__stderr__)
+        return False
+
+
+@contextmanager
+def _compile_folders(cache: Cache | None, described: dict[str, Any], folder: Path, threads: int) -> Iterator[None]:
+    """Each job compiles into its own folder, so none waits on a lock, and that folder is cached like a result."""
+    key = value_sha256(["compiled", described["code"], described["environment"]])
+    _fetched(cache, key, folder)
+    os.environ.update(
+        JAX_COMPILATION_CACHE_DIR=str(folder / "jax"),
+        JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS="0",
+        # Otherwise the folder's path is part of JAX's key.
+        JAX_PERSISTENT_CACHE_ENABLE_XLA_CACHES="none",
+        NUMBA_CACHE_DIR=str(folder / "numba"),
+        PYTENSOR_FLAGS=f'base_compiledir="{folder / "pytensor"}"',
+        PJRT_NPROC=str(threads),
+        # Sums split over threads round differently, and a table must not depend on the core count.
+        **dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1"),
+    )
+    before = files_under(folder).keys()
+    yield
+    if cache and files_under(folder).keys() != before:
+        cache.store(key, folder)
+
+
+def _move(made: Path, destination: Path) -> None:
+    if destination.is_dir():
+        shutil.rmtree(destination)
+    destination.parent.mkdir(parents=True, exist_ok=True)
+    made.replace(destination)

@@ -1,0 +1,75 @@
+"""A rule's one param: everything but the contents of generated inputs that its outputs depend on."""
+
+import json
+import uuid
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from opilio.checksums import value_sha256
+from opilio.jobs.code import step_sha256
+from opilio.jobs.environment import environment_sha256
+from opilio.jobs.run import JOBS
+
+RUN_STEP = (
+    '"${{OPILIO_PYTHON_{params[0][conda]}:-python}}" -P "$OPILIO_LAUNCH" {params[0][job]:q} {threads} {log:q} {input:q}'
+)
+
+
+@dataclass(eq=False)
+class Step:
+    name: str
+    settings: dict[str, Any]
+    cached: bool = True
+    rule: Any = None
+    source_sha256: Mapping[Path, str] = field(default_factory=dict)
+
+    # Snakemake does not compare a param whose function takes `input` or `output`, so they come from the rule.
+    def __call__(self, wildcards: Any) -> dict[str, str]:
+        given = dict(wildcards.items())
+        settings = self.settings | {key: int(value) if value.isdigit() else value for key, value in given.items()}
+        conda_file = Path(self.rule.conda_env)
+        job = {
+            "step": self.name,
+            "settings": settings,
+            "inputs": [self._describe(name, path) for name, path in _named(self.rule.expand_input(given)[0])],
+            "outputs": [[name, str(path)] for name, path in _named(self.rule.expand_output(given)[0])],
+            "code": step_sha256(self.name),
+            "environment": environment_sha256(conda_file),
+            "cached": self.cached,
+        }
+        job_json = json.dumps(job, default=lambda value: value.model_dump(mode="json"))
+        return {"conda": conda_file.stem, "job": str(_filed(job_json))}
+
+    def _describe(self, name: str, path: Path) -> list[str | None]:
+        """The user's files count by name and content, wherever they lie and whatever their dates."""
+        return [name, path.name if path.is_absolute() else path.as_posix(), self.source_sha256.get(path)]
+
+
+def step(name: str, /, **settings: Any) -> Step:
+    return Step(name, settings)
+
+
+def uncached_step(name: str, /, **settings: Any) -> Step:
+    """For a step that writes in place: a download, or the results themselves."""
+    return Step(name, settings, cached=False)
+
+
+def _filed(job_json: str) -> Path:
+    """Named by its checksum, so the param is short and still changes with anything in it."""
+    file = JOBS / f"{value_sha256(job_json)[:32]}.json"
+    if not file.exists():
+        JOBS.mkdir(parents=True, exist_ok=True)
+        partial = file.with_suffix(f".{uuid.uuid4().hex}")
+        partial.write_text(job_json)
+        partial.replace(file)
+    return file
+
+
+def _named(files: Any) -> list[tuple[str, Path]]:
+    named = [
+        (name, Path(path)) for name, paths in files.items() for path in ([paths] if isinstance(paths, str) else paths)
+    ]
+    assert len(named) == len(files), "every input and output of a step needs a name"
+    return named
