@@ -19,10 +19,10 @@ setup: .venv/installed
 	touch $@
 
 test: setup
-	$(BIN)/pytest -n 2 --dist loadfile
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile
 
 test-slow: setup
-	$(BIN)/pytest -n 2 --dist loadfile -m slow
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile -m slow
 
 test-deployment: setup
 	$(BIN)/pytest -m deployment

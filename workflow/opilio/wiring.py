@@ -90,7 +90,15 @@ def _enter(workflow: Any, results_dir: Path) -> None:
     except OSError as error:
         raise InputError(f"{results_dir}: {error.strerror}. Choose another results_dir.") from None
     workflow.overwrite_workdir = None
+    called_in, create_report = Path.cwd(), workflow.create_report
     workflow.workdir(results_dir)
+
+    def create_report_where_asked(report_settings: Any, **others: Any) -> None:
+        if getattr(report_settings, "path", None):
+            report_settings.path = called_in / report_settings.path
+        create_report(report_settings=report_settings, **others)
+
+    workflow.create_report = create_report_where_asked
 
 
 def _wait_for_other_runs() -> None:

@@ -4,7 +4,10 @@ from pathlib import Path
 
 import pandas as pd
 
-_LABEL_COLUMNS = ("tow", "tow_id", "quality", "direction", "category", "polygon", "stock", "subject")
+_LABEL_COLUMNS = (
+    "area", "category", "direction", "division", "indicator", "polygon", "predator", "quality", "sample", "site",
+    "species", "stock", "stratum", "subject", "survey", "tag", "tow", "tow_id", "vessel",
+)  # fmt: skip
 
 
 def write_table(table: pd.DataFrame, path: Path) -> None:

@@ -2,6 +2,7 @@
 
 import json
 import os
+import resource
 import shutil
 import sys
 import traceback
@@ -18,6 +19,8 @@ from opilio.jobs.cache import Cache, DamagedEntry
 from opilio.jobs.run import SCRATCH, Run
 from opilio.steps.job import Job
 
+_RSS_PER_MB = 2**20 if sys.platform == "darwin" else 2**10
+
 
 def main(job_path: str, threads: str, log_path: str, *input_paths: str) -> int:
     job_json = Path(job_path).read_text()
@@ -32,6 +35,8 @@ def main(job_path: str, threads: str, log_path: str, *input_paths: str) -> int:
             traceback.print_exc()
             message = f"The step {described['step']} failed: {error!r}"
         else:
+            usage = resource.getrusage(resource.RUSAGE_SELF)
+            print(f"Used {usage.ru_utime + usage.ru_stime:.1f} s of CPU and {usage.ru_maxrss / _RSS_PER_MB:.0f} MB")
             return 0
         print(message)
         print(f"\n{message}\nLog: {Path(log_path).resolve()}\n", file=terminal)
