@@ -1,0 +1,141 @@
+HABITAT = CONFIG.habitat
+HABITAT_CATEGORIES = HABITAT.modelled(CONFIG)
+
+
+rule habitat_sites:
+    """Read the stage's own tables, and give every tow, record and node its terrain and covariates."""
+    input:
+        **{f"covariate_{name}": data(table.file) for name, table in HABITAT.covariates.items()},
+        **{f"survey_{name}": data(table.file) for name, table in HABITAT.surveys.items()},
+        temperatures=data(HABITAT.temperature.extra and HABITAT.temperature.extra.file),
+        logbooks=rules.read_logbooks.output.records if HABITAT.logbooks else [],
+        tows=expand(rules.clean.output.tows, year=CONFIG.years),
+        nodes=rules.region.output.nodes,
+        soundings=rules.region.output.soundings,
+    output:
+        grid=WORK / "habitat/sites/grid.parquet",
+        records=WORK / "habitat/sites/records.parquet",
+        temperatures=WORK / "habitat/sites/temperatures.parquet",
+        quality=WORK / "habitat/sites/quality.csv",
+    log:
+        LOGS / "habitat/sites.log",
+    conda:
+        ENVS / "core.yaml"
+    params:
+        step(
+            "habitat.sites",
+            covariates=HABITAT.covariates,
+            surveys=HABITAT.surveys,
+            extra=HABITAT.temperature.extra,
+            terrain_soundings=HABITAT.terrain_soundings,
+            reference_week=HABITAT.reference_week,
+            years=CONFIG.years,
+            projection=CONFIG.region.projection,
+            spacing_km=CONFIG.region.grid_spacing_km,
+        ),
+    shell:
+        RUN_STEP
+
+
+READ_FIRST.append(rules.habitat_sites.output)
+
+
+rule habitat_temperature:
+    """Fit bottom temperature, and add its yearly fields to the records and the grid."""
+    input:
+        grid=rules.habitat_sites.output.grid,
+        records=rules.habitat_sites.output.records,
+        temperatures=rules.habitat_sites.output.temperatures,
+        members=rules.region.output.members,
+        after=ancient(INPUTS_READ),
+    output:
+        grid=WORK / "habitat/grid.parquet",
+        records=WORK / "habitat/records.parquet",
+        folder=directory(WORK / "habitat/temperature"),
+    log:
+        LOGS / "habitat/temperature.log",
+    conda:
+        ENVS / "core.yaml"
+    params:
+        step("habitat.temperature", design=HABITAT.temperature.model_dump(exclude={"extra"})),
+    shell:
+        RUN_STEP
+
+
+rule habitat_fit:
+    """Fit one category's presence and density, and simulate its totals."""
+    input:
+        grid=rules.habitat_temperature.output.grid,
+        records=rules.habitat_temperature.output.records,
+        densities=expand(rules.clean.output.densities, year=CONFIG.years),
+        members=rules.region.output.members,
+        areas=rules.region.output.areas,
+    output:
+        folder=directory(WORK / "habitat/fits/{category}"),
+    log:
+        LOGS / "habitat/fit/{category}.log",
+    conda:
+        ENVS / "core.yaml"
+    params:
+        step(
+            "habitat.fit",
+            model=HABITAT.model_dump(
+                include={"terms", "position_basis", "yearly_position_basis", "covariate_basis", "cutoff", "draws"}
+            ),
+            effects={name: covariate.effect for name, covariate in HABITAT.covariates.items()},
+            sources={category: HABITAT.other_sources(category, CONFIG) for category in HABITAT_CATEGORIES},
+            seed=CONFIG.seed,
+        ),
+    shell:
+        RUN_STEP
+
+
+rule gather_habitat:
+    """Join the categories into the stage's tables and maps, and set their errors beside kriging's."""
+    input:
+        fits=expand(rules.habitat_fit.output.folder, category=HABITAT_CATEGORIES),
+        temperature=rules.habitat_temperature.output.folder,
+        grid=rules.habitat_temperature.output.grid,
+        quality=rules.habitat_sites.output.quality,
+        biomass=staged("biomass"),
+    output:
+        folder=directory(staged("habitat")),
+    log:
+        LOGS / "habitat/gather.log",
+    conda:
+        ENVS / "core.yaml"
+    params:
+        step(
+            "habitat.gather",
+            units={name: CONFIG.survey.categories[name].unit for name in HABITAT_CATEGORIES},
+            projection=CONFIG.region.projection,
+            spacing_km=CONFIG.region.grid_spacing_km,
+            simulated=SIMULATED,
+        ),
+    shell:
+        RUN_STEP
+
+
+rule present_habitat:
+    """Draw the stage's figures and write its section of the report."""
+    input:
+        habitat=rules.gather_habitat.output.folder,
+        biomass=staged("biomass"),
+        outlines=rules.region.output.outlines,
+    output:
+        folder=directory(presented("habitat")),
+    log:
+        LOGS / "habitat/present.log",
+    conda:
+        ENVS / "core.yaml"
+    params:
+        step(
+            "habitat.present",
+            category=HABITAT_CATEGORIES[0],
+            polygon=CONFIG.biomass.polygon if CONFIG.biomass else next(iter(CONFIG.region.polygons.use)),
+            cutoff=HABITAT.cutoff,
+            draws=HABITAT.draws,
+            simulated=SIMULATED,
+        ),
+    shell:
+        RUN_STEP

@@ -1,7 +1,7 @@
 """The columns that one term adds to a model, and their penalties."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,8 @@ class Basis:
     evaluate: Callable[[pd.DataFrame], np.ndarray]
     penalties: np.ndarray
     """The diagonals: a row for each smoothing parameter, a column for each function."""
+    margins: "tuple[Basis, Basis] | None" = None
+    """The two bases of which this one is the plain product."""
 
     @property
     def size(self) -> int:
@@ -24,11 +26,20 @@ class Basis:
         return Basis(lambda rows: self.evaluate(rows)[:, 1:], self.penalties[:, 1:])
 
     def shifted(self, means: np.ndarray) -> "Basis":
-        return replace(self, evaluate=lambda rows: self.evaluate(rows) - means)
+        return Basis(lambda rows: self.evaluate(rows) - means, self.penalties)
+
+    def divided(self, sizes: np.ndarray) -> "Basis":
+        """The same smooth in functions of another size."""
+        return Basis(lambda rows: self.evaluate(rows) / sizes, self.penalties / sizes**2)
 
 
 def unpenalised(evaluate: Callable[[pd.DataFrame], np.ndarray], size: int) -> Basis:
     return Basis(evaluate, np.zeros((0, size)))
+
+
+def no_functions() -> Basis:
+    """The basis of a column that does not vary."""
+    return unpenalised(lambda rows: np.empty((len(rows), 0)), 0)
 
 
 def product(first: Basis, second: Basis) -> Basis:
@@ -40,7 +51,7 @@ def product(first: Basis, second: Basis) -> Basis:
 
     along_first = np.repeat(first.penalties, second.size, axis=1)
     along_second = np.tile(second.penalties, (1, first.size))
-    return Basis(evaluate, np.vstack([along_first, along_second]))
+    return Basis(evaluate, np.vstack([along_first, along_second]), (first, second))
 
 
 def diagonalise(penalty: np.ndarray, free: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -10,7 +10,7 @@ from scipy.linalg import solve_triangular
 from scipy.special import expit, ndtri
 
 from opilio.smooth.basis import Basis
-from opilio.smooth.problem import BinomialProblem, GaussianProblem, NotEstimable, Problem
+from opilio.smooth.problem import BinomialProblem, Confounded, GaussianProblem, NotEstimable, Problem
 from opilio.smooth.reml import Candidate, choose_smoothing
 from opilio.smooth.terms import RandomIntercept, Term
 
@@ -36,6 +36,8 @@ class Gam:
     scale: float
     fitted: np.ndarray
     """The mean or probability of each row that had weight."""
+    left_out_link: np.ndarray
+    """Each such row's linear predictor from the other rows, at the same smoothness. Exact for Gaussian errors."""
     deviance: float
     deviance_explained: float
     aic: float
@@ -82,6 +84,14 @@ class Gam:
         se = np.linalg.norm(design @ self.covariance_root[self.columns[label]], axis=1)
         bounds = {"lower": effect - Z_95 * se, "upper": effect + Z_95 * se}
         return pd.DataFrame({"effect": effect, "se": se, **bounds}, index=data.index)
+
+    def crossed_effect(self, label: str, first: pd.DataFrame, second: pd.DataFrame) -> np.ndarray:
+        """An interaction's effect for every row of `first`, down, with every row of `second`, across."""
+        margins = self.bases[label].margins
+        if margins is None:
+            raise ValueError(f"{label} is not an interaction.")
+        coefficients = self.coefficients[self.columns[label]].reshape(margins[0].size, margins[1].size)
+        return margins[0].evaluate(first) @ coefficients @ margins[1].evaluate(second).T
 
     def draw_coefficients(self, count: int, rng: np.random.Generator) -> np.ndarray:
         """Draws from the posterior, one a row."""
@@ -140,6 +150,7 @@ def fit_gam(
         coefficient_edf=coefficient_edf,
         scale=best.scale,
         fitted=_inverse_link(family, best.solution.link),
+        left_out_link=best.left_out_link(),
         deviance=best.solution.deviance,
         deviance_explained=1 - best.solution.deviance / null_deviance if null_deviance > 0 else 0.0,
         aic=_aic(best, coefficient_edf.sum()),
@@ -179,7 +190,7 @@ def _build_bases(data: pd.DataFrame, terms: dict[str, Term]) -> tuple[dict[str, 
         basis = term.basis(data)
         block = basis.evaluate(data)
         means = block.mean(axis=0) if term.centred else np.zeros(basis.size)
-        bases[label] = basis.shifted(means)
+        bases[label] = basis.shifted(means) if term.centred else basis
         blocks.append(block - means)
     return bases, blocks
 
@@ -201,7 +212,7 @@ def _refuse_confounded(design: np.ndarray, penalties: np.ndarray, columns: dict[
     novelty = np.abs(np.diag(np.linalg.qr(design[:, free], mode="r")))
     for column in free[novelty <= 1e-7 * np.linalg.norm(design[:, free], axis=0)]:
         label = next(label for label, span in columns.items() if span.start <= column < span.stop)
-        raise NotEstimable(f"the term {label} cannot be told apart from the terms before it")
+        raise Confounded(label)
 
 
 def _pose(

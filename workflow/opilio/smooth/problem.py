@@ -13,6 +13,17 @@ class NotEstimable(ValueError):
     """The data cannot support the model. The message is a clause that says why, for the caller to place."""
 
 
+class Separated(NotEstimable):
+    def __init__(self) -> None:
+        super().__init__("its terms separate successes from failures completely, so that some effect is infinite")
+
+
+class Confounded(NotEstimable):
+    def __init__(self, label: str) -> None:
+        super().__init__(f"the term {label} cannot be told apart from the terms before it")
+        self.label = label
+
+
 @dataclass(frozen=True)
 class Solution:
     """The minimum of deviance + Σ penalty × coefficient²."""
@@ -58,6 +69,10 @@ class GaussianProblem:
         """The derivative of log |XᵀWX + penalty| by each coefficient."""
         return np.zeros(len(inverse))
 
+    def by_row(self, link: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each row's score and information, by its linear predictor."""
+        return self.weights * (self.response - link), self.weights
+
     def log_likelihood(self, solution: Solution, scale: float) -> float:
         return float(np.log(self.weights / (2 * np.pi * scale)).sum() - solution.deviance / scale) / 2
 
@@ -87,8 +102,9 @@ class BinomialProblem:
             link = self.design @ coefficients + self.offset
             deviance = self._deviance(link)
             objective = deviance + penalty @ coefficients**2
-            cholesky = _factorise(_cross_product(self.design, self.trials * expit(link) * expit(-link)), penalty)
-            score = self.design.T @ (self.successes - self.trials * expit(link)) - penalty * coefficients
+            row_scores, row_information = self.by_row(link)
+            cholesky = _factorise(_cross_product(self.design, row_information), penalty)
+            score = self.design.T @ row_scores - penalty * coefficients
             step = cho_solve((cholesky, True), score)
             change = self.design @ step
             if score @ step < 1e-13 * (objective + 100):
@@ -106,6 +122,10 @@ class BinomialProblem:
         probability = expit(solution.link)
         link_variance = np.einsum("ij,ij->i", self.design @ inverse, self.design)
         return self.design.T @ (link_variance * self.trials * probability * (1 - probability) * (1 - 2 * probability))
+
+    def by_row(self, link: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each row's score and information, by its linear predictor."""
+        return self.successes - self.trials * expit(link), self.trials * expit(link) * expit(-link)
 
     def log_likelihood(self, solution: Solution, scale: float) -> float:
         return float(self._orderings + self._saturated - solution.deviance / 2)

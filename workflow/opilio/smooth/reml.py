@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import cho_solve
 
-from opilio.smooth.problem import NotEstimable, Problem, Solution
+from opilio.smooth.problem import NotEstimable, Problem, Separated, Solution
 
 MAX_STEPS = 200
 MAX_HALVINGS = 20
@@ -58,6 +58,14 @@ class Candidate:
             - (~penalised).sum() * np.log(2 * np.pi * self.scale) / 2
         )
 
+    def left_out_link(self) -> np.ndarray:
+        """Each row's linear predictor after one Newton step without it; NaN where no other row informs it."""
+        design, link = self.problem.design, self.solution.link
+        scores, information = self.problem.by_row(link)
+        variance = np.einsum("ij,ij->i", design @ self.inverse, design)
+        from_others = 1 - information * variance
+        return link - scores * variance / np.where(from_others > 1e-6, from_others, np.nan)
+
     def derivatives(self) -> tuple[np.ndarray, np.ndarray]:
         """The exact gradient by log smoothing parameter, and the Hessian with the weights W held fixed."""
         coefficients, inverse = self.solution.coefficients, self.inverse
@@ -99,7 +107,7 @@ def _first_candidate(problem: Problem, penalties: np.ndarray) -> Candidate:
     except np.linalg.LinAlgError:
         solution = None
     if solution is None or not solution.bounded:
-        raise NotEstimable("its terms separate successes from failures completely, so that some effect is infinite")
+        raise Separated()
     if not problem.scale_is_known and solution.deviance <= 1e-20 * (solution.link @ solution.link):
         raise NotEstimable("its terms fit the response exactly, which leaves no variance to estimate")
     return Candidate(problem, penalties, smoothing, solution)

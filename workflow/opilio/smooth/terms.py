@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 import pandas as pd
 
-from opilio.smooth.basis import Basis, product, unpenalised
+from opilio.smooth.basis import Basis, no_functions, product, unpenalised
 from opilio.smooth.cubic import cyclic_basis, natural_basis
 from opilio.smooth.problem import NotEstimable
 from opilio.smooth.thin_plate import thin_plate_basis
@@ -91,6 +91,8 @@ class Cyclic(Term):
         self.k = k
 
     def basis(self, data: pd.DataFrame) -> Basis:
+        if data[self.columns[0]].nunique() == 1:
+            return no_functions()
         return cyclic_basis(self.columns[0], self.period, self.k)
 
 
@@ -112,6 +114,26 @@ class Tensor(Term):
             for column, k in zip(self.columns, self.k, strict=True)
         )
         return product(first, second) if self.interaction_only else product(first, second).without_constant()
+
+
+class Interaction(Term):
+    """How one term's effect varies with another's columns, to stand beside both: a surface for each year, say."""
+
+    def __init__(self, first: Term, second: Term) -> None:
+        super().__init__(f"{first.label}:{second.label}", *first.columns, *second.columns)
+        self.margins = (first, second)
+
+    def basis(self, data: pd.DataFrame) -> Basis:
+        return product(*(_standardised(margin, data) for margin in self.margins))
+
+
+def _standardised(term: Term, data: pd.DataFrame) -> Basis:
+    """Functions of equal size over the data, so that the other margin's penalty bears equally on each."""
+    basis = term.basis(data)
+    if not term.centred:
+        return basis
+    values = basis.evaluate(data)
+    return basis.shifted(values.mean(axis=0)).divided(values.std(axis=0))
 
 
 def _indicators(values: pd.Series, levels: np.ndarray) -> np.ndarray:

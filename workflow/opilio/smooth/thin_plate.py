@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.linalg.blas import dsymv
 from scipy.sparse.linalg import LinearOperator, eigsh
 
-from opilio.smooth.basis import Basis, unpenalised
+from opilio.smooth.basis import Basis, no_functions
 
 MAX_KNOTS = 2000
 KERNEL_VALUES_AT_ONCE = 200_000
@@ -19,7 +19,7 @@ def thin_plate_basis(data: pd.DataFrame, columns: Sequence[str], k: int) -> Basi
     centre = points.mean(axis=0)
     knots = _knots(points - centre)
     if len(knots) == 1:
-        return unpenalised(lambda rows: np.empty((len(rows), 0)), 0)
+        return no_functions()
     weights, roughness = _rough_functions(knots, min(k, len(knots)))
 
     def evaluate(rows: pd.DataFrame) -> np.ndarray:
