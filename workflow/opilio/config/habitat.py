@@ -120,7 +120,9 @@ class HabitatSettings(Stage):
     def modelled(self, config: "Config") -> list[str]:
         if self.categories:
             return list(dict.fromkeys(self.categories))
-        return [config.biomass.category] if config.biomass else list(config.survey.categories if config.survey else [])[:1]
+        return (
+            [config.biomass.category] if config.biomass else list(config.survey.categories if config.survey else [])[:1]
+        )
 
     def other_sources(self, category: str, config: "Config") -> dict[str, bool]:
         """The sources that inform this category's presence, and whether each has its own intercept."""

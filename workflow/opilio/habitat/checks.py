@@ -27,17 +27,26 @@ def check_model(model: HabitatModel, grid: pd.DataFrame, left_out: pd.DataFrame)
             yield _check_basis(name, part)
     grid = grid[grid.year.isin(model.years)]
     beyond = float((model.presence.within_range(grid) != grid).any(axis=1).mean())
-    yield Check("nodes_beyond_sampled_range", beyond, _LARGEST_SHARE_BEYOND_RANGE, beyond <= _LARGEST_SHARE_BEYOND_RANGE)
-    error = left_out.predicted - left_out.observed
-    bias = float(abs(error.mean()) / np.sqrt((error**2).mean() / len(error)))
-    yield Check("cross_validation_bias", bias, _LARGEST_BIAS_IN_SE, bias <= _LARGEST_BIAS_IN_SE)
+    yield Check(
+        "nodes_beyond_sampled_range", beyond, _LARGEST_SHARE_BEYOND_RANGE, beyond <= _LARGEST_SHARE_BEYOND_RANGE
+    )
+    yield from _check_bias(left_out)
 
 
-def check_year(node_density: np.ndarray, tow_density: np.ndarray) -> Iterator[Check]:
+def check_year(node_density: np.ndarray, tow_density: np.ndarray, left_out: pd.DataFrame) -> Iterator[Check]:
     """A year without crab gets a total of zero with no interval, which the reader must not take for certainty."""
     caught = int((tow_density > 0).sum())
     yield Check("tows_with_crab", caught, 1, caught >= 1)
     yield check_extremes(node_density, tow_density)
+    yield from _check_bias(left_out)
+
+
+def _check_bias(left_out: pd.DataFrame) -> Iterator[Check]:
+    """The mean error in its own standard errors. It grows where densities are far from lognormal."""
+    error = left_out.predicted - left_out.observed
+    if error.any():
+        bias = float(abs(error.sum()) / np.sqrt((error**2).sum()))
+        yield Check("cross_validation_bias", bias, _LARGEST_BIAS_IN_SE, bias <= _LARGEST_BIAS_IN_SE)
 
 
 def _check_basis(name: str, part: Part) -> Check:

@@ -31,5 +31,8 @@ def prediction_errors(predictions: pd.DataFrame) -> pd.DataFrame:
     shared = predictions[predictions.groupby(["year", "category", "tow"]).estimator.transform("size") == estimators]
     error = (shared.predicted - shared.observed).groupby([shared.year, shared.category, shared.estimator])
     return error.agg(
-        tows="size", bias="mean", mae=lambda errors: errors.abs().mean(), rmse=lambda errors: np.sqrt((errors**2).mean())
+        tows="size",
+        bias="mean",
+        mae=lambda errors: errors.abs().mean(),
+        rmse=lambda errors: np.sqrt((errors**2).mean()),
     ).reset_index()

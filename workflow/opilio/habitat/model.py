@@ -29,7 +29,9 @@ class Part:
         """Hold each covariate inside its fitted range, beyond which a smooth runs on as a straight line."""
         sloping = [term for term in self.terms.values() if isinstance(term, Linear | ThinPlate)]
         columns = [term.columns[0] for term in sloping if len(term.columns) == 1]
-        return sites.assign(**{name: sites[name].clip(self.rows[name].min(), self.rows[name].max()) for name in columns})
+        return sites.assign(
+            **{name: sites[name].clip(self.rows[name].min(), self.rows[name].max()) for name in columns}
+        )
 
     def designs(self, grids: Iterable[pd.DataFrame]) -> Iterator[np.ndarray]:
         """The design matrix of each year's grid, reusing the terms that are as in the year before."""

@@ -36,6 +36,8 @@ def environment(wanted: Collection[str], available: Collection[str], basis: int)
 
 def user_covariates(effects: Mapping[str, str], basis: int) -> dict[str, Term]:
     def term(column: str, effect: str) -> Term:
-        return {"smooth": ThinPlate(column, k=basis), "linear": Linear(column), "classes": RandomIntercept(column)}[effect]
+        return {"smooth": ThinPlate(column, k=basis), "linear": Linear(column), "classes": RandomIntercept(column)}[
+            effect
+        ]
 
     return {name: term(covariate_column(name), effects[name]) for name in sorted(effects)}

@@ -10,7 +10,7 @@ from scipy.special import expit, logit
 from opilio.habitat.model import SURVEY_GEAR, HabitatModel
 
 ESTIMATORS = ("habitat_cutoff", "habitat_weighted")
-_DRAWS_AT_ONCE = 50
+_DRAWS_AT_ONCE = 40
 
 
 @dataclass(frozen=True)
@@ -36,21 +36,26 @@ class Year:
 
 @dataclass(frozen=True)
 class _Draws:
+    """A row for each draw. All years use the same ones, which leaves each year's own distribution as it is."""
+
     presence: np.ndarray
     density: np.ndarray
-    residual_sd: np.ndarray
+    log_odds_needed: np.ndarray
+    """By node. Log odds exceed a logistic variate with just the probability of presence."""
+    residual: np.ndarray
+    """By node, of log density."""
 
 
 def estimate_years(
     model: HabitatModel, grid: pd.DataFrame, polygons: Polygons, cutoff: float, draws: int, seed: int
 ) -> Iterator[Year]:
     """`grid` has the nodes of each year in one order, with their covariates. Years without crab come last."""
-    parameters = _draw_parameters(model, draws, np.random.default_rng(seed))
+    drawn = _draw(model, draws, polygons.km2_per_node.shape[1], np.random.default_rng(seed))
     grids = [grid[grid.year == year].assign(gear=SURVEY_GEAR) for year in model.years]
     designs = zip(model.years, model.presence.designs(grids), model.density.designs(grids), strict=True)
     for year, presence, density in designs:
         nodes = predict_nodes(model, presence, density, cutoff)
-        simulated = _simulate(parameters, presence, density, polygons, cutoff, np.random.default_rng([seed, year]))
+        simulated = _simulate(drawn, presence, density, polygons, cutoff)
         yield _year(year, nodes, simulated, polygons)
     for year in sorted(set(grid.year) - set(model.years)):
         yield _year(year, nodes.mul(0), np.zeros_like(simulated), polygons)
@@ -71,34 +76,30 @@ def predict_nodes(model: HabitatModel, presence: np.ndarray, density: np.ndarray
     )
 
 
-def _draw_parameters(model: HabitatModel, draws: int, rng: np.random.Generator) -> _Draws:
+def _draw(model: HabitatModel, draws: int, nodes: int, rng: np.random.Generator) -> _Draws:
     density = model.density.gam
     freedom = density.rows - density.edf
+    residual_sd = np.sqrt(density.scale * freedom / rng.chisquare(freedom, (draws, 1)))
     return _Draws(
         presence=model.presence.gam.draw_coefficients(draws, rng),
         density=density.draw_coefficients(draws, rng),
-        residual_sd=np.sqrt(density.scale * freedom / rng.chisquare(freedom, draws)),
+        log_odds_needed=rng.logistic(size=(draws, nodes)).astype(np.float32),
+        residual=rng.normal(0, residual_sd, (draws, nodes)).astype(np.float32),
     )
 
 
 def _simulate(
-    draws: _Draws,
-    presence: np.ndarray,
-    density: np.ndarray,
-    polygons: Polygons,
-    cutoff: float,
-    rng: np.random.Generator,
+    draws: _Draws, presence: np.ndarray, density: np.ndarray, polygons: Polygons, cutoff: float
 ) -> np.ndarray:
-    """Area and biomass, by estimator, polygon and draw. Each node draws its own presence and residual."""
+    """Area and biomass, by estimator, draw and polygon."""
     batches = []
-    for start in range(0, len(draws.residual_sd), _DRAWS_AT_ONCE):
+    for start in range(0, len(draws.presence), _DRAWS_AT_ONCE):
         batch = slice(start, start + _DRAWS_AT_ONCE)
-        log_odds = presence @ draws.presence[batch].T
-        residual = rng.standard_normal(log_odds.shape) * draws.residual_sd[batch]
-        where_present = np.exp(density @ draws.density[batch].T + residual)
-        occupied = np.array([log_odds > logit(cutoff), rng.random(log_odds.shape) < expit(log_odds)], dtype=float)
-        batches.append([polygons.km2_per_node @ occupied, polygons.km2_per_node @ (occupied * where_present)])
-    return np.concatenate(batches, axis=-1)
+        log_odds = draws.presence[batch] @ presence.T
+        where_present = np.exp(draws.density[batch] @ density.T + draws.residual[batch])
+        occupied = np.array([log_odds > logit(cutoff), log_odds > draws.log_odds_needed[batch]])
+        batches.append([occupied @ polygons.km2_per_node.T, (occupied * where_present) @ polygons.km2_per_node.T])
+    return np.concatenate(batches, axis=-2)
 
 
 def _year(year: int, nodes: pd.DataFrame, simulated: np.ndarray, polygons: Polygons) -> Year:
@@ -112,7 +113,7 @@ def _year(year: int, nodes: pd.DataFrame, simulated: np.ndarray, polygons: Polyg
 
 
 def _summary(estimate: np.ndarray, draws: np.ndarray, polygons: Polygons) -> pd.DataFrame:
-    lower, median, upper = np.quantile(draws, [0.025, 0.5, 0.975], axis=-1)
-    columns = {"estimate": estimate, "se": draws.std(axis=-1, ddof=1), "lower": lower, "upper": upper, "median": median}
+    lower, median, upper = np.quantile(draws, [0.025, 0.5, 0.975], axis=1)
+    columns = {"estimate": estimate, "se": draws.std(axis=1, ddof=1), "lower": lower, "upper": upper, "median": median}
     index = pd.MultiIndex.from_product([ESTIMATORS, polygons.names], names=["estimator", "polygon"])
     return pd.DataFrame({name: values.ravel() for name, values in columns.items()}, index).reset_index()

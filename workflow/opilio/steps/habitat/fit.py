@@ -64,7 +64,9 @@ def _observations(job: Job, category: str) -> tuple[pd.DataFrame, pd.DataFrame |
     density = densities[densities.category == category].set_index("tow").density
     tows = records[records.source == "survey"]
     others = records[records.source.isin(own_intercept)]
-    others = others.assign(gear=others.source.map({name: name if own else SURVEY_GEAR for name, own in own_intercept.items()}))
+    others = others.assign(
+        gear=others.source.map({name: name if own else SURVEY_GEAR for name, own in own_intercept.items()})
+    )
     return tows.assign(density=tows.tow.map(density)), others if len(others) else None
 
 
@@ -93,10 +95,18 @@ def _position_effects(model: HabitatModel, nodes: pd.DataFrame) -> dict[str, pd.
 
 
 def _checks(
-    model: HabitatModel, grid: pd.DataFrame, tows: pd.DataFrame, years: list[Year], left_out: pd.DataFrame, category: str
+    model: HabitatModel,
+    grid: pd.DataFrame,
+    tows: pd.DataFrame,
+    years: list[Year],
+    left_out: pd.DataFrame,
+    category: str,
 ) -> pd.DataFrame:
-    checks = {category: check_model(model, grid, left_out[left_out.estimator == "habitat_weighted"])}
+    weighted = left_out[left_out.estimator == "habitat_weighted"]
+    checks = {category: check_model(model, grid, weighted)}
     for each in years:
         observed = tows.density[tows.year == each.year].to_numpy()
-        checks[f"{each.year} {category}"] = check_year(each.nodes.density.to_numpy(), observed)
+        checks[f"{each.year} {category}"] = check_year(
+            each.nodes.density.to_numpy(), observed, weighted[weighted.year == each.year]
+        )
     return pd.concat(pd.DataFrame(list(found)).assign(subject=subject) for subject, found in checks.items())
