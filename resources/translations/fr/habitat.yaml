@@ -74,6 +74,5 @@
 "Totals with simulated 95% intervals. Each panel has its own scale.": "Totaux et intervalles simulés à 95 %. Chaque panneau a sa propre échelle."
 "Area of habitat: {category}": "Superficie de l’habitat : {category}"
 "The area above the cut-off, and the area weighted by the probability of presence, with simulated 95% intervals.": "La superficie au-dessus du seuil et la superficie pondérée par la probabilité de présence, avec leurs intervalles simulés à 95 %."
-"Biomass (t)": "Biomasse (t)"
 "Crabs (millions)": "Crabes (millions)"
 "Area (km²)": "Superficie (km²)"
