@@ -1,0 +1,291 @@
+INDICATORS = CONFIG.indicators
+INDICATOR_PARTS = WORK / "indicators"
+INDICATOR_POLYGON = INDICATORS.main_polygon(CONFIG)
+INDICATOR_CATEGORY = INDICATORS.main_category(CONFIG)
+# What gather_indicators joins. Each rule below adds its own.
+indicator_parts = []
+
+
+def cleaned_survey(*names):
+    return {
+        name: expand(getattr(rules.clean.output, name), year=CONFIG.years) for name in ("tows", "tow_members", *names)
+    } | {"areas": rules.region.output.areas}
+
+
+def indicator_file(section, key="file"):
+    return data(section and getattr(section, key))
+
+
+def without_files(section):
+    return section and section.model_dump(exclude={"file", "biomass", "landings"})
+
+
+rule read_indicator_tables:
+    """Read the user's tables of stomachs, predators, tags, climate and yearly indicators."""
+    input:
+        stomachs=indicator_file(INDICATORS.stomachs),
+        predators=indicator_file(INDICATORS.predation),
+        crab_biomass=indicator_file(INDICATORS.predation, "biomass"),
+        tags=indicator_file(INDICATORS.tags),
+        nao=indicator_file(INDICATORS.nao),
+        exploitable_biomass=indicator_file(INDICATORS.nao, "biomass"),
+        landings=indicator_file(INDICATORS.nao, "landings"),
+        indicators=indicator_file(INDICATORS.ordination),
+    output:
+        tables=directory(INDICATOR_PARTS / "tables"),
+        quality=directory(INDICATOR_PARTS / "tables_quality"),
+    log:
+        LOGS / "indicators/read.log",
+    conda:
+        ENVS / "core.yaml"
+    params:
+        step(
+            "indicators.read",
+            polygons=list(CONFIG.region.polygons.use) if CONFIG.region else [],
+            polygon=INDICATOR_POLYGON,
+            rate_columns=INDICATORS.predation and INDICATORS.predation.rate_columns,
+            tags=INDICATORS.tags,
+            first_year=CONFIG.first_year,
+            last_year=CONFIG.last_year,
+        ),
+    shell:
+        RUN_STEP
+
+
+READ_FIRST.append(rules.read_indicator_tables.output)
+indicator_parts.append(rules.read_indicator_tables.output.quality)
+
+if CONFIG.has_survey:
+
+    rule crab_composition:
+        """Tabulate sizes, instars, sexes, shells, clutches and disease."""
+        input:
+            **cleaned_survey("crabs"),
+            after=ancient(INPUTS_READ),
+        output:
+            folder=directory(INDICATOR_PARTS / "composition"),
+        log:
+            LOGS / "indicators/composition.log",
+        conda:
+            ENVS / "core.yaml"
+        params:
+            step(
+                "indicators.composition",
+                width_bin_mm=INDICATORS.width_bin_mm,
+                instars=INDICATORS.instars,
+                fecundity=INDICATORS.fecundity,
+                full_clutch_codes=INDICATORS.full_clutch_codes,
+                old_shell=INDICATORS.old_shell,
+                unclassed_females=INDICATORS.unclassed_females,
+            ),
+        shell:
+            RUN_STEP
+
+    rule crab_distribution:
+        """Find each category's centre, area and temperature, and the thermal habitat."""
+        input:
+            **cleaned_survey("densities"),
+            nodes=rules.region.output.nodes,
+            members=rules.region.output.members,
+            after=ancient(INPUTS_READ),
+        output:
+            folder=directory(INDICATOR_PARTS / "distribution"),
+        log:
+            LOGS / "indicators/distribution.log",
+        conda:
+            ENVS / "core.yaml"
+        params:
+            step("indicators.distribution", distribution=INDICATORS.distribution),
+        shell:
+            RUN_STEP
+
+    rule size_at_maturity:
+        """Fit the chance of a terminal moult, and find the width at which it is one half."""
+        input:
+            **cleaned_survey("crabs"),
+            after=ancient(INPUTS_READ),
+        output:
+            folder=directory(INDICATOR_PARTS / "maturity"),
+        log:
+            LOGS / "indicators/maturity.log",
+        conda:
+            ENVS / "core.yaml"
+        params:
+            step(
+                "indicators.maturity",
+                size_at_maturity=INDICATORS.size_at_maturity,
+                unclassed_females=INDICATORS.unclassed_females,
+            ),
+        shell:
+            RUN_STEP
+
+    rule total_mortality:
+        """Compare each year's old-shelled biomass with the exploitable biomass of the year before."""
+        input:
+            **cleaned_survey("densities"),
+            biomass=staged("biomass"),
+            after=ancient(INPUTS_READ),
+        output:
+            folder=directory(INDICATOR_PARTS / "mortality"),
+        log:
+            LOGS / "indicators/mortality.log",
+        conda:
+            ENVS / "core.yaml"
+        params:
+            step("indicators.mortality", mortality=INDICATORS.mortality),
+        shell:
+            RUN_STEP
+
+    indicator_parts += [
+        part.output.folder
+        for part in (rules.crab_composition, rules.crab_distribution, rules.size_at_maturity, rules.total_mortality)
+    ]
+
+
+if INDICATORS.species:
+
+    rule read_species:
+        """Read which other species each tow caught."""
+        input:
+            species=indicator_file(INDICATORS.species),
+            names=indicator_file(INDICATORS.species.names),
+            tows=expand(rules.clean.output.tows, year=CONFIG.years),
+        output:
+            tables=directory(INDICATOR_PARTS / "species_records"),
+            quality=directory(INDICATOR_PARTS / "species_quality"),
+        log:
+            LOGS / "indicators/read_species.log",
+        conda:
+            ENVS / "core.yaml"
+        params:
+            step(
+                "indicators.read_species",
+                species=INDICATORS.species,
+                date_format=CONFIG.survey.units.date_format,
+                stray_share=CONFIG.survey.limits.stray_share,
+            ),
+        shell:
+            RUN_STEP
+
+    rule other_species:
+        """Tabulate and ordinate the other species, and relate them to crab density."""
+        input:
+            **cleaned_survey("densities"),
+            records=rules.read_species.output.tables,
+            after=ancient(INPUTS_READ),
+        output:
+            folder=directory(INDICATOR_PARTS / "species"),
+        log:
+            LOGS / "indicators/species.log",
+        conda:
+            ENVS / "core.yaml"
+        params:
+            step(
+                "indicators.species",
+                min_occurrence=INDICATORS.species.min_occurrence,
+                category=INDICATORS.species.category or INDICATOR_CATEGORY,
+            ),
+        shell:
+            RUN_STEP
+
+    READ_FIRST.append(rules.read_species.output)
+    indicator_parts += [rules.read_species.output.quality, rules.other_species.output.folder]
+
+
+if INDICATORS.stomachs or INDICATORS.tags:
+
+    rule predators_and_tags:
+        """Summarise stomachs and recaptures, and compute the predation index."""
+        input:
+            tables=rules.read_indicator_tables.output.tables,
+            composition=rules.crab_composition.output.folder if CONFIG.has_survey else [],
+            after=ancient(INPUTS_READ),
+        output:
+            folder=directory(INDICATOR_PARTS / "predators_and_tags"),
+        log:
+            LOGS / "indicators/predators_and_tags.log",
+        conda:
+            ENVS / "core.yaml"
+        params:
+            step("indicators.predators_and_tags", predation=without_files(INDICATORS.predation)),
+        shell:
+            RUN_STEP
+
+    indicator_parts.append(rules.predators_and_tags.output.folder)
+
+
+if INDICATORS.nao:
+
+    rule nao_model:
+        """Relate biomass to the lagged North Atlantic Oscillation and to exploitation."""
+        input:
+            tables=rules.read_indicator_tables.output.tables,
+            biomass=staged("biomass"),
+            fishery=staged("fishery") if INDICATORS.uses_exploitation_index(CONFIG) else [],
+            landings=rules.yearly_tables.output.landings,
+            after=ancient(INPUTS_READ),
+        output:
+            folder=directory(INDICATOR_PARTS / "climate"),
+        log:
+            LOGS / "indicators/climate.log",
+        conda:
+            ENVS / "core.yaml"
+        params:
+            step(
+                "indicators.climate",
+                nao=without_files(INDICATORS.nao),
+                category=INDICATOR_CATEGORY,
+                landings_polygon=CONFIG.biomass.polygon if CONFIG.biomass else INDICATOR_POLYGON,
+            ),
+        shell:
+            RUN_STEP
+
+    indicator_parts.append(rules.nao_model.output.folder)
+
+
+rule gather_indicators:
+    """Ordinate the yearly indicators, and join all parts into the stage's tables."""
+    input:
+        parts=indicator_parts,
+        tables=rules.read_indicator_tables.output.tables,
+        biomass=staged("biomass"),
+        after=ancient(INPUTS_READ),
+    output:
+        folder=directory(staged("indicators")),
+    log:
+        LOGS / "indicators/gather.log",
+    conda:
+        ENVS / "core.yaml"
+    params:
+        step(
+            "indicators.gather",
+            ordination=without_files(INDICATORS.ordination),
+            polygon=INDICATOR_POLYGON,
+            category=INDICATOR_CATEGORY,
+        ),
+    shell:
+        RUN_STEP
+
+
+rule present_indicators:
+    """Draw the indicators, and write their section of the report."""
+    input:
+        stage=staged("indicators"),
+        outlines=rules.region.output.outlines if CONFIG.has_survey else [],
+    output:
+        folder=directory(presented("indicators")),
+    log:
+        LOGS / "indicators/present.log",
+    conda:
+        ENVS / "core.yaml"
+    params:
+        step(
+            "indicators.present",
+            indicators=INDICATORS,
+            polygons=list(CONFIG.region.polygons.use) if CONFIG.region else [],
+            polygon=INDICATOR_POLYGON,
+            category=INDICATOR_CATEGORY,
+            simulated=SIMULATED,
+        ),
+    shell:
+        RUN_STEP

@@ -1,0 +1,108 @@
+"""What the stock is made of: sizes, instars, sexes and shells."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from opilio.indicators.findings import Findings, Reason, nothing, tabled
+from opilio.indicators.sampling import PLACE, Survey, share_of
+
+
+@dataclass(frozen=True)
+class InstarBounds:
+    """The lower bound of instar I is exp(intercept + slope × (I − first)) mm (Choi and Zisserson 2011)."""
+
+    intercept: float
+    slope: float
+    first: int
+
+    def instar(self, width_mm: pd.Series) -> pd.Series:
+        return (np.floor((np.log(width_mm) - self.intercept) / self.slope) + self.first).clip(lower=1)
+
+
+def maturity_class(crabs: pd.DataFrame, *, unclassed_females_immature: bool) -> pd.Series:
+    """Immature females often go unmeasured. They are known by their lack of eggs, in years when eggs were noted."""
+    maturity = crabs.mature.map({True: "mature", False: "immature"}).fillna("unclassed")
+    if unclassed_females_immature:
+        eggs_noted = crabs.year.isin(crabs.year[crabs.clutch.notna()].unique())
+        return maturity.mask((maturity == "unclassed") & (crabs.sex == "female") & eggs_noted, "immature")
+    return maturity
+
+
+def width_bin(crabs: pd.DataFrame, bin_mm: float) -> pd.Series:
+    """The lower edge."""
+    return np.floor(crabs.carapace_width_mm / bin_mm) * bin_mm
+
+
+def size_frequencies(survey: Survey, crabs: pd.DataFrame, bin_mm: float) -> Findings:
+    binned = crabs.assign(width_mm=width_bin(crabs, bin_mm))
+    return tabled("size_frequencies", survey.mean_density(binned, ["sex", "maturity", "width_mm"]), survey.polygons)
+
+
+def instars(survey: Survey, crabs: pd.DataFrame, bounds: Mapping[str, InstarBounds]) -> Findings:
+    instar = pd.concat(one.instar(crabs.carapace_width_mm[crabs.sex == sex]) for sex, one in bounds.items())
+    densities = survey.mean_density(crabs.assign(instar=instar), ["sex", "maturity", "instar"])
+    return tabled("instars", densities, survey.polygons)
+
+
+def sex_ratio(survey: Survey, crabs: pd.DataFrame) -> Findings:
+    """The share of females."""
+    groups = pd.concat([crabs[crabs.maturity != "unclassed"], crabs.assign(maturity="all")], ignore_index=True)
+    return tabled("sex_ratio", survey.share(groups, groups.sex == "female", ["maturity"]), survey.polygons)
+
+
+def shell_condition(survey: Survey, crabs: pd.DataFrame) -> Findings:
+    known = crabs[crabs.shell_condition.notna()]
+    if known.empty:
+        return nothing("shell_condition", Reason.NO_RECORDS)
+    by = ["sex", "maturity"]
+    table = pd.concat(
+        survey.share(known, known.shell_condition == code, by).assign(shell_condition=code)
+        for code in known.shell_condition.unique()
+    )
+    return tabled(
+        "shell_condition", table.set_index([*PLACE, *by, "shell_condition"]).sort_index().reset_index(), survey.polygons
+    )
+
+
+def old_shell(
+    survey: Survey, crabs: pd.DataFrame, old_codes: Sequence[int], size_classes_mm: Sequence[tuple[float, float]]
+) -> Findings:
+    """Fewer old shells among the adult males that may be landed is the mark of fishing (Baker et al. 2021)."""
+    males = _adult_males(crabs)
+    classes = pd.concat(
+        males[males.carapace_width_mm.between(low, high, "left")].assign(min_width_mm=low, below_width_mm=high)
+        for low, high in size_classes_mm
+    ).reset_index(drop=True)
+    shares = survey.share(classes, classes.shell_condition.isin(old_codes), ["min_width_mm", "below_width_mm"])
+    return tabled("old_shell", shares, survey.polygons)
+
+
+def old_shell_by_size(
+    survey: Survey, crabs: pd.DataFrame, old_codes: Sequence[int], bin_mm: float, period_years: int
+) -> Findings:
+    """With the share of each shell condition beside it."""
+    males = _adult_males(crabs)
+    conditions = {f"shell_{code:g}": males.shell_condition == code for code in sorted(males.shell_condition.unique())}
+    amounts = {"part": males.shell_condition.isin(old_codes), "whole": 1.0, **conditions}
+    rows = survey.by_tow(males[["tow"]].assign(width_mm=width_bin(males, bin_mm), **amounts), ["width_mm"])
+    first, last = survey.tows.year.min(), survey.tows.year.max()
+    period_end = last - (last - rows.year) // period_years * period_years
+    rows = rows.assign(first_year=(period_end - period_years + 1).clip(lower=first), last_year=period_end)
+    by = ["first_year", "last_year", "polygon", "width_mm"]
+    sums = rows.groupby(by)[["whole", *conditions]].sum()
+    table = share_of(rows, by, "crabs").join(sums[list(conditions)].div(sums.whole, axis=0), on=by)
+    return tabled("old_shell_by_size", table, survey.polygons)
+
+
+def bitter_crab(survey: Survey, crabs: pd.DataFrame) -> Findings:
+    """Prevalence among the crabs examined."""
+    examined = crabs[crabs.bitter_crab.notna()]
+    groups = pd.concat([examined, examined.assign(sex="all")], ignore_index=True)
+    return tabled("bitter_crab", survey.share(groups, groups.bitter_crab == 1, ["sex"]), survey.polygons)
+
+
+def _adult_males(crabs: pd.DataFrame) -> pd.DataFrame:
+    return crabs[(crabs.sex == "male") & (crabs.maturity == "mature") & crabs.shell_condition.notna()]

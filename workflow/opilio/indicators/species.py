@@ -1,0 +1,85 @@
+"""The other species in the tows: how often, how many, which go together, and which go with crab."""
+
+import numpy as np
+import pandas as pd
+
+from opilio.indicators.findings import Findings, Reason, nothing
+from opilio.indicators.ordination import oriented
+from opilio.indicators.regression import slopes
+from opilio.indicators.sampling import PLACE, ratio_of, wilson_interval, with_interval
+from opilio.smooth.gam import fit_gam
+from opilio.smooth.problem import NotEstimable
+from opilio.smooth.terms import Factor, Linear
+
+_AXES = ["axis_1", "axis_2"]
+
+
+def occurrence_and_richness(tows: pd.DataFrame, present: pd.DataFrame) -> Findings:
+    """`present` has a row for each sorted tow and a column for each species."""
+    tows = tows[tows.tow.isin(present.index)].set_index("tow")[PLACE]
+    groups = present.loc[tows.index].groupby([tows.year, tows.polygon])
+    found = groups.sum()
+    table = found.stack().rename("tows_with_it").reset_index().join(groups.size().rename("tows"), on=PLACE)
+    table = table.assign(share=table.tows_with_it / table.tows)
+    richness = ratio_of(tows.assign(part=present.sum(axis=1), whole=1), PLACE).assign(species=(found > 0).sum(axis=1))
+    richness = with_interval(richness.reset_index()).rename(columns={"estimate": "species_per_tow"})
+    return Findings(
+        {"species_occurrence": table.join(wilson_interval(table.share, table.tows)), "species_richness": richness}
+    )
+
+
+def correspondence_analysis(present: pd.DataFrame) -> tuple[np.ndarray, pd.DataFrame, pd.DataFrame]:
+    """Each axis's inertia, the species' standard coordinates, and the tows at the mean of their species."""
+    shares = present.to_numpy(float) / present.to_numpy().sum()
+    expected = np.outer(shares.sum(axis=1), shares.sum(axis=0))
+    _, singular, directions = np.linalg.svd((shares - expected) / np.sqrt(expected), full_matrices=False)
+    species = oriented(directions[: len(_AXES)].T / np.sqrt(shares.sum(axis=0))[:, None])
+    tows = shares @ species / shares.sum(axis=1, keepdims=True)
+    return singular**2, pd.DataFrame(species, present.columns, _AXES), pd.DataFrame(tows, present.index, _AXES)
+
+
+def ordinate_species(tows: pd.DataFrame, present: pd.DataFrame) -> Findings:
+    present = present[present.any(axis=1)]
+    if min(len(present.drop_duplicates()), present.shape[1]) <= len(_AXES):
+        return nothing(
+            "species_ordination", Reason.NOT_ESTIMABLE, detail="it needs three common species and assemblages"
+        )
+    inertia, species, scores = correspondence_analysis(present)
+    placed = (
+        tows.drop_duplicates("tow")
+        .set_index("tow")[["year", "depth_m", "bottom_temperature_c"]]
+        .join(scores, how="inner")
+    )
+    gradients = placed.corr().loc[_AXES, ["depth_m", "bottom_temperature_c"]].to_numpy()
+    axes = pd.DataFrame({"axis": [1, 2], "inertia": inertia[:2], "inertia_share": inertia[:2] / inertia.sum()}).assign(
+        correlation_with_depth=gradients[:, 0], correlation_with_temperature=gradients[:, 1]
+    )
+    return Findings(
+        {
+            "species_ordination": species.assign(occurrence=present.mean()).reset_index(),
+            "species_ordination_axes": axes,
+            "species_ordination_tows": placed.rename_axis("tow").reset_index(),
+        }
+    )
+
+
+def relate_to_crab(tows: pd.DataFrame, present: pd.DataFrame, density: pd.Series) -> Findings:
+    """ln density = year + ln depth + each species' presence, where crabs were caught (Choi and Zisserson 2011)."""
+    tows = tows.drop_duplicates("tow").set_index("tow")[["year", "depth_m"]].assign(density=density)
+    tows = tows[(tows.density > 0) & tows.index.isin(present.index)]
+    present = present.loc[tows.index]
+    present = present.loc[:, present.nunique() > 1]
+    if present.empty:
+        return nothing("species_crab_model", Reason.NO_RECORDS)
+    labels = [f"species {name}" for name in present.columns]
+    data = (
+        present.set_axis(labels, axis=1)
+        .astype(float)
+        .assign(year=tows.year, log_depth=np.log(tows.depth_m.clip(lower=1)), log_density=np.log(tows.density))
+    )
+    try:
+        model = fit_gam(data, "log_density", [Factor("year"), *map(Linear, ["log_depth", *labels])])
+    except NotEstimable as error:
+        return nothing("species_crab_model", Reason.NOT_ESTIMABLE, detail=str(error))
+    table = slopes(model, labels).assign(term=present.columns, tows=len(data), r_squared=model.deviance_explained)
+    return Findings({"species_crab_model": table.rename(columns={"term": "species"})})

@@ -1,0 +1,147 @@
+"""The width at which half of the crabs make their terminal moult (Baker et al. 2021).
+
+logit M = α + f(CW) + f(year) + f(CW, year) + a_polygon
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from opilio.indicators.findings import Check, Findings, LeftOut, Reason, nothing
+from opilio.indicators.sampling import PLACE, Survey, with_interval
+from opilio.smooth.gam import Gam, fit_gam
+from opilio.smooth.problem import NotEstimable
+from opilio.smooth.terms import RandomIntercept, Tensor, Term, ThinPlate
+
+_CELL = [*PLACE, "width_mm"]
+_STEP_MM = 0.25
+# Neighbours' borders, drawn by hand, may share a tow or two.
+_OVERLAP_SHARE = 0.05
+
+
+@dataclass(frozen=True)
+class MoultModel:
+    new_shell_conditions: Sequence[int]
+    min_years: int
+    width_basis: int
+    year_basis: int
+    interaction_basis: int
+
+
+def size_at_maturity(
+    survey: Survey, crabs: pd.DataFrame, sex: str, widths_mm: tuple[float, float], model: MoultModel
+) -> Findings:
+    part = f"size_at_maturity_{sex}"
+    counts = moult_outcomes(survey, crabs[crabs.sex == sex], widths_mm, model.new_shell_conditions)
+    if counts.empty:
+        return nothing(part, Reason.NO_RECORDS)
+    totals = counts.groupby(PLACE)[["terminal", "crabs"]].sum()
+    years = ((totals.terminal > 0) & (totals.terminal < totals.crabs)).groupby("polygon").sum()
+    enough = [name for name in survey.polygons if years.get(name, 0) >= model.min_years]
+    findings = Findings(
+        left_out=[LeftOut(part, Reason.TOO_FEW_YEARS, name) for name in survey.polygons if name not in enough]
+    )
+    for polygons in disjoint_sets(survey.tows, enough):
+        try:
+            findings += _estimate(counts[counts.polygon.isin(polygons)], sex, model)
+        except NotEstimable as error:
+            findings += Findings(
+                left_out=[LeftOut(part, Reason.NOT_ESTIMABLE, name, detail=str(error)) for name in polygons]
+            )
+    return findings
+
+
+def moult_outcomes(
+    survey: Survey, crabs: pd.DataFrame, widths_mm: tuple[float, float], new_shell_conditions: Sequence[int]
+) -> pd.DataFrame:
+    """By tow and millimetre: the crabs that moulted or skipped this year, and those whose moult was terminal."""
+    terminal = (crabs.maturity == "mature") & crabs.shell_condition.isin(new_shell_conditions)
+    # Without a shell condition an adult could not count, so neither may an adolescent.
+    other = (crabs.maturity == "immature") & crabs.shell_condition.notna()
+    outcomes = crabs[["tow"]].assign(width_mm=np.floor(crabs.carapace_width_mm + 0.5), terminal=terminal, crabs=1)
+    outcomes = outcomes[(terminal | other) & crabs.carapace_width_mm.between(*widths_mm)]
+    return outcomes.groupby(["tow", "width_mm"], as_index=False).sum().merge(survey.tows[["tow", *PLACE]], on="tow")
+
+
+def disjoint_sets(tows: pd.DataFrame, polygons: Sequence[str]) -> list[list[str]]:
+    """A whole area and its zones are fitted apart, so that no model sees a crab twice."""
+    tows_of = {name: set(tows.tow[tows.polygon == name]) for name in polygons}
+
+    def overlap(one: str, other: str) -> bool:
+        return len(tows_of[one] & tows_of[other]) > _OVERLAP_SHARE * min(len(tows_of[one]), len(tows_of[other]))
+
+    sets: list[list[str]] = []
+    for name in sorted(polygons, key=lambda name: (-len(tows_of[name]), name)):
+        home = next((members for members in sets if not any(overlap(name, other) for other in members)), None)
+        if home is None:
+            sets.append([name])
+        else:
+            home.append(name)
+    return sets
+
+
+def fit_moults(counts: pd.DataFrame, model: MoultModel) -> tuple[Gam, pd.DataFrame]:
+    cells = counts.groupby(_CELL, as_index=False)[["terminal", "crabs"]].sum()
+    terms: list[Term] = [ThinPlate("width_mm", k=model.width_basis)]
+    if cells.year.nunique() > 1:
+        terms.append(ThinPlate("year", k=model.year_basis))
+        terms.append(Tensor("width_mm", "year", k=(model.interaction_basis,) * 2, interaction_only=True))
+    if cells.polygon.nunique() > 1:
+        terms.append(RandomIntercept("polygon"))
+    return fit_gam(cells, "terminal", terms, family="binomial", trials="crabs"), cells
+
+
+def _estimate(counts: pd.DataFrame, sex: str, model: MoultModel) -> Findings:
+    gam, cells = fit_moults(counts, model)
+    covariance = _clustered_covariance(gam, cells, counts)
+    sizes, left_out = [], []
+    for (year, polygon), seen in cells.groupby(PLACE):
+        widths_mm = np.arange(seen.width_mm.min(), seen.width_mm.max() + _STEP_MM, _STEP_MM)
+        design = gam.design(pd.DataFrame({"width_mm": widths_mm, "year": year, "polygon": polygon}))
+        if found := _half_way(widths_mm, design, gam.coefficients, covariance):
+            sizes.append((year, polygon, sex, seen.crabs.sum(), *found))
+        else:
+            left_out.append(LeftOut(f"size_at_maturity_{sex}", Reason.NO_HALF_WAY, polygon, year))
+    label = " ".join(sorted(cells.polygon.unique()))
+    tables = {
+        "size_at_maturity": with_interval(
+            pd.DataFrame(sizes, columns=[*PLACE, "sex", "crabs", "width_mm", "se"]), "width_mm"
+        ),
+        "terminal_moult": cells.assign(sex=sex, fitted=gam.fitted)[
+            [*PLACE, "sex", "width_mm", "crabs", "terminal", "fitted"]
+        ],
+        "terminal_moult_terms": gam.summary().assign(
+            sex=sex, polygons=label, deviance_explained=gam.deviance_explained
+        ),
+    }
+    converged = Check(f"size at maturity, {sex}, {label}", "converged", int(gam.converged), 1, gam.converged)
+    return Findings({name: table for name, table in tables.items() if len(table)}, left_out, [converged])
+
+
+def _clustered_covariance(gam: Gam, cells: pd.DataFrame, counts: pd.DataFrame) -> np.ndarray:
+    """The posterior covariance, with the binomial variance of the score replaced by its variance among tows."""
+    design = gam.design(cells)
+    cell = pd.MultiIndex.from_frame(cells[_CELL]).get_indexer(pd.MultiIndex.from_frame(counts[_CELL]))
+    residual = (counts.terminal - counts.crabs * gam.fitted[cell]).to_numpy()
+    scores = (
+        sparse.csr_array((residual, (pd.factorize(counts.tow)[0], cell)), shape=(counts.tow.nunique(), len(cells)))
+        @ design
+    )
+    information = design.T @ (design * (cells.crabs.to_numpy() * gam.fitted * (1 - gam.fitted))[:, None])
+    return gam.covariance + gam.covariance @ (scores.T @ scores - information) @ gam.covariance
+
+
+def _half_way(
+    widths_mm: np.ndarray, design: np.ndarray, coefficients: np.ndarray, covariance: np.ndarray
+) -> tuple[float, float] | None:
+    """Where the logit first rises through zero, and the delta method's error of that width."""
+    logit = design @ coefficients
+    for below in np.flatnonzero((logit[:-1] < 0) & (logit[1:] >= 0))[:1]:
+        rise = logit[below + 1] - logit[below]
+        fraction = -logit[below] / rise
+        row = (1 - fraction) * design[below] + fraction * design[below + 1]
+        return widths_mm[below] + fraction * _STEP_MM, np.sqrt(max(row @ covariance @ row, 0)) * _STEP_MM / rise
+    return None

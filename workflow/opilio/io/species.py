@@ -1,0 +1,64 @@
+"""The other species caught in the survey's tows. Only presence is taken: counts and weights are seldom kept alike."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from opilio.config.indicators import Species, SpeciesNames
+from opilio.errors import InputError
+from opilio.io.table import Table, as_codes, read_table
+from opilio.io.tow_keys import read_keys, read_tow_dates
+
+_DOS_LETTERS = {code: bytes([code]).decode("cp850") for code in range(0x80, 0xA0)}
+
+
+def read_species(path: Path, settings: Species, date_format: str, tows: pd.Series, stray_share: float) -> pd.DataFrame:
+    """Every row, by line, with its `tow` and `species`. `left_out` gives the reason, or is empty."""
+    table, columns = read_table(path), settings.columns
+    dates = read_tow_dates(table, columns, date_format, needed=False)
+    rows = pd.DataFrame(
+        {"tow": read_keys(table, columns, dates), "species": table.codes(table.column(*columns.species))}
+    )
+    if dates.isna().mean() > stray_share:
+        read_tow_dates(table, columns, date_format)
+    absent = _absent(table, settings)
+    table.stop_on_problems()
+    if not rows.tow.isin(tows).any():
+        raise InputError(
+            f"{path.name}: no row has the date and number of a tow of the survey, such as {tows.iloc[0]}. "
+            "Check the file's year and indicators.species.columns."
+        )
+    reasons = [
+        (rows.tow.isna(), "no readable date or tow number"),
+        (~rows.tow.isin(tows), "no such tow among those kept"),
+        (rows.species.isna(), "no species"),
+        (rows.species.isin(as_codes(pd.Series(settings.exclude, dtype=str))), "excluded in the config"),
+        (absent, "none was caught"),
+    ]
+    return rows.assign(left_out=pd.Series("", index=rows.index).case_when(reasons))
+
+
+def _absent(table: Table, settings: Species) -> pd.Series:
+    """Counts may be text, such as 5-10, so only a plain zero is read."""
+    columns = [
+        column for headers in (settings.columns.number, settings.columns.weight) if (column := table.find(headers))
+    ]
+    amounts = pd.DataFrame({column: table.text(column) for column in columns}, index=table.cells.index, dtype=str)
+    zeros = sum(amounts[column].str.fullmatch(r"0*[.,]?0+|0\.", na=False).astype(int) for column in columns)
+    absent = (amounts.count(axis=1) > 0) & (amounts.count(axis=1) == zeros)
+    if column := table.find(settings.columns.presence):
+        presence = table.numbers(column)
+        table.refuse(presence.notna() & ~presence.isin([0, 1]), column, "is not 0 or 1.")
+        return absent.where(presence.isna(), presence == 0)
+    return absent
+
+
+def read_species_names(path: Path, settings: SpeciesNames) -> pd.DataFrame:
+    """A code with several names takes the first in the alphabet."""
+    table = read_table(path)
+    english, french = table.column(*settings.english), table.find(settings.french)
+    names = pd.DataFrame({"species": table.codes(table.column(*settings.code)), "english": table.text(english)})
+    names = names.assign(french=table.text(french or english).fillna(names.english)).dropna()
+    # Names that passed through DOS hold its accented letters where Latin-1 has control codes.
+    names = names.apply(lambda text: text.str.translate(_DOS_LETTERS))
+    return names.sort_values(list(names.columns)).drop_duplicates("species")

@@ -1,0 +1,72 @@
+"""What the stage could not do, and why."""
+
+from collections.abc import Iterator
+
+from opilio.indicators.findings import Reason
+from opilio.language import say
+from opilio.report.indicators.ecosystem import crab_series_names
+from opilio.report.indicators.parts import Shown
+
+
+def left_out(shown: Shown) -> Iterator[str]:
+    parts, reasons, names = _parts(), _reasons(), crab_series_names()
+    notes = shown.rows("indicators_left_out")
+    for (part, reason), rows in notes.groupby(["part", "reason"], sort=False):
+        subjects = [
+            " ".join([names.get(str(subject), str(subject)), *(f"{year:.0f}" for year in its_rows.year.dropna())])
+            for subject, its_rows in rows.groupby("subject", sort=False)
+        ]
+        what = f"{parts[part]} ({', '.join(subjects)})" if subjects else parts[part]
+        yield say("{part}: {reason}.", part=what, reason=reasons[reason])
+    optional = {
+        "species": parts["species_occurrence"],
+        "stomachs": say("Crab in predators' stomachs"),
+        "predation": parts["predation"],
+        "tags": parts["tag_movements"],
+        "nao": parts["nao_model"],
+    }
+    for key, part in optional.items():
+        if not getattr(shown.settings, key):
+            yield say("{part}: indicators.{key} is not in the config.", part=part, key=key)
+    if not shown.outlines:
+        yield say("The biological indicators: the config has no survey.")
+
+
+def _parts() -> dict[str, str]:
+    return {
+        "size_frequencies": say("Size frequencies"),
+        "instars": say("Instars"),
+        "sex_ratio": say("Sex ratio"),
+        "shell_condition": say("Shell condition"),
+        "old_shell": say("Old shells among adult males"),
+        "old_shell_by_size": say("Old shells by size"),
+        "bitter_crab": say("Bitter crab disease"),
+        "mature_females": say("Mature females"),
+        "clutch_fullness": say("Clutch fullness"),
+        "centre_of_gravity": say("Centre of gravity"),
+        "thermal_habitat": say("Thermal habitat"),
+        "crab_temperature": say("Temperature at the crabs"),
+        "size_at_maturity_male": say("Male size at maturity"),
+        "size_at_maturity_female": say("Female size at maturity"),
+        "total_mortality": say("Total mortality"),
+        "species_occurrence": say("Occurrence of other species"),
+        "species_ordination": say("Ordination of other species"),
+        "species_crab_model": say("Other species and crab density"),
+        "predation": say("Predation index"),
+        "predation_mortality": say("Crab eaten ÷ crab biomass"),
+        "tag_movements": say("Movements of tagged crabs"),
+        "nao_model": say("Biomass, climate and exploitation"),
+        "ordination": say("Ordination of the indicators"),
+    }
+
+
+def _reasons() -> dict[str, str]:
+    return {
+        Reason.NO_RECORDS: say("no records"),
+        Reason.TOO_FEW_YEARS: say("too few years"),
+        Reason.NOT_ESTIMABLE: say("the model cannot be fitted"),
+        Reason.NO_HALF_WAY: say("the curve does not rise through one half"),
+        Reason.NO_BIOMASS: say("no biomass"),
+        Reason.NO_LANDINGS: say("no landings"),
+        Reason.CONSTANT: say("it does not vary"),
+    }

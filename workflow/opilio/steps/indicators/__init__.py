@@ -1,0 +1,1 @@
+"""The steps of the indicators stage: a part each, then `gather` and `present`."""
