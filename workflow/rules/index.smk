@@ -1,0 +1,93 @@
+INDEX = CONFIG.index
+
+
+def of_crab_survey(output):
+    return expand(output, year=CONFIG.years)
+
+
+rule read_index:
+    """Place every survey's tows in strata, and give each its count and offset."""
+    input:
+        **{f"survey_{number}": data(survey.file) for number, survey in enumerate(INDEX.surveys.values())},
+        crab_tows=of_crab_survey(rules.clean.output.tows) if INDEX.crab_survey else [],
+        crabs=of_crab_survey(rules.clean.output.crabs) if INDEX.crab_survey else [],
+        densities=of_crab_survey(rules.clean.output.densities) if INDEX.crab_survey else [],
+        region_strata=[] if INDEX.strata or INDEX.stratum_areas else rules.region.output.strata,
+        shapes=data(INDEX.strata and INDEX.strata.file),
+        stratum_areas=data(INDEX.stratum_areas),
+    output:
+        tows=WORK / "index/tows.parquet",
+        areas=WORK / "index/areas.parquet",
+        quality=WORK / "index/quality.csv",
+        shares=WORK / "index/shares.csv",
+    log:
+        LOGS / "read_index.log",
+    conda:
+        ENVS / "core.yaml"
+    params:
+        step(
+            "index.read",
+            index=INDEX,
+            projection=CONFIG.region and CONFIG.region.projection,
+            first_year=CONFIG.first_year,
+            last_year=CONFIG.last_year,
+        ),
+    shell:
+        RUN_STEP
+
+
+READ_FIRST.append(rules.read_index.output)
+
+
+rule fit_index:
+    """Fit the index with its vessels free and constrained, and again without its last years."""
+    input:
+        tows=rules.read_index.output.tows,
+        areas=rules.read_index.output.areas,
+        quality=rules.read_index.output.quality,
+        shares=rules.read_index.output.shares,
+        after=ancient(INPUTS_READ),
+    output:
+        folder=directory(staged("index")),
+    log:
+        LOGS / "fit_index.log",
+    conda:
+        ENVS / "jax.yaml"
+    params:
+        step("index.fit", index=INDEX),
+    shell:
+        RUN_STEP
+
+
+rule present_index:
+    """Draw the index and write its section of the report."""
+    input:
+        stage=staged("index"),
+    output:
+        folder=directory(presented("index")),
+    log:
+        LOGS / "present_index.log",
+    conda:
+        ENVS / "core.yaml"
+    params:
+        step("index.present", index=INDEX, simulated=SIMULATED),
+    shell:
+        RUN_STEP
+
+
+rule selftest_index:
+    """Refit one batch of surveys simulated from the fitted index."""
+    input:
+        tows=rules.read_index.output.tows,
+        areas=rules.read_index.output.areas,
+        after=ancient(INPUTS_READ),
+    output:
+        replicates=selftest_batch("index"),
+    log:
+        LOGS / "selftest_index/{batch}.log",
+    conda:
+        ENVS / "jax.yaml"
+    params:
+        step("index.selftest", index=INDEX, selftest=CONFIG.selftest, seed=CONFIG.seed),
+    shell:
+        RUN_STEP

@@ -23,29 +23,29 @@ def read_polygons(path: Path, settings: Polygons, projection: CRS) -> dict[str, 
     return {name: _polygon_named(name, shapes, names, path) for name in settings.use}
 
 
-def read_strata(path: Path, settings: Strata, projection: CRS) -> pd.DataFrame:
+def read_strata(path: Path, settings: Strata, projection: CRS, section: str = "region.strata") -> pd.DataFrame:
     """A row for each stratum, in order of name: stratum, area_km2, wkt."""
-    shapes = _read_shapes(path, settings.crs, projection, "region.strata")
+    shapes = _read_shapes(path, settings.crs, projection, section)
     for column, value in settings.where.items():
-        values = _attribute(shapes, column, path, "region.strata.where")
+        values = _attribute(shapes, column, path, f"{section}.where")
         shapes = shapes[values == str(value)]
         if shapes.empty:
             raise InputError(
                 f'{path.name}: no shape has {column} "{value}". It has: {", ".join(values.dropna().unique())}. '
-                "Mend region.strata.where."
+                f"Mend {section}.where."
             )
-    names = _attribute(shapes, settings.name_column, path, "region.strata.name_column")
+    names = _attribute(shapes, settings.name_column, path, f"{section}.name_column")
     if not settings.use and names.isna().any():
         raise InputError(
             f'{path.name}: {names.isna().sum()} shapes have no "{settings.name_column}". '
-            "Name them, or leave them out with region.strata.where or region.strata.use."
+            f"Name them, or leave them out with {section}.where or {section}.use."
         )
     rows = []
     for name in sorted({str(name) for name in settings.use or names}):
         polygon = _polygon_named(name, shapes, names, path)
         area_km2 = polygon.area
         if settings.area_column:
-            stated = _attribute(shapes[names == name], settings.area_column, path, "region.strata.area_column")
+            stated = _attribute(shapes[names == name], settings.area_column, path, f"{section}.area_column")
             area_km2 = _stated_area_km2(stated, polygon.area, f'{path.name}, stratum "{name}"')
         rows.append((name, area_km2, polygon.wkt))
     return pd.DataFrame(rows, columns=["stratum", "area_km2", "wkt"])
@@ -103,6 +103,6 @@ def _stated_area_km2(stated: pd.Series, measured_km2: float, subject: str) -> fl
     if not 1 / _AREA_FACTOR < area_km2 / measured_km2 < _AREA_FACTOR:
         raise InputError(
             f'{subject}: the area "{", ".join(stated.fillna(""))}" is far from the shape\'s own '
-            f"{measured_km2:.0f} km². Give it in km², or remove region.strata.area_column to measure the shapes."
+            f"{measured_km2:.0f} km². Give it in km², or remove area_column to measure the shapes."
         )
     return float(area_km2)

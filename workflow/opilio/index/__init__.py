@@ -1,0 +1,1 @@
+"""One abundance index from several stratified trawl surveys (Benoît and Cadigan 2014)."""

@@ -1,0 +1,51 @@
+"""Named checks of a fitted index."""
+
+import numpy as np
+import pandas as pd
+
+from opilio.index.estimates import residuals
+from opilio.index.fit import Fit
+
+
+def check_fit(fit: Fit) -> pd.DataFrame:
+    effect_cvs = np.sqrt(np.diag(fit.information.shared_covariance)[:-2])
+    occupied = (fit.design.cells.crabs > 0).to_numpy()[fit.design.cell]
+    squared_residual = (residuals(fit).residual[occupied] ** 2).sum() / max(1, occupied.sum() - fit.parameters)
+    limits = {
+        "max_gradient": (fit.max_gradient, 1e-4),
+        # Beyond this, an effect is not known to within a factor of seven.
+        "largest_effect_cv": (effect_cvs.max(initial=0), 1.0),
+        # It is 1 when catches vary as the model says.
+        "mean_squared_residual": (squared_residual, 2.0),
+    }
+    return _at_most(pd.DataFrame([(name, *pair) for name, pair in limits.items()], columns=["check", "value", "limit"]))
+
+
+def check_years(strata: pd.DataFrame) -> pd.DataFrame:
+    """Fixing a density at exp(−10) is harmless only where there would have been few crab."""
+    by_year = strata.pivot(index="year", columns="stratum", values="estimate")
+    sampled = strata.pivot(index="year", columns="stratum", values="tows") > 0
+    area_km2 = strata.groupby("stratum").area_km2.first()
+    # A stratum that was never sampled is taken to hold no crab, as nothing says otherwise.
+    usual_crabs = (by_year[sampled].mean() * area_km2).fillna(0)
+    missed = (~sampled @ usual_crabs / usual_crabs.sum()).rename("value").reset_index()
+    crabs = strata.groupby("year").crabs.sum().rename("value").reset_index()
+    return pd.concat(
+        [
+            _at_most(missed.assign(check="usual_share_of_crab_in_unsampled_strata", limit=0.05)),
+            crabs.assign(check="crabs_caught", limit=1, passed=crabs.value >= 1),
+        ]
+    )
+
+
+def check_tows_used(quality: pd.DataFrame) -> pd.DataFrame:
+    """For each survey, from the account of its rows. Tows of other years do not count."""
+    rows = quality[(quality.outcome != "warning") & (quality.reason != "outside the years")]
+    share = (
+        rows.rows.where(rows.outcome == "left out", 0).groupby(rows.survey).sum() / rows.groupby("survey").rows.sum()
+    )
+    return _at_most(share.rename("value").reset_index().assign(check="share_of_tows_left_out", limit=0.25))
+
+
+def _at_most(checks: pd.DataFrame) -> pd.DataFrame:
+    return checks.assign(passed=checks.value <= checks.limit)

@@ -1,0 +1,149 @@
+"""The user's own tables for the index: a survey's tows, and the areas of its strata."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from pyproj import Geod
+
+from opilio.config.index import TowTable, TowTableColumns
+from opilio.errors import InputError
+from opilio.io.dates import read_dates, read_hours
+from opilio.io.positions import read_positions
+from opilio.io.table import Table, read_table
+
+_Find = Callable[[str], str | None]
+_SMALLEST_TOW_KM2, _LARGEST_TOW_KM2 = 1e-5, 5
+# A tow this many times longer or shorter than the survey's usual one is a slip of the decimal point or a code.
+_TOW_SIZE_FACTOR = 8
+
+
+def read_stratum_areas(path: Path) -> pd.DataFrame:
+    table = read_table(path)
+    name, area = table.column("stratum"), table.column("area_km2")
+    strata = pd.DataFrame({"stratum": table.text(name), "area_km2": table.numbers(area, required=True)})
+    table.refuse(strata.stratum.isna(), name, "is missing, and this row needs it.")
+    table.refuse(table.codes(name).duplicated() & strata.stratum.notna(), name, "is listed twice. Keep one row.")
+    table.refuse(strata.area_km2 <= 0, area, "is not an area. Mend it, or remove the row.")
+    table.stop_on_problems()
+    return strata.sort_values("stratum", ignore_index=True)
+
+
+def read_index_tows(path: Path, settings: TowTable, key: str) -> pd.DataFrame:
+    """A row for each line. What the table does not record is missing. `key` is the survey's place in the config."""
+    table = read_table(path)
+    find = partial(_find, table, settings.columns)
+    labels = {name: _labels(table, find(name)) for name in ("stratum", "vessel", "site", "experiment")}
+    tows = pd.DataFrame(
+        labels
+        | _times(table, find, settings, key)
+        | _positions(table, find, settings, key, placed=labels["stratum"].notna())
+        | _catches(table, find, settings, key)
+        | _tow_sizes(table, find, settings)
+    )
+    table.stop_on_problems()
+    if site := find("site"):
+        tows["site"] = table.codes(site)
+        _refuse_scattered_sites(table, site, tows, settings.site_width_km)
+    return tows.assign(repeats_a_row=table.cells.duplicated() & tows.longitude.notna())
+
+
+def _find(table: Table, columns: TowTableColumns, name: str) -> str | None:
+    """A column that the config names must be there."""
+    headers = getattr(columns, name)
+    return table.find(headers) if headers == getattr(TowTableColumns(), name) else table.column(*headers)
+
+
+def _labels(table: Table, column: str | None) -> pd.Series:
+    """Spellings that differ only in case or leading zeros become one."""
+    if not column:
+        return pd.Series(index=table.cells.index, dtype=str)
+    text, codes = table.text(column), table.codes(column)
+    return codes.map(text.groupby(codes).min()).astype(str).where(text.notna())
+
+
+def _within(table: Table, column: str | None, limits: tuple[float, float], what: str, whole: bool = False) -> pd.Series:
+    if not column:
+        return pd.Series(np.nan, table.cells.index)
+    values = table.numbers(column)
+    possible = values.between(*limits) & ((values % 1 == 0) | (not whole))
+    table.refuse(values.notna() & ~possible, column, f"is not {what}. Mend it, or leave it blank if it is unknown.")
+    return values
+
+
+def _times(table: Table, find: _Find, settings: TowTable, key: str) -> dict[str, pd.Series]:
+    if date := find("date"):
+        dates = read_dates(table, date, settings.date_format, needed=not find("year"), format_key=f"{key}.date_format")
+        year, month, day = dates.dt.year, dates.dt.month, dates.dt.day
+    else:
+        month = _within(table, find("month"), (1, 12), "a month", whole=True)
+        day = _within(table, find("day"), (1, 366), "a day", whole=True)
+    if find("year") or not date:
+        column = table.column(*settings.columns.year)
+        year = table.numbers(column, required=True)
+        table.refuse(year.notna() & ~year.isin(range(1800, 2200)), column, "is not a year. Write all four digits.")
+    if time := find("time"):
+        hour = read_hours(table, time)
+        table.refuse(table.text(time).notna() & hour.isna() & settings.night_effect, time, "is not a time like 19:05.")
+    else:
+        minute = _within(table, find("minute"), (0, 60), "a minute").fillna(0)
+        hour = (_within(table, find("hour"), (0, 24), "an hour of the day") + minute / 60) % 24
+    night = _within(table, find("night"), (0, 1), "1 (night) or 0 (day)", whole=True)
+    return {"year": year, "month": month, "day": day, "hour": hour, "night": night}
+
+
+def _positions(table: Table, find: _Find, settings: TowTable, key: str, placed: pd.Series) -> dict[str, pd.Series]:
+    if placed.any() and not (find("longitude") and find("latitude")):
+        return dict.fromkeys(["longitude", "latitude"], pd.Series(np.nan, table.cells.index))
+    longitude, latitude = table.column(*settings.columns.longitude), table.column(*settings.columns.latitude)
+    unit, unit_key = settings.position_unit, f"{key}.position_unit"
+    positions = read_positions(table, longitude, latitude, unit, settings.hemisphere, required=False, unit_key=unit_key)
+    return {"longitude": positions.longitude, "latitude": positions.latitude}
+
+
+def _catches(table: Table, find: _Find, settings: TowTable, key: str) -> dict[str, pd.Series]:
+    by_size = settings.count == "large_males"
+    counted = table.column(*(settings.columns.large_males if by_size else settings.columns.number))
+    raw_count = "a count of crabs, before any standardising"
+    number = _within(table, find("number"), (0, np.inf), raw_count, whole=True)
+    large_males = _within(table, counted if by_size else None, (0, np.inf), raw_count, whole=True)
+    weight_kg = _within(table, find("weight"), (0, np.inf), "a weight")
+    fraction = _within(table, find("subsample_fraction"), (1e-6, 1), "a share above 0 and up to 1").fillna(1)
+    table.refuse((large_males > number) & (number > 0), counted, "is more than all the crabs counted in this tow.")
+    mean_weight_kg = (weight_kg * fraction / number)[(number > 0) & (weight_kg > 0)]
+    if mean_weight_kg.median() > settings.heaviest_crab_kg:
+        raise InputError(
+            f'{table.file}, column "{find("weight")}": the usual crab would weigh {mean_weight_kg.median():.3g} kg. '
+            f"Give weights in kg, or raise {key}.heaviest_crab_kg."
+        )
+    return {"number": number, "large_males": large_males, "weight_kg": weight_kg, "subsample_fraction": fraction}
+
+
+def _tow_sizes(table: Table, find: _Find, settings: TowTable) -> dict[str, pd.Series]:
+    """`effort` is in km² where `per_km2`, and else in standard tows."""
+    standard = settings.standard_area_km2 or 1.0
+    effort, per_km2 = pd.Series(standard, table.cells.index), settings.standard_area_km2 is not None
+    factors = {"swept_area_km2": 1.0, "swept_area_m2": 1e-6, "distance": standard / settings.standard_distance}
+    for name, factor in factors.items():
+        if column := find(name):
+            effort, per_km2 = table.numbers(column, required=True) * factor, per_km2 or name != "distance"
+            usual = effort.median()
+            odd = (effort <= usual / _TOW_SIZE_FACTOR) | (effort >= usual * _TOW_SIZE_FACTOR)
+            table.refuse(odd, column, f"is far from the usual tow's {usual / factor:g}. Mend it, or remove the tow.")
+            if per_km2 and not _SMALLEST_TOW_KM2 < usual < _LARGEST_TOW_KM2:
+                raise InputError(
+                    f'{table.file}, column "{column}": the usual tow sweeps {usual:g} km². Check the unit.'
+                )
+            break
+    return {"effort": effort, "per_km2": pd.Series(per_km2, table.cells.index)}
+
+
+def _refuse_scattered_sites(table: Table, column: str, tows: pd.DataFrame, width_km: float) -> None:
+    site = [tows.year, tows.site, tows.stratum.fillna(""), tows.experiment.fillna("")]
+    first = tows[["longitude", "latitude"]].groupby(site).transform("first")
+    distance_m = Geod(ellps="WGS84").inv(*first.to_numpy().T, tows.longitude.to_numpy(), tows.latitude.to_numpy())[2]
+    cause = f"is also the site of a tow over {width_km:g} km away in this year. Give a site only to repeat tows."
+    table.refuse(pd.Series(distance_m > width_km * 1e3, tows.index), column, cause)
+    table.stop_on_problems()

@@ -1,0 +1,118 @@
+"""Fit the index with its vessels free and constrained, and again without its last years."""
+
+import shutil
+
+import pandas as pd
+
+from opilio.config.index import IndexSettings
+from opilio.errors import InputError
+from opilio.index import estimates
+from opilio.index.checks import check_fit, check_tows_used, check_years
+from opilio.index.design import Design, lay_out
+from opilio.index.fit import Fit, Method, fit_index
+from opilio.io.write import read_own_table, write_table
+from opilio.smooth.problem import NotEstimable
+from opilio.steps.index.models import Plan, plan_models
+from opilio.steps.job import Job
+
+_ESTIMATE = ["estimate", "cv", "lower", "upper"]
+_MODEL = ["model", "reference_vessel", "equal_vessels", "tows", "sites", "pairs", "parameters", "nll", "aic"]
+
+
+def run(job: Job) -> None:
+    settings = IndexSettings.model_validate(job.settings["index"])
+    tows, areas_km2 = pd.read_parquet(job.input("tows")), pd.read_parquet(job.input("areas")).area_km2
+    plan, method = plan_models(tows, settings), Method(settings.exact_single_tows, settings.adjust_dispersion)
+    fits = {model: _fit(model, design, method) for model, design in plan.designs.items()}
+    unit = "crabs/km2" if tows.per_km2[tows.vessel == plan.reference].all() else "crabs/tow"
+    index = _by_model({model: estimates.yearly_index(fit, areas_km2) for model, fit in fits.items()})
+    index.insert(index.columns.get_loc("upper") + 1, "unit", unit)
+    strata = {model: estimates.stratum_densities(fit, areas_km2) for model, fit in fits.items()}
+    tables = {
+        "index": index,
+        "index_strata": _by_model(strata),
+        "index_vessels": _by_model({model: _vessels(fit, plan, settings) for model, fit in fits.items()}),
+        "index_parameters": _by_model({model: estimates.other_parameters(fit) for model, fit in fits.items()}),
+        "index_models": _models(fits, plan),
+        "index_residuals": _by_model({model: estimates.residuals(fit) for model, fit in fits.items()}).drop(
+            columns="per_km2"
+        ),
+        "index_retrospective": _retrospective(job, next(iter(fits)), fits, plan, settings.retrospective_years),
+        "checks": _checks(fits, next(iter(strata.values())), read_own_table(job.input("quality")), plan),
+    }
+    folder = job.output("folder") / "tables"
+    for name, table in tables.items():
+        write_table(table, folder / f"{name}.csv")
+    shutil.copyfile(job.input("quality"), folder / "index_quality.csv")
+    shutil.copyfile(job.input("shares"), folder / "index_large_males.csv")
+
+
+def _fit(model: str, design: Design, method: Method) -> Fit:
+    try:
+        return fit_index(design, method)
+    except NotEstimable as cause:
+        raise InputError(f"index, {model} model: {cause}") from None
+
+
+def _by_model(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    return pd.concat(tables, names=["model"]).reset_index("model").reset_index(drop=True)
+
+
+def _vessels(fit: Fit, plan: Plan, settings: IndexSettings) -> pd.DataFrame:
+    """Each link of the chain, and then its product down to the reference."""
+    to_reference = dict.fromkeys(fit.design.vessels.index.drop(plan.reference), plan.reference)
+    links = estimates.vessel_effects(fit, to_reference | settings.chain)
+    products = estimates.vessel_effects(fit, to_reference).set_index("vessel")[_ESTIMATE].add_suffix("_to_reference")
+    service = fit.design.tows.groupby("vessel").year.agg(first_year="min", last_year="max", tows="size")
+    return links.join(products, on="vessel").join(service, on="vessel")
+
+
+def _models(fits: dict[str, Fit], plan: Plan) -> pd.DataFrame:
+    """The likelihood-ratio test compares maxima, so it is made without the adjustment of the dispersion."""
+    rows, maxima = {}, {}
+    for model, fit in fits.items():
+        design, method = fit.design, fit.method
+        best = maxima[model] = (
+            _fit(model, design, Method(method.exact_single_tows)) if method.adjust_dispersion else fit
+        )
+        equal = "; ".join(" = ".join(group) for group in plan.equal_vessels[model])
+        sizes = (len(design.tows), len(design.singles) + len(design.pairs), len(design.pairs), fit.parameters)
+        values = (model, plan.reference, equal, *sizes, best.nll, 2 * (best.nll + best.parameters))
+        rows[model] = dict(zip(_MODEL, values, strict=True))
+    if len(fits) == 2 and maxima["base"].parameters > maxima["constrained"].parameters:
+        rows["constrained"] |= estimates.likelihood_ratio_test(maxima["base"], maxima["constrained"])
+    refused = [{"model": model, "not_fitted": cause} for model, cause in plan.refusals.items()]
+    return pd.DataFrame([*rows.values(), *refused], columns=[*_MODEL, "statistic", "df", "p_value", "not_fitted"])
+
+
+def _retrospective(job: Job, model: str, fits: dict[str, Fit], plan: Plan, peels: int) -> pd.DataFrame:
+    """Every vessel's catchability against the reference, from the tows up to each of the last years."""
+    full = fits[model]
+    tows = full.design.tows
+    to_reference = dict.fromkeys(full.design.vessels.index.drop(plan.reference), plan.reference)
+    columns = ["last_year", "vessel", "relative_to", *_ESTIMATE, "not_fitted"]
+    parts = [pd.DataFrame(columns=columns)]
+    for year in sorted(set(tows.year))[-peels - 1 :] if peels else []:
+        earlier = tows[tows.year <= year]
+        if earlier.vessel.nunique() < 2:
+            continue
+        job.progress(f"retrospective to {year}")
+        try:
+            design = lay_out(earlier, plan.reference, plan.equal_vessels[model])
+            fit = full if len(earlier) == len(tows) else fit_index(design, full.method)
+            parts.append(estimates.vessel_effects(fit, to_reference).assign(last_year=year))
+        except NotEstimable as cause:
+            parts.append(pd.DataFrame([{"last_year": year, "not_fitted": str(cause)}]))
+    return pd.DataFrame([row for part in parts for row in part.to_dict("records")], columns=columns)
+
+
+def _checks(fits: dict[str, Fit], strata: pd.DataFrame, quality: pd.DataFrame, plan: Plan) -> pd.DataFrame:
+    refused = pd.DataFrame([("base", "models_not_estimable", len(plan.refusals), 0, not plan.refusals)])
+    columns = ["subject", "check", "value", "limit", "passed"]
+    checks = [
+        *(check_fit(fit).assign(subject=model) for model, fit in fits.items()),
+        refused.set_axis(columns, axis=1),
+        check_years(strata).rename(columns={"year": "subject"}),
+        check_tows_used(quality).rename(columns={"survey": "subject"}),
+    ]
+    return pd.concat(checks).astype({"value": float}).assign(stage="index")[["stage", *columns]]
