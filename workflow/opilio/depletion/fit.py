@@ -6,7 +6,7 @@ from threadpoolctl import threadpool_limits
 
 from opilio.depletion.joint import Joint
 from opilio.depletion.laplace import Laplace, NoMode
-from opilio.depletion.optimiser import Optimum, maximise
+from opilio.depletion.optimiser import ROUGHEST_MODE, Optimum, maximise
 from opilio.depletion.records import DepletionFit, Formulation, GriddedData
 from opilio.depletion.results import summarise
 from opilio.depletion.screening import screened
@@ -41,7 +41,7 @@ def find_optimum(
     )
     try:
         return maximise(
-            Laplace(joint, *(warm_start(joint, start) if start else neutral_start(joint))),
+            Laplace(joint, *(warm_start(joint, start) if start else neutral_start(joint)), tolerance=ROUGHEST_MODE),
             estimated_parameters(joint),
             progress,
         )

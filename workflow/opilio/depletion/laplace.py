@@ -8,10 +8,11 @@ from opilio.depletion.hessian import Covariance, Hessian
 from opilio.depletion.joint import Joint, Point
 from opilio.depletion.parameters import IS_MEAN
 
-MODE_TOLERANCE = 1e-10
+MODE_TOLERANCE = 1e-9
 """On the Newton decrement: the squared distance to the mode, in standard errors."""
 MAX_NEWTON_STEPS = 300
-LONGEST_STEP = 3.0
+LONGEST_STEP = 1.0
+"""For any one random effect, all of which are logs."""
 ROUNDING = 1e-12
 
 
@@ -31,18 +32,24 @@ class Laplace:
         tolerance: float = MODE_TOLERANCE,
     ):
         self.joint, self.theta = joint, theta
-        normaliser, self._normaliser_gradient = joint.normaliser(theta)
+        self._normaliser, self._normaliser_gradient = joint.normaliser(theta)
         with np.errstate(all="ignore"):
             start = joint.at(u, theta)
-            if not np.isfinite(start.nll + normaliser):
+            if not np.isfinite(start.nll + self._normaliser):
                 raise NoMode
-            self.mode, self.hessian = _find_mode(joint, start, borrowed, tolerance)
+            self.mode, self.hessian, self._rest_of_way = _find_mode(joint, start, borrowed, tolerance)
         self.u = self.mode.u
-        self.nll = self.mode.nll + normaliser + (self.hessian.log_determinant - len(u) * np.log(2 * np.pi)) / 2
 
     def moved_to(self, theta: np.ndarray, borrow: bool = True, tolerance: float = MODE_TOLERANCE) -> "Laplace":
-        u = self.u + self.mode_slopes @ (theta - self.theta)
-        return Laplace(self.joint, theta, u, self.hessian if borrow else None, tolerance)
+        move = self._rest_of_way + self.mode_slopes @ (theta - self.theta)
+        borrowed = self.hessian if borrow and np.abs(move).max() < LONGEST_STEP else None
+        return Laplace(self.joint, theta, self.u + np.clip(move, -LONGEST_STEP, LONGEST_STEP), borrowed, tolerance)
+
+    @cached_property
+    def nll(self) -> float:
+        """Like the gradient, it allows for the way still left to the mode, so that a rough mode serves early on."""
+        at_u = self.mode.nll + self._normaliser + (self.hessian.log_determinant - len(self.u) * np.log(2 * np.pi)) / 2
+        return at_u + (self.mode.gradient / 2 + self._of_determinant[0]) @ self._rest_of_way
 
     @cached_property
     def covariance(self) -> Covariance:
@@ -87,20 +94,20 @@ class Laplace:
         return hessian
 
 
-def _find_mode(joint: Joint, point: Point, hessian: Hessian | None, tolerance: float) -> tuple[Point, Hessian]:
+def _find_mode(joint: Joint, point: Point, hessian: Hessian | None, tolerance: float) -> tuple[Point, Hessian, np.ndarray]:
     """Newton's method, which keeps an old Hessian for as long as each step gains a good deal on the last."""
     last_decrement = np.inf
     for _ in range(MAX_NEWTON_STEPS):
         if hessian is not None:
             step = -hessian.solve(point.gradient)
             decrement = -step @ point.gradient
-        if hessian is None or not tolerance < decrement < last_decrement / 5:
+        if hessian is None or not tolerance / 3 < decrement < last_decrement / 3:
             hessian, is_exact = _positive_hessian(joint, point)
             step = -hessian.solve(point.gradient)
             decrement = -step @ point.gradient
-            if is_exact and decrement <= 10 * tolerance:
-                return point, hessian
-        point, was_whole = _line_search(joint, point, step, decrement)
+            if is_exact and decrement <= tolerance:
+                return point, hessian, step
+        point, was_whole = _line_search(joint, point, step)
         last_decrement = decrement if was_whole else 0
     raise NoMode
 
@@ -114,9 +121,10 @@ def _positive_hessian(joint: Joint, point: Point) -> tuple[Hessian, bool]:
     raise NoMode
 
 
-def _line_search(joint: Joint, point: Point, step: np.ndarray, decrement: float) -> tuple[Point, bool]:
-    for length in min(1, LONGEST_STEP / np.abs(step).max()) * 0.5 ** np.arange(25):
-        trial = joint.at(point.u + length * step, point.theta)
-        if trial.nll <= point.nll - 0.1 * length * decrement + ROUNDING * (1e3 + abs(point.nll)):
+def _line_search(joint: Joint, point: Point, step: np.ndarray) -> tuple[Point, bool]:
+    for length in 0.5 ** np.arange(30):
+        move = np.clip(length * step, -LONGEST_STEP, LONGEST_STEP)
+        trial = joint.at(point.u + move, point.theta)
+        if trial.nll <= point.nll + 0.1 * min(0, move @ point.gradient) + ROUNDING * (1e3 + abs(point.nll)):
             return trial, length == 1
     raise NoMode

@@ -6,11 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import lsq_linear
 
-from opilio.depletion.laplace import Laplace, NoMode
-from opilio.depletion.parameters import LOWER, UPPER
+from opilio.depletion.laplace import MODE_TOLERANCE, Laplace, NoMode
+from opilio.depletion.parameters import LOWER, NAMES, UPPER
 
 MAX_ITERATIONS = 150
-LONGEST_STEP = 1.5
+LONGEST_STEP = np.where(np.equal(NAMES, "beta"), 0.3, 1.5)
+ROUGHEST_MODE = 1.0
 NEAR = 1e-4
 """The squared distance to the optimum, in standard errors, at which the Hessian is taken."""
 GRADIENT_AIM = 1e-3
@@ -38,6 +39,7 @@ class Optimum:
 
 def maximise(laplace: Laplace, estimated: np.ndarray, progress: Callable[[str], None]) -> Optimum:
     laplace = _approach(laplace, estimated, progress)
+    laplace = laplace.moved_to(laplace.theta)
     free = _free(laplace, estimated)
     hessian = _difference_hessian(laplace, free, progress)
     for _ in range(4):
@@ -100,9 +102,10 @@ def _newton_step(laplace: Laplace, free: np.ndarray, curvature: np.ndarray) -> n
 
 def _line_search(laplace: Laplace, step: np.ndarray) -> Laplace | None:
     promised = -step @ laplace.gradient
+    tolerance = np.clip(1e-4 * promised, MODE_TOLERANCE, ROUGHEST_MODE)
     for length in 0.4 ** np.arange(10):
         try:
-            trial = laplace.moved_to(np.clip(laplace.theta + length * step, LOWER, UPPER))
+            trial = laplace.moved_to(np.clip(laplace.theta + length * step, LOWER, UPPER), tolerance=tolerance)
         except NoMode:
             continue
         if trial.nll < laplace.nll - 0.01 * length * promised + 1e-5:

@@ -36,7 +36,7 @@ def neutral_start(joint: Joint) -> tuple[np.ndarray, np.ndarray]:
     u = np.zeros(seasons.size)
     u[seasons.log_F], u[seasons.log_density[seasons.cell, seasons.year]] = log_F, np.log(density)
 
-    beta = 1.0 if joint.formulation.beta is None else joint.formulation.beta
+    beta = 0.7 if joint.formulation.beta is None else joint.formulation.beta
     log_q = log_F + rows.log_area_km2 - rows.log_pots - (beta - 1) * np.log(after / c.reference_density_kg_km2)
     power = 1.5 if joint.formulation.survey_error == "tweedie" else 0
     theta = Parameters(
