@@ -118,3 +118,4 @@
 "On the left, the previous autumn's kriged commercial biomass is carried to 1 January by natural mortality. On the right is the kriged biomass that the fishery left.": "À gauche, la biomasse commerciale krigée de l'automne précédent est ramenée au 1er janvier selon la mortalité naturelle. À droite figure la biomasse résiduelle krigée."
 "Mean soak time of a trap (h)": "Durée moyenne d'immersion d'un casier (h)"
 "Kriged survey": "Relevé krigé"
+"The model's biomass on 1 January lies within the kriged survey's 95% interval in {inside} of {count} years. Its own intervals take the model's assumptions as true: the sensitivity target varies some.": "La biomasse du modèle au 1er janvier se situe dans l'intervalle à 95 % du relevé krigé pour {inside} des {count} années. Ses propres intervalles tiennent les hypothèses du modèle pour vraies : la cible sensitivity en fait varier certaines."

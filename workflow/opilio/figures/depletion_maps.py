@@ -8,7 +8,7 @@ import pandas as pd
 import shapely
 from matplotlib.axes import Axes
 from matplotlib.collections import PathCollection
-from matplotlib.colors import LogNorm, Normalize
+from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.path import Path
 
@@ -83,8 +83,7 @@ def _layers(layers: dict[str, pd.Series], grid: CellMap) -> Figure:
     figure, axes = _map_panels(len(layers), (4.8, 3.6))
     figure.subplots_adjust(right=1 - 1.1 / figure.get_figwidth(), wspace=0.5)
     for panel, (label, values) in zip(axes, layers.items(), strict=True):
-        scale = LogNorm() if values.max() > 100 * values.min() else Normalize()
-        cells = grid.draw(panel, values, scale, "cividis")
+        cells = grid.draw(panel, values, Normalize(), "cividis")
         figure.colorbar(cells, panel.inset_axes((1.03, 0, 0.04, 1)), label=label)
     return figure
 

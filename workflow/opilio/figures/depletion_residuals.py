@@ -4,7 +4,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from opilio.figures.canvas import BLUE, RED, Chart, panels, whole_years
-from opilio.language import say
+from opilio.language import local_digits, say
 
 _BINS = 15
 
@@ -19,8 +19,7 @@ def effort_residuals(cell_weeks: pd.DataFrame) -> Chart:
     for panel, (label, group) in zip(axes, groups.items(), strict=True):
         _summarise(panel, cell_weeks.standardised_residual, group, label)
     whole_years(axes[0])
-    axes[2].set_xscale("log")
-    axes[2].minorticks_off()
+    _log_x(axes[2])
     return Chart("depletion_effort_residuals", say("Residuals of effort"), _how_to_read(), figure, diagnostic=True)
 
 
@@ -30,12 +29,19 @@ def survey_residuals(tows: pd.DataFrame) -> Chart:
     _summarise(axes[0], tows.standardised_residual, tows.year, say("Year"))
     _summarise(axes[1], tows.standardised_residual, _binned(tows.fitted_kg), say("Fitted catch of a tow (kg)"))
     whole_years(axes[0])
+    _log_x(axes[1])
     caption = f"{_how_to_read()} {say('Grey points are tows.')}"
     return Chart("depletion_survey_residuals", say("Residuals of the survey"), caption, figure, diagnostic=True)
 
 
 def _how_to_read() -> str:
     return say("Thin bars hold 95% of the residuals, thick bars half of them, and red points mark the mean.")
+
+
+def _log_x(panel: Axes) -> None:
+    panel.set_xscale("log")
+    panel.minorticks_off()
+    panel.xaxis.set_major_formatter(lambda value, _: local_digits(f"{value:g}"))
 
 
 def _binned(values: pd.Series) -> pd.Series:

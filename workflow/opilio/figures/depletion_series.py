@@ -72,6 +72,7 @@ def seasons_chart(weeks: pd.DataFrame, leslie: pd.DataFrame) -> Chart:
     """Weekly catch_kg and pots of the whole grid, and its Leslie estimates indexed by year."""
     x_label, y_label = say("Catch taken earlier in the season (t)"), say("Catch rate (kg per trap)")
     figure, axes = panels(weeks.year.nunique(), x_label, y_label, (2.0, 1.6))
+    figure.subplots_adjust(hspace=0.55)
     for panel, (year, season) in zip(axes, weeks.sort_values("week").groupby("year"), strict=True):
         taken_t, fit = (season.catch_kg.cumsum() - season.catch_kg) / 1000, leslie.loc[year]
         panel.plot(taken_t, season.catch_kg / season.pots, "o", color=BLUE, markersize=3)
@@ -79,7 +80,7 @@ def seasons_chart(weeks: pd.DataFrame, leslie: pd.DataFrame) -> Chart:
             panel.plot(taken_t, 1000 * fit.q * (fit.initial_t - taken_t), color=RED, linewidth=1)
         panel.set_ylim(0, 1.05 * (weeks.catch_kg / weeks.pots).max())
         panel.set_title(str(year), y=1)
-        panel.locator_params(nbins=3)
+        panel.locator_params(axis="x", nbins=3)
         panel.tick_params(labelsize=7)
     caption = say("Each point is a week in the whole grid. Leslie's line is drawn only for seasons with depletion.")
     return Chart("depletion_seasons", say("Catch rate through each season"), caption, figure, diagnostic=True)

@@ -90,6 +90,13 @@ def _findings(tables: Tables) -> Iterator[str]:
         "at the time of the survey.",
         **years.iloc[-1].to_dict(),
     )
+    if "kriged" in tables and len(both := tables["kriged"].query("quantity == 'initial_t'").merge(years, on="year")):
+        yield say(
+            "The model's biomass on 1 January lies within the kriged survey's 95% interval in {inside} of {count} "
+            "years. Its own intervals take the model's assumptions as true: the sensitivity target varies some.",
+            inside=both.initial_t.between(both.lower, both.upper).sum(),
+            count=len(both),
+        )
     if "beta" in parameters.dropna().index:
         yield say(
             "The catch rate goes as density to the power β = {beta:.2f} (standard error {se:.3f}). Under 1, catch "
