@@ -10,7 +10,7 @@ SOFT_SHARE, BYCATCH_PER_KG, SURVEY_CATCHABILITY = 0.1, 0.002, 0.4
 
 
 def logbooks(biomass_t, catchability, sets_a_day=12, seed=1, depleted=None):
-    """`biomass_t` maps (year, division) to the starting biomass; `catchability` maps division to the share a trap takes."""
+    """`biomass_t` is by year and division; `catchability`, the share that a trap takes, is by division."""
     rng, seasons = np.random.default_rng(seed), []
     for (year, division), start_t in biomass_t.items():
         q, day = catchability[division], np.repeat(SEASON_DAYS, sets_a_day)
@@ -39,7 +39,7 @@ def at_sea(records, share=0.1, seed=2):
     """The samples, and the bycatch in them."""
     rng = np.random.default_rng(seed)
     sets = records.sample(frac=share, random_state=rng).sort_index()
-    day, soak_days = sets.date.dt.dayofyear - SEASON_DAYS.mean(), sets.soak_h / 24 - 2.5
+    day, soak_days = sets.date.dt.day_of_year - SEASON_DAYS.mean(), sets.soak_h / 24 - 2.5
     group = sets.groupby([sets.date.dt.year, "area"]).ngroup()
     effect, slope = rng.normal(0, [[0.4], [0.005]], (2, group.max() + 1))
     logit = DISCARD_LOGIT["intercept"] + effect[group] + (DISCARD_LOGIT["day"] + slope[group]) * day

@@ -86,6 +86,8 @@ class AtSea(Section):
     """Every male in the sampled traps: sample, carapace_width_mm, shell_condition."""
     columns: AtSeaColumns = AtSeaColumns()
     units: LogbookUnits = LogbookUnits()
+    weight_by_logbooks: bool = False
+    """Weight each week's samples by its logged catch. For samples that are not whole sets, or not spread evenly."""
     soft_weight_ratio: PositiveFloat = 1
     """The weight of a soft legal male over that of a hard one."""
     legal_width_mm: PositiveFloat = 95
@@ -128,8 +130,10 @@ class Delury(Section):
     """Earlier seasons are not fitted."""
     omit_years: dict[Division, list[int]] = {}
     """Seasons to leave out, by division."""
-    significance: Share = 0.05
-    """A division or season has no depletion unless its own slope is negative at this one-sided level."""
+    season_significance: Share = 0.05
+    """A season has no depletion unless its own slope is negative at this one-sided level."""
+    division_significance: Share = 0.001
+    """The same for the slope of all of a division's seasons together."""
     raise_to_landings: bool = True
     """Scale effort up to the reported landings, where logbooks are incomplete."""
     smoothing_years: PositiveInt = 3

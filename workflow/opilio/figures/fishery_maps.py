@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import PolyCollection
-from matplotlib.colors import Normalize
+from matplotlib.colors import Normalize, PowerNorm
 from matplotlib.figure import Figure
 
 from opilio.figures.canvas import Chart, panels
@@ -38,12 +38,14 @@ def catch_maps(cells: pd.DataFrame, backdrop: Backdrop | None, min_vessels: int)
     )
     for column, (name, title) in layers.items():
         if column in cells and len(shown := cells.dropna(subset=column)):
-            figure = _maps(shown, shown[column], Normalize(0, shown[column].max() or 1), labels[column], backdrop)
+            # Catch and effort crowd into a few cells, which would leave the others dark.
+            scale = PowerNorm(1 if column.startswith("cpue") else 0.5, 0, shown[column].max() or 1)
+            figure = _maps(shown, shown[column], scale, labels[column], backdrop)
             yield Chart(f"fishery_{name}_maps", title, caption, figure)
 
 
 def closure_maps(closures: pd.DataFrame, backdrop: Backdrop | None) -> Chart:
-    day = pd.to_datetime(closures.closure_date).dt.dayofyear
+    day = pd.to_datetime(closures.closure_date).dt.day_of_year
     figure = _maps(closures, day, Normalize(day.min() - 1, day.max() + 1), say("Day of the year"), backdrop)
     caption = say("Each cell's colour is the day on which it closed. A cell that nobody observed cannot close.")
     return Chart("fishery_closure_maps", say("Cells closed for soft shells"), caption, figure)

@@ -52,7 +52,8 @@ def depleted_seasons(
     periods: pd.DataFrame,
     ledger: Ledger,
     min_years: int,
-    significance: float,
+    season_significance: float,
+    division_significance: float,
     omit_years: Mapping[str, Collection[int]],
 ) -> pd.DataFrame:
     """The periods to fit: those of seasons whose catch rate fell, in divisions where it falls."""
@@ -67,13 +68,13 @@ def depleted_seasons(
     )
     kept = ledger.keep_divisions(kept, min_years)
     # A common slope would lend a division, or a season, the depletion of the others.
-    flat = own_slopes(kept, ["division"]).p_value >= significance
+    flat = own_slopes(kept, ["division"]).p_value >= division_significance
     ledger.count("no_depletion", kept.division.isin(flat.index[flat]).sum())
     for division in flat.index[flat]:
         ledger.leave_out("no_depletion", division)
     kept = kept[~kept.division.isin(flat.index[flat])]
     p_values = kept.join(own_slopes(kept, DIVISION_YEAR), on=DIVISION_YEAR).p_value
-    return ledger.keep_divisions(_without(kept, p_values >= significance, "no_depletion", ledger), min_years)
+    return ledger.keep_divisions(_without(kept, p_values >= season_significance, "no_depletion", ledger), min_years)
 
 
 def own_slopes(periods: pd.DataFrame, by: list[str]) -> pd.DataFrame:

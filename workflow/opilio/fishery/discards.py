@@ -6,7 +6,8 @@ from scipy.special import expit, logit
 
 from opilio.fishery.ledger import Ledger
 from opilio.fishery.parameters import parameter_table
-from opilio.fishery.ratios import Z_95
+from opilio.fishery.ratios import Z_95, ratio_of_totals
+from opilio.fishery.records import DIVISION_YEAR
 from opilio.fishery.season_model import SeasonModel, Standardised, faults_of_soak
 from opilio.mixed.binomial import fit_binomial
 from opilio.mixed.design import Design
@@ -41,8 +42,12 @@ def standardise_discards(
     ledger.count("used", len(used))
 
     predicted = expit(model.linear_predictor(fit, at_reference))
-    estimate = model.yearly_means(predicted, caught_kg)
-    se = model.yearly_errors(fit, predicted * (1 - predicted), caught_kg, at_reference)
+    weights = caught_kg * used.weight.to_numpy()
+    means = ratio_of_totals(used.assign(part=predicted * weights, whole=weights), DIVISION_YEAR, "part", "whole")
+    estimate = means.ratio.reset_index(drop=True)
+    # Other sets could have been sampled, on other days and in other areas: that error adds to the model's.
+    model_se = model.yearly_errors(fit, predicted * (1 - predicted), weights, at_reference)
+    se = np.hypot(model_se, means.se.fillna(0).to_numpy())
     margin = Z_95 * se / (estimate * (1 - estimate))
     yearly = model.years.assign(
         estimate=estimate,

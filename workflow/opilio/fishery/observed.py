@@ -1,9 +1,31 @@
-"""What observers saw, scaled from the landings that they observed to all landings (Choi and Zisserson 2011)."""
+"""What observers saw, scaled from the landings that they observed to all landings (Choi and Zisserson 2011).
 
+Each sample has a `weight`, which is 1 in the paper.
+"""
+
+import numpy as np
 import pandas as pd
 
 from opilio.fishery.ratios import lognormal_interval, ratio_of_totals
 from opilio.fishery.records import DIVISION_YEAR
+
+
+def fleet_weights(samples: pd.DataFrame, records: pd.DataFrame) -> pd.Series:
+    """The logged kilograms that each observed one stands for in its week; 1 where no catch was logged that year.
+
+    A week in which nothing kept was observed joins the nearest other.
+    """
+    weights, logged = pd.Series(1.0, samples.index), records.groupby([*DIVISION_YEAR, "week"]).catch_kg.sum()
+    fished = dict(list(logged[logged > 0].reset_index().groupby(DIVISION_YEAR)))
+    for key, season in samples.groupby(DIVISION_YEAR):
+        weeks = np.unique(season.week[season.kept_kg > 0])
+        if key in fished and len(weeks):
+            own, fleet = (
+                np.abs(rows.week.to_numpy()[:, None] - weeks).argmin(axis=1) for rows in (season, fished[key])
+            )
+            ratios = np.bincount(fleet, fished[key].catch_kg, len(weeks)) / np.bincount(own, season.kept_kg.fillna(0))
+            weights[season.index] = ratios[own]
+    return weights
 
 
 def scaled_discards(samples: pd.DataFrame, landings: pd.DataFrame, by: list[str], soft_weight: float) -> pd.DataFrame:
@@ -39,7 +61,8 @@ def soft_shares(samples: pd.DataFrame, by: list[str]) -> pd.DataFrame:
 
 
 def _scaled(samples: pd.DataFrame, landings: pd.DataFrame, by: list[str], above: str, below: str) -> pd.DataFrame:
-    ratios = ratio_of_totals(samples.dropna(subset=[above, below]), by, above, below).dropna(subset="ratio")
+    weighted = samples[by].join(samples[[above, below]].mul(samples.weight, axis=0))
+    ratios = ratio_of_totals(weighted.dropna(), by, above, below).dropna(subset="ratio")
     rows = ratios.reset_index().merge(landings[[*by, "landings_t"]].dropna())
     return rows[by].assign(
         **lognormal_interval(rows.ratio * rows.landings_t, rows.se * rows.landings_t),

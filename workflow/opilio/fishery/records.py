@@ -9,7 +9,7 @@ UNKNOWN = "unknown"
 
 def placed(records: pd.DataFrame, stock: str, period_days: int) -> pd.DataFrame:
     """Without divisions the stock is one, and so is a division without areas. `period` is a period's middle day."""
-    day = records.date.dt.dayofyear
+    day = records.date.dt.day_of_year
     return named(records, stock).assign(day=day, period=(day - 1) // period_days * period_days + (period_days + 1) / 2)
 
 

@@ -5,7 +5,14 @@ import pandas as pd
 from opilio.config.fishery import AtSea, SoftShellProtocol
 from opilio.fishery.discards import standardise_discards
 from opilio.fishery.ledger import Ledger
-from opilio.fishery.observed import coverage, scaled_bycatch, scaled_discards, size_frequencies, soft_shares
+from opilio.fishery.observed import (
+    coverage,
+    fleet_weights,
+    scaled_bycatch,
+    scaled_discards,
+    size_frequencies,
+    soft_shares,
+)
 from opilio.fishery.protocol import closures_by_year, observed_cells
 from opilio.fishery.records import AREA_YEAR, DIVISION_YEAR
 from opilio.steps.fishery.workspace import Workspace, grid
@@ -14,6 +21,9 @@ from opilio.steps.fishery.workspace import Workspace, grid
 def describe_samples(work: Workspace) -> None:
     settings = work.settings
     if work.can_run("observed", True, "samples") and settings.at_sea:
+        samples = work.given["samples"]
+        weighted = settings.at_sea.weight_by_logbooks and work.can_run("weighting", True, "logbooks")
+        samples["weight"] = fleet_weights(samples, work.given["logbooks"]) if weighted else 1.0
         with work.part("observed") as ledger:
             _add_observed(work, settings.at_sea, ledger)
     if work.can_run("bycatch", settings.at_sea and settings.at_sea.bycatch, "bycatch"):
@@ -21,8 +31,8 @@ def describe_samples(work: Workspace) -> None:
             work.tables[f"bycatch{suffix}"] = scaled_bycatch(work.given["bycatch"], work.given["samples"], landings, by)
     if work.can_run("discards", model := settings.standardised_discards, "samples") and model:
         with work.part("discards") as ledger:
-            samples = work.given["samples"]
-            fitted = standardise_discards(samples, ledger, min_years=settings.min_years, **model.model_dump())
+            options = model.model_dump()
+            fitted = standardise_discards(work.given["samples"], ledger, min_years=settings.min_years, **options)
             work.tables["discards_standardised"] = fitted.yearly
             work.add_model(ledger, fitted.parameters, fitted.fit)
     if work.can_run("protocol", protocol := settings.soft_shell_protocol, "samples") and protocol:

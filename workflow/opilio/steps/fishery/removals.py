@@ -32,7 +32,8 @@ def _add_depletion(work: Workspace, delury: Delury, ledger: Ledger) -> None:
         records, landings if delury.raise_to_landings else None, delury.trim_share, delury.last_day
     )
     periods = periods[periods.year >= (delury.first_year or 0)]
-    used = depleted_seasons(periods, ledger, work.settings.min_years, delury.significance, delury.omit_years)
+    screening = delury.model_dump(include={"season_significance", "division_significance", "omit_years"})
+    used = depleted_seasons(periods, ledger, work.settings.min_years, **screening)
     work.tables["delury_periods"] = periods.assign(used=periods.index.isin(used.index))
     fitted = fit_depletion(used, ledger, delury.random_slope, delury.smoothing_years)
     work.tables["delury_biomass"] = biomass = fitted.yearly.merge(landings[[*DIVISION_YEAR, "landings_t"]])

@@ -72,6 +72,11 @@ def method(tables: Tables, settings: FisherySettings) -> Iterator[str]:
             "Discards and bycatch are scaled by the ratio of all landings to the observed ones (Choi and Zisserson "
             "2011). Their intervals take the samples as independent, and each crab as caught once."
         )
+        yield (
+            say("Each week's samples are weighted by the catch that the logbooks show for it.")
+            if settings.at_sea and settings.at_sea.weight_by_logbooks and "fishery_weeks" in tables
+            else say("Samples are pooled as they are, which is biased if they do not follow the season's catch.")
+        )
     if "discards_standardised" in tables and (model := settings.standardised_discards):
         trials = (
             say("Its errors allow for overdispersion.")
@@ -109,6 +114,7 @@ def part_names() -> dict[str, str]:
         "delury": say("Biomass from depletion"),
         "exploitation": say("Exploitation rate index"),
         "observed": say("Snow crab discarded"),
+        "weighting": say("Weighting of samples by the logbooks"),
         "bycatch": say("Bycatch"),
         "discards": say("Standardised discards"),
         "protocol": say("Soft-shell protocol"),

@@ -1,0 +1,91 @@
+"""The stage recovers the known values of the simulated divisions within three standard errors."""
+
+import numpy as np
+import pytest
+from fishery_run import run_stage
+
+from opilio.simulate.divisions_scenario import simulate_divisions
+
+SETTINGS = {
+    "at_sea": {"bycatch": "given", "weight_by_logbooks": True},
+    "standardised_cpue": {"add_residual_variance": True},
+    "delury": {"survey_lag_years": 1},
+    "exploitation": {},
+    "standardised_discards": {},
+}
+
+
+@pytest.fixture(scope="module")
+def simulated():
+    return simulate_divisions(range(2005, 2025), seed=1, tows_per_year=10)
+
+
+@pytest.fixture(scope="module")
+def tables(simulated, tmp_path_factory):
+    """The biomass stage is taken to have found what the trawl sees."""
+    folder, files = tmp_path_factory.mktemp("divisions"), simulated.tables
+    (folder / "tables").mkdir()
+    biomass = files["truth"].replace({"category": {"exploitable": "commercial"}})
+    for name in ("biomass", "biomass_estimators"):
+        biomass.assign(lower=np.nan, upper=np.nan, estimator="drift").to_csv(folder / f"tables/{name}.csv", index=False)
+    inputs = {"logbooks": "logbooks", "samples": "at_sea", "bycatch": "bycatch", "landings": "division_landings"}
+    return run_stage(folder, SETTINGS, biomass=folder, **{name: files[stem] for name, stem in inputs.items()})
+
+
+def known(simulated, quantity):
+    return simulated.known_values.query("quantity == @quantity")
+
+
+def beside_truth(estimates, simulated, quantity):
+    rows = estimates.merge(known(simulated, quantity).astype({"year": int}))
+    assert len(rows) >= 76
+    return rows
+
+
+@pytest.mark.parametrize(
+    ("model", "parameter", "quantity"),
+    [
+        ("cpue", "day", "cpue_day_effect"),
+        ("cpue", "soak_days", "cpue_soak_effect"),
+        ("delury", "traps", "delury_slope"),
+        ("discards", "day", "discard_day_effect"),
+        ("discards", "soak_days", "discard_soak_effect"),
+    ],
+)
+def test_fixed_effects(tables, simulated, model, parameter, quantity):
+    fitted = tables["fishery_parameters"].set_index(["model", "parameter"]).loc[model, parameter]
+    assert fitted.estimate == pytest.approx(known(simulated, quantity).value.item(), abs=3 * fitted.se)
+
+
+@pytest.mark.parametrize(
+    ("table", "rows", "quantity"),
+    [
+        ("delury_biomass", "year > 0", "preseason_biomass_t"),
+        ("cpue_standardised", "year > 0", "cpue_kg_per_trap"),
+        ("discards_standardised", "year > 0", "discard_share"),
+        ("discards", "kind == 'all'", "discards_t"),
+        ("discards", "kind == 'soft_shell'", "soft_discards_t"),
+    ],
+)
+def test_yearly_values(tables, simulated, table, rows, quantity):
+    pairs = beside_truth(tables[table].query(rows), simulated, quantity)
+    errors = (pairs.estimate - pairs.value) / pairs.se
+    assert errors.abs().max(skipna=False) < 3
+
+
+def test_bycatch_rates(tables, simulated):
+    for species, rows in tables["bycatch"].groupby("species"):
+        rate = known(simulated, f"bycatch_rate_{species}").value.item()
+        assert rows.share_of_landings.mean() == pytest.approx(rate, abs=3 * rows.share_of_landings.sem())
+
+
+def test_conversion_factors_and_exploitation_rates(tables, simulated):
+    """The factor has the error of the common slope, and that of a median of ratios."""
+    slope = tables["fishery_parameters"].set_index("parameter").loc["traps"]
+    biomass = tables["delury_biomass"]
+    scatter = np.log(biomass.estimate / biomass.smoothed).std() * np.sqrt(np.pi / 2 / biomass.year.nunique())
+    cv = np.hypot(slope.se / slope.estimate, scatter)
+    factor = known(simulated, "conversion_factor").value.item()
+    assert list(tables["delury_conversion"].conversion_factor) == pytest.approx([factor] * 4, rel=3 * cv)
+    rates = beside_truth(tables["exploitation_index"], simulated, "exploitation_rate")
+    assert list(rates.estimate) == pytest.approx(list(rates.value), rel=3 * cv)
