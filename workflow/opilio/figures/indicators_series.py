@@ -21,7 +21,7 @@ _LABEL_PT = 7
 
 @dataclass(frozen=True)
 class Lines:
-    """One panel. `rows` has year, `column`, lower, upper and `by`; `scale` multiplies the values. Percentages share an axis."""
+    """One panel. `rows` has year, `column`, lower, upper and `by`. Panels whose `scale` is 100 share an axis."""
 
     title: str
     rows: pd.DataFrame

@@ -1,0 +1,152 @@
+"""Cases small enough to work by hand."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+from scipy.special import expit
+
+from opilio.indicators import composition, distribution, reproduction
+from opilio.indicators.findings import Reason
+from opilio.indicators.mortality import total_mortality
+from opilio.indicators.sampling import Survey, wilson_interval
+from opilio.indicators.terminal_moult import MoultModel, disjoint_sets, size_at_maturity
+
+MODEL = MoultModel([1, 2], min_years=3, width_basis=6, year_basis=5, interaction_basis=3)
+
+
+def survey_of(**columns):
+    tows = pd.DataFrame({"year": 2020, "polygon": "bay", "swept_area_km2": 1.0} | columns)
+    return Survey(tows, pd.Series(100.0, index=tows.polygon.unique()))
+
+
+THREE_TOWS = survey_of(tow=["a", "b", "c"], swept_area_km2=[0.5, 1, 1])
+FEMALES = pd.DataFrame({"tow": ["a", "a", "b"], "carapace_width_mm": [50, 60, 60], "clutch": [4, 1, 4]}).assign(
+    year=2020, sex="female", maturity="mature"
+)
+
+
+def test_totals_count_the_empty_tow_and_eggs_follow_the_curve():
+    tables = reproduction.mature_females(THREE_TOWS, FEMALES, 2, 2).tables
+    females = tables["mature_females"].iloc[0]
+    assert (females.estimate, females.se) == pytest.approx((100 * 5 / 3, 100 * stats.sem([4, 1, 0])))
+    assert tables["egg_production"].estimate.item() == pytest.approx(100 * ((5000 + 7200) / 0.5 + 7200) / 3)
+
+
+def test_a_share_weights_crabs_by_swept_area_and_takes_its_error_among_tows():
+    clutches = reproduction.clutch_fullness(THREE_TOWS, FEMALES, [4]).tables["clutch_fullness"].iloc[0]
+    # Full 2 and 1 per km², of 4 and 1. The residuals are ∓0.4.
+    assert (clutches.females, clutches.full_share, clutches.se) == pytest.approx((3, 0.6, np.sqrt(2 * 0.32) / 5))
+
+
+def test_the_two_year_mean_does_not_bridge_a_gap():
+    survey = survey_of(tow=["a", "b", "c"], year=[2018, 2019, 2021])
+    females = FEMALES.assign(tow=["a", "b", "c"])
+    smoothed = reproduction.clutch_fullness(survey, females, [4]).tables["clutch_fullness"].full_share_smoothed
+    np.testing.assert_array_equal(smoothed, [np.nan, 0.5, np.nan])
+
+
+@pytest.mark.parametrize("successes", [0, 7, 20])
+def test_the_interval_of_a_share_is_wilsons(successes):
+    expected = stats.binomtest(successes, 20).proportion_ci(method="wilson")
+    assert wilson_interval(pd.Series([successes / 20]), pd.Series([20])).iloc[0].tolist() == pytest.approx(
+        list(expected)
+    )
+
+
+def test_instars_start_at_the_scotian_shelf_bounds():
+    # exp(1.918 + 0.299 × 9) = 100.38 mm.
+    assert composition.InstarBounds(1.918, 0.299, 3).instar(pd.Series([100.3, 100.4])).tolist() == [11, 12]
+
+
+def test_a_female_without_eggs_or_abdomen_is_immature_only_in_a_year_with_egg_records():
+    crabs = pd.DataFrame(
+        {"year": [1, 1, 1, 2], "sex": ["female", "female", "male", "female"], "clutch": [4, None, None, None]}
+    )
+    crabs["mature"] = pd.array([True, None, None, None], dtype="boolean")
+    classes = composition.maturity_class(crabs, unclassed_females_immature=True)
+    assert classes.tolist() == ["mature", "immature", "unclassed", "unclassed"]
+
+
+def test_old_shells_are_compared_between_size_classes_of_adult_males():
+    males = pd.DataFrame({"carapace_width_mm": [75, 95.9, 96, 100, 116], "shell_condition": [4, 5, 4, 3, 4]})
+    males = males.assign(tow="a", sex="male", maturity="mature")
+    assert composition.old_shell(THREE_TOWS, males, [4, 5], [(75, 96), (96, 116)]).tables[
+        "old_shell"
+    ].share.tolist() == [1, 0.5]
+
+
+def test_a_survey_without_disease_records_gives_no_prevalence_rather_than_zero():
+    findings = composition.bitter_crab(THREE_TOWS, FEMALES.assign(bitter_crab=np.nan))
+    assert (findings.tables, findings.left_out[0].reason) == ({}, Reason.NO_RECORDS)
+
+
+# Two tows crowd the west of a strip of ten nodes, and a third has the eastern six to itself.
+STRIP = pd.DataFrame({"polygon": "bay", "x_km": np.arange(10.0), "y_km": 0.0})
+CROWDED = survey_of(tow=["a", "b", "c"], x_km=[1.0, 1, 6], y_km=0.0, bottom_temperature_c=[0.0, 2, 1.9]).tows.assign(
+    longitude=0.0, latitude=0.0, depth_m=50.0
+)
+DENSITIES = pd.DataFrame({"tow": ["a", "b", "c"], "category": "all", "density": [9.0, 0, 1]})
+
+
+def test_each_tow_stands_for_the_area_nearest_to_it():
+    survey = Survey(CROWDED, THREE_TOWS.areas_km2)
+    assert distribution.areas_of_influence(survey, STRIP, 2).area_km2.tolist() == [20, 20, 50]
+    catches = distribution.areas_of_influence(survey, STRIP, 40).merge(DENSITIES)
+    centre = distribution.centre_of_gravity(catches, ["bay"]).tables["centre_of_gravity"]
+    assert centre.x_km.item() == pytest.approx((180 * 1 + 60 * 6) / 240)
+    area = distribution.area_occupied(catches, 0.95).tables["area_occupied"].iloc[0]
+    assert (area.area_km2, area.core_area_km2) == pytest.approx((80, 20 + 48))
+    tables = distribution.temperatures(survey, DENSITIES, STRIP, 2, 40).tables
+    assert tables["thermal_habitat"].share.item() == pytest.approx(0.8)
+    assert tables["crab_temperature"].temperature_c.item() == pytest.approx(1.9 * 60 / 240)
+
+
+def test_mortality_compares_old_shells_with_all_of_the_year_before_and_skips_gaps():
+    survey = survey_of(tow=list("abcd"), year=[2018, 2019, 2021, 2019], polygon=["bay"] * 3 + ["cove"])
+    totals = pd.concat(
+        survey.tows.assign(category=name, estimate=estimate, se=se)
+        for name, estimate, se in [("new", [60, 1, 1, 1], 3), ("old", [40, 30, 1, 1], 4)]
+    )
+    findings = total_mortality(survey, totals.assign(density=1.0), totals, "new", "old")
+    (row,) = findings.tables["total_mortality"].itertuples()
+    assert (row.year, row.mortality, row.se) == pytest.approx((2019, 0.7, np.hypot(4, 0.3 * 5) / 100))
+    assert [(note.subject, note.reason) for note in findings.left_out] == [("cove", Reason.TOO_FEW_YEARS)]
+
+
+def test_a_whole_area_is_not_fitted_with_its_own_zones():
+    tows = pd.DataFrame({"polygon": ["all", "all", "east", "west"], "tow": list("abab")})
+    assert disjoint_sets(tows, ["east", "all", "west"]) == [["all"], ["east", "west"]]
+
+
+def moulting_crabs(survey, tow_sd):
+    rng = np.random.default_rng(1)
+    crabs = survey.tows[["tow"]].assign(shift=rng.normal(0, tow_sd, len(survey.tows))).loc[survey.tows.index.repeat(60)]
+    widths_mm = rng.uniform(50, 130, len(crabs))
+    terminal = rng.random(len(crabs)) < expit((widths_mm - 90) / 7 + crabs["shift"])
+    maturity = np.where(terminal, "mature", "immature")
+    return crabs.assign(sex="male", carapace_width_mm=widths_mm, maturity=maturity, shell_condition=1).reset_index()
+
+
+YEARS_OF_TOWS = survey_of(tow=range(100), year=np.repeat([1, 2, 3, 4, 4], 20), polygon=["bay"] * 80 + ["cove"] * 20)
+
+
+def test_a_polygon_with_one_year_is_left_out_and_old_adults_do_not_count():
+    crabs = moulting_crabs(YEARS_OF_TOWS, 0)
+    old_adults = crabs.assign(maturity="mature", shell_condition=4)
+    findings = size_at_maturity(
+        YEARS_OF_TOWS, pd.concat([crabs, old_adults], ignore_index=True), "male", (40, 140), MODEL
+    )
+    sizes = findings.tables["size_at_maturity"]
+    assert list(sizes.polygon) == ["bay"] * 4
+    assert ((sizes.width_mm - 90).abs() < 3 * sizes.se).all()
+    assert [(note.subject, note.reason) for note in findings.left_out] == [("cove", Reason.TOO_FEW_YEARS)]
+
+
+def test_the_error_of_size_at_maturity_grows_when_crabs_of_one_tow_are_alike():
+    def error_mm(tow_sd):
+        crabs = moulting_crabs(YEARS_OF_TOWS, tow_sd)
+        return size_at_maturity(YEARS_OF_TOWS, crabs, "male", (40, 140), MODEL).tables["size_at_maturity"].se.min()
+
+    # Tows differ by 7 × 1.5 mm, so that even all 80 fix their mean only to 1.2 mm.
+    assert error_mm(0) < 0.7 and error_mm(1.5) > 1
