@@ -12,7 +12,7 @@ from opilio.figures.canvas import BLUE, GREEN, ORANGE, PINK, RED, SKY, Chart, pa
 from opilio.language import say
 
 COLOURS = (BLUE, ORANGE, GREEN, RED, PINK, SKY)
-_STYLES = [{"color": colour, "linestyle": line} for line in ("-", "--") for colour in COLOURS]
+_STYLES = [(colour, line) for line in ("-", "--") for colour in COLOURS]
 
 
 def catch_labels() -> dict[str, str]:
@@ -39,7 +39,7 @@ def catches(table: pd.DataFrame, level: str) -> Chart:
     figure, axes = panels(3, say("Year"), "", (3.2, 2.9))
     for panel, (column, label) in zip(axes, catch_labels().items(), strict=True):
         for style, (name, rows) in zip(_STYLES, table[table[level].isin(largest)].groupby(level), strict=False):
-            panel.plot(_every_year(rows)[column], marker=".", label=name, **style)
+            panel.plot(_every_year(rows)[column], marker=".", label=name, color=style[0], linestyle=style[1])
         panel.set_title(label, y=1)
     figure.subplots_adjust(bottom=1.2 / figure.get_figheight())
     figure.supxlabel(say("Year"), y=0.62 / figure.get_figheight(), fontsize=10)

@@ -62,7 +62,8 @@ def _maps(cells: pd.DataFrame, values: pd.Series, scale: Normalize, label: str, 
         axis_labels = say("Easting (km)"), say("Northing (km)")
     years = np.unique(cells.year)
     figure, axes = panels(len(years), *axis_labels, (2.3, 1.9) if len(years) > 3 else (3.4, 3.2))
-    for panel, year in zip(axes, years, strict=True):
+    columns = len({panel.get_position().x0 for panel in axes})
+    for place, (panel, year) in enumerate(zip(axes, years, strict=True)):
         own = (cells.year == year).to_numpy()
         panel.add_collection(PolyCollection(list(corners[own]), array=values[own], norm=scale, linewidths=0))
         if backdrop:
@@ -74,9 +75,9 @@ def _maps(cells: pd.DataFrame, values: pd.Series, scale: Normalize, label: str, 
         panel.set_title(str(year), y=1)
         panel.tick_params(labelsize=7)
         # Ticks are most of the drawing time, and every panel has the same.
-        if not panel.get_subplotspec().is_first_col():
+        if place % columns:
             panel.set_yticks([])
-        if panel not in axes[-panel.get_gridspec().ncols :]:
+        if place < len(axes) - columns:
             panel.set_xticks([])
     figure.subplots_adjust(wspace=0.08, hspace=0.22)
     side_colour_bar(figure, ScalarMappable(scale), label)

@@ -16,10 +16,12 @@ from opilio.language import say
 _FEWEST_TO_SMOOTH = 6
 
 
-def side_colour_bar(figure: Figure, colours: ScalarMappable, label: str, **options: object) -> None:
+def side_colour_bar(figure: Figure, colours: ScalarMappable, label: str, ticks: MaxNLocator | None = None) -> None:
     width_in = figure.get_figwidth()
     figure.subplots_adjust(right=1 - 1.4 / width_in)
-    figure.colorbar(colours, figure.add_axes((1 - 1.2 / width_in, 0.3, 0.16 / width_in, 0.45)), label=label, **options)
+    figure.colorbar(
+        colours, figure.add_axes((1 - 1.2 / width_in, 0.3, 0.16 / width_in, 0.45)), label=label, ticks=ticks
+    )
 
 
 def weeks(weekly: pd.DataFrame) -> Chart:
