@@ -77,7 +77,9 @@ def main() -> None:
     for name, correlation in correlations.items():
         print(f"correlation of {name}: {correlation:.4f}")
     print(f"largest gap of a yearly total: {gaps['habitat']:.2%} by cut-off, {gaps['probability']:.2%} weighted")
-    print(f"CPU time to fit and predict: {seconds:.1f} s, mgcv {peer_seconds:.1f} s, ratio {seconds / peer_seconds:.2f}")
+    print(
+        f"CPU time to fit and predict: {seconds:.1f} s, mgcv {peer_seconds:.1f} s, ratio {seconds / peer_seconds:.2f}"
+    )
     if correlations.min() <= 0.98 or max(gaps.values()) > 0.03:
         raise SystemExit("The habitat model does not agree with mgcv.")
 

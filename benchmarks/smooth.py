@@ -114,8 +114,13 @@ def compare(model: Model, rows: pd.DataFrame, peer: pd.DataFrame) -> dict[str, f
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rows", type=int, default=1500)
-    rows = simulate_rows(parser.parse_args().rows)
+    parser.add_argument("--save", type=Path, help="write the rows with mgcv's answers, as the tests read them")
+    arguments = parser.parse_args()
+    rows = simulate_rows(arguments.rows).round(3)
     peers = fit_with_mgcv(rows)
+    if arguments.save:
+        answers = [peer[["link", "se"]].add_prefix(f"{name}_") for name, peer in peers.items()]
+        rows.join(answers).to_csv(arguments.save, index=False, float_format="%.6g")
     table = pd.DataFrame({name: compare(model, rows, peers[name]) for name, model in MODELS.items()}).T
     print(table.to_string(float_format="{:.3g}".format))
     if not (table["largest gap in se"] < 0.5).all():

@@ -10,6 +10,7 @@ from opilio.smooth.problem import NotEstimable, Problem, Separated, Solution
 
 MAX_STEPS = 200
 MAX_HALVINGS = 20
+ROUGH_START = 0.01
 LONGEST_LOG_STEP = 3.0
 GRADIENT_TOLERANCE = 1e-4
 STALLED_GRADIENT_TOLERANCE = 1e-2
@@ -84,8 +85,17 @@ class Candidate:
 
 
 def choose_smoothing(problem: Problem, penalties: np.ndarray) -> tuple[Candidate, bool]:
-    """The best model by Newton's method on the log smoothing parameters, and whether it converged."""
-    best = _first_candidate(problem, penalties)
+    """The best model, and whether its search converged.
+
+    The criterion can have two minima, one of which smooths a real pattern away. So a second search starts rough.
+    """
+    start = _first_candidate(problem, penalties)
+    starts = [start, _moved(start, start.smoothing * ROUGH_START)]
+    return min((_search(each) for each in starts if each), key=lambda found: found[0].criterion)
+
+
+def _search(best: Candidate) -> tuple[Candidate, bool]:
+    """Newton's method on the log smoothing parameters."""
     for _ in range(MAX_STEPS):
         gradient, hessian = best.derivatives()
         steepest = np.abs(gradient).max(initial=0)
@@ -125,12 +135,15 @@ def _newton_step(gradient: np.ndarray, hessian: np.ndarray) -> np.ndarray:
 
 def _descend(current: Candidate, step: np.ndarray) -> Candidate | None:
     for halving in range(MAX_HALVINGS):
-        smoothing = current.smoothing * np.exp(step / 2**halving)
-        try:
-            solution = current.problem.solve(smoothing @ current.penalties, current.solution)
-        except np.linalg.LinAlgError:
-            continue
-        candidate = Candidate(current.problem, current.penalties, smoothing, solution)
-        if candidate.criterion < current.criterion:
+        candidate = _moved(current, current.smoothing * np.exp(step / 2**halving))
+        if candidate and candidate.criterion < current.criterion:
             return candidate
     return None
+
+
+def _moved(current: Candidate, smoothing: np.ndarray) -> Candidate | None:
+    try:
+        solution = current.problem.solve(smoothing @ current.penalties, current.solution)
+    except np.linalg.LinAlgError:
+        return None
+    return Candidate(current.problem, current.penalties, smoothing, solution)
