@@ -18,7 +18,7 @@
 "The curve, with its 95% interval, gives the share in catches that were not measured.": "La courbe, avec son intervalle à 95 %, donne la proportion dans les prises qui n'ont pas été mesurées."
 "Large males and mean weight": "Grands mâles et poids moyen"
 "Pearson residual": "Résidu de Pearson"
-"Grey marks are tows. Points are yearly means, with two standard errors.": "Les marques grises sont les traits. Les points sont les moyennes annuelles, avec deux erreurs types."
+"Grey marks are tows. Points are yearly means, with two standard errors. The scale is logarithmic beyond 1.": "Les marques grises sont les traits. Les points sont les moyennes annuelles, avec deux erreurs types. L'échelle est logarithmique au-delà de 1."
 "Residuals of the index by vessel and year": "Résidus de l'indice par navire et par année"
 "Stratum": "Strate"
 "Mean Pearson residual": "Résidu de Pearson moyen"

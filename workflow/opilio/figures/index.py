@@ -60,6 +60,7 @@ def vessel_retrospective(peels: pd.DataFrame) -> Chart:
     count = peels.vessel.nunique()
     size_in = (3.0, 2.2) if count > 1 else (6.0, 3.0)
     figure, axes = panels(count, say("Last year of data"), say("Relative catchability"), size_in)
+    figure.subplots_adjust(wspace=0.4)
     for panel, (vessel, rows) in zip(axes, peels.groupby("vessel"), strict=True):
         _series(panel, rows.last_year, rows, BLUE)
         panel.set_xlim(peels.last_year.min() - 0.6, peels.last_year.max() + 0.6)

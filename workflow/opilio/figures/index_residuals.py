@@ -24,10 +24,15 @@ def residuals_by_vessel(tows: pd.DataFrame) -> Chart:
         panel.plot(rows.year, rows.residual, "_", color="grey", ms=4, alpha=0.3, rasterized=True)
         panel.errorbar(yearly.index, yearly["mean"], 2 / np.sqrt(yearly["size"]), fmt="o", color=BLUE, ms=3)
         panel.axhline(0, color="black", lw=0.6)
-        panel.set(xlim=(tows.year.min() - 0.9, tows.year.max() + 0.9), ylim=(-2, 1.05 * max(2, tows.residual.max())))
+        panel.set_yscale("symlog", linthresh=1, linscale=1.5)
+        panel.set_yticks([-1, 0, 1, 3, 10], ["−1", "0", "1", "3", "10"])
+        limits = (min(-2, tows.residual.min()), 1.2 * max(3, tows.residual.max()))
+        panel.set(xlim=(tows.year.min() - 0.9, tows.year.max() + 0.9), ylim=limits)
         panel.set_title(str(vessel), y=1)
         whole_years(panel)
-    caption = say("Grey marks are tows. Points are yearly means, with two standard errors.")
+    caption = say(
+        "Grey marks are tows. Points are yearly means, with two standard errors. The scale is logarithmic beyond 1."
+    )
     return Chart("index_residuals", say("Residuals of the index by vessel and year"), caption, figure, diagnostic=True)
 
 
@@ -36,7 +41,7 @@ def residuals_by_stratum(tows: pd.DataFrame) -> Chart:
     size_in = (4.4, max(2.5, 0.16 * len(strata)))
     figure, axes = panels(tows.survey.nunique(), say("Survey year"), "", size_in)
     label_in = 0.7 + 0.07 * max(len(str(stratum)) for stratum in strata)
-    figure.subplots_adjust(left=label_in / figure.get_figwidth(), wspace=0.08)
+    figure.subplots_adjust(left=label_in / figure.get_figwidth(), right=1 - 0.5 / figure.get_figwidth(), wspace=0.08)
     for panel, (survey, rows) in zip(axes, tows.groupby("survey"), strict=True):
         means = _stratum_means(rows).residual.unstack("year").reindex(index=strata, columns=years)
         extent = (years[0] - 0.5, years[-1] + 0.5, len(strata) - 0.5, -0.5)

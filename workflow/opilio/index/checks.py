@@ -21,6 +21,28 @@ def check_fit(fit: Fit) -> pd.DataFrame:
     return _at_most(pd.DataFrame([(name, *pair) for name, pair in limits.items()], columns=["check", "value", "limit"]))
 
 
+def check_drift(fit: Fit) -> pd.DataFrame:
+    """The score test of a trend in each vessel's catchability, in standard errors.
+
+    A survey that drifts passes its drift to every vessel that it links. Only tows beside another vessel can show it.
+    """
+    tows, cell = residuals(fit), fit.design.cell
+    weight = (tows.expected / tows.sd) ** 2
+
+    def within_cells(columns: pd.DataFrame) -> np.ndarray:
+        means = columns.mul(weight, axis=0).groupby(cell).sum().div(weight.groupby(cell).sum(), axis=0)
+        return (columns.to_numpy() - means.to_numpy()[cell]) * np.sqrt(weight.to_numpy())[:, None]
+
+    years = pd.get_dummies(tows.vessel).mul(tows.year - tows.year.min(), axis=0).astype(float)
+    trends, effects = within_cells(years), within_cells(pd.DataFrame(fit.design.effects))
+    trends -= effects @ np.linalg.lstsq(effects, trends)[0]
+    scores = trends * tows.residual.to_numpy()[:, None]
+    checks = pd.DataFrame({"vessel": years.columns, "score": scores.sum(axis=0), "se": np.linalg.norm(scores, axis=0)})
+    checks = checks[checks.se > 1e-6]
+    # Chance passes 4 less than once in 10,000.
+    return _at_most(checks.assign(check="catchability_drift", value=checks.score.abs() / checks.se, limit=4.0))
+
+
 def check_years(strata: pd.DataFrame) -> pd.DataFrame:
     """Fixing a density at exp(−10) is harmless only where there would have been few crab."""
     by_year = strata.pivot(index="year", columns="stratum", values="estimate")

@@ -44,7 +44,7 @@ def read_index_tows(path: Path, settings: TowTable, key: str) -> pd.DataFrame:
         | _tow_sizes(table, find, settings)
     )
     table.stop_on_problems()
-    if site := find("site"):
+    if (site := find("site")) and tows.site.notna().any():
         tows["site"] = table.codes(site)
         _refuse_scattered_sites(table, site, tows, settings.site_width_km)
     return tows.assign(repeats_a_row=table.cells.duplicated() & tows.longitude.notna())

@@ -7,7 +7,7 @@ import pandas as pd
 from opilio.config.index import IndexSettings
 from opilio.errors import InputError
 from opilio.index import estimates
-from opilio.index.checks import check_fit, check_tows_used, check_years
+from opilio.index.checks import check_drift, check_fit, check_tows_used, check_years
 from opilio.index.design import Design, lay_out
 from opilio.index.fit import Fit, Method, fit_index
 from opilio.io.write import read_own_table, write_table
@@ -112,6 +112,7 @@ def _checks(fits: dict[str, Fit], strata: pd.DataFrame, quality: pd.DataFrame, p
     checks = [
         *(check_fit(fit).assign(subject=model) for model, fit in fits.items()),
         refused.set_axis(columns, axis=1),
+        check_drift(next(iter(fits.values()))).rename(columns={"vessel": "subject"}),
         check_years(strata).rename(columns={"year": "subject"}),
         check_tows_used(quality).rename(columns={"survey": "subject"}),
     ]

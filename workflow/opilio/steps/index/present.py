@@ -146,7 +146,9 @@ def _charts(results: _Results) -> Iterator[Chart]:
     if len(results.index_large_males):
         yield figures.large_male_share(results.index_large_males)
     yield diagnostics.residuals_by_vessel(tows)
-    yield diagnostics.residuals_by_stratum(tows)
+    # The residuals of a lone survey average zero in each stratum and year.
+    if tows.survey.nunique() > 1:
+        yield diagnostics.residuals_by_stratum(tows)
     yield diagnostics.mean_and_variance(tows, parameters.set_index("parameter").estimate["k_c"])
 
 
