@@ -28,8 +28,8 @@ class Front:
         return self.own.stop - self.own.start
 
     def parts(self, flat: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        own, across = np.split(flat[self.stored], [self.size**2])
-        return own.reshape((self.size, -1), order="F"), across.reshape((-1, self.size), order="F")
+        stored, split = flat[self.stored], self.size**2
+        return stored[:split].reshape((self.size, -1), order="F"), stored[split:].reshape((-1, self.size), order="F")
 
     def pieces(self, border: np.ndarray) -> list[tuple[int, Window, Window]]:
         """Where a child's border lies in this front, as rectangles: slices copy far faster than index arrays."""

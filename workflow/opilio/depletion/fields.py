@@ -80,11 +80,11 @@ class Prior:
             for field in fields
             for matrix in field.matrices
         ]
-        self._eigenvalues = block_diag([field.eigenvalues for field in fields]).toarray()
+        self._eigenvalues = block_diag([csr_array(field.eigenvalues) for field in fields]).toarray()
         self._copies = np.concatenate([np.full(len(field.eigenvalues), field.copies) for field in fields])
         upper = [triu(matrix, format="coo") for matrix in self._matrices]
         self.rows, self.columns = np.hstack([matrix.coords for matrix in upper])
-        self._entries = csr_array(block_diag([matrix.data[:, None] for matrix in upper]))
+        self._entries = block_diag([csr_array(matrix.data[:, None]) for matrix in upper], format="csr")
 
     def _weights(self, theta: np.ndarray) -> np.ndarray:
         return np.exp(self._exponents @ theta)

@@ -94,7 +94,9 @@ class Laplace:
         return hessian
 
 
-def _find_mode(joint: Joint, point: Point, hessian: Hessian | None, tolerance: float) -> tuple[Point, Hessian, np.ndarray]:
+def _find_mode(
+    joint: Joint, point: Point, hessian: Hessian | None, tolerance: float
+) -> tuple[Point, Hessian, np.ndarray]:
     """Newton's method, which keeps an old Hessian for as long as each step gains a good deal on the last."""
     last_decrement = np.inf
     for _ in range(MAX_NEWTON_STEPS):

@@ -15,8 +15,12 @@ ROUGHEST_MODE = 1.0
 NEAR = 1e-4
 """The squared distance to the optimum, in standard errors, at which the Hessian is taken."""
 GRADIENT_AIM = 1e-3
+HESSIAN_HOLDS_FOR = 0.01
+"""It is taken again if the last steps move a parameter further than this."""
 SECANTS_KEPT = 4
 DIFFERENCE_IN_SE = 1e-3
+WELL_CONDITIONED = 0.1
+"""Below this least eigenvalue, inverting the Hessian would magnify the error of one-sided differences."""
 
 
 @dataclass(frozen=True)
@@ -39,19 +43,22 @@ class Optimum:
 
 def maximise(laplace: Laplace, estimated: np.ndarray, progress: Callable[[str], None]) -> Optimum:
     laplace = _approach(laplace, estimated, progress)
-    laplace = laplace.moved_to(laplace.theta)
-    free = _free(laplace, estimated)
-    hessian = _difference_hessian(laplace, free, progress)
-    for _ in range(4):
-        if np.abs(laplace.gradient[free]).max() < GRADIENT_AIM:
+    for _ in range(3):
+        start = laplace = laplace.moved_to(laplace.theta)
+        free = _free(laplace, estimated)
+        hessian = _difference_hessian(laplace, free, progress)
+        for _ in range(4):
+            if np.abs(laplace.gradient[free]).max() > GRADIENT_AIM:
+                laplace = _line_search(laplace, _newton_step(laplace, free, hessian)) or laplace
+        if np.abs(laplace.theta - start.theta).max() < HESSIAN_HOLDS_FOR:
             break
-        laplace = _line_search(laplace, _newton_step(laplace, free, hessian)) or laplace
     return Optimum(laplace, free, hessian)
 
 
 def _approach(laplace: Laplace, estimated: np.ndarray, progress: Callable[[str], None]) -> Laplace:
     """Newton steps on the average information, corrected by what the last few steps showed of the true curvature."""
     secants: list[tuple[np.ndarray, np.ndarray]] = []
+    was_stuck = False
     for iteration in range(1, MAX_ITERATIONS + 1):
         free = _free(laplace, estimated)
         curvature = _positive(laplace.average_information()[np.ix_(free, free)])
@@ -63,8 +70,12 @@ def _approach(laplace: Laplace, estimated: np.ndarray, progress: Callable[[str],
         if decrement < NEAR:
             break
         better = _line_search(laplace, step)
-        if better is None and not secants:
-            break
+        if better is None:
+            # A rough mode can flatter a point, and old secants can mislead: try once more without either.
+            if was_stuck:
+                break
+            laplace = laplace.moved_to(laplace.theta)
+        was_stuck = better is None
         if better is None or decrement > 100:
             secants.clear()
         else:
@@ -78,10 +89,14 @@ def _free(laplace: Laplace, estimated: np.ndarray) -> np.ndarray:
     return estimated & ~((theta <= LOWER) & (gradient > 0)) & ~((theta >= UPPER) & (gradient < 0))
 
 
+def _scale(matrix: np.ndarray) -> np.ndarray:
+    roots = np.sqrt(np.abs(matrix.diagonal())) + 1e-8
+    return np.outer(roots, roots)
+
+
 def _positive(matrix: np.ndarray) -> np.ndarray:
-    scale = np.sqrt(np.abs(matrix.diagonal())) + 1e-8
-    values, vectors = np.linalg.eigh((matrix + matrix.T) / 2 / np.outer(scale, scale))
-    return (vectors * np.maximum(np.abs(values), 1e-8)) @ vectors.T * np.outer(scale, scale)
+    values, vectors = np.linalg.eigh((matrix + matrix.T) / 2 / _scale(matrix))
+    return (vectors * np.maximum(np.abs(values), 1e-8)) @ vectors.T * _scale(matrix)
 
 
 def _bfgs(curvature: np.ndarray, step: np.ndarray, change: np.ndarray) -> np.ndarray:
@@ -113,12 +128,22 @@ def _line_search(laplace: Laplace, step: np.ndarray) -> Laplace | None:
     return None
 
 
+def least_eigenvalue(hessian: np.ndarray) -> float:
+    """On the scale of correlations: near 0 if some parameters can stand in for each other, below 0 off a maximum."""
+    return float(np.linalg.eigvalsh(hessian / _scale(hessian))[0])
+
+
 def _difference_hessian(laplace: Laplace, free: np.ndarray, progress: Callable[[str], None]) -> np.ndarray:
     """Differences of the exact gradient, over steps so short that the mode's slopes give each new mode."""
     steps = DIFFERENCE_IN_SE / np.sqrt(1 + np.abs(laplace.average_information().diagonal()))
-    rows = []
-    for count, i in enumerate(np.flatnonzero(free), start=1):
-        progress(f"standard errors: parameter {count} of {free.sum()}")
-        moved = laplace.moved_to(laplace.theta + steps[i] * np.eye(len(free))[i], borrow=False)
-        rows.append((moved.gradient - laplace.gradient)[free] / steps[i])
-    return (np.array(rows) + np.transpose(rows)) / 2
+
+    def one_sided(steps: np.ndarray) -> np.ndarray:
+        rows = []
+        for count, i in enumerate(np.flatnonzero(free), start=1):
+            progress(f"standard errors: parameter {count} of {free.sum()}")
+            moved = laplace.moved_to(laplace.theta + steps[i] * np.eye(len(free))[i], borrow=False)
+            rows.append((moved.gradient - laplace.gradient)[free] / steps[i])
+        return (np.array(rows) + np.transpose(rows)) / 2
+
+    forward = one_sided(steps)
+    return forward if least_eigenvalue(forward) > WELL_CONDITIONED else (forward + one_sided(-steps)) / 2

@@ -7,7 +7,7 @@ import pandas as pd
 from opilio.depletion import tweedie
 from opilio.depletion.equations import TowEffects, WeekEffects, autoregression, expected, expected_log_tow_kg
 from opilio.depletion.joint import Joint
-from opilio.depletion.optimiser import Optimum
+from opilio.depletion.optimiser import Optimum, least_eigenvalue
 from opilio.depletion.parameters import NAMES, Parameters
 from opilio.depletion.records import DepletionFit
 from opilio.depletion.yearly import post_season_stock, post_season_survival, yearly_table
@@ -37,8 +37,7 @@ def summarise(optimum: Optimum, estimated: np.ndarray) -> DepletionFit:
 
 
 def _checks(max_gradient: float, hessian: np.ndarray, at_bound: int) -> pd.DataFrame:
-    scale = np.sqrt(np.abs(hessian.diagonal())) + 1e-8
-    least = np.linalg.eigvalsh(hessian / np.outer(scale, scale))[0]
+    least = least_eigenvalue(hessian)
     return pd.DataFrame(
         [
             ("max_gradient", max_gradient, MAX_GRADIENT, max_gradient <= MAX_GRADIENT),
