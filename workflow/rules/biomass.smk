@@ -1,3 +1,10 @@
+BIOMASS = CONFIG.biomass
+CATEGORY_UNITS = {name: category.unit for name, category in CONFIG.survey.categories.items()}
+TRAP_CATEGORIES = BIOMASS.trap_survey and BIOMASS.trap_survey.categories(BIOMASS.category)
+KRIGED_YEARS = CONFIG.years if BIOMASS.krige else []
+BESIDE_KRIGING = {name: getattr(BIOMASS, name) for name in ("ogmap", "strap", "conditional_simulation", "trap_survey")}
+
+
 def averaged_lags(wildcards):
     return expand(rules.variogram.output.lags, year=ASSESSMENT.variogram_window(int(wildcards.year)))
 
@@ -43,11 +50,73 @@ rule krige:
         step(
             "krige",
             variogram=CONFIG.biomass.variogram,
-            kriging=CONFIG.biomass.kriging,
-            units={name: category.unit for name, category in CONFIG.survey.categories.items()},
+            kriging=BIOMASS.kriging.model_dump(mode="json") | {"estimator": BIOMASS.mapped},
+            units=CATEGORY_UNITS,
             projection=CONFIG.region.projection,
             spacing_km=CONFIG.region.grid_spacing_km,
             simulated=bool(CONFIG.simulation),
+        ),
+    shell:
+        RUN_STEP
+
+
+if BIOMASS.trap_survey:
+
+    rule read_trap_survey:
+        """Turn a trap survey's files into clean sets and crabs for each year, and account for every row."""
+        input:
+            sets=data(BIOMASS.trap_survey.sets),
+            crabs=data(BIOMASS.trap_survey.crabs),
+            soundings=rules.region.output.soundings,
+            shapes=rules.region.output.shapes,
+        output:
+            years=[directory(WORK / f"years/{year}/traps") for year in CONFIG.years],
+        log:
+            LOGS / "read_trap_survey.log",
+        conda:
+            ENVS / "core.yaml"
+        params:
+            step(
+                "biomass.read_traps",
+                trap_survey=BIOMASS.trap_survey,
+                categories=TRAP_CATEGORIES,
+                survey=CONFIG.survey,
+                projection=CONFIG.region.projection,
+                years=CONFIG.years,
+            ),
+        shell:
+            RUN_STEP
+
+    READ_FIRST.append(rules.read_trap_survey.output)
+
+
+rule estimate:
+    """Total one survey year by Ogmap, STRAP, conditional simulation and OgTrap, as configured."""
+    input:
+        densities=rules.clean.output.densities,
+        tow_members=rules.clean.output.tow_members,
+        traps=WORK / "years/{year}/traps" if BIOMASS.trap_survey else [],
+        nodes=rules.region.output.nodes,
+        members=rules.region.output.members,
+        areas=rules.region.output.areas,
+        shapes=rules.region.output.shapes,
+        strata=rules.region.output.strata,
+        after=ancient(INPUTS_READ),
+    output:
+        folder=directory(WORK / "years/{year}/estimates"),
+    log:
+        LOGS / "estimate/{year}.log",
+    conda:
+        ENVS / "core.yaml"
+    params:
+        step(
+            "biomass.estimate",
+            **BESIDE_KRIGING,
+            trap_categories=TRAP_CATEGORIES,
+            krige=BIOMASS.krige,
+            category=BIOMASS.category,
+            units=CATEGORY_UNITS,
+            seed=CONFIG.seed,
         ),
     shell:
         RUN_STEP
@@ -58,14 +127,16 @@ rule gather_biomass:
     input:
         tow_densities=expand(rules.clean.output.densities, year=ASSESSMENT.survey_years),
         quality=expand(rules.clean.output.quality, year=ASSESSMENT.survey_years),
-        tow_members=expand(rules.clean.output.tow_members, year=CONFIG.years),
-        variogram_lags=expand(rules.variogram.output.lags, year=CONFIG.years),
-        variograms=expand(rules.krige.output.variograms, year=CONFIG.years),
-        variogram_models=expand(rules.krige.output.models, year=CONFIG.years),
-        cross_validation=expand(rules.krige.output.cross_validation, year=CONFIG.years),
-        checks=expand(rules.krige.output.checks, year=CONFIG.years),
-        totals=expand(rules.krige.output.totals, year=CONFIG.years),
-        maps=expand(rules.krige.output.map, year=CONFIG.years),
+        tow_members=expand(rules.clean.output.tow_members, year=KRIGED_YEARS),
+        variogram_lags=expand(rules.variogram.output.lags, year=KRIGED_YEARS),
+        variograms=expand(rules.krige.output.variograms, year=KRIGED_YEARS),
+        variogram_models=expand(rules.krige.output.models, year=KRIGED_YEARS),
+        cross_validation=expand(rules.krige.output.cross_validation, year=KRIGED_YEARS),
+        checks=expand(rules.krige.output.checks, year=KRIGED_YEARS),
+        totals=expand(rules.krige.output.totals, year=KRIGED_YEARS),
+        maps=expand(rules.krige.output.map, year=KRIGED_YEARS),
+        estimates=expand(rules.estimate.output.folder, year=CONFIG.years if any(BESIDE_KRIGING.values()) else []),
+        nodes=rules.region.output.nodes,
     output:
         folder=directory(staged("biomass")),
     log:
@@ -73,6 +144,43 @@ rule gather_biomass:
     conda:
         ENVS / "core.yaml"
     params:
-        step("biomass", estimator=CONFIG.biomass.kriging.estimator),
+        step(
+            "biomass.gather",
+            estimator=BIOMASS.chosen,
+            mapped=BIOMASS.mapped,
+            units=CATEGORY_UNITS,
+            projection=CONFIG.region.projection,
+            spacing_km=CONFIG.region.grid_spacing_km,
+            simulated=SIMULATED,
+        ),
+    shell:
+        RUN_STEP
+
+
+rule selftest_biomass:
+    """Estimate again the totals of one batch of fields simulated from the last survey."""
+    input:
+        densities=expand(rules.clean.output.densities, year=CONFIG.last_year),
+        tow_members=expand(rules.clean.output.tow_members, year=CONFIG.last_year),
+        nodes=rules.region.output.nodes,
+        members=rules.region.output.members,
+        areas=rules.region.output.areas,
+        after=ancient(INPUTS_READ),
+    output:
+        replicates=selftest_batch("biomass"),
+    log:
+        LOGS / "selftest_biomass/{batch}.log",
+    conda:
+        ENVS / "core.yaml"
+    params:
+        step(
+            "biomass.selftest",
+            biomass=BIOMASS,
+            year=CONFIG.last_year,
+            units=CATEGORY_UNITS,
+            spacing_km=CONFIG.region.grid_spacing_km,
+            selftest=CONFIG.selftest,
+            seed=CONFIG.seed,
+        ),
     shell:
         RUN_STEP

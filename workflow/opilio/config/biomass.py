@@ -1,21 +1,60 @@
 """The `biomass` section: the headline series and how it is estimated."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, Literal
 
+from pydantic import model_validator
+
+from opilio.config.estimators import ConditionalSimulationSettings, OgmapSettings, StrapSettings
 from opilio.config.geostat import KrigingSettings, VariogramSettings
 from opilio.config.section import DataFile, Name, Stage
+from opilio.config.trap_survey import TrapSurveySettings
 
 if TYPE_CHECKING:
     from opilio.config.assessment import Config
 
+_WITH_OWN_SECTION = ("ogmap", "strap", "conditional_simulation")
+
 
 class BiomassSettings(Stage):
     category: Name
+    """The headline series."""
     polygon: Name
     """The headline series. Advice is given for this polygon."""
     published: DataFile | None = None
+    """Estimates to draw beside ours."""
+    estimator: Literal["ked", "ok", "ogmap", "strap", "conditional_simulation"] | None = None
+    """The one that fills biomass.csv, and so feeds the other stages; by default `kriging.estimator`."""
+    krige: bool = True
+    """If false, no variogram is fitted and nothing is kriged. Ogmap then gives the maps."""
     variogram: VariogramSettings = VariogramSettings()
     kriging: KrigingSettings = KrigingSettings()
+    ogmap: OgmapSettings | None = None
+    """Ogive mapping (Evans 2000). Give {} for the defaults."""
+    strap: StrapSettings | None = None
+    """The stratified mean (Smith and Somerton 1981). It needs `region.strata`."""
+    conditional_simulation: ConditionalSimulationSettings | None = None
+    """Totals from simulated skewed fields, whose intervals also hold in small zones."""
+    trap_survey: TrapSurveySettings | None = None
+    """Catch rates, sizes and OgTrap totals from a trap survey."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _choosing_an_estimator_runs_it(cls, given: Any) -> Any:
+        if isinstance(given, dict) and given.get("estimator") in _WITH_OWN_SECTION:
+            return given | {given["estimator"]: given.get(given["estimator"]) or {}}
+        return given
+
+    @property
+    def chosen(self) -> str:
+        """The estimator of biomass.csv."""
+        return self.estimator or self.mapped
+
+    @property
+    def mapped(self) -> str:
+        """The estimator of each year's main map."""
+        if not self.krige:
+            return "ogmap"
+        return self.estimator if self.estimator in ("ked", "ok") else self.kriging.estimator
 
     def check_against(self, config: "Config") -> None:
         if not (config.survey and config.region):
@@ -26,3 +65,11 @@ class BiomassSettings(Stage):
             raise ValueError("biomass.variogram.poor_tow_quality needs survey.columns.tows.quality.")
         if self.polygon not in config.region.polygons.use:
             raise ValueError(f'biomass.polygon "{self.polygon}" is not in region.polygons.use.')
+        if not self.krige and (not self.ogmap or self.estimator in ("ked", "ok")):
+            raise ValueError("with biomass.krige false, add biomass.ogmap and choose an estimator other than kriging.")
+        if self.strap and not config.region.strata:
+            raise ValueError("biomass.strap needs region.strata.")
+        for mesh, names in self.trap_survey.categories(self.category).items() if self.trap_survey else ():
+            if unknown := [name for name in names if name not in config.survey.categories]:
+                key = f"biomass.trap_survey.{mesh}_mesh_categories"
+                raise ValueError(f'{key}: "{unknown[0]}" is not in survey.categories.')

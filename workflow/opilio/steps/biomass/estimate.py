@@ -1,0 +1,52 @@
+"""One year by every configured estimator but kriging. They share a job, since each is quicker than its imports."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+import pandas as pd
+
+from opilio.errors import InputError
+from opilio.geostat.checks import check_coverage
+from opilio.io.write import read_own_table, write_table
+from opilio.steps.biomass.catches import Catches, Grid, Tables, sites_of
+from opilio.steps.biomass.ogmap_tables import ogmap_tables
+from opilio.steps.biomass.simulation_tables import simulation_tables
+from opilio.steps.biomass.strap_tables import strap_tables
+from opilio.steps.biomass.trap_tables import trap_tables
+from opilio.steps.job import Job
+
+
+def run(job: Job) -> None:
+    parts, folder = defaultdict(list), job.output("folder")
+    folder.mkdir(parents=True, exist_ok=True)
+    for tables in _estimates(job):
+        for name, table in tables.items():
+            parts[name] += [table] if len(table) else []
+    for name, found in parts.items():
+        if not found:
+            continue
+        table = pd.concat(found)
+        if name != "checks":
+            table.insert(0, "year", job.settings["year"])
+        if name.endswith("_nodes"):
+            table.to_parquet(folder / f"{name}.parquet", index=False)
+        else:
+            write_table(table, folder / f"{name}.csv")
+
+
+def _estimates(job: Job) -> Iterator[Tables]:
+    settings, catches, grid = job.settings, Catches.read(job), Grid.read(job)
+    if len(catches.tows) < 2:
+        raise InputError(f"Survey of {catches.year}: an estimate needs at least two tows. Check survey.keep_tows.")
+    if not settings["krige"]:
+        coverage = check_coverage(sites_of(catches.tows).xy_km, sites_of(grid.nodes).xy_km)
+        yield {"checks": pd.DataFrame(catches.check_rows("survey", [coverage]))}
+    if settings["ogmap"]:
+        yield ogmap_tables("ogmap", catches, grid, settings["category"], settings["ogmap"], settings["seed"])
+    if settings["strap"]:
+        strata, shapes = read_own_table(job.input("strata")), read_own_table(job.input("shapes"))
+        yield strap_tables(catches, strata, shapes, settings["strap"])
+    if settings["conditional_simulation"]:
+        yield simulation_tables(catches, grid, settings["conditional_simulation"]["draws"], settings["seed"])
+    if settings["trap_survey"]:
+        yield from trap_tables(job, job.input("traps"), grid)

@@ -1,0 +1,130 @@
+"""Simulate skewed fields like the last survey's, tow them at its stations, and estimate their totals again."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from opilio.config.biomass import BiomassSettings
+from opilio.config.estimators import ConditionalSimulationSettings, OgmapSettings
+from opilio.config.selftest import SelftestSettings
+from opilio.errors import InputError
+from opilio.geostat.block import block_variance, grid_block
+from opilio.geostat.conditional import conditional_totals, posterior_fields
+from opilio.geostat.empirical import empirical_variogram
+from opilio.geostat.fit import fit_model, lag_weights
+from opilio.geostat.kriging import krige
+from opilio.geostat.lags import average_variogram
+from opilio.geostat.neighbourhood import SectorSearch, Sites, find_neighbourhoods
+from opilio.geostat.ogmap import Ogmap
+from opilio.geostat.skewed_field import Field, Layout
+from opilio.geostat.totals import kriged_total
+from opilio.io.write import write_table
+from opilio.steps.biomass.catches import Catches, Grid, sites_of
+from opilio.steps.biomass.ogmap_tables import kernels_for
+from opilio.steps.job import Job
+
+_COLUMNS = ["stage", "quantity", "replicate", "truth", "estimate", "lower_50", "upper_50", "lower_95", "upper_95"]
+_BOUNDS = np.array([0.25, 0.75, 0.025, 0.975])
+_FITTED_DRAWS = 1000
+_SMALL_ZONE_SHARE = 0.1
+# From the surveys of successive years to a row for each polygon: the last year's estimate, then its bounds.
+_Estimator = Callable[[list[np.ndarray], np.random.Generator], np.ndarray]
+
+
+def run(job: Job) -> None:
+    settings = BiomassSettings.model_validate(job.settings["biomass"])
+    selftest, seed = SelftestSettings.model_validate(job.settings["selftest"]), job.settings["seed"]
+    catches, grid = Catches.read(job), _with_small_zone(Grid.read(job))
+    tows, density = sites_of(catches.tows), catches.density[settings.category].to_numpy()
+    if np.ptp(density) == 0:
+        raise InputError(
+            f"Survey of {catches.year}: every tow has the same density of {settings.category}, so the self-test has "
+            "no field to imitate. Choose another last_year or biomass.category."
+        )
+    layout = Layout(tows, sites_of(grid.nodes), grid.node_areas_km2())
+    fitted = posterior_fields(layout, density, _FITTED_DRAWS, np.random.default_rng(seed))
+    estimators = {"kriging": _kriging(tows, grid, settings, job.settings["spacing_km"])} if settings.krige else {}
+    estimators["ogmap"] = _ogmap(tows, grid, settings.ogmap or OgmapSettings())
+    estimators["conditional_simulation"] = _simulation(layout, settings.conditional_simulation)
+
+    rows = []
+    for replicate in range(job.settings["batch"], selftest.survey_replicates, selftest.batches):
+        if replicate % 20 < selftest.batches:
+            job.progress(f"replicate {replicate + 1} of {selftest.survey_replicates}")
+        rng = np.random.default_rng([seed, replicate])
+        like = fitted[rng.integers(len(fitted))]
+        fields = [_afresh(like, rng) for _ in range(settings.variogram.average_years)]
+        surveys = [_towed(field, layout, rng) for field in fields]
+        truths = layout.totals(fields[-1:], rng)[:, 0]
+        for name, estimator in estimators.items():
+            found = estimator(surveys, np.random.default_rng([seed, replicate, 1]))
+            for polygon, truth, estimates in zip(grid.areas_km2.index, truths, found, strict=True):
+                rows.append(("biomass", f"total_{polygon}_{name}", replicate, truth, *estimates))
+    write_table(pd.DataFrame(rows, columns=_COLUMNS), job.output("replicates"))
+
+
+def _with_small_zone(grid: Grid) -> Grid:
+    """Where no polygon is small, the twentieth of the nodes nearest the centre make one."""
+    if grid.areas_km2.min() <= _SMALL_ZONE_SHARE * grid.areas_km2.max():
+        return grid
+    xy_km = sites_of(grid.nodes).xy_km
+    nearest = np.argsort(np.hypot(*(xy_km - xy_km.mean(axis=0)).T), kind="stable")[: 1 + len(xy_km) // 20]
+    zone = pd.DataFrame({"polygon": "small zone", "node": grid.nodes.node.to_numpy()[nearest]})
+    area_km2 = pd.Series({"small zone": len(zone) * grid.areas_km2.sum() / len(grid.members)})
+    return Grid(grid.nodes, pd.concat([grid.members, zone]), pd.concat([grid.areas_km2, area_km2]))
+
+
+def _afresh(field: Field, rng: np.random.Generator) -> Field:
+    return replace(field, scores=rng.normal(0, field.signal_sd, len(field.scores)))
+
+
+def _towed(field: Field, layout: Layout, rng: np.random.Generator) -> np.ndarray:
+    return field.transform.density(rng.normal(layout.tow_levels(field), field.noise_sd))
+
+
+def _kriging(tows: Sites, grid: Grid, settings: BiomassSettings, spacing_km: float) -> _Estimator:
+    rules, kriging, nodes = settings.variogram, settings.kriging, sites_of(grid.nodes)
+    search = SectorSearch(kriging.sectors, kriging.tows_per_sector, kriging.radius_km)
+    around_nodes = find_neighbourhoods(tows, nodes, search if kriging.neighbourhood == "sectors" else None)
+    insides, column_row = grid.node_areas_km2() > 0, grid.nodes[["column", "row"]].to_numpy(int)
+    blocks = [grid_block(tows.xy_km, nodes.xy_km[inside], column_row[inside], spacing_km) for inside in insides]
+
+    def estimate(surveys: list[np.ndarray], _: np.random.Generator) -> np.ndarray:
+        lags = [
+            empirical_variogram(tows.xy_km, each, rules.lag_width_km, rules.lags, rules.estimator) for each in surveys
+        ]
+        averaged = average_variogram(lags, weight_by_pairs=rules.average_weights == "pairs")
+        weights = lag_weights(averaged, rules.fit_weights == "pairs_over_distance", rules.fit_first_lag)
+        model = fit_model(averaged, weights, rules.shape, rules.max_range_km, rules.add_linear)
+        mapped = np.maximum(krige(around_nodes, surveys[-1], model)[settings.mapped].density, 0.0)
+        totals = [
+            kriged_total(mapped[inside], block_variance(block, model), area_km2)
+            for inside, block, area_km2 in zip(insides, blocks, grid.areas_km2, strict=True)
+        ]
+        # The interval is symmetric on the log scale, so its 95% bounds give the 50% ones.
+        towards_upper = (1 + ndtri(_BOUNDS) / ndtri(0.975)) / 2
+        return np.array(
+            [[each.estimate, *(each.lower ** (1 - towards_upper) * each.upper**towards_upper)] for each in totals]
+        )
+
+    return estimate
+
+
+def _ogmap(tows: Sites, grid: Grid, settings: OgmapSettings) -> _Estimator:
+    nodes, node_areas_km2 = sites_of(grid.nodes), grid.node_areas_km2(settings.node_areas)
+
+    def estimate(surveys: list[np.ndarray], rng: np.random.Generator) -> np.ndarray:
+        density = surveys[-1][:, None]
+        ogmap = Ogmap.of(tows, kernels_for(tows, density, 0, settings.model_dump())[0])
+        found = ogmap.bootstrap(density, ogmap.map(nodes, density, node_areas_km2)[1], settings.resamples, rng)
+        return np.hstack([found.estimate, np.quantile(found.totals[..., 0], _BOUNDS, axis=1).T])
+
+    return estimate
+
+
+def _simulation(layout: Layout, settings: ConditionalSimulationSettings | None) -> _Estimator:
+    draws = (settings or ConditionalSimulationSettings()).draws
+    return lambda surveys, rng: np.quantile(conditional_totals(layout, surveys[-1], draws, rng), [0.5, *_BOUNDS], 1).T
