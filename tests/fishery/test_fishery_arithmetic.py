@@ -150,7 +150,12 @@ def exploitation(folder, **settings):
         (2019, "inshore", NAN, 80, NAN),
     )
     landings = frame(
-        "year division landings_t", (2019, "a", 20), (2020, "a", 60), (2020, "inshore", 40), (2020, "c", 1)
+        "year division landings_t",
+        (2019, "a", 20),
+        (2020, "a", 60),
+        (2019, "inshore", 9),
+        (2020, "inshore", 40),
+        (2020, "c", 1),
     )
     return run_stage(folder, {"exploitation": {"series": "given"} | settings}, surveys=surveys, landings=landings)
 
@@ -168,7 +173,9 @@ def test_the_exploitation_index_divides_by_the_last_survey_or_the_mean_of_two(tm
 
 
 def test_a_spring_survey_serves_the_same_years_fishery(tmp_path):
-    index = exploitation(tmp_path, surveyed_before_fishery=["a"])["exploitation_index"]
+    tables = exploitation(tmp_path, surveyed_before_fishery=["a"])
+    index = tables["exploitation_index"]
+    assert tables["fishery_left_out"].query("reason == 'no_survey_before'").year.tolist() == [2019]
     assert index.query("survey == 'trawl' and year > 2018").estimate.tolist() == pytest.approx([20 / 300, 60 / 200])
 
 

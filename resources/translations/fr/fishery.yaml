@@ -87,6 +87,7 @@
 "there are no at-sea samples": "il n’y a pas d’échantillons en mer"
 "there is no survey biomass": "il n’y a pas de biomasse de relevé"
 "no surveyed polygon has this name": "aucun polygone du relevé ne porte ce nom"
+"no survey just before this season": "aucun relevé juste avant cette saison"
 "the survey found no biomass": "le relevé n’a trouvé aucune biomasse"
 "no depletion estimate to convert the survey with": "aucune estimation par épuisement pour convertir le relevé"
 "no landings to scale to": "aucun débarquement auquel extrapoler"

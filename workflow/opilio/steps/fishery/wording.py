@@ -131,6 +131,7 @@ def reasons() -> dict[str, str]:
         "no_samples": say("there are no at-sea samples"),
         "no_surveys": say("there is no survey biomass"),
         "no_survey": say("no surveyed polygon has this name"),
+        "no_survey_before": say("no survey just before this season"),
         "no_biomass": say("the survey found no biomass"),
         "no_conversion_factor": say("no depletion estimate to convert the survey with"),
         "no_landings": say("no landings to scale to"),
