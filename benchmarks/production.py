@@ -55,11 +55,11 @@ def compare(rows: pd.DataFrame, jags: pd.DataFrame, sampler: Sampler) -> None:
 
 def main() -> None:
     series = stand_in_series()
-    defaults = ProductionSettings().model_dump(include={"chains", "draws", "tune", "target_accept"})
+    defaults = ProductionSettings().sampler
     start = time.perf_counter()
     compile_model(1, series.year.nunique())
     print(f"Schaefer: compiled once in {time.perf_counter() - start:.1f} s.")
-    print("opilio's seconds include tuning and any repeats; those of JAGS leave out adaptation and burn-in.")
+    print("opilio's seconds include tuning; those of JAGS leave out adaptation and burn-in.")
     with tempfile.TemporaryDirectory() as folder:
         series.to_csv(Path(folder, "series.csv"), index=False)
         subprocess.run(["Rscript", HERE / "production.R", Path(folder, "series.csv"), folder], check=True)

@@ -11,15 +11,17 @@ from arviz_stats.base import array_stats
 
 from opilio.advice.risk import project
 from opilio.advice.status import ReferencePoints
+from opilio.config.recruitment import RecruitmentSettings
 from opilio.io.stages import complete_stages, read_stages
 from opilio.recruitment.forecast import Forecaster, Options
+from opilio.recruitment.parameters import parameter_draws
 from opilio.recruitment.series import StageSeries
-from opilio.recruitment.summary import parameter_draws
 from opilio.sampling.convergence import mixing
 
 HERE = Path(__file__).resolve().parent
 STAGES = HERE.parent / "resources/gulf_stages.csv"
 POINTS = ReferencePoints(blim_t=10_000, busr_t=41_400, flim=0.346)
+OPTIONS = Options(**RecruitmentSettings().forecasting)
 CARRIED_QUOTA_T = 25_000
 ERRORS_ALLOWED = 4
 
@@ -54,11 +56,11 @@ def main() -> None:
     began = time.perf_counter()
     forecaster = Forecaster(series)
     compiled = time.perf_counter()
-    forecaster.fit_chain(series, Options(), np.random.default_rng(1))
+    forecaster.chain.fit(series, np.random.default_rng(1), draws=OPTIONS.draws, target_accept=OPTIONS.target_accept)
     seconds = time.perf_counter() - compiled
 
-    forecast = forecaster.forecast(series, Options(), seed=1)
-    ours = parameter_draws(forecast)
+    forecast = forecaster.forecast(series, OPTIONS, seed=1)
+    ours = parameter_draws(forecast.chain, forecast.residual)
     ours |= {f"r1_{year}": forecast.stage_draws("r1")[:, i - 4] for i, year in enumerate(series.future_years)}
     ours["last_residual_kt"] = forecast.residual["posterior"]["residual_kt"].to_numpy()[..., -1]
     medians = agreement({k: median_and_error(ours[k]) + median_and_error(jags[k]) for k in ours if k in jags})

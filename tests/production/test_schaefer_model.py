@@ -9,13 +9,15 @@ from xarray import Dataset, DataTree
 
 from opilio.production.comparison import pointwise_log_likelihood
 from opilio.production.dynamics import fishing_mortality
-from opilio.production.likelihood import log_likelihood, pack
+from opilio.production.likelihood import log_posterior
 from opilio.production.maximum_likelihood import maximise_likelihood
+from opilio.production.model import model_data
 from opilio.production.posterior import states
 from opilio.production.prior_table import tabulate
 from opilio.production.priors import PARAMETERS, Hyperprior, InverseGamma, Lognormal, LogUniform, Uniform
 from opilio.production.projection import Scenario, project
 from opilio.production.retrospective import mohns_rho, peels
+from opilio.production.simulation import simulate_stock
 from opilio.production.stock import Stock
 
 NAN = np.nan
@@ -39,37 +41,47 @@ def tree(**variables):
 def papers_log_density(stock, values, state):
     r, capacity, q, b0, process, observation = values
     b, catch = np.exp(state), stock.landings[1:] if stock.catch_before_survey else stock.landings[:-1]
-    expected = np.r_[b0, b[:-1] + r * b[:-1] * (1 - b[:-1]) - catch / capacity]
+    expected = np.r_[b0, b[:-1] + r * b[:-1] * (1 - b[:-1]) - catch / capacity].clip(1e-4)
     sd = np.sqrt(observation**2 + np.nan_to_num(np.log(1 + (stock.index_sd / stock.index) ** 2)))
     seen = stats.norm.logpdf(np.log(stock.index), np.log(q * capacity * b), sd)
     return stats.norm.logpdf(state, np.log(expected), process).sum() + np.nansum(seen)
 
 
-def some_point(seed):
-    rng = np.random.default_rng(seed)
-    return np.log([0.6, 100, 0.9, 0.8, 0.1, 0.12]) + rng.normal(0, 0.2, 6), rng.normal(size=7)
+PRIORS = [Lognormal(median, 0.3) for median in (0.6, 100, 0.9, 0.8, 0.1, 0.12)]
+TABLES = [tabulate(prior) for prior in PRIORS]
+
+
+def density(point, stocks, source, length):
+    return log_posterior(point, **model_data(stocks, TABLES * len(stocks), np.array(source), length))
 
 
 @pytest.mark.parametrize("catch_before_survey", [False, True])
 def test_the_samplers_coordinates_leave_the_papers_density_unchanged(catch_before_survey):
-    stock = replace(STOCK, catch_before_survey=catch_before_survey)
+    stock = replace(STOCK, catch_before_survey=catch_before_survey, index=np.array([NAN, 80, 70, 72, 75, 60, NAN]))
 
     def excess(seed):
-        logs, z = some_point(seed)
-        draws = dict(zip(PARAMETERS, np.exp(logs), strict=True))
+        u, z = np.split(np.random.default_rng(seed).normal(0, 1.5, 13), [6])
+        values = [table.value(each) for table, each in zip(TABLES, u, strict=True)]
+        draws = dict(zip(PARAMETERS, values, strict=True))
         jacobian = approx_fprime(z, lambda z: states(stock, draws, z)[0])
-        direct = papers_log_density(stock, np.exp(logs), states(stock, draws, z)[0]) + np.linalg.slogdet(jacobian)[1]
-        return log_likelihood(logs[None], z[None], pack(stock, 7)[None])[0][0] - z @ z / 2 - direct
+        direct = papers_log_density(stock, values, states(stock, draws, z)[0]) + np.linalg.slogdet(jacobian)[1]
+        return density(np.r_[u, z], [stock], [range(6)], 7)[0] - direct - stats.norm.logpdf(u).sum()
 
     assert np.ptp([excess(seed) for seed in range(5)]) < 1e-4
 
 
-def test_the_adjoint_equals_finite_differences():
-    def evaluate(x):
-        return log_likelihood(x[None, :6], x[None, 6:], pack(STOCK, 9)[None])
+def test_innovations_reach_every_state_that_outlasts_the_next_catch_and_no_other():
+    draws = dict(zip(PARAMETERS, np.array([0.6, 100, 0.9, 0.8, 0.1, 0.12]), strict=True))
+    ends = [np.exp(states(STOCK, draws, np.r_[extreme, np.zeros(6)])[0][0]) for extreme in (-1e7, 1e7)]
+    assert ends == pytest.approx(sorted(np.roots([-0.6, 1.6, -5 / 100])), rel=1e-5)
 
-    x = np.concatenate([*some_point(0), [0.3, -1]])
-    assert np.hstack(evaluate(x)[1:])[0] == pytest.approx(approx_fprime(x, lambda x: evaluate(x)[0][0]), abs=1e-4)
+
+def test_the_adjoint_equals_finite_differences_with_spare_years_and_a_shared_parameter():
+    def evaluate(point):
+        return density(point, [STOCK, replace(STOCK, catch_before_survey=True)], [range(6), [0, 7, 8, 9, 4, 11]], 9)
+
+    point = np.random.default_rng(0).normal(size=30)
+    assert evaluate(point)[1] == pytest.approx(approx_fprime(point, lambda x: evaluate(x)[0]), abs=1e-4)
 
 
 def test_the_hyperprior_equals_simulating_the_papers_hierarchy():
@@ -138,3 +150,20 @@ def test_mohns_rho_is_the_mean_relative_error_of_the_peels_last_years():
 def test_peels_stop_at_five_surveys():
     stock = replace(STOCK, index=np.full(7, 50.0))
     assert [peel.years[-1] for peel in peels(stock, 5)] == [2005, 2004]
+
+
+def test_peels_are_cut_by_date_across_years_without_a_survey():
+    index = np.array([80, 75, 70, 72, 68, NAN, NAN, 60, NAN, 66])
+    stock = Stock("gaps", np.arange(2000, 2010), index, np.full(10, NAN), np.full(10, 5.0))
+    assert [(peel.years[-1], peel.surveyed.sum()) for peel in peels(stock, 3)] == [(2008, 6), (2007, 6), (2006, 5)]
+
+
+@pytest.mark.parametrize("catch_before_survey", [False, True])
+def test_a_simulated_stock_follows_the_papers_dynamics_and_keeps_the_gaps(catch_before_survey):
+    stock = replace(STOCK, index_sd=np.full(7, NAN), catch_before_survey=catch_before_survey)
+    fit = tree(r=0.5, K=100, q=0.9, b0=0.8, sigma_process=0, sigma_observation=0)
+    made = simulate_stock(stock, fit, np.random.default_rng(1))
+    before = made.biomass[:-1]
+    assert made.biomass == pytest.approx([80, *(before + 0.5 * before * (1 - before / 100) - made.stock.removals)])
+    assert made.stock.index == pytest.approx(np.where(stock.surveyed, 0.9 * made.biomass, NAN), nan_ok=True)
+    assert made.stock.removals[1] / made.stock.index[1] == pytest.approx(stock.removals[1] / 80)

@@ -1,25 +1,29 @@
-import json
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
-import xarray
 
 from opilio.config.production import ProductionSettings
 from opilio.errors import InputError
-from opilio.io.production_series import as_stock
+from opilio.io.fits import read_fit
+from opilio.io.production_series import as_stock, read_stocks
+from opilio.io.write import write_table
+from opilio.language import speaking
 from opilio.production.checks import model_checks
 from opilio.production.model import Sampler, fit_stock, fit_stocks
 from opilio.production.priors import Hyperprior, Uniform, default_priors
-from opilio.steps import production, production_series
 from opilio.steps.job import Job
+from opilio.steps.production import fit as fit_step
+from opilio.steps.production import present, selftest
+from opilio.steps.production import series as series_step
 
 RESOURCES = Path(__file__).parents[2] / "resources"
 SERIES = pd.read_csv(RESOURCES / "production_series.csv")
 NORTH = as_stock("N-ENS", SERIES[SERIES.stock == "N-ENS"], catch_before_survey=True)
-SAMPLER = Sampler(seed=1, chains=4, draws=1000, tune=400, target_accept=0.95, length=25)
+QUICK = {"chains": 4, "draws": 500, "tune": 200, "target_accept": 0.9, "max_step": 1}
+SAMPLER = Sampler(seed=1, length=25, **QUICK | {"draws": 1000})
 MEYER_AND_MILLAR = {
     "r": {"family": "lognormal", "median": np.exp(-1.38), "sd_log": 3.845**-0.5},
     "K": {"family": "lognormal", "median": np.exp(5.042905), "sd_log": 3.7603664**-0.5},
@@ -32,10 +36,17 @@ MEYER_AND_MILLAR = {
 
 def read_series(folder, series, **section):
     series.to_csv(folder / "series.csv", index=False)
-    settings = {"production": section, "stock": "own", "first_year": None, "last_year": None}
-    settings |= {"seed": 1, "cores": 1, "simulated": False}
-    production_series.run(Job({"series": [folder / "series.csv"]}, {"table": [folder / "table.csv"]}, settings))
-    return Job({"table": [folder / "table.csv"]}, {"folder": [folder / "out"]}, settings)
+    return prepare(folder, {"series": [folder / "series.csv"]}, section)
+
+
+def prepare(folder, inputs, section):
+    settings = {"production": section, "stock": "own", "polygon": "all", "first_year": None, "last_year": None}
+    series_step.run(Job(inputs, {"table": [folder / "table.csv"]}, settings))
+    return Job({"table": [folder / "table.csv"]}, {"folder": [folder / "out"]}, {"production": section, "seed": 1})
+
+
+def read(folder, name):
+    return pd.read_csv(folder / f"tables/{name}.csv")
 
 
 def medians(fit):
@@ -43,36 +54,102 @@ def medians(fit):
 
 
 @pytest.fixture(scope="module")
-def albacore(tmp_path_factory):
-    # Two years without a survey follow the data. They change no estimate, and let all tests use one compiled model.
-    later = pd.DataFrame({"stock": "albacore", "year": [1990, 1991], "landings": 20})
-    series = pd.concat([SERIES[SERIES.stock == "albacore"], later])
-    stocks = {"albacore": {"priors": MEYER_AND_MILLAR}}
-    job = read_series(tmp_path_factory.mktemp("albacore"), series, unit="kt", stocks=stocks, retrospective_years=1)
-    production.run(job)
-    return job.output("folder")
+def two_stocks(tmp_path_factory):
+    series = SERIES[SERIES.stock.isin(["N-ENS", "S-ENS"])].copy()
+    series.loc[(series.stock == "N-ENS") & (series.year == 2022), "index"] = np.nan
+    section = {"shared": [["r"]], "retrospective_years": 1, "maximum_likelihood": True, "unit": "kt"} | QUICK
+    job = read_series(tmp_path_factory.mktemp("two"), series, catch_timing="before_survey", **section)
+    fit_step.run(job)
+    return job
 
 
-def test_albacore_has_meyer_and_millars_medians(albacore):
-    found = pd.read_csv(albacore / "tables/production_parameters.csv").set_index("parameter")["median"]
+def test_a_shared_parameter_has_one_posterior_that_is_narrower_than_either_stocks_own(two_stocks):
+    shared = read(two_stocks.output("folder"), "production_shared_parameters").set_index("parameter")
+    separate = read(two_stocks.output("folder"), "production_parameters").set_index("parameter")
+    assert shared["median"]["r"].nunique() == 1 and shared["median"]["K"].nunique() == 2
+    assert shared.sd["r"].max() < separate.sd["r"].min()
+
+
+def test_loo_cannot_tell_sharing_from_not_where_the_stocks_agree_on_r(two_stocks):
+    folder = two_stocks.output("folder")
+    assert np.ptp(read(folder, "production_parameters").query("parameter == 'r'")["median"]) < 0.05
+    models = read(folder, "production_models")
+    assert set(models.model) == {"separate", "shared r"}
+    assert models.elpd_diff.tolist() == pytest.approx([0, models.elpd_loo[1] - models.elpd_loo[0]])
+    assert -2 < models.elpd_diff[1] < 0
+
+
+def test_a_retrospective_that_ends_in_a_gap_knows_less_of_its_last_year(two_stocks):
+    rows = read(two_stocks.output("folder"), "production_retrospective")
+    rows = rows.query("stock == 'N-ENS' and quantity == 'biomass' and last_year == 2022").set_index("year")
+    cv = rows.sd / rows["mean"]
+    assert rows.index[-1] == 2022 and cv[2022] > cv[2021]
+
+
+def test_a_fit_is_saved_in_arvizs_groups(two_stocks):
+    fit = read_fit(two_stocks.output("folder") / "fits/production_N-ENS.nc")
+    assert {"posterior", "prior", "posterior_predictive", "observed_data", "sample_stats"} <= set(fit.children)
+
+
+def test_the_french_section_has_each_stocks_figures_and_the_tables_numbers(two_stocks):
+    folder = two_stocks.output("folder")
+    job = Job(two_stocks.input_paths | {"stage": [folder]}, {}, {"collapse_fraction": 0.1})
+    with speaking("fr"):
+        section = present.compose(job)
+        names = [chart.name for chart in section.charts]
+    kinds = ("fit", "kobe", "precautionary", "projections", "priors", "traces", "predictive", "retrospective")
+    assert names == [f"production_{kind}_{stock}" for stock in ("N-ENS", "S-ENS") for kind in kinds]
+    biomass = f"{read(folder, 'production_status').biomass[0]:.3g}".replace(".", ",")
+    assert f"la biomasse en 2023 était de {biomass} kt" in section.results[0]
+
+
+def test_self_test_replicates_do_not_depend_on_their_batch(two_stocks, tmp_path):
+    def batch(number, batches):
+        settings = {"production": QUICK | {"draws": 50}, "seed": 1, "batch": number}
+        settings["selftest"] = {"model_replicates": 2, "batches": batches}
+        inputs = two_stocks.input_paths | {"stage": two_stocks.outputs("folder")}
+        selftest.run(Job(inputs, {"replicates": [tmp_path / "rows.csv"]}, settings))
+        return pd.read_csv(tmp_path / "rows.csv")
+
+    whole = batch(0, 1)
+    assert whole.truth.nunique() == 8 and whole.estimate.between(whole.truth / 4, whole.truth * 4).all()
+    pd.testing.assert_frame_equal(batch(1, 2), whole[whole.replicate == 1].reset_index(drop=True))
+
+
+def test_the_kriged_input_is_the_headline_polygons_category_in_the_chosen_unit(tmp_path):
+    years = [2001, 2002, 2004, 2005, 2006]
+    wanted = pd.DataFrame({"year": years, "category": "commercial", "polygon": "all", "estimate": 5000, "se": 400})
+    others = [wanted.assign(polygon="part", estimate=1), wanted.assign(category="residual", estimate=2)]
+    write_table(pd.concat([*others, wanted]).assign(unit="t"), tmp_path / "tables/biomass.csv")
+    write_table(pd.DataFrame({"year": range(1999, 2009), "landings_t": range(100, 1100, 100)}), tmp_path / "catch.csv")
+    inputs = {"biomass": [tmp_path], "landings": [tmp_path / "catch.csv"]}
+    (stock,) = read_stocks(prepare(tmp_path, inputs, {"unit": "kt", "catch_timing": "before_survey"}).input("table"))
+    assert stock.index == pytest.approx([5, 5, np.nan, 5, 5, 5], nan_ok=True) and stock.index_sd[0] == 0.4
+    assert stock.removals == pytest.approx([0.4, 0.5, 0.6, 0.7, 0.8])
+    with pytest.raises(InputError, match='"females" is not kriged in tonnes'):
+        prepare(tmp_path, inputs, {"category": "females"})
+
+
+@pytest.mark.slow
+def test_albacore_has_meyer_and_millars_medians(tmp_path):
+    series = SERIES[SERIES.stock == "albacore"]
+    job = read_series(tmp_path, series, unit="kt", priors=MEYER_AND_MILLAR, retrospective_years=0)
+    fit_step.run(job)
+    found = read(job.output("folder"), "production_parameters").set_index("parameter")["median"]
     assert found[["r", "K", "q"]].tolist() == pytest.approx([0.29, 266, 0.24], rel=0.05)
-    assert pd.read_csv(albacore / "tables/checks.csv").passed.all()
+    assert read(job.output("folder"), "checks").passed.all()
 
 
-def test_the_report_section_lists_files_that_exist(albacore):
-    section = json.loads((albacore / ".section.json").read_text())
-    assert len(section["figures"]) == 8
-    assert all((albacore / kind / each["file"]).is_file() for kind in ("figures", "tables") for each in section[kind])
-    with xarray.open_datatree(albacore / "fits/production_albacore.nc") as fit:
-        assert {"posterior", "prior", "posterior_predictive", "observed_data", "sample_stats"} <= set(fit.children)
-
-
-def test_the_papers_southern_stock_has_the_medians_of_jags():
-    rows = pd.read_csv(RESOURCES / "scotian_shelf_2010.csv").query("area == 'S-ENS'")
-    rows = rows.assign(index=1.27 * rows.modelled_biomass_kt, index_sd=np.nan, landings=rows.landings_kt)
-    stock = as_stock("S-ENS", rows)
-    fit = fit_stock(stock, default_priors(stock) | {"K": Hyperprior(50), "b0": Uniform(0.3, 0.9)}, SAMPLER)
-    assert medians(fit) == pytest.approx([0.64, 58.4, 1.27], rel=0.03)
+@pytest.mark.slow
+def test_the_papers_hardest_fished_stock_has_the_medians_of_jags_and_no_divergence():
+    rows = pd.read_csv(RESOURCES / "scotian_shelf_2010.csv").query("area == '4X'")
+    stock = as_stock(
+        "4X", rows.assign(index=0.84 * rows.modelled_biomass_kt, index_sd=np.nan, landings=rows.landings_kt)
+    )
+    priors = default_priors(stock) | {"K": Hyperprior(1), "b0": Uniform(0.05, 0.15)}
+    fit = fit_stock(stock, priors, Sampler(seed=1, length=25, **ProductionSettings().sampler))
+    assert medians(fit) == pytest.approx([1.29, 1.20, 0.84], rel=0.03)
+    assert not fit["sample_stats"]["diverging"].any()
 
 
 def test_tonnes_give_the_conclusions_of_kilotonnes():
@@ -81,8 +158,10 @@ def test_tonnes_give_the_conclusions_of_kilotonnes():
     assert in_t == pytest.approx(in_kt * [1, 1000, 1], rel=0.03)
 
 
-def test_one_seed_gives_the_same_draws_on_any_number_of_cores():
-    one, two = (fit_stock(NORTH, default_priors(NORTH), replace(SAMPLER, draws=50, cores=cores)) for cores in (1, 2))
+def test_one_seed_gives_the_same_draws_on_any_number_of_threads():
+    one, two = (
+        fit_stock(NORTH, default_priors(NORTH), replace(SAMPLER, draws=50, threads=threads)) for threads in (1, 2)
+    )
     assert one["posterior"].equals(two["posterior"])
 
 
@@ -90,6 +169,12 @@ def test_a_guess_for_k_that_conflicts_with_the_index_fails_a_check():
     priors = default_priors(NORTH) | {"K": Hyperprior(2.5)}
     checks = model_checks(NORTH, priors, fit_stock(NORTH, priors, replace(SAMPLER, draws=200)))
     assert not checks.set_index("check").passed["prior_tail_K"]
+
+
+def test_a_catch_beyond_any_stock_that_the_prior_allows_is_refused():
+    stock = replace(NORTH, landings=1000 * NORTH.landings)
+    with pytest.raises(InputError, match=r"N-ENS, \d{4}: the catch.*prior for K"):
+        fit_stock(stock, default_priors(stock), SAMPLER)
 
 
 def test_stocks_cannot_share_a_parameter_whose_priors_differ():

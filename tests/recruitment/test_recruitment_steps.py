@@ -1,41 +1,72 @@
-import json
+from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
-import xarray as xr
 
-from opilio.config.recruitment import RecruitmentSettings
+from opilio.config.assessment import Config
 from opilio.errors import InputError
-from opilio.steps import recruitment, recruitment_series
+from opilio.io.fits import read_fit
+from opilio.language import speaking
+from opilio.recruitment.forecast import Forecaster, Options
+from opilio.recruitment.series import StageSeries, log_moments
+from opilio.recruitment.simulation import simulate_stages
 from opilio.steps.job import Job
+from opilio.steps.recruitment import fit, present, selftest, series
 
 STAGES = Path(__file__).resolve().parents[2] / "resources/gulf_stages.csv"
+POINTS = {"blim_t": 10_000, "busr_t": 41_400, "flim": 0.346}
+QUICK = {"draws": 300, "residual_batches": 1}
 
 
-def settings(section=None, **top):
-    return {
-        "recruitment": RecruitmentSettings(**section or {}).model_dump(mode="json"),
-        "reference_points": {"blim_t": 10_000, "busr_t": 41_400, "flim": 0.2},
-        **{"stock": "gulf", "polygon": None, "first_year": None, "last_year": None},
-        **{"seed": 1, "simulated": False, "cores": 1},
-    } | top
-
-
-def read(table, folder, **top):
+def read(table, folder, last_year=None):
     table.to_csv(folder / "own.csv", index=False)
-    paths = {"series": [str(folder / "own.csv")]}, {"table": [str(folder / "series.csv")]}
-    recruitment_series.run(Job(*paths, settings(**top)))
+    settings = {"stock": "gulf", "first_year": None, "last_year": last_year, "quota_years": []}
+    series.run(Job({"series": [folder / "own.csv"]}, {"table": [folder / "series.csv"]}, settings))
     return pd.read_csv(folder / "series.csv")
+
+
+def run_stage(table, folder, section, points, threads=1):
+    read(table, folder)
+    settings = {"recruitment": section, "reference_points": points, "seed": 1}
+    fit.run(Job({"table": [folder / "series.csv"]}, {"folder": [folder]}, settings, threads))
+    return folder
+
+
+def with_gaps():
+    """No survey in 2004, and no count of R3 in 2008."""
+    table = pd.read_csv(STAGES)
+    table.loc[table.year == 2004, table.columns.difference(["year", "landings_kt"])] = np.nan
+    table.loc[table.year == 2008, "r3_million"] = np.nan
+    return table
+
+
+def section_of(folder, start):
+    settings = {"stock": "gulf", "start": start, "survival_years": 6, "accepted_risk": 0.5}
+    section = present.compose(Job({"stage": [folder]}, {}, settings))
+    return section, [chart.name for chart in section.charts]
+
+
+@pytest.fixture(scope="module", autouse=True)
+def forecaster(tmp_path_factory):
+    """One compilation serves the module, as it serves a stage's refits."""
+    compiled = Forecaster(StageSeries.from_table(read(pd.read_csv(STAGES), tmp_path_factory.mktemp("compile"))))
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(fit, "Forecaster", lambda _: compiled)
+        patch.setattr(selftest, "ChainSampler", lambda _: compiled.chain)
+        yield compiled
 
 
 @pytest.fixture(scope="module")
 def results(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("recruitment")
-    read(pd.read_csv(STAGES), folder)
-    section = {"flim": 0.346, "hindcasts": 1, "quotas_t": {2014: 20_000}}
-    recruitment.run(Job({"table": [str(folder / "series.csv")]}, {"folder": [str(folder)]}, settings(section)))
-    return folder
+    section = {"hindcasts": 1, "quotas_t": {2014: 20_000}, "residual_batches": 1}
+    return run_stage(pd.read_csv(STAGES), tmp_path_factory.mktemp("whole"), section, POINTS)
+
+
+@pytest.fixture(scope="module")
+def sparse(tmp_path_factory):
+    return run_stage(with_gaps(), tmp_path_factory.mktemp("sparse"), QUICK | {"hindcasts": 0}, {})
 
 
 def test_the_forecast_reproduces_table_6(results):
@@ -50,11 +81,14 @@ def test_25_9_kt_has_even_odds_of_passing_flim_and_a_decided_quota_is_kept(resul
     assert list(chosen.quota_t[:2]) == pytest.approx([25_900, 20_000], rel=0.01)
 
 
-def test_every_fit_passes_its_checks_and_is_saved(results):
-    checks = pd.read_csv(results / "tables/checks.csv")
+@pytest.mark.slow
+def test_every_check_passes_with_the_default_effort(tmp_path):
+    checks = pd.read_csv(run_stage(pd.read_csv(STAGES), tmp_path, {"hindcasts": 1}, POINTS) / "tables/checks.csv")
     assert checks.passed.all() and checks.subject.nunique() == 4
-    with xr.open_datatree(results / "fits/recruitment_residual_to_2011.nc") as fit:
-        assert fit["posterior"]["year"].max() == 2011
+
+
+def test_a_hindcasts_fit_is_saved_and_ends_with_its_last_survey(results):
+    assert read_fit(results / "fits/recruitment_residual_to_2011.nc")["posterior"]["year"].max() == 2011
 
 
 def test_a_hindcast_is_set_against_the_survey_that_it_did_not_see(results):
@@ -62,9 +96,75 @@ def test_a_hindcast_is_set_against_the_survey_that_it_did_not_see(results):
     assert (row.year, row.observed, row.no_change) == (2012, 48.96, 29.39)
 
 
-def test_the_report_names_files_that_exist(results):
-    section = json.loads((results / ".section.json").read_text())
-    assert all((results / kind / entry["file"]).is_file() for kind in ("figures", "tables") for entry in section[kind])
+def test_the_french_section_has_every_figure_and_the_tables_numbers(results):
+    with speaking("fr"):
+        section, names = section_of(results, "survey")
+    assert names == [f"recruitment_{kind}" for kind in ("stages", "risk", "hindcasts", "traces")]
+    median = f"{pd.read_csv(results / 'tables/recruitment_forecast.csv')['median'][0]:.1f}".replace(".", ",")
+    assert f"de 2013 est de {median} kt" in section.results[0]
+
+
+def test_a_year_without_a_survey_is_estimated_from_its_neighbours_and_less_surely(results, sparse):
+    whole, gapped = (
+        pd.read_csv(folder / "tables/recruitment_stages.csv").set_index(["year", "quantity"]).loc[2004]
+        for folder in (results, sparse)
+    )
+    for quantity in ("r1", "r4", "residual"):
+        assert np.isnan(gapped.observed[quantity]) and gapped.sd[quantity] > whole.sd[quantity]
+        assert gapped.lower[quantity] < whole.observed[quantity] < gapped.upper[quantity]
+
+
+def test_without_reference_points_the_last_landings_continue_and_no_risk_is_given(sparse):
+    quotas_t = pd.read_csv(sparse / "tables/biomass_forecast.csv").quota_t
+    assert quotas_t.tolist() == pytest.approx([1000 * pd.read_csv(STAGES).landings_kt.iloc[-1]] * 4)
+    assert not list(sparse.glob("tables/risk*"))
+    section, names = section_of(sparse, "survey")
+    assert "recruitment_risk" not in names and "no reference points" in section.left_out[0]
+
+
+def test_some_reference_points_without_the_others_are_refused():
+    with pytest.raises(ValueError, match="also needs recruitment.blim_t and recruitment.busr_t"):
+        Config(name="own", recruitment={"series": "stages.csv", "flim": 0.3})
+
+
+def test_two_threads_give_the_bytes_of_one(sparse, tmp_path):
+    run_stage(with_gaps(), tmp_path, QUICK | {"hindcasts": 0}, {}, threads=2)
+    one, two = ({path.name: path.read_bytes() for path in folder.glob("tables/*")} for folder in (sparse, tmp_path))
+    assert len(one) == 5 and one == two
+
+
+def test_a_model_start_is_the_fitted_recruitment_plus_the_fitted_residual(forecaster, results):
+    gulf = StageSeries.from_table(pd.read_csv(results / "series.csv"))
+    gulf = replace(gulf, estimate=gulf.estimate.assign(commercial=500.0))
+    options = Options(**QUICK, target_accept=0.9, survival_years=6, start="model")
+    fitted = pd.read_csv(results / "tables/recruitment_stages.csv").query("year == 2012").set_index("quantity")["mean"]
+    start_t = forecaster.forecast(gulf, options, seed=1).outlook.commercial_t
+    assert start_t.mean() == pytest.approx(1000 * (fitted["r1"] + fitted["residual"]), rel=0.02)
+
+
+def test_simulated_surveys_keep_the_gaps_and_err_as_the_model_supposes(sparse):
+    gulf = StageSeries.from_table(pd.read_csv(sparse / "series.csv"))
+    chain, rng = read_fit(sparse / "fits/recruitment_stages.nc").isel(chain=[0], draw=[0]), np.random.default_rng(1)
+    surveys = [simulate_stages(gulf, chain, rng)[0] for _ in range(100)]
+    assert surveys[0].estimate.isna().equals(gulf.estimate.isna())
+    mean, variance = log_moments(
+        *np.array([(each.estimate.loc[1997], each.se.loc[1997]) for each in surveys]).swapaxes(0, 1)[..., :4]
+    )
+    z = (mean - np.log(chain["posterior"]["abundance"].to_numpy()[0, 0, 0])) / np.sqrt(variance)
+    assert (z.mean(), z.std()) == pytest.approx((0, 1), abs=0.15)
+
+
+def test_self_test_replicates_do_not_depend_on_their_batch(results, tmp_path):
+    def batch(number, batches):
+        settings = {"sampler": {"draws": 200, "target_accept": 0.9}, "seed": 1, "batch": number}
+        settings["selftest"] = {"model_replicates": 2, "batches": batches}
+        inputs = {"table": [results / "series.csv"], "stage": [results]}
+        selftest.run(Job(inputs, {"replicates": [tmp_path / "rows.csv"]}, settings))
+        return pd.read_csv(tmp_path / "rows.csv")
+
+    whole = batch(0, 1)
+    assert whole.truth.nunique() == 8 and whole.estimate.between(whole.truth / 3, whole.truth * 3).all()
+    pd.testing.assert_frame_equal(batch(1, 2), whole[whole.replicate == 1].reset_index(drop=True))
 
 
 @pytest.mark.parametrize("fault", [{"r2_million": 0}, {"r1_kt": -1}, {"r3_sd": None}, {"landings_kt": None}])

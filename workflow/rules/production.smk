@@ -1,23 +1,38 @@
 rule production_series:
+    """Read and check each stock's index and landings: the user's own, or the kriged ones."""
     input:
         series=data(CONFIG.production.series),
-        biomass=staged("biomass") if not CONFIG.production.series else [],
-        landings=rules.yearly_tables.output.landings if not CONFIG.production.series else [],
+        biomass=[] if CONFIG.production.series else staged("biomass"),
+        landings=[] if CONFIG.production.series else rules.yearly_tables.output.landings,
     output:
         table=WORK / "production_series.csv",
     log:
         LOGS / "production_series.log",
     conda:
-        ENVS / "bayes.yaml"
+        ENVS / "core.yaml"
     params:
-        step("production_series", **model_settings("production")),
+        step(
+            "production.series",
+            stock=CONFIG.name,
+            polygon=CONFIG.biomass and CONFIG.biomass.polygon,
+            first_year=CONFIG.first_year,
+            last_year=CONFIG.last_year,
+            production=CONFIG.production.model_dump(
+                include={"unit", "category", "catch_timing", "stocks", "shared", "shared_stocks"}
+            ),
+        ),
     shell:
         RUN_STEP
 
 
+if CONFIG.production.series:
+    READ_FIRST.append(rules.production_series.output)
+
+
 rule fit_production:
+    """Fit the Schaefer model to each stock, with projections and retrospectives."""
     input:
-        table=WORK / "production_series.csv",
+        table=rules.production_series.output.table,
         after=ancient(INPUTS_READ),
     output:
         folder=directory(staged("production")),
@@ -25,11 +40,51 @@ rule fit_production:
         LOGS / "fit_production.log",
     conda:
         ENVS / "bayes.yaml"
+    threads: max(1, min(4, workflow.cores // 2))
     params:
-        step("production", **model_settings("production")),
+        step(
+            "production.fit",
+            production=CONFIG.production.model_dump(exclude={"series", "category", "catch_timing"}),
+            seed=CONFIG.seed,
+        ),
     shell:
         RUN_STEP
 
 
-if CONFIG.production.series:
-    READ_FIRST.append(rules.production_series.output)
+rule present_production:
+    """Draw the production figures and write their section of the report."""
+    input:
+        stage=rules.fit_production.output.folder,
+        table=rules.production_series.output.table,
+    output:
+        folder=directory(presented("production")),
+    log:
+        LOGS / "present_production.log",
+    conda:
+        ENVS / "core.yaml"
+    params:
+        step("production.present", simulated=SIMULATED, collapse_fraction=CONFIG.production.collapse_fraction),
+    shell:
+        RUN_STEP
+
+
+rule selftest_production:
+    """Refit the Schaefer model to one batch of simulated stocks."""
+    input:
+        stage=rules.fit_production.output.folder,
+        table=rules.production_series.output.table,
+    output:
+        replicates=selftest_batch("production"),
+    log:
+        LOGS / "selftest_production/{batch}.log",
+    conda:
+        ENVS / "bayes.yaml"
+    params:
+        step(
+            "production.selftest",
+            selftest=CONFIG.selftest,
+            seed=CONFIG.seed,
+            production=CONFIG.production.model_dump(include={"priors", "stocks", *CONFIG.production.sampler}),
+        ),
+    shell:
+        RUN_STEP

@@ -1,23 +1,37 @@
 rule recruitment_series:
+    """Read and check the stages and landings: the user's own, or the kriged ones."""
     input:
         series=data(CONFIG.recruitment.series),
-        biomass=staged("biomass") if not CONFIG.recruitment.series else [],
-        landings=rules.yearly_tables.output.landings if not CONFIG.recruitment.series else [],
+        biomass=[] if CONFIG.recruitment.series else staged("biomass"),
+        landings=[] if CONFIG.recruitment.series else rules.yearly_tables.output.landings,
     output:
         table=WORK / "recruitment_series.csv",
     log:
         LOGS / "recruitment_series.log",
     conda:
-        ENVS / "bayes.yaml"
+        ENVS / "core.yaml"
     params:
-        step("recruitment_series", **model_settings("recruitment")),
+        step(
+            "recruitment.series",
+            stock=CONFIG.name,
+            polygon=CONFIG.biomass and CONFIG.biomass.polygon,
+            first_year=CONFIG.first_year,
+            last_year=CONFIG.last_year,
+            categories=CONFIG.recruitment.categories,
+            quota_years=list(CONFIG.recruitment.quotas_t),
+        ),
     shell:
         RUN_STEP
 
 
+if CONFIG.recruitment.series:
+    READ_FIRST.append(rules.recruitment_series.output)
+
+
 rule fit_recruitment:
+    """Forecast recruitment and biomass, with the risk of each quota and the hindcasts."""
     input:
-        table=WORK / "recruitment_series.csv",
+        table=rules.recruitment_series.output.table,
         after=ancient(INPUTS_READ),
     output:
         folder=directory(staged("recruitment")),
@@ -25,11 +39,56 @@ rule fit_recruitment:
         LOGS / "fit_recruitment.log",
     conda:
         ENVS / "bayes.yaml"
+    threads: max(1, min(4, workflow.cores // 2))
     params:
-        step("recruitment", **model_settings("recruitment")),
+        step(
+            "recruitment.fit",
+            recruitment=CONFIG.recruitment.model_dump(exclude={"series", "categories", "blim_t", "busr_t", "flim"}),
+            reference_points=CONFIG.recruitment.reference_points(CONFIG),
+            seed=CONFIG.seed,
+        ),
     shell:
         RUN_STEP
 
 
-if CONFIG.recruitment.series:
-    READ_FIRST.append(rules.recruitment_series.output)
+rule present_recruitment:
+    """Draw the recruitment figures and write their section of the report."""
+    input:
+        stage=rules.fit_recruitment.output.folder,
+    output:
+        folder=directory(presented("recruitment")),
+    log:
+        LOGS / "present_recruitment.log",
+    conda:
+        ENVS / "core.yaml"
+    params:
+        step(
+            "recruitment.present",
+            simulated=SIMULATED,
+            stock=CONFIG.name,
+            **CONFIG.recruitment.model_dump(include={"start", "survival_years", "accepted_risk"}),
+        ),
+    shell:
+        RUN_STEP
+
+
+rule selftest_recruitment:
+    """Forecast recruitment from one batch of simulated surveys."""
+    input:
+        stage=rules.fit_recruitment.output.folder,
+        table=rules.recruitment_series.output.table,
+    output:
+        replicates=selftest_batch("recruitment"),
+    log:
+        LOGS / "selftest_recruitment/{batch}.log",
+    conda:
+        ENVS / "bayes.yaml"
+    params:
+        step(
+            "recruitment.selftest",
+            selftest=CONFIG.selftest,
+            seed=CONFIG.seed,
+            sampler=CONFIG.recruitment.model_dump(include={"draws", "target_accept"}),
+        ),
+    shell:
+        RUN_STEP

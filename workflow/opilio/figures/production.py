@@ -8,8 +8,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from opilio.figures.canvas import BLUE, GREEN, ORANGE, RED, Chart, panels, shared_legend, whole_years
+from opilio.language import local_digits, say
 from opilio.production.assessment import Assessment
-from opilio.production.posterior import pooled
+from opilio.sampling.draws import pooled
 
 _CLOUD_DRAWS = 800
 
@@ -22,7 +23,13 @@ def charts(assessment: Assessment, unit: str) -> Iterator[Chart]:
 
 
 def amount(value: float) -> str:
-    return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
+    return local_digits(f"{value:,.0f}" if value >= 100 else f"{value:.3g}")
+
+
+def scenario_label(kind: str, level: float, unit: str) -> str:
+    if kind == "harvest_rate":
+        return say("Harvest rate {percent:g}%", percent=100 * level)
+    return say("Catch {amount} {unit}", amount=amount(level), unit=unit)
 
 
 def band(panel: Axes, rows: pd.DataFrame, colour: str, label: str) -> None:
@@ -33,92 +40,114 @@ def band(panel: Axes, rows: pd.DataFrame, colour: str, label: str) -> None:
 
 def fit_to_index(assessment: Assessment, unit: str) -> Chart:
     stock, fit = assessment.stock, assessment.fit
-    figure, axes = panels(3, "Year", "", (3.7, 3.2))
-    labels = {"biomass": f"Biomass ({unit})", "F": "Fishing mortality (per year)", "production": f"Production ({unit})"}
+    figure, axes = panels(3, say("Year"), "", (3.7, 3.2))
+    labels = {
+        "biomass": say("Biomass ({unit})", unit=unit),
+        "F": say("Fishing mortality (per year)"),
+        "production": say("Production ({unit})", unit=unit),
+    }
     for panel, (quantity, label), point in zip(axes, labels.items(), ("BMSY", "FMSY", "MSY"), strict=True):
-        band(panel, _rows(assessment, quantity), BLUE, "Median and 95%")
-        panel.axhline(np.median(pooled(fit, point)), color="black", ls="--", lw=1, label="At MSY")
+        band(panel, _rows(assessment, quantity), BLUE, say("Median and 95%"))
+        panel.axhline(np.median(pooled(fit, point)), color="black", ls="--", lw=1, label=say("At MSY"))
         panel.set_ylabel(label)
     scaled = stock.index / np.median(pooled(fit, "q"))
     factor = np.exp(1.96 * np.sqrt(stock.log_index_variance))
     errors = [scaled - scaled / factor, scaled * factor - scaled]
-    axes[0].errorbar(stock.years, scaled, errors, fmt="o", color="black", ms=3, lw=0.7, label="Index ÷ q")
-    axes[2].plot(stock.years, stock.landings, "s", color=ORANGE, ms=3, label="Landings")
+    axes[0].errorbar(stock.years, scaled, errors, fmt="o", color="black", ms=3, lw=0.7, label=say("Index ÷ q"))
+    axes[2].plot(stock.years, stock.landings, "s", color=ORANGE, ms=3, label=say("Landings"))
     for panel in axes[:2]:
         panel.set_ylim(bottom=0)
     figure.subplots_adjust(wspace=0.34)
     shared_legend(figure)
-    caption = "The index is divided by the median q, with its own 95% interval where it has one."
-    return Chart("fit", f"{stock.name}: fit to the index", caption, figure)
+    caption = say("The index is divided by the median q, with its own 95% interval where it has one.")
+    return Chart("fit", say("{stock}: fit to the index", stock=stock.name), caption, figure)
 
 
 def kobe(assessment: Assessment) -> Chart:
     stock, fit = assessment.stock, assessment.fit
-    figure, (panel,) = panels(1, "Biomass ÷ BMSY", "F ÷ FMSY", (6.5, 4.6))
+    figure, (panel,) = panels(1, say("Biomass ÷ BMSY"), say("F ÷ FMSY"), (6.5, 4.6))
     path = [_rows(assessment, quantity)["median"].to_numpy() for quantity in ("B/BMSY", "F/FMSY")]
     cloud = [pooled(fit, name)[:, -1] / pooled(fit, point) for name, point in (("biomass", "BMSY"), ("F", "FMSY"))]
     right, top = (1.1 * max(1.5, a.max(), np.quantile(b, 0.99)) for a, b in zip(path, cloud, strict=True))
     for x, y, colour in ((0, 0, ORANGE), (0, top, RED), (right, top, ORANGE), (right, 0, GREEN)):
         panel.fill_between([1, x], 1, y, color=colour, alpha=0.35 if colour == RED else 0.14, linewidth=0)
         share = np.mean(((cloud[0] >= 1) == (x > 1)) & ((cloud[1] > 1) == (y > 1)))
-        panel.text(0.95 if x else 0.05, 0.96 if y else 0.04, f"{share:.0%}", transform=panel.transAxes, ha="center")
+        panel.text(
+            0.95 if x else 0.05,
+            0.96 if y else 0.04,
+            local_digits(f"{share:.0%}"),
+            transform=panel.transAxes,
+            ha="center",
+        )
     panel.axhline(1, color="black", lw=0.8)
     panel.axvline(1, color="black", lw=0.8)
     step = max(1, len(cloud[0]) // _CLOUD_DRAWS)
-    panel.plot(cloud[0][::step], cloud[1][::step], ".", color="0.4", ms=3, alpha=0.4, label=f"{stock.years[-1]} draws")
+    panel.plot(
+        cloud[0][::step],
+        cloud[1][::step],
+        ".",
+        color="0.4",
+        ms=3,
+        alpha=0.4,
+        label=say("Draws for {year}", year=stock.years[-1]),
+    )
     _path(panel, path[0], path[1], stock.years)
     panel.set(xlim=(0, right), ylim=(0, top))
     shared_legend(figure)
-    caption = "The corners give the last year's probability of lying in each quadrant."
-    return Chart("kobe", f"{stock.name}: Kobe plot", caption, figure)
+    caption = say("The corners give the last year's probability of lying in each quadrant.")
+    return Chart("kobe", say("{stock}: Kobe plot", stock=stock.name), caption, figure)
 
 
 def precautionary_diagram(assessment: Assessment, unit: str) -> Chart:
     stock, fit = assessment.stock, assessment.fit
-    figure, (mortality, catch) = panels(2, f"Biomass ({unit})", "", (5, 4))
+    figure, (mortality, catch) = panels(2, say("Biomass ({unit})", unit=unit), "", (5, 4))
     biomass, fishing = _rows(assessment, "biomass"), _rows(assessment, "F")
     capacity, last = np.median(pooled(fit, "K")), biomass.iloc[-1]
     right = 1.1 * max(capacity, biomass["median"].max(), last.upper)
     for rate, style in ((0.1, "--"), (0.2, "-"), (0.3, "-.")):
-        line: dict[str, Any] = {"color": "0.45", "ls": style, "lw": 1, "label": f"{rate:.0%} harvest"}
+        line: dict[str, Any] = {"color": "0.45", "ls": style, "lw": 1, "label": say("{rate:.0%} harvest", rate=rate)}
         mortality.axhline(-np.log1p(-rate), **line)
         # Drawn against the biomass that a fishery left, a rate's line is steeper.
         catch.plot([0, right], [0, right * rate / (1 - rate * stock.catch_before_survey)], **line)
-    mortality.axhline(np.median(pooled(fit, "FMSY")), color=RED, ls=":", label="FMSY")
+    mortality.axhline(np.median(pooled(fit, "FMSY")), color=RED, ls=":", label=say("FMSY"))
     for panel, values in ((mortality, fishing["median"].to_numpy()), (catch, stock.landings)):
         for start, end, colour in ((0, capacity / 4, RED), (capacity / 4, capacity / 2, ORANGE)):
             panel.axvspan(start, end, color=colour, alpha=0.3 if colour == RED else 0.14, linewidth=0)
-        for share, label in ((0.25, "BMSY/2"), (0.5, "BMSY"), (1, "K")):
+        for share, label in ((0.25, say("BMSY") + "/2"), (0.5, say("BMSY")), (1, "K")):
             panel.axvline(share * capacity, color="black", lw=0.6)
             panel.text(share * capacity, 1.01, label, transform=panel.get_xaxis_transform(), ha="center")
         panel.hlines(values[-1], last.lower, last.upper, color="black")
         _path(panel, biomass["median"].to_numpy(), values, stock.years)
         panel.set_xlim(0, right)
     mortality.vlines(last["median"], fishing.lower.iloc[-1], fishing.upper.iloc[-1], color="black")
-    mortality.set(ylabel="Fishing mortality (per year)", ylim=(0, None))
-    catch.set(ylabel=f"Landings ({unit})", ylim=(0, None))
+    mortality.set(ylabel=say("Fishing mortality (per year)"), ylim=(0, None))
+    catch.set(ylabel=say("Landings ({unit})", unit=unit), ylim=(0, None))
     shared_legend(figure)
-    caption = "Harvest rates are shares of the biomass before the fishery. Bars bound 95% in the last year."
-    return Chart("precautionary", f"{stock.name}: precautionary diagram", caption, figure)
+    caption = say("Harvest rates are shares of the biomass before the fishery. Bars bound 95% in the last year.")
+    return Chart("precautionary", say("{stock}: precautionary diagram", stock=stock.name), caption, figure)
 
 
 def projections(assessment: Assessment, unit: str) -> Chart:
     scenarios = assessment.projections.groupby(["scenario", "level"], sort=False)
-    figure, axes = panels(scenarios.ngroups, "Year", f"Biomass ({unit})", (3.4, 2.5))
+    figure, axes = panels(scenarios.ngroups, say("Year"), say("Biomass ({unit})", unit=unit), (3.4, 2.5))
     past = _rows(assessment, "biomass")
     top = 1.25 * max(past.upper.max(), assessment.projections.upper.max())
     for panel, ((kind, level), rows) in zip(axes, scenarios, strict=True):
-        band(panel, past, BLUE, "Estimated, with 95%")
-        band(panel, pd.concat([past.tail(1), rows]), ORANGE, "Projected, with 95%")
-        panel.axhline(np.median(pooled(assessment.fit, "BMSY")), color="black", ls="--", lw=1, label="BMSY")
+        band(panel, past, BLUE, say("Estimated, with 95%"))
+        band(panel, pd.concat([past.tail(1), rows]), ORANGE, say("Projected, with 95%"))
+        panel.axhline(np.median(pooled(assessment.fit, "BMSY")), color="black", ls="--", lw=1, label=say("BMSY"))
         end = rows.iloc[-1]
-        risks = f"{end.year}: under BMSY {end.p_below_bmsy:.0%}, collapse {end.p_collapse:.0%}"
+        risks = say(
+            "{year}: under BMSY {under:.0%}, collapse {collapse:.0%}",
+            year=end.year,
+            under=end.p_below_bmsy,
+            collapse=end.p_collapse,
+        )
         panel.text(0.03, 0.91, risks, transform=panel.transAxes, size=8)
-        title = f"Harvest rate {100 * level:g}%" if kind == "harvest_rate" else f"Catch {amount(level)} {unit}"
-        panel.set(title=title, ylim=(0, top))
+        panel.set(title=scenario_label(kind, level, unit), ylim=(0, top))
     shared_legend(figure)
-    caption = "A harvest rate applies to the biomass of the last survey before each fishery."
-    return Chart("projections", f"{assessment.stock.name}: projections", caption, figure)
+    caption = say("A harvest rate applies to the biomass of the last survey before each fishery.")
+    return Chart("projections", say("{stock}: projections", stock=assessment.stock.name), caption, figure)
 
 
 def _rows(assessment: Assessment, quantity: str) -> pd.DataFrame:
@@ -126,7 +155,7 @@ def _rows(assessment: Assessment, quantity: str) -> pd.DataFrame:
 
 
 def _path(panel: Axes, x: np.ndarray, y: np.ndarray, years: np.ndarray) -> None:
-    panel.plot(x, y, "o-", color=BLUE, lw=0.9, ms=3.5, label="Yearly medians")
+    panel.plot(x, y, "o-", color=BLUE, lw=0.9, ms=3.5, label=say("Yearly medians"))
     panel.plot(x[-1], y[-1], "D", color="black", mfc="white", ms=7)
     for i in {0, len(years) - 1, int(x.argmin()), int(y.argmax())}:
         panel.annotate(str(years[i]), (x[i], y[i]), (5, 6), textcoords="offset points", size=8, weight="bold")

@@ -1,8 +1,10 @@
 """Posterior samples as ArviZ NetCDF."""
 
+import re
+from collections.abc import Sequence
 from pathlib import Path
 
-from xarray import DataTree
+from xarray import DataTree, load_datatree
 
 # Clock readings would make two runs of one seed differ.
 _CLOCK_ATTRIBUTES = ("created_at", "sampling_time")
@@ -18,3 +20,15 @@ def write_fit(fit: DataTree, path: Path) -> None:
             if name not in _CLOCK_ATTRIBUTES
         }
     fit.to_netcdf(path, engine="netcdf4")
+
+
+def read_fit(path: Path) -> DataTree:
+    return load_datatree(path, engine="netcdf4")
+
+
+def file_labels(names: Sequence[str]) -> dict[str, str]:
+    """For each stock's name, a part of a file name that no other stock has, whatever the file system."""
+    labels = [re.sub(r"[^A-Za-z0-9-]+", "-", name) for name in names]
+    if len({label.casefold() for label in labels}) < len(labels):
+        labels = [f"{number}-{label}" for number, label in enumerate(labels, 1)]
+    return dict(zip(names, labels, strict=True))

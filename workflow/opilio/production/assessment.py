@@ -16,3 +16,5 @@ class Assessment:
     projections: pd.DataFrame
     retrospective: pd.DataFrame
     """The yearly table of the full fit and of each peel, told apart by last_year."""
+    mohn: pd.DataFrame
+    predictive_p: float

@@ -5,23 +5,22 @@ import pandas as pd
 from scipy.stats import chi2
 from xarray import DataTree
 
-from opilio.production.posterior import pooled
 from opilio.production.prior_table import tabulate
-from opilio.production.priors import Priors
+from opilio.production.priors import PARAMETERS, Priors
 from opilio.production.stock import Stock
-from opilio.production.summary import estimated
 from opilio.sampling.convergence import convergence_checks
+from opilio.sampling.draws import pooled, varying
 
 TAIL_LIMIT = 0.025
 
 
 def sampler_checks(fit: DataTree) -> pd.DataFrame:
-    return convergence_checks(fit, [*estimated(fit), "biomass"])
+    return convergence_checks(fit, [*varying(fit, PARAMETERS), "biomass"])
 
 
 def model_checks(stock: Stock, priors: Priors, fit: DataTree) -> pd.DataFrame:
     tails = {}
-    for name in estimated(fit):
+    for name in varying(fit, PARAMETERS):
         below = tabulate(priors[name]).probability_below(float(np.median(pooled(fit, name))))
         # An index whose own errors are enough rightly drives the added error to its lower bound.
         only_upper = name == "sigma_observation" and stock.log_index_variance.any()

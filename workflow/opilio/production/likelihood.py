@@ -1,125 +1,122 @@
-"""The state-space likelihood and its gradient, as a PyTensor operation.
+"""The posterior density in the sampler's coordinates, with its adjoint, as loops for Numba."""
 
-A state is written as its mean given last year's state and an anchor, plus its SD given the same, times a standard
-normal innovation, so that neither a small process error nor a small observation error makes a funnel. The anchor is the
-index, interpolated over gaps, with a share of its variance. Its density is divided out and the index's own put in.
-With a looser anchor, errors compound in a hard-fished stock until one step of the sampler fishes it out.
-
-The recursion is written for Numba, with its adjoint, to do without a scan.
-"""
-
-from typing import Any
-
-import numba
 import numpy as np
-import pytensor.tensor as pt
-from pytensor.gradient import grad_undefined
-from pytensor.graph import Apply, Op
-from pytensor.link.numba.dispatch import numba_funcify
+from numba import njit
 
+from opilio.production.coordinates import (
+    EASING_SDS,
+    LEAST_REMOVED,
+    STRAY_WEIGHT,
+    anchor_gain,
+    anchors,
+    eased,
+    viable_range,
+)
 from opilio.production.dynamics import FLOOR
+from opilio.production.prior_table import KNOTS
 from opilio.production.stock import Stock
 
-# These two shape the sampler's coordinates, not the posterior.
-ANCHOR_SHARE = 0.5
-_GAP_VARIANCE = 0.2**2
-
-
-def anchors(stock: Stock) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Which years lean on an index (all up to the last survey), its logarithm, and its variance beyond the model's."""
-    years = stock.years[stock.surveyed]
-    log_index = np.interp(stock.years, years, np.log(stock.index[stock.surveyed]))
-    return stock.years <= years[-1], log_index, np.where(stock.surveyed, stock.log_index_variance, _GAP_VARIANCE)
+_FIRST_KNOT, _KNOT_SPACING = KNOTS[0], KNOTS[1] - KNOTS[0]
 
 
 def pack(stock: Stock, length: int) -> np.ndarray:
-    """By year: 1 if surveyed, ln index, its known variance, the catch since the last survey. Spare years are 0."""
-    columns = [stock.surveyed, *anchors(stock)[1:], np.r_[0, stock.removals]]
+    """By year: 1 if surveyed, ln index, its known variance, the catch before the next survey. Spare years are 0."""
+    columns = [stock.surveyed, *anchors(stock), np.r_[stock.removals, 0]]
     return np.pad(np.column_stack(columns), ((0, length - len(stock.years)), (0, 0)))
 
 
-@numba.njit(error_model="numpy")
-def log_likelihood(
-    log_parameters: np.ndarray, innovations: np.ndarray, series: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each stock's log likelihood, and its gradients in the parameters (in PARAMETERS' order) and the innovations."""
-    stocks, years = innovations.shape
-    total, d_parameters, d_innovations = np.zeros(stocks), np.zeros((stocks, 6)), np.zeros((stocks, years))
-    tape = np.zeros((years, 6))
-    for s in range(stocks):
-        r, capacity = np.exp(log_parameters[s, 0]), np.exp(log_parameters[s, 1])
-        log_qk = log_parameters[s, 1] + log_parameters[s, 2]
-        process, observation = np.exp(2 * log_parameters[s, 4]), np.exp(2 * log_parameters[s, 5])
-        last = years - 1
-        while last > 0 and series[s, last, 0] == 0:
-            last -= 1
+@njit(error_model="numpy")
+def log_posterior(
+    point: np.ndarray, series: np.ndarray, cubics: np.ndarray, scales: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """`point` is every stock's six u (see PriorTable), then every stock's innovations.
 
-        fraction = 0.0
-        for t in range(last + 1):
-            if t == 0:
-                expected = np.exp(log_parameters[s, 3])
-            else:
-                expected = max(fraction * (1 + r * (1 - fraction)) - series[s, t, 3] / capacity, FLOOR)
-            mean = np.log(expected)
-            surprise = series[s, t, 1] - log_qk - mean
-            precision = 1 / (process + ANCHOR_SHARE * (observation + series[s, t, 2]))
-            gain = process * precision
-            sd = np.sqrt(process * (1 - gain))
-            total[s] += (np.log(precision) - precision * surprise**2) / 2
-            tape[t, 0], tape[t, 1], tape[t, 2], tape[t, 3], tape[t, 4] = fraction, expected, surprise, precision, sd
-            state = mean + gain * surprise + sd * innovations[s, t]
-            fraction = np.exp(state)
-            residual, variance = series[s, t, 1] - log_qk - state, observation + series[s, t, 2]
-            total[s] += (1 / ANCHOR_SHARE - series[s, t, 0]) * residual**2 / variance / 2
-            if not series[s, t, 0]:
-                total[s] += np.log(variance) / 2
-            tape[t, 5] = residual
+    A row of `scales` is a parameter's offset, slope and width, and the u that it takes: another stock's, if shared.
+    """
+    count, years = len(scales), series.shape[1]
+    total, gradient = 0.0, np.empty(len(point))
+    for i in range(count):
+        piece = int(min(max(0.0, (point[i] - _FIRST_KNOT) / _KNOT_SPACING), cubics.shape[1] - 1.0))
+        step = point[i] - _FIRST_KNOT - _KNOT_SPACING * piece
+        a, b, c, d = cubics[i, piece, 0], cubics[i, piece, 1], cubics[i, piece, 2], cubics[i, piece, 3]
+        total += ((a * step + b) * step + c) * step + d
+        gradient[i] = (3 * a * step + 2 * b) * step + c
 
-        d_state = 0.0
-        for t in range(last, -1, -1):
-            previous, expected, surprise, precision, sd = tape[t, 0], tape[t, 1], tape[t, 2], tape[t, 3], tape[t, 4]
-            residual, variance = tape[t, 5], observation + series[s, t, 2]
-            d_residual = (1 / ANCHOR_SHARE - series[s, t, 0]) * residual / variance
-            d_state -= d_residual
-            d_parameters[s, 1] -= d_residual
-            d_parameters[s, 2] -= d_residual
-            d_parameters[s, 5] += observation * (1 - series[s, t, 0] - d_residual * residual) / variance
-            d_innovations[s, t] = d_state * sd
-            d_variance = d_state * innovations[s, t] / (2 * sd)
-            d_gain = d_state * surprise - d_variance * process
-            d_forecast_variance = precision * (precision * surprise**2 - 1) / 2 - d_gain * process * precision**2
-            d_surprise = precision * (d_state * process - surprise)
-            d_process = d_forecast_variance + d_gain * precision + d_variance * (1 - process * precision)
-            d_parameters[s, 1] -= d_surprise
-            d_parameters[s, 2] -= d_surprise
-            d_parameters[s, 4] += 2 * process * d_process
-            d_parameters[s, 5] += 2 * ANCHOR_SHARE * observation * d_forecast_variance
-            d_mean = d_state - d_surprise
-            if t == 0:
-                d_parameters[s, 3] = d_mean
-            else:
-                d_expected = d_mean / expected if expected > FLOOR else 0.0
-                d_parameters[s, 0] += d_expected * r * previous * (1 - previous)
-                d_parameters[s, 1] += d_expected * series[s, t, 3] / capacity
-                d_state = d_expected * previous * (1 + r - 2 * r * previous)
-    return total, d_parameters, d_innovations
+    logs, slopes = np.empty(6), np.empty(6)
+    for stock in range(len(series)):
+        for j in range(6):
+            scale = scales[6 * stock + j]
+            u = point[int(scale[3])]
+            logistic = 1 / (1 + np.exp(-u))
+            logs[j] = scale[0] + scale[1] * u + scale[2] * logistic
+            slopes[j] = scale[1] + scale[2] * logistic * (1 - logistic)
+        own = slice(count + stock * years, count + (stock + 1) * years)
+        density, by_log = _stock_density(logs, point[own], series[stock], gradient[own])
+        total += density
+        for j in range(6):
+            gradient[int(scales[6 * stock + j, 3])] += by_log[j] * slopes[j]
+    return np.array(total), gradient
 
 
-class IndexLikelihood(Op):
-    __props__ = ()
+@njit(error_model="numpy")
+def _stock_density(
+    logs: np.ndarray, z: np.ndarray, series: np.ndarray, by_z: np.ndarray
+) -> tuple[float, tuple[float, ...]]:
+    """The paper's density of states and index, times the coordinates' Jacobian. It fills `by_z`."""
+    r, capacity, log_qk = np.exp(logs[0]), np.exp(logs[1]), logs[1] + logs[2]
+    process, observation = np.exp(2 * logs[4]), np.exp(2 * logs[5])
+    total, last = 0.0, len(z) - 1
+    while last > 0 and series[last, 0] == 0:
+        total -= z[last] * z[last] / 2
+        by_z[last] = -z[last]
+        last -= 1
 
-    def make_node(self, *inputs: Any) -> Apply:
-        return Apply(self, [pt.as_tensor(each) for each in inputs], [pt.dvector(), pt.dmatrix(), pt.dmatrix()])
+    tape, expected = np.empty((last + 1, 13)), np.exp(logs[3])
+    for t in range(last + 1):
+        seen, variance, removed = series[t, 0], observation + series[t, 2], series[t, 3] / capacity
+        mean = np.log(expected)
+        surprise = series[t, 1] - log_qk - mean
+        gain, boost = anchor_gain(surprise, process, variance)
+        sd = np.sqrt(process * (1 - gain))
+        state = free = mean + gain * surprise + sd * z[t]
+        row, stretch = tape[t], 1.0
+        if t < last:
+            lowest, highest, row[7] = viable_range(r, removed)
+            state, row[8], row[9] = eased(free, sd, lowest, highest)
+            row[10], row[11] = free - lowest, free - highest
+            row[12] = stretch = (row[10] / row[8] - row[11] / row[9]) / 2
+        error, b = state - mean, np.exp(state)
+        total += np.log(stretch * stretch * (1 - gain) / (variance if seen else 1.0)) / 2
+        total -= (error * error / process + seen * (surprise - error) * (surprise - error) / variance) / 2
+        row[0], row[1], row[2], row[3], row[4], row[5], row[6] = expected, surprise, gain, boost, sd, error, b
+        expected = max(b * (1 + r * (1 - b)) - removed, FLOOR)
 
-    def perform(self, node: Any, inputs: Any, output_storage: Any) -> None:
-        for storage, value in zip(output_storage, log_likelihood(*inputs), strict=True):
-            storage[0] = value
-
-    def pullback(self, inputs: Any, outputs: Any, cotangents: Any) -> list[Any]:
-        weight = cotangents[0][:, None]
-        return [weight * outputs[1], weight * outputs[2], grad_undefined(self, 2, inputs[2])]
-
-
-@numba_funcify.register(IndexLikelihood)
-def _compiled(op: IndexLikelihood, **_: Any) -> Any:
-    return log_likelihood
+    by_r = by_k = by_qk = by_process = by_observation = by_mean = 0.0
+    for t in range(last, -1, -1):
+        seen, variance, removed, row = series[t, 0], observation + series[t, 2], series[t, 3] / capacity, tape[t]
+        surprise, gain, boost, sd, error, b = row[1], row[2], row[3], row[4], row[5], row[6]
+        push, pull = error / process, seen * (surprise - error) / variance
+        by_free, by_sd = pull - push, 1 / sd
+        if t < last:
+            by_expected = by_mean / tape[t + 1, 0] if tape[t + 1, 0] > FLOOR else 0.0
+            by_state = by_free + by_expected * b * (1 + r - 2 * r * b)
+            root, low, high, above, below, stretch = row[7], row[8], row[9], row[10], row[11], row[12]
+            softness = EASING_SDS * EASING_SDS * sd * sd
+            bend_low, bend_high = 0.5 / (stretch * low * low * low), 0.5 / (stretch * high * high * high)
+            by_lowest = by_state * (1 - above / low) / 2 - softness * bend_low
+            by_highest = by_state * (1 + below / high) / 2 + softness * bend_high
+            by_free = by_state - by_lowest - by_highest
+            by_sd += softness / sd * (by_state * (1 / low - 1 / high) / 2 - above * bend_low + below * bend_high)
+            by_root = (by_highest - by_lowest) * r / (root * (1 + r + root))
+            by_r += by_expected * r * b * (1 - b) - by_highest + by_root * (1 + r + root - 2 * removed)
+            by_k += removed * (by_expected + 2 * by_root - by_lowest / (removed + LEAST_REMOVED))
+        by_z[t] = by_free * sd
+        by_sd += by_free * z[t]
+        by_odds = gain * ((1 - gain) * by_free * surprise - by_sd * sd / 2)
+        by_boost = by_odds / (boost * (process + variance))
+        by_surprise = by_free * gain - pull + 2 * STRAY_WEIGHT * by_boost * surprise
+        by_process += push * error - 1 + by_sd * sd + 2 * (by_odds - by_boost * (boost - 1) * process)
+        by_observation += observation * (pull * pull - (seen + 2 * by_odds) / variance - 2 * by_boost * (boost - 1))
+        by_qk -= by_surprise
+        by_mean = by_free + push - pull - by_surprise
+    return total, (by_r, by_k + by_qk, by_qk, by_mean, by_process, by_observation)

@@ -8,20 +8,17 @@ from typing import Any
 import numpy as np
 import nutpie
 import pymc as pm
-import pytensor.tensor as pt
 from xarray import DataTree
 
 from opilio.errors import InputError
-from opilio.production.likelihood import IndexLikelihood, pack
+from opilio.production.likelihood import log_posterior, pack
 from opilio.production.posterior import describe, states
 from opilio.production.prior_table import KNOTS, PriorTable, tabulate
 from opilio.production.priors import PARAMETERS, Priors
 from opilio.production.stock import Stock
+from opilio.sampling.kernel_op import compile_for_nuts, kernel_density
 
 _START_CANDIDATES = 400
-# Near a crash the density is far steeper than where the step was tuned, whatever the target acceptance.
-# A run that diverges is repeated with the next limit on its step.
-_STEP_LIMITS = (1.0, 0.06, 0.025, 0.01)
 
 
 @dataclass(frozen=True)
@@ -31,7 +28,8 @@ class Sampler:
     draws: int
     tune: int
     target_accept: float
-    cores: int = 1
+    max_step: float
+    threads: int = 1
     length: int = 0
     """Years to make room for. Series up to this long use one compiled model."""
 
@@ -39,30 +37,13 @@ class Sampler:
 @cache
 def compile_model(stocks: int, length: int) -> Any:
     count = stocks * len(PARAMETERS)
-
-    def data(name: str, *shape: int) -> Any:
-        return pt.specify_shape(pm.Data(name, np.zeros(shape)), shape)
-
+    shapes = {"series": (stocks, length, 4), "cubics": (count, len(KNOTS) - 1, 4), "scales": (count, 4)}
     with pm.Model() as model:
-        u = pm.Flat("u", shape=count)
-        innovations = pm.Normal("innovations", shape=(stocks, length))
-
-        piece = pt.clip(pt.floor((u - KNOTS[0]) / (KNOTS[1] - KNOTS[0])).astype("int64"), 0, len(KNOTS) - 2)
-        step = u - (KNOTS[0] + (KNOTS[1] - KNOTS[0]) * piece)
-        a, b, c, d = (
-            data(f"cubic_{power}", count * (len(KNOTS) - 1))[piece + np.arange(count) * (len(KNOTS) - 1)]
-            for power in range(4)
-        )
-        pm.Potential("prior", ((a * step + b) * step + c) * step + d)
-
-        log_values = data("offset", count) + data("slope", count) * u + data("width", count) * pt.sigmoid(u)
-        if stocks > 1:
-            log_values = log_values[data("source", count).astype("int64")]
-        outputs: Any = IndexLikelihood()(
-            log_values.reshape((stocks, -1)), innovations, data("series", stocks, length, 4)
-        )
-        pm.Potential("index", outputs[0])
-    return nutpie.compile_pymc_model(model)
+        # One vector: splitting and joining it in PyTensor would double the time to compile and to take a step.
+        point = pm.Flat("point", shape=count + stocks * length)
+        data = [pm.Data(name, np.zeros(shape)) for name, shape in shapes.items()]
+        pm.Potential("posterior", kernel_density(log_posterior, [point], data))
+    return compile_for_nuts(model)
 
 
 def fit_stock(stock: Stock, priors: Priors, sampler: Sampler) -> DataTree:
@@ -85,36 +66,29 @@ def fit_stocks(
     source = np.arange(len(tables)).reshape(len(stocks), -1)
     for name in shared:
         source[:, PARAMETERS.index(name)] = PARAMETERS.index(name)
-    cubics = np.concatenate([table.cubics() for table in tables])
-    compiled = compile_model(len(stocks), length).with_data(
-        series=np.stack([pack(stock, length) for stock in stocks]),
-        **{f"cubic_{power}": cubics[:, power] for power in range(4)},
-        **{name: np.array([getattr(table, name) for table in tables]) for name in ("offset", "slope", "width")},
-        **({"source": source.ravel()} if len(stocks) > 1 else {}),
-    )
+    compiled = compile_model(len(stocks), length).with_data(**model_data(stocks, tables, source, length))
 
     def start(seed: int) -> np.ndarray:
         rng = np.random.default_rng(seed)
         u = [_start(stock, [tables[i] for i in row], rng) for stock, row in zip(stocks, source, strict=True)]
         return np.concatenate([*u, rng.uniform(-0.5, 0.5, len(stocks) * length)])
 
-    for limit in _STEP_LIMITS:
-        trace = nutpie.sample(
-            replace(compiled, initial_point_func=start),
-            draws=sampler.draws,
-            tune=sampler.tune,
-            chains=sampler.chains,
-            cores=min(sampler.cores, sampler.chains),
-            seed=sampler.seed,
-            target_accept=sampler.target_accept,
-            adaptation="low_rank",
-            save_warmup=False,
-            progress_bar=False,
-            max_step_size=limit,
-        )
-        if not trace["sample_stats"]["diverging"].any():
-            break
-    u, innovations = trace["posterior"]["u"].to_numpy(), trace["posterior"]["innovations"].to_numpy()
+    start(sampler.seed)  # nutpie would hide a refusal behind its own error.
+    trace = nutpie.sample(
+        replace(compiled, initial_point_func=start),
+        draws=sampler.draws,
+        tune=sampler.tune,
+        chains=sampler.chains,
+        cores=min(sampler.threads, sampler.chains),
+        seed=sampler.seed,
+        target_accept=sampler.target_accept,
+        max_step_size=sampler.max_step,
+        adaptation="low_rank",
+        save_warmup=False,
+        progress_bar=False,
+    )
+    u, innovations = np.split(trace["posterior"]["point"].to_numpy(), [len(tables)], axis=-1)
+    innovations = innovations.reshape(*u.shape[:2], len(stocks), length)
     fits = []
     for s, stock in enumerate(stocks):
         own_tables = {name: tables[i] for name, i in zip(PARAMETERS, source[s], strict=True)}
@@ -125,10 +99,29 @@ def fit_stocks(
     return fits
 
 
+def model_data(
+    stocks: Sequence[Stock], tables: Sequence[PriorTable], source: np.ndarray, length: int
+) -> dict[str, np.ndarray]:
+    """`source` is, by stock and parameter, the number of the prior and of the u that it takes."""
+    return {
+        "series": np.stack([pack(stock, length) for stock in stocks]),
+        "cubics": np.stack([table.cubics() for table in tables]),
+        "scales": np.array([(tables[i].offset, tables[i].slope, tables[i].width, i) for i in source.flat], float),
+    }
+
+
 def _start(stock: Stock, tables: list[PriorTable], rng: np.random.Generator) -> np.ndarray:
-    """The best of some prior draws: a chain that starts with the stock fished out may never leave."""
+    """The best of some prior draws: a chain that starts with the stock all but fished out may never leave."""
     u = np.array([table.quantile_u(rng.uniform(0.01, 0.99, _START_CANDIDATES)) for table in tables])
     draws = {name: table.value(row) for name, table, row in zip(PARAMETERS, tables, u, strict=True)}
-    _, log_expected = states(stock, draws, np.zeros((_START_CANDIDATES, len(stock.years))))
+    with np.errstate(invalid="ignore"):
+        _, log_expected = states(stock, draws, np.zeros((_START_CANDIDATES, len(stock.years))))
     surprise = np.log(stock.index) - np.log(draws["q"] * draws["K"])[:, None] - log_expected
-    return u[:, np.nansum(surprise**2, axis=1).argmin()]
+    misfit = (surprise[:, stock.surveyed] ** 2).sum(axis=1)
+    if np.isnan(misfit).all():
+        raise InputError(
+            f"Stock {stock.name}, {stock.years[stock.landings.argmax()]}: the catch, {stock.landings.max():g}, is more "
+            f"than a stock could yield under the prior for K, whose median is {np.median(draws['K']):.3g}. Give the "
+            "index in the unit of the landings, or set production.priors.K and production.priors.q."
+        )
+    return u[:, np.nanargmin(misfit)]

@@ -3,8 +3,8 @@
 import numpy as np
 from xarray import Dataset, DataTree
 
+from opilio.production.coordinates import anchor_gain, anchors, eased, viable_range
 from opilio.production.dynamics import fishing_mortality, grow, surplus_production
-from opilio.production.likelihood import ANCHOR_SHARE, anchors
 from opilio.production.prior_table import PriorTable
 from opilio.production.stock import Stock
 
@@ -12,18 +12,19 @@ REFERENCE_POINTS = ("MSY", "BMSY", "FMSY", "Fcrash")
 
 
 def states(stock: Stock, draws: dict[str, np.ndarray], innovations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """ln(B ÷ K) by year, and its expectation from the year before, under the likelihood's change of variables."""
-    process, log_qk = draws["sigma_process"] ** 2, np.log(draws["q"] * draws["K"])
-    anchored, log_index, known = anchors(stock)
+    """ln(B ÷ K) by year, and its expectation from the year before, from the sampler's coordinates."""
+    r, process, log_qk = draws["r"], draws["sigma_process"] ** 2, np.log(draws["q"] * draws["K"])
+    log_index, known = anchors(stock)
+    last_survey = np.flatnonzero(stock.surveyed)[-1]
     state, expected = np.empty((2, *process.shape, len(stock.years)))
-    for t in range(len(stock.years)):
-        mean = np.log(
-            grow(np.exp(state[..., t - 1]), draws["r"], stock.removals[t - 1] / draws["K"]) if t else draws["b0"]
-        )
-        gain = anchored[t] * process / (process + ANCHOR_SHARE * (draws["sigma_observation"] ** 2 + known[t]))
-        surprise = log_index[t] - log_qk - mean
-        state[..., t] = mean + gain * surprise + np.sqrt(process * (1 - gain)) * innovations[..., t]
-        expected[..., t] = mean
+    mean = np.log(draws["b0"])
+    for t, catch in enumerate([*stock.removals, 0]):
+        surprise, removed = log_index[t] - log_qk - mean, catch / draws["K"]
+        gain = (t <= last_survey) * anchor_gain(surprise, process, draws["sigma_observation"] ** 2 + known[t])[0]
+        sd = np.sqrt(process * (1 - gain))
+        free = mean + gain * surprise + sd * innovations[..., t]
+        state[..., t] = eased(free, sd, *viable_range(r, removed)[:2])[0] if t < last_survey else free
+        expected[..., t], mean = mean, np.log(grow(np.exp(state[..., t]), r, removed))
     return state, expected
 
 
@@ -70,9 +71,3 @@ def describe(
             ),
         }
     )
-
-
-def pooled(fit: DataTree, name: str, group: str = "posterior") -> np.ndarray:
-    """All chains' draws along the first axis."""
-    draws = fit[group][name].to_numpy()
-    return draws.reshape(-1, *draws.shape[2:])

@@ -1,6 +1,8 @@
 """Priors of positive parameters, each as a density of the parameter's logarithm, up to a constant."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.special import log_ndtr, logsumexp
@@ -96,3 +98,17 @@ def default_priors(stock: Stock) -> Priors:
         "sigma_process": Uniform(0.01, 0.25),
         "sigma_observation": Uniform(0.01, 0.25),
     }
+
+
+def chosen_priors(stock: Stock, chosen: Mapping[str, tuple[str, Mapping[str, Any]]]) -> Priors:
+    """The defaults, but for the parameters that are given a family and its numbers."""
+    priors = default_priors(stock)
+    for name, (family, numbers) in chosen.items():
+        if family == "hyperprior":
+            priors[name] = Hyperprior(**{"guess": guesses(stock)[name], **numbers})
+        elif family == "inverse_gamma":
+            priors[name] = InverseGamma(**numbers, power=2 if name.startswith("sigma") else 1)
+        else:
+            plain = {"lognormal": Lognormal, "uniform": Uniform, "log_uniform": LogUniform, "fixed": Fixed}
+            priors[name] = plain[family](**numbers)
+    return priors

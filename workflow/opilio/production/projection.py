@@ -8,9 +8,8 @@ import pandas as pd
 from xarray import DataTree
 
 from opilio.production.dynamics import grow
-from opilio.production.posterior import pooled
 from opilio.production.stock import Stock
-from opilio.production.summary import spread
+from opilio.sampling.draws import pooled, spread
 
 
 @dataclass(frozen=True)

@@ -4,23 +4,14 @@ import numpy as np
 import pandas as pd
 from xarray import DataTree
 
-from opilio.production.posterior import REFERENCE_POINTS, pooled
+from opilio.production.posterior import REFERENCE_POINTS
 from opilio.production.priors import PARAMETERS
 from opilio.sampling.convergence import mixing
-
-
-def spread(draws: np.ndarray) -> dict[str, np.ndarray]:
-    lower, median, upper = np.quantile(draws, [0.025, 0.5, 0.975], axis=0)
-    return {"mean": draws.mean(0), "sd": draws.std(0, ddof=1), "lower": lower, "median": median, "upper": upper}
-
-
-def estimated(fit: DataTree) -> list[str]:
-    """The parameters that the config does not fix."""
-    return [name for name in PARAMETERS if np.ptp(pooled(fit, name)) > 0]
+from opilio.sampling.draws import pooled, spread, varying
 
 
 def parameter_table(fit: DataTree) -> pd.DataFrame:
-    names = [name for name in (*PARAMETERS, *REFERENCE_POINTS) if np.ptp(pooled(fit, name)) > 0]
+    names = varying(fit, [*PARAMETERS, *REFERENCE_POINTS])
     mixed = mixing(np.stack([fit["posterior"][name].to_numpy() for name in names], axis=-1))
     draws = np.column_stack([pooled(fit, name) for name in names])
     return pd.DataFrame({"parameter": names, **spread(draws), "rhat": mixed.rhat, "ess": mixed.ess_bulk})

@@ -6,10 +6,10 @@ import pymc as pm
 import xarray as xr
 
 from opilio.recruitment.densities import chain_density
-from opilio.recruitment.kernel_op import KernelOp
 from opilio.recruitment.series import STAGES, StageSeries
-from opilio.recruitment.states import LEAD_YEARS
+from opilio.recruitment.states import LEAD_YEARS, draw_log_states
 from opilio.recruitment.transforms import VAGUE, StretchedZero, vague_precision
+from opilio.sampling.kernel_op import compile_for_nuts, kernel_density
 
 CHAINS = 4
 _TUNE = 500
@@ -21,29 +21,38 @@ class ChainSampler:
     def __init__(self, series: StageSeries) -> None:
         self._years = len(series.years)
         model = _model(chain_data(series, self._years))
-        self._compiled = nutpie.compile_pymc_model(model, jitter_rvs={model["precision"], model["persistence"]})
+        self._compiled = compile_for_nuts(model, jitter_rvs={model["precision"], model["persistence"]})
 
-    def fit(self, series: StageSeries, *, draws: int, target_accept: float, seed: int, cores: int = 1) -> xr.DataTree:
-        """A stage's slope and sigma are those of the step that leads to it."""
+    def fit(
+        self, series: StageSeries, rng: np.random.Generator, *, draws: int, target_accept: float, threads: int = 1
+    ) -> xr.DataTree:
+        """A stage's slope and sigma are those of the step that leads to it. R1 is in kt and the others in millions."""
         fit = nutpie.sample(
             self._compiled.with_data(surveys=chain_data(series, self._years)),
             draws=draws,
             tune=_TUNE,
             chains=CHAINS,
-            cores=cores,
-            seed=seed,
+            cores=min(threads, CHAINS),
+            seed=int(rng.integers(1, 2**31)),
             target_accept=target_accept,
             save_warmup=False,
             progress_bar=False,
         )
         drawn, by_stage = fit["posterior"], ("chain", "draw", "stage")
+        slope = np.concatenate([drawn["growth"], drawn["persistence"]], axis=-1)
+        intercept, sigma = drawn["intercept"].to_numpy()[..., 0], drawn["precision"].to_numpy() ** -0.5
+        states = draw_log_states(
+            *series.log_stages(), slope.reshape(-1, 4), intercept.ravel(), sigma.reshape(-1, 4), rng
+        )
+        years = [*series.years, *series.future_years]
         posterior = xr.Dataset(
             {
-                "slope": (by_stage, np.concatenate([drawn["growth"], drawn["persistence"]], axis=-1)),
-                "intercept": (by_stage[:2], drawn["intercept"].to_numpy()[..., 0]),
-                "sigma": (by_stage, drawn["precision"].to_numpy() ** -0.5),
+                "slope": (by_stage, slope),
+                "intercept": (by_stage[:2], intercept),
+                "sigma": (by_stage, sigma),
+                "abundance": (("chain", "draw", "year", "stage"), np.exp(states).reshape(CHAINS, draws, -1, 4)),
             },
-            coords={"chain": range(CHAINS), "draw": range(draws), "stage": list(STAGES)},
+            coords={"chain": range(CHAINS), "draw": range(draws), "year": years, "stage": list(STAGES)},
         )
         return xr.DataTree.from_dict({"posterior": posterior, "sample_stats": fit["sample_stats"].to_dataset()})
 
@@ -66,6 +75,6 @@ def _model(data: np.ndarray) -> pm.Model:
         precision = vague_precision("precision", np.full(4, 0.15))
         surveys = pm.Data("surveys", data)
         pm.Potential(
-            "likelihood", KernelOp(chain_density).log_density(growth, persistence, intercept, precision, surveys)
+            "likelihood", kernel_density(chain_density, [growth, persistence, intercept, precision], [surveys])
         )
     return model

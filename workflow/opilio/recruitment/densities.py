@@ -64,37 +64,43 @@ def residual_density(
     """
     copies, years = deviation.shape
     by_survival, by_precision, by_deviation = np.zeros(copies), np.zeros((copies, 2)), np.zeros((copies, years))
-    steps = np.zeros((years, 4))
+    # Copies are the inner loop, since each one's years wait on one another. A copy takes one logarithm, of a product.
+    variances, steps = np.empty((copies, 2)), np.empty((years, copies, 4))
+    residual, trusts, by_residual = np.empty(copies), np.ones(copies), np.zeros(copies)
     total = 0.0
     for copy in range(copies):
-        survival_variance, process_variance = 1 / precision[copy, 0], 1 / precision[copy, 1]
-        first_sd = 1 / math.sqrt(data[copy, 0, 2])
-        residual = data[copy, 0, 1] + first_sd * deviation[copy, 0]
-        total -= deviation[copy, 0] ** 2 / 2
-        for year in range(1, years):
+        variances[copy, 0], variances[copy, 1] = 1 / precision[copy, 0], 1 / precision[copy, 1]
+        residual[copy] = data[copy, 0, 1] + deviation[copy, 0] / math.sqrt(data[copy, 0, 2])
+    for year in range(1, years):
+        for copy in range(copies):
             seen, weight, z = data[copy, year, 1], data[copy, year, 2], deviation[copy, year]
-            commercial = data[copy, year - 1, 0] + residual
-            variance = survival_variance * commercial**2 + process_variance
+            commercial = data[copy, year - 1, 0] + residual[copy]
+            variance = variances[copy, 0] * commercial**2 + variances[copy, 1]
             trust = 1 / (1 + variance * weight)
             surprise = seen - survival[copy] * commercial + data[copy, year, 3]
             sd = math.sqrt(variance * trust)
-            residual = seen - trust * surprise + sd * z
-            total += (math.log(trust) - z**2 - weight * trust * surprise**2) / 2
-            steps[year, 0], steps[year, 1], steps[year, 2], steps[year, 3] = commercial, trust, surprise, sd
+            residual[copy] = seen - trust * surprise + sd * z
+            trusts[copy] *= trust
+            total -= (z**2 + weight * trust * surprise**2) / 2
+            steps[year, copy, 0], steps[year, copy, 1] = commercial, trust
+            steps[year, copy, 2], steps[year, copy, 3] = surprise, sd
 
-        by_residual = 0.0
-        for year in range(years - 1, 0, -1):
-            commercial, trust, surprise, sd = steps[year, 0], steps[year, 1], steps[year, 2], steps[year, 3]
-            weight, z = data[copy, year, 2], deviation[copy, year]
+    for year in range(years - 1, 0, -1):
+        for copy in range(copies):
+            commercial, trust = steps[year, copy, 0], steps[year, copy, 1]
+            surprise, sd = steps[year, copy, 2], steps[year, copy, 3]
+            weight, z, later = data[copy, year, 2], deviation[copy, year], by_residual[copy]
             tension = weight * trust * surprise
-            by_deviation[copy, year] = by_residual * sd - z
-            by_mean = tension + by_residual * trust
-            by_variance = (tension**2 - weight * trust) / 2 + by_residual * trust * (tension + trust * z / (2 * sd))
+            by_deviation[copy, year] = later * sd - z
+            by_mean = tension + later * trust
+            by_variance = (tension**2 - weight * trust) / 2 + later * trust * (tension + trust * z / (2 * sd))
             by_survival[copy] += by_mean * commercial
-            by_precision[copy, 0] -= by_variance * (commercial * survival_variance) ** 2
-            by_precision[copy, 1] -= by_variance * process_variance**2
-            by_residual = by_mean * survival[copy] + 2 * by_variance * survival_variance * commercial
-        by_deviation[copy, 0] = by_residual * first_sd - deviation[copy, 0]
+            by_precision[copy, 0] -= by_variance * (commercial * variances[copy, 0]) ** 2
+            by_precision[copy, 1] -= by_variance * variances[copy, 1] ** 2
+            by_residual[copy] = by_mean * survival[copy] + 2 * by_variance * variances[copy, 0] * commercial
+    for copy in range(copies):
+        total += (math.log(trusts[copy]) - deviation[copy, 0] ** 2) / 2
+        by_deviation[copy, 0] = by_residual[copy] / math.sqrt(data[copy, 0, 2]) - deviation[copy, 0]
     return np.array(total), by_survival, by_precision, by_deviation
 
 

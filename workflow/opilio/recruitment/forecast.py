@@ -8,21 +8,23 @@ import xarray as xr
 
 from opilio.advice.risk import Outlook
 from opilio.recruitment.chain import CHAINS, ChainSampler
-from opilio.recruitment.residual import COPIES, KEPT, PARAMETERS, ResidualSampler
-from opilio.recruitment.series import HORIZON_YEARS, T_PER_KT, StageSeries, log_moments
+from opilio.recruitment.parameters import RESIDUAL_PARAMETERS
+from opilio.recruitment.residual import COPIES, KEPT, ResidualSampler
+from opilio.recruitment.series import HORIZON_YEARS, STAGES, T_PER_KT, StageSeries, log_moments
 from opilio.recruitment.states import draw_log_states
+from opilio.sampling.draws import pooled
 
 _KNOWN_EXACTLY = 1e12
 
 
 @dataclass(frozen=True)
 class Options:
-    draws: int = 5000
-    residual_batches: int = 4
-    target_accept: float = 0.9
-    survival_years: int = 6
-    start: Literal["survey", "model"] = "survey"
-    cores: int = 1
+    draws: int
+    residual_batches: int
+    target_accept: float
+    survival_years: int
+    start: Literal["survey", "model"]
+    threads: int = 1
 
 
 @dataclass(frozen=True)
@@ -34,8 +36,7 @@ class Forecast:
 
     def stage_draws(self, stage: str) -> np.ndarray:
         """Draw × year, over the surveyed years and the forecast's."""
-        abundance = self.chain["posterior"]["abundance"].sel(stage=stage).to_numpy()
-        return abundance.reshape(-1, abundance.shape[-1])
+        return pooled(self.chain, "abundance")[..., STAGES.index(stage)]
 
 
 class Forecaster:
@@ -47,11 +48,10 @@ class Forecaster:
 
     def forecast(self, series: StageSeries, options: Options, seed: int) -> Forecast:
         rng = np.random.default_rng([seed, len(series.years)])
-        chain = self.fit_chain(series, options, rng)
-        flat = {
-            name: chain["posterior"][name].to_numpy().reshape(-1, *chain["posterior"][name].shape[2:])
-            for name in ("slope", "intercept", "sigma", "abundance")
-        }
+        chain = self.chain.fit(
+            series, rng, draws=options.draws, target_accept=options.target_accept, threads=options.threads
+        )
+        flat = {name: pooled(chain, name) for name in ("slope", "intercept", "sigma", "abundance")}
         picked = np.linspace(0, len(flat["slope"]) - 1, options.residual_batches * COPIES).astype(int)
         r1_kt = flat["abundance"][picked, :-HORIZON_YEARS, 0]
         batches = [
@@ -69,38 +69,22 @@ class Forecaster:
         recent_r1_kt = np.exp(draw_log_states(seen, weight, slope, intercept, sigma, rng)[:, -HORIZON_YEARS - 1 :, 0])
         return Forecast(series, chain, residual, _outlook(series, residual, recent_r1_kt, options, rng))
 
-    def fit_chain(self, series: StageSeries, options: Options, rng: np.random.Generator) -> xr.DataTree:
-        """With `abundance` by year and stage: R1 in kt and the others in millions."""
-        seed = int(rng.integers(1, 2**31))
-        fit = self.chain.fit(
-            series, draws=options.draws, target_accept=options.target_accept, seed=seed, cores=options.cores
-        )
-        posterior = fit["posterior"].to_dataset()
-        slope, sigma = (posterior[name].to_numpy().reshape(-1, 4) for name in ("slope", "sigma"))
-        states = draw_log_states(*series.log_stages(), slope, posterior.intercept.to_numpy().ravel(), sigma, rng)
-        posterior["abundance"] = (
-            ("chain", "draw", "year", "stage"),
-            np.exp(states).reshape(CHAINS, options.draws, -1, 4),
-        )
-        fit["posterior"] = xr.DataTree(posterior.assign_coords(year=[*series.years, *series.future_years]))
-        return fit
-
 
 def _pool(batches: list[tuple[dict[str, np.ndarray], np.ndarray]], series: StageSeries, recent: int) -> xr.DataTree:
     """A copy's draws stay together, so that R-hat and ESS also count the error from using only so many R1's."""
 
-    def pooled(name: str) -> np.ndarray:
+    def gathered(name: str) -> np.ndarray:
         values = np.concatenate([draws[name] for draws, _ in batches])
         return values.reshape(CHAINS, -1, *values.shape[2:])
 
     sample = ("chain", "draw")
-    survival = pooled("survival")
+    survival = gathered("survival")
     posterior = xr.Dataset(
-        {name: (sample, pooled(name)) for name in PARAMETERS}
+        {name: (sample, gathered(name)) for name in RESIDUAL_PARAMETERS}
         | {"future_survival": (sample, survival[..., -recent:].mean(axis=-1))},
         coords={"chain": range(CHAINS), "draw": range(survival.shape[1])},
     )
-    posterior["residual_kt"] = (*sample, "year"), pooled("residual_kt")
+    posterior["residual_kt"] = (*sample, "year"), gathered("residual_kt")
     posterior["survival"] = (*sample, "fishing_year"), survival
     posterior = posterior.assign_coords(year=series.years, fishing_year=series.years[1:])
     # A trajectory moves a whole batch, so its divergence is recorded once, with the first copy.

@@ -9,13 +9,13 @@ import nutpie
 import pymc as pm
 
 from opilio.recruitment.densities import residual_density, residual_states
-from opilio.recruitment.kernel_op import KernelOp
+from opilio.recruitment.parameters import RESIDUAL_PARAMETERS
 from opilio.recruitment.series import StageSeries
 from opilio.recruitment.transforms import VAGUE, vague_precision
+from opilio.sampling.kernel_op import compile_for_nuts, kernel_density
 
 COPIES = 200
 KEPT = 12
-PARAMETERS = ("survival_mean", "survival_sd", "process_sd_kt")
 _TUNE = 150
 _THIN = 4
 
@@ -27,7 +27,7 @@ class ResidualSampler:
         self._years = len(series.years)
         r1_kt = np.tile(series.estimate.r1.interpolate(limit_direction="both").to_numpy(), (COPIES, 1))
         model = _model(residual_data(series, r1_kt, self._years))
-        self._compiled = nutpie.compile_pymc_model(model, jitter_rvs={model["precision"], model["deviation"]})
+        self._compiled = compile_for_nuts(model, jitter_rvs={model["precision"], model["deviation"]})
 
     def fit(
         self, series: StageSeries, r1_kt: np.ndarray, *, target_accept: float, rng: np.random.Generator
@@ -48,7 +48,7 @@ class ResidualSampler:
         survival, precision, deviation = (
             fit["posterior"][name].to_numpy()[0, _THIN - 1 :: _THIN] for name in ("survival", "precision", "deviation")
         )
-        draws = dict(zip(PARAMETERS, (survival.T, *(precision.T**-0.5)), strict=True))
+        draws = dict(zip(RESIDUAL_PARAMETERS, (survival.T, *(precision.T**-0.5)), strict=True))
         draws["residual_kt"] = residual_states(survival, precision, deviation, data).swapaxes(0, 1)[
             ..., : r1_kt.shape[1]
         ]
@@ -73,7 +73,7 @@ def _model(data: np.ndarray) -> pm.Model:
         precision = vague_precision("precision", np.tile([0.05, 0.01 * commercial_kt], (COPIES, 1)))
         deviation = pm.Flat("deviation", shape=data.shape[:2])
         surveys = pm.Data("surveys", data)
-        pm.Potential("dynamics", KernelOp(residual_density).log_density(survival, precision, deviation, surveys))
+        pm.Potential("dynamics", kernel_density(residual_density, [survival, precision, deviation], [surveys]))
     return model
 
 
@@ -81,7 +81,7 @@ def _draw_survival(
     draws: dict[str, np.ndarray], r1_kt: np.ndarray, landings_kt: np.ndarray, rng: np.random.Generator
 ) -> np.ndarray:
     """Survival into each year but the first, which is normal given the states."""
-    mean, survival_sd, process_sd = (draws[name][..., None] for name in PARAMETERS)
+    mean, survival_sd, process_sd = (draws[name][..., None] for name in RESIDUAL_PARAMETERS)
     commercial_kt = (r1_kt[:, None] + draws["residual_kt"])[..., :-1]
     survived_kt = draws["residual_kt"][..., 1:] + landings_kt[1:]
     precision = survival_sd**-2 + (commercial_kt / process_sd) ** 2

@@ -6,7 +6,7 @@ from opilio.recruitment.series import HORIZON_YEARS
 
 LEAD_YEARS = 4
 START_PRECISION = 1e-4
-_PARENT = [1, 2, 3, 3]
+PARENT = [1, 2, 3, 3]
 
 
 def draw_log_states(
@@ -26,7 +26,7 @@ def draw_log_states(
     information[:, LEAD_YEARS:-HORIZON_YEARS] = weight
     pull[:, LEAD_YEARS:-HORIZON_YEARS] = weight * seen
     offset = np.outer(intercept, [0, 0, 0, 1])
-    to_parent = np.eye(4)[_PARENT]
+    to_parent = np.eye(4)[PARENT]
     for year in range(shape[1] - 1, 0, -1):
         passed = slope / (1 + sigma**2 * information[:, year])
         information[:, year - 1] += (passed * slope * information[:, year]) @ to_parent
@@ -37,5 +37,5 @@ def draw_log_states(
     for year in range(shape[1]):
         precision = prior + information[:, year]
         states[:, year] = rng.normal((prior * expected + pull[:, year]) / precision, precision**-0.5)
-        expected, prior = offset + slope * states[:, year, _PARENT], sigma**-2
+        expected, prior = offset + slope * states[:, year, PARENT], sigma**-2
     return states[:, LEAD_YEARS:]

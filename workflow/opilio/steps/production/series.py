@@ -40,7 +40,7 @@ def run(job: Job) -> None:
         problems.append("production.shared: sharing a parameter takes two stocks or more.")
     if problems:
         raise InputError("\n".join(problems))
-    write_table(series, job.output("table"))
+    write_table(series.assign(catch_timing=series.stock.map(settings.catch_timing_of)), job.output("table"))
 
 
 def _kriged_series(job: Job, settings: ProductionSettings) -> pd.DataFrame:
@@ -52,8 +52,6 @@ def _kriged_series(job: Job, settings: ProductionSettings) -> pd.DataFrame:
             f'production.category: "{settings.category}" is not kriged in tonnes. '
             f"These are: {', '.join(biomass.category.unique())}."
         )
-    if not job.inputs("landings"):
-        raise InputError(f"Stock {job.settings['stock']}: the production model needs landings. Set advice.landings.")
     landings_t = read_own_table(job.input("landings")).set_index("year").landings_t
     series_t = pd.DataFrame({"index": rows.estimate, "index_sd": rows.se, "landings": landings_t})
     years = pd.RangeIndex(rows.index.min(), rows.index.max() + 1, name="year")

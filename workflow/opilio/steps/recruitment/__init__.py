@@ -1,0 +1,1 @@
+"""The steps of the recruitment stage."""

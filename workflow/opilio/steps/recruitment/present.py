@@ -1,0 +1,123 @@
+"""The recruitment stage's figures and section of the report."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from opilio.figures import recruitment as figures
+from opilio.figures.canvas import Chart
+from opilio.figures.traces import traces
+from opilio.io.fits import read_fit
+from opilio.io.write import read_own_table
+from opilio.language import say
+from opilio.recruitment.parameters import parameter_draws
+from opilio.report.posteriors import interval, shown
+from opilio.report.section import ReportSection, ShownTable
+from opilio.steps.job import Job
+from opilio.steps.presenting import present
+
+type Tables = dict[str, pd.DataFrame]
+
+
+def run(job: Job) -> None:
+    present(job, compose)
+
+
+def compose(job: Job) -> ReportSection:
+    tables = {path.stem: read_own_table(path) for path in (job.input("stage") / "tables").glob("*.csv")}
+    left_out = []
+    if "risk" not in tables:
+        left_out.append(say("Quota risk: no reference points are set."))
+    if "recruitment_skill" not in tables:
+        left_out.append(say("Hindcasts: they are turned off, or the series is too short."))
+    return ReportSection(
+        title=say("Recruitment forecast and quota risk"),
+        results=list(_results(tables)),
+        method=list(_method(job, tables)),
+        charts=_charts(job, tables),
+        tables=list(_tables(tables)),
+        left_out=left_out,
+    )
+
+
+def _results(tables: Tables) -> Iterator[str]:
+    first, biomass = tables["recruitment_forecast"].iloc[0], tables["biomass_forecast"].iloc[0]
+    yield say(
+        "Recruitment in the {year} survey is forecast at {median} kt (95% interval {lower} to {upper}).",
+        year=first.year,
+        **interval(first),
+    )
+    yield say(
+        "After a catch of {quota_t:,.0f} t, commercial biomass in that survey is forecast at {median} kt "
+        "({lower} to {upper}).",
+        quota_t=biomass.quota_t,
+        **interval(biomass),
+    )
+    if "risk" in tables:
+        yield say(
+            "A quota of {quota_t:,.0f} t in {fishing_year:.0f} has a probability of {p_above_flim:.0%} of passing "
+            "Flim, {p_below_blim:.0%} of leaving residual biomass below Blim, and {p_below_busr:.0%} of leaving "
+            "commercial biomass below Busr.",
+            **tables["risk_chosen"].iloc[0],
+        )
+
+
+def _method(job: Job, tables: Tables) -> Iterator[str]:
+    yield say(
+        "The model is that of Wade et al. 2014. Each pre-recruit stage follows from the one before it, a year earlier, "
+        "and all are surveyed with error. Residual biomass is what survives of the last commercial biomass, less the "
+        "landings. Future survival is the mean of the last {years} years, or of all if there are fewer.",
+        years=job.settings["survival_years"],
+    )
+    surveyed = tables["recruitment_stages"].query("quantity == 'commercial' and not forecast").observed
+    if job.settings["start"] == "survey" and pd.notna(surveyed.iloc[-1]):
+        yield say("The projection starts from the last survey's estimate of commercial biomass.")
+    else:
+        yield say("The projection starts from the model's estimate of the last year's commercial biomass.")
+    if "risk" in tables:
+        yield say(
+            "A year whose quota is not decided takes the one with a probability of {risk:.0%} of passing Flim.",
+            risk=job.settings["accepted_risk"],
+        )
+    else:
+        yield say("A year whose quota is not decided takes the last year's landings.")
+
+
+def _charts(job: Job, tables: Tables) -> Iterator[Chart]:
+    stock, fits = job.settings["stock"], job.input("stage") / "fits"
+    yield figures.stages(tables["recruitment_stages"], stock)
+    if "risk" in tables:
+        yield figures.risk_curves(tables["risk"], tables["risk_chosen"], stock)
+    if "recruitment_hindcasts" in tables:
+        yield figures.hindcasts(tables["recruitment_hindcasts"], tables["recruitment_stages"], stock)
+    draws = parameter_draws(read_fit(fits / "recruitment_stages.nc"), read_fit(fits / "recruitment_residual.nc"))
+    labels = figures.parameter_labels()
+    title = say("{stock}: recruitment traces", stock=stock)
+    yield traces({labels[name]: values for name, values in draws.items()}, "recruitment_traces", title)
+
+
+def _tables(tables: Tables) -> Iterator[ShownTable]:
+    forecast = {
+        "year": say("Survey year"),
+        "median": say("Median"),
+        "lower": say("Lower 95%"),
+        "upper": say("Upper 95%"),
+    }
+    quota = {"quota_t": say("Quota (t)")}
+    yield shown(say("Forecast of recruitment (kt)"), tables["recruitment_forecast"], forecast)
+    yield shown(say("Forecast of commercial biomass (kt)"), tables["biomass_forecast"], forecast | quota)
+    if "risk" in tables:
+        headers = {"fishing_year": say("Fishing year")} | quota | figures.risk_labels()
+        yield shown(say("The quota carried into the next year, and its risks"), tables["risk_chosen"], headers)
+    if (skill := tables.get("recruitment_skill")) is not None:
+        names = {"quantity": figures.quantity_labels(), "years_ahead": {"all": say("All years")}}
+        headers = {
+            "quantity": say("Series"),
+            "years_ahead": say("Years ahead"),
+            "forecasts": say("Forecasts"),
+            "mase": say("MASE"),
+            "coverage_50": say("Share within the 50% interval"),
+            "coverage_95": say("Share within the 95% interval"),
+        }
+        caption = say("Hindcast error. With a MASE under 1, the model beat a forecast of no change.")
+        yield shown(caption, skill.replace(names), headers, diagnostic=True)
