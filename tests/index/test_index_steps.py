@@ -178,7 +178,7 @@ def test_a_self_test_replicate_is_the_same_in_any_batch(history, tmp_path):
 
 
 @pytest.mark.slow
-def test_the_report_quotes_the_table_and_draws_every_figure(history, tmp_path):
+def test_the_report_quotes_the_table_and_draws_the_figures_of_one_survey(history, tmp_path):
     settings = {"index": history["index"], "simulated": True}
     present.run(Job({"stage": [str(history["folder"] / "stage")]}, {"folder": [str(tmp_path)]}, settings))
     section = json.loads((tmp_path / ".section.fr.json").read_text())

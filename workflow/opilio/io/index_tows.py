@@ -12,7 +12,7 @@ from opilio.config.index import TowTable, TowTableColumns
 from opilio.errors import InputError
 from opilio.io.dates import read_dates, read_hours
 from opilio.io.positions import read_positions
-from opilio.io.table import Table, read_table
+from opilio.io.table import Table, as_codes, read_table
 
 _Find = Callable[[str], str | None]
 _SMALLEST_TOW_KM2, _LARGEST_TOW_KM2 = 1e-5, 5
@@ -60,7 +60,8 @@ def _labels(table: Table, column: str | None) -> pd.Series:
     """Spellings that differ only in case or leading zeros become one."""
     if not column:
         return pd.Series(index=table.cells.index, dtype=str)
-    text, codes = table.text(column), table.codes(column)
+    text = table.text(column).str.normalize("NFC")
+    codes = as_codes(text)
     return codes.map(text.groupby(codes).min()).astype(str).where(text.notna())
 
 
