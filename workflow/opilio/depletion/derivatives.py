@@ -74,13 +74,18 @@ def _symmetric(upper: np.ndarray, size: int) -> np.ndarray:
     return upper[np.maximum(place, place.T)]
 
 
-def _with_slopes(equation: Equation, constants: Any, row: Any, z: list[Array], theta: list[Array]) -> Any:
-    def nll(z: list[Array], theta: list[Array]) -> Array:
-        parameters = Parameters(**dict.fromkeys(NAMES) | dict(zip(equation.parameters, theta, strict=True)))
-        return equation.nll(equation.effects(*z), parameters, row, constants, equation.variant)
+def _nll(equation: Equation, constants: Any, row: Any, z: list[Array], theta: list[Array]) -> Array:
+    parameters = Parameters(**dict.fromkeys(NAMES) | dict(zip(equation.parameters, theta, strict=True)))
+    return equation.nll(equation.effects(*z), parameters, row, constants, equation.variant)
 
-    value, pull_back = jax.vjp(nll, z, theta)
-    return value, *pull_back(jnp.ones_like(value))
+
+def _total_nll(*arguments: Any) -> Array:
+    return _nll(*arguments).sum()
+
+
+# Under jit, each is traced once for all the derivatives that are taken of it.
+_by_effect = jax.jit(jax.grad(_total_nll, argnums=3), static_argnums=0)
+_by_both = jax.jit(jax.grad(_total_nll, argnums=(3, 4)), static_argnums=0)
 
 
 def _partials(function: Callable[[list[Array]], Any], point: list[Array]) -> list[Any]:
@@ -102,15 +107,18 @@ def _by_row(theta: Array) -> list[Array]:
 
 @partial(jax.jit, static_argnums=0)
 def _to_second_order(equation: Equation, constants: Any, theta: Array, row: Any, z: Array) -> tuple[Array, ...]:
-    slopes = partial(_with_slopes, equation, constants, row, theta=_by_row(theta))
-    nll, gradient, _ = slopes(list(z))
-    return nll, jnp.stack(gradient), jnp.stack(_upper(_partials(lambda z: slopes(z)[1], list(z))))
+    def gradient(z: list[Array]) -> list[Array]:
+        return _by_effect(equation, constants, row, z, _by_row(theta))
+
+    nll = _nll(equation, constants, row, list(z), _by_row(theta))
+    return nll, jnp.stack(gradient(list(z))), jnp.stack(_upper(_partials(gradient, list(z))))
 
 
 @partial(jax.jit, static_argnums=0)
 def _in_parameters(equation: Equation, constants: Any, theta: Array, row: Any, z: Array) -> tuple[Array, ...]:
-    slopes = partial(_with_slopes, equation, constants, row, list(z))
-    gradient, mixed, hessian = zip(*_partials(slopes, _by_row(theta)), strict=True)
+    slopes = partial(_by_both, equation, constants, row, list(z))
+    _, gradient = slopes(_by_row(theta))
+    mixed, hessian = zip(*_partials(slopes, _by_row(theta)), strict=True)
     return jnp.stack(gradient), jnp.stack(_upper(hessian)), jnp.stack([entry for row in mixed for entry in row])
 
 
@@ -122,7 +130,7 @@ def _of_expectation(
 
     def gain(z: list[Array], theta: list[Array]) -> Array:
         def gradient(z: list[Array]) -> list[Array]:
-            return _with_slopes(equation, constants, row, z, theta)[1]
+            return _by_effect(equation, constants, row, z, theta)
 
         products = map(jnp.multiply, weights, _upper(_partials(gradient, z)))
         return sum(products, shift * gradient(z)[0]).sum()
