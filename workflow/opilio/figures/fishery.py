@@ -149,6 +149,8 @@ def _every_year(rows: pd.DataFrame) -> pd.DataFrame:
 def _finished(figure: Figure, from_zero: bool = True) -> Figure:
     for panel in figure.axes:
         whole_years(panel)
+        if panel.dataLim.width == 0:
+            panel.set_xlim(panel.dataLim.x0 - 1, panel.dataLim.x0 + 1)
         if from_zero:
             panel.set_ylim(0, 1.05 * panel.get_ylim()[1])
     shared_legend(figure)
