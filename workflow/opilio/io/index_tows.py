@@ -144,7 +144,7 @@ def _tow_sizes(table: Table, find: _Find, settings: TowTable) -> dict[str, pd.Se
 def _refuse_scattered_sites(table: Table, column: str, tows: pd.DataFrame, width_km: float) -> None:
     site = [tows.year, tows.site, tows.stratum.fillna(""), tows.experiment.fillna("")]
     first = tows[["longitude", "latitude"]].groupby(site).transform("first")
-    distance_m = Geod(ellps="WGS84").inv(*first.to_numpy().T, tows.longitude.to_numpy(), tows.latitude.to_numpy())[2]
+    distance_m = Geod(ellps="WGS84").inv(first.longitude, first.latitude, tows.longitude, tows.latitude)[2]
     cause = f"is also the site of a tow over {width_km:g} km away in this year. Give a site only to repeat tows."
     table.refuse(pd.Series(distance_m > width_km * 1e3, tows.index), column, cause)
     table.stop_on_problems()
