@@ -1,0 +1,94 @@
+"""What a results folder promises, on a config of advice alone."""
+
+import json
+import shutil
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from commands import call, succeed
+from small_stock import write_advice_only
+
+from opilio.audit.manifest import Manifest
+from opilio.errors import InputError
+
+RELEASED = Path(__file__).parent / "released"
+
+
+@pytest.fixture(scope="module")
+def assessed(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("advice")
+    write_advice_only(folder)
+    succeed("opilio", "run", cwd=folder)
+    return folder
+
+
+@pytest.fixture
+def folder(assessed, tmp_path):
+    shutil.copytree(assessed, tmp_path / "copy")
+    return tmp_path / "copy"
+
+
+def quotas(results):
+    return pd.read_csv(results / "tables/advice.csv").tac_t.tolist()
+
+
+def test_a_changed_setting_changes_the_quota_and_marks_what_was_not_run_again(folder):
+    output = succeed("opilio", "run", "advice", "--config", "advice={harvest_rule: [[20, 0.2]]}", cwd=folder)
+    assert quotas(folder / "results/north") == [8, 10]
+    assert "Not run since the inputs, settings or code changed: report" in output
+
+
+def test_two_stocks_share_no_cache_entry(folder):
+    succeed("opilio", "run", "advice", "--config", "name=south", cwd=folder)
+    assert set(pd.read_csv(folder / "results/south/tables/advice.csv").stock) == {"south"}
+
+
+def test_two_runs_at_once_leave_one_whole_result(folder):
+    def run(rate):
+        succeed("opilio", "run", "advice", "--config", f"advice={{harvest_rule: [[20, {rate}]]}}", cwd=folder)
+
+    with ThreadPoolExecutor() as pool:
+        list(pool.map(run, [0.2, 0.3]))
+    results = folder / "results/north"
+    manifest = Manifest.read(results)
+    rate = manifest.provenance.config["advice"]["harvest_rule"][0][1]
+    assert quotas(results) == pytest.approx([40 * rate, 50 * rate])
+    assert manifest.altered_outputs(results) == []
+
+
+def test_an_audit_finds_an_edited_number_and_an_edited_setting(folder):
+    results = folder / "results/north"
+    advice = pd.read_csv(results / "tables/advice.csv")
+    advice.assign(tac_t=advice.tac_t * (1 + 1e-5)).to_csv(results / "tables/advice.csv", index=False)
+    manifest = json.loads((results / "manifest.json").read_text())
+    manifest["config"]["advice"]["blim_t"] = 11
+    manifest["packages"]["numpy"] = "1.0"
+    (results / "manifest.json").write_text(json.dumps(manifest))
+    status, output = call("opilio", "audit", results, "--year", 2020, cwd=folder)
+    assert status == 1
+    for finding in ("north, 2021: tac_t 5.00005 -> 5 ", "Data: as recorded", "Settings: CHANGED", "numpy: 1.0 ->"):
+        assert finding in output
+
+
+def test_an_audit_of_a_year_that_is_not_there_does_not_pass(folder):
+    assert call("opilio", "audit", "results/north", "--year", 1990, cwd=folder)[0] != 0
+
+
+def test_snakemakes_own_report_is_written_where_it_was_asked_for(folder):
+    succeed("opilio", "run", "--report", "workflow.html", cwd=folder)
+    assert "advise" in (folder / "workflow.html").read_text()
+
+
+def test_a_manifest_of_a_later_format_is_refused(tmp_path):
+    (tmp_path / "manifest.json").write_text('{"format_version": 2}')
+    with pytest.raises(InputError, match="later opilio"):
+        Manifest.read(tmp_path)
+
+
+def test_a_folder_without_a_manifest_can_be_compared_and_is_computed_afresh(tmp_path):
+    shutil.copytree(RELEASED / "0.1", tmp_path, dirs_exist_ok=True)
+    shutil.copytree(tmp_path / "stored", tmp_path / "results/n")
+    succeed("opilio", "run", "advice", "--config", "advice={harvest_rule: [[20, 0.2]]}", cwd=tmp_path)
+    assert "tac_t 5 -> 10 (+100%)" in succeed("opilio", "diff", "stored", "results/n", cwd=tmp_path)

@@ -1,0 +1,49 @@
+"""Bias and coverage of refits to simulated data, with their Monte Carlo errors."""
+
+import numpy as np
+import pandas as pd
+from scipy.stats import binom
+
+_LEVELS = (50, 95)
+# A right interval fails this check once in 200 tries.
+_FALSE_ALARM = 0.005
+_LARGEST_SHARE_FAILED = 0.05
+
+
+def summarise_replicates(rows: pd.DataFrame) -> pd.DataFrame:
+    groups = rows.groupby(["stage", "quantity"], sort=False)
+    return pd.DataFrame([{"stage": stage, "quantity": quantity, **_summary(own)} for (stage, quantity), own in groups])
+
+
+def _summary(rows: pd.DataFrame) -> dict[str, float]:
+    fitted = rows[rows.estimate.notna()]
+    # Rows of one replicate share its data, so the replicate is the unit of every error.
+    totals = fitted.groupby("replicate")[["estimate", "truth"]].sum()
+    ratio = totals.estimate.sum() / totals.truth.sum() if len(totals) else np.nan
+    covered = {
+        f"coverage_{level}": fitted.truth.between(fitted[f"lower_{level}"], fitted[f"upper_{level}"])
+        .groupby(fitted.replicate)
+        .mean()
+        for level in _LEVELS
+    }
+    return {
+        "replicates": len(totals),
+        "bias": ratio - 1,
+        **{name: shares.mean() for name, shares in covered.items()},
+        "bias_se": (totals.estimate - ratio * totals.truth).sem() / totals.truth.mean(),
+        **{f"{name}_se": shares.sem() for name, shares in covered.items()},
+        "failed": rows.replicate.nunique() - len(totals),
+    }
+
+
+def least_coverage(replicates: pd.Series) -> pd.Series:
+    """The lowest share that chance alone gives a true 95% interval."""
+    return binom.ppf(_FALSE_ALARM, replicates, 0.95) / replicates
+
+
+def coverage_checks(summary: pd.DataFrame) -> pd.DataFrame:
+    subjects = pd.DataFrame({"stage": "selftest", "subject": summary.stage + " " + summary.quantity})
+    least, failed = least_coverage(summary.replicates), summary.failed / (summary.failed + summary.replicates)
+    covers = {"value": summary.coverage_95, "limit": least, "passed": summary.coverage_95 >= least}
+    refits = {"value": failed, "limit": _LARGEST_SHARE_FAILED, "passed": failed <= _LARGEST_SHARE_FAILED}
+    return pd.concat([subjects.assign(check="coverage_95", **covers), subjects.assign(check="failed_refits", **refits)])
