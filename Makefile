@@ -3,7 +3,7 @@ CORES ?= all
 BIN := .venv/bin
 PINS := --no-deps --require-hashes -r envs/requirements.lock
 
-.PHONY: run setup test test-slow test-deployment lint bench lock
+.PHONY: run setup test test-slow test-installed test-deployment lint bench lock
 
 run: setup
 	$(BIN)/opilio run --configfile "$(CONFIG)" --cores $(CORES)
@@ -23,6 +23,9 @@ test: setup
 
 test-slow: setup
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile -m slow
+
+test-installed: setup
+	$(BIN)/pytest -m installed
 
 test-deployment: setup
 	$(BIN)/pytest -m deployment

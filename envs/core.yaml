@@ -19,9 +19,11 @@ dependencies:
       - cycler==0.12.1
       - et-xmlfile==2.0.0
       - fonttools==4.69.1
+      - formulaic==1.2.2
       - geopandas==1.2.1
       - idna==3.22
       - imageio==2.38.2
+      - interface-meta==2.0.1
       - jinja2==3.1.6
       - joblib==1.6.0
       - kiwisolver==1.5.1
@@ -35,6 +37,7 @@ dependencies:
       - openpyxl==3.1.5
       - packaging==25.0
       - pandas==3.1.2
+      - patsy==1.0.3
       - pillow==13.0.0
       - platformdirs==4.15.1
       - pooch==1.9.0
@@ -54,11 +57,13 @@ dependencies:
       - scipy==1.18.1
       - setuptools==84.2.1
       - shapely==2.2.0
+      - statsmodels==0.15.0
       - threadpoolctl==3.8.0
       - tqdm==4.70.2
       - typing-extensions==4.16.0
       - typing-inspection==0.4.5
       - tzdata==2026.6
       - urllib3==2.8.1
+      - wrapt==2.5.2
       - xarray==2026.12.0
       - xlsxwriter==3.3.6

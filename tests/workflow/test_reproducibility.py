@@ -158,3 +158,26 @@ def test_an_audit_misses_no_earlier_survey_of_the_variogram(moved):
     status, output = call("opilio", "audit", "results/small", "--year", 2013, "--data-dir", "data", cwd=moved)
     assert status == 1
     assert "tows.2011.csv is missing" in output
+
+
+def test_bad_input_stops_before_any_model_and_keeps_the_last_results(moved):
+    before = tables_of(moved / "results/small")
+    correct_one_crab(moved / "data/crabs.2013.csv")
+    for year in (2014, 2015):
+        tows = pd.read_csv(moved / f"data/tows.{year}.csv")
+        row = tows.index[tows.valid == 1][0]
+        tows.loc[row, "swept_area_m2"] = 0
+        tows.to_csv(moved / f"data/tows.{year}.csv", index=False)
+    shutil.rmtree(moved / "results/small/logs")
+    status, output = call(*RUN, "--keep-going", cwd=moved)
+    assert status == 1
+    assert f'tows.2015.csv, line {row + 2}, column "swept_area_m2"' in output
+    assert str(moved / "results/small/logs/clean/2015.log") in output
+    assert "Traceback" not in output
+    assert computed(moved / "results/small") == {"clean/2013", "clean/2014", "clean/2015"}
+    assert tables_of(moved / "results/small") == before
+
+    status, output = call("opilio", "check", "--cores", 1, cwd=moved)
+    assert status == 1
+    assert "tows.2014.csv, line" in output
+    assert "tows.2015.csv, line" in output
