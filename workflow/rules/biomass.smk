@@ -113,6 +113,7 @@ rule estimate:
             "biomass.estimate",
             **BESIDE_KRIGING,
             trap_categories=TRAP_CATEGORIES,
+            strap_checked=list(CONFIG.region.polygons.use) if BIOMASS.chosen == "strap" else [BIOMASS.polygon],
             krige=BIOMASS.krige,
             category=BIOMASS.category,
             units=CATEGORY_UNITS,

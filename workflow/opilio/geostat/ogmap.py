@@ -33,7 +33,14 @@ class Kernel:
     shape: float = 4.0
 
     def nearness(self, apart: Separation) -> np.ndarray:
-        return 1 / (1 + (apart.km / self.horizontal_km + apart.root_depth / self.vertical_root_m) ** self.shape)
+        """1 ÷ (1 + d^s), in place."""
+        values = apart.km / self.horizontal_km
+        values += apart.root_depth / self.vertical_root_m
+        # At the usual s of 4 this squares twice, which is many times faster than any other power.
+        values **= 2
+        values **= self.shape / 2
+        values += 1
+        return np.reciprocal(values, out=values)
 
     def multiples(self, factors: Sequence[float]) -> list[Self]:
         """Nearest to this kernel first, since the first wins a tie."""

@@ -11,12 +11,12 @@ from scipy.spatial.distance import cdist
 
 from opilio.geostat.neighbourhood import Sites
 
-RANGES_AS_SHARES_OF_SURVEY = np.geomspace(1 / 30, 1, 8)
+_RANGES_AS_SHARES_OF_SURVEY = np.geomspace(1 / 30, 1, 8)
 _MOST_ANCHORS = 1200
 # Keeps the correlations invertible when two tows, or a tow and an anchor, share a position.
 _JITTER = 1e-6
 _NOISE_POINTS, _NOISE_WEIGHTS = np.polynomial.hermite_e.hermegauss(24)
-_TABULATED_LEVELS = 64
+_TABULATED_STEPS = 48
 
 
 @dataclass(frozen=True)
@@ -37,9 +37,12 @@ class Transform:
 
     def mean_density(self, level: np.ndarray, noise_sd: float) -> np.ndarray:
         """What tows at these noiseless levels catch on average."""
-        tabulated = np.linspace(level.min(), level.max(), _TABULATED_LEVELS)
+        lowest, step = level.min(), np.ptp(level) / _TABULATED_STEPS or 1.0
+        tabulated = lowest + step * np.arange(_TABULATED_STEPS + 2)
         means = self.density(tabulated[:, None] + noise_sd * _NOISE_POINTS) @ _NOISE_WEIGHTS / _NOISE_WEIGHTS.sum()
-        return np.interp(level, tabulated, means)
+        place = (level - lowest) / step
+        below = place.astype(int)
+        return means[below] + (place - below) * np.diff(means)[below]
 
 
 @dataclass(frozen=True)
@@ -62,10 +65,11 @@ class Layout:
         self.tow_terms, self._node_terms = _depth_terms(tows, tows), _depth_terms(nodes, tows)
         self._tows_km, (self._anchors_km, self._anchor_of_node) = tows.xy_km, _anchors(nodes.xy_km)
         apart_km = cdist(tows.xy_km, tows.xy_km)
-        self.ranges_km = RANGES_AS_SHARES_OF_SURVEY * max(apart_km.max(), np.ptp(nodes.xy_km, axis=0).max(), 1.0)
+        self.ranges_km = _RANGES_AS_SHARES_OF_SURVEY * max(apart_km.max(), np.ptp(nodes.xy_km, axis=0).max(), 1.0)
         eigen = [np.linalg.eigh(np.exp(-3 * apart_km / range_km)) for range_km in self.ranges_km]
         self.eigenvalues = np.array([np.maximum(values, 0.0) + _JITTER for values, _ in eigen])
-        self.eigenvectors = [vectors for _, vectors in eigen]
+        # Their signs differ between linear algebra libraries, and would change the draws.
+        self.eigenvectors = [vectors * np.copysign(1.0, np.arange(len(tows)) @ vectors) for _, vectors in eigen]
         self._to_anchors: dict[int, np.ndarray] = {}
 
     def tow_levels(self, field: Field) -> np.ndarray:

@@ -45,12 +45,12 @@ def stratum_means(density: pd.Series, stratum: pd.Series) -> pd.DataFrame:
 
 def stratified_total(means: pd.DataFrame, areas_km2: pd.Series) -> Total:
     """Over the sampled strata. The interval is Student's, with Satterthwaite's degrees of freedom, cut at zero."""
-    areas_km2 = areas_km2[means.index]
-    estimate = float(areas_km2 @ means["mean"])
-    variances = areas_km2**2 * means.variance / means.tows
+    area_km2, tows = areas_km2.reindex(means.index).to_numpy(), means.tows.to_numpy()
+    estimate = float(area_km2 @ means["mean"].to_numpy())
+    variances = area_km2**2 * means.variance.to_numpy() / tows
     se = float(np.sqrt(variances.sum()))
     if se == 0:
         return Total(estimate, 0.0, estimate, estimate)
-    freedom = 1 / ((variances / se**2) ** 2 / (means.tows - 1).clip(lower=1)).sum()
+    freedom = 1 / ((variances / se**2) ** 2 / np.maximum(tows - 1, 1)).sum()
     margin = float(stdtrit(freedom, 0.975)) * se
     return Total(estimate, se, max(estimate - margin, 0.0), estimate + margin)

@@ -1,7 +1,9 @@
 """One year's catches and the grid, in the shape that the estimators take."""
 
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -50,8 +52,12 @@ class Catches:
         density = density.loc[tows.tow, densities.category.unique()].reset_index(drop=True)
         return cls(job.settings["year"], tows, density, job.settings["units"], read_own_table(job.input("tow_members")))
 
+    @cached_property
+    def _tows_by_polygon(self) -> Counter[str]:
+        return Counter(self.members.polygon[self.members.tow.isin(self.tows.tow)])
+
     def total_row(self, estimator: str, category: str, polygon: str, total: Total, area_km2: float) -> dict[str, Any]:
-        tows = self.tows.tow.isin(self.members.tow[self.members.polygon == polygon]).sum()
+        tows = self._tows_by_polygon[polygon]
         described = {"unit": self.units[category], "area_km2": area_km2, "tows": tows, "estimator": estimator}
         return {"category": category, "polygon": polygon, **asdict(total), **described}
 

@@ -45,7 +45,7 @@ def _estimates(job: Job) -> Iterator[Tables]:
         yield ogmap_tables("ogmap", catches, grid, settings["category"], settings["ogmap"], settings["seed"])
     if settings["strap"]:
         strata, shapes = read_own_table(job.input("strata")), read_own_table(job.input("shapes"))
-        yield strap_tables(catches, strata, shapes, settings["strap"])
+        yield strap_tables(catches, strata, shapes, settings["strap_checked"], settings["strap"])
     if settings["conditional_simulation"]:
         yield simulation_tables(catches, grid, settings["conditional_simulation"]["draws"], settings["seed"])
     if settings["trap_survey"]:

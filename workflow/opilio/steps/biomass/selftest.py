@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -18,7 +19,7 @@ from opilio.geostat.fit import fit_model, lag_weights
 from opilio.geostat.kriging import krige
 from opilio.geostat.lags import average_variogram
 from opilio.geostat.neighbourhood import SectorSearch, Sites, find_neighbourhoods
-from opilio.geostat.ogmap import Ogmap
+from opilio.geostat.ogmap import Kernel, Ogmap
 from opilio.geostat.skewed_field import Field, Layout
 from opilio.geostat.totals import kriged_total
 from opilio.io.write import write_table
@@ -116,10 +117,14 @@ def _kriging(tows: Sites, grid: Grid, settings: BiomassSettings, spacing_km: flo
 def _ogmap(tows: Sites, grid: Grid, settings: OgmapSettings) -> _Estimator:
     nodes, node_areas_km2 = sites_of(grid.nodes), grid.node_areas_km2(settings.node_areas)
 
+    @cache
+    def tow_areas_km2(kernel: Kernel) -> np.ndarray:
+        return Ogmap.of(tows, kernel).map(nodes, np.zeros((len(tows), 1)), node_areas_km2)[1]
+
     def estimate(surveys: list[np.ndarray], rng: np.random.Generator) -> np.ndarray:
         density = surveys[-1][:, None]
-        ogmap = Ogmap.of(tows, kernels_for(tows, density, 0, settings.model_dump())[0])
-        found = ogmap.bootstrap(density, ogmap.map(nodes, density, node_areas_km2)[1], settings.resamples, rng)
+        (kernel,) = kernels_for(tows, density, 0, settings.model_dump())
+        found = Ogmap.of(tows, kernel).bootstrap(density, tow_areas_km2(kernel), settings.resamples, rng)
         return np.hstack([found.estimate, np.quantile(found.totals[..., 0], _BOUNDS, axis=1).T])
 
     return estimate

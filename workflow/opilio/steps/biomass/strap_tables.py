@@ -9,7 +9,10 @@ from opilio.survey.strata import assign_strata
 from opilio.survey.stratified import Overlap, stratified_total, stratum_means
 
 
-def strap_tables(catches: Catches, strata: pd.DataFrame, shapes: pd.DataFrame, settings: dict) -> Tables:
+def strap_tables(
+    catches: Catches, strata: pd.DataFrame, shapes: pd.DataFrame, checked: list[str], settings: dict
+) -> Tables:
+    """`checked` names the polygons whose coverage can fail a check."""
     overlap = Overlap.of(strata, shapes, settings["clip_strata"])
     stratum = assign_strata(catches.tows, strata)
     tows = stratum.value_counts().reindex(strata.stratum, fill_value=0)
@@ -44,7 +47,7 @@ def strap_tables(catches: Catches, strata: pd.DataFrame, shapes: pd.DataFrame, s
     checks = catches.check_rows("strap", [Check("tows_in_strata", tows.sum(), 2, tows.sum() >= 2)])
     for name in ("unsampled_share", "single_tow_share"):
         limit = settings[f"max_{name}"]
-        for polygon, share in coverage[name].items():
+        for polygon, share in coverage.loc[checked, name].items():
             checks += catches.check_rows(f"{polygon} strap", [Check(f"strata_{name}", share, limit, share <= limit)])
     return {
         "biomass_estimators": pd.DataFrame(totals),
