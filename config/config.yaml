@@ -30,6 +30,7 @@ region:
   polygons:
     file: polygons.geojson
     use: {shelf: null, west: null, east: null}  # an area in km², or null to measure it
+  strata: {file: strata.geojson}
   bathymetry: {file: bathymetry.csv}
   coastline: {file: coastline.geojson}
 
@@ -37,6 +38,8 @@ biomass:
   category: commercial  # the headline series
   polygon: shelf
   published: truth.csv  # drawn beside the estimates
+  ogmap: {}  # beside kriging, in biomass_estimators.csv
+  strap: {}
 
 advice:
   landings: landings.csv
@@ -49,3 +52,36 @@ recruitment: {}  # forecast and quota risk, from the kriged stages
 
 production:  # the Schaefer model, on the kriged commercial biomass
   catch_timing: before_survey
+
+logbooks:
+  file: logbooks.csv  # date, longitude, latitude, catch_kg, traps, and optionally soak_h, vessel, area, division
+
+depletion:  # the spatial model of Cadigan, Wade and Nielsen 2017, from the raw logbooks and the survey
+  survey_category: residual
+  grid: {cell_km: 17}
+  model: {natural_mortality: 0.4}
+
+index:  # crabs per km², allowing for the change of vessel
+  crab_survey: {category: commercial}
+
+habitat: {}  # presence and density by additive models; docs/habitat.md adds logbooks, other surveys and covariates
+
+indicators:  # sizes, maturity, mortality, clutches and temperatures need no setting
+  species: {file: "species.{year}.csv", unrecorded_tows: empty}
+  stomachs: {file: stomachs.csv}
+  predation: {file: predators.csv, rate_columns: [allometric_per_year, statistical_per_year]}
+  tags: {file: tags.csv}
+  nao: {file: nao.csv}
+  ordination: {file: indicators.csv}  # joined with the crab series
+
+fishery:  # landings, effort, CPUE and their maps come from the logbooks
+  landings: division_landings.csv
+  at_sea:
+    file: at_sea.csv
+    bycatch: bycatch.csv
+    measured_crabs: at_sea_crabs.csv
+    weight_by_logbooks: true  # the samples are of a few traps, whatever the trip caught
+  standardised_cpue: {}
+  standardised_discards: {}
+  soft_shell_protocol: {threshold: 0.2, min_crabs: 50}
+  exploitation: {}  # landings over the last survey's biomass

@@ -18,6 +18,8 @@ survey:
       tow_number: [tow.number, set_number__numéro_trait]
       tow_id: [tow.id, set__trait]
       swept_area: [swept.area, swept_area__aire_balayée]
+      bottom_temperature: bottom.temperature  # recorded from 2007
+      time: start.time
       positions:  # a tow takes the mean of the first that it has in full
         - {longitude: longitude, latitude: latitude}
         - {longitude: [longitude.start, longitude.stop], latitude: [latitude.start, latitude.stop]}
@@ -51,6 +53,13 @@ region:
     file: scs.kriging.polygons.shp
     crs: EPSG:4269
     use: {gulf: 57840, zone12: 48028, zone19: 3833, zoneE: 2443, zoneF: 2438}  # the published areas, in km²
+  strata:  # those of the September research survey
+    file: survey.stratum.polygons.shp
+    crs: EPSG:4269
+    name_column: stratum
+    where: {survey: rv, region: gulf}
+    use: [415, 416, 417, 418, 419, 420, 421, 422, 423, 424, 425, 426, 427, 428, 429, 431, 432, 433, 434, 435, 436, 437, 438, 439]
+    area_column: area
   bathymetry: {file: kriging.depth.rda, value: depth, crs: "EPSG:4269"}
   coastline: {file: gulf.coast.intermediate.csv, x: x, y: y, ring: pid}
 
@@ -58,6 +67,8 @@ biomass:
   category: commercial
   polygon: gulf
   published: resource:gulf_published.csv
+  ogmap: {}  # beside kriging, in biomass_estimators.csv
+  strap: {}
 
 advice:
   landings: resource:gulf_landings.csv
@@ -70,3 +81,29 @@ recruitment: {}  # forecast and quota risk, from the kriged stages
 
 production:  # the Schaefer model, on the kriged commercial biomass
   catch_timing: before_survey
+
+# Logbooks are confidential. With yours, uncomment these lines and the depletion model runs.
+# logbooks:
+#   file: logbooks.csv  # date, longitude, latitude, catch_kg, traps, and optionally soak_h, vessel, area, division
+
+depletion:  # the defaults are model M4 of Cadigan, Wade and Nielsen 2017, on squares of 13.36 km
+  survey_category: residual
+
+index:  # the crab survey alone; docs/index-model.md joins it with the sentinel survey
+  crab_survey:
+    category: commercial
+    vessels: equal  # no second survey spans the changes of vessel
+
+habitat: {}  # presence and density by additive models; bottom temperature is recorded from 2007
+
+indicators:  # sizes, maturity, mortality, clutches and temperatures need no setting
+  species:
+    file: scs.cat.{year}.csv
+    columns: {number: number.caught, weight: weight.caught}
+    names: {file: species.tab}
+  nao: {file: "resource:nao_monthly.csv"}
+  ordination: {file: "resource:magdalen_shallows_indicators.csv"}  # joined with the crab series
+
+fishery:  # logbooks and at-sea samples are not public
+  statistics: {file: fishery.statistics.csv}  # landings, trap hauls and CPUE by year and zone
+  exploitation: {}  # landings over the last survey's biomass

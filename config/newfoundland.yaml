@@ -1,0 +1,76 @@
+# The methods of Baker et al. 2021 on four SIMULATED divisions. docs/simulation.md describes them.
+# For your own stock, delete the simulation section, and name your files: they are looked for
+# beside this config, or in data_dir.
+name: newfoundland
+first_year: 2005
+last_year: 2024
+seed: 1
+
+simulation:
+  scenario: divisions
+  tows_per_year: 240
+
+survey:
+  tows: tows.{year}.csv
+  crabs: crabs.{year}.csv
+  keep_tows:
+    equals: {valid: 1}
+  maturity:  # the claw alone decides, at any size
+    male_claw: {coefficient: 0.0806, exponent: 1.1999}
+    male_never_under_mm: 0
+    male_always_over_mm: 300
+  categories:  # legal males count whatever their claw
+    exploitable: {unit: t, sex: male, min_width_mm: 95}
+    recruitment: {unit: t, sex: male, min_width_mm: 95, shell_conditions: [1, 2]}
+    residual: {unit: t, sex: male, min_width_mm: 95, shell_conditions: [3, 4, 5]}
+    pre_recruit: {unit: crabs, sex: male, mature: false, min_width_mm: 65, below_width_mm: 95}
+    mature_female: {unit: crabs, sex: female, mature: true}
+    small: {unit: crabs, below_width_mm: 50}
+
+region:
+  projection: EPSG:32620
+  polygons:
+    file: polygons.geojson
+    use: {shelf: null, Alpha: null, Beta: null, Gamma: null, Delta: null}  # an area in km², or null to measure it
+  strata: {file: strata.geojson}
+  bathymetry: {file: bathymetry.csv}
+  coastline: {file: coastline.geojson}
+
+biomass:
+  category: exploitable  # the headline series
+  polygon: shelf
+  published: truth.csv  # drawn beside the estimates
+  estimator: ogmap  # fills biomass.csv
+  krige: false  # true puts kriging beside it
+  ogmap: {}  # kernel widths by cross-validation, each year
+  strap: {}  # the estimator before 2015; it uses region.strata
+  trap_survey:
+    sets: trap_sets.csv
+    crabs: trap_crabs.csv
+    small_mesh_categories: [pre_recruit, mature_female]
+    trap_area_km2: 0.01  # OgTrap's counterpart of the swept area
+
+logbooks: {file: logbooks.csv}
+
+fishery:
+  landings: division_landings.csv  # dockside; a division is named like its polygon
+  at_sea:
+    file: at_sea.csv
+    bycatch: bycatch.csv
+    measured_crabs: at_sea_crabs.csv
+    weight_by_logbooks: true  # the samples are of a few traps, whatever the trip caught
+  standardised_cpue: {omit_months: [11, 12]}
+  delury:
+    random_slope: false  # set it if your divisions differ in size
+    survey_lag_years: 1  # the survey follows the fishery, and sees next season's biomass
+  exploitation: {pre_recruit_category: pre_recruit}
+  standardised_discards: {}
+  soft_shell_protocol:
+    threshold: 0.2
+    exceptions: [{division: Alpha, threshold: 0.15, first_year: 2009}]
+    min_crabs: 50
+
+indicators:  # size at maturity, mortality, old shells, disease, clutches and thermal habitat need no setting
+  stomachs: {file: stomachs.csv}
+  predation: {file: predators.csv, rate_columns: [allometric_per_year, statistical_per_year]}
+  nao: {file: nao.csv}  # with the fishery stage's exploitation index
