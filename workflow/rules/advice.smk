@@ -12,6 +12,8 @@ rule advise:
     conda:
         ENVS / "core.yaml"
     params:
-        step("advice", advice=CONFIG.advice, stock=CONFIG.name, polygon=CONFIG.biomass and CONFIG.biomass.polygon),
+        step(
+            "advice.quota", advice=CONFIG.advice, stock=CONFIG.name, polygon=CONFIG.biomass and CONFIG.biomass.polygon
+        ),
     shell:
         RUN_STEP
