@@ -4,6 +4,7 @@ import pytest
 from scipy.special import expit
 
 from opilio.geostat.sea_floor import SeaFloor
+from opilio.habitat.checks import check_model
 from opilio.habitat.covariates import nearest_values
 from opilio.habitat.cross_validation import leave_one_out, prediction_errors
 from opilio.habitat.fished_cells import node_fished, presence_by_cell
@@ -131,6 +132,15 @@ def test_a_poorer_gear_sharpens_presence_without_lowering_it():
     alone, joined = (each.presence.gam.predict(GRID.assign(gear=""))["mean"] for each in (alone, joined))
     assert (joined - probability(GRID)).abs().mean() < (alone - probability(GRID)).abs().mean()
     assert joined.mean() == pytest.approx(probability(GRID).mean(), abs=0.1)
+
+
+@pytest.mark.parametrize(("gear", "passes"), [("", False), ("traps", True)])
+def test_pooling_a_gear_that_always_finds_crab_fails_a_check(gear, passes):
+    tows = survey(0, 100)
+    others = survey(1, 100).assign(present=1.0, gear=gear).rename(index=lambda row: row + 10_000)
+    model = fit_habitat(tows, TERMS, others)
+    left_out = leave_one_out(model, tows, 0.5).query("estimator == 'habitat_weighted'")
+    assert {each.check: each.passed for each in check_model(model, GRID, left_out)}["presence_bias"] == passes
 
 
 def test_a_tows_own_catch_does_not_reach_its_cross_validation():

@@ -139,6 +139,14 @@ def test_temperatures_of_other_seasons_give_amplitude_and_coldest_week(stage):
     assert fields.coldest_week.to_numpy() == pytest.approx(12, abs=1.5)
 
 
+def test_temperature_fields_that_only_repeat_position_and_year_do_not_derail_the_totals(stage):
+    nodes = pd.read_csv(stage.parent / "nodes.csv")
+    truth = 16 * (expit((nodes.x_km - 520) / 10) * 3 ** mud(nodes)).sum() * np.exp(0.3**2 / 2)
+    totals = table(stage, "habitat_biomass").query("estimator == 'habitat_weighted' and year != 2002")
+    assert ((totals.estimate - truth).abs() < 3 * totals.se).all()
+    assert (totals.se < 0.15 * truth).all()
+
+
 def test_maps_add_up_to_the_totals(stage):
     maps = xr.load_dataset(stage / "maps/habitat_2003.nc")
     totals = table(stage, "habitat_biomass").query("year == 2003").set_index("estimator").estimate

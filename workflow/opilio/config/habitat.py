@@ -71,7 +71,8 @@ class LogbookPresence(Section):
     categories: list[Name] | None = None
     """The categories that the fishery catches; by default the first that is modelled."""
     own_intercept: bool = False
-    """False pools fished cells with tows, as the paper does. With true, logbooks without empty hauls say little."""
+    """False pools fished cells with tows, as the paper does, which raises the totals. True does not, but then only
+    logbooks that record empty hauls are informative."""
 
 
 class Covariate(LocatedTable):

@@ -25,6 +25,10 @@ def term_name(term: str) -> str:
     return names.get(term, term)
 
 
+def source_name(source: str) -> str:
+    return {"survey": say("survey"), "logbooks": say("logbooks")}.get(source, source)
+
+
 def effects_chart(effects: pd.DataFrame) -> Chart:
     """`effects` holds one part of one category's model."""
     model, category = effects.model.iloc[0], effects.category.iloc[0]
@@ -59,4 +63,4 @@ def _draw_effect(panel: Axes, term: str, rows: pd.DataFrame) -> None:
     if term == "year":
         whole_years(panel)
     else:
-        panel.set_xticks(levels, rows.level.fillna(say("survey")), fontsize=7)
+        panel.set_xticks(levels, rows.level.map(source_name) if term == "source" else rows.level, fontsize=7)

@@ -7,10 +7,12 @@ import pandas as pd
 
 from opilio.geostat.checks import Check, check_extremes
 from opilio.habitat.model import HabitatModel, Part
+from opilio.habitat.totals import Year
 
 # A surface that uses nearly all its functions wanted more of them.
 _LARGEST_SHARE_OF_BASIS = 0.9
 _LARGEST_SHARE_BEYOND_RANGE = 0.1
+_LARGEST_CV = 1.0
 # Chance passes four standard errors less than once in 10,000.
 _LARGEST_BIAS_IN_SE = 4.0
 
@@ -30,23 +32,29 @@ def check_model(model: HabitatModel, grid: pd.DataFrame, left_out: pd.DataFrame)
     yield Check(
         "nodes_beyond_sampled_range", beyond, _LARGEST_SHARE_BEYOND_RANGE, beyond <= _LARGEST_SHARE_BEYOND_RANGE
     )
-    yield from _check_bias(left_out)
+    # The first grows where densities are far from lognormal, the second where presences of another gear are pooled.
+    yield from _check_bias("cross_validation_bias", left_out.predicted - left_out.observed)
+    if not (left_out.observed > 0).all():
+        yield from _check_bias("presence_bias", left_out.probability - (left_out.observed > 0))
 
 
-def check_year(node_density: np.ndarray, tow_density: np.ndarray, left_out: pd.DataFrame) -> Iterator[Check]:
+def check_year(year: Year, tow_density: np.ndarray, left_out: pd.DataFrame) -> Iterator[Check]:
     """A year without crab gets a total of zero with no interval, which the reader must not take for certainty."""
     caught = int((tow_density > 0).sum())
     yield Check("tows_with_crab", caught, 1, caught >= 1)
-    yield check_extremes(node_density, tow_density)
-    yield from _check_bias(left_out)
+    yield check_extremes(year.nodes.density.to_numpy(), tow_density)
+    largest = year.biomass.loc[year.biomass.estimate.idxmax()]
+    if largest.estimate > 0:
+        cv = float(largest.se / largest.estimate)
+        yield Check("cv_of_largest_total", cv, _LARGEST_CV, cv <= _LARGEST_CV)
+    yield from _check_bias("cross_validation_bias", left_out.predicted - left_out.observed)
 
 
-def _check_bias(left_out: pd.DataFrame) -> Iterator[Check]:
-    """The mean error in its own standard errors. It grows where densities are far from lognormal."""
-    error = left_out.predicted - left_out.observed
+def _check_bias(name: str, error: pd.Series) -> Iterator[Check]:
+    """The mean error in its own standard errors."""
     if error.any():
         bias = float(abs(error.sum()) / np.sqrt((error**2).sum()))
-        yield Check("cross_validation_bias", bias, _LARGEST_BIAS_IN_SE, bias <= _LARGEST_BIAS_IN_SE)
+        yield Check(name, bias, _LARGEST_BIAS_IN_SE, bias <= _LARGEST_BIAS_IN_SE)
 
 
 def _check_basis(name: str, part: Part) -> Check:

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from opilio.habitat.model import Part
+from opilio.habitat.model import SURVEY_GEAR, Part
 from opilio.smooth.gam import Gam
 from opilio.smooth.terms import Factor, RandomIntercept, Term
 
@@ -23,7 +23,8 @@ def partial_effects(part: Part) -> pd.DataFrame:
         points = np.unique(observed) if in_levels else np.linspace(observed.min(), observed.max(), _POINTS)
         effect = part.gam.partial_effect(term.label, pd.DataFrame({term.columns[0]: points}))
         effects.append(effect.assign(term=name, **{"level": points.astype(str)} if in_levels else {"value": points}))
-    return pd.concat(effects).reindex(columns=["term", "value", "level", "effect", "se", "lower", "upper"])
+    table = pd.concat(effects).reindex(columns=["term", "value", "level", "effect", "se", "lower", "upper"])
+    return table.replace({"level": {SURVEY_GEAR: "survey"}})
 
 
 def term_sizes(gam: Gam, fitted: Mapping[str, Term], offered: Mapping[str, Term]) -> pd.DataFrame:

@@ -7,11 +7,13 @@ import numpy as np
 import pandas as pd
 
 from opilio.smooth.gam import Family, Gam, fit_gam
-from opilio.smooth.problem import Confounded, NotEstimable, Separated
+from opilio.smooth.problem import NotEstimable, Separated
 from opilio.smooth.terms import Factor, Linear, Term, ThinPlate
 
 SURVEY_GEAR = ""
 """The `gear` of the survey's tows and of all that is pooled with them. It sorts first, and so is the baseline."""
+# A variance inflation factor of 100.
+_LEAST_UNEXPLAINED_SHARE = 0.01
 
 
 @dataclass(frozen=True)
@@ -27,8 +29,7 @@ class Part:
 
     def within_range(self, sites: pd.DataFrame) -> pd.DataFrame:
         """Hold each covariate inside its fitted range, beyond which a smooth runs on as a straight line."""
-        sloping = [term for term in self.terms.values() if isinstance(term, Linear | ThinPlate)]
-        columns = [term.columns[0] for term in sloping if len(term.columns) == 1]
+        columns = [term.columns[0] for term in self.terms.values() if _is_slope(term)]
         return sites.assign(
             **{name: sites[name].clip(self.rows[name].min(), self.rows[name].max()) for name in columns}
         )
@@ -95,12 +96,35 @@ def _fit_presence(records: pd.DataFrame, terms: Mapping[str, Term]) -> Part:
 
 
 def _fit_part(rows: pd.DataFrame, response: str, terms: Mapping[str, Term], family: Family) -> Part:
-    """Leave out a covariate that does not vary, or that only repeats the terms before it."""
-    terms = {
-        name: term for name, term in terms.items() if name == "year" or (rows[list(term.columns)].nunique() > 1).all()
-    }
-    while True:
-        try:
-            return Part(fit_gam(rows, response, list(terms.values()), family), rows, terms)
-        except Confounded as error:
-            terms = {name: term for name, term in terms.items() if term.label != error.label}
+    terms = _informative(rows, terms)
+    return Part(fit_gam(rows, response, list(terms.values()), family), rows, terms)
+
+
+def _informative(rows: pd.DataFrame, terms: Mapping[str, Term]) -> dict[str, Term]:
+    """Leave out a term that does not vary, and a covariate that is all but a linear function of the terms before it.
+
+    Such a covariate and those terms get huge effects that cancel at the tows, but not at every node. Temperature
+    fields can be one, since they are themselves made from position, depth and year.
+    """
+    kept, earlier = {}, np.ones((len(rows), 1))
+    for name, term in terms.items():
+        values = rows[list(term.columns)]
+        if name != "year" and (values.nunique() == 1).any():
+            continue
+        if _is_slope(term) and _unexplained_share(values.to_numpy(float), earlier) < _LEAST_UNEXPLAINED_SHARE:
+            continue
+        kept[name] = term
+        if isinstance(term, Factor):
+            earlier = np.hstack([earlier, term.basis(rows).evaluate(rows)])
+        elif isinstance(term, Linear | ThinPlate):
+            earlier = np.hstack([earlier, values - values.mean()])
+    return kept
+
+
+def _is_slope(term: Term) -> bool:
+    """Whether it is a covariate's term, with a straight line that no penalty restrains."""
+    return isinstance(term, Linear | ThinPlate) and len(term.columns) == 1
+
+
+def _unexplained_share(values: np.ndarray, predictors: np.ndarray) -> float:
+    return float(np.var(values - predictors @ np.linalg.lstsq(predictors, values)[0]) / np.var(values))

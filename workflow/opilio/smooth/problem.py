@@ -21,7 +21,6 @@ class Separated(NotEstimable):
 class Confounded(NotEstimable):
     def __init__(self, label: str) -> None:
         super().__init__(f"the term {label} cannot be told apart from the terms before it")
-        self.label = label
 
 
 @dataclass(frozen=True)

@@ -106,7 +106,5 @@ def _checks(
     checks = {category: check_model(model, grid, weighted)}
     for each in years:
         observed = tows.density[tows.year == each.year].to_numpy()
-        checks[f"{each.year} {category}"] = check_year(
-            each.nodes.density.to_numpy(), observed, weighted[weighted.year == each.year]
-        )
+        checks[f"{each.year} {category}"] = check_year(each, observed, weighted[weighted.year == each.year])
     return pd.concat(pd.DataFrame(list(found)).assign(subject=subject) for subject, found in checks.items())

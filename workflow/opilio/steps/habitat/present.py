@@ -8,7 +8,7 @@ import xarray as xr
 
 from opilio.figures import habitat_maps, habitat_series
 from opilio.figures.canvas import Chart
-from opilio.figures.habitat_effects import effects_chart, term_name
+from opilio.figures.habitat_effects import effects_chart, source_name, term_name
 from opilio.figures.habitat_series import density_unit, estimator_name, pooled_error
 from opilio.figures.maps import Outlines
 from opilio.io.write import read_own_table
@@ -110,7 +110,12 @@ def _method(tables: _Tables, cutoff: float, draws: int) -> Iterator[str]:
         yield say(
             "Presence also draws on {records:,} records of: {sources}.",
             records=others.records.sum(),
-            sources=", ".join(say("logbooks") if name == "logbooks" else str(name) for name in others.source.unique()),
+            sources=", ".join(map(source_name, others.source.unique())),
+        )
+    if (others.source == "logbooks").any() and "logbooks" not in set(tables.effects.level):
+        yield say(
+            "Fished cells are pooled with tows, as in the paper. Traps find crab more often than a trawl does, so this "
+            "raises the probability of presence and the totals. Setting habitat.logbooks.own_intercept avoids that."
         )
 
 
