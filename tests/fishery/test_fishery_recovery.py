@@ -25,7 +25,7 @@ def tables(simulated, tmp_path_factory):
     """The biomass stage is taken to have found what the trawl sees."""
     folder, files = tmp_path_factory.mktemp("divisions"), simulated.tables
     (folder / "tables").mkdir()
-    biomass = files["truth"].replace({"category": {"exploitable": "commercial"}})
+    biomass = files["truth"].replace({"category": {"exploitable": "commercial"}}).assign(tows=10)
     for name in ("biomass", "biomass_estimators"):
         biomass.assign(lower=np.nan, upper=np.nan, estimator="drift").to_csv(folder / f"tables/{name}.csv", index=False)
     inputs = {"logbooks": "logbooks", "samples": "at_sea", "bycatch": "bycatch", "landings": "division_landings"}

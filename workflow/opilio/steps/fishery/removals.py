@@ -72,7 +72,10 @@ def _own_surveys(series: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
 
 def _staged_surveys(work: Workspace, exploitation: Exploitation) -> tuple[pd.DataFrame, pd.DataFrame]:
     def of(rows: pd.DataFrame, category: str | None) -> pd.DataFrame:
-        return rows[rows.category == category].rename(columns={"polygon": "division"})[[*DIVISION_YEAR, *_BOUNDED]]
+        # The total of a polygon without a tow is an extrapolation, not a survey.
+        return rows[(rows.category == category) & (rows.tows > 0)].rename(columns={"polygon": "division"})[
+            [*DIVISION_YEAR, *_BOUNDED]
+        ]
 
     tables, category = work.job.input("biomass") / "tables", work.job.settings["category"]
     chosen, every = (read_own_table(tables / f"{name}.csv") for name in ("biomass", "biomass_estimators"))
