@@ -11,7 +11,7 @@ from opilio.steps.job import Job
 HEADER = "date,longitude,latitude,catch_kg,traps,soak_h,vessel"
 ROWS = [
     "2012-01-07,-63,47,1000,20,48,Marie-Anne",
-    "2012-01-08,0,0,500,,72,MARIE ANNE",
+    "2012-01-08,0,0,500,,72,MARÏE ANNE",
     "2012-12-31,-63,47.1,,10,,",
     "2009-05-01,-63,47,900,20,48,Zephyr",
 ]

@@ -45,7 +45,8 @@ def _vessels(table: Table, column: str | None) -> pd.Series:
     """One vessel written in two ways must not count as two."""
     if not column:
         return names(table, None)
-    codes = table.codes(column).str.replace(r"[\s.,'’_-]+", "", regex=True)
+    accents_apart = table.codes(column).str.normalize("NFKD")
+    codes = accents_apart.str.replace("[\\s.,'’_\u0300-\u036f-]+", "", regex=True)
     return codes.mask(codes.isin(["", "0", "?", "unknown", "inconnu"]))
 
 
