@@ -121,8 +121,8 @@ class DepletionSettings(Stage):
     sensitivity: SensitivitySettings = SensitivitySettings()
 
     def polygon(self, config: "Config") -> str | None:
-        usual = config.biomass.polygon if config.biomass else config.region and next(iter(config.region.polygons.use))
-        return self.grid.polygon or usual
+        first = next(iter(config.region.polygons.use)) if config.region else None
+        return self.grid.polygon or (config.biomass.polygon if config.biomass else first)
 
     def alternatives(self) -> dict[str, DepletionModel]:
         """The sensitivity set by name, less the configured model, which is `base`."""

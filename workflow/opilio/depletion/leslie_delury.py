@@ -64,8 +64,8 @@ def delury(catch: ArrayLike, effort: ArrayLike, *, skip: int = 0, min_periods: i
     # N₀ is far from linear in q, so its limits are its extremes round the coefficients' ellipse, as Fieller's are.
     angle = np.linspace(0, 2 * np.pi, 3601)
     around = log_initial(line.q + line.q_margin * np.cos(angle)) + line.mean_y_margin * np.sin(angle)
-    initial, lower, upper = np.exp([log_initial(np.asarray(line.q)), around.min(), around.max()])
-    return _sized(estimate, initial, lower, upper, catch.sum())
+    initial = float(np.exp(log_initial(np.asarray(line.q))))
+    return _sized(estimate, initial, np.exp(around.min()), np.exp(around.max()), catch.sum())
 
 
 def season_estimates(weekly: pd.DataFrame, first_week: int, last_week: int, min_weeks: int) -> pd.DataFrame:
