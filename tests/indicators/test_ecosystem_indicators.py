@@ -103,7 +103,7 @@ def test_predation_is_biomass_times_rate_times_diet_with_missing_diets_filled():
     index = predation_index(predators, stomachs, crab, [0.01, 0.02], ["own"]).tables["predation"].iloc[0]
     # Skate eat like the others: 60 t in 400, so that all eat 90 t of crab per body weight.
     assert (index.lowest_t, index.consumption_t, index.highest_t) == pytest.approx((90 * 3.65, 90 * 5, 90 * 7.3))
-    assert index.mortality_index == pytest.approx(0.5)
+    assert (index.mortality_index, index.unsampled_predators_t) == pytest.approx((0.5, 200))
 
 
 def test_a_minute_of_latitude_is_a_nautical_mile_and_a_tag_counts_once():

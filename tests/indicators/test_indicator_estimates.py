@@ -114,6 +114,13 @@ def test_mortality_compares_old_shells_with_all_of_the_year_before_and_skips_gap
     assert [(note.subject, note.reason) for note in findings.left_out] == [("cove", Reason.TOO_FEW_YEARS)]
 
 
+def test_a_year_without_old_shells_is_left_out_rather_than_given_an_exact_mortality():
+    survey = survey_of(tow=["a", "b"], year=[2018, 2019])
+    totals = pd.concat(survey.tows.assign(category=name, estimate=[5, 0], se=[1, 0]) for name in ("new", "old"))
+    findings = total_mortality(survey, totals.assign(density=1.0), totals, "new", "old")
+    assert (findings.tables, findings.left_out[0].year, findings.left_out[0].reason) == ({}, 2019, Reason.NO_BIOMASS)
+
+
 def test_a_whole_area_is_not_fitted_with_its_own_zones():
     tows = pd.DataFrame({"polygon": ["all", "all", "east", "west"], "tow": list("abab")})
     assert disjoint_sets(tows, ["east", "all", "west"]) == [["all"], ["east", "west"]]

@@ -21,13 +21,15 @@ def total_mortality(survey: Survey, densities: pd.DataFrame, totals: pd.DataFram
         .reset_index()
     )
     before = year_before(years, "exploitable")
-    survival = years.old / before.where(before > 0)
+    # A survey that caught none gives no error, and a mortality of 100% would look exact.
+    empty = (before <= 0) | (before.notna() & (years.old <= 0))
+    survival = years.old / before.mask(empty)
     se = np.sqrt(years.old_se**2 + survival**2 * year_before(years, "variance")) / before
     spread = np.exp(Z_95 * se / survival)
     table = years[PLACE].assign(mortality=1 - survival, se=se, lower=1 - survival * spread, upper=1 - survival / spread)
     table = table.assign(mortality_smoothed=two_year_mean(table, "mortality"), old=years.old, exploitable_before=before)
 
-    left_out = [LeftOut(_PART, Reason.NO_BIOMASS, row.polygon, row.year) for row in table[before <= 0].itertuples()]
+    left_out = [LeftOut(_PART, Reason.NO_BIOMASS, row.polygon, row.year) for row in table[empty].itertuples()]
     paired = set(table.polygon[before.notna()])
     left_out += [LeftOut(_PART, Reason.TOO_FEW_YEARS, name) for name in survey.polygons if name not in paired]
     table = table.dropna(subset="mortality")

@@ -42,9 +42,11 @@ def predation_index(
     rates_per_year = predators[list(rate_columns)].assign(**rations).rename_axis(columns="rate")
     place = [predators.year, predators.polygon]
     eaten_t = rates_per_year.mul(predators.biomass_t * predators.crab_share, axis=0).groupby(place).sum()
+    unsampled_t = predators.biomass_t.mask(predators.predator.isin(stomachs.predator), 0)
     table = pd.DataFrame(
         {
             "predator_biomass_t": predators.biomass_t.groupby(place).sum(),
+            "unsampled_predators_t": unsampled_t.groupby(place).sum(),
             "consumption_t": eaten_t.median(axis=1),
             "lowest_t": eaten_t.min(axis=1),
             "highest_t": eaten_t.max(axis=1),

@@ -46,8 +46,10 @@ class Shown:
         return self.rows(table, polygon=self.polygon, **labels)
 
     def latest(self, table: str, **labels: object) -> list[pd.Series]:
-        """The main polygon's last year, if it has any."""
-        return [row for _, row in self.main(table, **labels).sort_values("year").tail(1).iterrows()]
+        """The main polygon's last year with an interval, if it has any."""
+        rows = self.main(table, **labels)
+        rows = rows.dropna(subset=rows.columns.intersection(["lower"]))
+        return [row for _, row in rows.sort_values("year").tail(1).iterrows()]
 
 
 def by_polygon(shown: Shown, name: str, title: str, y_label: str, *panels: Lines) -> Part:

@@ -1,6 +1,8 @@
 """Read the user's own tables, and account for their rows."""
 
+from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 
 import pandas as pd
 
@@ -24,7 +26,7 @@ from opilio.survey.quality import account
 def run(job: Job) -> None:
     settings = job.settings
     polygons = Polygons(settings["polygons"], settings["polygon"])
-    readers = {
+    readers: dict[str, Callable[[Path], pd.DataFrame]] = {
         "stomachs": partial(read_stomachs, polygons=polygons),
         "predators": partial(read_predators, polygons=polygons, rate_columns=settings["rate_columns"]),
         "crab_biomass": partial(read_by_polygon, polygons=polygons, amount="biomass_t"),
