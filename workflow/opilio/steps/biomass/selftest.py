@@ -73,8 +73,8 @@ def _with_small_zone(grid: Grid) -> Grid:
         return grid
     xy_km = sites_of(grid.nodes).xy_km
     nearest = np.argsort(np.hypot(*(xy_km - xy_km.mean(axis=0)).T), kind="stable")[: 1 + len(xy_km) // 20]
-    zone = pd.DataFrame({"polygon": "small zone", "node": grid.nodes.node.to_numpy()[nearest]})
-    area_km2 = pd.Series({"small zone": len(zone) * grid.areas_km2.sum() / len(grid.members)})
+    zone = pd.DataFrame({"polygon": "small_zone", "node": grid.nodes.node.to_numpy()[nearest]})
+    area_km2 = pd.Series({"small_zone": len(zone) * grid.areas_km2.sum() / len(grid.members)})
     return Grid(grid.nodes, pd.concat([grid.members, zone]), pd.concat([grid.areas_km2, area_km2]))
 
 

@@ -1,0 +1,75 @@
+"""The skewed field's algebra against dense versions, and its sampler against known parameters."""
+
+import numpy as np
+import pytest
+from scipy import stats
+from scipy.spatial.distance import cdist
+
+from opilio.geostat import conditional
+from opilio.geostat.neighbourhood import Sites
+from opilio.geostat.skewed_field import Layout, Transform
+
+RANDOM = np.random.default_rng(1)
+GRID_KM = 10.0 * np.indices((10, 10)).reshape(2, -1).T
+NODES = Sites(GRID_KM, 50 + GRID_KM[:, 0])
+
+
+def layout_of(tows_km):
+    return Layout(Sites(tows_km, 50 + tows_km[:, 0]), NODES, np.full((1, 100), 100.0))
+
+
+TOWS_KM = RANDOM.uniform(0, 90, (200, 2))
+LAYOUT = layout_of(TOWS_KM)
+
+
+def test_the_likelihood_is_that_of_a_multivariate_t():
+    level = RANDOM.normal(size=200)
+    found, expected = [], []
+    for index in (1, 5):
+        found += list(conditional._Covariances.of(LAYOUT, index).fit(level).log_likelihood[[0, 9]])
+        correlation = np.exp(-3 * cdist(TOWS_KM, TOWS_KM) / LAYOUT.ranges_km[index])
+        for share in (0.05, 0.95):
+            covariance = share * correlation + (1 - share) * np.eye(200) + 4 * LAYOUT.tow_terms @ LAYOUT.tow_terms.T
+            expected.append(stats.multivariate_t(shape=covariance / 2, df=2).logpdf(level))
+    assert np.diff(found) == pytest.approx(np.diff(expected), rel=1e-4)
+
+
+def test_the_mean_density_is_that_of_many_tows():
+    transform, levels = Transform(power=0.3, typical=2.0, least=0.05), np.array([-1.0, 0.123, 2.0])
+    noise = stats.norm.ppf(np.linspace(0, 1, 200_002)[1:-1])
+    towed = transform.density(levels[:, None] + 1.2 * noise).mean(axis=1)
+    assert transform.mean_density(levels, 1.2) == pytest.approx(towed, rel=0.01)
+
+
+def test_the_sampler_recovers_the_power_and_the_noise_through_the_zeros():
+    random = np.random.default_rng(2)
+    signal = random.multivariate_normal(np.zeros(200), np.exp(-3 * cdist(TOWS_KM, TOWS_KM) / 40))
+    density = Transform(0.3, 1.0, 0.3).density(signal + 0.8 * random.standard_normal(200) - 0.3)
+    fields = conditional.posterior_fields(LAYOUT, density, 1000, random)
+    powers = [field.transform.power for field in fields]
+    noises = [field.noise_sd * field.transform.typical**field.transform.power for field in fields]
+    assert (density == 0).mean() > 0.15
+    assert abs(np.mean(powers) - 0.3) < 3 * np.std(powers) < 0.45
+    assert abs(np.mean(noises) - 0.8) < 3 * np.std(noises) < 0.5
+
+
+@pytest.mark.parametrize("density", [0.0, 2.5])
+def test_equal_catches_give_an_exact_total(density):
+    (totals,) = conditional.conditional_totals(LAYOUT, np.full(200, density), 100, RANDOM)
+    assert vars(conditional.summarise(totals)) == dict.fromkeys(["estimate", "lower", "upper"], 1e4 * density) | {
+        "se": 0
+    }
+
+
+@pytest.mark.parametrize("density", [[5.0, *[0] * 29], [1000.0, *np.linspace(0.5, 1.5, 29)], [0.0, 4.0]])
+def test_odd_surveys_with_two_tows_at_one_position_give_ordered_bounds(density):
+    tows_km = np.vstack([TOWS_KM[:1], TOWS_KM[: len(density) - 1]])
+    (totals,) = conditional.conditional_totals(layout_of(tows_km), np.array(density), 200, np.random.default_rng(1))
+    total = conditional.summarise(totals)
+    assert 0 <= total.lower <= total.estimate < total.upper < np.inf
+    assert 0 < total.se < np.inf
+
+
+def test_a_chain_that_repeats_each_draw_ten_times_has_a_tenth_as_many():
+    draws = np.repeat(np.random.default_rng(1).normal(size=400), 10)
+    assert conditional.effective_draws(draws) == pytest.approx(400, rel=0.3)
