@@ -55,6 +55,7 @@ def test_an_unsampled_stratum_is_left_out_and_flagged():
 def test_a_stratum_with_one_tow_borrows_the_pooled_variance_and_is_flagged():
     totals, tables, failed = strap({1: 1, 2: 3, 11: 2, 12: 4, 13: 9, 21: 6})
     assert (totals["east"].estimate, totals["east"].se) == pytest.approx((300, 50 * ((2 + 2 * 13) / 3) ** 0.5))
+    assert totals["east"].upper == pytest.approx(300 + stats.t.ppf(0.975, 1 + 2) * totals["east"].se)
     assert tables["strap_strata"].flag.iloc[2] == "one_tow"
     assert failed == {"strata_single_tow_share"}
 

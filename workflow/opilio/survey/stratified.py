@@ -40,7 +40,8 @@ def stratum_means(density: pd.Series, stratum: pd.Series) -> pd.DataFrame:
     means = density.groupby(stratum).agg(tows="size", mean="mean", variance="var")
     freedom = means.tows - 1
     borrowed = (means.variance * freedom).sum() / freedom.sum() if freedom.sum() else means["mean"].var()
-    return means.fillna({"variance": borrowed})
+    freedom = freedom.where(freedom > 0, freedom.sum() or len(means) - 1)
+    return means.fillna({"variance": borrowed}).assign(freedom=freedom)
 
 
 def stratified_total(means: pd.DataFrame, areas_km2: pd.Series) -> Total:
@@ -51,6 +52,6 @@ def stratified_total(means: pd.DataFrame, areas_km2: pd.Series) -> Total:
     se = float(np.sqrt(variances.sum()))
     if se == 0:
         return Total(estimate, 0.0, estimate, estimate)
-    freedom = 1 / ((variances / se**2) ** 2 / np.maximum(tows - 1, 1)).sum()
+    freedom = 1 / ((variances / se**2) ** 2 / means.freedom.to_numpy()).sum()
     margin = float(stdtrit(freedom, 0.975)) * se
     return Total(estimate, se, max(estimate - margin, 0.0), estimate + margin)
