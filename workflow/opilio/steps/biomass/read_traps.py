@@ -85,14 +85,16 @@ def _write_year(
     survey = SurveySettings.model_validate(job.settings["survey"])
     crabs = _classify(rows[rows.left_out == ""], survey).sort_values(_CRAB)
     mesh = crabs.tow.map(sets.set_index("tow").mesh)
-    held, warnings = {}, stray_values(crabs)
+    categories = {}
     for size, names in job.settings["categories"].items():
         for name in names:
             # Catch rates are weights, so a crab needs a width even where its category is counted.
             member = Category(**survey.categories[name].model_dump() | {"unit": "t"}).holds(crabs) & (mesh == size)
             refuse_unclassed(paths[1].name, f"{name} in {size} mesh", member.sort_index(), survey.limits)
-            warnings[f"a missing measurement keeps it out of {name} in {size} mesh"] = member.isna()
-            held[f"{size}:{name}"] = member.fillna(False).astype(bool)
+            categories[f"{size}:{name}"] = member
+    crab_warnings = {
+        f"a missing measurement keeps it out of {name}": member.isna() for name, member in categories.items()
+    } | stray_values(crabs)
     set_warnings = {
         "no crab is recorded; taken as a zero": ~sets.tow.isin(rows.tow),
         "outside every polygon; still informs the map": ~sets.tow.isin(members.tow),
@@ -101,10 +103,11 @@ def _write_year(
     quality = pd.concat(
         [
             account(pd.Series("", sets.index), set_warnings).assign(file=paths[0].name, record="trap set"),
-            account(rows.left_out, warnings).assign(file=paths[1].name, record="trap crab"),
+            account(rows.left_out, crab_warnings).assign(file=paths[1].name, record="trap crab"),
         ]
     )
     write_table(quality[["file", "record", "outcome", "reason", "rows", "lines"]], folder / "quality.csv")
     write_table(sets[["tow", "mesh", "traps", "core", "x_km", "y_km", "depth_m"]], folder / "sets.csv")
     write_table(members, folder / "members.csv")
+    held = {name: member.fillna(False).astype(bool) for name, member in categories.items()}
     crabs[_CRAB].assign(**held).to_parquet(folder / "crabs.parquet", index=False)
