@@ -7,26 +7,20 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from opilio.figures.canvas import BLUE, GREEN, ORANGE, PINK, RED, SKY, Chart, panels, whole_years
+from opilio.figures.canvas import BLUE, GREEN, ORANGE, PINK, RED, SKY, Chart, panels
+from opilio.figures.estimators import draw_series, estimator_label, frame_years
 from opilio.language import say
 
-_HABITAT_STYLES = {"habitat_cutoff": (ORANGE, "s"), "habitat_weighted": (RED, "D")}
-_OTHER_STYLES = [(BLUE, "o"), (SKY, "v"), ("0.45", "x"), (GREEN, "^"), (PINK, "P"), ("black", "+")]
+# The biomass stage's estimators take the whole palette.
+_WINE = "#882255"
+_HABITAT_STYLES = {"habitat_cutoff": (_WINE, "s"), "habitat_weighted": ("black", "D")}
+_OTHER_STYLES = [(BLUE, "o"), (SKY, "v"), ("0.45", "x"), (GREEN, "^"), (PINK, "P"), (ORANGE, "s"), (RED, "D")]
 _SIDE_BY_SIDE_YEARS = 0.08
 
 
 def estimator_name(estimator: str) -> str:
-    names = {
-        "habitat_cutoff": say("Habitat model, cut-off"),
-        "habitat_weighted": say("Habitat model, weighted"),
-        "ked": say("Kriging with depth"),
-        "ok": say("Kriging without depth"),
-        "mean": say("Plain mean of tows"),
-        "ogmap": "Ogmap",
-        "ogtrap": "OgTrap",
-        "strap": "STRAP",
-    }
-    return names.get(estimator, estimator)
+    names = {"habitat_cutoff": say("Habitat model, cut-off"), "habitat_weighted": say("Habitat model, weighted")}
+    return names.get(estimator) or estimator_label(estimator)
 
 
 def density_unit(unit: str) -> str:
@@ -45,7 +39,7 @@ def beside_other_estimators(totals: pd.DataFrame, errors: pd.DataFrame) -> Chart
         if len(rows := errors[errors.estimator == estimator]):
             label = say("{name}: {error:,.2f}", name=estimator_name(estimator), error=pooled_error(rows))
             below.plot(rows.year, rows.rmse, marker=marker, color=colour, ms=4, lw=1, label=label)
-    below.set(xlabel=say("Survey year"), ylim=(0, None))
+    below.set(xlabel=say("Survey year"), ylim=(0, 1.1 * errors.rmse.max()))
     below.set_ylabel(say("Cross-validation error ({unit})", unit=density_unit(totals.unit.iloc[0])))
     above.legend(loc="upper left", bbox_to_anchor=(1.01, 1))
     below.legend(loc="upper left", bbox_to_anchor=(1.01, 1), title=say("Error over all years"), alignment="left")
@@ -94,13 +88,9 @@ def _draw_totals(panel: Axes, totals: pd.DataFrame, styles: dict[str, tuple[str,
         "crabs": (1e6, say("Crabs (millions)")),
         "km2": (1.0, say("Area (km²)")),
     }[totals.unit.iloc[0]]
+    totals = totals.assign(**totals[["estimate", "lower", "upper"]] / divisor)
     for place, (estimator, (colour, marker)) in enumerate(styles.items()):
-        rows = totals[totals.estimator == estimator].sort_values("year")
-        year = rows.year + (place - (len(styles) - 1) / 2) * _SIDE_BY_SIDE_YEARS
-        panel.vlines(year, rows.lower / divisor, rows.upper / divisor, color=colour, linewidth=0.7, alpha=0.7)
-        panel.plot(
-            year, rows.estimate / divisor, marker=marker, color=colour, ms=3, lw=1, label=estimator_name(estimator)
-        )
-    panel.set_ylim(0, 1.05 * max(totals.upper.max(), totals.estimate.max()) / divisor or 1)
-    panel.set(ylabel=label, xlim=(totals.year.min() - 0.9, totals.year.max() + 0.9))
-    whole_years(panel)
+        shift = (place - (len(styles) - 1) / 2) * _SIDE_BY_SIDE_YEARS
+        draw_series(panel, totals[totals.estimator == estimator], shift, colour, marker, estimator_name(estimator))
+    frame_years(panel, totals.year)
+    panel.set(ylabel=label, ylim=(0, 1.05 * totals[["estimate", "upper"]].max(axis=None) or 1))

@@ -61,7 +61,8 @@ def _write_maps(job: Job, years_with_temperature: set[int]) -> None:
         layers = _layers(nodes, _TERRAIN | (_TEMPERATURE if year in years_with_temperature else {}), "")
         for category, rows in mapped[mapped.year == year].groupby("category", sort=False):
             layers |= _layers(rows, _model_layers(job.settings["units"][category]), f"{category}_")
-        attributes = {"title": f"Habitat model, {source} of {year}", "source": source, "year": int(year)}
+        title = f"Habitat model, {source} of {year}"
+        attributes: dict[str, str | int] = {"title": title, "source": source, "year": int(year)}
         path = job.output("folder") / f"maps/habitat_{year}.nc"
         write_rasters(layers, nodes, job.settings["spacing_km"], job.settings["projection"], attributes, path)
 
