@@ -60,10 +60,13 @@ def test_the_samplers_coordinates_leave_the_papers_density_unchanged(catch_befor
     stock = replace(STOCK, catch_before_survey=catch_before_survey, index=np.array([NAN, 80, 70, 72, 75, 60, NAN]))
 
     def excess(seed):
-        u, z = np.split(np.random.default_rng(seed).normal(0, 1.5, 13), [6])
+        # Far wider draws press a state against its limit, where differences cannot resolve the Jacobian.
+        rng = np.random.default_rng(seed)
+        u, z = rng.normal(0, 0.2 / 0.3, 6), rng.normal(size=7)
         values = [table.value(each) for table, each in zip(TABLES, u, strict=True)]
         draws = dict(zip(PARAMETERS, values, strict=True))
-        jacobian = approx_fprime(z, lambda z: states(stock, draws, z)[0])
+        above, below = (np.array([states(stock, draws, z + step)[0] for step in h * np.eye(7)]) for h in (1e-5, -1e-5))
+        jacobian = (above - below) / 2e-5
         direct = papers_log_density(stock, values, states(stock, draws, z)[0]) + np.linalg.slogdet(jacobian)[1]
         return density(np.r_[u, z], [stock], [range(6)], 7)[0] - direct - stats.norm.logpdf(u).sum()
 
