@@ -17,7 +17,8 @@ from opilio.steps.job import Job
 
 
 def run(job: Job) -> None:
-    parts, folder = defaultdict(list), job.output("folder")
+    parts: dict[str, list[pd.DataFrame]] = defaultdict(list)
+    folder = job.output("folder")
     folder.mkdir(parents=True, exist_ok=True)
     for tables in _estimates(job):
         for name, table in tables.items():
