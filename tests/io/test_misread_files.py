@@ -25,8 +25,8 @@ def last_rows_changed(rows, old, new):
     ("files", "message"),
     [
         ({"crabs": CRAB_ROWS[:9]}, "21 tows in a row, 2012-07-10/1 to 2012-07-30/1"),
-        ({"crabs": CRAB_ROWS * 2}, "from line 32: 30 of 60 crabs repeat"),
-        ({"crabs": last_rows_changed(CRAB_ROWS, "2012", "2021")}, "from line 22: 10 of 30 crabs are of another year"),
+        ({"crabs": CRAB_ROWS * 2}, 'from line 32, column "crab_number": 30 of 60 crabs repeat'),
+        ({"crabs": last_rows_changed(CRAB_ROWS, "2012", "2021")}, "from line 22.*10 of 30 crabs are of another year"),
         ({"crabs": last_rows_changed(CRAB_ROWS, ",25,", ",2.5,")}, "out of proportion"),
         ({"tows": last_rows_changed(TOW_ROWS, ",1,-63", ",,-63")}, 'line 22, column "valid"'),
         ({"tows": last_rows_changed(TOW_ROWS, ",2000", ",200.0")}, "line 22.*off the year's median"),

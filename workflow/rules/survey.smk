@@ -21,4 +21,31 @@ rule clean:
         RUN_STEP
 
 
+rule compare_years:
+    """Refuse a unit that changes between years. No result is made from its output."""
+    input:
+        tows=expand(rules.clean.output.tows, year=ASSESSMENT.survey_years),
+        crabs=expand(rules.clean.output.crabs, year=ASSESSMENT.survey_years),
+    output:
+        typical=WORK / "years/typical.csv",
+    log:
+        LOGS / "compare_years.log",
+    conda:
+        ENVS / "core.yaml"
+    params:
+        step("compare_years", survey=CONFIG.survey, years=ASSESSMENT.survey_years),
+    shell:
+        RUN_STEP
+
+
 READ_FIRST.append(expand(rules.clean.output.quality, year=ASSESSMENT.survey_years))
+READ_FIRST.append(rules.compare_years.output)
+
+
+# `opilio check` keeps going, but a failed job still holds back those that need its output.
+onerror:
+    if workflow.execution_settings.keep_going:
+        from opilio.io.hidden_faults import print_hidden_faults
+
+        cleaned = expand(rules.clean.output.tows, year=ASSESSMENT.survey_years)
+        print_hidden_faults(ASSESSMENT, rules.region.output.soundings, cleaned)

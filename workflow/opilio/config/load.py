@@ -7,12 +7,13 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-import yaml
 from platformdirs import user_cache_path
 from pydantic import ValidationError
 
 from opilio.config.assessment import Config
 from opilio.config.section import data_files
+from opilio.config.strict_yaml import parse_yaml
+from opilio.decoding import decode
 from opilio.errors import InputError
 from opilio.project import PROJECT_ROOT
 
@@ -83,10 +84,10 @@ class Assessment:
         assert self.config.download
         sources = self.setting_file(self.config.download.sources)
         try:
-            rows = csv.DictReader(sources.read_text(encoding="utf-8-sig").splitlines())
+            rows = csv.DictReader(decode(sources.read_bytes(), sources.name).splitlines())
             return {row["file"] for row in rows}
-        except (OSError, UnicodeError, KeyError):
-            raise InputError(f'{sources}: download.sources must be a UTF-8 CSV with a column "file".') from None
+        except (OSError, KeyError):
+            raise InputError(f'{sources}: download.sources must be a CSV with a column "file".') from None
 
     def _exists(self, path: Path) -> bool:
         return (self.downloads and path.name in self._downloadable) or (not self.simulates and path.exists())
@@ -98,8 +99,8 @@ class Assessment:
         path = self.file(name)
         if path.suffix != ".shp":
             return [path]
-        projection = [path.with_suffix(".prj")] if path.with_suffix(".prj").exists() else []
-        return [path, path.with_suffix(".shx"), path.with_suffix(".dbf"), *projection]
+        optional = [part for suffix in (".prj", ".cpg") if (part := path.with_suffix(suffix)).exists()]
+        return [path, path.with_suffix(".shx"), path.with_suffix(".dbf"), *optional]
 
     def input_files(self) -> list[Path]:
         config, survey = self.config, self.config.survey
@@ -139,9 +140,9 @@ def load_assessment(files: Sequence[Path], overrides: Mapping[str, Any], folder:
 
 def _read_yaml(file: Path) -> dict[str, Any]:
     try:
-        content = yaml.safe_load(file.read_bytes())
-    except (OSError, yaml.YAMLError) as error:
-        raise InputError(f"{file}: cannot read this config. {error}") from None
+        content = parse_yaml(decode(file.read_bytes(), file.name), file.name)
+    except OSError as error:
+        raise InputError(f"{file}: cannot read this config. {error.strerror}.") from None
     if not isinstance(content, dict):
         raise InputError(f"{file}: a config is a set of `key: value` lines. `opilio init DIR` writes one.")
     return content
@@ -155,6 +156,7 @@ def _anchored(given: Mapping[str, Any], folder: Path) -> dict[str, Any]:
 def _merged(base: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     merged = dict(base)
     for key, value in changes.items():
+        key = str(key)  # as every key of a file is
         nested = isinstance(value, Mapping) and isinstance(base.get(key), dict)
         merged[key] = _merged(base[key], value) if nested else value
     return merged

@@ -1,5 +1,6 @@
 """The base of every config section."""
 
+import unicodedata
 from collections.abc import Iterator
 from difflib import get_close_matches
 from typing import TYPE_CHECKING, Annotated, Any
@@ -17,12 +18,29 @@ class _FileName(str):
 # The name of one of the user's files. {year} stands for each year of the assessment.
 DataFile = Annotated[str, AfterValidator(_FileName)]
 # Names become file names and column headers.
-Name = Annotated[str, StringConstraints(pattern=r"^\w[\w.-]*$")]
+Name = Annotated[str, StringConstraints(pattern=r"^\w[\w.-]*$", max_length=64)]
+
+
+def _distinct_as_files(named: dict[str, Any]) -> dict[str, Any]:
+    """macOS and Windows take names that differ only in case, or in how an accent is stored, for one file."""
+    seen: dict[str, str] = {}
+    for name in named:
+        if (other := seen.setdefault(unicodedata.normalize("NFKC", name).casefold(), name)) != name:
+            raise ValueError(f'"{other}" and "{name}" would share a file name. Rename one.')
+    return named
+
+
+DISTINCT_NAMES = AfterValidator(_distinct_as_files)
 
 
 class Section(BaseModel):
     model_config = ConfigDict(
-        frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True, validate_default=True
+        frozen=True,
+        extra="forbid",
+        allow_inf_nan=False,
+        use_attribute_docstrings=True,
+        validate_default=True,
+        coerce_numbers_to_str=True,
     )
 
     @model_validator(mode="before")

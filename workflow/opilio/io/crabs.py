@@ -1,48 +1,52 @@
 """One year's crabs."""
 
 from functools import partial
-from pathlib import Path
 
 import pandas as pd
 
+from opilio.config.section import Section
 from opilio.config.survey import SurveySettings
 from opilio.io.misread import refuse_misread_crabs
 from opilio.io.optional import read_optional
-from opilio.io.table import Table, as_codes, read_table
+from opilio.io.table import Table, as_codes, reads_table
 from opilio.io.tow_keys import read_keys, read_tow_dates
 
 _MM_PER = {"mm": 1.0, "cm": 10.0}
 _LARGEST_MM = 300
 
 
-def read_crabs(path: Path, tows: pd.DataFrame, year: int, survey: SurveySettings) -> pd.DataFrame:
-    """Every row, by line. `left_out` gives the reason, or is empty; only crabs of used tows are validated."""
-    table, columns = read_table(path), survey.columns.crabs
+@reads_table
+def read_crabs(table: Table, tows: pd.DataFrame | None, year: int, survey: SurveySettings) -> pd.DataFrame:
+    """Every row, by line. `left_out` gives the reason, or is empty; only crabs of used tows are validated.
+
+    Where the file of tows could not be read, the crabs' own dates stand in for it.
+    """
+    columns = survey.columns.crabs
     dates = read_tow_dates(table, columns, survey.units.date_format)
     keys = read_keys(table, columns, dates)
+    if tows is None or tows.tow.isna().all():
+        tows = pd.DataFrame({"tow": keys[dates.dt.year == year].dropna().unique(), "left_out": ""})
     of_used_tow = keys.isin(tows.tow[tows.left_out == ""])
     used = table.rows(of_used_tow)
 
     sex_column = table.column(*columns.sex)
-    sex_of = {code: sex for sex, codes in survey.sex_codes for code in as_codes(pd.Series(codes))}
     # Any row can carry an egg record in any of these columns, so a misnamed one must not pass unseen.
     eggs = [used.text(table.column(header)).notna() for header in columns.eggs]
     crabs = pd.DataFrame({"tow": keys}).assign(
-        sex=used.codes(sex_column).map(sex_of),
-        carapace_width_mm=_length_mm(used, columns.carapace_width, survey),
-        chela_height_mm=_length_mm(used, columns.chela_height, survey),
-        abdomen_width_mm=_length_mm(used, columns.abdomen_width, survey),
-        shell_condition=_known_code(used, table.column(*columns.shell_condition), survey.shell_codes),
-        repeats_a_row=table.cells.duplicated() & bool(table.find(columns.crab_number)),
+        sex=used.codes(sex_column).map(meanings(survey.sex_codes)),
+        carapace_width_mm=read_length_mm(used, columns.carapace_width, survey),
+        chela_height_mm=read_length_mm(used, columns.chela_height, survey),
+        abdomen_width_mm=read_length_mm(used, columns.abdomen_width, survey),
+        shell_condition=known_code(used, table.column(*columns.shell_condition), survey.shell_codes),
+        repeats_a_row=table.cells.duplicated() if table.find(columns.crab_number) else False,
         has_egg_record=keys.index.isin([line for record in eggs for line in record.index[record]]),
     )
     crabs = crabs.join(
         [
-            read_optional(used, columns.clutch, "clutch", partial(_known_code, codes=survey.clutch_codes)),
-            read_optional(used, columns.bitter_crab, "bitter_crab", partial(_known_code, codes=[0, 1])),
+            read_optional(used, columns.clutch, "clutch", partial(known_code, codes=survey.clutch_codes)),
+            read_optional(used, columns.bitter_crab, "bitter_crab", partial(known_code, codes=[0, 1])),
         ]
     )
-    table.stop_on_problems()
 
     reasons = [
         (dates.dt.year != year, "another year"),
@@ -52,20 +56,24 @@ def read_crabs(path: Path, tows: pd.DataFrame, year: int, survey: SurveySettings
         (crabs.sex.isna(), "unknown sex"),
     ]
     crabs["left_out"] = pd.Series("", index=crabs.index).case_when(reasons)
-    refuse_misread_crabs(path.name, crabs, tows, year, survey)
+    refuse_misread_crabs(table, crabs[dates.notna()], tows, year, survey)
     return crabs
 
 
-def _known_code(table: Table, column: str, codes: list[int]) -> pd.Series:
+def meanings(codes_by_meaning: Section) -> dict[str, str]:
+    return {code: name for name, codes in codes_by_meaning for code in as_codes(pd.Series(codes))}
+
+
+def known_code(table: Table, column: str, codes: list[int]) -> pd.Series:
     written = table.numbers(column)
     return written.where(written.isin(codes))
 
 
-def _length_mm(table: Table, headers: list[str], survey: SurveySettings) -> pd.Series:
+def read_length_mm(table: Table, headers: list[str], survey: SurveySettings) -> pd.Series:
     column, unit = table.column(*headers), survey.units.length
     length_mm = table.numbers(column) * _MM_PER[unit]
     impossible = (length_mm <= 0) | (length_mm > _LARGEST_MM)
     table.refuse(
         impossible, column, f"cannot be a crab's size in {unit}. Mend or empty it, or set survey.units.length."
     )
-    return length_mm
+    return length_mm.mask(impossible)

@@ -1,50 +1,72 @@
 """Crab files whose every cell is readable, but which are not the survey. Each would give a plausible, wrong total."""
 
+from collections.abc import Mapping
+
 import pandas as pd
 
 from opilio.config.survey import Limits, SurveySettings
 from opilio.errors import InputError
+from opilio.io.table import Table
 
 # No trawl catch of snow crab has a median width under this; one in centimetres always has.
-_SMALLEST_MEDIAN_MM = 15
+SMALLEST_MEDIAN_MM = 15
 # Claws and abdomens are a tenth to nine tenths of the carapace; with one of the two in centimetres they are not.
 _PART_OF_CARAPACE = (0.08, 1.0)
 _FEWEST_UNCLASSED = 10
 
 
-def refuse_misread_crabs(file: str, crabs: pd.DataFrame, tows: pd.DataFrame, year: int, survey: SurveySettings) -> None:
+def refuse_misread_crabs(
+    table: Table, crabs: pd.DataFrame, tows: pd.DataFrame, year: int, survey: SurveySettings
+) -> None:
     """A few stray rows are only counted."""
-    other_year = crabs.left_out == "another year"
+    other_year, columns = crabs.left_out == "another year", survey.columns.crabs
+    if table.absent or crabs.empty:
+        return
+    date = table.find(columns.date) or table.column(*columns.year)
     if other_year.all():
-        raise InputError(f"{file}: no crab is dated {year}. Is this another year's file?")
+        place = f'{table.file}, from line {crabs.index[0]}, column "{date}"'
+        raise InputError(f"{place}: no crab is dated {year}. Is this another year's file?")
     if "{year}" not in survey.crabs:
         crabs = crabs[~other_year]
-    part = crabs.chela_height_mm.fillna(crabs.abdomen_width_mm) / crabs.carapace_width_mm
-    faults = {
-        "are of another year. Check their dates": crabs.left_out == "another year",
-        "have no such tow. Check their dates and tow numbers": crabs.left_out == "no such tow",
-        "have an unknown sex. Check survey.sex_codes": crabs.left_out == "unknown sex",
-        "repeat an earlier row. Remove the copies": crabs.repeats_a_row,
-        "have a claw or abdomen out of proportion. Give all sizes in survey.units.length": ~part.dropna().between(
-            *_PART_OF_CARAPACE
-        ),
+    number, sex = table.column(*columns.tow_number), table.column(*columns.sex)
+    strays = {
+        (date, "are of another year. Check their dates"): crabs.left_out == "another year",
+        (number, "have no such tow. Check their dates and tow numbers"): crabs.left_out == "no such tow",
+        (sex, "have an unknown sex. Check survey.sex_codes"): crabs.left_out == "unknown sex",
+        (table.find(columns.crab_number), "repeat an earlier row. Remove the copies"): crabs.repeats_a_row,
     }
-    for fault, faulty in faults.items():
-        if faulty.mean() > survey.limits.stray_share:
-            raise InputError(
-                f"{file}, from line {faulty.idxmax()}: {faulty.sum()} of {len(faulty)} crabs {fault}, "
-                "or raise survey.limits.stray_share."
-            )
-    if (median_mm := crabs.carapace_width_mm.median()) < _SMALLEST_MEDIAN_MM:
-        raise InputError(
-            f'{file}, column "{survey.columns.crabs.carapace_width[0]}": the median, {median_mm:g}, is too small '
-            "for millimetres. If sizes are in centimetres, set survey.units.length: cm."
+    width = table.column(*columns.carapace_width)
+    strays[width, "have a claw or abdomen out of proportion. Give all sizes in survey.units.length"] = (
+        out_of_proportion(crabs)
+    )
+    refuse_strays(table, strays, survey.limits)
+    if (median_mm := crabs.carapace_width_mm.median()) < SMALLEST_MEDIAN_MM:
+        table.problems.append(
+            f'{table.file}, from line {crabs.carapace_width_mm.first_valid_index()}, column "{width}": the median, '
+            f"{median_mm:g}, is too small for millimetres. If sizes are in centimetres, set survey.units.length: cm."
         )
-    _refuse_missing_days(file, crabs, tows[tows.left_out == ""].sort_values("tow"), survey.limits)
+    _refuse_missing_days(
+        table.file, crabs, tows[tows.left_out == ""].dropna(subset="tow").sort_values("tow"), survey.limits
+    )
+
+
+def out_of_proportion(crabs: pd.DataFrame) -> pd.Series:
+    part = crabs.chela_height_mm.fillna(crabs.abdomen_width_mm) / crabs.carapace_width_mm
+    return ~part.dropna().between(*_PART_OF_CARAPACE)
+
+
+def refuse_strays(table: Table, strays: Mapping[tuple[str | None, str], pd.Series], limits: Limits) -> None:
+    """`strays` marks the crabs with each fault, by its column and cause."""
+    for (column, fault), faulty in strays.items():
+        if faulty.mean() > limits.stray_share:
+            table.problems.append(
+                f'{table.file}, from line {faulty.idxmax()}, column "{column}": {faulty.sum()} of {len(faulty)} crabs '
+                f"{fault}, or raise survey.limits.stray_share."
+            )
 
 
 def _refuse_missing_days(file: str, crabs: pd.DataFrame, tows: pd.DataFrame, limits: Limits) -> None:
-    recorded = tows.tow.isin(crabs.tow)
+    recorded = tows.tow.isin(crabs.tow.unique())
     for _, run in tows.tow[~recorded].groupby(recorded.cumsum()[~recorded]):
         if len(run) > limits.empty_tows_in_a_row:
             raise InputError(

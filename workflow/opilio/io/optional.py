@@ -6,6 +6,7 @@ from dataclasses import replace
 import pandas as pd
 
 from opilio.errors import InputError
+from opilio.io.faults import Faults
 from opilio.io.table import Table
 
 
@@ -17,7 +18,7 @@ def read_optional(
     stray: pd.Series | bool = False
     try:
         if column := table.find(headers):
-            values = read(replace(table, problems=[]), column)
+            values = read(replace(table, problems=Faults()), column)
             stray = values.isna() & table.text(column).notna()
     except InputError:  # two columns bear the header
         stray = True

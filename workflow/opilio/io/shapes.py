@@ -10,9 +10,12 @@ from pyproj import CRS
 
 from opilio.config.region import Coastline, Polygons, Strata
 from opilio.errors import InputError
+from opilio.io.faults import Faults
+from opilio.io.header import matching_headers
 from opilio.io.projection import parse_crs, project_km
-from opilio.io.table import read_table
+from opilio.io.table import Table, reads_table
 
+_TABLE_SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".gz", ".xlsx", ".parquet")
 # A stratum's design area can differ from its drawn shape's by a third; another unit makes it 2.6 times or more.
 _AREA_FACTOR = 2
 
@@ -20,7 +23,10 @@ _AREA_FACTOR = 2
 def read_polygons(path: Path, settings: Polygons, projection: CRS) -> dict[str, shapely.Geometry]:
     shapes = _read_shapes(path, settings.crs, projection, "region.polygons")
     names = _attribute(shapes, settings.name_column, path, "region.polygons.name_column")
-    return {name: _polygon_named(name, shapes, names, path) for name in settings.use}
+    faults = Faults()
+    polygons = {name: faults.attempt(_polygon_named, name, shapes, names, path) for name in settings.use}
+    faults.stop()
+    return polygons
 
 
 def read_strata(path: Path, settings: Strata, projection: CRS, section: str = "region.strata") -> pd.DataFrame:
@@ -52,22 +58,27 @@ def read_strata(path: Path, settings: Strata, projection: CRS, section: str = "r
 
 
 def read_coast_rings(path: Path, settings: Coastline, projection: CRS) -> list[np.ndarray]:
-    if path.suffix.lower() != ".csv":
-        parts = shapely.get_parts(_read_shapes(path, projection.geodetic_crs, projection, "region.coastline").geometry)
-        return [shapely.get_coordinates(getattr(part, "exterior", part)) for part in parts]
-    table = read_table(path)
+    if path.suffix.lower() in _TABLE_SUFFIXES:
+        points = _read_coast_points(path, settings)
+        xy_km = project_km(points.x, points.y, None, projection)
+        return [xy_km[rows] for rows in points.groupby("ring").indices.values()]
+    parts = shapely.get_parts(_read_shapes(path, projection.geodetic_crs, projection, "region.coastline").geometry)
+    return [shapely.get_coordinates(getattr(part, "exterior", part)) for part in parts]
+
+
+@reads_table
+def _read_coast_points(table: Table, settings: Coastline) -> pd.DataFrame:
     points = pd.DataFrame({key: table.numbers(table.column(getattr(settings, key))) for key in ("x", "y", "ring")})
-    table.stop_on_problems()
-    points = points.dropna()
-    xy_km = project_km(points.x, points.y, None, projection)
-    return [xy_km[rows] for rows in points.groupby("ring").indices.values()]
+    if settings.order:
+        points = points.assign(order=table.numbers(table.column(settings.order))).sort_values("order", kind="stable")
+    return points.dropna()
 
 
 def _read_shapes(path: Path, crs: CRS | str | None, projection: CRS, section: str) -> gpd.GeoDataFrame:
     default_crs = parse_crs(crs, f"{section}.crs") if isinstance(crs, str) else crs
     try:
         shapes = gpd.read_file(path)
-    except RuntimeError as error:
+    except (RuntimeError, UnicodeError, shapely.errors.GEOSException) as error:
         raise InputError(f"{path.name}: geopandas cannot read it. {error}") from None
     if not isinstance(shapes, gpd.GeoDataFrame):
         raise InputError(f"{path.name}: the file holds no shapes.")
@@ -81,9 +92,19 @@ def _read_shapes(path: Path, crs: CRS | str | None, projection: CRS, section: st
 
 def _attribute(shapes: gpd.GeoDataFrame, column: str, path: Path, key: str) -> pd.Series:
     """As text, in which a whole number stored as 415.0 is 415."""
+    if column not in shapes and len(matches := matching_headers(column, list(shapes))) == 1:
+        column = matches[0]
     if column not in shapes:
         raise InputError(f'{path.name}: no column "{column}" among {list(shapes)}. Set {key}.')
-    return shapes[column].convert_dtypes().astype("string").astype(str).where(shapes[column].notna())
+    return (
+        shapes[column]
+        .convert_dtypes()
+        .astype("string")
+        .astype(str)
+        .str.strip()
+        .str.normalize("NFC")
+        .where(shapes[column].notna())
+    )
 
 
 def _polygon_named(name: str, shapes: gpd.GeoDataFrame, names: pd.Series, path: Path) -> shapely.Geometry:

@@ -1,22 +1,27 @@
-"""People's delimited tables as text cells that remember their line, so that a fault can be named."""
+"""People's tables as text cells that remember their line, so that a fault can be named."""
 
-import codecs
-import csv
-import io
-import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import wraps
 from pathlib import Path
-from typing import Self
+from typing import Concatenate, Self
 
-import numpy as np
 import pandas as pd
 
+from opilio.decoding import decode
 from opilio.errors import InputError
+from opilio.io.content import read_content
+from opilio.io.decimals import decimal_mark, parse_numbers
+from opilio.io.delimited import read_delimited
+from opilio.io.faults import Faults, FaultyRows
+from opilio.io.header import is_figure, matching_headers
+from opilio.io.sheet import LINES_SHOWN, Sheet, tidied
+from opilio.io.typed_tables import read_parquet, read_xlsx
 
 _MISSING = r"(?:NA|\**)"
-_POINTS_AS_THOUSANDS = r"-?\d{1,3}(?:\.\d{3})*"
-_LINES_SHOWN = 5
+_CHARACTERS_SHOWN = 40
+_TYPED_READERS = {b"PK\x03\x04": read_xlsx, b"PAR1": read_parquet}
+_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 
 
 @dataclass(frozen=True)
@@ -25,16 +30,22 @@ class Table:
 
     file: str
     cells: pd.DataFrame
-    separator: str
-    problems: list[str] = field(default_factory=list)
+    sheet: Sheet
+    problems: Faults = field(default_factory=Faults)
+    absent: list[str] | None = None
+    """Under `reads_table`, the columns asked for in vain. They read as empty, so that the search for faults goes on."""
 
     def rows(self, keep: pd.Series) -> Self:
         return replace(self, cells=self.cells[keep])
 
+    def whole(self) -> Self:
+        """All the file's rows, to settle how a column is written. Its faults are not kept."""
+        return replace(self, cells=self.sheet.cells, problems=Faults())
+
     def find(self, headers: Sequence[str]) -> str | None:
-        """The first of these headers that the table has, whatever its case and punctuation."""
+        """The first of these headers that the table has."""
         for header in headers:
-            matches = [own for own in self.cells.columns if _plain(own) == _plain(header)]
+            matches = matching_headers(header, list(self.cells.columns))
             if len(matches) > 1:
                 raise InputError(f'{self.file}: {len(matches)} columns are headed "{header}". Rename all but one.')
             if matches:
@@ -44,84 +55,119 @@ class Table:
     def column(self, *headers: str) -> str:
         if found := self.find(headers):
             return found
-        wanted = " or ".join(f'"{header}"' for header in headers)
-        raise InputError(
-            f"{self.file}, header: no column {wanted}. It has: {', '.join(self.cells.columns)[:600]}.\n"
-            "Rename the column, or give its name in the config."
-        )
+        own = list(self.cells.columns)
+        if sum(map(is_figure, own)) > len(own) / 4:  # a row of data, which may name people
+            self.problems.append(f"{self.file}: no row names the columns. Add a header.")
+        else:
+            wanted = " or ".join(f'"{header}"' for header in headers)
+            self.problems.append(
+                f"{self.file}, header: no column {wanted}. Rename the column, or give its name in the config.\n"
+                f"{self.file} has: {', '.join(own)[:600]}."
+            )
+        if self.absent is None:
+            self.stop_on_problems()
+        else:
+            self.absent.append(headers[0])
+        return headers[0]
 
-    def text(self, column: str) -> pd.Series:
-        cells = self.cells[column].str.strip()
-        return cells.mask(cells.str.fullmatch(_MISSING))
+    def text(self, column: str, *, required: bool = False) -> pd.Series:
+        cells = self.cells[column].str.strip() if column in self.cells else pd.Series("", self.cells.index, dtype=str)
+        if not cells.str.isascii().all():  # An accent can be stored with its letter or after it.
+            cells = cells.str.normalize("NFC")
+        missing = cells.str.fullmatch(_MISSING)
+        self.refuse(missing & required, column, "is missing, and this row needs it. Fill it in, or remove the row.")
+        return cells.mask(missing)
 
-    def codes(self, column: str) -> pd.Series:
+    def codes(self, column: str, *, required: bool = False) -> pd.Series:
         """Text in which 1, 01 and 1.0 are the same code."""
-        return as_codes(self.text(column))
+        return as_codes(self.text(column, required=required))
 
     def numbers(self, column: str, *, required: bool = False) -> pd.Series:
-        text = self.text(column)
-        numbers = pd.to_numeric(text, errors="coerce").astype(float)
-        self.refuse(text.notna() & ~np.isfinite(numbers), column, "is not a number.")
-        if self.separator == ";" and text.dropna().str.fullmatch(_POINTS_AS_THOUSANDS).all():
-            # Spreadsheets that separate with semicolons may write 17655 as 17.655.
-            cause = "could hold a decimal point or a thousands mark. Save the file with commas or tabs between cells."
-            self.refuse(text.str.contains(".", regex=False), column, cause)
-        if required:
-            self.refuse(text.isna(), column, "is missing, and this row needs it.")
-        return numbers.where(np.isfinite(numbers))
+        text = self.text(column, required=required)
+        numbers, doubtful = parse_numbers(text, self.sheet.separator, lambda: decimal_mark(self.sheet.cells))
+        cause = "could hold a decimal or a thousands mark. Write the column with one decimal mark and no other."
+        self.refuse(doubtful, column, cause)
+        remedy = "Write the number alone" + ("." if required else ", or leave the cell empty.")
+        self.refuse(text.notna() & numbers.isna() & ~doubtful, column, f"is not a number. {remedy}")
+        if self.sheet.unended_line in text.index and column == self.cells.columns[-1]:
+            self._refuse_cut_number(column, text, numbers)
+        return numbers
+
+    def _refuse_cut_number(self, column: str, text: pd.Series, numbers: pd.Series) -> None:
+        """A file cut inside its last cell has no short row to show for it."""
+        lengths, sizes = text.str.len().fillna(0), numbers.abs()
+        shortest = len(text) > 3 and lengths.iloc[-1] < lengths.iloc[:-1].min()
+        if shortest and not sizes.iloc[-1] >= sizes.iloc[:-1].min() / 3:
+            cause = "ends the file, and looks cut off. Restore it or, if it is whole, add a line break after it."
+            self.refuse(pd.Series(True, text.index[-1:]), column, cause)
 
     def refuse(self, faulty: pd.Series, column: str, cause: str) -> None:
+        if column in (self.absent or ()):
+            return
         lines = faulty.index[faulty]
-        for line in lines[:_LINES_SHOWN]:
-            value = self.cells.at[line, column].strip() or "an empty cell"
-            self.problems.append(f'{self.file}, line {line}, column "{column}": {value} {cause}')
-        if len(lines) > _LINES_SHOWN:
-            self.problems.append(f'{self.file}, column "{column}": and {len(lines) - _LINES_SHOWN} more such lines.')
+        for line in lines[:LINES_SHOWN]:
+            value = "".join(filter(str.isprintable, " ".join(self.cells.at[line, column].split())))
+            shown = value[:_CHARACTERS_SHOWN] or "an empty cell"
+            self.problems.append(f'{self.file}, line {line}, column "{column}": {shown} {cause}')
+        if len(lines) > LINES_SHOWN:
+            self.problems.append(f'{self.file}, column "{column}": and {len(lines) - LINES_SHOWN} more such lines.')
 
     def stop_on_problems(self) -> None:
-        if self.problems:
-            raise InputError("\n".join(dict.fromkeys(self.problems)))
+        self.problems.stop()
 
 
 def as_codes(text: pd.Series) -> pd.Series:
-    return text.str.replace(r"^0*(\d+)(?:\.0*)?$", r"\1", regex=True).str.casefold()
+    places, distinct = text.factorize()
+    codes = distinct.astype(str).str.replace(r"^0*(\d+)(?:\.0*|,00?)?$", r"\1", regex=True).str.casefold()
+    return pd.Series(codes.array.take(places, allow_fill=True), text.index, name=text.name)
 
 
 def read_table(path: Path) -> Table:
-    text = _decode(path)
-    first_line = text.lstrip().partition("\n")[0]
-    separator = max(",\t;", key=first_line.count)
-    reader = csv.reader(io.StringIO(text, newline=""), delimiter=separator, strict=True)
-    records, line = {}, 1
+    """Stops at once on a broken row or a missing column. A reader with more to check uses `reads_table`."""
+    table = _open(path)
+    table.stop_on_problems()
+    return table
+
+
+def reads_table[**P, T](read: Callable[Concatenate[Table, P], T]) -> Callable[Concatenate[Path, P], T]:
+    """Makes a reader of a table into a reader of a file, which names all the file's faults in one error."""
+
+    @wraps(read)
+    def read_file(path: Path, /, *args: P.args, **kwargs: P.kwargs) -> T:
+        table = replace(_open(path), absent=[])
+        try:
+            result = read(table, *args, **kwargs)
+        except Exception as error:
+            # Whatever else went wrong may only follow from the faults that are known.
+            if isinstance(error, InputError) and not table.absent:
+                table.problems.append(str(error))
+            table.stop_on_problems()
+            raise
+        if table.problems:
+            raise FaultyRows(str(table.problems), result)
+        return result
+
+    return read_file
+
+
+def _open(path: Path) -> Table:
+    sheet = _read_sheet(read_content(path), path.name)
+    sheet = replace(sheet, cells=tidied(sheet.cells))
+    if sheet.cells.empty:
+        raise InputError("\n".join(sheet.faults) or f"{path.name}: the file has no rows under a header.")
+    return Table(path.name, sheet.cells, sheet, Faults(sheet.faults))
+
+
+def _read_sheet(content: bytes, file: str) -> Sheet:
+    """By content, whatever the file's name."""
+    remedy = "Save it again as CSV, .xlsx or Parquet."
+    if content.startswith(_OLD_EXCEL):
+        raise InputError(f"{file}: this is an .xls workbook, or one with a password. {remedy}")
+    if content[:4] not in _TYPED_READERS:
+        return read_delimited(decode(content, file), file)
     try:
-        for record in reader:
-            if any(cell.strip() for cell in record):
-                records[line] = record
-            line = reader.line_num + 1
-    except csv.Error as error:
-        raise InputError(f"{path.name}, line {line}: {error}. Look for a stray quote or a cut-off row.") from None
-    if len(records) < 2:
-        raise InputError(f"{path.name}: the file has no rows under a header.")
-    header = [cell.strip() for cell in records.pop(min(records))]
-    for line, record in records.items():
-        if len(record) != len(header):
-            raise InputError(
-                f"{path.name}, line {line}: {len(record)} cells under a header of {len(header)}. "
-                "Look for a cut-off row, an unquoted separator, or a title above the header."
-            )
-    cells = pd.DataFrame(list(records.values()), index=list(records), columns=header, dtype=str)
-    return Table(path.name, cells, separator)
-
-
-def _decode(path: Path) -> str:
-    try:
-        content = path.read_bytes()
-        return content.decode("utf-16" if content[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE) else "utf-8-sig")
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}.") from None
-    except UnicodeDecodeError:
-        return content.decode("latin-1")
-
-
-def _plain(header: str) -> str:
-    return re.sub(r"[\W_]+", "", header).casefold()
+        return _TYPED_READERS[content[:4]](content, file)
+    except InputError:
+        raise
+    except Exception:  # Each library has its own errors for a damaged file.
+        raise InputError(f"{file}: the file is cut off, damaged, or an archive of another kind. {remedy}") from None

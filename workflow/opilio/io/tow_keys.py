@@ -17,4 +17,4 @@ def read_tow_dates(table: Table, columns: KeyColumns, date_format: str, needed: 
 
 def read_keys(table: Table, columns: KeyColumns, dates: pd.Series) -> pd.Series:
     """Like 2012-07-10/3; missing where the row has no tow number."""
-    return dates.dt.strftime("%Y-%m-%d") + "/" + table.codes(table.column(*columns.tow_number))
+    return dates.astype(str) + "/" + table.codes(table.column(*columns.tow_number))

@@ -1,16 +1,15 @@
 """One year's tows."""
 
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 
 from opilio.config.survey import SurveySettings, Units
 from opilio.errors import InputError
 from opilio.io.dates import read_hours
+from opilio.io.limits import MOST_TOWS_A_YEAR, refuse_over
 from opilio.io.optional import read_optional
 from opilio.io.positions import read_positions
-from opilio.io.table import Table, as_codes, read_table
+from opilio.io.table import Table, as_codes, reads_table
 from opilio.io.tow_keys import read_keys, read_tow_dates
 
 _KM2_PER = {"m2": 1e-6, "km2": 1.0}
@@ -18,9 +17,10 @@ _KM2_PER = {"m2": 1e-6, "km2": 1.0}
 _SWEPT_KM2 = (1e-5, 10.0)
 
 
-def read_tows(path: Path, year: int, survey: SurveySettings) -> pd.DataFrame:
+@reads_table
+def read_tows(table: Table, year: int, survey: SurveySettings) -> pd.DataFrame:
     """Every row, by line. `left_out` gives the reason, or is empty; only the rows that stay are validated."""
-    table, columns = read_table(path), survey.columns.tows
+    columns = survey.columns.tows
     left_out = _filter_by_codes(table, survey)
     dates = read_tow_dates(table, columns, survey.units.date_format, needed=left_out == "")
     left_out = left_out.mask((left_out == "") & dates.notna() & (dates.dt.year != year), "another year")
@@ -30,10 +30,11 @@ def read_tows(path: Path, year: int, survey: SurveySettings) -> pd.DataFrame:
     used = table.rows(left_out == "")
     if used.cells.empty:
         reasons = "; ".join(f"{count} {reason}" for reason, count in left_out.value_counts().items())
-        raise InputError(f"{path.name}: no tow of {year} is left ({reasons}). Check the file and survey.keep_tows.")
+        raise InputError(f"{table.file}: no tow of {year} is left ({reasons}). Check the file and survey.keep_tows.")
+    refuse_over(MOST_TOWS_A_YEAR, len(used.cells), "tows a year", table.file, "Is this the file of crabs?")
 
     keys, number = read_keys(table, columns, dates), table.column(*columns.tow_number)
-    used.refuse(used.text(number).isna(), number, "is missing, and crabs join tows by date and number.")
+    used.refuse(used.text(number).isna(), number, "is missing, and crabs join tows by date and number. Fill it in.")
     repeated = (keys.notna() & keys.duplicated(keep=False))[used.cells.index]
     used.refuse(repeated, number, "is the number of two tows on one date. Renumber one, with its crabs.")
     label = table.find(columns.tow_id)
@@ -42,13 +43,13 @@ def read_tows(path: Path, year: int, survey: SurveySettings) -> pd.DataFrame:
         quality=used.codes(table.column(*columns.quality)) if columns.quality else "",
         swept_area_km2=_swept_area_km2(used, survey),
     )
-    tows = tows.join([_positions(used, survey), *_conditions(used, survey)])
-    table.stop_on_problems()
-    return tows
+    return tows.join([_positions(used, survey), *_conditions(used, survey)])
 
 
 def _filter_by_codes(table: Table, survey: SurveySettings) -> pd.Series:
     left_out = pd.Series("", index=table.cells.index)
+    if table.find(survey.keep_tows.prefiltered_header):
+        return left_out
     for header, codes in (survey.keep_tows.equals or {}).items():
         column = table.column(header)
         blank = table.text(column).isna() & (left_out == "")
@@ -57,7 +58,9 @@ def _filter_by_codes(table: Table, survey: SurveySettings) -> pd.Series:
                 blank, column, "cannot say whether to keep the tow. Fill it, or raise survey.limits.stray_share."
             )
         differs = ~table.codes(column).isin(as_codes(pd.Series(codes)))
-        left_out = left_out.mask((left_out == "") & differs, f"{header} is not {' or '.join(codes)}")
+        left_out = left_out.mask(
+            (left_out == "") & differs & (column in table.cells), f"{header} is not {' or '.join(codes)}"
+        )
     return left_out
 
 
@@ -79,15 +82,19 @@ def _positions(table: Table, survey: SurveySettings) -> pd.DataFrame:
     found = pd.DataFrame(np.nan, index=table.cells.index, columns=["longitude", "latitude"])
     choices = survey.columns.tows.positions
     present = [one for one in choices if all(table.find([header]) for header in one.longitude + one.latitude)]
+    placed_by, known_faults = pd.Series("", found.index), len(table.problems)
     for position in present or choices[:1]:
         waiting = table.rows(found.longitude.isna())
+        placed_by[waiting.cells.index] = " and ".join(f'"{name}"' for name in position.longitude + position.latitude)
         pairs = zip(position.longitude, position.latitude, strict=True)
         points = [_point(waiting, longitude, latitude, survey.units) for longitude, latitude in pairs]
         found = found.fillna(pd.DataFrame(sum(points) / len(points)).dropna())
-    if not table.problems:
+    if present and len(table.problems) == known_faults:
         column = table.column(present[0].longitude[0])
-        table.refuse(found.longitude.isna(), column, "gives no full position, nor do the other position columns.")
-    return found
+        table.refuse(
+            found.longitude.isna(), column, "gives no full position, nor do the other position columns. Fill it in."
+        )
+    return found.assign(placed_by=placed_by)
 
 
 def _point(table: Table, longitude: str, latitude: str, units: Units) -> pd.DataFrame:

@@ -8,11 +8,11 @@ from opilio.config.survey import SurveySettings
 from opilio.errors import InputError
 from opilio.geostat.grid import membership
 from opilio.geostat.sea_floor import SeaFloor
-from opilio.io.crabs import read_crabs
+from opilio.io.faults import Faults
 from opilio.io.misread import refuse_unclassed
 from opilio.io.optional import stray_values
 from opilio.io.projection import parse_projection, project_km
-from opilio.io.tows import read_tows
+from opilio.io.survey_years import read_survey_year
 from opilio.io.write import read_own_table, write_table
 from opilio.steps.job import Job
 from opilio.survey.density import Category, catch_per_tow, weight_g
@@ -27,10 +27,13 @@ _LARGEST_SHARE_ON_LAND = 0.05
 
 def run(job: Job) -> None:
     year, survey = job.settings["year"], SurveySettings.model_validate(job.settings["survey"])
-    tow_rows = read_tows(job.input("tows"), year, survey)
-    crab_rows = read_crabs(job.input("crabs"), tow_rows, year, survey)
-    # Sorted, so that the order of a file's rows cannot reach a result.
-    tows = _place(tow_rows[tow_rows.left_out == ""].sort_values("tow"), job).assign(year=year)
+    faults = Faults()
+    tow_rows, crab_rows = read_survey_year(job.input("tows"), job.input("crabs"), year, survey, faults)
+    if tow_rows is not None:
+        # Sorted, so that the order of a file's rows cannot reach a result.
+        tows = faults.attempt(_place, tow_rows[tow_rows.left_out == ""].sort_values("tow"), job)
+    faults.stop()
+    tows = tows.assign(year=year)
     crabs = _classify(crab_rows[crab_rows.left_out == ""], survey).sort_values(_CRAB)
     members = _members(crabs, survey, job.input("crabs").name)
 
@@ -49,7 +52,7 @@ def run(job: Job) -> None:
 
     tow_warnings = {
         "the bathymetry gives no depth here; 0 m is used": tows.depth_m == 0,
-        "no crab is recorded; taken as a zero": ~tows.tow.isin(crab_rows.tow),
+        "no crab is recorded; taken as a zero": ~tows.tow.isin(crab_rows.tow.unique()),
         "shares its position with another tow": tows.duplicated(["x_km", "y_km"], keep=False),
         "outside every polygon; still informs the map": ~tows.tow.isin(tow_members.tow),
     } | stray_values(tows)
@@ -78,20 +81,22 @@ def _members(crabs: pd.DataFrame, survey: SurveySettings, file: str) -> dict[str
 
 
 def _place(tows: pd.DataFrame, job: Job) -> pd.DataFrame:
+    tows = tows.dropna(subset="longitude")  # The reader has refused these.
     xy_km = project_km(tows.longitude, tows.latitude, None, parse_projection(job.settings["projection"]))
     soundings = np.load(job.input("soundings"))
     depth_m = SeaFloor(soundings[:, :2], soundings[:, 2]).depth_at(np.nan_to_num(xy_km, posinf=0, neginf=0))
     on_land = depth_m == 0
     faults = {
         "outside the bathymetry": np.isnan(depth_m),
-        "on land": on_land & (on_land.mean() > _LARGEST_SHARE_ON_LAND),
+        "on land": on_land & (on_land.sum() > _LARGEST_SHARE_ON_LAND * len(tows)),
     }
     for fault, faulty in faults.items():
         if faulty.any():
             first = tows[faulty].sort_index().iloc[0]
             raise InputError(
-                f"{job.input('tows').name}, line {first.name}, position columns: longitude {first.longitude:.3f}, "
-                f"latitude {first.latitude:.3f} is {fault} ({faulty.sum()} of {len(tows)} tows are). "
+                f"{job.input('tows').name}, line {first.name}, columns {first.placed_by}: "
+                f"longitude {first.longitude:.3f}, latitude {first.latitude:.3f} is {fault} "
+                f"({faulty.sum()} of {len(tows)} tows are). "
                 "Look for swapped columns, and check survey.units.position and survey.units.hemisphere."
             )
     return tows.assign(x_km=xy_km[:, 0], y_km=xy_km[:, 1], depth_m=depth_m)

@@ -8,6 +8,8 @@ from opilio.config.region import RegionSettings
 from opilio.errors import InputError
 from opilio.geostat.grid import grid_nodes, membership
 from opilio.io.bathymetry import read_bathymetry
+from opilio.io.faults import Faults
+from opilio.io.limits import MOST_MAP_CELLS, MOST_NODES, refuse_over
 from opilio.io.projection import parse_projection
 from opilio.io.shapes import read_coast_rings, read_polygons, read_strata
 from opilio.io.write import write_table
@@ -20,17 +22,18 @@ _AREA_TOLERANCE = 0.2
 def run(job: Job) -> None:
     region = RegionSettings.model_validate(job.settings["region"])
     projection = parse_projection(region.projection)
-    polygons = read_polygons(job.inputs("polygons")[0], region.polygons, projection)
-    strata = pd.DataFrame(columns=["stratum", "area_km2", "wkt"])
+    faults, strata, coast = Faults(), pd.DataFrame(columns=["stratum", "area_km2", "wkt"]), []
+    polygons = faults.attempt(read_polygons, job.inputs("polygons")[0], region.polygons, projection)
     if region.strata:
-        strata = read_strata(job.inputs("strata")[0], region.strata, projection)
-    sea_floor = read_bathymetry(job.input("bathymetry"), region.bathymetry, projection)
-    coast = read_coast_rings(job.inputs("coastline")[0], region.coastline, projection) if region.coastline else []
+        strata = faults.attempt(read_strata, job.inputs("strata")[0], region.strata, projection)
+    sea_floor = faults.attempt(read_bathymetry, job.input("bathymetry"), region.bathymetry, projection)
+    if region.coastline:
+        coast = faults.attempt(read_coast_rings, job.inputs("coastline")[0], region.coastline, projection)
+    if polygons:
+        areas, grid = faults.attempt(_areas, polygons, region), faults.attempt(_grid, polygons, region)
+    faults.stop()
 
-    nodes = grid_nodes(polygons, region.grid_spacing_km)
-    members = membership(polygons, nodes, "node")
-    if empty := sorted(polygons.keys() - set(members.polygon)):
-        raise InputError(f"{region.polygons.file}: no grid node in {', '.join(empty)}. Lower region.grid_spacing_km.")
+    nodes, members = grid
     nodes["depth_m"] = sea_floor.depth_at(nodes[["x_km", "y_km"]].to_numpy())
     if (uncovered := nodes.depth_m.isna()).any() or nodes.depth_m.median() == 0:
         raise InputError(
@@ -40,12 +43,25 @@ def run(job: Job) -> None:
 
     write_table(nodes, job.output("nodes"))
     write_table(members, job.output("members"))
-    write_table(_areas(polygons, region), job.output("areas"))
+    write_table(areas, job.output("areas"))
     write_table(_outlines(polygons, coast), job.output("outlines"))
     shapes = pd.DataFrame({"polygon": list(polygons), "wkt": [polygon.wkt for polygon in polygons.values()]})
     write_table(shapes, job.output("shapes"))
     write_table(strata, job.output("strata"))
     np.save(job.output("soundings"), np.column_stack([sea_floor.xy_km, sea_floor.depth_m]))
+
+
+def _grid(polygons: dict[str, shapely.Geometry], region: RegionSettings) -> tuple[pd.DataFrame, pd.DataFrame]:
+    file, cell_km2 = region.polygons.file, region.grid_spacing_km**2
+    remedy = "Raise region.grid_spacing_km, and check the polygons' coordinate system."
+    refuse_over(MOST_NODES, shapely.union_all(list(polygons.values())).area / cell_km2, "grid nodes", file, remedy)
+    bounds = shapely.box(*shapely.total_bounds(list(polygons.values())))
+    refuse_over(MOST_MAP_CELLS, bounds.area / cell_km2, "cells in the rectangle around the polygons", file, remedy)
+    nodes = grid_nodes(polygons, region.grid_spacing_km)
+    members = membership(polygons, nodes, "node")
+    if empty := sorted(polygons.keys() - set(members.polygon)):
+        raise InputError(f"{file}: no grid node in {', '.join(empty)}. Lower region.grid_spacing_km.")
+    return nodes, members
 
 
 def _areas(polygons: dict[str, shapely.Geometry], region: RegionSettings) -> pd.DataFrame:
