@@ -46,7 +46,7 @@ WIRING.bind_steps()
 
 
 onstart:
-    WIRING.run.announce()
+    WIRING.begin()
 
 
 onsuccess:

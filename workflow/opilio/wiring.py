@@ -16,6 +16,7 @@ from opilio.config.load import Assessment, load_assessment
 from opilio.errors import InputError
 from opilio.jobs.run import SCRATCH, WORK, Run
 from opilio.jobs.step import Step
+from opilio.jobs.warm import start_warm_process
 from opilio.project import PACKAGE
 from opilio.terminal.progress import show_progress
 
@@ -46,6 +47,12 @@ class Wiring:
         stages = self.assessment.config.stages_of([*(dag.targets or ["all"]), *up_to_date])
         cache_dir = None if forced or "OPILIO_NO_CACHE" in os.environ else str(self.assessment.cache_dir)
         return Run(uuid.uuid4().hex, str(self.started_in), stages, cache_dir)
+
+    def begin(self) -> None:
+        self.run.announce()
+        own_environments = self.workflow.deployment_settings.deployment_method or "OPILIO_PYTHON_core" in os.environ
+        if self.workflow.local_exec and not own_environments:
+            start_warm_process()
 
     def bind_steps(self) -> None:
         for rule in self.workflow.rules:

@@ -30,6 +30,11 @@ def check_lags(weights: np.ndarray) -> Check:
     return Check("variogram_lags", lags, limit, lags >= limit)
 
 
+def check_tows(count: int) -> Check:
+    """With fewer, the other checks cannot tell a good map from a bad one."""
+    return Check("tows", count, 30, count >= 30)
+
+
 def check_cross_validation(observed: np.ndarray, left_out: Prediction) -> list[Check]:
     """Nothing to check if every tow has the same density."""
     if np.ptp(observed) == 0:
@@ -64,3 +69,8 @@ def check_coverage(tows_km: np.ndarray, nodes_km: np.ndarray) -> Check:
 def check_extremes(node_density: np.ndarray, observed: np.ndarray) -> Check:
     """Kriging smooths, so a node far above every tow is the depth drift running away."""
     return _at_most("largest_node_over_largest_tow", _ratio(node_density.max(), observed.max()), 2.0)
+
+
+def check_dominance(observed: np.ndarray) -> Check:
+    """With most of the catch in one tow, the total is little more than that tow, and its interval a guess."""
+    return _at_most("largest_tow_share", _ratio(observed.max(), observed.sum()), 0.5)

@@ -8,6 +8,8 @@ import skgstat
 
 from opilio.geostat.lags import EmpiricalVariogram
 
+_EDGE_MARGIN = 1e-9
+
 
 @dataclass(frozen=True)
 class Direction:
@@ -34,11 +36,11 @@ def empirical_variogram(
     compiled = getattr(skgstat.estimators, estimator)
     # Compiling the estimator would take far longer than running it as plain numpy.
     estimate = getattr(compiled, "py_func", compiled)
+    # Scikit-gstat puts a pair on an edge into the lag above, and gstat into the one below. So does rounding, at random.
+    edges_km = lag_width_km * (np.arange(1, lags + 1) + _EDGE_MARGIN)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "All input values are the same|All-NaN slice")
-        variogram = skgstat.Variogram(
-            xy_km, density, estimator=estimate, bin_func=lag_width_km * np.arange(1, lags + 1), fit_method=None
-        )
+        variogram = skgstat.Variogram(xy_km, density, estimator=estimate, bin_func=edges_km, fit_method=None)
     lag_of_pair = variogram.lag_groups() + 1
     if direction is not None:
         # DirectionalVariogram calls Python for every pair, and divides by zero for two tows at one position.

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from opilio.geostat.model import VariogramModel
 from opilio.geostat.neighbourhood import Neighbourhoods
 from opilio.geostat.system import KrigingSystem, kriging_system
 
-_NUMBERS_PER_CHUNK = 250_000
+_NUMBERS_PER_CHUNK = 100_000
 # Depths this close differ by rounding only, and say nothing of a drift.
 _SAME_DEPTH_M = 1e-6
 
@@ -30,8 +31,10 @@ class Prediction:
 def krige(neighbourhoods: Neighbourhoods, density: np.ndarray, model: VariogramModel) -> dict[str, Prediction]:
     """Predict every target by both estimators, which share one factorisation."""
     system = kriging_system(neighbourhoods.tows.xy_km, model)
-    solved = [_solve(system, neighbourhoods, density, *chunk) for chunk in _chunks(neighbourhoods)]
-    ked, ked_variance, ok, ok_variance = np.concatenate(solved, axis=1)
+    solved = np.empty((4, len(neighbourhoods.targets)))
+    for members, targets in _chunks(neighbourhoods):
+        solved[:, targets.ravel()] = _solve(system, neighbourhoods, density, members, targets)
+    ked, ked_variance, ok, ok_variance = solved
     return {
         "ked": Prediction(ked, np.maximum(ked_variance, 0.0) * system.scale),
         "ok": Prediction(ok, np.maximum(ok_variance, 0.0) * system.scale),
@@ -39,13 +42,14 @@ def krige(neighbourhoods: Neighbourhoods, density: np.ndarray, model: VariogramM
 
 
 def _chunks(neighbourhoods: Neighbourhoods) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Batches of systems: a row of tows for each, and a row of the targets that it serves."""
-    members, tows = neighbourhoods.members, np.arange(len(neighbourhoods.tows))
-    targets = np.arange(len(neighbourhoods.targets))
-    size = max(1, _NUMBERS_PER_CHUNK // (len(tows) if members is None else members.shape[1] ** 2))
-    for start in range(0, len(targets), size):
-        chunk = targets[start : start + size]
-        yield (tows[None, :], chunk[None, :]) if members is None else (members[chunk], chunk[:, None])
+    """Pieces of the batches, of bounded memory. Targets that share their tows share a factorisation."""
+    for members, targets in neighbourhoods.systems:
+        tows = members.shape[1]
+        # With no fewer targets than tows in a piece, factorising again costs less than solving.
+        width = min(targets.shape[1], max(tows, _NUMBERS_PER_CHUNK // tows))
+        height = max(1, _NUMBERS_PER_CHUNK // (tows * (tows + width)))
+        for row, column in product(range(0, len(members), height), range(0, targets.shape[1], width)):
+            yield members[row : row + height], targets[row : row + height, column : column + width]
 
 
 def _solve(
@@ -80,7 +84,7 @@ def _solve(
 
 def _local_matrices(system: KrigingSystem, members: np.ndarray) -> np.ndarray:
     size = len(system.matrix)
-    equations = np.pad(np.maximum(members, 0), ((0, 0), (0, 1)), constant_values=size - 1)
+    equations = np.pad(np.maximum(members, 0).astype(np.intp), ((0, 0), (0, 1)), constant_values=size - 1)
     matrices = system.matrix.take(equations[:, :, None] * size + equations[:, None, :])
     # An unfilled place gets the equation "weight = 0", so that all systems have one size.
     which, place = np.nonzero(members < 0)
@@ -91,5 +95,7 @@ def _local_matrices(system: KrigingSystem, members: np.ndarray) -> np.ndarray:
 
 
 def _distances_km(sites: Neighbourhoods, members: np.ndarray, targets: np.ndarray) -> np.ndarray:
-    offset_km = sites.tows.xy_km[members][:, :, None] - sites.targets.xy_km[targets][:, None]
-    return np.sqrt(offset_km[..., 0] ** 2 + offset_km[..., 1] ** 2)
+    (tow_x, tow_y), (target_x, target_y) = sites.tows.xy_km.T, sites.targets.xy_km.T
+    east_km = tow_x[members][:, :, None] - target_x[targets][:, None]
+    north_km = tow_y[members][:, :, None] - target_y[targets][:, None]
+    return np.sqrt(east_km * east_km + north_km * north_km)

@@ -1,13 +1,14 @@
 """Which tows inform each place. This depends on positions alone, so categories share one search."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from opilio.errors import InputError
 
-_TARGETS_PER_CHUNK = 1000
+# Small enough for the processor's cache.
+_PAIRS_PER_CHUNK = 32_000
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,17 @@ class Neighbourhoods:
     targets: Sites
     members: np.ndarray | None
 
+    @cached_property
+    def systems(self) -> list[tuple[np.ndarray, np.ndarray]]:
+        """Batches of one shape: a row of tows for each distinct neighbourhood, and a row of its targets."""
+        if self.members is None:
+            return [(np.arange(len(self.tows))[None], np.arange(len(self.targets))[None])]
+        rows = np.ascontiguousarray(self.members).view(f"V{self.members[0].nbytes}").ravel()
+        _, system_of, served = np.unique(rows, return_inverse=True, return_counts=True)
+        by_system, first = np.argsort(system_of, kind="stable"), np.cumsum(served) - served
+        batches = [by_system[first[served == count, None] + np.arange(count)] for count in np.unique(served)]
+        return [(self.members[targets[:, 0]], targets) for targets in batches]
+
 
 def find_neighbourhoods(tows: Sites, targets: Sites, search: SectorSearch | None) -> Neighbourhoods:
     """Without a search, the neighbourhood is global."""
@@ -48,27 +60,48 @@ def leave_one_out(tows: Sites, search: SectorSearch | None) -> Neighbourhoods:
 
 
 def _search_sectors(tows: Sites, targets: Sites, search: SectorSearch, leave_out: bool) -> np.ndarray:
-    members = np.full((len(targets), min(len(tows), search.sectors * search.tows_per_sector)), -1)
-    for start in range(0, len(targets), _TARGETS_PER_CHUNK):
-        rows = np.arange(start, min(start + _TARGETS_PER_CHUNK, len(targets)))
-        xy_km = targets.xy_km[rows]
-        distance_km = cdist(xy_km, tows.xy_km)
-        eligible = distance_km <= (search.radius_km or np.inf)
+    """Each row's tows are in their own order, so that equal neighbourhoods are equal rows."""
+    members = np.full((len(targets), min(len(tows), search.sectors * search.tows_per_sector)), -1, dtype=np.int32)
+    size = max(1, _PAIRS_PER_CHUNK // len(tows))
+    for start in range(0, len(targets), size):
+        xy_km = targets.xy_km[start : start + size]
+        east_km, north_km = tows.xy_km[:, 0] - xy_km[:, :1], tows.xy_km[:, 1] - xy_km[:, 1:]
+        squared_km2 = east_km * east_km + north_km * north_km
+        if search.radius_km:
+            squared_km2[squared_km2 > search.radius_km**2] = np.inf
         if leave_out:
-            eligible[rows - start, rows] = False
-        _refuse_isolated(xy_km[~eligible.any(axis=1)], search)
-
-        azimuth = np.arctan2(tows.xy_km[:, 0] - xy_km[:, :1], tows.xy_km[:, 1] - xy_km[:, 1:])
-        sector = np.where(eligible, np.floor(azimuth / (2 * np.pi) * search.sectors).astype(int) % search.sectors, -1)
-        nearest_first = np.argsort(distance_km, axis=1, kind="stable")
-        sector = np.take_along_axis(sector, nearest_first, axis=1)
-        chosen = np.zeros_like(eligible)
-        for each in range(search.sectors):
-            inside = sector == each
-            chosen |= inside & (inside.cumsum(axis=1) <= search.tows_per_sector)
-        row, rank = np.nonzero(chosen)
-        members[start + row, chosen.cumsum(axis=1)[row, rank] - 1] = nearest_first[row, rank]
+            np.fill_diagonal(squared_km2[:, start:], np.inf)
+        chosen = np.zeros(squared_km2.shape, dtype=bool)
+        for inside in _sectors(east_km, north_km, search.sectors):
+            chosen |= _nearest(np.where(inside, squared_km2, np.inf), search.tows_per_sector)
+        counts = np.count_nonzero(chosen, axis=1)
+        _refuse_isolated(xy_km[counts == 0], search)
+        members[start : start + size][np.arange(members.shape[1]) < counts[:, None]] = np.flatnonzero(chosen) % len(
+            tows
+        )
     return members[:, (members >= 0).any(axis=0)]
+
+
+def _sectors(east_km: np.ndarray, north_km: np.ndarray, count: int) -> list[np.ndarray]:
+    """Clockwise from north, each with its first edge. A tow on the target is in the first."""
+    if count == 4:
+        # The same as below, without the arctangent that took half of the search.
+        eastern = (east_km > 0) | ((east_km == 0) & (north_km >= 0))
+        northern = (north_km > 0) | ((north_km == 0) & (east_km <= 0))
+        return [eastern & northern, eastern & ~northern, ~eastern & ~northern, ~eastern & northern]
+    sector = np.floor(np.arctan2(east_km, north_km) / (2 * np.pi) * count).astype(int) % count
+    return [sector == each for each in range(count)]
+
+
+def _nearest(distance: np.ndarray, count: int) -> np.ndarray:
+    """Up to `count` finite distances in each row. Of equal ones, the first."""
+    if count >= distance.shape[1]:
+        return np.isfinite(distance)
+    last = np.minimum(np.partition(distance, count - 1, axis=1)[:, count - 1 : count], np.finfo(float).max)
+    chosen = distance <= last
+    for row in np.flatnonzero(np.count_nonzero(chosen, axis=1) > count):
+        chosen[row, np.argsort(distance[row], kind="stable")[count:]] = False
+    return chosen
 
 
 def _refuse_isolated(xy_km: np.ndarray, search: SectorSearch) -> None:

@@ -10,6 +10,13 @@ if __name__ == "__main__":
     sys.modules["opilio"] = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(sys.modules["opilio"])
 
-    from opilio.jobs.runner import main
+    from opilio.jobs.warm import run_warm, serve
 
-    sys.exit(main(*sys.argv[1:]))
+    if sys.argv[1] == "--serve":
+        serve(int(sys.argv[2]))
+    elif (status := run_warm(sys.argv[1:])) is not None:
+        sys.exit(status)
+    else:
+        from opilio.jobs.runner import main
+
+        sys.exit(main(*sys.argv[1:]))

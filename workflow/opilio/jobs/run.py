@@ -7,6 +7,8 @@ from pathlib import Path
 from typing import Self
 
 _VARIABLE = "OPILIO_RUN"
+# Sums split over threads round differently, and a table must not depend on the core count.
+ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
 WORK = Path(".work")
 SCRATCH = WORK / "scratch"
 JOBS = SCRATCH / "jobs"

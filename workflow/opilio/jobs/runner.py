@@ -16,7 +16,7 @@ from typing import Any
 from opilio.checksums import content_sha256, files_under, value_sha256
 from opilio.errors import InputError
 from opilio.jobs.cache import Cache, DamagedEntry
-from opilio.jobs.run import SCRATCH, Run
+from opilio.jobs.run import ONE_THREAD, SCRATCH, Run
 from opilio.steps.job import Job
 
 _RSS_PER_MB = 2**20 if sys.platform == "darwin" else 2**10
@@ -116,8 +116,7 @@ def _compile_folders(cache: Cache | None, described: dict[str, Any], folder: Pat
         NUMBA_CACHE_DIR=str(folder / "numba"),
         PYTENSOR_FLAGS=f'base_compiledir="{folder / "pytensor"}"',
         PJRT_NPROC=str(threads),
-        # Sums split over threads round differently, and a table must not depend on the core count.
-        **dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1"),
+        **ONE_THREAD,
     )
     before = files_under(folder).keys()
     yield

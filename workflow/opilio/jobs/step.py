@@ -38,6 +38,8 @@ class Step:
             "code": step_sha256(self.name),
             "environment": environment_sha256(conda_file),
             "cached": self.cached,
+            # JAX and PyTensor fix their compile folders, and start threads, when they are imported.
+            "may_fork": conda_file.stem == "core",
         }
         job_json = json.dumps(job, default=lambda value: value.model_dump(mode="json"))
         return {"conda": conda_file.stem, "job": str(_filed(job_json))}

@@ -10,7 +10,15 @@ import pandas as pd
 
 from opilio.errors import InputError
 from opilio.geostat.block import Block, block_variance, grid_block
-from opilio.geostat.checks import check_coverage, check_cross_validation, check_extremes, check_lags, check_negatives
+from opilio.geostat.checks import (
+    check_coverage,
+    check_cross_validation,
+    check_dominance,
+    check_extremes,
+    check_lags,
+    check_negatives,
+    check_tows,
+)
 from opilio.geostat.fit import fit_model, lag_weights
 from opilio.geostat.kriging import Prediction, krige
 from opilio.geostat.lags import EmpiricalVariogram, average_variogram
@@ -41,8 +49,8 @@ def run(job: Job) -> None:
     widest = max(polygons, key=lambda polygon: polygon.area_km2)
 
     tables: dict[str, list[pd.DataFrame]] = defaultdict(list)
-    coverage = check_coverage(_sites(tows).xy_km, _sites(nodes).xy_km)
-    tables["checks"].append(_labelled(pd.DataFrame([coverage]), stage="biomass", subject=f"{year} survey"))
+    design = [check_coverage(_sites(tows).xy_km, _sites(nodes).xy_km), check_tows(len(tows))]
+    tables["checks"].append(_labelled(pd.DataFrame(design), stage="biomass", subject=f"{year} survey"))
     layers = {}
     for category in densities["category"].unique():
         density = densities.loc[densities["category"] == category, "density"].to_numpy(float)
@@ -63,6 +71,7 @@ def run(job: Job) -> None:
             tables[name].append(_labelled(table, year=year, category=category))
         checks = [
             check_lags(weights),
+            check_dominance(density),
             check_extremes(mapped[chosen].density, density),
             *check_cross_validation(density, left_out[chosen]),
             check_negatives(mapped[chosen].density[widest.has_node], variances[widest.name]),
