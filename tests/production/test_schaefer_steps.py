@@ -22,7 +22,7 @@ from opilio.steps.production import series as series_step
 RESOURCES = Path(__file__).parents[2] / "resources"
 SERIES = pd.read_csv(RESOURCES / "production_series.csv")
 NORTH = as_stock("N-ENS", SERIES[SERIES.stock == "N-ENS"], catch_before_survey=True)
-QUICK = {"chains": 4, "draws": 500, "tune": 200, "target_accept": 0.9, "max_step": 1}
+QUICK = {"chains": 4, "draws": 500, "tune": 200, "target_accept": 0.9, "max_step": 1, "step_halvings": 0}
 SAMPLER = Sampler(seed=1, length=25, **QUICK | {"draws": 1000})
 MEYER_AND_MILLAR = {
     "r": {"family": "lognormal", "median": np.exp(-1.38), "sd_log": 3.845**-0.5},

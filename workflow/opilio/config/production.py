@@ -124,11 +124,13 @@ class ProductionSettings(SeriesModel):
     target_accept: Annotated[float, Field(gt=0, lt=1)] = 0.97
     """The sampler shortens its step until it reaches this acceptance rate."""
     max_step: PositiveFloat = 0.036
-    """The sampler's longest step, in posterior SDs. Halve it against divergences, which doubles the time."""
+    """The sampler's longest step, in posterior SDs."""
+    step_halvings: Annotated[int, Field(ge=0, le=5)] = 2
+    """How often a run that diverges is repeated with half the step, which takes twice as long."""
 
     @property
     def sampler(self) -> dict[str, Any]:
-        return self.model_dump(include={"chains", "draws", "tune", "target_accept", "max_step"})
+        return self.model_dump(include={"chains", "draws", "tune", "target_accept", "max_step", "step_halvings"})
 
     def priors_of(self, stock: str) -> dict[str, tuple[str, dict[str, float]]]:
         """The family and the numbers of each prior that is set."""

@@ -29,6 +29,7 @@ class Sampler:
     tune: int
     target_accept: float
     max_step: float
+    step_halvings: int = 0
     threads: int = 1
     length: int = 0
     """Years to make room for. Series up to this long use one compiled model."""
@@ -74,19 +75,7 @@ def fit_stocks(
         return np.concatenate([*u, rng.uniform(-0.5, 0.5, len(stocks) * length)])
 
     start(sampler.seed)  # nutpie would hide a refusal behind its own error.
-    trace = nutpie.sample(
-        replace(compiled, initial_point_func=start),
-        draws=sampler.draws,
-        tune=sampler.tune,
-        chains=sampler.chains,
-        cores=min(sampler.threads, sampler.chains),
-        seed=sampler.seed,
-        target_accept=sampler.target_accept,
-        max_step_size=sampler.max_step,
-        adaptation="low_rank",
-        save_warmup=False,
-        progress_bar=False,
-    )
+    trace = _sample(replace(compiled, initial_point_func=start), sampler)
     u, innovations = np.split(trace["posterior"]["point"].to_numpy(), [len(tables)], axis=-1)
     innovations = innovations.reshape(*u.shape[:2], len(stocks), length)
     fits = []
@@ -97,6 +86,29 @@ def fit_stocks(
         fit["sample_stats"] = trace["sample_stats"].to_dataset()[["diverging", "energy", "n_steps", "step_size"]]
         fits.append(fit)
     return fits
+
+
+def _sample(compiled: Any, sampler: Sampler) -> DataTree:
+    """A divergence means that the step was too long somewhere, so the run is repeated with half of it."""
+    step = sampler.max_step
+    for _ in range(1 + sampler.step_halvings):
+        trace = nutpie.sample(
+            compiled,
+            draws=sampler.draws,
+            tune=sampler.tune,
+            chains=sampler.chains,
+            cores=min(sampler.threads, sampler.chains),
+            seed=sampler.seed,
+            target_accept=sampler.target_accept,
+            max_step_size=step,
+            adaptation="low_rank",
+            save_warmup=False,
+            progress_bar=False,
+        )
+        if not trace["sample_stats"]["diverging"].any():
+            break
+        step = min(step, float(trace["sample_stats"]["step_size"].mean())) / 2
+    return trace
 
 
 def model_data(
