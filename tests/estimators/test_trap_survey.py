@@ -125,6 +125,15 @@ def test_faults_are_named(tmp_path, old, new, message):
         tables_of(tmp_path, SETS.replace(old, new), CRABS.replace(old, new))
 
 
+def test_a_yearly_file_that_holds_another_year_is_refused(tmp_path):
+    traps = TrapSurveySettings(sets="sets.{year}.csv", crabs="crabs.{year}.csv")
+    tables_of(tmp_path)
+    paths = {name: [tmp_path / f"{name}.csv"] for name in ("sets", "crabs", "shapes")}
+    settings = {"trap_survey": traps.model_dump(), "survey": SURVEY.model_dump(), "years": [2020]}
+    with pytest.raises(InputError, match="line 6: this set is not dated 2020"):
+        read_traps.run(Job(paths | {"soundings": [tmp_path / "z.npy"]}, {"years": [tmp_path / "2020"]}, settings))
+
+
 def test_a_crab_file_cut_short_does_not_pass_for_empty_traps(tmp_path):
     sets = SETS + "".join(f"{name},2020-09-03,-63.0,45.05,large,1,1,D\n" for name in range(6, 27))
     with pytest.raises(InputError, match="no row for 21 sets in a row of 2020"):
