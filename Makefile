@@ -1,9 +1,10 @@
 CONFIG ?= config/config.yaml
 CORES ?= all
+BENCHMARKS ?= $(basename $(notdir $(wildcard benchmarks/*.py)))
 BIN := .venv/bin
 PINS := --no-deps --require-hashes -r envs/requirements.lock
 
-.PHONY: run setup test test-slow test-installed test-deployment lint bench lock
+.PHONY: run setup test test-slow test-installed test-deployment lint bench docs lock
 
 run: setup
 	$(BIN)/opilio run --configfile "$(CONFIG)" --cores $(CORES)
@@ -34,13 +35,17 @@ lint: setup
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 	$(BIN)/snakefmt --check Snakefile workflow/rules
 	$(BIN)/snakemake --lint
 	$(BIN)/python envs/write_conda_files.py --check
+	$(BIN)/python docs/write_config_reference.py | diff - docs/config.md
 
 bench: setup
-	$(BIN)/python benchmarks/recruitment.py
-	$(BIN)/python benchmarks/production.py
+	for name in $(BENCHMARKS); do echo "== $$name" && $(BIN)/python benchmarks/$$name.py || exit 1; done
+
+docs: setup
+	$(BIN)/python docs/write_config_reference.py > docs/config.md
 
 lock: setup
 	$(BIN)/uv pip compile --quiet pyproject.toml --extra dev --universal --python-version 3.12 \

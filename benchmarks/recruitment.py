@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 from arviz_stats.base import array_stats
 
-from opilio.advice.risk import project
+from opilio.advice.risk import risks_of
 from opilio.advice.status import ReferencePoints
 from opilio.config.recruitment import RecruitmentSettings
 from opilio.io.stages import complete_stages, read_stages
 from opilio.recruitment.forecast import Forecaster, Options
+from opilio.recruitment.outlook import project
 from opilio.recruitment.parameters import parameter_draws
 from opilio.recruitment.series import StageSeries
 from opilio.sampling.convergence import mixing
@@ -72,7 +73,7 @@ def main() -> None:
                 "p_below_blim": season.residual_t(quota_t) <= POINTS.blim_t,
                 "p_below_busr": season.commercial_t(quota_t) < POINTS.busr_t,
             }
-            for name, probability in season.risks(quota_t, POINTS).items():
+            for name, probability in risks_of(season, quota_t, POINTS).items():
                 key = f"{name} {season.fishing_year} {quota_t}"
                 rows[key] = (probability, mean_and_error(events[name])[1], *mean_and_error(jags[key]))
     risks = agreement(rows)

@@ -1,9 +1,10 @@
 import numpy as np
 import pandas as pd
 
-from opilio.advice.risk import Outlook, project, quota_table
+from opilio.advice.risk import quota_table, quotas_at_risk, risks_of
 from opilio.advice.status import ReferencePoints
 from opilio.recruitment.hindcast import skill
+from opilio.recruitment.outlook import Outlook, project
 
 POINTS = ReferencePoints(blim_t=10, busr_t=45, flim=0.4)
 OUTLOOK = Outlook(2013, np.array([40.0, 60, 80, 100]), np.full(4, 0.5), np.full((4, 2), 30.0), np.zeros((4, 2)))
@@ -17,12 +18,12 @@ def test_a_quota_is_carried_into_the_next_year_and_leaves_no_less_than_nothing()
 
 def test_risks_are_shares_of_the_draws():
     first, _ = project(OUTLOOK, lambda _: 0)[0]
-    assert first.risks(22, POINTS) == {"p_above_flim": 0.25, "p_below_blim": 0.5, "p_below_busr": 0.5}
+    assert risks_of(first, 22, POINTS) == {"p_above_flim": 0.25, "p_below_blim": 0.5, "p_below_busr": 0.5}
 
 
 def test_the_quota_at_a_risk_is_where_the_curve_crosses_it():
     first, _ = project(OUTLOOK, lambda _: 0)[0]
-    assert first.quotas_at_risk(0.3, POINTS) == {"flim": 24, "blim": 20, "busr": 15}
+    assert quotas_at_risk(first, 0.3, POINTS) == {"flim": 24, "blim": 20, "busr": 15}
 
 
 def test_a_risk_that_a_closure_exceeds_is_unattainable_and_one_no_quota_reaches_has_no_limit():

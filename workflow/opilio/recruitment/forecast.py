@@ -6,8 +6,8 @@ from typing import Literal
 import numpy as np
 import xarray as xr
 
-from opilio.advice.risk import Outlook
 from opilio.recruitment.chain import CHAINS, ChainSampler
+from opilio.recruitment.outlook import Outlook
 from opilio.recruitment.parameters import RESIDUAL_PARAMETERS
 from opilio.recruitment.residual import COPIES, KEPT, ResidualSampler
 from opilio.recruitment.series import HORIZON_YEARS, STAGES, T_PER_KT, StageSeries, log_moments

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from opilio.advice.risk import Outlook, project
+from opilio.recruitment.outlook import Outlook, project
 from opilio.recruitment.series import FEWEST_YEARS, T_PER_KT, StageSeries
 
 COLUMNS = [

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from opilio.advice.risk import Plan
 from opilio.recruitment.forecast import Forecast
+from opilio.recruitment.outlook import Plan
 from opilio.recruitment.parameters import parameter_draws
 from opilio.recruitment.series import STAGES, T_PER_KT
 from opilio.sampling.draws import pooled, spread

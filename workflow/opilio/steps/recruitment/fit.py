@@ -13,6 +13,7 @@ from opilio.io.write import read_own_table, write_table
 from opilio.recruitment import hindcast, summary
 from opilio.recruitment.checks import forecast_checks
 from opilio.recruitment.forecast import Forecast, Forecaster, Options
+from opilio.recruitment.outlook import Plan, Season, project
 from opilio.recruitment.series import T_PER_KT, StageSeries
 from opilio.steps.job import Job
 
@@ -27,7 +28,7 @@ def run(job: Job) -> None:
     forecaster = Forecaster(series)
     job.progress("fitting")
     forecast = forecaster.forecast(series, options, seed)
-    plan = risk.project(forecast.outlook, lambda season: _quota_t(season, settings, points, series))
+    plan = project(forecast.outlook, lambda season: _quota_t(season, settings, points, series))
     tables = _forecast_tables(forecast, plan) | (_risk_tables(plan, settings, points) if points else {})
     _write_fits(forecast, folder)
 
@@ -54,16 +55,16 @@ def _write_fits(forecast: Forecast, folder: Path, suffix: str = "") -> None:
 
 
 def _quota_t(
-    season: risk.Season, settings: RecruitmentSettings, points: ReferencePoints | None, series: StageSeries
+    season: Season, settings: RecruitmentSettings, points: ReferencePoints | None, series: StageSeries
 ) -> float:
     if season.fishing_year in settings.quotas_t:
         return settings.quotas_t[season.fishing_year]
     if points:
-        return season.quotas_at_risk(settings.accepted_risk, points)["flim"]
+        return risk.quotas_at_risk(season, settings.accepted_risk, points)["flim"]
     return float(series.landings_kt.iloc[-1] * T_PER_KT)
 
 
-def _forecast_tables(forecast: Forecast, plan: risk.Plan) -> dict[str, pd.DataFrame]:
+def _forecast_tables(forecast: Forecast, plan: Plan) -> dict[str, pd.DataFrame]:
     stages = summary.stage_table(forecast, plan)
     return {
         "recruitment_stages": stages,
@@ -73,7 +74,7 @@ def _forecast_tables(forecast: Forecast, plan: risk.Plan) -> dict[str, pd.DataFr
     }
 
 
-def _risk_tables(plan: risk.Plan, settings: RecruitmentSettings, points: ReferencePoints) -> dict[str, pd.DataFrame]:
+def _risk_tables(plan: Plan, settings: RecruitmentSettings, points: ReferencePoints) -> dict[str, pd.DataFrame]:
     return {
         "risk": risk.risk_table(plan, risk.quota_range_t(plan, points, settings.quota_step_t), points),
         "risk_chosen": risk.chosen_table(plan, points),
