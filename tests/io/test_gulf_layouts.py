@@ -30,7 +30,7 @@ def test_the_wide_export_holds_the_same_crabs(shared_data):
 
 @pytest.mark.parametrize("year", [2012, 2013])
 def test_the_open_data_portal_holds_the_same_tows(shared_data, year):
-    portal = survey(units={"position": "degrees", "date_format": "%m/%d/%Y"}, keep_tows={"equals": None})
+    portal = survey(keep_tows={"prefiltered_header": "set__trait"})
     found = used(read_tows(shared_data / "layouts/open-data/scs.opendata.set.csv", year, portal))
     usual = used(read_tows(shared_data / f"gulf/scs.set.{year}.csv", year, survey()))
     assert list(found.tow) == list(usual.tow)

@@ -29,6 +29,8 @@ def write_geotiff(grid, path):
 
 WRITERS = {
     "floor.csv": lambda grid, path: grid.to_dataframe().to_csv(path),
+    "floor.csv.gz": lambda grid, path: grid.to_dataframe().to_csv(path, sep=";", decimal=","),
+    "netcdf.csv": lambda grid, path: grid.to_netcdf(path),
     "floor.nc": lambda grid, path: grid.to_netcdf(path),
     "floor.rda": lambda grid, path: rdata.write_rda(path, {"floor": grid.to_dataframe().reset_index()}),
     "floor.tif": write_geotiff,

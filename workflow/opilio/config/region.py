@@ -1,10 +1,10 @@
 """The `region` section: projection, polygons, strata, sea floor and coast."""
 
-from typing import Annotated, Literal
+from typing import Literal
 
 from pydantic import Field, PositiveFloat
 
-from opilio.config.section import DISTINCT_NAMES, DataFile, Name, Section
+from opilio.config.section import DataFile, Name, Section
 
 
 class Polygons(Section):
@@ -14,7 +14,7 @@ class Polygons(Section):
     """The attribute that names a polygon. Shapes that share a name are joined."""
     crs: str | None = None
     """For a file that states none."""
-    use: Annotated[dict[Name, PositiveFloat | None], DISTINCT_NAMES] = Field(min_length=1)
+    use: dict[Name, PositiveFloat | None] = Field(min_length=1)
     """Each polygon's published area in km², or null to measure it."""
 
 

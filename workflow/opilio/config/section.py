@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from difflib import get_close_matches
 from typing import TYPE_CHECKING, Annotated, Any
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, StringConstraints, model_validator
+from pydantic import AfterValidator, BaseModel, ConfigDict, StringConstraints, field_validator, model_validator
 
 if TYPE_CHECKING:
     from opilio.config.assessment import Config
@@ -19,18 +19,6 @@ class _FileName(str):
 DataFile = Annotated[str, AfterValidator(_FileName)]
 # Names become file names and column headers.
 Name = Annotated[str, StringConstraints(pattern=r"^\w[\w.-]*$", max_length=64)]
-
-
-def _distinct_as_files(named: dict[str, Any]) -> dict[str, Any]:
-    """macOS and Windows take names that differ only in case, or in how an accent is stored, for one file."""
-    seen: dict[str, str] = {}
-    for name in named:
-        if (other := seen.setdefault(unicodedata.normalize("NFKC", name).casefold(), name)) != name:
-            raise ValueError(f'"{other}" and "{name}" would share a file name. Rename one.')
-    return named
-
-
-DISTINCT_NAMES = AfterValidator(_distinct_as_files)
 
 
 class Section(BaseModel):
@@ -51,6 +39,16 @@ class Section(BaseModel):
                 nearest = get_close_matches(str(key), cls.model_fields, n=1, cutoff=0)[0]
                 raise ValueError(f'unknown key "{key}". The nearest known key is "{nearest}".')
         return given
+
+    @field_validator("*")
+    @classmethod
+    def _refuse_twin_names(cls, value: Any) -> Any:
+        """macOS and Windows take names that differ only in case, or in how an accent is stored, for one file."""
+        seen: dict[str, str] = {}
+        for name in map(str, value) if isinstance(value, dict) else ():
+            if (other := seen.setdefault(unicodedata.normalize("NFKC", name).casefold(), name)) != name:
+                raise ValueError(f'"{other}" and "{name}" are too alike to name two files. Rename one.')
+        return value
 
 
 class Stage(Section):

@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, PositiveFloat, model_validator
 
-from opilio.config.section import DISTINCT_NAMES, Name, Section
+from opilio.config.section import Name, Section
 
 Headers = Annotated[list[str], BeforeValidator(lambda given: [given] if isinstance(given, str) else given)]
 Codes = Annotated[
@@ -217,5 +217,5 @@ class SurveySettings(Section):
     """How crabs are classed as mature."""
     weight: Weight = Weight()
     """How a crab's weight follows from its width."""
-    categories: Annotated[dict[Name, CategorySettings], DISTINCT_NAMES] = Field(min_length=1)
+    categories: dict[Name, CategorySettings] = Field(min_length=1)
     """The groups of crabs to estimate, by name."""

@@ -8,25 +8,26 @@ import pandas as pd
 
 from opilio.config.fishery import AtSea
 from opilio.errors import InputError
+from opilio.io.columns import HOURS_PER, KG_PER, amounts, names, optional_column, refuse_unit_change
 from opilio.io.dates import read_dates
-from opilio.io.fishing_columns import HOURS_PER, KG_PER, amounts, names, optional_column
-from opilio.io.positions import read_positions
-from opilio.io.table import Table, read_table
+from opilio.io.faults import read_each
+from opilio.io.misread import SMALLEST_MEDIAN_MM
+from opilio.io.positions import read_positions, where_recorded
+from opilio.io.table import InYears, Table, reads_table
 
 _UNITS = "fishery.at_sea.units"
 _MEDIAN_WIDTH_MM = (30, 200)
 
 
-def read_samples(paths: Sequence[Path], at_sea: AtSea) -> pd.DataFrame:
+def read_samples(paths: Sequence[Path | InYears], at_sea: AtSea) -> pd.DataFrame:
     """In kilograms, hours and degrees, sorted by sample."""
-    files: list[pd.DataFrame] = []
-    for path in paths:
-        files.append(_samples(read_table(path), at_sea, {sample for file in files for sample in file["sample"]}))
+    earlier: set[str] = set()
+    files = read_each(lambda path: _samples(path, at_sea, earlier), paths)
     return pd.concat(files).sort_values("sample", ignore_index=True)
 
 
-def read_bycatch(path: Path, samples: pd.Series) -> pd.DataFrame:
-    table = read_table(path)
+@reads_table
+def read_bycatch(table: Table, samples: pd.Series) -> pd.DataFrame:
     species = table.column("species")
     rows = pd.DataFrame(
         {
@@ -36,12 +37,11 @@ def read_bycatch(path: Path, samples: pd.Series) -> pd.DataFrame:
         }
     )
     table.refuse(table.cells.duplicated(), species, "repeats a row. Remove the copy, or add the two weights.")
-    table.stop_on_problems()
     return rows
 
 
-def read_measured_crabs(path: Path, samples: pd.Series) -> pd.DataFrame:
-    table = read_table(path)
+@reads_table
+def read_measured_crabs(table: Table, samples: pd.Series) -> pd.DataFrame:
     width = table.column("carapace_width_mm")
     rows = pd.DataFrame(
         {
@@ -53,16 +53,26 @@ def read_measured_crabs(path: Path, samples: pd.Series) -> pd.DataFrame:
     table.stop_on_problems()
     if not _MEDIAN_WIDTH_MM[0] <= rows.width_mm.median() <= _MEDIAN_WIDTH_MM[1]:
         raise InputError(f'{table.file}, column "{width}": the median is {rows.width_mm.median():g}. Give millimetres.')
+    by_sample = rows.width_mm.groupby(rows["sample"]).transform("max")
+    table.refuse(by_sample < SMALLEST_MEDIAN_MM, width, "is too small, like all of its sample. Give millimetres.")
     return rows
 
 
+@reads_table
 def _samples(table: Table, at_sea: AtSea, earlier: set[str]) -> pd.DataFrame:
+    """Adds the samples' names to `earlier`."""
     columns, units, sample = at_sea.columns, at_sea.units, table.column(*at_sea.columns.sample)
     soft = optional_column(table, columns.soft_crabs, "soft_crabs")
+    dates = read_dates(table, table.column(*columns.date), units.date_format, format_key=f"{_UNITS}.date_format")
+    samples, kept = table.codes(sample, required=True), table.column(*columns.kept)
+    repeated = samples.notna() & (samples.duplicated() | samples.isin(earlier))
+    table.refuse(repeated, sample, "names another sample too. Give each its own name, over all years.")
+    earlier.update(samples.dropna())
+    table.excuse_other_years(dates.dt.year)
     rows = _positions(table, at_sea).assign(
-        sample=table.codes(sample),
-        date=read_dates(table, table.column(*columns.date), units.date_format, format_key=f"{_UNITS}.date_format"),
-        kept_kg=amounts(table, table.column(*columns.kept)) * KG_PER[units.catch],
+        sample=samples,
+        date=dates,
+        kept_kg=amounts(table, kept) * KG_PER[units.catch],
         discarded_kg=amounts(table, optional_column(table, columns.discarded, "discarded_kg")) * KG_PER[units.catch],
         crabs=_counts(table, optional_column(table, columns.crabs, "crabs")),
         soft_crabs=_counts(table, soft),
@@ -71,12 +81,9 @@ def _samples(table: Table, at_sea: AtSea, earlier: set[str]) -> pd.DataFrame:
         area=names(table, optional_column(table, columns.area, "area")),
         division=names(table, optional_column(table, columns.division, "division")),
     )
-    table.refuse(rows["sample"].isna(), sample, "is missing, and this row needs it.")
-    repeated = rows["sample"].notna() & (rows["sample"].duplicated() | rows["sample"].isin(earlier))
-    table.refuse(repeated, sample, "names another sample too. Give each its own name, over all years.")
+    refuse_unit_change(table, kept, rows.kept_kg, dates.dt.year)
     if soft:
         table.refuse(rows.soft_crabs > rows.crabs, soft, "is more than the crabs examined, which include the soft.")
-    table.stop_on_problems()
     return rows
 
 
@@ -89,13 +96,13 @@ def _positions(table: Table, at_sea: AtSea) -> pd.DataFrame:
     positions = read_positions(
         table, longitude, latitude, units.position, units.hemisphere, required=False, unit_key=f"{_UNITS}.position"
     )
-    return positions.where(positions.notna().all(axis=1) & (positions != 0).any(axis=1), axis=0)
+    return where_recorded(positions)
 
 
 def _counts(table: Table, column: str | None) -> pd.Series:
     counts = amounts(table, column)
     if column:
-        table.refuse(counts % 1 > 0, column, "is not a whole number of crabs.")
+        table.refuse(counts % 1 > 0, column, "is not a whole number of crabs. Mend it.")
     return counts
 
 

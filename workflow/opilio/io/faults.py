@@ -1,6 +1,6 @@
 """Going on after one file's faults, so that the user learns of all at once."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from opilio.errors import InputError
@@ -29,3 +29,10 @@ class Faults(list[str]):
 
     def __str__(self) -> str:
         return "\n".join(dict.fromkeys(line for fault in self for line in fault.splitlines()))
+
+
+def read_each[F, T](read: Callable[[F], T], files: Iterable[F]) -> list[T]:
+    faults = Faults()
+    results = [faults.attempt(read, file) for file in files]
+    faults.stop()
+    return results

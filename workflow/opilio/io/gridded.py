@@ -1,25 +1,24 @@
 """A fishery and its survey that the user has already put on a grid."""
 
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 
-from opilio.io.fishing_columns import amounts
-from opilio.io.series import read_years
-from opilio.io.table import Table, read_table
+from opilio.io.columns import amounts, read_years, refuse_repeats, refuse_unit_change
+from opilio.io.limits import MOST_CELLS, refuse_over
+from opilio.io.table import Table, reads_table
 from opilio.weeks import WEEKS_A_YEAR
 
 
-def read_cells(path: Path) -> pd.DataFrame:
+@reads_table
+def read_cells(table: Table) -> pd.DataFrame:
     """Sorted, and indexed by the code under which the other tables know each cell."""
-    table = read_table(path)
+    refuse_over(MOST_CELLS, len(table.cells), "cells", table.file, "Use larger cells.")
     name, area = table.column("cell"), table.column("area_km2")
     codes = table.codes(name)
-    table.refuse(codes.isna(), name, "names no cell.")
-    table.refuse(codes.notna() & codes.duplicated(), name, "has a row already. Keep one row a cell.")
+    table.refuse(codes.isna(), name, "names no cell. Fill it in.")
+    refuse_repeats(table, codes.to_frame(), name, "cell")
     cells = pd.DataFrame({"label": table.text(name), "area_km2": table.numbers(area, required=True)})
-    table.refuse(cells.area_km2 <= 0, area, "is not above zero.")
+    table.refuse(cells.area_km2 <= 0, area, "is not above zero. Give the cell's area.")
     for axis in ("x_km", "y_km"):
         cells[axis] = table.numbers(found, required=True) if (found := table.find([axis])) else np.nan
     table.stop_on_problems()
@@ -27,18 +26,18 @@ def read_cells(path: Path) -> pd.DataFrame:
     return cells.assign(cell=np.arange(len(cells)))
 
 
-def read_neighbours(path: Path, cells: pd.DataFrame) -> pd.DataFrame:
+@reads_table
+def read_neighbours(table: Table, cells: pd.DataFrame) -> pd.DataFrame:
     """Each pair once, however often and whichever way round it is listed."""
-    table = read_table(path)
     a, b = (_cell_numbers(table, table.column(side), cells) for side in "ab")
-    table.refuse(a == b, table.column("b"), "cannot be its own neighbour.")
+    table.refuse(a == b, table.column("b"), "cannot be its own neighbour. Remove the row.")
     table.stop_on_problems()
     return pd.DataFrame(np.unique(np.sort(np.column_stack([a, b]).astype(int)), axis=0), columns=["a", "b"])
 
 
-def read_cell_weeks(path: Path, cells: pd.DataFrame) -> pd.DataFrame:
+@reads_table
+def read_cell_weeks(table: Table, cells: pd.DataFrame) -> pd.DataFrame:
     """A blank cell, catch or effort is kept, to be accounted for as in raw logbooks."""
-    table = read_table(path)
     records = pd.DataFrame(
         {
             "year": read_years(table, one_row_each=False),
@@ -53,12 +52,14 @@ def read_cell_weeks(path: Path, cells: pd.DataFrame) -> pd.DataFrame:
     keys = records[["year", "week", "cell"]]
     repeated = keys.duplicated() & keys.notna().all(axis=1)
     table.refuse(repeated, table.column("cell"), "has a row for this year and week already. Add the two together.")
+    refuse_unit_change(table, table.column("catch_kg"), records.catch_kg, records.year)
     table.stop_on_problems()
+    records = records.drop(table.unused_lines())
     return records.astype({"year": int, "week": int}).sort_values(list(records), ignore_index=True)
 
 
-def read_gridded_tows(path: Path, cells: pd.DataFrame, *, with_weeks: bool) -> pd.DataFrame:
-    table = read_table(path)
+@reads_table
+def read_gridded_tows(table: Table, cells: pd.DataFrame, *, with_weeks: bool) -> pd.DataFrame:
     tows = pd.DataFrame(
         {
             "year": read_years(table, one_row_each=False),
@@ -66,6 +67,7 @@ def read_gridded_tows(path: Path, cells: pd.DataFrame, *, with_weeks: bool) -> p
             "catch_kg": amounts(table, table.column("catch_kg"), required=True),
         }
     )
+    refuse_unit_change(table, table.column("catch_kg"), tows.catch_kg, tows.year)
     if with_weeks:
         tows["week"] = _weeks(table)
     table.stop_on_problems()
@@ -75,7 +77,7 @@ def read_gridded_tows(path: Path, cells: pd.DataFrame, *, with_weeks: bool) -> p
 def _cell_numbers(table: Table, column: str, cells: pd.DataFrame, *, required: bool = True) -> pd.Series:
     codes = table.codes(column)
     numbers = codes.map(cells.cell).astype(float)
-    table.refuse(numbers.isna() & (codes.notna() | required), column, "is not in the table of cells.")
+    table.refuse(numbers.isna() & (codes.notna() | required), column, "is not in the table of cells. Mend either file.")
     return numbers
 
 

@@ -1,54 +1,48 @@
 """The habitat stage's own tables: further temperatures, other surveys and covariates. Rows are indexed by line."""
 
-from pathlib import Path
-
 import pandas as pd
 
 from opilio.config.habitat import Covariate, DatedTable, LocatedTable, OtherSurvey, TemperatureTable
+from opilio.io.columns import read_years
 from opilio.io.dates import read_dates, read_split_dates
 from opilio.io.positions import read_positions
-from opilio.io.table import Table, read_table
+from opilio.io.table import Table, reads_table
 
 
-def read_temperatures(path: Path, settings: TemperatureTable, key: str) -> pd.DataFrame:
+@reads_table
+def read_temperatures(table: Table, settings: TemperatureTable, key: str) -> pd.DataFrame:
     """longitude, latitude, date and bottom_temperature_c, which is missing where the cell is."""
-    table = read_table(path)
-    column = table.column(*settings.temperature)
+    rows, column = _dated_positions(table, settings, key), table.column(*settings.temperature)
     temperature_c = table.numbers(column)
     coldest, warmest = settings.limits_c
     cause = f"is not between {coldest:g} and {warmest:g} °C. Convert it, blank it, or set {key}.limits_c."
     table.refuse(temperature_c.notna() & ~temperature_c.between(coldest, warmest), column, cause)
-    rows = _dated_positions(table, settings, key).assign(bottom_temperature_c=temperature_c)
-    table.stop_on_problems()
-    return rows
+    return rows.assign(bottom_temperature_c=temperature_c)
 
 
-def read_other_survey(path: Path, settings: OtherSurvey, key: str) -> pd.DataFrame:
+@reads_table
+def read_other_survey(table: Table, settings: OtherSurvey, key: str) -> pd.DataFrame:
     """longitude, latitude, date and present: 1, 0, or missing where no catch is recorded."""
-    table = read_table(path)
+    rows = _dated_positions(table, settings, key)
     columns = [found for header in settings.catch if (found := table.find([header]))] or [table.column(*settings.catch)]
     catches = pd.DataFrame({column: table.numbers(column) for column in columns})
     for column in catches:
         table.refuse(catches[column] < 0, column, "is negative. Give 0 for no crab, or leave it blank if unknown.")
     largest = catches.max(axis=1)
-    rows = _dated_positions(table, settings, key).assign(present=(largest > 0).astype(float).where(largest.notna()))
-    table.stop_on_problems()
-    return rows
+    return rows.assign(present=(largest > 0).astype(float).where(largest.notna()))
 
 
-def read_covariate(path: Path, name: str, settings: Covariate, key: str) -> pd.DataFrame:
+@reads_table
+def read_covariate(table: Table, name: str, settings: Covariate, key: str) -> pd.DataFrame:
     """longitude, latitude and value, which is missing where the cell is, and year if the table has it."""
-    table = read_table(path)
     column = table.column(*settings.value or [name])
     rows = _positions(table, settings, key)
     if year := table.find(["year"]):
-        rows["year"] = table.numbers(year, required=True)
-        table.refuse(rows.year % 1 > 0, year, "is not a whole year.")
+        rows["year"] = read_years(table, year, one_row_each=False)
     place = list(rows.columns)
     rows["value"] = table.codes(column) if settings.effect == "classes" else table.numbers(column)
     distinct = rows.dropna().drop_duplicates()
     table.refuse(distinct.duplicated(place), column, "differs from an earlier row's value at this position. Keep one.")
-    table.stop_on_problems()
     return rows
 
 
@@ -64,4 +58,5 @@ def _dated_positions(table: Table, settings: DatedTable, key: str) -> pd.DataFra
         dates = read_split_dates(table, table.column("year"), table.column("month"), table.column("day"))
     else:
         dates = read_dates(table, table.column(*settings.date), settings.date_format, format_key=f"{key}.date_format")
+    table.excuse_other_years(dates.dt.year)
     return _positions(table, settings, key).assign(date=dates)

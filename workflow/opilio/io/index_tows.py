@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -10,9 +9,10 @@ from pyproj import Geod
 
 from opilio.config.index import TowTable, TowTableColumns
 from opilio.errors import InputError
+from opilio.io.columns import read_years, refuse_unit_change
 from opilio.io.dates import read_dates, read_hours
 from opilio.io.positions import read_positions
-from opilio.io.table import Table, as_codes, read_table
+from opilio.io.table import Table, as_codes, reads_table
 
 _Find = Callable[[str], str | None]
 _SMALLEST_TOW_KM2, _LARGEST_TOW_KM2 = 1e-5, 5
@@ -20,20 +20,18 @@ _SMALLEST_TOW_KM2, _LARGEST_TOW_KM2 = 1e-5, 5
 _TOW_SIZE_FACTOR = 8
 
 
-def read_stratum_areas(path: Path) -> pd.DataFrame:
-    table = read_table(path)
+@reads_table
+def read_stratum_areas(table: Table) -> pd.DataFrame:
     name, area = table.column("stratum"), table.column("area_km2")
-    strata = pd.DataFrame({"stratum": table.text(name), "area_km2": table.numbers(area, required=True)})
-    table.refuse(strata.stratum.isna(), name, "is missing, and this row needs it.")
+    strata = pd.DataFrame({"stratum": table.text(name, required=True), "area_km2": table.numbers(area, required=True)})
     table.refuse(table.codes(name).duplicated() & strata.stratum.notna(), name, "is listed twice. Keep one row.")
     table.refuse(strata.area_km2 <= 0, area, "is not an area. Mend it, or remove the row.")
-    table.stop_on_problems()
     return strata.sort_values("stratum", ignore_index=True)
 
 
-def read_index_tows(path: Path, settings: TowTable, key: str) -> pd.DataFrame:
+@reads_table
+def read_index_tows(table: Table, settings: TowTable, key: str) -> pd.DataFrame:
     """A row for each line. What the table does not record is missing. `key` is the survey's place in the config."""
-    table = read_table(path)
     find = partial(_find, table, settings.columns)
     labels = {name: _labels(table, find(name)) for name in ("stratum", "vessel", "site", "experiment")}
     tows = pd.DataFrame(
@@ -43,7 +41,7 @@ def read_index_tows(path: Path, settings: TowTable, key: str) -> pd.DataFrame:
         | _catches(table, find, settings, key)
         | _tow_sizes(table, find, settings)
     )
-    table.stop_on_problems()
+    refuse_unit_change(table, find("weight"), tows.weight_kg, tows.year)
     if (site := find("site")) and tows.site.notna().any():
         tows["site"] = table.codes(site)
         _refuse_scattered_sites(table, site, tows, settings.site_width_km)
@@ -60,7 +58,7 @@ def _labels(table: Table, column: str | None) -> pd.Series:
     """Spellings that differ only in case or leading zeros become one."""
     if not column:
         return pd.Series(index=table.cells.index, dtype=str)
-    text = table.text(column).str.normalize("NFC")
+    text = table.text(column)
     codes = as_codes(text)
     return codes.map(text.groupby(codes).min()).astype(str).where(text.notna())
 
@@ -75,16 +73,17 @@ def _within(table: Table, column: str | None, limits: tuple[float, float], what:
 
 
 def _times(table: Table, find: _Find, settings: TowTable, key: str) -> dict[str, pd.Series]:
-    if date := find("date"):
-        dates = read_dates(table, date, settings.date_format, needed=not find("year"), format_key=f"{key}.date_format")
-        year, month, day = dates.dt.year, dates.dt.month, dates.dt.day
+    date = find("date")
+    if has_year := bool(find("year")) or not date:
+        year = read_years(table, table.column(*settings.columns.year), one_row_each=False)
+    if date:
+        dates = read_dates(table, date, settings.date_format, needed=not has_year, format_key=f"{key}.date_format")
+        month, day = dates.dt.month, dates.dt.day
+        if not has_year:
+            table.excuse_other_years(year := dates.dt.year)
     else:
         month = _within(table, find("month"), (1, 12), "a month", whole=True)
         day = _within(table, find("day"), (1, 366), "a day", whole=True)
-    if find("year") or not date:
-        column = table.column(*settings.columns.year)
-        year = table.numbers(column, required=True)
-        table.refuse(year.notna() & ~year.isin(range(1800, 2200)), column, "is not a year. Write all four digits.")
     if time := find("time"):
         hour = read_hours(table, time)
         table.refuse(table.text(time).notna() & hour.isna() & settings.night_effect, time, "is not a time like 19:05.")
@@ -147,4 +146,3 @@ def _refuse_scattered_sites(table: Table, column: str, tows: pd.DataFrame, width
     distance_m = Geod(ellps="WGS84").inv(first.longitude, first.latitude, tows.longitude, tows.latitude)[2]
     cause = f"is also the site of a tow over {width_km:g} km away in this year. Give a site only to repeat tows."
     table.refuse(pd.Series(distance_m > width_km * 1e3, tows.index), column, cause)
-    table.stop_on_problems()

@@ -2,13 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 
 import pandas as pd
 
 from opilio.errors import InputError
-from opilio.io.series import read_years
-from opilio.io.table import Table, read_table
+from opilio.io.columns import amounts, read_years, refuse_repeats, refuse_unit_change
+from opilio.io.table import Table, reads_table
 
 # The index is in standard deviations, or in hectopascals; larger values are codes for a missing month.
 _LARGEST_NAO = 50
@@ -26,7 +25,7 @@ class Polygons:
         column = table.find(["polygon", "division"])
         if not column:
             return pd.Series(self.default, index=table.cells.index)
-        names = _labels(table, column)
+        names = table.text(column, required=True)
         if not self.known:
             return names
         matched = names.str.casefold().map({name.casefold(): name for name in self.known})
@@ -35,49 +34,58 @@ class Polygons:
         return matched
 
 
-def read_stomachs(path: Path, polygons: Polygons) -> pd.DataFrame:
-    table = read_table(path)
+@reads_table
+def read_stomachs(table: Table, polygons: Polygons) -> pd.DataFrame:
     stomachs = _by_predator(table, polygons).assign(**_amounts(table, ["crab_g", "food_g"]))
-    cause = "is more than food_g, which is all the food, crab included."
+    cause = "is more than food_g, which is all the food, crab included. Mend either."
     table.refuse(stomachs.crab_g > stomachs.food_g, table.column("crab_g"), cause)
     return _checked(table, stomachs)
 
 
-def read_predators(path: Path, polygons: Polygons, rate_columns: Sequence[str]) -> pd.DataFrame:
-    table = read_table(path)
+@reads_table
+def read_predators(table: Table, polygons: Polygons, rate_columns: Sequence[str]) -> pd.DataFrame:
     predators = _by_predator(table, polygons)
-    table.refuse(predators.duplicated(), table.column("predator"), "has a row already for this year and polygon.")
-    return _checked(table, predators.assign(**_amounts(table, ["biomass_t", *rate_columns])))
+    refuse_repeats(table, predators, table.column("predator"), "predator, year and polygon")
+    predators = predators.assign(**_amounts(table, ["biomass_t", *rate_columns]))
+    series = predators.polygon + "/" + predators.predator
+    refuse_unit_change(table, table.column("biomass_t"), predators.biomass_t, predators.year, series)
+    return _checked(table, predators)
 
 
-def read_by_polygon(path: Path, polygons: Polygons, amount: str) -> pd.DataFrame:
-    table = read_table(path)
+@reads_table
+def read_by_polygon(table: Table, polygons: Polygons, amount: str) -> pd.DataFrame:
     rows = pd.DataFrame({"year": read_years(table, one_row_each=False), "polygon": polygons.of(table)})
-    table.refuse(rows.duplicated(), table.column("year"), "has a row already for this polygon.")
-    return _checked(table, rows.assign(**_amounts(table, [amount])))
+    refuse_repeats(table, rows, table.column("year"), "year and polygon")
+    rows = rows.assign(**_amounts(table, [amount]))
+    refuse_unit_change(table, table.column(amount), rows[amount], rows.year, rows.polygon)
+    return _checked(table, rows)
 
 
-def read_nao(path: Path) -> pd.DataFrame:
-    table = read_table(path)
+@reads_table
+def read_nao(table: Table) -> pd.DataFrame:
     month, index = table.column("month"), table.column("nao")
     months = pd.DataFrame({"year": read_years(table, one_row_each=False), "month": table.numbers(month, required=True)})
-    table.refuse(months.month.notna() & ~months.month.isin(range(1, 13)), month, "is not a month from 1 to 12.")
-    table.refuse(months.duplicated(), month, "has a row already in this year.")
+    table.refuse(
+        months.month.notna() & ~months.month.isin(range(1, 13)), month, "is not a month from 1 to 12. Mend it."
+    )
+    refuse_repeats(table, months, month, "year and month")
     nao = table.numbers(index)
     table.refuse(nao.abs() > _LARGEST_NAO, index, "cannot be the index. Leave a missing month empty.")
     return _checked(table, months.assign(nao=nao))
 
 
-def read_indicators(path: Path) -> pd.DataFrame:
+@reads_table
+def read_indicators(table: Table) -> pd.DataFrame:
     """year, indicator and value, from a long table or a wide one. A blank is a gap."""
-    table = read_table(path)
     if column := table.find(["indicator"]):
-        rows = pd.DataFrame({"year": read_years(table, one_row_each=False), "indicator": _labels(table, column)})
-        table.refuse(rows.duplicated(), column, "has a row already for this year.")
+        rows = pd.DataFrame(
+            {"year": read_years(table, one_row_each=False), "indicator": table.text(column, required=True)}
+        )
+        refuse_repeats(table, rows, column, "year and indicator")
         return _checked(table, rows.assign(value=_values(table, table.column("value"))))
     headers = table.cells.columns.drop(table.column("year"))
     if headers.empty or "" in headers or headers.has_duplicates:
-        raise InputError(f"{path.name}, header: give each indicator's column a name of its own.")
+        raise InputError(f"{table.file}, header: give each indicator's column a name of its own.")
     years = read_years(table)
     rows = pd.concat(
         pd.DataFrame({"year": years, "indicator": name, "value": _values(table, name)}) for name in headers
@@ -91,24 +99,14 @@ def _values(table: Table, column: str) -> pd.Series:
     return values
 
 
-def _labels(table: Table, column: str) -> pd.Series:
-    table.refuse(table.text(column).isna(), column, "is missing, and this row needs it.")
-    return table.text(column)
-
-
 def _by_predator(table: Table, polygons: Polygons) -> pd.DataFrame:
     """Predators' names are in lower case, so that stomachs and biomass meet."""
-    predator = _labels(table, table.column("predator")).str.casefold()
-    return pd.DataFrame(
-        {"year": read_years(table, one_row_each=False), "polygon": polygons.of(table), "predator": predator}
-    )
+    rows = pd.DataFrame({"year": read_years(table, one_row_each=False), "polygon": polygons.of(table)})
+    return rows.assign(predator=table.text(table.column("predator"), required=True).str.casefold())
 
 
 def _amounts(table: Table, names: Sequence[str]) -> dict[str, pd.Series]:
-    amounts = {name: table.numbers(table.column(name), required=True) for name in names}
-    for name, amount in amounts.items():
-        table.refuse(amount < 0, table.column(name), "is negative.")
-    return amounts
+    return {name: amounts(table, table.column(name), required=True) for name in names}
 
 
 def _checked(table: Table, rows: pd.DataFrame) -> pd.DataFrame:

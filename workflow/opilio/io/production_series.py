@@ -5,25 +5,27 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from opilio.io.series import read_years
-from opilio.io.table import read_table
+from opilio.io.columns import read_years, refuse_unit_change
+from opilio.io.table import Table, reads_table
 from opilio.io.write import read_own_table
 from opilio.production.stock import Stock
 
 
-def read_production_series(path: Path, only_stock: str, first_year: int | None, last_year: int | None) -> pd.DataFrame:
+@reads_table
+def read_production_series(
+    table: Table, only_stock: str, first_year: int | None, last_year: int | None
+) -> pd.DataFrame:
     """A table without a stock column holds `only_stock`. Years outside the range are not checked."""
-    table = read_table(path)
     year_column, years = table.column("year"), read_years(table, one_row_each=False)
     stocks = pd.Series(only_stock, index=years.index)
     if stock_column := table.find(["stock"]):
         stocks = table.cells[stock_column].str.strip()
-        table.refuse(stocks == "", stock_column, "is no name for a stock.")
-    table.stop_on_problems()
-
+        stocks = stocks.str.normalize("NFC")
     table = table.rows(years.between(first_year or -np.inf, last_year or np.inf))
+    if stock_column:
+        table.refuse(stocks[table.cells.index] == "", stock_column, "is no name for a stock. Fill it in.")
     index, landings, sd = table.column("index"), table.column("landings"), table.find(["index_sd"])
-    series = pd.DataFrame({"stock": stocks, "year": years.astype(int)}).loc[table.cells.index]
+    series = pd.DataFrame({"stock": stocks, "year": years}).loc[table.cells.index].astype({"year": int})
     series["index"] = table.numbers(index)
     series["index_sd"] = table.numbers(sd) if sd else np.nan
     series["landings"] = table.numbers(landings)
@@ -38,7 +40,8 @@ def read_production_series(path: Path, only_stock: str, first_year: int | None, 
         for line, row in series[faulty].iterrows():
             this_line = pd.Series(True, index=[line])
             table.refuse(this_line, column, f"{cause} (stock {row.stock}, {row.year}). {remedy}")
-    table.stop_on_problems()
+    for name, column in {"index": index, "landings": landings}.items():
+        refuse_unit_change(table, column, series[name], series.year, series.stock)
     return series.sort_values(["stock", "year"])
 
 

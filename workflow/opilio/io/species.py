@@ -1,31 +1,32 @@
 """The other species caught in the survey's tows. Only presence is taken: counts and weights are seldom kept alike."""
 
-from pathlib import Path
-
 import pandas as pd
 
 from opilio.config.indicators import Species, SpeciesNames
 from opilio.errors import InputError
-from opilio.io.table import Table, as_codes, read_table
+from opilio.io.table import Table, as_codes, reads_table
 from opilio.io.tow_keys import read_keys, read_tow_dates
 
 _DOS_LETTERS = {code: bytes([code]).decode("cp850") for code in range(0x80, 0xA0)}
 
 
-def read_species(path: Path, settings: Species, date_format: str, tows: pd.Series, stray_share: float) -> pd.DataFrame:
+@reads_table
+def read_species(
+    table: Table, settings: Species, date_format: str, tows: pd.Series, stray_share: float
+) -> pd.DataFrame:
     """Every row, by line, with its `tow` and `species`. `left_out` gives the reason, or is empty."""
-    table, columns = read_table(path), settings.columns
+    columns = settings.columns
     dates = read_tow_dates(table, columns, date_format, needed=False)
     rows = pd.DataFrame(
         {"tow": read_keys(table, columns, dates), "species": table.codes(table.column(*columns.species))}
     )
     if dates.isna().mean() > stray_share:
         read_tow_dates(table, columns, date_format)
-    absent = _absent(table, settings)
+    absent = _absent(table.rows(rows.tow.isin(tows)), settings).reindex(rows.index, fill_value=False)
     table.stop_on_problems()
     if not rows.tow.isin(tows).any():
         raise InputError(
-            f"{path.name}: no row has the date and number of a tow of the survey, such as {tows.iloc[0]}. "
+            f"{table.file}: no row has the date and number of a tow of the survey, such as {tows.iloc[0]}. "
             "Check the file's year and indicators.species.columns."
         )
     reasons = [
@@ -48,14 +49,14 @@ def _absent(table: Table, settings: Species) -> pd.Series:
     absent = (amounts.count(axis=1) > 0) & (amounts.count(axis=1) == zeros)
     if column := table.find(settings.columns.presence):
         presence = table.numbers(column)
-        table.refuse(presence.notna() & ~presence.isin([0, 1]), column, "is not 0 or 1.")
+        table.refuse(presence.notna() & ~presence.isin([0, 1]), column, "is not 0 or 1. Mend it, or leave it empty.")
         return absent.where(presence.isna(), presence == 0)
     return absent
 
 
-def read_species_names(path: Path, settings: SpeciesNames) -> pd.DataFrame:
+@reads_table
+def read_species_names(table: Table, settings: SpeciesNames) -> pd.DataFrame:
     """A code with several names takes the first in the alphabet."""
-    table = read_table(path)
     english, french = table.column(*settings.english), table.find(settings.french)
     names = pd.DataFrame({"species": table.codes(table.column(*settings.code)), "english": table.text(english)})
     names = names.assign(french=table.text(french or english).fillna(names.english)).dropna()

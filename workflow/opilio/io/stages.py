@@ -1,14 +1,13 @@
 """Recruitment stages by year, from the user's table or the kriged series, in kt and millions."""
 
 from collections.abc import Mapping
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from opilio.errors import InputError
-from opilio.io.series import read_years
-from opilio.io.table import Table, read_table
+from opilio.io.columns import read_years, refuse_unit_change
+from opilio.io.table import Table, reads_table
 from opilio.recruitment.series import FEWEST_YEARS, STAGES, T_PER_KT
 
 _WEIGHT = {"kt": 1.0, "t": 1 / T_PER_KT}
@@ -16,11 +15,10 @@ _NUMBER = {"million": 1.0, "crabs": 1e-6}
 _UNITS = {"r1": _WEIGHT, "r2": _NUMBER, "r3": _NUMBER, "r4": _NUMBER, "residual": _WEIGHT, "commercial": _WEIGHT}
 
 
-def read_stages(path: Path, stock: str, first_year: int | None, last_year: int | None) -> pd.DataFrame:
+@reads_table
+def read_stages(table: Table, stock: str, first_year: int | None, last_year: int | None) -> pd.DataFrame:
     """A header ends in its unit, as r1_kt or r2_crabs; r1_sd is in the unit of its estimate."""
-    table = read_table(path)
     years = read_years(table)
-    table.stop_on_problems()
     wanted = years.between(first_year or -np.inf, last_year or np.inf)
     table, years = table.rows(wanted), years[wanted].astype(int)
 
@@ -37,12 +35,13 @@ def read_stages(path: Path, stock: str, first_year: int | None, last_year: int |
         estimate, se = table.numbers(column), table.numbers(se_column)
         refuse(estimate <= 0, column, "is not above zero. Leave the cell empty if there is no estimate")
         refuse(estimate.notna() & ~(se > 0), se_column, "is not a standard error above zero")
+        refuse_unit_change(table, column, estimate, years)
         columns |= {name: estimate * factor, f"{name}_se": se.where(estimate.notna()) * factor}
     column, factor = _with_unit(table, "landings", _WEIGHT)
     columns["landings_kt"] = table.numbers(column) * factor
-    refuse(columns["landings_kt"] < 0, column, "is negative")
+    refuse(columns["landings_kt"] < 0, column, "is negative. Write 0 for a closed fishery")
+    refuse_unit_change(table, column, columns["landings_kt"] / factor, years)
     refuse(table.text(column).isna() & (years > years.min()), column, "is no catch. Write 0 for a closed fishery")
-    table.stop_on_problems()
     return pd.DataFrame(columns).set_index(years.rename("year")).sort_index()
 
 
@@ -95,4 +94,4 @@ def complete_stages(stages: pd.DataFrame, landings_kt: pd.Series, stock: str) ->
 
 def _with_unit(table: Table, name: str, units: Mapping[str, float]) -> tuple[str, float]:
     column = table.column(*(f"{name}_{unit}" for unit in units))
-    return column, next(factor for unit, factor in units.items() if table.find([f"{name}_{unit}"]) == column)
+    return column, next((factor for unit, factor in units.items() if table.find([f"{name}_{unit}"]) == column), 1.0)

@@ -1,10 +1,10 @@
 """People's tables as text cells that remember their line, so that a fault can be named."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import wraps
 from pathlib import Path
-from typing import Concatenate, Self
+from typing import Any, Concatenate, Self
 
 import pandas as pd
 
@@ -25,6 +25,19 @@ _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 
 
 @dataclass(frozen=True)
+class InYears:
+    """A file of which the run uses only the rows from `first_year` to `last_year`."""
+
+    path: Path
+    first_year: int | None = None
+    last_year: int | None = None
+
+    @classmethod
+    def assessed(cls, path: Path, settings: Mapping[str, Any]) -> Self:
+        return cls(path, settings["first_year"], settings["last_year"])
+
+
+@dataclass(frozen=True)
 class Table:
     """Faults gather in `problems`, shared with every subset, until `stop_on_problems`."""
 
@@ -34,6 +47,15 @@ class Table:
     problems: Faults = field(default_factory=Faults)
     absent: list[str] | None = None
     """Under `reads_table`, the columns asked for in vain. They read as empty, so that the search for faults goes on."""
+    years_used: tuple[int, int] = (0, 9999)
+    _unused: list[pd.Index] = field(default_factory=list)
+
+    def excuse_other_years(self, years: pd.Series) -> None:
+        """From here on, no fault counts in a row of a year that the run does not use."""
+        self._unused.append(years.index[years.notna() & ~years.between(*self.years_used)])
+
+    def unused_lines(self) -> pd.Index:
+        return pd.Index([], dtype=int).append(self._unused)
 
     def rows(self, keep: pd.Series) -> Self:
         return replace(self, cells=self.cells[keep])
@@ -105,6 +127,7 @@ class Table:
         if column in (self.absent or ()):
             return
         lines = faulty.index[faulty]
+        lines = lines[~lines.isin(self.unused_lines())] if len(lines) else lines
         for line in lines[:LINES_SHOWN]:
             value = "".join(filter(str.isprintable, " ".join(self.cells.at[line, column].split())))
             shown = value[:_CHARACTERS_SHOWN] or "an empty cell"
@@ -129,12 +152,13 @@ def read_table(path: Path) -> Table:
     return table
 
 
-def reads_table[**P, T](read: Callable[Concatenate[Table, P], T]) -> Callable[Concatenate[Path, P], T]:
+def reads_table[**P, T](read: Callable[Concatenate[Table, P], T]) -> Callable[Concatenate[Path | InYears, P], T]:
     """Makes a reader of a table into a reader of a file, which names all the file's faults in one error."""
 
     @wraps(read)
-    def read_file(path: Path, /, *args: P.args, **kwargs: P.kwargs) -> T:
-        table = replace(_open(path), absent=[])
+    def read_file(file: Path | InYears, /, *args: P.args, **kwargs: P.kwargs) -> T:
+        file = file if isinstance(file, InYears) else InYears(file)
+        table = replace(_open(file.path), absent=[], years_used=(file.first_year or 0, file.last_year or 9999))
         try:
             result = read(table, *args, **kwargs)
         except Exception as error:

@@ -1,13 +1,17 @@
 """Read the logbooks once, for every stage that uses them."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import shapely
 
 from opilio.config.logbooks import LogbookSettings
 from opilio.errors import InputError
+from opilio.io.faults import read_each
 from opilio.io.logbooks import read_logbook
 from opilio.io.projection import parse_projection, project_km
+from opilio.io.table import InYears
 from opilio.io.write import read_own_table, write_table
 from opilio.steps.job import Job
 from opilio.survey.quality import account
@@ -21,14 +25,7 @@ def run(job: Job) -> None:
     logbooks = LogbookSettings.model_validate(job.settings["logbooks"])
     if not job.inputs("logbooks"):
         raise InputError(f'logbooks.file: "{logbooks.file}" needs first_year and last_year.')
-    kept, quality = [], []
-    for path in job.inputs("logbooks"):
-        rows = read_logbook(path, logbooks).assign(file=path.name)
-        rows = rows.assign(year=rows.date.dt.year, week=week_of_year(rows.date))
-        assessed = rows.year.between(job.settings["first_year"] or -np.inf, job.settings["last_year"] or np.inf)
-        kept.append(_place(rows[assessed], logbooks, job))
-        left_out = pd.Series("", index=rows.index).mask(~assessed, "outside the years assessed")
-        quality.append(account(left_out, _warnings(rows[assessed])).assign(file=path.name))
+    kept, quality = zip(*read_each(lambda path: _read(path, logbooks, job), job.inputs("logbooks")), strict=True)
     records = pd.concat(kept).rename_axis("line").reset_index()
     if records.empty:
         raise InputError(f"{logbooks.file}: no record is in the years assessed. Check first_year and last_year.")
@@ -37,6 +34,15 @@ def run(job: Job) -> None:
     # Sorted, so that the order of a file's rows cannot reach a result.
     records.sort_values(_CONTENT)[_COLUMNS].to_parquet(job.output("records"), index=False)
     write_table(pd.concat(quality)[["file", "outcome", "reason", "rows", "lines"]], job.output("quality"))
+
+
+def _read(path: Path, logbooks: LogbookSettings, job: Job) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The records of the years assessed, and the account of all."""
+    rows = read_logbook(InYears.assessed(path, job.settings), logbooks).assign(file=path.name)
+    rows = rows.assign(year=rows.date.dt.year, week=week_of_year(rows.date))
+    assessed = rows.year.between(job.settings["first_year"] or -np.inf, job.settings["last_year"] or np.inf)
+    left_out = pd.Series("", index=rows.index).mask(~assessed, "outside the years assessed")
+    return _place(rows[assessed], logbooks, job), account(left_out, _warnings(rows[assessed])).assign(file=path.name)
 
 
 def _anonymous(vessels: pd.Series) -> np.ndarray:

@@ -4,20 +4,36 @@ import pandas as pd
 
 from opilio.errors import InputError
 from opilio.io import series
+from opilio.io.faults import Faults
+from opilio.io.table import InYears
 from opilio.io.write import write_table
 from opilio.steps.job import Job
 
 
 def run(job: Job) -> None:
-    for name, columns in {"landings": series.LANDINGS, "series": series.BIOMASS}.items():
-        table = pd.DataFrame(columns=["year", *columns])
-        for path in job.inputs(name):
-            table = series.read_yearly(path, columns)
-            if name == "series":
-                table = table.loc[job.settings["first_year"] : job.settings["last_year"]]
-                if table.empty:
-                    raise InputError(f"{path.name}: no row lies between first_year and last_year.")
-            table = table.reset_index()
-        write_table(table, job.output(name))
+    faults = Faults()
+    for write in (_write_landings, _write_series, _write_comparison):
+        faults.attempt(write, job)
+    faults.stop()
+
+
+def _yearly(job: Job, name: str, columns: list[str]) -> pd.DataFrame:
+    if not job.inputs(name):
+        return pd.DataFrame(columns=["year", *columns])
+    return series.read_yearly(InYears.assessed(job.input(name), job.settings), columns).reset_index()
+
+
+def _write_landings(job: Job) -> None:
+    write_table(_yearly(job, "landings", series.LANDINGS), job.output("landings"))
+
+
+def _write_series(job: Job) -> None:
+    table = _yearly(job, "series", series.BIOMASS)
+    if job.inputs("series") and table.empty:
+        raise InputError(f"{job.input('series').name}: no row lies between first_year and last_year.")
+    write_table(table, job.output("series"))
+
+
+def _write_comparison(job: Job) -> None:
     for path in job.inputs("published"):
         write_table(series.read_estimates(path).assign(source=job.settings["source"]), job.output("comparison"))

@@ -8,13 +8,13 @@ from opilio.config.depletion import DepletionGrid
 from opilio.depletion.grid import Grid, lay_grid
 from opilio.depletion.removals import hauls, weekly_totals
 from opilio.errors import InputError
+from opilio.io.limits import MOST_CELLS
 from opilio.io.write import read_own_table
 from opilio.steps.depletion.preparing import allocated_records, hand_over
 from opilio.steps.job import Job
 from opilio.weeks import week_of_year
 
 # Far more than the model can fit: a side given in degrees or the like must not fill the memory first.
-_MOST_SQUARES = 50_000
 
 
 def run(job: Job) -> None:
@@ -45,7 +45,7 @@ def _surveyed_grid(job: Job, tows: pd.DataFrame) -> Grid:
     """Nothing could be said of waters that are cut off from every tow. Their area is reported in a check."""
     settings, name = DepletionGrid.model_validate(job.settings["grid"]), job.settings["polygon"]
     polygon = shapely.from_wkt(read_own_table(job.input("shapes")).set_index("polygon").wkt[name])
-    if not 4 <= (squares := polygon.area / settings.cell_km**2) <= _MOST_SQUARES:
+    if not 4 <= (squares := polygon.area / settings.cell_km**2) <= MOST_CELLS:
         raise InputError(
             f"depletion.grid.cell_km: squares of {settings.cell_km:g} km cut {name} into about {squares:,.0f} cells. "
             "Choose a side that gives some hundreds."

@@ -8,17 +8,20 @@ from opilio.confidentiality import FEWEST_VESSELS
 from opilio.depletion.grid import connected_to
 from opilio.depletion.records import GriddedData
 from opilio.errors import InputError
+from opilio.io.faults import Faults
 from opilio.io.gridded import read_cell_weeks, read_cells, read_gridded_tows, read_neighbours
+from opilio.io.table import InYears
 from opilio.steps.depletion.preparing import allocated_records, hand_over
 from opilio.steps.job import Job
 
 
 def run(job: Job) -> None:
     cells = read_cells(job.input("cells"))
-    neighbours = read_neighbours(job.input("neighbours"), cells)
-    records = read_cell_weeks(job.input("logbook"), cells)
-    tows = read_gridded_tows(job.input("survey"), cells, with_weeks=job.settings["own_survey_week"])
-    records = records[records.year.between(job.settings["first_year"] or -np.inf, job.settings["last_year"] or np.inf)]
+    faults, own_week = Faults(), job.settings["own_survey_week"]
+    neighbours = faults.attempt(read_neighbours, job.input("neighbours"), cells)
+    records = faults.attempt(read_cell_weeks, InYears.assessed(job.input("logbook"), job.settings), cells)
+    tows = faults.attempt(read_gridded_tows, job.input("survey"), cells, with_weeks=own_week)
+    faults.stop()
     records = allocated_records(job, records.assign(located=records.cell.notna(), area=np.nan, division=np.nan))
 
     # The busiest week is all that the table proves about the number of different vessels.

@@ -7,7 +7,9 @@ from opilio.config.fishery import AtSea, Statistics
 from opilio.errors import InputError
 from opilio.fishery.records import named
 from opilio.io.at_sea import read_bycatch, read_measured_crabs, read_samples
+from opilio.io.faults import Faults, read_each
 from opilio.io.fishery_years import read_division_landings, read_division_surveys, read_statistics
+from opilio.io.table import InYears
 from opilio.steps.job import Job
 from opilio.weeks import week_of_year
 
@@ -15,7 +17,8 @@ from opilio.weeks import week_of_year
 def run(job: Job) -> None:
     folder = job.output("folder")
     folder.mkdir(parents=True, exist_ok=True)
-    for name, table in (_yearly(job) | _at_sea(job)).items():
+    yearly, at_sea = read_each(lambda read: read(job), [_yearly, _at_sea])
+    for name, table in (yearly | at_sea).items():
         table.sort_values(list(table.columns), ignore_index=True).to_parquet(folder / f"{name}.parquet")
 
 
@@ -25,26 +28,29 @@ def _yearly(job: Job) -> dict[str, pd.DataFrame]:
         "landings": read_division_landings,
         "surveys": read_division_surveys,
     }
-    tables = {}
+    tables, faults = {}, Faults()
     for name, read in readers.items():
         if len(paths := job.inputs(name)) > 1:
             raise InputError(f"{paths[0].name}: fishery's {name} take one file for all years, without {{year}}.")
         if paths:
-            rows = named(_assessed(read(paths[0]), name, job), job.settings["stock"])
-            tables[name] = rows if name == "statistics" else rows.drop(columns="area")
-    return tables
+            tables[name] = faults.attempt(read, InYears.assessed(paths[0], job.settings))
+    faults.stop()
+    tables = {name: named(_assessed(rows, name, job), job.settings["stock"]) for name, rows in tables.items()}
+    return {name: rows if name == "statistics" else rows.drop(columns="area") for name, rows in tables.items()}
 
 
 def _at_sea(job: Job) -> dict[str, pd.DataFrame]:
     if not job.inputs("samples"):
         return {}
-    samples = read_samples(job.inputs("samples"), AtSea.model_validate(job.settings["at_sea"]))
+    files = [InYears.assessed(path, job.settings) for path in job.inputs("samples")]
+    samples = read_samples(files, AtSea.model_validate(job.settings["at_sea"]))
     assessed = _assessed(samples.assign(year=samples.date.dt.year, week=week_of_year(samples.date)), "samples", job)
-    tables = {"samples": assessed}
+    parts, faults = {}, Faults()
     for name, read in {"bycatch": read_bycatch, "measured_crabs": read_measured_crabs}.items():
         if job.inputs(name):
-            tables[name] = pd.concat(read(path, samples["sample"]) for path in job.inputs(name))
-    return tables
+            parts[name] = [faults.attempt(read, path, samples["sample"]) for path in job.inputs(name)]
+    faults.stop()
+    return {"samples": assessed} | {name: pd.concat(tables) for name, tables in parts.items()}
 
 
 def _assessed(rows: pd.DataFrame, name: str, job: Job) -> pd.DataFrame:

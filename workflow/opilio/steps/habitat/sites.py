@@ -1,6 +1,6 @@
 """Read the stage's own tables, and give every tow, record and node its terrain and covariates."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -14,8 +14,10 @@ from opilio.geostat.sea_floor import SeaFloor
 from opilio.habitat.covariates import POSITION, covariate_column, nearest_values
 from opilio.habitat.fished_cells import node_fished, presence_by_cell
 from opilio.habitat.terrain import terrain_at
+from opilio.io.faults import read_each
 from opilio.io.habitat_tables import read_covariate, read_other_survey, read_temperatures
 from opilio.io.projection import parse_projection, project_km
+from opilio.io.table import InYears
 from opilio.io.write import read_own_table, write_table
 from opilio.steps.job import Job
 from opilio.survey.quality import account
@@ -59,12 +61,13 @@ class _Reader:
         return rows[reasons == ""]
 
     def dated(
-        self, paths: Iterable[Path], read: Callable[[Path], pd.DataFrame], value: str, key: str, covariates: bool
+        self, paths: Sequence[Path], read: Callable[[InYears], pd.DataFrame], value: str, key: str, covariates: bool
     ) -> pd.DataFrame:
         """The rows of these files that lie at sea in the years assessed, sorted by content."""
         kept = []
-        for path in paths:
-            rows = self.projected(read(path))
+        files = [InYears(path, self.years[0], self.years[-1]) for path in paths]
+        for path, written in zip(paths, read_each(read, files), strict=True):
+            rows = self.projected(written)
             depth_m = self.sea_floor.depth_at(rows[POSITION].to_numpy())
             _refuse_misplaced(rows, depth_m > 0, path, key)
             rows = rows.assign(year=rows.date.dt.year, week=week_of_year(rows.date), depth_m=depth_m)

@@ -9,10 +9,11 @@ from opilio.errors import InputError
 from opilio.index.catches import complete_numbers, fit_share_model, lacks_count, large_male_catches
 from opilio.index.design import CELL
 from opilio.index.vessels import distinct_vessels
+from opilio.io.faults import read_each
 from opilio.io.index_tows import read_index_tows, read_stratum_areas
 from opilio.io.projection import parse_projection, project_km
 from opilio.io.shapes import read_strata
-from opilio.io.table import as_codes
+from opilio.io.table import InYears, as_codes
 from opilio.io.write import read_own_table, write_table
 from opilio.smooth.problem import NotEstimable
 from opilio.steps.index.models import plan_models
@@ -92,7 +93,8 @@ def _crab_survey(job: Job, survey: CrabSurvey) -> pd.DataFrame:
 def _own_survey(job: Job, settings: IndexSettings, name: str, key: str) -> pd.DataFrame:
     survey: TowTable = settings.surveys[name]
     paths = job.inputs(f"survey_{list(settings.surveys).index(name)}")
-    tables = [read_index_tows(path, survey, key).assign(file=path.name) for path in paths]
+    read = read_each(lambda path: read_index_tows(InYears.assessed(path, job.settings), survey, key), paths)
+    tables = [rows.assign(file=path.name) for path, rows in zip(paths, read, strict=True)]
     rows = pd.concat(tables).rename_axis("line").reset_index()
     if rows.per_km2.nunique() > 1:
         raise InputError(f"{survey.file}: only some years have a swept area. Set {key}.standard_area_km2.")

@@ -9,6 +9,7 @@ import pandas as pd
 from opilio.config.indicators import Tags
 from opilio.errors import InputError
 from opilio.indicators.movement import distance_km
+from opilio.io.faults import read_each
 from opilio.io.indicator_tables import (
     Polygons,
     read_by_polygon,
@@ -17,6 +18,7 @@ from opilio.io.indicator_tables import (
     read_predators,
     read_stomachs,
 )
+from opilio.io.table import InYears
 from opilio.io.tags import read_tags
 from opilio.steps.indicators.files import save_tables
 from opilio.steps.job import Job
@@ -26,7 +28,7 @@ from opilio.survey.quality import account
 def run(job: Job) -> None:
     settings = job.settings
     polygons = Polygons(settings["polygons"], settings["polygon"])
-    readers: dict[str, Callable[[Path], pd.DataFrame]] = {
+    readers: dict[str, Callable[[Path | InYears], pd.DataFrame]] = {
         "stomachs": partial(read_stomachs, polygons=polygons),
         "predators": partial(read_predators, polygons=polygons, rate_columns=settings["rate_columns"]),
         "crab_biomass": partial(read_by_polygon, polygons=polygons, amount="biomass_t"),
@@ -36,23 +38,29 @@ def run(job: Job) -> None:
         "nao": read_nao,
         "indicators": read_indicators,
     }
-    tables, accounts = {}, []
-    for name, read in readers.items():
+    files: dict[str, Path] = {}
+    for name in readers:
         if not (paths := job.inputs(name)):
             continue
         if len(paths) > 1:
             raise InputError(
                 f"{paths[0].name}: give the {name.replace('_', ' ')} of all years in one file, without {{year}}."
             )
-        rows = read(paths[0])
-        left_out = rows.get("left_out", pd.Series("", index=rows.index))
+        files[name] = paths[0]
+
+    def read(name: str) -> pd.DataFrame:
         # The climate acts years later, so its earlier years are needed.
+        return readers[name](files[name] if name == "nao" else InYears.assessed(files[name], settings))
+
+    tables, accounts = {}, []
+    for (name, path), rows in zip(files.items(), read_each(read, files), strict=True):
+        left_out = rows.get("left_out", pd.Series("", index=rows.index))
         if name != "nao":
             inside = rows.year.between(settings["first_year"] or 0, settings["last_year"] or 9999)
             if not inside.any():
-                raise InputError(f"{paths[0].name}: no row lies between first_year and last_year.")
+                raise InputError(f"{path.name}: no row lies between first_year and last_year.")
             left_out = left_out.where(inside, "outside first_year to last_year")
         tables[name] = rows[(left_out == "").to_numpy()]
-        accounts.append(account(left_out[~left_out.index.duplicated()], {}).assign(file=paths[0].name))
+        accounts.append(account(left_out[~left_out.index.duplicated()], {}).assign(file=path.name))
     save_tables(tables, job.output("tables"))
     save_tables({"quality": pd.concat(accounts)} if accounts else {}, job.output("quality"))

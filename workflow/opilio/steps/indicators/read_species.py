@@ -3,6 +3,7 @@
 import pandas as pd
 
 from opilio.config.indicators import Species
+from opilio.io.faults import read_each
 from opilio.io.species import read_species, read_species_names
 from opilio.io.write import read_own_table
 from opilio.steps.indicators.files import save_tables
@@ -17,8 +18,10 @@ def run(job: Job) -> None:
     yearly_tows = (
         [read_own_table(path).tow for path in job.inputs("tows")] if len(job.inputs("species")) > 1 else [tows]
     )
-    for path, its_tows in zip(job.inputs("species"), yearly_tows, strict=True):
-        rows = read_species(path, settings, job.settings["date_format"], its_tows, job.settings["stray_share"])
+    files = list(zip(job.inputs("species"), yearly_tows, strict=True))
+    date_format, stray_share = job.settings["date_format"], job.settings["stray_share"]
+    read = read_each(lambda file: read_species(file[0], settings, date_format, file[1], stray_share), files)
+    for (path, its_tows), rows in zip(files, read, strict=True):
         used = rows[rows.left_out == ""]
         repeats = {"repeats a tow and species; counted once": used.duplicated(["tow", "species"])}
         accounts.append(account(rows.left_out, repeats).assign(file=path.name))

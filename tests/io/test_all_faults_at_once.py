@@ -1,0 +1,134 @@
+"""The reading steps on a square of sea, 40 km a side."""
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pytest
+import shapely
+from small_survey import CRABS, TOWS
+
+from opilio.config.load import load_assessment
+from opilio.config.survey import SurveySettings
+from opilio.errors import InputError
+from opilio.io import tows as tow_reader
+from opilio.io.hidden_faults import print_hidden_faults
+from opilio.io.survey_years import refuse_unit_changes
+from opilio.steps import clean, region
+from opilio.steps.job import Job
+
+SURVEY = {
+    "tows": "tows.{year}.csv",
+    "crabs": "crabs.{year}.csv",
+    "categories": {"all": {"unit": "crabs"}},
+    "keep_tows": {"equals": {"valid": 1}, "months": [7, 8]},
+}
+REGION = {
+    "projection": "EPSG:32620",
+    "polygons": {"file": "bank.geojson", "use": {"bank": None}},
+    "bathymetry": {"file": "floor.csv"},
+}
+LAID = ["nodes", "members", "areas", "outlines", "shapes", "strata", "soundings.npy"]
+CLEANED = ["densities", "tows", "crabs", "tow_members", "quality"]
+
+
+def lay_region(folder, **changes):
+    bank = shapely.box(-63.9, 47.45, -63.4, 47.85)
+    gpd.GeoDataFrame({"name": ["bank"]}, geometry=[bank], crs=4326).to_file(folder / "bank.geojson")
+    if not (folder / "floor.csv").exists():
+        x, y = np.meshgrid(np.linspace(-64, -63.3, 15), np.linspace(47.4, 47.9, 11))
+        floor = pd.DataFrame({"longitude": x.ravel(), "latitude": y.ravel()})
+        floor.assign(depth_m=np.where(floor.latitude > 47.87, 0, 80)).to_csv(folder / "floor.csv")
+    inputs = {"polygons": [folder / "bank.geojson"], "bathymetry": [folder / "floor.csv"]}
+    outputs = {name.removesuffix(".npy"): [folder / name] for name in LAID}
+    region.run(Job(inputs, outputs, {"region": REGION | changes}))
+    return outputs
+
+
+@pytest.fixture(scope="module")
+def laid(tmp_path_factory):
+    return lay_region(tmp_path_factory.mktemp("region"))
+
+
+def clean_year(folder, laid, tows=TOWS, crabs=CRABS):
+    files = {name: [folder / f"{name}.2012.csv"] for name in ("tows", "crabs")}
+    files["tows"][0].write_text(tows)
+    files["crabs"][0].write_text(crabs)
+    outputs = {name: [folder / name] for name in CLEANED}
+    clean.run(Job(laid | files, outputs, {"year": 2012, "survey": SURVEY, "projection": REGION["projection"]}))
+
+
+def faults_of(step, *given, **changes):
+    with pytest.raises(InputError) as refusal:
+        step(*given, **changes)
+    return str(refusal.value)
+
+
+def test_every_fault_of_a_years_two_files_is_named(tmp_path, laid):
+    tows = TOWS.replace("-63.5,47.5", "47.5,-63.5").replace("2500", "0") + "2012-08-02,1"
+    crabs = CRABS.replace("100,25", "1oo,25").replace("shell_condition", "shell").replace("abdomen_", "belly_")
+    faults = faults_of(clean_year, tmp_path, laid, tows, crabs)
+    assert "tows.2012.csv, line 6: 2 cells under a header of 6" in faults
+    assert 'tows.2012.csv, line 5, column "swept_area_m2": 0 is not above zero' in faults
+    assert 'tows.2012.csv, line 2, columns "longitude" and "latitude"' in faults
+    assert 'crabs.2012.csv, line 2, column "carapace_width_mm": 1oo' in faults
+    assert 'no column "shell_condition"' in faults
+    assert 'no column "abdomen_width_mm"' in faults
+    assert "broken" not in faults  # a crab of a tow that is left out
+
+
+def test_an_unreadable_file_of_tows_does_not_hide_the_crabs(tmp_path, laid):
+    faults = faults_of(clean_year, tmp_path, laid, "", CRABS.replace("100,25", "100,-25"))
+    assert "tows.2012.csv: the file is empty" in faults
+    assert 'line 2, column "chela_height_mm": -25' in faults
+
+
+def test_many_tows_on_land_are_refused(tmp_path, laid):
+    assert "line 5" in (faults := faults_of(clean_year, tmp_path, laid, TOWS.replace("47.8", "47.9")))
+    assert "is on land (1 of 2 tows are)" in faults
+
+
+def test_too_many_tows_are_refused(tmp_path, laid, monkeypatch):
+    monkeypatch.setattr(tow_reader, "MOST_TOWS_A_YEAR", 1)
+    assert "over the limit of 1 tows a year" in faults_of(clean_year, tmp_path, laid)
+
+
+def test_people_named_in_the_files_reach_no_output_or_message(tmp_path, laid):
+    tows, crabs = (text.replace("\n", ",Marie Roy\n").replace("Marie Roy", "crew", 1) for text in (TOWS, CRABS))
+    clean_year(tmp_path, laid, tows, crabs)
+    assert not any(b"Roy" in (tmp_path / name).read_bytes() for name in CLEANED)
+    assert "crew" not in pd.read_parquet(tmp_path / "crabs")
+    assert "Roy" not in faults_of(clean_year, tmp_path, laid, tows.replace("47.5,", ""), crabs.partition("\n")[2])
+
+
+def test_every_fault_of_the_region_is_named(tmp_path):
+    (tmp_path / "floor.csv").write_text("longitude,latitude,depth_m\n-63.5,47.5,deep\n")
+    faults = faults_of(lay_region, tmp_path, grid_spacing_km=200)
+    assert 'floor.csv, line 2, column "depth_m": deep' in faults
+    assert "no grid node in bank" in faults
+
+
+def test_too_fine_a_grid_is_refused_before_it_is_laid(tmp_path):
+    assert "over the limit of 500,000 grid nodes" in faults_of(lay_region, tmp_path, grid_spacing_km=0.0001)
+
+
+def test_a_year_in_another_unit_is_named_among_three():
+    typical = {year: {"swept_area_km2": 0.0027, "carapace_width_mm": 120} for year in (2010, 2011, 2012)}
+    refuse_unit_changes(typical, SurveySettings(**SURVEY))
+    typical[2010]["swept_area_km2"] *= 10.76  # square feet
+    typical[2012]["carapace_width_mm"] *= 0.1
+    first, second = faults_of(refuse_unit_changes, typical, SurveySettings(**SURVEY)).splitlines()
+    assert first.startswith('tows.2010.csv, column "swept_area_m2"')
+    assert second.startswith('crabs.2012.csv, column "carapace_width_mm"')
+
+
+@pytest.mark.parametrize("region_was_read", [True, False])
+def test_faults_behind_a_failed_job_are_printed_once(tmp_path, capsys, region_was_read):
+    for year, (old, new) in {2010: ("", ""), 2011: ("2500", "0"), 2012: ("00\n", "000\n")}.items():
+        (tmp_path / f"tows.{year}.csv").write_text(TOWS.replace(old, new).replace("2012", str(year)))
+        (tmp_path / f"crabs.{year}.csv").write_text(CRABS.replace("2012", str(year)))
+    (config := tmp_path / "config.yaml").write_text("{name: bank, first_year: 2010, last_year: 2012}")
+    sections = {"survey": SURVEY, "region": REGION, "biomass": {"category": "all", "polygon": "bank"}}
+    print_hidden_faults(load_assessment([config], sections), config if region_was_read else "absent", ["absent"])
+    printed = capsys.readouterr().err
+    assert 'tows.2012.csv, column "swept_area_m2", every line of 2012' in printed
+    assert ("tows.2011.csv, line 5" in printed) != region_was_read

@@ -1,0 +1,42 @@
+from pathlib import Path
+
+import pytest
+
+from opilio.config.load import load_assessment
+from opilio.config.strict_yaml import parse_yaml
+from opilio.errors import InputError
+
+SGSL = Path(__file__).parents[2] / "config/sgsl.yaml"
+
+
+@pytest.mark.parametrize(("encoding", "line_end"), [("utf-8-sig", "\r\n"), ("utf-16", "\r\n"), ("cp1252", "\r")])
+def test_a_config_means_the_same_however_it_is_saved(tmp_path, encoding, line_end):
+    saved = tmp_path / "évaluation 2014.yaml"
+    saved.write_bytes(SGSL.read_text("utf-8").replace("\n", line_end).encode(encoding, "replace"))
+    assert load_assessment([saved], {}).config == load_assessment([SGSL], {}).config
+
+
+def test_a_repeated_key_is_refused_with_both_lines():
+    with pytest.raises(InputError, match='a.yaml, line 4, column 3.*"flim" is also set on line 2'):
+        parse_yaml("advice:\n  flim: 0.3\n  blim_t: 1\n  flim: 0.4\n", "a.yaml")
+
+
+def test_names_stay_text_and_numbers_stay_decimal():
+    assert parse_yaml("{NO: 010, 012: 19:00, 1.50: 1_000}", "a.yaml") == {"NO": 10, "012": "19:00", "1.50": 1000}
+
+
+def test_a_merged_block_may_be_overridden():
+    assert parse_yaml("a: &a {x: 1, y: 2}\nb: &b {<<: *a, y: 3}\nc: {<<: *b}", "a.yaml")["c"] == {"x": 1, "y": 3}
+
+
+@pytest.mark.parametrize("name", ["../up", "/tmp/a", "a/b", "a\\b", "..", "a\n", "$(ls)", "<b>", "=1+1", "a" * 65])
+def test_a_name_cannot_be_a_path_a_command_or_a_formula(name):
+    with pytest.raises(InputError, match="survey.categories"):
+        load_assessment([SGSL], {"survey": {"categories": {name: {"unit": "t"}}}})
+    with pytest.raises(InputError, match="region.polygons.use"):
+        load_assessment([SGSL], {"region": {"polygons": {"use": {name: None}}}})
+
+
+def test_two_names_cannot_share_a_file():
+    with pytest.raises(InputError, match='"zoneE" and "zonee" are too alike'):
+        load_assessment([SGSL], {"region": {"polygons": {"use": {"zonee": None}}}})

@@ -1,0 +1,73 @@
+"""The kinds of column that many tables share. Faults gather in the table."""
+
+import numpy as np
+import pandas as pd
+
+from opilio.io.table import Table
+
+KG_PER = {"kg": 1.0, "t": 1000.0, "lb": 0.45359237}
+HOURS_PER = {"hours": 1.0, "days": 24.0}
+_YEARS = (1800, 2200)
+# A slip between t and kg is 1,000 times, on top of a real change of up to threefold.
+_UNIT_JUMP = 300
+
+
+def optional_column(table: Table, headers: list[str] | None, *usual: str) -> str | None:
+    """A column that the config names must be there."""
+    return table.column(*headers) if headers else table.find(usual)
+
+
+def amounts(table: Table, column: str | None, *, required: bool = False) -> pd.Series:
+    if not column:
+        return pd.Series(np.nan, index=table.cells.index)
+    values = table.numbers(column, required=required)
+    remedy = "Mend it." if required else "Leave the cell empty if it is unknown."
+    table.refuse(values < 0, column, f"is negative. {remedy}")
+    return values
+
+
+def names(table: Table, column: str | None, *, required: bool = False) -> pd.Series:
+    if not column:
+        return pd.Series(np.nan, index=table.cells.index, dtype="str")
+    text = table.text(column, required=required)
+    spellings = text.drop(table.unused_lines(), errors="ignore").dropna().drop_duplicates()
+    others = spellings[spellings.str.casefold().duplicated()]
+    table.refuse(text.isin(others), column, "is written with other capitals above. Use one spelling.")
+    return text
+
+
+def read_years(table: Table, column: str | None = None, *, one_row_each: bool = True) -> pd.Series:
+    """Read first, since it tells which rows the run uses."""
+    column = column or table.column("year")
+    years = table.numbers(column, required=True)
+    possible = years.between(*_YEARS)
+    table.refuse(years % 1 > 0, column, "is not a whole year. Mend it.")
+    table.refuse(years.notna() & ~possible, column, "is not a year of four digits. Write all four.")
+    table.excuse_other_years(years.where(possible))
+    if one_row_each:
+        refuse_repeats(table, years.to_frame(), column, "year")
+    return years
+
+
+def refuse_repeats(table: Table, keys: pd.DataFrame, column: str, each: str) -> None:
+    """Keys that are blank in every row do not count."""
+    repeated = keys.duplicated() & keys.dropna(axis=1, how="all").notna().all(axis=1)
+    if not table.absent:
+        table.refuse(repeated, column, f"has a row already. Keep one row a {each}.")
+
+
+def refuse_unit_change(
+    table: Table, column: str | None, values: pd.Series, years: pd.Series, series: pd.Series | str = ""
+) -> None:
+    """Within each `series`, a year's median amount may not leap from the last year's as from tonnes to kilograms."""
+    rows = pd.DataFrame({"series": series, "year": years, "value": values}).drop(table.unused_lines(), errors="ignore")
+    rows = rows[rows.value > 0].fillna({"series": ""}).reset_index(names="line")
+    yearly = rows.groupby(["series", "year"], as_index=False).agg(value=("value", "median"), line=("line", "min"))
+    before = yearly.groupby("series")[["year", "value"]].shift()
+    leaps = np.abs(np.log(yearly.value / before.value)) > np.log(_UNIT_JUMP)
+    for line, year, value in zip(yearly.line[leaps], before.year[leaps], before.value[leaps], strict=True):
+        cause = (
+            f"is over {_UNIT_JUMP} times off the {value:g} of {year:.0f}, as if the unit changed. "
+            "Give every year in one unit, and 0 for a closed fishery."
+        )
+        table.refuse(pd.Series(True, [line]), column or "", cause)
