@@ -118,7 +118,7 @@ class Table:
     def _refuse_cut_number(self, column: str, text: pd.Series, numbers: pd.Series) -> None:
         """A file cut inside its last cell has no short row to show for it."""
         lengths, sizes = text.str.len().fillna(0), numbers.abs()
-        shortest = len(text) > 3 and lengths.iloc[-1] < lengths.iloc[:-1].min()
+        shortest = len(text) > (3 if lengths.iloc[-1] else 20) and lengths.iloc[-1] < lengths.iloc[:-1].min()
         if shortest and not sizes.iloc[-1] >= sizes.iloc[:-1].min() / 3:
             cause = "ends the file, and looks cut off. Restore it or, if it is whole, add a line break after it."
             self.refuse(pd.Series(True, text.index[-1:]), column, cause)
