@@ -75,6 +75,13 @@ def test_a_setting_reruns_only_the_jobs_that_use_it(moved):
     assert planned(moved, "--config", "advice={flim: 0.2}", "production={catch_timing: after_survey}") == {"advise"}
 
 
+def test_a_setting_and_an_unrelated_file_changed_together_both_count(moved):
+    with (moved / "data/landings.csv").open("a") as landings:
+        landings.write("1990,5\n")
+    jobs = planned(moved, "--config", "biomass={kriging: {tows_per_sector: 5}}")
+    assert jobs == {"yearly_tables", *(f"krige/{year}" for year in range(2011, 2016)), "gather_biomass", "advise"}
+
+
 def test_code_and_environments_rerun_only_the_jobs_that_use_them(moved, tmp_path):
     project = tmp_path / "project"
     for name in ("workflow", "envs", "profiles", "resources"):

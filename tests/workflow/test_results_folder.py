@@ -40,6 +40,13 @@ def test_a_changed_setting_changes_the_quota_and_marks_what_was_not_run_again(fo
     assert "Not run since the inputs, settings or code changed: report" in output
 
 
+def test_a_flag_that_would_keep_a_stale_quota_is_refused(folder):
+    arguments = ["--config", "advice={flim: 0.2}", "--rerun-triggers", "mtime", "--forcerun", "publish"]
+    status, output = call("opilio", "run", "advice", *arguments, cwd=folder)
+    assert status == 2
+    assert "would keep results of advise" in output
+
+
 def test_two_stocks_share_no_cache_entry(folder):
     succeed("opilio", "run", "advice", "--config", "name=south", cwd=folder)
     assert set(pd.read_csv(folder / "results/south/tables/advice.csv").stock) == {"south"}

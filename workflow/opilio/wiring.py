@@ -5,6 +5,8 @@ import os
 import shutil
 import sys
 import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -14,6 +16,7 @@ from opilio.audit.manifest import Manifest, Provenance
 from opilio.audit.provenance import provenance_of, source_checksums
 from opilio.config.load import Assessment, load_assessment
 from opilio.errors import InputError
+from opilio.jobs.planning import examine_jobs_behind_the_gate, refuse_stale_jobs
 from opilio.jobs.run import SCRATCH, WORK, Run
 from opilio.jobs.step import Step
 from opilio.jobs.warm import start_warm_process
@@ -49,6 +52,8 @@ class Wiring:
         return Run(uuid.uuid4().hex, str(self.started_in), stages, cache_dir)
 
     def begin(self) -> None:
+        with _exit_on_input_error():
+            refuse_stale_jobs(self.workflow)
         self.run.announce()
         own_environments = self.workflow.deployment_settings.deployment_method or "OPILIO_PYTHON_core" in os.environ
         if self.workflow.local_exec and not own_environments:
@@ -62,9 +67,15 @@ class Wiring:
 
 
 def start(workflow: Any) -> Wiring:
-    """Exits with status 2 on a wrong config."""
-    try:
+    examine_jobs_behind_the_gate()
+    with _exit_on_input_error():
         return _start(workflow)
+
+
+@contextmanager
+def _exit_on_input_error() -> Iterator[None]:
+    try:
+        yield
     except InputError as error:
         print(error, file=sys.stderr, flush=True)
         os._exit(2)  # Snakemake would dress SystemExit in a traceback and change its status.

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from opilio.geostat.checks import Check
+from opilio.geostat.stratified import Overlap, stratified_total, stratum_means
 from opilio.steps.biomass.catches import Catches, Tables
 from opilio.survey.strata import assign_strata
-from opilio.survey.stratified import Overlap, stratified_total, stratum_means
 
 
 def strap_tables(
