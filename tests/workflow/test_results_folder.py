@@ -47,6 +47,16 @@ def test_a_flag_that_would_keep_a_stale_quota_is_refused(folder):
     assert "would keep results of advise" in output
 
 
+def test_new_dates_on_a_half_updated_folder_do_not_keep_its_old_report(folder):
+    changed = ["--config", "advice={harvest_rule: [[20, 0.2]]}"]
+    old_work = folder / "results/north/.work"
+    succeed("opilio", "run", "advice", *changed, cwd=folder)
+    for path in sorted(old_work.rglob("*")):
+        path.touch()
+    succeed("opilio", "run", "advice", *changed, cwd=folder)
+    assert not (old_work / "stages/report").exists()
+
+
 def test_two_stocks_share_no_cache_entry(folder):
     succeed("opilio", "run", "advice", "--config", "name=south", cwd=folder)
     assert set(pd.read_csv(folder / "results/south/tables/advice.csv").stock) == {"south"}

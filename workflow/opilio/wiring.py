@@ -17,7 +17,7 @@ from opilio.audit.provenance import provenance_of, source_checksums
 from opilio.config.load import Assessment, load_assessment
 from opilio.errors import InputError
 from opilio.jobs.planning import examine_jobs_behind_the_gate, refuse_stale_jobs
-from opilio.jobs.run import SCRATCH, WORK, Run
+from opilio.jobs.run import SCRATCH, WORK, Run, work_kept_its_dates
 from opilio.jobs.step import Step
 from opilio.jobs.warm import start_warm_process
 from opilio.project import PACKAGE
@@ -92,7 +92,7 @@ def _start(workflow: Any) -> Wiring:
     os.environ["OPILIO_LAUNCH"] = str(PACKAGE / "jobs" / "launch.py")
     if workflow.is_main_process and not workflow.output_settings.dryrun:
         _wait_for_other_runs()
-        _discard_unrecorded_work(assessment)
+        _discard_doubtful_work(assessment)
         manifest = Manifest.read(Path())
         if manifest is None or manifest.altered_outputs(Path()):
             PUBLISHED.unlink(missing_ok=True)
@@ -129,10 +129,10 @@ def _wait_for_other_runs() -> None:
         fcntl.flock(lock, fcntl.LOCK_EX)
 
 
-def _discard_unrecorded_work(assessment: Assessment) -> None:
-    """Snakemake takes a file that it has no record of to be up to date."""
+def _discard_doubtful_work(assessment: Assessment) -> None:
+    """Snakemake takes a file to be up to date if it has no record of it, or if a copy has muddled the dates."""
     shutil.rmtree(SCRATCH, ignore_errors=True)
-    if not any(Path(".snakemake/metadata").glob("*")):
+    if not (work_kept_its_dates() and any(Path(".snakemake/metadata").glob("*"))):
         shutil.rmtree(WORK, ignore_errors=True)
         for path in assessment.supplied_files() if assessment.simulates else []:
             path.unlink(missing_ok=True)

@@ -13,6 +13,7 @@ WORK = Path(".work")
 SCRATCH = WORK / "scratch"
 JOBS = SCRATCH / "jobs"
 _LATEST_RUN = WORK / "latest_run"
+_MARK_DATE_S = 1_000_000_000
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,7 @@ class Run:
         os.environ[_VARIABLE] = json.dumps(asdict(self))
         WORK.mkdir(exist_ok=True)
         _LATEST_RUN.write_text(self.id)
+        os.utime(_LATEST_RUN, (_MARK_DATE_S, _MARK_DATE_S))
 
     @classmethod
     def announced(cls) -> Self:
@@ -36,3 +38,8 @@ class Run:
     def superseded(self) -> bool:
         """True for a job that outlived its killed run, once another has started."""
         return _LATEST_RUN.read_text() != self.id
+
+
+def work_kept_its_dates() -> bool:
+    """False in a copy that gave every file a new date, and in a folder that no run of this version has used."""
+    return _LATEST_RUN.exists() and _LATEST_RUN.stat().st_mtime == _MARK_DATE_S
