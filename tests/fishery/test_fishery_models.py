@@ -154,5 +154,5 @@ def test_poor_data_give_a_report_that_says_what_was_left_out(tmp_path, case):
 
 def test_the_stage_needs_only_logbooks_and_waits_without_data():
     assert Config(name="a", logbooks={}, fishery={}).stages == ["fishery"]
-    with pytest.raises(ValueError, match="fishery: it needs a logbooks section"):
+    with pytest.raises(ValueError, match="fishery: It needs a logbooks section"):
         Config(name="a", fishery={})

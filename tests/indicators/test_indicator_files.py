@@ -80,5 +80,5 @@ def test_a_species_is_present_unless_its_row_says_none(saved):
 def test_the_ordination_needs_nothing_but_its_table():
     config = Config(name="own", indicators={"ordination": {"file": "table.csv"}})
     assert config.stages_of(["indicators"]) == ["indicators"]
-    with pytest.raises(ValueError, match="indicators: it needs a survey"):
+    with pytest.raises(ValueError, match="indicators: It needs a survey"):
         Config(name="own", indicators={})

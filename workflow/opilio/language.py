@@ -1,5 +1,6 @@
 """Text and numbers in the language of the report being written."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -36,15 +37,41 @@ def say(english: str, /, **values: Any) -> str:
     return _LocalFormatter().format(template, **values)
 
 
+def retell(recorded: str, kind: str) -> str | None:
+    """Translate English that a table holds, by the first template of this kind that fits it; None if none does."""
+    if spoken() == "en":
+        return recorded
+    templates = catalogue(f"{spoken()}/recorded", kind)
+    if recorded in templates:
+        return templates[recorded]
+    for english, translated in templates.items():
+        if found := _pattern(english).fullmatch(recorded):
+            parts = found.groupdict()
+            if "more" in parts:
+                parts["more"] = retell(parts["more"], kind) or parts["more"]
+            return translated.format(**parts)
+    return None
+
+
+@cache
+def _pattern(template: str) -> re.Pattern[str]:
+    """{year} and {number} stand for digits, any other field for any text."""
+    pattern = ""
+    for literal, field, _, _ in Formatter().parse(template):
+        stands_for = r"[\d.]+" if field in ("year", "number") else ".+"
+        pattern += re.escape(literal) + (f"(?P<{field}>{stands_for})" if field else "")
+    return re.compile(pattern, re.DOTALL)
+
+
 def local_digits(number: str) -> str:
     """A number written in English, with this language's marks."""
     return number.translate(_FRENCH_MARKS) if spoken() == "fr" else number
 
 
 @cache
-def catalogue(language: str) -> dict[str, str]:
+def catalogue(folder: str, name: str = "*") -> dict[str, str]:
     loader = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
-    files = sorted((TRANSLATIONS / language).glob("*.yaml"))
+    files = sorted((TRANSLATIONS / folder).glob(f"{name}.yaml"))
     return {english: text for file in files for english, text in yaml.load(file.read_bytes(), loader).items()}
 
 

@@ -3,6 +3,9 @@ INPUTS_READ = WORK / "inputs.read"
 READ_FIRST = []
 COMPARISON = WORK / "comparison.csv" if CONFIG.biomass and CONFIG.biomass.published else []
 SIMULATED = bool(CONFIG.simulation)
+# A folder is published with the stage whose name it has.
+WORKBOOK = WORK / "workbook/report"
+GEOPACKAGE = WORK / "geopackage/report"
 
 
 def data(name, year=None):
@@ -28,21 +31,14 @@ def selftest_batch(stage):
     return WORK / f"selftest/{stage}/{{batch}}.csv"
 
 
+def stages_reported():
+    """For input functions only. A sensitivity run follows the model that it varies."""
+    stages = [stage for stage in WIRING.run.stages if stage != "report"]
+    return sorted(stages, key=lambda stage: stages.index("depletion" if stage == "sensitivity" else stage))
+
+
 def sections_shown(wildcards):
     """The figures of biomass and advice wait for the report, so that those two targets stay quick."""
-    undrawn = ["report"] if "report" in WIRING.run.stages else ["biomass", "advice"]
-    return [presented(stage) for stage in WIRING.run.stages if stage not in [*undrawn, "biomass", "advice"]]
-
-
-def model_settings(stage):
-    return {
-        stage: getattr(CONFIG, stage),
-        "stock": CONFIG.name,
-        "polygon": CONFIG.biomass and CONFIG.biomass.polygon,
-        "first_year": CONFIG.first_year,
-        "last_year": CONFIG.last_year,
-        "seed": CONFIG.seed,
-        "simulated": bool(CONFIG.simulation),
-        "cores": 1,
-        "reference_points": CONFIG.advice and CONFIG.advice.model_dump(include={"blim_t", "busr_t", "flim"}),
-    }
+    if "report" not in WIRING.run.stages:
+        return [presented(stage) for stage in stages_reported() if stage not in ("biomass", "advice")]
+    return [*map(presented, stages_reported()), WORKBOOK, *([GEOPACKAGE] if CONFIG.region else [])]

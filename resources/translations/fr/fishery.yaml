@@ -126,3 +126,4 @@
 "The exploitation rate index is landings over the last survey's biomass, taken as absolute.": "L’indice du taux d’exploitation est le rapport des débarquements à la biomasse du dernier relevé, tenue pour absolue."
 "Each week's samples are weighted by the catch that the logbooks show for it.": "Les échantillons de chaque semaine sont pondérés par les prises inscrites aux journaux de bord pour cette semaine."
 "Samples are pooled as they are, which is biased if they do not follow the season's catch.": "Les échantillons sont regroupés tels quels, ce qui crée un biais s’ils ne suivent pas les prises de la saison."
+"It needs a logbooks section, or fishery.at_sea, fishery.statistics or fishery.landings.": "Il faut une section logbooks, ou bien fishery.at_sea, fishery.statistics ou fishery.landings."

@@ -144,3 +144,4 @@
 "{part}: indicators.{key} is not in the config.": "{part} : indicators.{key} n'est pas dans la configuration."
 "By polygon, with 95% intervals.": "Par polygone, avec les intervalles à 95 %."
 "Biological and ecosystem indicators": "Indicateurs biologiques et écosystémiques"
+"It needs a survey and region, or a table such as indicators.ordination.file.": "Il faut les sections survey et region, ou un tableau comme indicators.ordination.file."

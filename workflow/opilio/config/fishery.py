@@ -7,6 +7,7 @@ from pydantic import BeforeValidator, Field, NonNegativeInt, PositiveFloat, Posi
 from opilio.config.logbooks import LogbookUnits
 from opilio.config.section import DataFile, Name, Section, Stage
 from opilio.config.survey import Headers
+from opilio.language import say
 
 if TYPE_CHECKING:
     from opilio.config.assessment import Config
@@ -216,7 +217,7 @@ class FisherySettings(Stage):
     def why_left_out(self, config: "Config") -> str | None:
         if config.logbooks or self.at_sea or self.statistics or self.landings:
             return None
-        return "it needs a logbooks section, or fishery.at_sea, fishery.statistics or fishery.landings."
+        return say("It needs a logbooks section, or fishery.at_sea, fishery.statistics or fishery.landings.")
 
     def check_against(self, config: "Config") -> None:
         if not (self.builds_on(config) and self.exploitation and config.survey and config.biomass):

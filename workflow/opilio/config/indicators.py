@@ -6,6 +6,7 @@ from pydantic import AfterValidator, Field, NonNegativeInt, PositiveFloat, Posit
 
 from opilio.config.section import DataFile, Name, Section, Stage
 from opilio.config.survey import Codes, Headers, KeyColumns
+from opilio.language import say
 
 if TYPE_CHECKING:
     from opilio.config.assessment import Config
@@ -258,7 +259,7 @@ class IndicatorsSettings(Stage):
     def why_left_out(self, config: "Config") -> str | None:
         if config.has_survey or self.ordination.file or self.species or self.stomachs or self.tags or self.nao:
             return None
-        return "it needs a survey and region, or a table such as indicators.ordination.file."
+        return say("It needs a survey and region, or a table such as indicators.ordination.file.")
 
     def check_against(self, config: "Config") -> None:
         if self.predation and not self.stomachs:

@@ -8,61 +8,80 @@ from matplotlib.figure import Figure
 from opilio.advice.harvest import HarvestRule
 from opilio.advice.status import ReferencePoints
 from opilio.figures.canvas import BLUE, GREEN, ORANGE, RED, Chart, panels, shared_legend, whole_years
-
-_COMMERCIAL = "Commercial biomass in the survey before the fishery (t)"
+from opilio.language import say
 
 
 def precautionary_approach(advice: pd.DataFrame, points: ReferencePoints) -> Chart:
-    figure = Figure(figsize=(12, 5.6))
-    figure.subplots_adjust(0.06, 0.2, 0.98, 0.86, wspace=0.22)
+    figure = Figure(figsize=(11, 5.4))
+    figure.subplots_adjust(0.06, 0.2, 0.98, 0.86, wspace=0.26)
     path, residual = figure.subplots(1, 2, width_ratios=[1.6, 1])
     right_t = 1.12 * max(advice.biomass_t.max(), points.busr_t)
-    path.axvspan(0, points.busr_t, color=ORANGE, alpha=0.18, linewidth=0, label="Cautious")
-    path.axvspan(points.busr_t, right_t, color=GREEN, alpha=0.12, linewidth=0, label="Healthy")
-    path.axvline(points.busr_t, color="black", linestyle="--", linewidth=1, label=f"Busr {points.busr_t:,.0f} t")
-    path.axhline(100 * points.flim, color="black", linestyle=":", label=f"Flim {points.flim:.1%}")
+    path.axvspan(0, points.busr_t, color=ORANGE, alpha=0.18, linewidth=0, label=say("Cautious"))
+    path.axvspan(points.busr_t, right_t, color=GREEN, alpha=0.12, linewidth=0, label=say("Healthy"))
+    path.axvline(
+        points.busr_t,
+        color="black",
+        linestyle="--",
+        linewidth=1,
+        label=say("Busr {tonnes:,.0f} t", tonnes=points.busr_t),
+    )
+    path.axhline(100 * points.flim, color="black", linestyle=":", label=say("Flim {rate:.1%}", rate=points.flim))
     known = advice.realised_rate.notna()
     percent = 100 * advice.realised_rate.where(known, advice.exploitation_rate)
-    path.plot(advice.biomass_t, percent.where(known), "o-", color=BLUE, lw=1, ms=5, label="Realised rate")
+    path.plot(advice.biomass_t, percent.where(known), "o-", color=BLUE, lw=1, ms=5, label=say("Realised rate"))
     if not known.all():
-        path.plot(advice.biomass_t[~known], percent[~known], "D", color=BLUE, mfc="white", label="Rule's rate")
+        path.plot(advice.biomass_t[~known], percent[~known], "D", color=BLUE, mfc="white", label=say("Rule's rate"))
     critical = advice.status == "critical"
     if critical.any():
-        path.plot(advice.biomass_t[critical], percent[critical], "s", color=RED, mfc="none", ms=11, label="Under Blim")
+        path.plot(
+            advice.biomass_t[critical], percent[critical], "s", color=RED, mfc="none", ms=11, label=say("Under Blim")
+        )
     path.set(xlim=(0, right_t), ylim=(0, 1.15 * max(percent.max(), 100 * points.flim)))
-    path.set(xlabel=_COMMERCIAL, ylabel="Exploitation rate (%)", title="The stock's path, by fishing year")
+    path.set(
+        xlabel=_commercial_label(), ylabel=say("Exploitation rate (%)"), title=say("The stock's path, by fishing year")
+    )
     _label_years(path, advice.fishing_year, np.column_stack([advice.biomass_t, percent]))
 
-    residual.axhspan(0, points.blim_t, color=RED, alpha=0.35, linewidth=0, label="Critical")
-    residual.axhline(points.blim_t, color="black", linestyle="-.", linewidth=1, label=f"Blim {points.blim_t:,.0f} t")
+    residual.axhspan(0, points.blim_t, color=RED, alpha=0.35, linewidth=0, label=say("Critical"))
+    residual.axhline(
+        points.blim_t,
+        color="black",
+        linestyle="-.",
+        linewidth=1,
+        label=say("Blim {tonnes:,.0f} t", tonnes=points.blim_t),
+    )
     residual.plot(advice.fishing_year, advice.residual_t, "o-", color="black", linewidth=1, markersize=4)
-    residual.set(xlabel="Fishing year", ylabel="Residual biomass in the survey before (t)")
-    residual.set(ylim=(0, 1.15 * max(points.blim_t, advice.residual_t.max())), title="Blim is on residual biomass")
+    residual.set(xlabel=say("Fishing year"), ylabel=say("Residual biomass in the survey before (t)"))
+    residual.set(ylim=(0, 1.15 * max(points.blim_t, advice.residual_t.max())), title=say("Blim is on residual biomass"))
     whole_years(residual)
     shared_legend(figure)
-    caption = (
+    caption = say(
         "Busr divides cautious from healthy on commercial biomass (left). The stock is critical whenever residual "
         "biomass is under Blim (right), whatever its place on the left. A year without known landings is drawn at "
         "the rule's rate. The advice table gives the probability of passing each limit."
     )
-    return Chart("precautionary_approach", "Stock status under the precautionary approach", caption, figure)
+    return Chart("precautionary_approach", say("Stock status under the precautionary approach"), caption, figure)
 
 
 def harvest_rule(advice: pd.DataFrame, points: ReferencePoints, rule: HarvestRule) -> Chart:
-    figure, (panel,) = panels(1, _COMMERCIAL, "Exploitation rate (%)", (7.5, 3.8))
+    figure, (panel,) = panels(1, _commercial_label(), say("Exploitation rate (%)"), (7.5, 3.8))
     latest = advice.iloc[-1]
     knots_t = [biomass_t for biomass_t, _ in rule.points]
     right_t = 1.15 * max(knots_t[-1], latest.biomass_t, points.busr_t)
     biomass_t = np.array([0, np.nextafter(knots_t[0], 0), *knots_t, right_t])
-    panel.plot(biomass_t, 100 * rule.rate(biomass_t), color=BLUE, linewidth=2, label="Rule")
-    panel.axvline(points.busr_t, color="black", linestyle="--", linewidth=1, label="Busr")
-    panel.axhline(100 * points.flim, color="black", linestyle=":", label="Flim")
-    label = f"{latest.fishing_year}: {latest.exploitation_rate:.1%}, quota {latest.tac_t:,.0f} t"
+    panel.plot(biomass_t, 100 * rule.rate(biomass_t), color=BLUE, linewidth=2, label=say("Rule"))
+    panel.axvline(points.busr_t, color="black", linestyle="--", linewidth=1, label=say("Busr"))
+    panel.axhline(100 * points.flim, color="black", linestyle=":", label=say("Flim"))
+    label = say("{fishing_year}: {exploitation_rate:.1%}, quota {tac_t:,.0f} t", **latest)
     panel.plot(latest.biomass_t, 100 * latest.exploitation_rate, "D", color=RED, markersize=8, label=label)
     panel.set_xlim(0, right_t)
     shared_legend(figure)
-    caption = "The exploitation rate that the rule allows at each biomass, with the latest advice marked."
-    return Chart("harvest_rule", "Harvest decision rule", caption, figure)
+    caption = say("The exploitation rate that the rule allows at each biomass, with the latest advice marked.")
+    return Chart("harvest_rule", say("Harvest decision rule"), caption, figure)
+
+
+def _commercial_label() -> str:
+    return say("Commercial biomass in the survey before the fishery (t)")
 
 
 def _label_years(panel: Axes, years: pd.Series, positions: np.ndarray) -> None:

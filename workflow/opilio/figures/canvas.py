@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from matplotlib.typing import RcKeyType
 
+from opilio.figures.ticks import write_local_numbers
 from opilio.language import say
 
 # Okabe and Ito's palette, which stays distinct with colour blindness.
@@ -21,6 +22,8 @@ STYLE: dict[RcKeyType, object] = {
     "text.parse_math": False,
     "font.size": 9,
     "axes.titlesize": 10,
+    # A fixed height spares a search for what the title might overlap.
+    "axes.titley": 1.0,
     "axes.formatter.useoffset": False,
     "legend.frameon": False,
 }
@@ -79,6 +82,7 @@ def _render(chart: Chart, simulated: bool, kind: str, metadata: dict[str, None])
     # Matplotlib's own wrapping would parse names as mathtext.
     lines = textwrap.fill(title, int(10 * chart.figure.get_figwidth()))
     image = BytesIO()
+    write_local_numbers(chart.figure)
     with rc_context(STYLE):
         chart.figure.suptitle(lines, y=1 - 0.12 / chart.figure.get_figheight(), fontsize=11, weight="bold")
         chart.figure.savefig(image, format=kind, dpi=110, metadata={"Title": title, **metadata})

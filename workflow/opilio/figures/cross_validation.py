@@ -6,6 +6,7 @@ from matplotlib.figure import Figure
 
 from opilio.figures.canvas import BLUE, SKY, Chart
 from opilio.figures.maps import Outlines
+from opilio.language import say
 
 
 def cross_validation(tows: pd.DataFrame, outlines: Outlines, category: str, unit: str) -> Chart:
@@ -16,10 +17,15 @@ def cross_validation(tows: pd.DataFrame, outlines: Outlines, category: str, unit
     earlier, latest = tows[tows.year < year], tows[tows.year == year]
 
     if len(earlier):
-        scatter.plot(earlier.predicted, earlier.observed, ".", color="0.7", markersize=2, label="Earlier years")
+        label = say("Earlier years")
+        scatter.plot(earlier.predicted, earlier.observed, ".", color="0.7", ms=2, label=label, rasterized=True)
     scatter.plot(latest.predicted, latest.observed, ".", color=BLUE, markersize=4, label=str(year))
     scatter.axline((0, 0), slope=1, color="black", linewidth=0.8, label="1:1")
-    scatter.set(xlabel=f"Predicted ({unit}/km²)", ylabel=f"Observed ({unit}/km²)", title="Each tow left out in turn")
+    scatter.set(
+        xlabel=say("Predicted ({unit}/km²)", unit=unit),
+        ylabel=say("Observed ({unit}/km²)", unit=unit),
+        title=say("Each tow left out in turn"),
+    )
     scatter.locator_params(nbins=5)
     scatter.legend()
 
@@ -27,19 +33,20 @@ def cross_validation(tows: pd.DataFrame, outlines: Outlines, category: str, unit
     edges, z = np.linspace(-5, 5, 41), np.linspace(-5, 5, 200)
     histogram.hist(errors.clip(-5, 5), edges, color=SKY)
     normal = len(errors) * (edges[1] - edges[0]) * np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
-    histogram.plot(z, normal, color="black", label="Standard\nnormal")
-    histogram.set(xlabel="Standardised error (SD)", ylabel="Tows", title="All years")
+    histogram.plot(z, normal, color="black", label="N(0, 1)")
+    histogram.set(xlabel=say("Standardised error (SD)"), ylabel=say("Tows"), title=say("All years"))
     histogram.legend()
 
     outlines.draw(chart, latest.x_km.to_numpy(), latest.y_km.to_numpy())
     dots = chart.scatter(
         latest.x_km, latest.y_km, 16, latest.standardised_error, cmap="RdBu_r", vmin=-3, vmax=3, ec="0.3", lw=0.3
     )
-    chart.set(xlabel="Easting (km)", ylabel="Northing (km)", title=str(year))
-    figure.colorbar(dots, label="Standardised error (SD)", extend="both")
-    caption = (
-        "A standardised error is predicted minus observed density, over the kriging SD. "
+    chart.set(xlabel=say("Easting (km)"), ylabel=say("Northing (km)"), title=str(year))
+    figure.colorbar(dots, label=say("Standardised error (SD)"), extend="both")
+    caption = say(
+        "A standardised error is predicted minus observed density, over its SD. "
         "They should centre on zero with a spread near one, and form no patches on the map. "
         "The histogram's end bars include all errors beyond ±5."
     )
-    return Chart("cross_validation", f"Cross-validation: {category}", caption, figure)
+    title = say("Cross-validation: {category}", category=category)
+    return Chart("cross_validation", title, caption, figure, diagnostic=True)

@@ -1,15 +1,19 @@
-"""Filling the report's template."""
+"""One self-contained page."""
 
 from base64 import b64encode
-from typing import Any
+from collections.abc import Sequence
+from itertools import count
 
-import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-_MISSING = "–"
+from opilio.language import LANGUAGES, say, spoken
+from opilio.report.blocks import Chapter
+
+_LANGUAGE_NAMES = {"en": "English", "fr": "Français"}
 
 
-def render_page(**content: Any) -> str:
+def render_page(name: str, chapters: Sequence[Chapter], simulated: bool) -> str:
+    """The first chapter comes before the contents."""
     environment = Environment(
         loader=PackageLoader("opilio.report", "."),
         autoescape=True,
@@ -18,25 +22,26 @@ def render_page(**content: Any) -> str:
         lstrip_blocks=True,
     )
     environment.filters.update(
-        number=_number, percent=_percent, probability=_probability, base64=lambda data: b64encode(data).decode()
+        base64=lambda data: b64encode(data).decode(), kind=lambda block: type(block).__name__, sentence=_sentence
     )
-    return environment.get_template("report.en.html.j2").render(content)
+    title, figures, tables = say("{name}: stock assessment", name=name), count(1), count(1)
+    return environment.get_template("report.html.j2").render(
+        language=spoken(),
+        other_languages={code: _LANGUAGE_NAMES[code] for code in LANGUAGES if code != spoken()},
+        title=say("{title} (SIMULATED DATA)", title=title) if simulated else title,
+        heading=title,
+        notice=say("Simulated data. Nothing on this page describes a real stock.") if simulated else "",
+        chapters=chapters,
+        next_figure=lambda: say("Figure {number}.", number=next(figures)),
+        next_table=lambda: say("Table {number}.", number=next(tables)),
+        words={
+            "contents": say("Contents"),
+            "year": say("Year"),
+            "fishing_year": say("Fishing year"),
+            "quota": say("Quota"),
+        },
+    )
 
 
-def _number(value: float | str) -> str:
-    if isinstance(value, str):
-        return value
-    if pd.isna(value):
-        return _MISSING
-    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
-
-
-def _percent(fraction: float) -> str:
-    return _MISSING if pd.isna(fraction) else f"{fraction:.1%}"
-
-
-def _probability(fraction: float) -> str:
-    """Rounding must not claim certainty."""
-    if fraction < 0.001:
-        return "<0.1%"
-    return ">99.9%" if fraction > 0.999 else _percent(fraction)
+def _sentence(text: str) -> str:
+    return text if text.endswith(".") else f"{text}."

@@ -1,7 +1,8 @@
 """What a stage has to show in the report, in one language."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Self
 
 import pandas as pd
 
@@ -15,6 +16,11 @@ class ShownTable:
     caption: str
     rows: pd.DataFrame
     diagnostic: bool = False
+
+    @classmethod
+    def of(cls, caption: str, rows: pd.DataFrame, headers: Mapping[str, str], *, diagnostic: bool = False) -> Self:
+        """Only these columns, under these headers."""
+        return cls(caption, rows[list(headers)].rename(columns=headers), diagnostic)
 
 
 @dataclass(frozen=True)

@@ -21,6 +21,7 @@ def present(job: Job, compose: Callable[[Job], ReportSection]) -> None:
             section = compose(job)
             stored = {
                 "title": section.title,
+                "simulated": job.settings["simulated"],
                 "results": list(section.results),
                 "method": list(section.method),
                 "left_out": list(section.left_out),

@@ -1,0 +1,63 @@
+"""Numbers as the page writes them."""
+
+from collections.abc import Sequence
+from numbers import Real
+
+import pandas as pd
+
+from opilio.language import local_digits, say
+
+MISSING = "–"
+_YEARS = range(1800, 2201)
+_MOST_DECIMALS = 4
+
+
+def number(value: float, digits: int = 3) -> str:
+    """At least this many significant digits, and every digit before the decimal point."""
+    if pd.isna(value):
+        return MISSING
+    whole = abs(value) >= 10 ** (digits - 1) - 0.05 or value == int(value)
+    return _marked(f"{value:,.0f}" if whole else f"{value:#.{digits}g}")
+
+
+def against_limit(value: float, limit: float) -> str:
+    """With enough digits to tell it from its limit."""
+    digits = next((digits for digits in range(3, 10) if f"{value:.{digits}g}" != f"{limit:.{digits}g}"), 3)
+    return number(value, digits)
+
+
+def probability(fraction: float) -> str:
+    """Rounding must not claim certainty."""
+    if pd.isna(fraction):
+        return MISSING
+    if fraction < 0.001:
+        return local_digits("<0.1%")
+    return local_digits(">99.9%" if fraction > 0.999 else f"{fraction:.1%}")
+
+
+def is_number(cell: object) -> bool:
+    return isinstance(cell, Real) and not isinstance(cell, bool)
+
+
+def column_text(cells: Sequence) -> list[str]:
+    """Years have no separator. A column that a stage has rounded keeps its decimals."""
+    values = [cell for cell in cells if is_number(cell) and not pd.isna(cell)]
+    decimals = next((n for n in range(_MOST_DECIMALS + 1) if all(round(v, n) == v for v in values)), None)
+    years = decimals == 0 and all(value in _YEARS for value in values)
+
+    def text(cell: object) -> str:
+        if pd.isna(cell):
+            return MISSING
+        if isinstance(cell, bool):
+            return say("yes") if cell else say("no")
+        if not isinstance(cell, Real):
+            return str(cell)
+        if years:
+            return f"{cell:.0f}"
+        return number(float(cell)) if decimals is None else _marked(f"{cell:z,.{decimals}f}")
+
+    return [text(cell) for cell in cells]
+
+
+def _marked(english: str) -> str:
+    return local_digits(english).replace("-", "\N{MINUS SIGN}")

@@ -1,0 +1,152 @@
+"""The opening: what a manager needs."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import pandas as pd
+
+from opilio.config.assessment import Config
+from opilio.language import say
+from opilio.report.blocks import Block, Chapter, Fact, Facts, Heading, Items, Paragraph, QuotaSlider, Table
+from opilio.report.checks import failed_checks, verdict
+from opilio.report.numbers import number, probability
+from opilio.report.stages import StoredSection
+from opilio.report.terms import status_label, unit_label
+
+type Tables = Mapping[str, pd.DataFrame]
+
+TABLES = ("biomass", "advice", "risk", "production_years", "production_status", "depletion_biomass")
+_RISKS = ["p_above_flim", "p_below_blim", "p_below_busr"]
+
+
+def summary(config: Config, tables: Tables, checks: pd.DataFrame, sections: Mapping[str, StoredSection]) -> Chapter:
+    facts = list(_biomass(config, tables))
+    blocks: list[Block] = [verdict(checks)]
+    latest = _latest_advice(tables)
+    if len(latest) == 1:
+        facts += _status_and_quota(latest.iloc[0])
+    blocks += [Facts(facts)] if facts else []
+    if len(latest) > 1:
+        blocks.append(_stocks(latest))
+    elif len(latest) and latest[_RISKS].notna().any(axis=None):
+        blocks += _risks(latest.iloc[0])
+    if not facts and latest.empty:
+        blocks.append(Items([text for section in sections.values() for text in section["results"][:1]]))
+    blocks += failed_checks(checks)
+    if "risk" in tables:
+        blocks += _slider(tables["risk"], latest)
+    return Chapter("summary", say("Summary"), blocks)
+
+
+def _latest_advice(tables: Tables) -> pd.DataFrame:
+    """Each stock's last row. A framework without quotas leaves their columns blank."""
+    columns = ["stock", "fishing_year", "status", "biomass_t", "tac_t", "exploitation_rate", *_RISKS]
+    advice = tables.get("advice", pd.DataFrame()).reindex(columns=columns)
+    return advice.sort_values("fishing_year", kind="stable").groupby("stock").tail(1).sort_index()
+
+
+def _biomass(config: Config, tables: Tables) -> Iterator[Fact]:
+    """The biomass that the advice rests on; without a survey or advice, that of the models."""
+    own_series = config.advice and config.advice.series and tables["advice"].stock.nunique() == 1
+    if own_series and len(advice := tables["advice"].dropna(subset="biomass_t")):
+        bounds = {"biomass_t": "estimate", "biomass_lower_t": "lower", "biomass_upper_t": "upper"}
+        series = advice.rename(columns=bounds).assign(year=advice.fishing_year - 1)
+        yield _latest(say("Commercial biomass"), series, "t")
+    elif config.biomass:
+        totals, category, polygon = tables["biomass"], config.biomass.category, config.biomass.polygon
+        series = totals[(totals.category == category) & (totals.polygon == polygon)]
+        label = say("Survey estimate: {category}, {polygon}", category=category, polygon=polygon)
+        yield _latest(label, series, series.unit.iloc[0])
+    else:
+        yield from _modelled_biomass(tables)
+
+
+def _modelled_biomass(tables: Tables) -> Iterator[Fact]:
+    for last in tables["production_status"].itertuples() if "production_status" in tables else ():
+        years = tables["production_years"]
+        series = years[(years.stock == last.stock) & (years.quantity == "biomass") & (years.year <= last.year)]
+        label = say("Biomass by the production model: {stock}", stock=last.stock)
+        yield _latest(label, series.rename(columns={"median": "estimate"}), last.unit)
+    if "depletion_biomass" in tables:
+        bounds = {"initial_t": "estimate", "initial_lower_t": "lower", "initial_upper_t": "upper"}
+        series = tables["depletion_biomass"].query("model == 'base'").rename(columns=bounds)
+        yield _latest(say("Initial biomass by the depletion model"), series, "t")
+
+
+def _latest(label: str, series: pd.DataFrame, unit: str) -> Fact:
+    *earlier, last = series.reindex(columns=["year", "estimate", "lower", "upper"]).sort_values("year").itertuples()
+    notes = []
+    if pd.notna(last.lower):
+        notes.append(say("95% interval {lower} to {upper}", lower=number(last.lower), upper=number(last.upper)))
+    if earlier:
+        before = earlier[-1]
+        was = {"year": before.year, "amount": number(before.estimate), "unit": unit_label(unit)}
+        if before.estimate > 0:
+            change = last.estimate / before.estimate - 1
+            notes.append(say("{change:+z.1%} from {year} ({amount} {unit})", change=change, **was).replace("-", "−", 1))
+        else:
+            notes.append(say("It was {amount} {unit} in {year}", **was))
+    return Fact(f"{label} ({last.year})", f"{number(last.estimate)} {unit_label(unit)}", notes)
+
+
+def _status_and_quota(last: pd.Series) -> Iterator[Fact]:
+    status = last.status if isinstance(last.status, str) else ""
+    yield Fact(say("Status for the {fishing_year} fishery", **last), status_label(status), tone=status)
+    if pd.notna(last.tac_t):
+        rate = say("{exploitation_rate:.1%} of {biomass_t:,.0f} t", **last)
+        yield Fact(say("Quota for {fishing_year} by the harvest rule", **last), f"{number(last.tac_t)} t", [rate])
+
+
+def _stocks(latest: pd.DataFrame) -> Table:
+    headers = {
+        "stock": say("Stock"),
+        "fishing_year": say("Fishing year"),
+        "status": say("Status"),
+        "biomass_t": say("Biomass (t)"),
+        "tac_t": say("Rule's quota (t)"),
+        **dict(zip(_RISKS, _risk_labels(), strict=True)),
+    }
+    shown = latest[list(headers)].assign(status=latest.status.map(status_label)).dropna(axis=1, how="all")
+    shown = shown.assign(**{risk: shown[risk].map(probability) for risk in _RISKS if risk in shown})
+    return Table.of(say("The latest advice for each stock"), [headers[key] for key in shown], shown.to_numpy().tolist())
+
+
+def _risk_labels() -> list[str]:
+    return [
+        say("Exploitation rate above Flim"),
+        say("Residual biomass below Blim"),
+        say("Commercial biomass below Busr"),
+    ]
+
+
+def _risks(last: pd.Series) -> Iterator[Block]:
+    yield Heading(say("Risk, given the survey's error"))
+    labels = [
+        say("Probability that this quota exceeds Flim"),
+        say("Probability that residual biomass is now under Blim"),
+        say("Probability that commercial biomass is now under Busr"),
+    ]
+    yield Facts([Fact(label, probability(last[risk])) for label, risk in zip(labels, _RISKS, strict=True)])
+
+
+def _slider(risk: pd.DataFrame, latest: pd.DataFrame) -> Iterator[Block]:
+    advised_t = latest.dropna(subset="tac_t").groupby("fishing_year").tac_t.sum()
+    years: dict[int, dict[str, Any]] = {}
+    for year, rows in risk.sort_values("quota_t").groupby("fishing_year"):
+        gap = rows.quota_t - advised_t[year] if year in advised_t else rows.p_above_flim - 0.5
+        years[int(year)] = {
+            "start": int(gap.abs().argmin()),
+            "rows": [
+                [f"{number(quota_t)} t", *([probability(chance), round(chance, 3)] for chance in chances)]
+                for quota_t, *chances in rows[["quota_t", *_RISKS]].to_numpy().tolist()
+            ],
+        }
+    yield Heading(say("Risk of a quota, by the recruitment forecast"))
+    yield Paragraph(
+        say(
+            "Each position of the slider is a row of risk.csv, and the biomasses are those after the fishery. It "
+            "starts at the row nearest the rule's quota or, without one, at even odds of passing Flim. A later year "
+            "supposes that the years before it took the quotas chosen in the forecast."
+        )
+    )
+    yield QuotaSlider(_risk_labels(), years)

@@ -1,0 +1,94 @@
+"""The figures and the section of the report for advice by a harvest rule."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from opilio.advice.harvest import HarvestRule
+from opilio.advice.status import ReferencePoints
+from opilio.figures.advice import harvest_rule, precautionary_approach
+from opilio.io.write import read_own_table
+from opilio.language import say
+from opilio.report.numbers import probability
+from opilio.report.section import ReportSection, ShownTable
+from opilio.report.terms import status_label
+from opilio.steps.job import Job
+from opilio.steps.presenting import present
+
+
+def run(job: Job) -> None:
+    present(job, compose)
+
+
+def compose(job: Job) -> ReportSection:
+    advice = read_own_table(job.input("stage") / "tables/advice.csv").sort_values("fishing_year")
+    points = ReferencePoints(job.settings["blim_t"], job.settings["busr_t"], job.settings["flim"])
+    rule = HarvestRule(tuple(map(tuple, job.settings["harvest_rule"])))
+    unknown = advice.fishing_year[:-1][advice.landings_t[:-1].isna()]
+    gap = say("Realised exploitation rate: no landings are given for {years}.", years=", ".join(map(str, unknown)))
+    return ReportSection(
+        title=say("Stock status and quota"),
+        results=list(_results(advice)),
+        method=list(_method(points, rule)),
+        charts=[precautionary_approach(advice, points), harvest_rule(advice, points, rule)],
+        tables=list(_tables(advice)),
+        left_out=[gap] if len(unknown) else [],
+    )
+
+
+def _results(advice: pd.DataFrame) -> Iterator[str]:
+    last = advice.assign(status=advice.status.map(status_label)).iloc[-1]
+    yield say(
+        "The stock enters the {fishing_year} fishery with a commercial biomass of {biomass_t:,.0f} t and a residual "
+        "biomass of {residual_t:,.0f} t. Its status is: {status}. The harvest rule allows a rate of "
+        "{exploitation_rate:.1%}, which is a quota of {tac_t:,.0f} t.",
+        **last,
+    )
+    if len(fished := advice.dropna(subset="realised_rate")):
+        yield say(
+            "In {fishing_year}, the fishery landed {landings_t:,.0f} t, an exploitation rate of {realised_rate:.1%}.",
+            **fished.iloc[-1],
+        )
+
+
+def _method(points: ReferencePoints, rule: HarvestRule) -> Iterator[str]:
+    yield say(
+        "Each fishing year rests on the survey of the year before. The stock is critical when residual biomass is "
+        "under the limit reference point, Blim, of {blim_t:,.0f} t. Otherwise it is cautious when commercial biomass "
+        "is under the upper stock reference, Busr, of {busr_t:,.0f} t, and healthy from there up. The limit "
+        "exploitation rate, Flim, is {flim:.1%}.",
+        **vars(points),
+    )
+    knots = [say("{rate:.1%} at {tonnes:,.0f} t", tonnes=tonnes, rate=rate) for tonnes, rate in rule.points]
+    yield say(
+        "The harvest rule joins these points with straight lines: {points}. It closes the fishery below the first, "
+        "and keeps its rate above the last. The probabilities reflect only the standard errors of the biomass "
+        "estimates, taken as lognormal.",
+        points="; ".join(knots),
+    )
+
+
+def _tables(advice: pd.DataFrame) -> Iterator[ShownTable]:
+    shown = advice.assign(
+        status=advice.status.map(status_label),
+        **{rate: (100 * advice[rate]).round(1) for rate in ("exploitation_rate", "realised_rate")},
+        **{risk: advice[risk].map(probability) for risk in advice if risk.startswith("p_")},
+    )
+    year = {"fishing_year": say("Fishing year")}
+    quotas = {
+        "biomass_t": say("Commercial biomass (t)"),
+        "residual_t": say("Residual biomass (t)"),
+        "status": say("Status"),
+        "exploitation_rate": say("Rule's rate (%)"),
+        "tac_t": say("Rule's quota (t)"),
+        "landings_t": say("Landings (t)"),
+        "realised_rate": say("Realised rate (%)"),
+    }
+    yield ShownTable.of(say("Status and quota by fishing year. A dash marks what is unknown"), shown, year | quotas)
+    risks = {
+        "p_above_flim": say("Rule's quota above Flim"),
+        "p_realised_above_flim": say("Landings above Flim"),
+        "p_below_blim": say("Residual biomass below Blim"),
+        "p_below_busr": say("Commercial biomass below Busr"),
+    }
+    yield ShownTable.of(say("The probability of passing each limit, given the survey's error"), shown, year | risks)

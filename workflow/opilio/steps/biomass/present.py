@@ -1,0 +1,186 @@
+"""The biomass stage's figures and section of the report."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import chain
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from opilio.config.biomass import BiomassSettings
+from opilio.figures import maps
+from opilio.figures.biomass import biomass_panels, headline_biomass
+from opilio.figures.canvas import Chart
+from opilio.figures.cross_validation import cross_validation
+from opilio.figures.estimators import estimator_label
+from opilio.figures.variograms import directional_variograms, variograms
+from opilio.io.write import read_own_table
+from opilio.language import say
+from opilio.report.section import ReportSection, ShownTable
+from opilio.report.terms import unit_label
+from opilio.steps.biomass.estimator_section import estimator_section
+from opilio.steps.job import Job
+from opilio.steps.presenting import present
+
+
+@dataclass(frozen=True)
+class _Stage:
+    job: Job
+    settings: BiomassSettings
+
+    def table(self, name: str, *fixed: str) -> pd.DataFrame:
+        return self.select(read_own_table(self.job.input("stage") / f"tables/{name}.csv"), *fixed)
+
+    def select(self, table: pd.DataFrame, *fixed: str) -> pd.DataFrame:
+        """The rows where these columns have the headline's values."""
+        for column in fixed:
+            table = table[table[column] == getattr(self.settings, column)]
+        return table.sort_values("year", kind="stable")
+
+
+def run(job: Job) -> None:
+    present(job, compose)
+
+
+def compose(job: Job) -> ReportSection:
+    stage = _Stage(job, BiomassSettings.model_validate(job.settings["biomass"]))
+    totals = stage.table("biomass")
+    headline = stage.select(totals, "category", "polygon")
+    others = estimator_section(job.input("stage"), stage.settings)
+    unit = unit_label(headline.unit.iloc[0])
+    return ReportSection(
+        title=say("Survey biomass"),
+        results=[*_results(stage, headline, unit), *others.results],
+        method=[*_method(stage), *others.method],
+        charts=chain(_total_charts(stage, totals), _spatial_charts(stage, headline, unit), others.charts),
+        tables=[*_tables(stage, totals, headline, unit), *others.tables],
+        left_out=others.left_out,
+    )
+
+
+def _results(stage: _Stage, headline: pd.DataFrame, unit: str) -> Iterator[str]:
+    yield say(
+        "The {year} survey puts {category} in {polygon} at {estimate:,.0f} {unit} (95% interval {lower:,.0f} to "
+        "{upper:,.0f}), from {tows:,.0f} tows over {area_km2:,.0f} km².",
+        **headline.assign(unit=unit).iloc[-1],
+    )
+    if len(headline) > 1:
+        ranked = headline.sort_values("estimate", kind="stable")
+        yield say(
+            "Since {first}, the estimate has ranged from {low:,.0f} {unit} in {low_year} to {high:,.0f} {unit} in "
+            "{high_year}.",
+            first=headline.year.iloc[0],
+            unit=unit,
+            low=ranked.estimate.iloc[0],
+            low_year=ranked.year.iloc[0],
+            high=ranked.estimate.iloc[-1],
+            high_year=ranked.year.iloc[-1],
+        )
+
+
+def _method(stage: _Stage) -> Iterator[str]:
+    variogram, kriging = stage.settings.variogram, stage.settings.kriging
+    yield say(
+        "Each tow's catch is divided by its swept area, and densities are mapped on a grid of {spacing:g} km. "
+        "The totals are those of this estimator: {estimator}.",
+        spacing=stage.job.settings["spacing_km"],
+        estimator=estimator_label(stage.settings.chosen),
+    )
+    if not stage.settings.krige:
+        return
+    shapes = {"spherical": say("spherical"), "exponential": say("exponential")}
+    yield say(
+        "The variogram ({estimator}) has {lags} lags of {width:g} km. Its shape is averaged over up to {years} "
+        "surveys, and the model fitted to it is {shape}, with a nugget.",
+        estimator=variogram.estimator.capitalize(),
+        lags=variogram.lags,
+        width=variogram.lag_width_km,
+        years=variogram.average_years,
+        shape=shapes[variogram.shape],
+    )
+    notes = [say("The model also has a linear term.")] if variogram.add_linear else []
+    if variogram.outliers or variogram.poor_tow_quality:
+        notes.append(say("Tows that the config marks as outliers or as poor are kriged, but not in the variogram."))
+    if kriging.neighbourhood == "global":
+        notes.append(say("Kriging uses every tow at each node."))
+    else:
+        notes.append(
+            say("Kriging uses the nearest {tows_per_sector} tows in each of {sectors} sectors.", **dict(kriging))
+        )
+        notes += [say("They reach {radius_km:g} km at most.", **dict(kriging))] if kriging.radius_km else []
+    notes.append(
+        say(
+            "A kriged total is the mean density of a polygon's nodes times its area. Its standard error comes from "
+            "the block kriging variance, and its interval is lognormal."
+        )
+    )
+    yield " ".join(notes)
+
+
+def _tables(stage: _Stage, totals: pd.DataFrame, headline: pd.DataFrame, unit: str) -> Iterator[ShownTable]:
+    amounts = {
+        "estimate": say("Estimate"),
+        "se": say("Standard error"),
+        "lower": say("Lower 95% bound"),
+        "upper": say("Upper 95% bound"),
+    }
+    last = headline.assign(unit=unit).iloc[-1]
+    caption = say("Survey estimates: {category}, {polygon} ({unit})", **last)
+    yield ShownTable.of(caption, headline, {"year": say("Survey year"), **amounts, "tows": say("Tows")})
+    latest = totals[totals.year == last.year]
+    latest = latest[(latest.category == last.category) | (latest.polygon == last.polygon)]
+    if len(latest) > 1:
+        headers = {"category": say("Category"), "polygon": say("Polygon"), **amounts, "unit": say("Unit")}
+        caption = say("Categories and polygons in {year}", **last)
+        yield ShownTable.of(caption, latest.assign(unit=latest.unit.map(unit_label)), headers)
+    if stage.settings.krige and len(models := stage.table("variogram_models", "category")):
+        headers = {
+            "year": say("Survey year"),
+            "nugget": say("Nugget"),
+            "partial_sill": say("Partial sill"),
+            "range_km": say("Range (km)"),
+        }
+        caption = say("Variogram models: {category}. Nugget and sill are in ({unit}/km²)²", **last)
+        yield ShownTable.of(caption, models, headers, diagnostic=True)
+
+
+def _total_charts(stage: _Stage, totals: pd.DataFrame) -> Iterator[Chart]:
+    estimators, chosen = stage.table("biomass_estimators"), stage.settings.chosen
+    comparison = totals.iloc[:0].assign(source="")
+    if stage.job.inputs("comparison"):
+        comparison = read_own_table(stage.job.input("comparison"))
+    ours, plain, theirs = (
+        stage.select(table, "category", "polygon")
+        for table in (totals, estimators[estimators.estimator == "mean"], comparison)
+    )
+    yield headline_biomass(ours, plain, theirs, chosen)
+    for by, fixed in [("category", "polygon"), ("polygon", "category")]:
+        if totals[by].nunique() > 1:
+            yield biomass_panels(stage.select(totals, fixed), stage.select(comparison, fixed), by, chosen)
+
+
+def _spatial_charts(stage: _Stage, headline: pd.DataFrame, unit: str) -> Iterator[Chart]:
+    job, category = stage.job, stage.settings.category
+    outlines = maps.Outlines.from_table(read_own_table(job.input("outlines")), stage.settings.polygon)
+    files = {year: job.input("stage") / f"maps/{year}.nc" for year in headline.year}
+    surfaces = {year: _surface(file, category, job.settings["spacing_km"]) for year, file in files.items()}
+    yield from maps.each_year(surfaces, outlines, category, unit)
+    yield from maps.all_years(surfaces, outlines, category, unit)
+    if stage.settings.krige:
+        if len(fitted := stage.table("variograms", "category")):
+            yield variograms(fitted, category, unit)
+        lags = stage.table("variogram_lags", "category")
+        if len(directional := lags[lags.direction != "all"]):
+            yield directional_variograms(directional, category, unit)
+    tows = stage.table("cross_validation", "category")
+    if len(tows := tows[tows.estimator == stage.settings.mapped]):
+        yield cross_validation(tows, outlines, category, unit)
+
+
+def _surface(path: Path, category: str, spacing_km: float) -> maps.Surface:
+    with xr.open_dataset(path, engine="netcdf4") as layers:
+        density, variance = layers[f"{category}_density"].to_numpy(), layers[f"{category}_variance"].to_numpy()
+        x_km, y_km = layers.x.to_numpy() / 1000, layers.y.to_numpy() / 1000
+    return maps.Surface(x_km, y_km, density, np.sqrt(variance.clip(0)), spacing_km)

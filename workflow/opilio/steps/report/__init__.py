@@ -1,0 +1,1 @@
+"""The steps that put the stages together for a reader."""
