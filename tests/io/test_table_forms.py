@@ -145,6 +145,7 @@ def test_a_column_is_read_as_the_whole_file_writes_it(file, text, expected):
         ("year,catch\n2010,9500\n2011,9700\n2012,9900\n2013,95", "line 5.*looks cut off"),
         ("year,catch,Catch\n2011,5,6\n", '2 columns are headed "catch"'),
         ("year,catch\n2011,5\n\0\0\0", "line 3: this is not text"),
+        ("year,catch\n2011,１７\n", "line 2.*is not a number"),
         ("", "is empty"),
         ("year,catch\n", "no rows"),
         (gzip.compress(b"year,catch\n2011,5\n")[:-9], "cut off or damaged"),
@@ -176,6 +177,11 @@ def test_a_file_without_a_header_does_not_show_the_people_in_its_first_row(file)
 def test_an_accent_is_one_letter_however_it_is_stored(file):
     file.write_text("year,name\n2011,e\u0301glefin\n2012,\u00e9glefin\n", encoding="utf-8")
     assert read_table(file).text("name").nunique() == 1
+
+
+def test_a_code_is_the_same_however_a_spreadsheet_shows_it(file):
+    file.write_text("year;tow\n" + "".join(f"2012;{tow}\n" for tow in ["12", "012", "12.0", "12,0", "1,2E+01", "12E1"]))
+    assert list(read_table(file).codes("tow")) == ["12"] * 5 + ["12e1"]
 
 
 def zipped(content):

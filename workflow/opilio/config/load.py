@@ -11,7 +11,7 @@ from platformdirs import user_cache_path
 from pydantic import ValidationError
 
 from opilio.config.assessment import Config
-from opilio.config.section import data_files
+from opilio.config.section import NAME_PATTERN, data_files
 from opilio.config.strict_yaml import parse_yaml
 from opilio.decoding import decode
 from opilio.errors import InputError
@@ -164,4 +164,7 @@ def _merged(base: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
 
 def _describe(file: Path, fault: Mapping[str, Any]) -> str:
     key = ".".join(str(part) for part in fault["loc"])
-    return f"{file.name}{', ' + key if key else ''}: {fault['msg'].removeprefix('Value error, ')}"
+    cause = fault["msg"].removeprefix("Value error, ")
+    if fault.get("ctx", {}).get("pattern") == NAME_PATTERN:
+        cause = "a name becomes a file name. Start it with a letter or digit, and use only those and _ . - in it."
+    return f"{file.name}{', ' + key if key else ''}: {cause}"

@@ -18,7 +18,8 @@ class _FileName(str):
 # The name of one of the user's files. {year} stands for each year of the assessment.
 DataFile = Annotated[str, AfterValidator(_FileName)]
 # Names become file names and column headers.
-Name = Annotated[str, StringConstraints(pattern=r"^\w[\w.-]*$", max_length=64)]
+NAME_PATTERN = r"^\w[\w.-]*$"
+Name = Annotated[str, StringConstraints(pattern=NAME_PATTERN, max_length=64)]
 
 
 class Section(BaseModel):

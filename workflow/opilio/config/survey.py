@@ -124,7 +124,7 @@ class Limits(Section):
     unclassed_share: float = Field(default=0.25, ge=0, le=1)
     """The largest share of a category's possible members that may lack a measurement that it needs."""
     empty_tows_in_a_row: int = Field(default=20, ge=1)
-    """More tows in a row than this without a crab record mean a file cut short."""
+    """More tows in a row than this, and than 5% of the year's, without a crab record mean a file cut short."""
     swept_area_factor: float = Field(default=5, gt=1)
     """How many times a tow's area may be off its year's median, and a year's median off the other years'."""
     width_factor: float = Field(default=2, gt=1)

@@ -7,18 +7,18 @@ import pandas as pd
 import pyarrow as pa
 
 _SPACES = " \u00a0\u202f\u2009'’"
-_EXPONENT = r"(?:[eE][-+]?\d+)?"
+_EXPONENT = r"(?:[eE][-+]?[0-9]+)?"
 _OTHER = {".": ",", ",": "."}
 # 17.655 and 17,655 are each a little over seventeen, or over seventeen thousand.
-_EITHER = r"[-+]?[1-9]\d{0,2}[.,]\d{3}"
+_EITHER = r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}"
 
 
 def _ungrouped(mark: str) -> str:
-    return rf"[-+]?(?:\d+[{mark}]?\d*|[{mark}]\d+){_EXPONENT}"
+    return rf"[-+]?(?:[0-9]+[{mark}]?[0-9]*|[{mark}][0-9]+){_EXPONENT}"
 
 
 def _grouped(mark: str, between: str) -> str:
-    return rf"[-+]?[1-9]\d{{0,2}}(?:[{between}]\d{{3}})+(?:[{mark}]\d*)?"
+    return rf"[-+]?[1-9][0-9]{{0,2}}(?:[{between}][0-9]{{3}})+(?:[{mark}][0-9]*)?"
 
 
 def _fits(text: pd.Series, mark: str) -> pd.Series:

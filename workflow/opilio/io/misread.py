@@ -13,6 +13,8 @@ SMALLEST_MEDIAN_MM = 15
 # Claws and abdomens are a tenth to nine tenths of the carapace; with one of the two in centimetres they are not.
 _PART_OF_CARAPACE = (0.08, 1.0)
 _FEWEST_UNCLASSED = 10
+# A denser survey makes more tows on each empty ground.
+_SHARE_EMPTY_IN_A_ROW = 0.05
 
 
 def refuse_misread_crabs(
@@ -45,8 +47,12 @@ def refuse_misread_crabs(
             f'{table.file}, from line {crabs.carapace_width_mm.first_valid_index()}, column "{width}": the median, '
             f"{median_mm:g}, is too small for millimetres. If sizes are in centimetres, set survey.units.length: cm."
         )
-    _refuse_missing_days(
-        table.file, crabs, tows[tows.left_out == ""].dropna(subset="tow").sort_values("tow"), survey.limits
+    table.problems.attempt(
+        _refuse_missing_days,
+        table.file,
+        crabs,
+        tows[tows.left_out == ""].dropna(subset="tow").sort_values("tow"),
+        survey.limits,
     )
 
 
@@ -68,7 +74,7 @@ def refuse_strays(table: Table, strays: Mapping[tuple[str | None, str], pd.Serie
 def _refuse_missing_days(file: str, crabs: pd.DataFrame, tows: pd.DataFrame, limits: Limits) -> None:
     recorded = tows.tow.isin(crabs.tow.unique())
     for _, run in tows.tow[~recorded].groupby(recorded.cumsum()[~recorded]):
-        if len(run) > limits.empty_tows_in_a_row:
+        if len(run) > max(limits.empty_tows_in_a_row, _SHARE_EMPTY_IN_A_ROW * len(tows)):
             raise InputError(
                 f"{file}: no crab is recorded for {len(run)} tows in a row, {run.iloc[0]} to {run.iloc[-1]}. "
                 "Is the file cut short? If they were empty, raise survey.limits.empty_tows_in_a_row."

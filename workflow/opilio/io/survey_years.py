@@ -51,7 +51,7 @@ def refuse_unit_changes(typical: Mapping[int, Mapping[str, float]], survey: Surv
             column = getattr(getattr(survey.columns, measure.record), measure.header_key)[0]
             faults.append(
                 f'{file}, column "{column}", every line of {year}: values are typically {value:.3g} {measure.unit}, '
-                f"against {usual:.3g} in {values.index[values == usual][0]}. Give every year in "
+                f"against {usual:.3g} in {values.index[values == usual][0]}. Give both years in "
                 f"survey.units.{measure.unit_key}, or raise survey.limits.{measure.limit_key}."
             )
     faults.stop()

@@ -19,6 +19,7 @@ from opilio.io.sheet import LINES_SHOWN, Sheet, tidied
 from opilio.io.typed_tables import read_parquet, read_xlsx
 
 _MISSING = r"(?:NA|\**)"
+_SCIENTIFIC = r"\d(?:[.,]\d+)?[eE]\+\d\d?"
 _CHARACTERS_SHOWN = 40
 _TYPED_READERS = {b"PK\x03\x04": read_xlsx, b"PAR1": read_parquet}
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
@@ -101,7 +102,7 @@ class Table:
         return cells.mask(missing)
 
     def codes(self, column: str, *, required: bool = False) -> pd.Series:
-        """Text in which 1, 01 and 1.0 are the same code."""
+        """Text in which 1, 01, 1.0 and 1.0E+00 are the same code."""
         return as_codes(self.text(column, required=required))
 
     def numbers(self, column: str, *, required: bool = False) -> pd.Series:
@@ -141,7 +142,12 @@ class Table:
 
 def as_codes(text: pd.Series) -> pd.Series:
     places, distinct = text.factorize()
-    codes = distinct.astype(str).str.replace(r"^0*(\d+)(?:\.0*|,00?)?$", r"\1", regex=True).str.casefold()
+    codes = distinct.astype(str)
+    if codes.str.fullmatch(_SCIENTIFIC).any():
+        codes = codes.str.replace(
+            f"^{_SCIENTIFIC}$", lambda cell: f"{float(cell[0].replace(',', '.')):.15g}", regex=True
+        )
+    codes = codes.str.replace(r"^0*(\d+)(?:\.0*|,00?)?$", r"\1", regex=True).str.casefold()
     return pd.Series(codes.array.take(places, allow_fill=True), text.index, name=text.name)
 
 

@@ -32,7 +32,8 @@ def read_xlsx(content: bytes, file: str) -> Sheet:
 
 def _records(sheet: Any, file: str) -> dict[int, list[str]]:
     sheet.reset_dimensions()  # some programs state a size that cuts the table short
-    records, width = {}, 0
+    records: dict[int, list[str]] = {}
+    width = 0
     for line, row in enumerate(sheet.iter_rows(values_only=True), 1):
         width = max(width, len(row))
         refuse_large_table(file, len(records), width)
