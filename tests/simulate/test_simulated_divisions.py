@@ -220,8 +220,7 @@ def test_tows_recover_the_bottom_temperature(divisions, tows, known):
     weight = strata.stratum.map(area_km2)
     mean_c = (strata.bottom_temperature_c * weight).groupby([strata.division, strata.year]).sum()
     mean_c /= weight.groupby([strata.division, strata.year]).sum()
-    # Each division is towed in its own weeks, so only the changes between years are comparable.
-    fit = smf.ols("towed ~ bottom_temperature_c + division", known.assign(towed=mean_c).reset_index()).fit()
+    fit = smf.ols("towed ~ bottom_temperature_c", known.assign(towed=mean_c).reset_index()).fit()
     assert_recovers(fit, "bottom_temperature_c", 1)
 
 

@@ -5,13 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 import shapely
+from scipy.spatial import KDTree
 
 from opilio.simulate.seascape import X_KM, Y_KM, Seascape, cell_of, cells_in, random_field
 
 NAO_LAG_YEARS = 7
 _NAO_LEAD_YEARS = 15
 _COLD_C = 2
-_MID_SURVEY_DAY, _WARMEST_DAY = 238, 275
+_WARMEST_DAY = 275
 _THERMOMETER_SD_C = 0.2
 
 
@@ -38,19 +39,19 @@ class BottomTemperature:
         true_c = self.mean_c[cell] + self.amplitude_c[cell] * _season(day) + self.anomaly_c.loc[tows.year].to_numpy()
         return rng.normal(true_c, _THERMOMETER_SD_C).round(2)
 
-    def truth(self, polygons: dict[str, shapely.Polygon]) -> pd.DataFrame:
-        """In the middle of the survey's season."""
-        usual_c = self.mean_c + self.amplitude_c * _season(_MID_SURVEY_DAY)
-        parts = {name: usual_c[cells_in(polygon)] for name, polygon in polygons.items()}
-        rows = [
-            (name, year, np.mean(part_c + anomaly_c), np.mean(part_c + anomaly_c < _COLD_C))
-            for name, part_c in parts.items()
-            for year, anomaly_c in self.anomaly_c.items()
-        ]
+    def truth(self, polygons: dict[str, shapely.Polygon], tows: pd.DataFrame) -> pd.DataFrame:
+        """As the survey finds it: each place on the day of its nearest tow."""
+        inside = {name: cells_in(polygon) for name, polygon in polygons.items()}
+        rows = []
+        for year, towed in tows.groupby("year"):
+            _, nearest = KDTree(towed[["x_km", "y_km"]]).query(np.dstack([X_KM, Y_KM]))
+            day = pd.to_datetime(towed.date).dt.day_of_year.to_numpy()[nearest]
+            true_c = self.mean_c + self.amplitude_c * _season(day) + self.anomaly_c[year]
+            rows += [(name, year, true_c[at].mean(), (true_c[at] < _COLD_C).mean()) for name, at in inside.items()]
         return pd.DataFrame(rows, columns=["division", "year", "bottom_temperature_c", "thermal_habitat_share"])
 
 
-def _season(day_of_year: np.ndarray | int) -> np.ndarray:
+def _season(day_of_year: np.ndarray) -> np.ndarray:
     return np.cos(2 * np.pi * (day_of_year - _WARMEST_DAY) / 365)
 
 

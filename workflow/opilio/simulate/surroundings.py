@@ -36,5 +36,5 @@ def surround(
         "nao": nao,
         "indicators": simulate_indicators(years, indicator_rng),
     }
-    known = [known_series(temperature.truth(seascape.polygons)), *predators.known, *tags.known]
+    known = [known_series(temperature.truth(seascape.polygons, tows)), *predators.known, *tags.known]
     return Part(tables | predators.tables | tags.tables, known)
