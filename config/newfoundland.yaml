@@ -74,3 +74,12 @@ indicators:  # size at maturity, mortality, old shells, disease, clutches and th
   stomachs: {file: stomachs.csv}
   predation: {file: predators.csv, rate_columns: [allometric_per_year, statistical_per_year]}
   nao: {file: nao.csv}  # with the fishery stage's exploitation index
+
+advice:
+  metrics:  # the worst zone of the three is the division's status
+    # The limits are the paper's. It prints no upper references: these are invented for the simulated divisions.
+    # Without them, the results say only on which side of its limit each metric lies.
+    cpue: {limit: 5, upper_reference: 9}  # kg a trap
+    discards: {limit: 0.2, upper_reference: 0.12}  # high is bad
+    clutches: {limit: 0.6, upper_reference: 0.8}
+    exploitation_rates: [0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6]

@@ -7,6 +7,7 @@ import pandas as pd
 from scipy.special import ndtr
 
 from opilio.advice.harvest import HarvestRule
+from opilio.geostat.totals import lognormal_total
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,7 @@ def advise(surveys: pd.DataFrame, landings_t: pd.Series, points: ReferencePoints
     landed_t = landings_t.reindex(surveys.index).astype(float)
     rate = rule.rate(biomass_t)
     zones = [surveys.residual_t < points.blim_t, biomass_t < points.busr_t]
+    totals = list(map(lognormal_total, biomass_t, se_t))
     advice = {
         "biomass_t": biomass_t,
         "status": np.select(zones, ["critical", "cautious"], "healthy"),
@@ -40,6 +42,8 @@ def advise(surveys: pd.DataFrame, landings_t: pd.Series, points: ReferencePoints
         "residual_t": surveys.residual_t,
         "landings_t": landed_t,
         "p_realised_above_flim": _probability_below(landed_t / points.flim, biomass_t, se_t).where(landed_t.notna()),
+        "biomass_lower_t": [total.lower for total in totals],
+        "biomass_upper_t": [total.upper for total in totals],
     }
     return pd.DataFrame(advice).rename_axis("fishing_year").reset_index()
 

@@ -67,6 +67,8 @@ def _fits() -> dict[str, str]:
         "pairs_without_correlation": say("Share of pairs of indicators without a correlation"),
         "slope_ratio": say("Ratio of the depletion slopes"),
         "coverage_95": say("Coverage of the 95% intervals"),
+        "metrics_known": say("Metrics known, of three"),
+        "extrapolation": say("Distance of a predictor beyond its fitted range, as a share of that range"),
         "failed_refits": say("Share of refits that failed"),
     }
 

@@ -36,6 +36,9 @@ def _of_one_table() -> list[tuple[str, str, str]]:
     density, squared = _density(), say("(t/km²)² or (crabs/km²)², by category")
     return [
         ("checks", "value|limit", say("that of the check")),
+        ("advice_.*", "limit|upper_reference|residual_sd", say("see the column unit")),
+        ("advice_.*", "extrapolation", say("fraction")),
+        ("advice", "metrics_.*", say("count")),
         ("variogram.*", "semivariance|variance|annual|averaged|fitted|nugget|partial_sill", squared),
         ("variogram_models", "slope_per_km", say("{unit}, per km", unit=squared)),
         (".*cross_validation", "variance", squared),

@@ -1,6 +1,7 @@
 """The lines that end a run."""
 
 import csv
+from collections.abc import Iterator
 from pathlib import Path
 
 from opilio.audit.manifest import Manifest
@@ -18,12 +19,8 @@ def summarise(assessment: Assessment, targets: list[str]) -> str:
         for row in [row for row in _rows(results, "biomass") if (row["category"], row["polygon"]) == headline][-1:]:
             estimate, lower, upper = (f"{float(row[key]):,.0f}" for key in ("estimate", "lower", "upper"))
             lines.append(f"Biomass {row['year']}: {estimate} {row['unit']} (95% interval {lower} to {upper})")
-    for row in _rows(results, "advice")[-1:] if "advice" in stages else []:
-        lines.append(f"Status: {row['status']}")
-        lines.append(
-            f"Quota {row['fishing_year']}: {float(row['tac_t']):,.0f} t, "
-            f"{float(row['exploitation_rate']):.1%} of {float(row['biomass_t']):,.0f} t"
-        )
+    if config.advice and "advice" in stages:
+        lines += _status_by_division(results) if config.advice.metrics else _status_and_quota(results)
     lines += [
         f"FAILED CHECK {row['stage']}, {row['subject']}: {row['check']} is {row['value']}, limit {row['limit']}"
         for row in _rows(results, "checks")
@@ -34,6 +31,29 @@ def summarise(assessment: Assessment, targets: list[str]) -> str:
         lines.append(f"Not run since the inputs, settings or code changed: {', '.join(manifest.outdated_stages)}")
     lines.append(f"Report: {results / 'report.en.html'}" if reported else f"Tables: {results / 'tables'}")
     return "\n  ".join(lines)
+
+
+def _status_and_quota(results: Path) -> Iterator[str]:
+    for row in _rows(results, "advice")[-1:]:
+        yield f"Status: {row['status']}"
+        yield (
+            f"Quota {row['fishing_year']}: {float(row['tac_t']):,.0f} t, "
+            f"{float(row['exploitation_rate']):.1%} of {float(row['biomass_t']):,.0f} t"
+        )
+
+
+def _status_by_division(results: Path) -> Iterator[str]:
+    metrics = _rows(results, "advice_metrics")
+    for row in _rows(results, "advice"):
+        sides = "; ".join(_side_of_limit(metric) for metric in metrics if metric["division"] == row["stock"])
+        yield f"Status {row['fishing_year']}, {row['stock']}: {row['status'] or 'no zone'} ({sides})"
+
+
+def _side_of_limit(row: dict[str, str]) -> str:
+    name, form = ("CPUE", "{:.1f} kg/trap") if row["metric"] == "cpue" else (row["metric"], "{:.1%}")
+    if not row["estimate"]:
+        return f"{name} not known"
+    return f"{name} {form.format(float(row['estimate']))}, {row['side']} its limit"
 
 
 def _rows(results: Path, table: str) -> list[dict[str, str]]:

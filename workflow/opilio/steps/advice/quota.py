@@ -12,6 +12,7 @@ from opilio.steps.job import Job
 
 def run(job: Job) -> None:
     settings = AdviceSettings.model_validate(job.settings["advice"])
+    assert settings.blim_t and settings.busr_t and settings.flim and settings.harvest_rule
     advice = advise(
         read_own_table(job.input("series")).set_index("year") if settings.series else _kriged_series(job, settings),
         read_own_table(job.input("landings")).set_index("year").landings_t,
