@@ -11,6 +11,9 @@ from opilio.indicators.findings import Reason
 from opilio.indicators.mortality import total_mortality
 from opilio.indicators.sampling import Survey, wilson_interval
 from opilio.indicators.terminal_moult import MoultModel, disjoint_sets, size_at_maturity
+from opilio.io.write import write_table
+from opilio.steps.indicators.files import load_biomass
+from opilio.steps.job import Job
 
 MODEL = MoultModel([1, 2], min_years=3, width_basis=6, year_basis=5, interaction_basis=3)
 
@@ -27,8 +30,8 @@ FEMALES = pd.DataFrame({"tow": ["a", "a", "b"], "carapace_width_mm": [50, 60, 60
 
 
 def test_totals_count_the_empty_tow_and_eggs_follow_the_curve():
-    tables = reproduction.mature_females(THREE_TOWS, FEMALES, 2, 2).tables
-    females = tables["mature_females"].iloc[0]
+    tables = reproduction.egg_production(THREE_TOWS, FEMALES, 2, 2).tables
+    females = reproduction.mature_females(THREE_TOWS, FEMALES).tables["mature_females"].iloc[0]
     assert (females.estimate, females.se) == pytest.approx((100 * 5 / 3, 100 * stats.sem([4, 1, 0])))
     assert tables["egg_production"].estimate.item() == pytest.approx(100 * ((5000 + 7200) / 0.5 + 7200) / 3)
 
@@ -157,3 +160,34 @@ def test_the_error_of_size_at_maturity_grows_when_crabs_of_one_tow_are_alike():
 
     # Tows differ by 7 × 1.5 mm, so that even all 80 fix their mean only to 1.2 mm.
     assert error_mm(0) < 0.7 and error_mm(1.5) > 1
+
+
+def test_a_year_whose_females_were_not_classed_is_named_and_is_no_zero():
+    females = FEMALES.assign(year=[2020, 2020, 2021], maturity=["mature", "mature", "unclassed"])
+    found = reproduction.mature_females(survey_of(tow=["a", "b"], year=[2020, 2021]), females)
+    assert found.tables["mature_females"].year.tolist() == [2020]
+    assert [note.year for note in found.left_out] == [2021]
+
+
+def test_a_polygon_without_a_tow_has_no_biomass(tmp_path):
+    write_table(pd.DataFrame({"year": [2020, 2021], "estimate": 5.0, "tows": [3, 0]}), tmp_path / "tables/biomass.csv")
+    assert load_biomass(Job({"biomass": [tmp_path]}, {}, {})).year.tolist() == [2020]
+
+
+def test_the_errors_of_mortality_and_prevalence_are_their_spread_over_replicate_surveys():
+    rng, replicates, tows = np.random.default_rng(1), 500, 40
+    rows = pd.MultiIndex.from_product([[2020, 2021], range(replicates), range(tows)], names=["year", "polygon", "at"])
+    survey = survey_of(**rows.to_frame(index=False).assign(tow=range(len(rows))))
+    shared = rng.gamma(2, 0.5, len(rows))
+    catches = pd.concat(
+        survey.tows.assign(category=name, density=rng.poisson(mean * shared * rng.gamma(4, 0.25, len(rows))))
+        for name, mean in {"new": 6, "old": 4}.items()
+    )
+    totals = catches.groupby(["year", "polygon", "category"], as_index=False).density.agg(estimate="mean", se="sem")
+    rates = total_mortality(survey, catches, totals, "new", "old").tables["total_mortality"]
+    assert np.sqrt((rates.se**2).mean()) == pytest.approx(rates.mortality.std(), rel=0.1)
+
+    tow = np.repeat(np.arange(replicates * tows), rng.poisson(10 * shared[: replicates * tows]))
+    diseased = pd.Series(rng.random(len(tow)) < rng.beta(1, 19, replicates * tows)[tow])
+    shares = survey.share(pd.DataFrame({"tow": tow}), diseased)
+    assert np.sqrt((shares.se**2).mean()) == pytest.approx(shares.share.std(), rel=0.1)

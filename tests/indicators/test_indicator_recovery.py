@@ -192,5 +192,7 @@ def test_the_section_shows_every_part_in_french_and_names_those_without_data(fol
         "tags",
         "anomalies",
     } <= charts
+    assert any("indicators.fecundity" in line for line in section.left_out)
+    assert not (folder / "tables/egg_production.csv").exists()
     assert any("indicators.nao" in line for line in section.left_out)
     assert not any("nan" in text.split() for text in section.results)

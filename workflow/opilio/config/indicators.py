@@ -41,12 +41,14 @@ class Instars(Section):
 
 
 class Fecundity(Section):
-    """A full clutch is coefficient × CW^exponent eggs. The default only illustrates: set your stock's curve."""
+    """A full clutch is coefficient × CW^exponent eggs."""
 
-    coefficient: PositiveFloat = 0.2
+    coefficient: PositiveFloat
     """In eggs, with CW in mm."""
-    exponent: PositiveFloat = 3
+    exponent: PositiveFloat
     """3 makes the clutch proportional to the female's volume."""
+    made_up: bool = False
+    """Have the report say that the curve was not measured on this stock."""
 
 
 class OldShell(Section):
@@ -209,8 +211,8 @@ class IndicatorsSettings(Stage):
     """Of the size frequencies and shell shares."""
     instars: Instars = Instars()
     """Bounds of carapace width."""
-    fecundity: Fecundity = Fecundity()
-    """For potential egg production."""
+    fecundity: Fecundity | None = None
+    """Your stock's curve. Without one, potential egg production is left out."""
     full_clutch_codes: list[int] = [4]
     """Among `survey.clutch_codes`."""
     unclassed_females: Literal["immature", "unclassed"] = "immature"

@@ -4,21 +4,32 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from opilio.indicators.findings import Findings, Reason, nothing, tabled
+from opilio.indicators.findings import Findings, LeftOut, Reason, nothing, tabled
 from opilio.indicators.sampling import Survey, two_year_mean
 
 
-def mature_females(survey: Survey, crabs: pd.DataFrame, coefficient: float, exponent: float) -> Findings:
-    """Their number, and their potential eggs: a full clutch each. One without a width takes her year's mean."""
+def mature_females(survey: Survey, crabs: pd.DataFrame) -> Findings:
+    return _total("mature_females", survey, crabs, 1)
+
+
+def egg_production(survey: Survey, crabs: pd.DataFrame, coefficient: float, exponent: float) -> Findings:
+    """A full clutch for each mature female. One without a width takes her year's mean."""
     females = _mature_females(crabs)
-    if females.carapace_width_mm.isna().all():
-        return nothing("mature_females", Reason.NO_RECORDS)
     eggs = coefficient * females.carapace_width_mm**exponent
+    if eggs.isna().all():
+        return nothing("egg_production", Reason.NO_RECORDS)
     eggs = eggs.fillna(eggs.groupby(females.year).transform("mean")).fillna(eggs.mean())
+    return _total("egg_production", survey, crabs, eggs)
+
+
+def _total(part: str, survey: Survey, crabs: pd.DataFrame, amount: pd.Series | int) -> Findings:
+    if (females := _mature_females(crabs)).empty:
+        return nothing(part, Reason.NO_RECORDS)
+    total = survey.total(females, amount)
     # In a year when no female was classed, none being mature is no zero.
-    classed_years = crabs.year[(crabs.sex == "female") & (crabs.maturity != "unclassed")].unique()
-    totals = {"mature_females": survey.total(females), "egg_production": survey.total(females, eggs)}
-    return Findings({name: total[total.year.isin(classed_years)] for name, total in totals.items()})
+    classed = total.year.isin(crabs.year[(crabs.sex == "female") & (crabs.maturity != "unclassed")].unique())
+    left_out = [LeftOut(part, Reason.NO_RECORDS, row.polygon, row.year) for row in total[~classed].itertuples()]
+    return Findings({part: total[classed]}, left_out)
 
 
 def clutch_fullness(survey: Survey, crabs: pd.DataFrame, full_codes: Sequence[int]) -> Findings:

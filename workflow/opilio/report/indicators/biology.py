@@ -1,6 +1,5 @@
 """The surveyed crabs."""
 
-from opilio.config.indicators import Fecundity
 from opilio.figures import indicators_biology as draw
 from opilio.figures.canvas import Chart
 from opilio.figures.indicators_series import Lines, yearly_lines
@@ -91,8 +90,7 @@ def reproduction(shown: Shown) -> Part:
                 **last,
             )
         )
-    if "egg_production" in shown.tables:
-        curve = shown.settings.fecundity
+    if "egg_production" in shown.tables and (curve := shown.settings.fecundity):
         yield Method(
             say(
                 "Potential egg production gives each mature female {coefficient:g} × CW^{exponent:g} eggs, with her "
@@ -100,7 +98,7 @@ def reproduction(shown: Shown) -> Part:
                 **dict(curve),
             )
         )
-        if curve == Fecundity():
+        if curve.made_up:
             yield Method(
                 say(
                     "That fecundity curve is an illustration, not this stock's: read the trend in egg production, not "
@@ -110,7 +108,7 @@ def reproduction(shown: Shown) -> Part:
     yield from by_polygon(
         shown,
         "females",
-        say("Mature females and their eggs"),
+        say("Mature females and their eggs") if "egg_production" in shown.tables else say("Mature females"),
         "",
         Lines(say("Mature females"), shown.rows("mature_females"), "estimate", 1e-6, y_label=say("Millions of crabs")),
         Lines(

@@ -19,6 +19,7 @@ def left_out(shown: Shown) -> Iterator[str]:
         what = f"{parts[part]} ({', '.join(subjects)})" if subjects else parts[part]
         yield say("{part}: {reason}.", part=what, reason=reasons[reason])
     optional = {
+        "fecundity": parts["egg_production"],
         "species": parts["species_occurrence"],
         "stomachs": say("Crab in predators' stomachs"),
         "predation": parts["predation"],
@@ -42,6 +43,7 @@ def _parts() -> dict[str, str]:
         "old_shell_by_size": say("Old shells by size"),
         "bitter_crab": say("Bitter crab disease"),
         "mature_females": say("Mature females"),
+        "egg_production": say("Potential egg production"),
         "clutch_fullness": say("Clutch fullness"),
         "centre_of_gravity": say("Centre of gravity"),
         "thermal_habitat": say("Thermal habitat"),

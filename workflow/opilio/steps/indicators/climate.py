@@ -6,7 +6,7 @@ from opilio.indicators.climate import exploitation_rates, nao_model, yearly_nao
 from opilio.indicators.findings import Findings, Reason, nothing
 from opilio.indicators.sampling import PLACE
 from opilio.io.write import read_own_table
-from opilio.steps.indicators.files import load_tables, no_rows, save_findings
+from opilio.steps.indicators.files import load_biomass, load_tables, no_rows, save_findings
 from opilio.steps.job import Job
 
 
@@ -35,7 +35,7 @@ def _findings(job: Job) -> Findings:
 def _surveyed_biomass(job: Job) -> pd.DataFrame:
     if not job.inputs("biomass"):
         return no_rows("biomass_t")
-    totals = read_own_table(job.input("biomass") / "tables/biomass.csv")
+    totals = load_biomass(job)
     totals = totals[(totals.category == job.settings["category"]) & (totals.unit == "t")]
     return totals[PLACE].assign(biomass_t=totals.estimate).dropna()
 

@@ -21,8 +21,10 @@ def run(job: Job) -> None:
         + composition.old_shell(survey, crabs, old.shell_conditions, old.size_classes_mm)
         + composition.old_shell_by_size(survey, crabs, old.shell_conditions, bin_mm, old.period_years)
         + composition.bitter_crab(survey, crabs)
-        + reproduction.mature_females(survey, crabs, **settings["fecundity"])
+        + reproduction.mature_females(survey, crabs)
         + reproduction.clutch_fullness(survey, crabs, settings["full_clutch_codes"])
         + Findings({"all_crab_biomass": survey.total(crabs, crabs.weight_g / _GRAMS_PER_TONNE)})
     )
+    if curve := settings["fecundity"]:
+        findings += reproduction.egg_production(survey, crabs, curve["coefficient"], curve["exponent"])
     save_findings(findings, job.output("folder"))

@@ -29,6 +29,11 @@ def load_densities(job: Job) -> pd.DataFrame:
     return _stacked(job, "densities")[["tow", "category", "density"]]
 
 
+def load_biomass(job: Job) -> pd.DataFrame:
+    """The total of a polygon without a tow is an extrapolation, not a survey."""
+    return read_own_table(job.input("biomass") / "tables/biomass.csv").query("tows > 0")
+
+
 def _stacked(job: Job, name: str) -> pd.DataFrame:
     return pd.concat(map(read_own_table, job.inputs(name)), ignore_index=True)
 

@@ -8,8 +8,8 @@ from opilio.errors import InputError
 from opilio.indicators.crab_series import crab_series
 from opilio.indicators.findings import Check, Findings
 from opilio.indicators.ordination import ordinate
-from opilio.io.write import read_own_table, write_table
-from opilio.steps.indicators.files import load_tables, note_tables
+from opilio.io.write import write_table
+from opilio.steps.indicators.files import load_biomass, load_tables, note_tables
 from opilio.steps.job import Job
 
 _QUALITY = ["file", "outcome", "reason", "rows", "lines"]
@@ -40,7 +40,7 @@ def _ordination(job: Job, tables: dict[str, pd.DataFrame]) -> Findings:
         series.append(own.pivot(index="year", columns="indicator", values="value"))
     if settings.crab_series and "area_occupied" in tables:
         if job.inputs("biomass"):
-            tables = tables | {"biomass": read_own_table(job.input("biomass") / "tables/biomass.csv")}
+            tables = tables | {"biomass": load_biomass(job)}
         series.append(crab_series(tables, job.settings["polygon"], job.settings["category"]))
     if not series:
         return Findings()

@@ -3,8 +3,7 @@
 from opilio.indicators.findings import Findings, Reason, nothing
 from opilio.indicators.mortality import total_mortality
 from opilio.indicators.sampling import PLACE
-from opilio.io.write import read_own_table
-from opilio.steps.indicators.files import load_densities, load_survey, save_findings
+from opilio.steps.indicators.files import load_biomass, load_densities, load_survey, save_findings
 from opilio.steps.job import Job
 
 
@@ -18,7 +17,7 @@ def _findings(job: Job) -> Findings:
     if not {new, old} <= set(densities.category):
         return nothing("total_mortality", Reason.NO_BIOMASS, detail=f"survey.categories needs {new} and {old}")
     if job.inputs("biomass"):
-        totals = read_own_table(job.input("biomass") / "tables/biomass.csv")
+        totals = load_biomass(job)
     else:
         catches = survey.tows.merge(densities, on="tow")
         amounts = catches.assign(amount=catches.density * catches.polygon.map(survey.areas_km2))
