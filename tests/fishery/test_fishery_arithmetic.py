@@ -9,6 +9,9 @@ from fishery_run import run_stage
 from opilio.errors import InputError
 from opilio.fishery.cells import Grid
 from opilio.fishery.delury import centred_mean
+from opilio.fishery.exploitation import conversion_factors
+from opilio.steps.fishery.present import compose
+from opilio.steps.job import Job
 
 NAN = np.nan
 
@@ -188,3 +191,28 @@ def test_the_gulfs_statistics_give_landings_effort_and_rates_by_zone(tmp_path, s
     assert gulf.loc[2010, columns].tolist() == pytest.approx([9549, 188446, 9549000 / 188446], rel=1e-3)
     assert np.isnan(gulf.effort_traps[1984])
     assert gulf.index.max() == 2014
+
+
+def test_a_spring_survey_is_converted_by_its_own_season_whatever_the_lag():
+    surveys = frame("year fishing_year division survey estimate", (1, 1, "a", "trawl", 10), (1, 2, "a", "trap", 10))
+    factors = conversion_factors(surveys, frame("year division smoothed", (1, "a", 20), (2, "a", 100)), 1)
+    assert factors.set_index("survey").conversion_factor.to_dict() == {"trawl": 0.5, "trap": 0.1}
+
+
+def test_a_year_without_any_row_of_bycatch_is_unrecorded_and_no_zero(tmp_path):
+    samples = SAMPLES.head(2).assign(date=["2020-05-01", "2021-05-01"])
+    bycatch = frame("sample species weight_kg", (1, "cod", 1))
+    tables = run_stage(tmp_path, {"at_sea": {"bycatch": "given"}}, logbooks=LOGBOOKS, samples=samples, bycatch=bycatch)
+    assert tables["bycatch"].year.tolist() == [2020]
+    assert tables["fishery_left_out"].query("reason == 'not_recorded'").year.tolist() == [2021]
+
+
+@pytest.mark.parametrize(("vessels", "shown"), [([*"abcdef"], ["01"]), ([*"aaaaaa"], []), (None, ["01", "02"])])
+def test_the_report_omits_an_area_that_fewer_than_five_named_vessels_fished(tmp_path, vessels, shown):
+    records = LOGBOOKS.iloc[[0] * 5 + [2]].assign(vessel=vessels, catch_kg=range(100, 700, 100))
+    tables = run_stage(tmp_path, {}, logbooks=records.dropna(axis=1))
+    section = compose(Job({"stage": [tmp_path / "stage"]}, {}, {"fishery": {}, "min_vessels": 5}))
+    areas = [area for table in section.tables for area in table.rows.get("Management area", [])]
+    assert areas == shown
+    assert ("fishery_weeks" in [chart.name for chart in section.charts]) == bool(shown)
+    assert tables["fishery_areas"].area.tolist() == ["01", "02"]

@@ -127,3 +127,4 @@
 "Each week's samples are weighted by the catch that the logbooks show for it.": "Les échantillons de chaque semaine sont pondérés par les prises inscrites aux journaux de bord pour cette semaine."
 "Samples are pooled as they are, which is biased if they do not follow the season's catch.": "Les échantillons sont regroupés tels quels, ce qui crée un biais s’ils ne suivent pas les prises de la saison."
 "It needs a logbooks section, or fishery.at_sea, fishery.statistics or fishery.landings.": "Il faut une section logbooks, ou bien fishery.at_sea, fishery.statistics ou fishery.landings."
+"Areas, weeks and periods that too few vessels fished are not shown here. The data tables hold them, and are as confidential as the logbooks.": "Les zones, semaines et périodes où trop peu de navires ont pêché ne sont pas présentées ici. Elles figurent dans les tableaux de données, qui sont aussi confidentiels que les journaux de bord."

@@ -27,8 +27,8 @@ def describe_samples(work: Workspace) -> None:
         with work.part("observed") as ledger:
             _add_observed(work, settings.at_sea, ledger)
     if work.can_run("bycatch", settings.at_sea and settings.at_sea.bycatch, "bycatch"):
-        for suffix, (landings, by) in _levels(work).items():
-            work.tables[f"bycatch{suffix}"] = scaled_bycatch(work.given["bycatch"], work.given["samples"], landings, by)
+        with work.part("bycatch") as ledger:
+            _add_bycatch(work, ledger)
     if work.can_run("discards", model := settings.standardised_discards, "samples") and model:
         with work.part("discards") as ledger:
             options = model.model_dump()
@@ -46,7 +46,7 @@ def _levels(work: Workspace) -> dict[str, tuple[pd.DataFrame, list[str]]]:
     stock = work.job.settings["stock"]
     if stock not in set(divisions.division):
         # For samples that name no division.
-        whole = divisions.groupby("year", as_index=False).landings_t.sum().assign(division=stock)
+        whole = divisions.groupby("year", as_index=False).landings_t.sum(min_count=1).assign(division=stock)
         divisions = pd.concat([divisions, whole])
     return {"": (divisions, DIVISION_YEAR), "_by_area": (areas, AREA_YEAR)}
 
@@ -70,6 +70,15 @@ def _add_observed(work: Workspace, at_sea: AtSea, ledger: Ledger) -> None:
         ledger.leave_out_years(fished[fished.samples.isna()], "no_samples")
     for division, share in observed.groupby("division").observed_share.max().dropna().items():
         ledger.at_most("observed_share", share, work.settings.max_logged_share, division)
+
+
+def _add_bycatch(work: Workspace, ledger: Ledger) -> None:
+    """A year without any row of bycatch is one in which it was not recorded."""
+    samples, bycatch = work.given["samples"], work.given["bycatch"]
+    recorded = samples.year.isin(samples.year[samples["sample"].isin(bycatch["sample"])])
+    ledger.leave_out_years(samples[~recorded], "not_recorded")
+    for suffix, (landings, by) in _levels(work).items():
+        work.tables[f"bycatch{suffix}"] = scaled_bycatch(bycatch, samples[recorded], landings, by)
 
 
 def _add_closures(work: Workspace, protocol: SoftShellProtocol, ledger: Ledger) -> None:

@@ -10,6 +10,7 @@ from opilio.figures import fishery_seasons as seasons
 from opilio.figures.canvas import Chart
 from opilio.figures.fishery_maps import Backdrop, catch_maps, closure_maps
 from opilio.figures.maps import Outlines
+from opilio.fishery.withheld import is_withheld
 from opilio.io.projection import parse_projection, project_km
 from opilio.io.write import read_own_table
 from opilio.language import say
@@ -27,7 +28,7 @@ def run(job: Job) -> None:
 def compose(job: Job) -> ReportSection:
     settings = FisherySettings.model_validate(job.settings["fishery"])
     every = {path.stem: read_own_table(path) for path in (job.input("stage") / "tables").glob("*.csv")}
-    tables = {name: table for name, table in every.items() if len(table)}
+    tables = {name: table for name, table in _screened(every).items() if len(table)}
     return ReportSection(
         say("Fishery"),
         list(wording.results(tables)),
@@ -38,6 +39,16 @@ def compose(job: Job) -> ReportSection:
     )
 
 
+def _screened(tables: Tables) -> Tables:
+    """Without the rows that too few vessels make up. An area's own statistics are not from the logbooks."""
+    screened = dict(tables)
+    levels = {"fishery_areas": "area", "fishery_weeks": "week", "fishery_periods": "period", "delury_periods": "period"}
+    for name in levels.keys() & tables.keys() if "fishery_withheld" in tables else ():
+        hidden = is_withheld(tables[name], tables["fishery_withheld"], levels[name])
+        screened[name] = tables[name][~hidden | (tables[name].get("source") == "statistics")]
+    return screened
+
+
 def _catches(tables: Tables, job: Job) -> Iterator[Chart]:
     if "fishery_divisions" in tables:
         yield yearly.catches(tables["fishery_divisions"], "division")
@@ -45,8 +56,8 @@ def _catches(tables: Tables, job: Job) -> Iterator[Chart]:
         yield yearly.catches(tables["fishery_areas"], "area")
     if "fishery_weeks" in tables:
         yield seasons.weeks(tables["fishery_weeks"])
-        if len(rated := tables["fishery_periods"].dropna(subset="cpue_kg_per_trap")):
-            yield seasons.season_cpue(rated)
+    if "fishery_periods" in tables and len(rated := tables["fishery_periods"].dropna(subset="cpue_kg_per_trap")):
+        yield seasons.season_cpue(rated)
     if "cpue_standardised" in tables:
         yield yearly.standardised_cpue(tables["cpue_standardised"])
     if "fishery_cells" in tables:
@@ -54,6 +65,7 @@ def _catches(tables: Tables, job: Job) -> Iterator[Chart]:
     index = tables.get("exploitation_index")
     if "delury_biomass" in tables:
         yield yearly.depletion_biomass(tables["delury_biomass"], index)
+    if {"delury_biomass", "delury_periods"} <= tables.keys():
         yield seasons.depletion_fits(tables["delury_periods"], tables["delury_biomass"])
     if index is not None and len(known := index.dropna(subset="estimate")):
         yield yearly.exploitation(known)

@@ -44,6 +44,11 @@ def method(tables: Tables, settings: FisherySettings) -> Iterator[str]:
         "Landings are those reported at the dock or in the yearly statistics, and otherwise the sum of the logbooks. "
         "Where effort is not reported, it is landings over the unstandardised catch rate (CPUE)."
     )
+    if "fishery_withheld" in tables:
+        yield say(
+            "Areas, weeks and periods that too few vessels fished are not shown here. The data tables hold them, and "
+            "are as confidential as the logbooks."
+        )
     if "cpue_standardised" in tables:
         yield say(
             "CPUE is standardised as in Baker et al. (2021): a linear mixed model of its square root on the {days}-day "
@@ -74,7 +79,9 @@ def method(tables: Tables, settings: FisherySettings) -> Iterator[str]:
         )
         yield (
             say("Each week's samples are weighted by the catch that the logbooks show for it.")
-            if settings.at_sea and settings.at_sea.weight_by_logbooks and "fishery_weeks" in tables
+            if settings.at_sea
+            and settings.at_sea.weight_by_logbooks
+            and tables.keys() & {"fishery_weeks", "fishery_withheld"}
             else say("Samples are pooled as they are, which is biased if they do not follow the season's catch.")
         )
     if "discards_standardised" in tables and (model := settings.standardised_discards):
@@ -136,6 +143,7 @@ def reasons() -> dict[str, str]:
         "no_conversion_factor": say("no depletion estimate to convert the survey with"),
         "no_landings": say("no landings to scale to"),
         "no_reported_landings": say("no reported landings, so those of the logbooks are used"),
+        "not_recorded": say("no records"),
         "nothing_kept": say("nothing was kept from the samples"),
         "no_usable_record": say("no usable record"),
         "too_few_years": say("too few years of data"),
