@@ -119,6 +119,6 @@ class Prior:
             values = (field.values @ u).reshape(-1, field.copies)
             parts = [w * matrix for w, matrix in zip(np.exp(field.exponents @ theta), field.matrices, strict=True)]
             pulls = np.array([part @ values for part in parts])
-            solved = spsolve(sum(parts[1:], parts[0]), np.hstack(pulls)).reshape(len(values), len(parts), -1)
+            solved = spsolve(sum(parts[1:], parts[0]), np.hstack(list(pulls))).reshape(len(values), len(parts), -1)
             total += field.exponents.T @ np.einsum("aic,ibc->ab", pulls, solved) @ field.exponents / 2
         return total

@@ -25,7 +25,7 @@ class Parameters(NamedTuple):
     log_theta_q: Any
 
 
-NAMES = Parameters._fields
+NAMES: tuple[str, ...] = Parameters._fields
 OF_FISHERY, OF_SURVEY = slice(0, 6), slice(6, 8)
 IS_MEAN = np.isin(NAMES, ["log_q1", "beta", "log_mu_F"])
 """The others describe variances and correlations."""

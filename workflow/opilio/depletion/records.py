@@ -58,7 +58,8 @@ class DepletionFit:
     """parameter, estimate, se, at_bound: the estimated ones. One at a bound has no standard error."""
     years: pd.DataFrame
     """year, has_fishery, has_survey, initial_t, initial_cv, initial_bias_corrected_t, post_season_t, post_season_cv,
-    harvest_rate, harvest_rate_cv, area_fished_m2, area_fished_cv, q_year_km2. Area fished is blank without a fishery."""
+    harvest_rate, harvest_rate_cv, area_fished_m2, area_fished_cv, q_year_km2. Area fished is blank in a year
+    without a fishery."""
     cells: pd.DataFrame
     """cell, relative_catchability (q_i), relative_catchability_cv, max_effort_pots."""
     densities: pd.DataFrame
