@@ -80,6 +80,7 @@ def test_a_faulty_gridded_row_is_named(tmp_path, table, row, message):
 def made_up_fit(data, initial_t=1000.0, last_year=2002):
     """The tables of a fit, so that the steps after it are tested without one."""
     years = pd.DataFrame({"year": range(2001, last_year + 1), "has_fishery": True, "initial_t": initial_t})
+    years["has_survey"] = years.year.isin(data.survey.year)
     cvs = dict.fromkeys(["initial_cv", "post_season_cv", "harvest_rate_cv", "area_fished_cv"], 0.1)
     densities = years[["year"]].merge(data.cells[["cell"]], how="cross")
     return DepletionFit(
@@ -93,6 +94,25 @@ def made_up_fit(data, initial_t=1000.0, last_year=2002):
         survey=data.survey.assign(fitted_kg=1.0, standardised_residual=0.0),
         checks=pd.DataFrame({"check": ["max_gradient"], "value": 0.0, "limit": 0.01, "passed": True}),
     )
+
+
+def test_the_map_and_the_tables_know_a_cell_by_the_users_name(tmp_path):
+    data = read_tables(tmp_path, cells="cell,area_km2,x_km,y_km\nB7,50,20,0\nA1,100,0,0\n")
+    save(vars(made_up_fit(data)), tmp_path / "fit")
+    run(gather, tmp_path, {"fit": "fit", "description": "about"}, {"folder": "stage"})
+    mapped = gpd.read_file(tmp_path / "stage/maps/depletion.gpkg")
+    assert mapped[["cell", "area_km2", "initial_kg_km2_2001"]].to_numpy().tolist() == [
+        ["A1", 100, 900],
+        ["B7", 50, 900],
+    ]
+
+
+def test_the_section_names_a_year_without_a_survey(tmp_path):
+    save(vars(made_up_fit(read_tables(tmp_path))), tmp_path / "fit")
+    inputs = {"fit": "fit", "description": "about"}
+    run(gather, tmp_path, inputs, {"folder": "stage"})
+    section = present.compose(Job({"stage": [tmp_path / "stage"]}, {}, SETTINGS))
+    assert section.left_out[-1].startswith("No survey tow in 2002:")
 
 
 @pytest.fixture(scope="module")
@@ -126,13 +146,30 @@ def test_raw_records_become_cell_weeks_and_densities_become_standard_tows(from_r
     assert account.query("outcome != 'used'").to_numpy().tolist() == [[2002, "outside the grid", 1]]
 
 
-def test_nothing_published_shows_the_fishing_of_four_vessels(from_raw):
+def test_no_row_or_map_shows_a_cell_or_area_fished_by_four_vessels(from_raw):
     private = ["mean_catch_t", "mean_pots", "relative_catchability", "max_effort_pots"]
     stage = from_raw / "stage"
     for cells in pd.read_csv(stage / "tables/depletion_cells.csv"), gpd.read_file(stage / "maps/depletion.gpkg"):
         assert cells[private].dropna(how="all").to_numpy().tolist() == [[0.5, 10, 1, 9]]
     assert "post_season_kg_km2" not in pd.read_csv(stage / "tables/depletion_density.csv")
     assert set(pd.read_csv(stage / "tables/depletion_leslie_delury.csv").area) == {"whole grid", "west"}
+
+
+def test_the_kriged_series_are_those_of_the_grids_polygon_and_the_models_years(from_raw):
+    totals = pd.DataFrame(
+        {"year": year, "polygon": polygon, "category": category, "unit": "t", "estimate": tonnes * share}
+        for year in (2001, 2002)
+        for polygon, share in (("sea", 1), ("bay", 0.1))
+        for category, tonnes in (("commercial", 10), ("residual", 4))
+    )
+    (from_raw / "kriged/tables").mkdir(parents=True)
+    totals.assign(lower=1.0, upper=20.0).to_csv(from_raw / "kriged/tables/biomass.csv", index=False)
+    inputs = {"fit": "fit", "description": "about", "biomass": "kriged"}
+    run(gather, from_raw, inputs, {"folder": "beside"}, categories=["commercial", "residual"])
+    kriged = pd.read_csv(from_raw / "beside/tables/depletion_kriged.csv").set_index(["quantity", "year"])
+    january_t = 10 * np.exp(-18 * 0.4 / 52)
+    expected = {("initial_t", 2002): january_t, ("harvest_rate", 2002): 0.9 / january_t}
+    assert kriged.estimate.to_dict() == pytest.approx(expected | {("post_season_t", year): 4 for year in (2001, 2002)})
 
 
 def test_the_section_is_written_in_french_with_every_figure(from_raw):

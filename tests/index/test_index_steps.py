@@ -236,7 +236,7 @@ def test_the_documented_config_joins_the_sentinel_survey(gulf, tmp_path):
     assert sorted(vessels.index) == ["Jean-Mathieu", "sentinel"]
     assert tables["index_models"].equal_vessels[1] == "Marco-Michel = Jean-Mathieu"
     assert set(tables["index"].unit) == {"crabs/km2"}
-    # The sentinel file has seven rows with a weight and a count of 0 in these years; one is in no stratum.
+    # Seven rows of these years have a weight and a count of 0. Line 1852 lies in stratum 401, outside 415-439.
     assert tables["index_quality"].query("reason.str.contains('not counted', na=False)").rows.item() == 6
     crabs = sum(len(pd.read_parquet(path)) for path in inputs["crabs"])
     assert 0.9 * crabs < tables["index_residuals"].query("model == 'base' and survey == 'crab'")["count"].sum() <= crabs

@@ -43,7 +43,7 @@ def run(job: Job) -> None:
     if job.inputs("quality"):
         write_table(read_own_table(job.input("quality")), folder / "tables/logbook_quality.csv")
     if job.settings["projection"] and described["cells"].wkb.notna().all():
-        _write_map(job, cells, described["cells"].wkb, densities, folder / "maps/depletion.gpkg")
+        _write_map(job, tables["cells"], described["cells"].wkb, tables["density"], folder / "maps/depletion.gpkg")
     write_checks([fit.checks.assign(subject="base"), *_data_checks(job, fit, described)], "depletion", folder)
 
 

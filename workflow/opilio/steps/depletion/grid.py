@@ -14,8 +14,6 @@ from opilio.steps.depletion.preparing import allocated_records, hand_over
 from opilio.steps.job import Job
 from opilio.weeks import week_of_year
 
-# Far more than the model can fit: a side given in degrees or the like must not fill the memory first.
-
 
 def run(job: Job) -> None:
     min_vessels = job.settings["min_vessels"]

@@ -158,11 +158,15 @@ def _method(job: Job, tables: Tables) -> list[str]:
             "Survey error is Gaussian, as in the paper. With many empty tows this can bias biomass and makes its "
             "intervals too narrow; depletion.model.survey_error: tweedie allows for them."
         )
+    shared_mean = say(
+        "As in the paper, weekly fishing mortality has one mean for all years. Where the harvest rate has really "
+        "changed, this draws the estimated rates together, and biomass can lie well outside its interval."
+    )
     classical = say(
         "Leslie's and DeLury's regressions assume a closed stock, evenly fished with constant catchability. They "
         "estimate only the biomass on the fishing grounds when the season opens."
     )
-    return [structure, f"{timing} {error}", classical]
+    return [structure, f"{timing} {error}", shared_mean, classical]
 
 
 def _left_out(tables: Tables) -> Iterator[str]:
@@ -180,6 +184,8 @@ def _left_out(tables: Tables) -> Iterator[str]:
         yield say("The comparison with kriged biomass: the config has no biomass section.")
     if listed := ", ".join(map(str, years.year[~years.has_fishery])):
         yield say("No usable logbook record in {years}: the model takes the catch as zero.", years=listed)
+    if listed := ", ".join(map(str, years.year[~years.has_survey])):
+        yield say("No survey tow in {years}: the scale of biomass comes from the other years.", years=listed)
 
 
 def _yearly_table(years: pd.DataFrame) -> ShownTable:
