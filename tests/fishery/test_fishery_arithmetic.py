@@ -7,6 +7,7 @@ import xarray as xr
 from fishery_run import run_stage
 
 from opilio.errors import InputError
+from opilio.figures.fishery_seasons import weeks
 from opilio.fishery.cells import Grid
 from opilio.fishery.delury import centred_mean
 from opilio.fishery.exploitation import conversion_factors
@@ -216,3 +217,11 @@ def test_the_report_omits_an_area_that_fewer_than_five_named_vessels_fished(tmp_
     assert areas == shown
     assert ("fishery_weeks" in [chart.name for chart in section.charts]) == bool(shown)
     assert tables["fishery_areas"].area.tolist() == ["01", "02"]
+
+
+def test_the_weekly_catch_rate_drawn_leaves_out_a_catch_without_traps():
+    weekly = frame(
+        "year week landings_t effort_traps cpue_kg_per_trap", (2020, 15, 1, 100, 10), (2020, 15, 3, NAN, NAN)
+    )
+    panels = weeks(weekly).figure.axes[:3]
+    assert [panel.collections[0].get_array().item() for panel in panels] == [4, 100, 10]

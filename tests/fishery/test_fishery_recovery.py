@@ -74,6 +74,7 @@ def test_yearly_values(tables, simulated, table, rows, quantity):
 
 
 def test_bycatch_rates(tables, simulated):
+    assert set(tables["bycatch"].species) == set(simulated.tables["bycatch"].species)
     for species, rows in tables["bycatch"].groupby("species"):
         rate = known(simulated, f"bycatch_rate_{species}").value.item()
         assert rows.share_of_landings.mean() == pytest.approx(rate, abs=3 * rows.share_of_landings.sem())

@@ -25,8 +25,11 @@ def side_colour_bar(figure: Figure, colours: ScalarMappable, label: str, ticks: 
 
 
 def weeks(weekly: pd.DataFrame) -> Chart:
-    totals = weekly.groupby(["year", "week"])[["landings_t", "effort_traps"]].sum()
-    totals["cpue_kg_per_trap"] = 1000 * totals.landings_t / totals.effort_traps.where(totals.effort_traps > 0)
+    # An area's catch without its traps is landed, but is no part of the catch rate.
+    weekly = weekly.assign(rated_kg=weekly.cpue_kg_per_trap * weekly.effort_traps)
+    totals = weekly.groupby(["year", "week"])[["landings_t", "effort_traps", "rated_kg"]].sum(min_count=1)
+    rated_traps = weekly[weekly.rated_kg.notna()].groupby(["year", "week"]).effort_traps.sum()
+    totals["cpue_kg_per_trap"] = totals.rated_kg / rated_traps
     figure, axes = panels(3, say("Week of the year"), say("Year"), (3.3, 3.0))
     for panel, (column, label) in zip(axes, catch_labels().items(), strict=True):
         figure.colorbar(_calendar(panel, totals[column], Normalize(0)), ax=panel)
