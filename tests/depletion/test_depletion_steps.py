@@ -9,7 +9,7 @@ import shapely
 from opilio.config.depletion import DepletionSettings
 from opilio.depletion.records import DepletionFit
 from opilio.errors import InputError
-from opilio.steps.depletion import gather, gather_sensitivity, grid, present, present_sensitivity, read_gridded
+from opilio.steps.depletion import gather, gather_sensitivity, grid, present, present_sensitivity, read_gridded, refit
 from opilio.steps.depletion.stored import load, load_data, save
 from opilio.steps.job import Job
 
@@ -178,6 +178,19 @@ def test_the_section_is_written_in_french_with_every_figure(from_raw):
     section = json.loads((from_raw / "section/.section.fr.json").read_text())
     assert "1\N{NO-BREAK SPACE}000 t" in section["results"][0]
     assert len(section["figures"]) == 10
+
+
+def test_a_retrospective_fit_sees_no_later_catch_or_tow_and_needs_three_years(tmp_path, monkeypatch):
+    years = range(2001, 2005)
+    logbook = "year,week,cell,catch_kg,pots\n" + "".join(f"{year},20,A1,300,10\n" for year in years)
+    survey = "year,cell,catch_kg\n" + "".join(f"{year},B7,1.5\n" for year in years)
+    save(vars(made_up_fit(read_tables(tmp_path, logbook=logbook, survey=survey))), tmp_path / "fit")
+    monkeypatch.setattr(refit, "fit_depletion", lambda data, *_, **__: made_up_fit(data))
+    for peel in (1, 2):
+        run(refit, tmp_path, {"data": "data", "base": "fit"}, {"fit": str(peel)}, peel=peel)
+    shorter = load(tmp_path / "1")
+    assert shorter["logbook"].year.tolist() == shorter["survey"].year.tolist() == [2001, 2002, 2003]
+    assert load(tmp_path / "2") == {"last_year": 2002, "refusal": "fewer than 3 years would be left"}
 
 
 def test_sensitivity_keeps_the_base_rows_and_names_a_fit_that_could_not_be_made(from_raw):
