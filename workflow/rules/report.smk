@@ -20,7 +20,7 @@ if CONFIG.biomass:
             RUN_STEP
 
 
-if CONFIG.advice and not workflow.is_rule("present_advice"):
+if CONFIG.advice and not CONFIG.advice.metrics:
 
     rule present_advice:
         """Draw the stock's status and the harvest rule, and write their section of the report."""

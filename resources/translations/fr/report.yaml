@@ -169,3 +169,4 @@
 "days": "jours"
 "standard deviations": "écarts-types"
 "label": "étiquette"
+"{event}: probability": "{event} : probabilité"

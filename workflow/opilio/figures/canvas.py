@@ -4,6 +4,7 @@ import math
 import textwrap
 from dataclasses import dataclass
 from io import BytesIO
+from typing import Any
 
 from matplotlib import rc_context
 from matplotlib.artist import Artist
@@ -26,6 +27,7 @@ STYLE: dict[RcKeyType, object] = {
     "axes.titley": 1.0,
     "axes.formatter.useoffset": False,
     "legend.frameon": False,
+    "pdf.compression": 3,
 }
 
 
@@ -40,6 +42,8 @@ class Chart:
     diagnostic: bool = False
     year: int | None = None
     """Charts of one name and several years are one figure of the report, with a year picker."""
+    page_only: bool = False
+    """Not published as files, which halves its cost. For a year that another figure also shows."""
 
 
 def panels(count: int, x_label: str, y_label: str, size_in: tuple[float, float]) -> tuple[Figure, list[Axes]]:
@@ -70,20 +74,28 @@ def whole_years(panel: Axes) -> None:
 
 
 def to_png(chart: Chart, simulated: bool) -> bytes:
-    return _render(chart, simulated, "png", {"Software": None})
+    return _render(chart, simulated, "png", metadata={"Software": None}, pil_kwargs={"compress_level": 3})
 
 
 def to_pdf(chart: Chart, simulated: bool) -> bytes:
-    return _render(chart, simulated, "pdf", {"CreationDate": None})
+    return _render(chart, simulated, "pdf", metadata={"CreationDate": None})
 
 
-def _render(chart: Chart, simulated: bool, kind: str, metadata: dict[str, None]) -> bytes:
+def _render(chart: Chart, simulated: bool, kind: str, metadata: dict[str, None], **options: Any) -> bytes:
     title = say("{title} (SIMULATED DATA)", title=chart.title) if simulated else chart.title
     # Matplotlib's own wrapping would parse names as mathtext.
     lines = textwrap.fill(title, int(10 * chart.figure.get_figwidth()))
     image = BytesIO()
     write_local_numbers(chart.figure)
+    _fix_empty_labels(chart.figure)
     with rc_context(STYLE):
         chart.figure.suptitle(lines, y=1 - 0.12 / chart.figure.get_figheight(), fontsize=11, weight="bold")
-        chart.figure.savefig(image, format=kind, dpi=110, metadata={"Title": title, **metadata})
+        chart.figure.savefig(image, format=kind, dpi=110, metadata={"Title": title, **metadata}, **options)
     return image.getvalue()
+
+
+def _fix_empty_labels(figure: Figure) -> None:
+    """To place a label, even an empty one, Matplotlib measures every tick of its axis."""
+    for axis in (axis for panel in figure.axes for axis in (panel.xaxis, panel.yaxis)):
+        if not axis.get_label_text():
+            axis.set_label_coords(0, 0)

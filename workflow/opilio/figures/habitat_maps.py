@@ -5,7 +5,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
-import shapely
 import xarray as xr
 from matplotlib.colors import CenteredNorm, Normalize
 from matplotlib.figure import Figure
@@ -17,7 +16,6 @@ from opilio.figures.maps import Outlines
 from opilio.language import say
 from opilio.weeks import WEEKS_A_YEAR
 
-_DETAILS_AN_INCH = 100
 
 
 @dataclass(frozen=True)
@@ -86,16 +84,6 @@ def temperature_maps(atlas: Atlas) -> list[Chart]:
     return charts
 
 
-def _simplified(outlines: Outlines, detail_km: float) -> Outlines:
-    """Without the bends and islets that are too small to see, since every panel draws them again."""
-
-    def rings(detailed: list[np.ndarray]) -> list[np.ndarray]:
-        lines = [shapely.LineString(ring) for ring in detailed if np.ptp(ring, axis=0).max() > 2 * detail_km]
-        return [shapely.get_coordinates(line.simplify(detail_km, preserve_topology=False)) for line in lines]
-
-    return Outlines(rings(outlines.coast), rings(outlines.polygon))
-
-
 def _mosaic(
     layers: Mapping[str, xr.DataArray], outlines: Outlines, label: str, colours: str, scale: Normalize
 ) -> Figure:
@@ -109,7 +97,6 @@ def _mosaic(
     width_in, height_in = columns * panel_in + 2.2, rows * (panel_in * shape + 0.25) + 1.3
     figure = Figure(figsize=(width_in, height_in))
     figure.subplots_adjust(0.9 / width_in, 0.6 / height_in, 1 - 1.3 / width_in, 1 - 0.8 / height_in, 0.05, 0.16)
-    outlines = _simplified(outlines, (extent[1] - extent[0]) / (panel_in * _DETAILS_AN_INCH))
     for index, (title, layer) in enumerate(layers.items()):
         panel = figure.add_subplot(rows, columns, index + 1)
         image = panel.imshow(layer.to_numpy(), colours, scale, origin="lower", extent=extent, interpolation="none")

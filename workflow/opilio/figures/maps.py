@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import shapely
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection, PathCollection
+from matplotlib.collections import PathCollection
 from matplotlib.colors import Normalize
 from matplotlib.image import AxesImage
 from matplotlib.path import Path
@@ -38,7 +38,7 @@ class Outlines:
 
     coast: list[np.ndarray]
     polygon: list[np.ndarray]
-    _land: dict[_Frame, Path] = field(default_factory=dict, repr=False, compare=False)
+    _drawn: dict[tuple[_Frame, int], list[Path]] = field(default_factory=dict, repr=False, compare=False)
 
     @classmethod
     def from_table(cls, table: pd.DataFrame, polygon: str) -> "Outlines":
@@ -52,25 +52,25 @@ class Outlines:
         """Frame these positions, however far the coast runs."""
         margin_km = max(0.08 * np.ptp(x_km), 0.08 * np.ptp(y_km), 1.0)
         frame = x_km.min() - margin_km, y_km.min() - margin_km, x_km.max() + margin_km, y_km.max() + margin_km
-        if frame not in self._land:
-            self._land[frame] = _land_near(self.coast, frame)
-        land = PathCollection([self._land[frame]], facecolors="0.88", edgecolors="0.45", linewidths=0.4)
-        panel.add_collection(land, autolim=False)
-        panel.add_collection(LineCollection(self.polygon, colors="black", linewidths=0.6), autolim=False)
+        view = frame, round(panel.bbox.size.max())
+        if view not in self._drawn:
+            self._drawn[view] = [_visible(rings, *view) for rings in (self.coast, self.polygon)]
+        colours = {"facecolors": ["0.88", "none"], "edgecolors": ["0.45", "black"]}
+        panel.add_collection(PathCollection(self._drawn[view], linewidths=[0.4, 0.6], **colours), autolim=False)
         panel.set(xlim=frame[0::2], ylim=frame[1::2], aspect="equal")
 
 
-def _land_near(coast: list[np.ndarray], frame: _Frame) -> Path:
+def _visible(detailed: list[np.ndarray], frame: _Frame, pixels: int) -> Path:
     """One path, without the detail that would not show: a coast's many islets would be most of a map's cost."""
     west, south, east, north = frame
     span_km = max(east - west, north - south)
-    detail_km = span_km / 1000
+    detail_km = span_km / pixels / 2
     low, high = np.array([west, south]) - span_km / 2, np.array([east, north]) + span_km / 2
     rings = []
-    for ring in coast:
+    for ring in detailed:
         # Far points slide onto a box around the frame, where simplifying then drops them.
         near = ring.clip(low, high)
-        if np.ptp(near, axis=0).min() > 2 * detail_km:
+        if np.ptp(near, axis=0).max() > 3 * detail_km:
             line = shapely.simplify(shapely.linestrings(near), detail_km, preserve_topology=False)
             rings.append(shapely.get_coordinates(line))
     return Path.make_compound_path(*(Path(np.vstack([ring, ring[:1]]), closed=True) for ring in rings))
@@ -117,7 +117,7 @@ def each_year(surfaces: Mapping[int, Surface], outlines: Outlines, category: str
         for layer, image in images.items():
             image.set_data(getattr(surface, layer))
         title = say("Density and its error in {year}: {category}", year=year, category=category)
-        yield Chart("density_map", title, _caption(), figure, year=year)
+        yield Chart("density_map", title, _caption(), figure, year=year, page_only=year != max(surfaces))
 
 
 def _draw(panel: Axes, surface: Surface, layer: str, scale: Normalize, outlines: Outlines) -> AxesImage:

@@ -48,4 +48,8 @@ def directional_variograms(table: pd.DataFrame, category: str, unit: str) -> Cha
 
 def _yearly_panels(table: pd.DataFrame, unit: str) -> tuple[Figure, list[Axes]]:
     y_label = say("Semivariance (({unit}/km²)²)", unit=unit)
-    return panels(table.year.nunique(), say("Distance (km)"), y_label, _PANEL_IN)
+    figure, axes = panels(table.year.nunique(), say("Distance (km)"), y_label, _PANEL_IN)
+    figure.subplots_adjust(wspace=0.36)
+    for panel in axes:
+        panel.locator_params(nbins=3)
+    return figure, axes

@@ -3,13 +3,12 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 from pyproj import CRS
-
-from opilio.io.maps import _axis_m, _coordinate
 
 
 @dataclass(frozen=True)
@@ -39,3 +38,14 @@ def write_rasters(
     coordinates = {"x": _coordinate("x", x_m), "y": _coordinate("y", y_m)}
     path.parent.mkdir(parents=True, exist_ok=True)
     xr.Dataset(variables, coordinates, {"Conventions": "CF-1.8", **attributes}).to_netcdf(path, engine="netcdf4")
+
+
+def _axis_m(position_km: np.ndarray, spacing_km: float) -> tuple[np.ndarray, np.ndarray]:
+    """An evenly spaced axis, and each node's place on it."""
+    index = np.rint((position_km - position_km.min()) / spacing_km).astype(int)
+    return 1000 * (position_km.min() + spacing_km * np.arange(index.max() + 1)), index
+
+
+def _coordinate(name: str, position_m: np.ndarray) -> xr.Variable:
+    described: dict[str, Any] = {"standard_name": f"projection_{name}_coordinate", "units": "m", "axis": name.upper()}
+    return xr.Variable(name, position_m, described, encoding={"_FillValue": None})

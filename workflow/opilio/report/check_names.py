@@ -16,6 +16,8 @@ def check_label(name: str) -> str:
 
 def _survey() -> dict[str, str]:
     return {
+        "tows": say("Tows in the survey"),
+        "largest_tow_share": say("Share of the catch in the largest tow"),
         "variogram_lags": say("Lags in the variogram"),
         "cross_validation_bias": say("Cross-validation bias, in standard errors"),
         "cross_validation_error": say("Cross-validation error over the variance of the tows"),

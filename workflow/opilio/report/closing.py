@@ -7,6 +7,7 @@ from pathlib import PurePath
 import pandas as pd
 
 from opilio.audit.manifest import Provenance
+from opilio.audit.recompute import yearly_stages
 from opilio.config.assessment import STAGES, Config
 from opilio.language import retell, say
 from opilio.report.blocks import Block, Chapter, Command, Heading, Items, Paragraph, Table
@@ -90,9 +91,10 @@ def provenance(config: Config, made_from: Provenance, inputs: Mapping[str, str],
 
 def _audit(config: Config, last_year: int | None) -> Iterator[Block]:
     command = f"opilio audit . --year {last_year or say('YEAR')}"
-    if config.biomass or config.advice:
+    yearly = yearly_stages(config)
+    if yearly:
         yield Paragraph(say("To recompute a year from its raw files and compare, run this in the results folder:"))
         yield Command(command)
-    if set(config.stages) - {"biomass", "advice"}:
+    if set(config.stages) - set(yearly):
         yield Paragraph(say("To recompute every year and refit the models, run this in the results folder:"))
         yield Command(f"{command} --models")

@@ -41,7 +41,9 @@ def summary(config: Config, tables: Tables, checks: pd.DataFrame, sections: Mapp
 def _latest_advice(tables: Tables) -> pd.DataFrame:
     """Each stock's last row. A framework without quotas leaves their columns blank."""
     columns = ["stock", "fishing_year", "status", "biomass_t", "tac_t", "exploitation_rate", *_RISKS]
-    advice = tables.get("advice", pd.DataFrame()).reindex(columns=columns)
+    advice = tables.get("advice", pd.DataFrame()).reindex(columns=[*columns, "metrics_known", "metrics_beyond_limit"])
+    within = advice.status.isna() & (advice.metrics_known == 3) & (advice.metrics_beyond_limit == 0)
+    advice["verdict"] = advice.status.map(status_label).mask(within, say("Within all three limits"))
     return advice.sort_values("fishing_year", kind="stable").groupby("stock").tail(1).sort_index()
 
 
@@ -91,7 +93,7 @@ def _latest(label: str, series: pd.DataFrame, unit: str) -> Fact:
 
 def _status_and_quota(last: pd.Series) -> Iterator[Fact]:
     status = last.status if isinstance(last.status, str) else ""
-    yield Fact(say("Status for the {fishing_year} fishery", **last), status_label(status), tone=status)
+    yield Fact(say("Status for the {fishing_year} fishery", **last), last.verdict, tone=status)
     if pd.notna(last.tac_t):
         rate = say("{exploitation_rate:.1%} of {biomass_t:,.0f} t", **last)
         yield Fact(say("Quota for {fishing_year} by the harvest rule", **last), f"{number(last.tac_t)} t", [rate])
@@ -101,22 +103,23 @@ def _stocks(latest: pd.DataFrame) -> Table:
     headers = {
         "stock": say("Stock"),
         "fishing_year": say("Fishing year"),
-        "status": say("Status"),
+        "verdict": say("Status"),
         "biomass_t": say("Biomass (t)"),
         "tac_t": say("Rule's quota (t)"),
         **dict(zip(_RISKS, _risk_labels(), strict=True)),
     }
-    shown = latest[list(headers)].assign(status=latest.status.map(status_label)).dropna(axis=1, how="all")
+    shown = latest[list(headers)].dropna(axis=1, how="all")
     shown = shown.assign(**{risk: shown[risk].map(probability) for risk in _RISKS if risk in shown})
     return Table.of(say("The latest advice for each stock"), [headers[key] for key in shown], shown.to_numpy().tolist())
 
 
 def _risk_labels() -> list[str]:
-    return [
+    events = [
         say("Exploitation rate above Flim"),
         say("Residual biomass below Blim"),
         say("Commercial biomass below Busr"),
     ]
+    return [say("{event}: probability", event=event) for event in events]
 
 
 def _risks(last: pd.Series) -> Iterator[Block]:

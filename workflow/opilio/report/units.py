@@ -13,7 +13,7 @@ _MEASURES |= {"observed_se", "no_change", "stratified_mean", "biomass", "catch",
 
 
 def column_units(name: str, table: pd.DataFrame) -> dict[str, str]:
-    """Columns of text have none. Nor has a column that no rule knows; tests/report looks for those."""
+    """Columns of text have none. Nor has a column that no rule knows."""
     numeric = table.select_dtypes("number").columns
     units = {column: _unit(name, column, table) for column in numeric}
     return {column: unit for column, unit in units.items() if unit}

@@ -33,10 +33,11 @@ def present(job: Job, compose: Callable[[Job], ReportSection]) -> None:
 
 def _save(chart: Chart, folder: Path, simulated: bool) -> dict[str, Any]:
     figures = "figures" if spoken() == "en" else f"figures/{spoken()}"
-    stem = f"{figures}/{chart.name}" + ("" if chart.year is None else f"_{chart.year}")
+    stem = f"{figures}/{'.' * chart.page_only}{chart.name}" + ("" if chart.year is None else f"_{chart.year}")
     (folder / figures).mkdir(parents=True, exist_ok=True)
     (folder / f"{stem}.png").write_bytes(to_png(chart, simulated))
-    (folder / f"{stem}.pdf").write_bytes(to_pdf(chart, simulated))
+    if not chart.page_only:
+        (folder / f"{stem}.pdf").write_bytes(to_pdf(chart, simulated))
     described = {key: getattr(chart, key) for key in ("name", "title", "caption", "diagnostic")}
     return described | {"file": f"{stem}.png", "year": chart.year and int(chart.year)}
 

@@ -6,8 +6,7 @@ from collections import defaultdict
 import pandas as pd
 
 from opilio.errors import InputError
-from opilio.io.maps import _DENSITY_UNITS
-from opilio.io.rasters import Raster, write_rasters
+from opilio.io.maps import Layer, write_map
 from opilio.io.write import read_own_table, write_table
 from opilio.steps.job import Job
 
@@ -61,17 +60,13 @@ def _chosen(totals: pd.DataFrame, estimator: str) -> pd.DataFrame:
 def _write_map(job: Job, estimator: str, mapped: pd.DataFrame) -> None:
     year, settings, layers = int(mapped.year.iloc[0]), job.settings, {}
     for category, nodes in mapped.groupby("category", sort=False):
-        unit = settings["units"][category]
-        units, squared_units = _DENSITY_UNITS[unit]
-        layers[f"{category}_density"] = Raster(nodes.density.to_numpy(), f"{category}, {unit} per km2", units)
-        layers[f"{category}_variance"] = Raster(
-            nodes.variance.to_numpy(), f"{category}, variance of the local distribution of catches", squared_units
-        )
+        unit, variance_name = settings["units"][category], "variance of the local distribution of catches"
+        layers[category] = Layer(nodes.density.to_numpy(), nodes.variance.to_numpy(), unit, variance_name)
     source = "simulated survey" if settings["simulated"] else "survey"
     title = f"Density by ogive mapping, {source} of {year}"
     attributes: dict[str, str | int] = {"title": title, "source": source, "year": year, "estimator": estimator}
     path = job.output("folder") / f"maps/{estimator}_{year}.nc"
     grid = read_own_table(job.input("nodes"))
-    write_rasters(layers, grid, settings["spacing_km"], settings["projection"], attributes, path)
+    write_map(layers, grid, settings["spacing_km"], settings["projection"], attributes, path)
     if estimator == settings["mapped"]:
         shutil.copyfile(path, path.with_name(f"{year}.nc"))
