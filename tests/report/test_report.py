@@ -47,7 +47,12 @@ def test_the_slider_starts_at_the_row_nearest_the_rules_quota(pages):
 
 def test_the_page_ends_with_quality_what_was_left_out_and_the_audit_command(pages):
     text = text_of(pages["en"])
-    facts = ["tows.*.csv (tow) Left out valid is not 1 7", "It needs a logbooks", "No hindcast.", "audit . --year 2012"]
+    facts = [
+        "tows.*.csv (tow) Left out: valid is not 1 7",
+        "It needs a logbooks",
+        "No hindcast.",
+        "audit . --year 2012",
+    ]
     assert sorted(facts, key=text.index) == facts
     assert "valid ne vaut pas 1 7" in text_of(pages["fr"]) and "Il faut une section" in text_of(pages["fr"])
 

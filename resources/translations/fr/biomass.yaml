@@ -44,3 +44,4 @@
 "Partial sill": "Palier partiel"
 "Range (km)": "Portée (km)"
 "They reach {radius_km:g} km at most.": "Ceux-ci s'étendent sur {radius_km:g} km au plus."
+"The maps are Ogmap's. Their error is the spread of the catches expected at a place, not the uncertainty of their mean.": "Les cartes sont celles d'Ogmap. Leur erreur est la dispersion des prises attendues en un lieu, et non l'incertitude de leur moyenne."

@@ -17,7 +17,6 @@ from opilio.language import say
 from opilio.weeks import WEEKS_A_YEAR
 
 
-
 @dataclass(frozen=True)
 class Atlas:
     """The stage's map files by year."""

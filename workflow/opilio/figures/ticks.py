@@ -19,14 +19,14 @@ def write_local_numbers(figure: Figure) -> None:
         for axis in (panel.xaxis, panel.yaxis):
             for ticker in (axis.major, axis.minor):
                 if isinstance(ticker.formatter, ScalarFormatter | LogFormatter):
-                    ticker.formatter = _LocalNumbers(ticker.formatter)
+                    ticker.formatter = _LocalNumbers(ticker.formatter, max(abs(axis.get_view_interval())))
 
 
 class _LocalNumbers(Formatter):
     """Matplotlib still chooses which ticks have a label, and with how many decimals."""
 
-    def __init__(self, plain: Formatter) -> None:
-        self.plain = plain
+    def __init__(self, plain: Formatter, largest: float) -> None:
+        self.plain, self.largest = plain, largest
 
     def __call__(self, x: float, pos: int | None = None) -> str:
         return self.format_ticks([x])[0]
@@ -35,7 +35,7 @@ class _LocalNumbers(Formatter):
         labels = self.plain.format_ticks(list(values))
         if isinstance(self.plain, LogFormatter):
             labels = [label and _on_log_axis(value) for value, label in zip(values, labels, strict=True)]
-        elif not self.plain.get_offset() and max(map(abs, values), default=0) >= _GROUPED_FROM:
+        elif not self.plain.get_offset() and self.largest >= _GROUPED_FROM:
             labels = [label if "." in label else f"{round(x):,}" for x, label in zip(values, labels, strict=True)]
         return [local_digits(self.fix_minus(label)) for label in labels]
 

@@ -1,13 +1,12 @@
 """The last chapters: data quality, what was left out, and provenance."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import PurePath
 
 import pandas as pd
 
-from opilio.audit.manifest import Provenance
-from opilio.audit.recompute import yearly_stages
 from opilio.config.assessment import STAGES, Config
 from opilio.language import retell, say
 from opilio.report.blocks import Block, Chapter, Command, Heading, Items, Paragraph, Table
@@ -15,6 +14,19 @@ from opilio.report.stages import StoredSection
 from opilio.report.terms import stage_labels
 
 _YEAR_IN_A_NAME = re.compile(r"(?<!\d)(?:19|20)\d\d(?!\d)")
+
+
+@dataclass(frozen=True)
+class Origin:
+    """What the run was made from, and what an audit of it can recompute."""
+
+    version: str
+    code_sha256: str
+    settings_sha256: str
+    input_sha256: Mapping[str, str]
+    packages: Mapping[str, str]
+    yearly_stages: Sequence[str]
+    last_year: int | None
 
 
 def data_quality(accounts: Mapping[str, pd.DataFrame]) -> Chapter:
@@ -40,8 +52,10 @@ def _account(name: str, rows: pd.DataFrame) -> Table:
         source = f"{file} ({_retold(str(record))})" if record else file
         for outcome, label in outcomes.items():
             counts = of_file[of_file.outcome == outcome].groupby("reason").rows.sum()
-            cells += [[source, label, _retold(str(reason)), count] for reason, count in counts.items()]
-    headers = [say("File"), say("Outcome"), say("Reason"), say("Rows")]
+            for reason, count in counts.items():
+                explained = say("{outcome}: {reason}", outcome=label, reason=_retold(str(reason)))
+                cells.append([source, explained if reason else label, count])
+    headers = [say("File"), say("Outcome"), say("Rows")]
     return Table.of(say("What became of each row ({table})", table=name), headers, cells)
 
 
@@ -64,17 +78,20 @@ def left_out(config: Config, sections: Mapping[str, StoredSection]) -> Chapter:
     return Chapter("left-out", say("What was left out, and why"), blocks or [Paragraph(say("Nothing was left out."))])
 
 
-def provenance(config: Config, made_from: Provenance, inputs: Mapping[str, str], last_year: int | None) -> Chapter:
+def provenance(config: Config, origin: Origin) -> Chapter:
     blocks: list[Block] = [Paragraph(say("Data: {credit}", credit=config.credit))] if config.credit else []
-    blocks += _audit(config, last_year)
+    blocks += _audit(config, origin)
     facts = [
-        [say("Version of opilio"), made_from.code["version"]],
-        [say("SHA-256 of the code"), made_from.code["sha256"]],
-        [say("SHA-256 of the settings"), made_from.parts_sha256()["config"]],
+        [say("Version of opilio"), origin.version],
+        [say("SHA-256 of the code"), origin.code_sha256],
+        [say("SHA-256 of the settings"), origin.settings_sha256],
         [say("Seed"), str(config.seed)],
     ]
-    files = [[PurePath(name).name if PurePath(name).is_absolute() else name, sha256] for name, sha256 in inputs.items()]
-    packages = list(made_from.packages.items())
+    files = [
+        [PurePath(name).name if PurePath(name).is_absolute() else name, sha256]
+        for name, sha256 in origin.input_sha256.items()
+    ]
+    packages = list(origin.packages.items())
     blocks += [
         Table.of(say("What this report was made from"), [say("Item"), say("Value")], facts),
         Table.of(say("Input files"), [say("File"), "SHA-256"], sorted(files), folded=True),
@@ -89,12 +106,11 @@ def provenance(config: Config, made_from: Provenance, inputs: Mapping[str, str],
     return Chapter("provenance", say("Provenance"), blocks)
 
 
-def _audit(config: Config, last_year: int | None) -> Iterator[Block]:
-    command = f"opilio audit . --year {last_year or say('YEAR')}"
-    yearly = yearly_stages(config)
-    if yearly:
+def _audit(config: Config, origin: Origin) -> Iterator[Block]:
+    command = f"opilio audit . --year {origin.last_year or say('YEAR')}"
+    if origin.yearly_stages:
         yield Paragraph(say("To recompute a year from its raw files and compare, run this in the results folder:"))
         yield Command(command)
-    if set(config.stages) - set(yearly):
+    if set(config.stages) - set(origin.yearly_stages):
         yield Paragraph(say("To recompute every year and refit the models, run this in the results folder:"))
         yield Command(f"{command} --models")

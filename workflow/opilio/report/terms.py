@@ -10,7 +10,14 @@ def status_label(status: str) -> str:
 
 def unit_label(unit: str) -> str:
     """Symbols, and units that the user has named, are the same in every language."""
-    return say("crabs") if unit == "crabs" else unit
+    words = {
+        "crabs": say("crabs"),
+        "crabs/km2": say("crabs per km²"),
+        "crabs/tow": say("crabs per standard tow"),
+        "kg/trap": say("kg per trap haul"),
+        "km2": "km²",
+    }
+    return words.get(unit, unit)
 
 
 def stage_labels() -> dict[str, str]:

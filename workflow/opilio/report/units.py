@@ -57,7 +57,9 @@ def _of_one_table() -> list[tuple[str, str, str]]:
         ("production_projections", "level", say("a fraction for a rate, else see the column unit")),
         ("production_status", "F", say("per year")),
         ("production_models", ".*", say("no unit")),
-        ("nao_model", "se_autocorrelated", "t"),
+        ("nao_model", "estimate|se|lower|upper|se_autocorrelated", say("t for each unit of the term")),
+        ("all_crab_biomass", "per_km2", "t/km²"),
+        ("egg_production", "per_km2", say("eggs per km²")),
         ("species_richness", "species_per_tow", say("species per tow")),
     ]
 
@@ -72,7 +74,7 @@ def _main_quantities() -> list[tuple[str, str]]:
     return [
         (fractions, say("fraction")),
         (".*cross_validation", _density()),
-        ("all_crab_biomass|depletion_leslie_delury|nao_model.*", "t"),
+        ("all_crab_biomass|depletion_leslie_delury|nao_model_fit", "t"),
         ("area_occupied", "km²"),
         ("crab_temperature", "°C"),
         ("size_at_maturity", "mm"),
@@ -109,13 +111,13 @@ def _by_column_name() -> list[tuple[str, str]]:
         "nao.*|.*correlation.*|chance_limit|eigenvalue|inertia|loading|score|axis_.*|density_dependence|"
         "combined_biomass_index"
     )
-    labels = "lag|cell|node|period|instar|axis|rank|shell_condition|replicate|set|experiment"
+    labels = "level|lag|cell|node|period|instar|axis|rank|shell_condition|replicate|set|experiment"
     return [
         (ratios, say("ratio")),
         (".*cpue.*", say("kg per trap haul")),
         ("q_year_km2", say("km² per trap haul")),
         ("(.*_)?kg_km2", "kg/km²"),
-        ("per_km2", say("per km²")),
+        ("per_km2", say("crabs per km²")),
         ("crabs_per_trap", say("crabs per trap")),
         ("catchability_per_trap", say("per trap haul")),
         ("km_per_month", say("km per month")),
@@ -126,7 +128,7 @@ def _by_column_name() -> list[tuple[str, str]]:
         (".*_m2", "m²"),
         (".*_c", "°C"),
         ("longitude|latitude|west|east|south|north", say("degrees")),
-        ("(.*_)?year|lag_years|years_ahead", say("year")),
+        ("(.*_)?year|last_survey|lag_years|years_ahead", say("year")),
         ("(.*_)?week", say("week of the year")),
         ("median_fishing_day", say("day of the year")),
         ("(.*_)?days", say("days")),

@@ -13,6 +13,7 @@ from opilio.figures.estimators import all_estimators, estimator_label, estimator
 from opilio.io.write import read_own_table
 from opilio.language import say
 from opilio.report.section import ReportSection, ShownTable
+from opilio.report.terms import unit_label
 from opilio.steps.biomass.catches import Tables
 
 _TABLES = ["biomass_estimators", "ogmap_widths", "strap_strata", "strap_coverage", "trap_catch_rates", "trap_sizes"]
@@ -72,7 +73,7 @@ def _strap_results(tables: Tables, headline: pd.DataFrame, settings: BiomassSett
         polygon=last.polygon,
         whole_area=sampled.area_km2.sum(),
         whole=sampled.estimate.sum(),
-        unit=_unit(last.unit),
+        unit=unit_label(last.unit),
     )
 
 
@@ -153,10 +154,6 @@ def _trap_charts(tables: Tables, settings: BiomassSettings) -> Iterator[Chart]:
         yield estimators_traps.size_frequencies(latest, list(traps.shell_groups), traps.size_bin_mm)
 
 
-def _unit(unit: str) -> str:
-    return "t" if unit == "t" else say("crabs")
-
-
 def _latest(headline: pd.DataFrame) -> ShownTable:
     last = headline[headline.year == headline.year.max()]
     rows = {
@@ -172,7 +169,7 @@ def _latest(headline: pd.DataFrame) -> ShownTable:
         year=first.year,
         category=first.category,
         polygon=first.polygon,
-        unit=_unit(first.unit),
+        unit=unit_label(first.unit),
     )
     return ShownTable(caption, pd.DataFrame(rows))
 

@@ -89,6 +89,10 @@ def _method(stage: _Stage) -> Iterator[str]:
         estimator=estimator_label(stage.settings.chosen),
     )
     if not stage.settings.krige:
+        yield say(
+            "The maps are Ogmap's. Their error is the spread of the catches expected at a place, not the uncertainty "
+            "of their mean."
+        )
         return
     shapes = {"spherical": say("spherical"), "exponential": say("exponential")}
     yield say(

@@ -14,7 +14,7 @@ from opilio.io.write import read_own_table
 from opilio.language import say
 from opilio.production.assessment import Assessment
 from opilio.production.stock import Stock
-from opilio.report.posteriors import interval, shown
+from opilio.report.posteriors import interval
 from opilio.report.section import ReportSection, ShownTable
 from opilio.steps.job import Job
 from opilio.steps.presenting import present
@@ -93,16 +93,16 @@ def _estimates(tables: Tables, unit: str) -> Iterator[ShownTable]:
     stock, biomass = {"stock": say("Stock")}, say("Biomass ({unit})", unit=unit)
     risks = {"p_below_bmsy": say("Probability under BMSY"), "p_collapse": say("Probability of collapse")}
     headers = stock | {"year": say("Year"), "biomass": biomass, "F": "F", "p_above_fmsy": say("Probability over FMSY")}
-    yield shown(say("Status in the last year"), tables["status"], headers | risks)
+    yield ShownTable.of(say("Status in the last year"), tables["status"], headers | risks)
 
     headers = {"parameter": say("Parameter"), "median": say("Median"), "lower": say("Lower 95%")}
     headers = stock | headers | {"upper": say("Upper 95%")}
-    yield shown(say("Parameters and reference points"), _labelled(tables["parameters"], unit), headers)
+    yield ShownTable.of(say("Parameters and reference points"), _labelled(tables["parameters"], unit), headers)
 
     ends = tables["projections"].groupby(["stock", "scenario", "level"], sort=False).tail(1)
     ends = ends.assign(scenario=[production.scenario_label(row.scenario, row.level, unit) for row in ends.itertuples()])
     headers = stock | {"scenario": say("Scenario"), "year": say("Year"), "median": biomass}
-    yield shown(say("The last year of each projection"), ends, headers | risks)
+    yield ShownTable.of(say("The last year of each projection"), ends, headers | risks)
 
 
 def _alternatives(tables: Tables, unit: str) -> Iterator[ShownTable]:
@@ -115,7 +115,7 @@ def _alternatives(tables: Tables, unit: str) -> Iterator[ShownTable]:
         }
         caption = say("The mean relative amount by which earlier last-year estimates exceed the present ones")
         headers = stock | {"quantity": say("Series"), "rho": say("Mohn's ρ")}
-        yield shown(caption, tables["mohn"].replace({"quantity": names}), headers, diagnostic=True)
+        yield ShownTable.of(caption, tables["mohn"].replace({"quantity": names}), headers, diagnostic=True)
     if "models" in tables:
         shared = [
             ", ".join(parameter_label(name, unit) for name in model.split()[1:]) or say("None shared")
@@ -124,11 +124,11 @@ def _alternatives(tables: Tables, unit: str) -> Iterator[ShownTable]:
         caption = say("Models with parameters shared between stocks, by leave-one-out log density; higher is better")
         headers = {"model": say("Shared parameters"), "elpd_loo": say("Log density")}
         headers |= {"elpd_diff": say("Difference from the best"), "diff_se": say("Standard error")}
-        yield shown(caption, tables["models"].assign(model=shared), headers)
+        yield ShownTable.of(caption, tables["models"].assign(model=shared), headers)
     if "maximum_likelihood" in tables:
         caption = say("Maximum-likelihood estimates with observation error only")
         headers = stock | {"parameter": say("Parameter"), "estimate": say("Estimate"), "se": say("Standard error")}
-        yield shown(caption, _labelled(tables["maximum_likelihood"], unit), headers)
+        yield ShownTable.of(caption, _labelled(tables["maximum_likelihood"], unit), headers)
 
 
 def _labelled(rows: pd.DataFrame, unit: str) -> pd.DataFrame:

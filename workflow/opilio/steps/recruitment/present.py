@@ -11,7 +11,7 @@ from opilio.io.fits import read_fit
 from opilio.io.write import read_own_table
 from opilio.language import say
 from opilio.recruitment.parameters import parameter_draws
-from opilio.report.posteriors import interval, shown
+from opilio.report.posteriors import interval
 from opilio.report.section import ReportSection, ShownTable
 from opilio.steps.job import Job
 from opilio.steps.presenting import present
@@ -104,11 +104,11 @@ def _tables(tables: Tables) -> Iterator[ShownTable]:
         "upper": say("Upper 95%"),
     }
     quota = {"quota_t": say("Quota (t)")}
-    yield shown(say("Forecast of recruitment (kt)"), tables["recruitment_forecast"], forecast)
-    yield shown(say("Forecast of commercial biomass (kt)"), tables["biomass_forecast"], forecast | quota)
+    yield ShownTable.of(say("Forecast of recruitment (kt)"), tables["recruitment_forecast"], forecast)
+    yield ShownTable.of(say("Forecast of commercial biomass (kt)"), tables["biomass_forecast"], forecast | quota)
     if "risk" in tables:
         headers = {"fishing_year": say("Fishing year")} | quota | figures.risk_labels()
-        yield shown(say("The quota carried into the next year, and its risks"), tables["risk_chosen"], headers)
+        yield ShownTable.of(say("The quota carried into the next year, and its risks"), tables["risk_chosen"], headers)
     if (skill := tables.get("recruitment_skill")) is not None:
         names = {"quantity": figures.quantity_labels(), "years_ahead": {"all": say("All years")}}
         headers = {
@@ -120,4 +120,4 @@ def _tables(tables: Tables) -> Iterator[ShownTable]:
             "coverage_95": say("Share within the 95% interval"),
         }
         caption = say("Hindcast error. With a MASE under 1, the model beat a forecast of no change.")
-        yield shown(caption, skill.replace(names), headers, diagnostic=True)
+        yield ShownTable.of(caption, skill.replace(names), headers, diagnostic=True)

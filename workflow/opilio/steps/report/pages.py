@@ -6,6 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from opilio.audit.manifest import Provenance
+from opilio.audit.recompute import yearly_stages
 from opilio.checksums import file_sha256
 from opilio.config.assessment import Config
 from opilio.io.write import read_own_table
@@ -24,7 +25,15 @@ def run(job: Job) -> None:
     files, checks = table_files(job.inputs("stages")), all_checks(job.inputs("stages"))
     tables = {name: read_own_table(files[name]) for name in TABLES if name in files}
     accounts = {path.name: read_own_table(path) for name, path in files.items() if name.endswith("quality")}
-    inputs = made_from.inputs | {path.name: file_sha256(path) for path in job.inputs("supplied")}
+    origin = closing.Origin(
+        version=made_from.code["version"],
+        code_sha256=made_from.code["sha256"],
+        settings_sha256=made_from.parts_sha256()["config"],
+        input_sha256=made_from.inputs | {path.name: file_sha256(path) for path in job.inputs("supplied")},
+        packages=made_from.packages,
+        yearly_stages=yearly_stages(config),
+        last_year=config.last_year or _last_year(files),
+    )
     job.output("folder").mkdir(parents=True, exist_ok=True)
     for language in LANGUAGES:
         with speaking(language):
@@ -38,7 +47,7 @@ def run(job: Job) -> None:
                 ),
                 closing.data_quality(accounts),
                 closing.left_out(config, sections),
-                closing.provenance(config, made_from, inputs, config.last_year or _last_year(files)),
+                closing.provenance(config, origin),
             ]
             page = render_page(config.name, chapters, simulated)
         (job.output("folder") / f"report.{language}.html").write_text(page, encoding="utf-8")
@@ -52,12 +61,13 @@ def _section(folder: Path) -> StoredSection:
 
 
 def _last_year(files: dict[str, Path]) -> int | None:
-    """For a config that sets no years: the last of the first table that has any."""
+    """For a config that sets no years: the last year of data in the first table that tells."""
     for path in files.values():
         table = read_own_table(path)
         if path.stem == "advice":
             table = pd.DataFrame({"year": table.fishing_year - 1})
-        forecasts = path.stem.endswith(("forecast", "projections", "stages")) or path.stem.startswith("risk")
-        if "year" in table and table.year.notna().any() and not forecasts:
+        elif path.stem.endswith("forecast"):
+            return int(table.year.min()) - 1
+        if "year" in table and table.year.notna().any() and not path.stem.endswith("projections"):
             return int(table.year.max())
     return None
