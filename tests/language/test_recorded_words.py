@@ -39,9 +39,8 @@ def reasons_in(tree):
     for node in ast.walk(tree):
         name = getattr(node.targets[0], "id", "") if isinstance(node, ast.Assign) else ""
         name = node.name if isinstance(node, ast.FunctionDef) else name
-        if name.endswith(("warnings", "repeats", "marks", "stray_values")) or called(node) == "account":
-            yield from keys_within(node)
-        elif isinstance(node, ast.FunctionDef) and "keep" in map(called, ast.walk(node)):
+        keeps_rows = isinstance(node, ast.FunctionDef) and "keep" in map(called, ast.walk(node))
+        if keeps_rows or name.endswith(("warnings", "repeats", "marks", "stray_values")) or called(node) == "account":
             yield from keys_within(node)
         elif name == "reasons" and isinstance(getattr(node, "value", None), ast.List):
             yield from (pair.elts[-1] for pair in node.value.elts if isinstance(pair, ast.Tuple))

@@ -14,7 +14,10 @@ if CONFIG.biomass:
             ENVS / "core.yaml"
         params:
             step(
-                "biomass.present", biomass=CONFIG.biomass, spacing_km=CONFIG.region.grid_spacing_km, simulated=SIMULATED
+                "biomass.present",
+                biomass=CONFIG.biomass,
+                spacing_km=CONFIG.region.grid_spacing_km,
+                simulated=SIMULATED,
             ),
         shell:
             RUN_STEP
