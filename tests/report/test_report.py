@@ -94,7 +94,7 @@ def test_production_alone_opens_with_its_biomass_and_offers_only_the_audit_of_mo
     page = write_pages(tmp_path, PRODUCTION, ["production"])["en"]
     assert "north (2021) 6 kt 95% interval 4.50 to 9.25 −25.0% from 2019 (8 kt)" in opening(page)
     assert re.findall(r"opilio audit[^<]*", page) == ["opilio audit . --year 2021 --models"]
-    assert not re.search("quota|simulated data\\.", opening(page), re.IGNORECASE)
+    assert not re.search("quota|simulated", text_of(page), re.IGNORECASE)
 
 
 def test_advice_from_a_series_claims_no_checks(tmp_path):

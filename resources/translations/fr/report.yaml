@@ -64,7 +64,7 @@
 "Failed checks: {failed:,} of {total:,}. They are listed below; look into them before using the results.": "Vérifications échouées : {failed:,} sur {total:,}. Elles sont énumérées ci-dessous; examinez-les avant d'utiliser les résultats."
 "No check failed, out of {total:,}.": "Aucune vérification n'a échoué, sur {total:,}."
 "No model checks were run.": "Aucune vérification de modèle n'a été faite."
-"Subject": "Objet"
+"Stage and subject": "Étape et objet"
 "Check": "Vérification"
 "Limit": "Limite"
 "Times made": "Nombre"
@@ -174,3 +174,4 @@
 "t for each unit of the term": "t par unité du terme"
 "eggs per km²": "œufs par km²"
 "{outcome}: {reason}": "{outcome} : {reason}"
+"Self-test": "Autovérification"

@@ -111,6 +111,7 @@ def precautionary_diagram(assessment: Assessment, unit: str) -> Chart:
         catch.plot([0, right], [0, right * rate / (1 - rate * stock.catch_before_survey)], **line)
     mortality.axhline(np.median(pooled(fit, "FMSY")), color=RED, ls=":", label=say("FMSY"))
     for panel, values in ((mortality, fishing["median"].to_numpy()), (catch, stock.landings)):
+        panel.locator_params("x", nbins=5)
         for start, end, colour in ((0, capacity / 4, RED), (capacity / 4, capacity / 2, ORANGE)):
             panel.axvspan(start, end, color=colour, alpha=0.3 if colour == RED else 0.14, linewidth=0)
         for share, label in ((0.25, say("BMSY") + "/2"), (0.5, say("BMSY")), (1, "K")):

@@ -27,8 +27,7 @@ def verdict(checks: pd.DataFrame) -> Paragraph:
 def failed_checks(checks: pd.DataFrame) -> Iterator[Block]:
     rows = [
         [
-            stage_labels()[row.stage],
-            _subject(row.subject),
+            ", ".join(filter(None, [stage_labels()[row.stage], _subject(row.subject)])),
             f"{check_label(row.check)} ({row.check})",
             against_limit(row.value, row.limit),
             local_digits(f"{row.limit:g}") if round(row.limit, 6) == row.limit else number(row.limit),
@@ -36,8 +35,8 @@ def failed_checks(checks: pd.DataFrame) -> Iterator[Block]:
         for row in checks[~checks.passed].itertuples()
     ]
     if rows:
-        headers = [say("Stage"), say("Subject"), say("Check"), say("Value"), say("Limit")]
-        yield Table(say("Every failed check"), headers, rows, [False, False, False, True, True])
+        headers = [say("Stage and subject"), say("Check"), say("Value"), say("Limit")]
+        yield Table(say("Every failed check"), headers, rows, [False, False, True, True])
 
 
 def checks_made(checks: pd.DataFrame) -> Iterator[Block]:

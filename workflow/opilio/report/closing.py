@@ -49,7 +49,7 @@ def _account(name: str, rows: pd.DataFrame) -> Table:
     rows["file"] = by_year.where(rows.file.groupby(by_year).transform("nunique") > 1, rows.file)
     cells = []
     for (file, record), of_file in rows.groupby(["file", "record"], sort=False):
-        source = f"{file} ({_retold(str(record))})" if record else file
+        source = f"{file} ({_retold(str(record))})" if record else _retold(str(file))
         for outcome, label in outcomes.items():
             counts = of_file[of_file.outcome == outcome].groupby("reason").rows.sum()
             for reason, count in counts.items():

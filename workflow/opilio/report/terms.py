@@ -32,5 +32,5 @@ def stage_labels() -> dict[str, str]:
         "indicators": say("Indicators"),
         "fishery": say("Fishery"),
         "sensitivity": say("Sensitivity of the depletion model"),
-        "selftest": say("Self-test on simulated data"),
+        "selftest": say("Self-test"),
     }

@@ -1,4 +1,5 @@
 # The English of the quality tables. The first template that fits is used; {year} and {number} fit only digits.
+"the cleaned survey": "relevé nettoyé"
 "tow": "traits"
 "crab": "crabes"
 "trap set": "calées"
