@@ -16,6 +16,8 @@ from opilio.production.priors import Hyperprior, Uniform, default_priors
 from opilio.sampling.convergence import mixing
 
 HERE = Path(__file__).parent
+# Pooled, since a run that diverges is repeated, and that happens at some seeds only.
+SEEDS = range(1, 6)
 # The paper's index was not printed: its modelled biomass times its q stands in. K and b0 are its guesses.
 PAPER = pd.DataFrame(
     {"stock": ["N-ENS", "S-ENS", "4X"], "q": [1.25, 1.27, 0.84], "K": [5, 50, 1], "b0": [0.8, 0.6, 0.1]}
@@ -28,15 +30,15 @@ def stand_in_series() -> pd.DataFrame:
     return series.assign(index=series.q * series.modelled_biomass_kt, index_sd=np.nan)
 
 
-def compare(rows: pd.DataFrame, jags: pd.DataFrame, sampler: Sampler) -> None:
+def compare(rows: pd.DataFrame, jags: pd.DataFrame, settings: dict) -> None:
     guess = rows.iloc[0]
     stock = as_stock(guess.stock, rows)
     priors = default_priors(stock) | {"K": Hyperprior(guess.K), "b0": Uniform(0.5 * guess.b0, 1.5 * guess.b0)}
     start = time.perf_counter()
-    fit = fit_stock(stock, priors, sampler)
+    fits = [fit_stock(stock, priors, Sampler(seed, **settings)) for seed in SEEDS]
     seconds = time.perf_counter() - start
-    ours = {name: fit["posterior"][name].to_numpy() for name in ("r", "K", "q")}
-    ours["B_last"] = fit["posterior"]["biomass"].to_numpy()[..., -1]
+    ours = {name: np.concatenate([fit["posterior"][name] for fit in fits]) for name in ("r", "K", "q")}
+    ours["B_last"] = np.concatenate([fit["posterior"]["biomass"][..., -1] for fit in fits])
     theirs = {name: jags[name].to_numpy().reshape(jags.CHAIN.nunique(), -1) for name in ours}
     print(f"\nSchaefer {stock.name}: median ± Monte Carlo error")
     for name in ours:
@@ -50,7 +52,7 @@ def compare(rows: pd.DataFrame, jags: pd.DataFrame, sampler: Sampler) -> None:
         for draws, took in ((ours, seconds), (theirs, jags.seconds[0]))
     )
     print(f"  smallest ESS/s: opilio {our_rate:.0f}, JAGS {their_rate:.0f}, ratio {our_rate / their_rate:.1f}")
-    print(f"  divergences: {int(fit['sample_stats']['diverging'].sum())}")
+    print(f"  divergences: {sum(int(fit['sample_stats']['diverging'].sum()) for fit in fits)}")
 
 
 def main() -> None:
@@ -59,12 +61,12 @@ def main() -> None:
     start = time.perf_counter()
     compile_model(1, series.year.nunique())
     print(f"Schaefer: compiled once in {time.perf_counter() - start:.1f} s.")
-    print("opilio's seconds include tuning; those of JAGS leave out adaptation and burn-in.")
+    print("opilio's seconds include tuning and repeated runs; those of JAGS leave out adaptation and burn-in.")
     with tempfile.TemporaryDirectory() as folder:
         series.to_csv(Path(folder, "series.csv"), index=False)
         subprocess.run(["Rscript", HERE / "production.R", Path(folder, "series.csv"), folder], check=True)
         for name, rows in series.groupby("stock", sort=False):
-            compare(rows, pd.read_csv(Path(folder, f"{name}.csv")), Sampler(seed=1, **defaults))
+            compare(rows, pd.read_csv(Path(folder, f"{name}.csv")), defaults)
 
 
 if __name__ == "__main__":
