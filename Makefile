@@ -43,6 +43,7 @@ lint: setup
 
 bench: setup
 	for name in $(BENCHMARKS); do echo "== $$name" && $(BIN)/python benchmarks/$$name.py || exit 1; done
+	$(if $(filter depletion,$(BENCHMARKS)),$(BIN)/python benchmarks/depletion.py --growth)
 
 docs: setup
 	$(BIN)/python docs/write_config_reference.py > docs/config.md

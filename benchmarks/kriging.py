@@ -76,7 +76,8 @@ def growth() -> None:
         tracemalloc.stop()
         per_node_us = 1e6 * seconds / len(nodes)
         print(
-            f"{tow_count} simulated tows, {len(nodes)} nodes: {seconds:.2f} s, {per_node_us:.0f} µs a node, {peak_mb:.0f} MB"
+            f"{tow_count} simulated tows, {len(nodes)} nodes: "
+            f"{seconds:.2f} s, {per_node_us:.0f} µs a node, {peak_mb:.0f} MB"
         )
 
 

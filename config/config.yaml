@@ -67,6 +67,7 @@ index:  # crabs per km², allowing for the change of vessel
 habitat: {}  # presence and density by additive models; docs/habitat.md adds logbooks, other surveys and covariates
 
 indicators:  # sizes, maturity, mortality, clutches and temperatures need no setting
+  fecundity: {coefficient: 0.2, exponent: 3, made_up: true}  # made up for the demo
   species: {file: "species.{year}.csv", unrecorded_tows: empty}
   stomachs: {file: stomachs.csv}
   predation: {file: predators.csv, rate_columns: [allometric_per_year, statistical_per_year]}

@@ -4,6 +4,10 @@ credit: >-
   Survey data collected by Fisheries and Oceans Canada, and published in the R packages gulf.data and gulf.spatial by
   T. Surette and D. Ricard. Published series: Fisheries and Oceans Canada (Open Government Licence – Canada) and
   Wade, Moriyasu and Hébert 2014.
+credit_fr: >-
+  Données de relevé recueillies par Pêches et Océans Canada et publiées dans les modules R gulf.data et gulf.spatial de
+  T. Surette et D. Ricard. Séries publiées : Pêches et Océans Canada (Licence du gouvernement ouvert – Canada) et
+  Wade, Moriyasu et Hébert 2014.
 first_year: 1997  # 1995 and 1996 serve only in the variogram average
 last_year: 2014
 
@@ -36,6 +40,7 @@ survey:
   keep_tows:
     equals: {valid: 1}
     months: [7, 8, 9, 10]
+    prefiltered_header: set__trait  # the open-data portal lists valid tows only
   categories:  # Wade et al. 2014, Table 3
     commercial: {unit: t, sex: male, mature: true, min_width_mm: 95}
     recruitment: {unit: t, sex: male, mature: true, min_width_mm: 95, shell_conditions: [1, 2]}
@@ -61,7 +66,7 @@ region:
     use: [415, 416, 417, 418, 419, 420, 421, 422, 423, 424, 425, 426, 427, 428, 429, 431, 432, 433, 434, 435, 436, 437, 438, 439]
     area_column: area
   bathymetry: {file: kriging.depth.rda, value: depth, crs: "EPSG:4269"}
-  coastline: {file: gulf.coast.intermediate.csv, x: x, y: y, ring: pid}
+  coastline: {file: gulf.coast.intermediate.csv, x: x, y: y, ring: pid, order: pos}
 
 biomass:
   category: commercial
@@ -101,6 +106,7 @@ indicators:  # sizes, maturity, mortality, clutches and temperatures need no set
     file: scs.cat.{year}.csv
     columns: {number: number.caught, weight: weight.caught}
     names: {file: species.tab}
+  # Egg production needs your curve: fecundity: {coefficient: ..., exponent: ...}
   nao: {file: "resource:nao_monthly.csv"}
   ordination: {file: "resource:magdalen_shallows_indicators.csv"}  # joined with the crab series
 

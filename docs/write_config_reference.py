@@ -15,9 +15,9 @@ An unknown key is an error. `--config KEY=VALUE` overrides a key; for a nested o
 `--config 'biomass={kriging: {estimator: ok}}'`.
 
 Folders in a config file are relative to that file; on the command line, to the working folder.
-File names are relative to `data_dir`, `{year}` in one stands for the year, and `resource:FILE` names one of the
-[tables that come with opilio](../resources/README.md). `NAME` below is a name of your choice, and `[]` an item of a list.
-The files' formats are in [Input files](inputs.md).
+File names are relative to `data_dir`, `{year}` in one stands for the year, and `resource:FILE` names
+one of the [tables that come with opilio](../resources/README.md). `NAME` below is a name of your choice, and `[]` an
+item of a list. The files' formats are in [Input files](inputs.md).
 """
 SCHEMA = Config.model_json_schema()
 Schema = dict[str, Any]

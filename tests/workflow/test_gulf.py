@@ -4,6 +4,8 @@ import pandas as pd
 import pytest
 from commands import ROOT, succeed
 
+pytestmark = pytest.mark.slow
+
 TOWS = [259, 261, 277, 280, 292, 319, 317, 347, 355, 354, 355, 355, 355, 354, 353, 321, 352, 353]
 
 

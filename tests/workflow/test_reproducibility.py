@@ -17,6 +17,7 @@ from small_stock import correct_one_crab, tables_of, write_surveys
 
 from opilio.checksums import file_sha256, files_under
 
+NO_RESULT = {"check", "compare_years", "publish"}
 RUN = ["opilio", "run", "advice", "--cores", 2]
 
 
@@ -40,12 +41,12 @@ def planned(folder, *arguments, snakefile=ROOT / "Snakefile"):
     output = succeed(
         "snakemake", "advice", "-n", "-s", snakefile, "--configfile", "config.yaml", *arguments, cwd=folder
     )
-    return set(re.findall(r"log: logs/(\S+)\.log", output)) - {"check", "publish"}
+    return set(re.findall(r"log: logs/(\S+)\.log", output)) - NO_RESULT
 
 
 def computed(results):
     logs = {name.removesuffix(".log"): file.read_text() for name, file in files_under(results / "logs").items()}
-    return {name for name, text in logs.items() if "Taken from the cache" not in text} - {"check", "publish"}
+    return {name for name, text in logs.items() if "Taken from the cache" not in text} - NO_RESULT
 
 
 def test_touching_or_moving_files_reruns_nothing(moved):

@@ -57,6 +57,11 @@ def test_new_dates_on_a_half_updated_folder_do_not_keep_its_old_report(folder):
     assert not (old_work / "stages/report").exists()
 
 
+def test_a_config_saved_as_utf_16_gives_the_same_quota(folder):
+    (folder / "wide.yaml").write_text("# pêche\r\n" + (folder / "config.yaml").read_text(), encoding="utf-16")
+    assert "Quota 2021: 5 t" in succeed("opilio", "run", "advice", "--configfile", "wide.yaml", cwd=folder)
+
+
 def test_two_stocks_share_no_cache_entry(folder):
     succeed("opilio", "run", "advice", "--config", "name=south", cwd=folder)
     assert set(pd.read_csv(folder / "results/south/tables/advice.csv").stock) == {"south"}

@@ -16,8 +16,6 @@ from opilio.errors import InputError
 from opilio.jobs.run import WORK
 from opilio.project import PROJECT_ROOT
 
-_YEARLY_STAGES = {"biomass", "advice"}
-
 
 def plan(manifest: Manifest, data_dir: Path, scratch: Path, year: int | None) -> Assessment:
     """The assessment as recorded; for one year, only the stages that take each year by itself."""
@@ -34,7 +32,8 @@ def plan(manifest: Manifest, data_dir: Path, scratch: Path, year: int | None) ->
 
 
 def yearly_stages(config: Config) -> list[str]:
-    return [stage for stage in config.stages if set(config.stages_of([stage])) <= _YEARLY_STAGES]
+    yearly = {"biomass"} if config.advice and config.advice.metrics else {"biomass", "advice"}
+    return [stage for stage in config.stages if set(config.stages_of([stage])) <= yearly]
 
 
 def recompute(assessment: Assessment, stages: list[str]) -> dict[str, Path]:

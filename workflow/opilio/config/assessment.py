@@ -38,6 +38,8 @@ class Config(Section):
     """Names the stock and the results folder."""
     credit: str = ""
     """Whom to credit for the data, as the report prints it."""
+    credit_fr: str = ""
+    """The same for the French report; by default the English."""
     data_dir: Path | None = None
     """Where the input files are; by default beside the config. With it, nothing is downloaded or simulated."""
     results_dir: Path | None = None

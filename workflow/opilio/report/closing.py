@@ -8,7 +8,7 @@ from pathlib import PurePath
 import pandas as pd
 
 from opilio.config.assessment import STAGES, Config
-from opilio.language import retell, say
+from opilio.language import retell, say, spoken
 from opilio.report.blocks import Block, Chapter, Command, Heading, Items, Paragraph, Table
 from opilio.report.stages import StoredSection
 from opilio.report.terms import stage_labels
@@ -79,7 +79,8 @@ def left_out(config: Config, sections: Mapping[str, StoredSection]) -> Chapter:
 
 
 def provenance(config: Config, origin: Origin) -> Chapter:
-    blocks: list[Block] = [Paragraph(say("Data: {credit}", credit=config.credit))] if config.credit else []
+    credit = config.credit_fr if spoken() == "fr" and config.credit_fr else config.credit
+    blocks: list[Block] = [Paragraph(say("Data: {credit}", credit=credit))] if credit else []
     blocks += _audit(config, origin)
     facts = [
         [say("Version of opilio"), origin.version],

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from snakemake.cli import args_to_api, parse_args, parse_config
+from snakemake.common import configfile as snakemake_config
 
 from opilio.config.load import DEMO_CONFIG, Assessment, load_assessment
 from opilio.errors import InputError
@@ -46,6 +47,8 @@ def run_workflow(call: argparse.Namespace, passed_through: list[str]) -> int:
 
 
 def _snakemake(arguments: list[str]) -> bool:
+    # opilio reads the config itself, in any encoding. Snakemake would stop at one that is not UTF-8.
+    snakemake_config._load_configfile = lambda *_, **__: {}
     remarks = io.StringIO()
     try:
         with redirect_stderr(remarks):

@@ -20,7 +20,8 @@ def _compose(job: Job) -> ReportSection:
     short = summary[summary.coverage_95 < least_coverage(summary.replicates)]
     results = [
         say(
-            "The 95% interval of {quantity} ({stage}) held the truth in only {coverage:.0%} of {replicates} simulations.",
+            "The 95% interval of {quantity} ({stage}) held the truth in only {coverage:.0%} of {replicates} "
+            "simulations.",
             quantity=row.quantity,
             stage=row.stage,
             coverage=row.coverage_95,
@@ -30,7 +31,8 @@ def _compose(job: Job) -> ReportSection:
     ]
     method = say(
         "Data like this assessment's were simulated from the fitted models, and each was refitted. Bias is the sum of "
-        "the estimates over the sum of the true values, less one. Coverage is the share of intervals that hold the truth."
+        "the estimates over the sum of the true values, less one. Coverage is the share of intervals that hold the "
+        "truth."
     )
     return ReportSection(
         title=say("Self-test on simulated data"),
