@@ -148,7 +148,7 @@ def test_a_column_is_read_as_the_whole_file_writes_it(file, text, expected):
         ("year,catch\n2011,１７\n", "line 2.*is not a number"),
         ("", "is empty"),
         ("year,catch\n", "no rows"),
-        (gzip.compress(b"year,catch\n2011,5\n")[:-9], "cut off or damaged"),
+        (gzip.compress(b"year,catch\n2011,5\n", mtime=0)[:-9], "cut off or damaged"),
         ("year,catch\n2011,5\n".encode("utf-16")[:-1], "cut off or damaged"),
         (b"PK\x03\x04 half a workbook", "cut off, damaged"),
         (b"PAR1 half a table", "cut off, damaged"),
