@@ -40,8 +40,7 @@ def stratum_means(density: pd.Series, stratum: pd.Series) -> pd.DataFrame:
     means = density.groupby(stratum).agg(tows="size", mean="mean", variance="var")
     freedom = means.tows - 1
     borrowed = (means.variance * freedom).sum() / freedom.sum() if freedom.sum() else means["mean"].var()
-    freedom = freedom.where(freedom > 0, freedom.sum() or len(means) - 1)
-    return means.fillna({"variance": borrowed}).assign(freedom=freedom)
+    return means.fillna({"variance": borrowed})
 
 
 def stratified_total(means: pd.DataFrame, areas_km2: pd.Series) -> Total:
@@ -52,6 +51,12 @@ def stratified_total(means: pd.DataFrame, areas_km2: pd.Series) -> Total:
     se = float(np.sqrt(variances.sum()))
     if se == 0:
         return Total(estimate, 0.0, estimate, estimate)
-    freedom = 1 / ((variances / se**2) ** 2 / means.freedom.to_numpy()).sum()
-    margin = float(stdtrit(freedom, 0.975)) * se
+    margin = float(stdtrit(_freedom(variances, tows - 1), 0.975)) * se
     return Total(estimate, se, max(estimate - margin, 0.0), estimate + margin)
+
+
+def _freedom(variances: np.ndarray, own: np.ndarray) -> float:
+    """The strata that borrow share one variance, and add nothing to the degrees of freedom of those that lent it."""
+    pooled, lends = own.sum() or len(own) - 1, own > 0
+    shares = variances / variances.sum()
+    return float(min(pooled, 1 / ((shares[lends] ** 2 / own[lends]).sum() + shares[~lends].sum() ** 2 / pooled)))
