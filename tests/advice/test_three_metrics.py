@@ -149,6 +149,13 @@ def test_clutches_are_the_mean_of_two_surveys():
     assert [row.estimate, row.se, row.lower, row.p_beyond_limit] == pytest.approx(expected, rel=1e-4)
 
 
+def test_a_two_year_mean_on_a_reference_point_takes_the_better_zone():
+    series = divisions().query("year >= 2023")
+    series = series.assign(clutches=series.year.map({2023: 0.85, 2024: 0.95}))
+    rows = assessed(series, clutches={"upper_reference": 0.9})["advice_metrics"].query("metric == 'clutches'")
+    assert set(rows.zone) == {"healthy"}
+
+
 def test_row_order_changes_nothing(tables):
     shuffled = assessed(divisions().sample(frac=1, random_state=0), **UPPER)
     pd.testing.assert_frame_equal(shuffled["advice_projections"], tables["advice_projections"], check_exact=True)

@@ -80,7 +80,8 @@ def _two_year_mean(series: pd.DataFrame) -> pd.DataFrame:
     pairs = series.merge(series.assign(year=series.year + 1), on=["year", "division"], suffixes=("", "_before"))
     return pairs[["year", "division"]].assign(
         metric="clutches",
-        estimate=(pairs.clutches + pairs.clutches_before) / 2,
+        # Unrounded, the mean of 0.85 and 0.95 falls short of a reference point of 0.9.
+        estimate=((pairs.clutches + pairs.clutches_before) / 2).round(12),
         se=np.hypot(pairs.clutches_se, pairs.clutches_se_before) / 2,
         df=np.inf,
     )
