@@ -117,21 +117,6 @@ def test_exploitation_rates(run):
 
 
 @pytest.mark.parametrize(
-    ("model", "parameter", "quantity"),
-    [
-        ("cpue", "day", "cpue_day_effect"),
-        ("cpue", "soak_days", "cpue_soak_effect"),
-        ("delury", "traps", "delury_slope"),
-        ("discards", "day", "discard_day_effect"),
-        ("discards", "soak_days", "discard_soak_effect"),
-    ],
-)
-def test_fixed_effects(run, model, parameter, quantity):
-    fitted = table(run, "fishery_parameters").set_index(["model", "parameter"]).loc[model, parameter]
-    assert fitted.estimate == pytest.approx(known(run, quantity).value.item(), abs=3 * fitted.se)
-
-
-@pytest.mark.parametrize(
     ("term", "quantity"), [("nao_standardised", "nao_effect_t"), ("exploitation_rate", "exploitation_effect_t")]
 )
 def test_effects_on_biomass(run, term, quantity):

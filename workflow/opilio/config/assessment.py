@@ -47,8 +47,9 @@ class Config(Section):
     cache_dir: Path | None = None
     """For downloads and finished jobs; by default in the user's cache folder."""
     first_year: int | None = None
+    """The first year to assess. It also cuts the user's own tables."""
     last_year: int | None = None
-    """The years to assess. They also cut the user's own series."""
+    """The last year to assess, likewise."""
     seed: NonNegativeInt = 1
     """Seeds every simulation, bootstrap and sampler."""
     simulation: SimulationSettings | None = None

@@ -11,6 +11,7 @@ class Outlier(Section):
     model_config = ConfigDict(coerce_numbers_to_str=True)
 
     year: int
+    """Of the survey."""
     tow: str
     """As "YYYY-MM-DD/NUMBER", or the survey file's own label."""
     categories: Annotated[tuple[Name, ...], Field(min_length=1)] | None = None

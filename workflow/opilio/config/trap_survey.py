@@ -17,9 +17,13 @@ class TrapColumns(Section):
     set: Headers = ["set"]
     """In both files. It names one mesh at one station on one day, and is unique in its file."""
     date: Headers = ["date"]
+    """Of the set."""
     longitude: Headers = ["longitude"]
+    """Of the set."""
     latitude: Headers = ["latitude"]
+    """Of the set."""
     mesh: Headers = ["mesh"]
+    """Holds one of `mesh_codes`."""
     traps: Headers = ["traps"]
     """The number of traps whose crabs were measured."""
     core: Headers = ["core"]
@@ -27,30 +31,42 @@ class TrapColumns(Section):
     station: Headers = ["station"]
     """Read only for `core_rule`."""
     sex: Headers = ["sex"]
+    """Of the crab."""
     carapace_width: Headers = ["carapace_width_mm"]
+    """Of the crab."""
     shell_condition: Headers = ["shell_condition"]
+    """Of the crab."""
     chela_height: Headers = ["chela_height_mm"]
-    """Optional, as are the next three."""
+    """Optional."""
     abdomen_width: Headers = ["abdomen_width_mm"]
+    """Optional."""
     eggs: Headers = ["eggs_remaining"]
+    """Optional."""
     bitter_crab: Headers = ["bitter_crab"]
+    """Optional."""
 
 
 class MeshCodes(Section):
     large: Codes = ["large"]
+    """The code or codes of commercial mesh."""
     small: Codes = ["small"]
+    """The code or codes of small mesh."""
 
 
 class CoreRule(Section):
     """A core station was sampled in `years_sampled` of the `of_years` years that end with `as_of`."""
 
     as_of: int
+    """The last year of the period that decides."""
     years_sampled: PositiveInt = 7
+    """The fewest years in which a core station was sampled."""
     of_years: PositiveInt = 10
+    """The length of that period."""
 
 
 class TrapSurveySettings(Section):
     sets: DataFile
+    """The table of sets."""
     crabs: DataFile
     """One file each for all years, or one a year with {year}. Sex and shell codes are those of `survey`."""
     columns: TrapColumns = TrapColumns()

@@ -52,7 +52,7 @@ class Outlines:
         """Frame these positions, however far the coast runs."""
         margin_km = max(0.08 * np.ptp(x_km), 0.08 * np.ptp(y_km), 1.0)
         frame = x_km.min() - margin_km, y_km.min() - margin_km, x_km.max() + margin_km, y_km.max() + margin_km
-        view = frame, round(panel.bbox.size.max())
+        view = frame, round(max(panel.bbox.size))
         if view not in self._drawn:
             self._drawn[view] = [_visible(rings, *view) for rings in (self.coast, self.polygon)]
         colours = {"facecolors": ["0.88", "none"], "edgecolors": ["0.45", "black"]}

@@ -19,7 +19,7 @@ def write_local_numbers(figure: Figure) -> None:
         for axis in (panel.xaxis, panel.yaxis):
             for ticker in (axis.major, axis.minor):
                 if isinstance(ticker.formatter, ScalarFormatter | LogFormatter):
-                    ticker.formatter = _LocalNumbers(ticker.formatter, max(abs(axis.get_view_interval())))
+                    ticker.formatter = _LocalNumbers(ticker.formatter, max(map(abs, axis.get_view_interval())))
 
 
 class _LocalNumbers(Formatter):

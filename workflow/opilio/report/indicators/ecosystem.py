@@ -37,9 +37,8 @@ def species(shown: Shown) -> Part:
     richness = Lines("", shown.rows("species_richness"), "species_per_tow")
     yield from by_polygon(shown, "species_richness", say("Species richness"), say("Species per tow"), richness)
     if "species_ordination" in shown.tables:
-        figure = draw.species_map(
-            *(shown.tables[f"species_ordination{part}"] for part in ("", "_tows", "_axes")), label
-        )
+        species, tows, axes = (shown.tables[f"species_ordination{part}"] for part in ("", "_tows", "_axes"))
+        figure = draw.species_map(species, tows, axes, label)
         caption = say("Correspondence analysis of presence. Species that lie close together are caught together.")
         yield Chart("indicators_species_ordination", say("Ordination of other species"), caption, figure)
     if len(effects := shown.rows("species_crab_model")):
