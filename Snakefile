@@ -5,10 +5,10 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(workflow.basedir) / "workflow"))
 
-from opilio.jobs.run import WORK
+from opilio.jobs.run import PUBLISHED, WORK
 from opilio.jobs.step import RUN_STEP, step, uncached_step
 from opilio.terminal.summary import summarise
-from opilio.wiring import PUBLISHED, start
+from opilio.wiring import DOWNLOADS_VERIFIED, start
 
 WIRING = start(workflow)
 ASSESSMENT = WIRING.assessment

@@ -48,7 +48,7 @@ def rows(section: Schema, prefix: str, defaults: Schema, nested: bool = True) ->
         key, inner = prefix + name, dict(subsections(field, prefix + name))
         default = defaults.get(name, field.get("default"))
         meaning = " ".join(f"{field.get('description', '')} {choices(field)}".split()).replace("|", "\\|")
-        shown = "" if default is None or (inner and isinstance(default, dict)) else f"`{plain(default)}`"
+        shown = "" if default in (None, "") or (inner and isinstance(default, dict)) else f"`{plain(default)}`"
         required = name in section.get("required", []) and name not in defaults
         if not inner or meaning or shown or required:
             yield f"| `{key}` | {'required' if required else shown} | {meaning} |"

@@ -8,7 +8,7 @@ from opilio.jobs.code import imported_files
 from opilio.project import PACKAGE, PROJECT_ROOT
 
 RULES = "\n".join(file.read_text() for file in (PROJECT_ROOT / "workflow/rules").glob("*.smk"))
-STEPS = set(re.findall(r'ENVS / "(\w+)\.yaml"\s+params:\s+(?:uncached_)?step\(\s*"([\w.]+)"', RULES))
+STEPS = set(re.findall(r'ENVS / "(\w+)\.yaml"\s+(?:threads: .*\s+)?params:\s+(?:uncached_)?step\(\s*"([\w.]+)"', RULES))
 
 
 def parsed_imports(file):
@@ -40,7 +40,9 @@ def test_a_steps_key_and_environment_hold_all_that_it_imports(environment, step)
 
 
 def test_every_rule_that_runs_a_step_was_found():
-    assert len(re.findall(r'ENVS / "\w+\.yaml"\s+params:\s+(?:uncached_)?step\(', RULES)) == RULES.count("RUN_STEP")
+    assert len(
+        re.findall(r'ENVS / "\w+\.yaml"\s+(?:threads: .*\s+)?params:\s+(?:uncached_)?step\(', RULES)
+    ) == RULES.count("RUN_STEP")
 
 
 def test_an_entry_under_another_key_is_damaged(tmp_path):

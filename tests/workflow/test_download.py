@@ -38,6 +38,13 @@ def test_files_are_fetched_once_and_then_serve_offline(server, tmp_path):
     assert "Quota 2021: 5 t" in succeed("opilio", "run", "advice", "--config", "results_dir=second", cwd=tmp_path)
 
 
+def test_a_download_that_is_damaged_later_is_fetched_again_and_can_be_audited(server, tmp_path):
+    succeed("opilio", "run", "advice", cwd=tmp_path)
+    (tmp_path / "cache/downloads/served/series.csv").write_bytes(SERIES.replace(b"50", b"90"))
+    assert "Quota 2021: 5 t" in succeed("opilio", "run", "advice", cwd=tmp_path)
+    assert "reproduced" in succeed("opilio", "audit", "results/served", "--year", 2020, cwd=tmp_path)
+
+
 def test_a_file_with_another_checksum_is_not_kept(server, tmp_path):
     (tmp_path / "site/abc/s.csv").write_bytes(SERIES.replace(b"50", b"90"))
     status, output = call("opilio", "run", "advice", cwd=tmp_path)

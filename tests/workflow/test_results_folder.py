@@ -41,10 +41,11 @@ def test_a_changed_setting_changes_the_quota_and_marks_what_was_not_run_again(fo
 
 
 def test_a_flag_that_would_keep_a_stale_quota_is_refused(folder):
-    arguments = ["--config", "advice={flim: 0.2}", "--rerun-triggers", "mtime", "--forcerun", "publish"]
+    arguments = ["--config", "advice={flim: 0.2}", "--rerun-triggers", "mtime"]
     status, output = call("opilio", "run", "advice", *arguments, cwd=folder)
     assert status == 2
     assert "would keep results of advise" in output
+    assert call("opilio", "run", "--touch", cwd=folder)[0] == 2
 
 
 def test_new_dates_on_a_half_updated_folder_do_not_keep_its_old_report(folder):
@@ -60,6 +61,17 @@ def test_new_dates_on_a_half_updated_folder_do_not_keep_its_old_report(folder):
 def test_a_config_saved_as_utf_16_gives_the_same_quota(folder):
     (folder / "wide.yaml").write_text("# pêche\r\n" + (folder / "config.yaml").read_text(), encoding="utf-16")
     assert "Quota 2021: 5 t" in succeed("opilio", "run", "advice", "--configfile", "wide.yaml", cwd=folder)
+
+
+def test_an_edited_report_fails_the_audit_and_outlives_the_next_run(folder):
+    report = folder / "results/north/report.en.html"
+    report.write_text("Quota: 9 t")
+    status, output = call("opilio", "audit", "results/north", "--year", 2019, cwd=folder)
+    assert status == 1
+    assert "report.en.html is not as it was published" in output
+    succeed("opilio", "run", cwd=folder)
+    assert [file.read_text() for file in (folder / "results/north/edited").iterdir()] == ["Quota: 9 t"]
+    assert "<html" in report.read_text()
 
 
 def test_two_stocks_share_no_cache_entry(folder):

@@ -14,16 +14,17 @@ from typing import Any
 
 from opilio.audit.manifest import Manifest, Provenance
 from opilio.audit.provenance import provenance_of, source_checksums
+from opilio.checksums import file_sha256, value_sha256
 from opilio.config.load import Assessment, load_assessment
 from opilio.errors import InputError
 from opilio.jobs.planning import examine_jobs_behind_the_gate, refuse_stale_jobs
-from opilio.jobs.run import SCRATCH, WORK, Run, work_kept_its_dates
+from opilio.jobs.run import PUBLISHED, SCRATCH, WORK, Run, work_kept_its_dates
 from opilio.jobs.step import Step
 from opilio.jobs.warm import start_warm_process
 from opilio.project import PACKAGE
 from opilio.terminal.progress import show_progress
 
-PUBLISHED = WORK / "published"
+DOWNLOADS_VERIFIED = WORK / "downloads.verified"
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,10 @@ class Wiring:
     def provenance(self) -> Provenance:
         return provenance_of(self.assessment, self.source_sha256)
 
+    @property
+    def sources_sha256(self) -> str:
+        return value_sha256([self.provenance.config, self.provenance.inputs, self.provenance.code])
+
     @cached_property
     def run(self) -> Run:
         """For input functions and handlers only: Snakemake knows its targets once the Snakefile has been read."""
@@ -49,7 +54,7 @@ class Wiring:
         up_to_date = manifest.stages_made_from(self.provenance) if manifest and not forced else []
         stages = self.assessment.config.stages_of([*(dag.targets or ["all"]), *up_to_date])
         cache_dir = None if forced or "OPILIO_NO_CACHE" in os.environ else str(self.assessment.cache_dir)
-        return Run(uuid.uuid4().hex, str(self.started_in), stages, cache_dir)
+        return Run(uuid.uuid4().hex, str(self.started_in), stages, cache_dir, self.sources_sha256)
 
     def begin(self) -> None:
         with _exit_on_input_error():
@@ -90,15 +95,22 @@ def _start(workflow: Any) -> Wiring:
     assessment = replace(assessment, results_dir=Path())
     os.environ["PATH"] = os.pathsep.join([str(Path(sys.executable).parent), os.environ.get("PATH", "")])
     os.environ["OPILIO_LAUNCH"] = str(PACKAGE / "jobs" / "launch.py")
-    if workflow.is_main_process and not workflow.output_settings.dryrun:
+    leads = workflow.is_main_process and not workflow.output_settings.dryrun
+    if leads:
         _wait_for_other_runs()
+    wiring = Wiring(workflow, assessment, source_checksums(assessment), started_in)
+    if leads:
+        if {"--touch", "-t"} & set(sys.argv):
+            raise InputError("--touch would pass off old results as new. Run without it: the cache spares the work.")
         _discard_doubtful_work(assessment)
         manifest = Manifest.read(Path())
-        if manifest is None or manifest.altered_outputs(Path()):
+        if manifest is None or manifest.provenance != wiring.provenance or manifest.altered_outputs(Path()):
             PUBLISHED.unlink(missing_ok=True)
         if "OPILIO_SHOWS_PROGRESS" in os.environ:
             show_progress(workflow)
-    return Wiring(workflow, assessment, source_checksums(assessment), started_in)
+    elif not workflow.is_main_process and wiring.run.sources_sha256 != wiring.sources_sha256:
+        raise InputError("The config, an input or the code changed while this job was queued. Run again.")
+    return wiring
 
 
 def _enter(workflow: Any, results_dir: Path) -> None:
@@ -136,3 +148,6 @@ def _discard_doubtful_work(assessment: Assessment) -> None:
         shutil.rmtree(WORK, ignore_errors=True)
         for path in assessment.supplied_files() if assessment.simulates else []:
             path.unlink(missing_ok=True)
+    downloaded = [path for path in assessment.supplied_files() if path.exists()] if assessment.downloads else []
+    if any(file_sha256(path) != assessment.download_sha256[path.name] for path in downloaded):
+        DOWNLOADS_VERIFIED.unlink(missing_ok=True)

@@ -7,7 +7,7 @@ if ASSESSMENT.downloads:
         output:
             files=[update(path) for path in ASSESSMENT.supplied_files()],
             # Without this, files put there by hand would never be checked.
-            verified=touch(WORK / "downloads.verified"),
+            verified=touch(DOWNLOADS_VERIFIED),
         log:
             LOGS / "download.log",
         conda:

@@ -11,22 +11,33 @@ import yaml
 from opilio.audit.manifest import Manifest
 from opilio.config.assessment import STAGES, Config
 from opilio.config.load import Assessment, load_assessment
-from opilio.config.section import data_files
 from opilio.errors import InputError
 from opilio.jobs.run import WORK
 from opilio.project import PROJECT_ROOT
 
 
+def gather_inputs(manifest: Manifest, data_dir: Path, scratch: Path) -> Path:
+    """A data folder of links to the recorded inputs alone, so that no file that lies beside them joins in."""
+    names = [name for name in manifest.all_inputs if not (name.startswith("resource:") or Path(name).is_absolute())]
+    # Deep enough for names that climb out of the data folder.
+    gathered = scratch.joinpath(*["data"] * (1 + max((Path(name).parts.count("..") for name in names), default=0)))
+    gathered.mkdir(parents=True)
+    downloaded = bool(manifest.supplied_inputs and manifest.provenance.config["download"])
+    for name in names:
+        source, link = data_dir / name, gathered / name
+        if downloaded and name in manifest.provenance.inputs and not source.exists():
+            source = Path(manifest.config_dir) / name
+        link.parent.mkdir(parents=True, exist_ok=True)
+        if source.exists() and not link.exists():
+            link.symlink_to(source.resolve())
+    return gathered
+
+
 def plan(manifest: Manifest, data_dir: Path, scratch: Path, year: int | None) -> Assessment:
     """The assessment as recorded; for one year, only the stages that take each year by itself."""
     given = manifest.provenance.config | {"data_dir": str(data_dir), "results_dir": str(scratch / "results")}
-    config = _written(given, scratch).config
-    if config.download and data_dir == Path(manifest.data_dir):
-        # Beside downloads, the user's own files lie with the config.
-        own = [name for name in data_files(config) if name in manifest.provenance.inputs and ":" not in name]
-        given = _renamed(given, {name: str(Path(manifest.config_dir) / name) for name in own})
     if year is not None:
-        dropped = [*set(STAGES) - set(yearly_stages(config)), "logbooks"]
+        dropped = [*set(STAGES) - set(yearly_stages(_written(given, scratch).config)), "logbooks"]
         given |= {"first_year": year, "last_year": year} | dict.fromkeys(dropped)
     return _written(given, scratch)
 
@@ -55,11 +66,3 @@ class RecomputationFailed(InputError):
 def _written(given: dict[str, Any], scratch: Path) -> Assessment:
     (scratch / "config.yaml").write_text(yaml.safe_dump(given, sort_keys=False), encoding="utf-8")
     return load_assessment([scratch / "config.yaml"], {})
-
-
-def _renamed(value: Any, names: dict[str, str]) -> Any:
-    if isinstance(value, dict):
-        return {key: _renamed(member, names) for key, member in value.items()}
-    if isinstance(value, list):
-        return [_renamed(member, names) for member in value]
-    return names.get(value, value) if isinstance(value, str) else value

@@ -10,7 +10,7 @@ from opilio.audit.causes import changed_files, changed_values
 from opilio.audit.manifest import MANIFEST, Manifest
 from opilio.audit.monte_carlo import SAMPLED_STAGES, sampling_tolerance
 from opilio.audit.provenance import provenance_of
-from opilio.audit.recompute import RecomputationFailed, plan, recompute, yearly_stages
+from opilio.audit.recompute import RecomputationFailed, gather_inputs, plan, recompute, yearly_stages
 from opilio.audit.tables import RELATIVE_TOLERANCE, changes, read_cells
 from opilio.checksums import file_sha256, value_sha256
 from opilio.config.load import Assessment
@@ -27,6 +27,8 @@ class Audit:
     changed: dict[str, list[str]] = field(default_factory=dict)
     """Under Data, Settings, Code and Packages."""
     notes: list[str] = field(default_factory=list)
+    compared: set[str] = field(default_factory=set)
+    """The tables whose numbers were recomputed. Any other file has only its checksum to vouch for it."""
 
     @property
     def passed(self) -> bool:
@@ -47,19 +49,25 @@ def audit_year(results_dir: Path, year: int, data_dir: Path | None, models: bool
         raise InputError(f"{results_dir} has no {MANIFEST}. Give a results folder; `opilio run` writes one in it.")
     data_dir = (data_dir or results_dir / manifest.data_dir).resolve()
     if not data_dir.is_dir():
-        raise InputError(f"{data_dir}: no such folder. Say where the data is now with --data-dir.")
+        hint = " `opilio check` with the same config downloads it." if manifest.provenance.config["download"] else ""
+        raise InputError(f"{data_dir}: no such folder. Say where the data is now with --data-dir.{hint}")
     with TemporaryDirectory(prefix="opilio-audit-") as folder:
-        whole = plan(manifest, data_dir, Path(folder), None)
+        gathered = gather_inputs(manifest, data_dir, Path(folder))
+        whole = plan(manifest, gathered, Path(folder), None)
         stages = _audited_stages(whole, manifest, year, models)
-        assessment = whole if models else plan(manifest, data_dir, Path(folder), year)
+        assessment = whole if models else plan(manifest, gathered, Path(folder), year)
         simulated = " (simulated data)" if whole.config.simulation else ""
-        audit = Audit(f"Audit of {whole.config.name}{simulated}, {year}, in {results_dir}")
+        audit = Audit(f"Audit of {whole.config.name}{simulated}, {year}, in {results_dir}\nData from {data_dir}")
         if _verify_sources(audit, manifest, assessment):
             try:
                 _compare(audit, manifest, results_dir, recompute(assessment, stages), None if models else year)
             except RecomputationFailed as failure:
                 audit.differences += ["The recomputation failed:", *str(failure).splitlines()]
-    audit.notes += [f"{name} is not as it was published." for name in manifest.altered_outputs(results_dir)]
+    for name in manifest.altered_outputs(results_dir):
+        if not (results_dir / name).exists():
+            audit.notes.append(f"{name} is missing.")
+        else:
+            (audit.notes if name in audit.compared else audit.differences).append(f"{name} is not as it was published.")
     audit.notes += [f"{stage} is from an earlier run than the manifest's." for stage in manifest.outdated_stages]
     return audit
 
@@ -85,7 +93,7 @@ def _verify_sources(audit: Audit, manifest: Manifest, assessment: Assessment) ->
         years = range(first - length + 1, first)
         earlier = [assessment.file(name, year) for year in years for name in (survey.tows, survey.crabs)]
         paths += [path for path in earlier if assessment.name_of(path) in recorded]
-    names = {path: _recorded_name(path, assessment, manifest) for path in paths}
+    names = {path: assessment.name_of(path) for path in paths}
     present = {name: file_sha256(path) for path, name in names.items() if path.is_file()}
     data = changed_files({name: recorded[name] for name in names.values() if name in recorded}, present)
     now = provenance_of(assessment, {})
@@ -101,12 +109,6 @@ def _verify_sources(audit: Audit, manifest: Manifest, assessment: Assessment) ->
     if len(present) < len(set(names.values())):
         audit.differences.append("Nothing was recomputed, since an input is missing. See --data-dir.")
     return not audit.differences
-
-
-def _recorded_name(path: Path, assessment: Assessment, manifest: Manifest) -> str:
-    name = assessment.name_of(path)
-    beside_config = name not in manifest.all_inputs and path.is_relative_to(manifest.config_dir)
-    return path.relative_to(manifest.config_dir).as_posix() if beside_config else name
 
 
 def _compare(audit: Audit, manifest: Manifest, results_dir: Path, folders: dict[str, Path], year: int | None) -> None:
@@ -131,6 +133,7 @@ def _compare(audit: Audit, manifest: Manifest, results_dir: Path, folders: dict[
         audit.differences += [f"{name}, {change}" for change in found[:_CHANGES_SHOWN]]
         audit.differences += [f"{name}: and {len(found) - _CHANGES_SHOWN} more"] if found[_CHANGES_SHOWN:] else []
         rows += len(published)
+        audit.compared |= {name} if len(published) else set()
     within = f"{RELATIVE_TOLERANCE:g} relative"
     within += ", samplers to Monte Carlo error" if folders.keys() & SAMPLED_STAGES else ""
     audit.verified.append(f"Recomputed {', '.join(folders)} without the cache, and compared {rows} rows to {within}.")

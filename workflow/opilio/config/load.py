@@ -1,6 +1,7 @@
 """From a config file and command-line overrides to a checked config that knows where its files are."""
 
 import csv
+import glob
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -51,13 +52,16 @@ class Assessment:
         if name.startswith(_RESOURCE):
             return PROJECT_ROOT / "resources" / name.removeprefix(_RESOURCE)
         path = Path(name.replace("{year}", str(year))).expanduser()
-        own_file = self.downloads and path.name not in self._downloadable
+        own_file = self.downloads and path.name not in self.download_sha256
         return (self.config_dir if own_file else self.data_dir) / path
 
     def name_of(self, path: Path) -> str:
         """The name that `file` turns into this path."""
-        for folder, prefix in [(self.data_dir, ""), (PROJECT_ROOT / "resources", _RESOURCE), (self.config_dir, "")]:
-            if path.is_relative_to(folder) and self.file(name := prefix + path.relative_to(folder).as_posix()) == path:
+        for name in data_files(self.config):
+            if name.startswith(_RESOURCE) and path in self.files(name):
+                return _RESOURCE + path.relative_to(PROJECT_ROOT / "resources").as_posix()
+        for folder in (self.data_dir, self.config_dir):
+            if path.is_relative_to(folder) and self.file(name := path.relative_to(folder).as_posix()) == path:
                 return name
         return str(path)
 
@@ -80,27 +84,28 @@ class Assessment:
         return [earlier for earlier in self.survey_years if year - length < earlier <= year]
 
     @cached_property
-    def _downloadable(self) -> set[str]:
+    def download_sha256(self) -> dict[str, str]:
         assert self.config.download
         sources = self.setting_file(self.config.download.sources)
         try:
             rows = csv.DictReader(decode(sources.read_bytes(), sources.name).splitlines())
-            return {row["file"] for row in rows}
+            return {row["file"]: row["sha256"] for row in rows}
         except (OSError, KeyError):
-            raise InputError(f'{sources}: download.sources must be a CSV with a column "file".') from None
+            raise InputError(f'{sources}: download.sources needs the columns "file" and "sha256".') from None
 
     def _exists(self, path: Path) -> bool:
-        return (self.downloads and path.name in self._downloadable) or (not self.simulates and path.exists())
+        return (self.downloads and path.name in self.download_sha256) or (not self.simulates and path.exists())
 
     def files(self, name: str) -> list[Path]:
         """All the files behind a name: one a year for {year}, and every part of a shapefile."""
         if "{year}" in name:
             return [self.file(name, year) for year in self.config.years]
         path = self.file(name)
-        if path.suffix != ".shp":
+        if path.suffix.lower() != ".shp":
             return [path]
-        optional = [part for suffix in (".prj", ".cpg") if (part := path.with_suffix(suffix)).exists()]
-        return [path, path.with_suffix(".shx"), path.with_suffix(".dbf"), *optional]
+        beside = {part.suffix.lower(): part for part in path.parent.glob(f"{glob.escape(path.stem)}.???")}
+        needed = [beside.get(suffix, path.with_suffix(suffix)) for suffix in (".shx", ".dbf")]
+        return [path, *needed, *(beside[suffix] for suffix in (".prj", ".cpg") if suffix in beside)]
 
     def input_files(self) -> list[Path]:
         config, survey = self.config, self.config.survey

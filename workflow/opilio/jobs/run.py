@@ -11,6 +11,7 @@ _VARIABLE = "OPILIO_RUN"
 ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
 WORK = Path(".work")
 SCRATCH = WORK / "scratch"
+PUBLISHED = WORK / "published"
 JOBS = SCRATCH / "jobs"
 _LATEST_RUN = WORK / "latest_run"
 _MARK_DATE_S = 1_000_000_000
@@ -23,6 +24,8 @@ class Run:
     stages: list[str]
     cache_dir: str | None
     """None when nothing may come from the cache."""
+    sources_sha256: str
+    """Of the config, the inputs and the code, which a cluster's job reads again."""
 
     def announce(self) -> None:
         os.environ[_VARIABLE] = json.dumps(asdict(self))

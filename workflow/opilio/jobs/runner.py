@@ -16,7 +16,10 @@ from typing import Any
 from opilio.checksums import content_sha256, files_under, value_sha256
 from opilio.errors import InputError
 from opilio.jobs.cache import Cache, DamagedEntry
+from opilio.jobs.code import step_sha256
+from opilio.jobs.environment import environment_sha256
 from opilio.jobs.run import ONE_THREAD, SCRATCH, Run
+from opilio.project import PROJECT_ROOT
 from opilio.steps.job import Job
 
 _RSS_PER_MB = 2**20 if sys.platform == "darwin" else 2**10
@@ -57,6 +60,8 @@ def _run(described: dict[str, Any], input_paths: Iterable[str], threads: int) ->
         compute(described["outputs"])
         return
     contents = [(name, label, _unchanged_sha256(Path(path), sha256)) for name, label, sha256, path in inputs]
+    # The job's own packages, which need not be those of the process that planned it.
+    described["environment"] = environment_sha256(PROJECT_ROOT / "envs" / f"{described['conda']}.yaml")
     key = value_sha256(described | {"inputs": contents})
     cache = Cache(Path(run.cache_dir) / "jobs") if run.cache_dir else None
     SCRATCH.mkdir(parents=True, exist_ok=True)
@@ -72,6 +77,8 @@ def _run(described: dict[str, Any], input_paths: Iterable[str], threads: int) ->
                 compute(outputs)
             if missing := [path.name for _, path in outputs if not path.exists()]:
                 raise RuntimeError(f"it did not write {', '.join(missing)}")
+            if step_sha256(described["step"]) != described["code"]:
+                raise InputError("The code of opilio changed during the run. Run again.")
             if cache:
                 cache.store(key, made)
         if run.superseded:

@@ -37,6 +37,7 @@ class Step:
             "outputs": [[name, str(path)] for name, path in _named(self.rule.expand_output(given)[0])],
             "code": step_sha256(self.name),
             "environment": environment_sha256(conda_file),
+            "conda": conda_file.stem,
             "cached": self.cached,
             # JAX and PyTensor fix their compile folders, and start threads, when they are imported.
             "may_fork": conda_file.stem == "core",

@@ -42,12 +42,23 @@ def run(job: Job) -> None:
         manifest.write(copies / MANIFEST)
         if Run.announced().superseded:
             raise InputError("A later run has taken over this results folder.")
+        for name in earlier.altered_outputs(Path()) if earlier else []:
+            if Path(name).is_file() and (name in names or name not in outputs):
+                _set_aside(Path(name), job)
         for name in (earlier.outputs.keys() if earlier else set()) - outputs.keys():
             Path(name).unlink(missing_ok=True)
         for name in names:
             Path(name).parent.mkdir(parents=True, exist_ok=True)
             (copies / name).replace(name)
     job.output("published").touch()
+
+
+def _set_aside(edited: Path, job: Job) -> None:
+    """Someone's notes in a published file must outlive the next run."""
+    kept = Path("edited") / edited.with_stem(f"{edited.stem}.{file_sha256(edited)[:8]}")
+    kept.parent.mkdir(parents=True, exist_ok=True)
+    shutil.copyfile(edited, kept)
+    job.progress(f"{edited} had been edited. That version is kept as {kept}")
 
 
 def _join_checks(tables: list[Path], stages: list[str], joined: Path) -> None:

@@ -17,14 +17,17 @@ def run(job: Job) -> None:
     faults.stop()
 
 
-def _yearly(job: Job, name: str, columns: list[str]) -> pd.DataFrame:
+def _yearly(job: Job, name: str, columns: list[str], years_after: int = 0) -> pd.DataFrame:
     if not job.inputs(name):
         return pd.DataFrame(columns=["year", *columns])
-    return series.read_yearly(InYears.assessed(job.input(name), job.settings), columns).reset_index()
+    last_year = job.settings["last_year"] and job.settings["last_year"] + years_after
+    rows = InYears.assessed(job.input(name), job.settings | {"last_year": last_year})
+    return series.read_yearly(rows, columns).reset_index()
 
 
 def _write_landings(job: Job) -> None:
-    write_table(_yearly(job, "landings", series.LANDINGS), job.output("landings"))
+    """The last survey's advice is set against the next year's landings."""
+    write_table(_yearly(job, "landings", series.LANDINGS, years_after=1), job.output("landings"))
 
 
 def _write_series(job: Job) -> None:

@@ -14,6 +14,7 @@ from snakemake.common import configfile as snakemake_config
 
 from opilio.config.load import DEMO_CONFIG, Assessment, load_assessment
 from opilio.errors import InputError
+from opilio.jobs.run import PUBLISHED
 from opilio.project import PROJECT_ROOT
 from opilio.terminal.summary import summarise
 
@@ -42,7 +43,10 @@ def run_workflow(call: argparse.Namespace, passed_through: list[str]) -> int:
         os.environ["OPILIO_SHOWS_PROGRESS"] = "1"
     succeeded = _snakemake(command + passed_through)
     if succeeded and not is_question:
-        print("The inputs are readable." if targets == ["check"] else summarise(assessment, targets))
+        if targets == ["check"]:
+            print("The inputs are readable.")
+        elif (assessment.results_dir / PUBLISHED).exists():
+            print(summarise(assessment, targets))
     return 0 if succeeded else 1
 
 

@@ -118,7 +118,8 @@ def _method(settings: BiomassSettings) -> Iterator[str]:
         )
     if settings.chosen != "conditional_simulation":
         yield say(
-            "In a small zone, the 95% intervals of kriging and Ogmap can miss the truth more often than one time in "
+            "In a small zone or a sparse survey, the 95% intervals of kriging and Ogmap can miss the truth more "
+            "often than one time in "
             "twenty. The selftest target measures this for each polygon, and setting biomass.estimator to "
             "conditional_simulation gives intervals made for small zones."
         )
