@@ -8,7 +8,7 @@ from opilio.jobs.code import imported_files
 from opilio.project import PACKAGE, PROJECT_ROOT
 
 RULES = "\n".join(file.read_text() for file in (PROJECT_ROOT / "workflow/rules").glob("*.smk"))
-STEPS = set(re.findall(r'ENVS / "(\w+)\.yaml"\s+(?:threads: .*\s+)?params:\s+(?:uncached_)?step\(\s*"([\w.]+)"', RULES))
+USES = re.findall(r'ENVS / "(\w+)\.yaml"\s+(?:threads: .*\s+)?params:\s+(?:uncached_)?step\(\s*"([\w.]+)"', RULES)
 
 
 def parsed_imports(file):
@@ -24,7 +24,7 @@ def parsed_imports(file):
             yield from (alias.name for alias in node.names)
 
 
-@pytest.mark.parametrize(("environment", "step"), sorted(STEPS))
+@pytest.mark.parametrize(("environment", "step"), sorted(set(USES)))
 def test_a_steps_key_and_environment_hold_all_that_it_imports(environment, step):
     files = imported_files(f"opilio.steps.{step}")
     modules = {module for file in files for module in parsed_imports(file)}
