@@ -20,7 +20,7 @@ CUTOFF = 0.5
 
 def clean_survey(data_dir: Path, work: Path, years: range) -> None:
     """By the workflow's own rules."""
-    targets = [work / f"years/{year}/densities.csv" for year in years]
+    targets = [f".work/years/{year}/densities.csv" for year in years]
     settings = [f"data_dir={data_dir.resolve() / 'gulf'}", f"results_dir={work.parent}"]
     command = [sys.executable, "-m", "snakemake", *targets, "--cores", "2", "--quiet", "all"]
     subprocess.run([*command, "--configfile", "config/sgsl.yaml", "--config", *settings], cwd=PROJECT_ROOT, check=True)

@@ -18,7 +18,7 @@ from opilio.geostat.model import VariogramModel
 from opilio.geostat.neighbourhood import SectorSearch, Sites, find_neighbourhoods, leave_one_out
 
 MODEL = VariogramModel("spherical", nugget=1.32, partial_sill=1.25, range_km=24.7)
-REPEATS = 3
+REPEATS = 5
 
 
 def sites(table: pd.DataFrame) -> Sites:
@@ -83,7 +83,10 @@ def growth() -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--without-growth", action="store_true")
     parser.add_argument("--data-dir", type=Path, default=Path("../shared/data"))
+    call = parser.parse_args()
     with threadpool_limits(1):
-        beside_gstat(parser.parse_args().data_dir / "kriging-oracle")
-        growth()
+        beside_gstat(call.data_dir / "kriging-oracle")
+        if not call.without_growth:
+            growth()

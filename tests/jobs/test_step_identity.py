@@ -40,9 +40,7 @@ def test_a_steps_key_and_environment_hold_all_that_it_imports(environment, step)
 
 
 def test_every_rule_that_runs_a_step_was_found():
-    assert len(
-        re.findall(r'ENVS / "\w+\.yaml"\s+(?:threads: .*\s+)?params:\s+(?:uncached_)?step\(', RULES)
-    ) == RULES.count("RUN_STEP")
+    assert len(USES) == RULES.count("RUN_STEP")
 
 
 def test_an_entry_under_another_key_is_damaged(tmp_path):

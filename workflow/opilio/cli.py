@@ -1,6 +1,7 @@
 """The `opilio` command. Each subcommand imports what it needs, so that help comes at once."""
 
 import argparse
+import gc
 import shutil
 import sys
 from collections.abc import Sequence
@@ -18,6 +19,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     call, passed_through = parser.parse_known_args(arguments)
     try:
         if call.command in ("run", "check"):
+            # Collections during the imports would take a tenth of a run that has nothing to do.
+            gc.set_threshold(200_000)
             from opilio.terminal.run import run_workflow
 
             return run_workflow(call, passed_through)
