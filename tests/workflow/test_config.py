@@ -70,3 +70,10 @@ def test_the_average_takes_only_the_earlier_surveys_that_exist(tmp_path):
     given = {"data_dir": tmp_path, "first_year": 2022, "last_year": 2023}
     assessment = load_assessment([ROOT / "config/sgsl.yaml"], given)
     assert [assessment.variogram_window(year) for year in (2022, 2023)] == [[2020, 2022], [2022, 2023]]
+
+
+@pytest.mark.parametrize("name", ["config", "sgsl", "published"])
+def test_the_configs_of_version_0_1_still_load_with_their_stages(name):
+    assessment = load_assessment([ROOT / f"tests/workflow/released/0.1/examples/{name}.yaml"], {})
+    assessment.require_files()
+    assert assessment.config.stages == ["biomass", "advice"] * (name != "published") + ["recruitment", "production"]

@@ -1,0 +1,72 @@
+# The southern Gulf of St. Lawrence, from DFO's raw survey files. docs/config.md lists every key.
+name: sgsl
+credit: >-
+  Survey data collected by Fisheries and Oceans Canada, and published in the R packages gulf.data and gulf.spatial by
+  T. Surette and D. Ricard. Published series: Fisheries and Oceans Canada (Open Government Licence – Canada) and
+  Wade, Moriyasu and Hébert 2014.
+first_year: 1997  # 1995 and 1996 serve only in the variogram average
+last_year: 2014
+
+download:  # not used when data_dir is given
+  sources: resource:gulf_sources.csv
+
+survey:
+  tows: scs.set.{year}.csv
+  crabs: scs.bio.{year}.csv
+  columns:  # headers match whatever their case and punctuation; the first present is read
+    tows:
+      tow_number: [tow.number, set_number__numéro_trait]
+      tow_id: [tow.id, set__trait]
+      swept_area: [swept.area, swept_area__aire_balayée]
+      positions:  # a tow takes the mean of the first that it has in full
+        - {longitude: longitude, latitude: latitude}
+        - {longitude: [longitude.start, longitude.stop], latitude: [latitude.start, latitude.stop]}
+        - longitude: [longitude.start.logbook, longitude.end.logbook]
+          latitude: [latitude.start.logbook, latitude.end.logbook]
+        - longitude: [longitude.start.logbook, longitude.stop.logbook]
+          latitude: [latitude.start.logbook, latitude.stop.logbook]
+    crabs:
+      carapace_width: carapace.width
+      chela_height: chela.height
+      abdomen_width: abdomen.width
+      eggs: [eggs.remaining, egg.colour]
+  units: {swept_area: m2, length: mm, position: degrees_minutes, hemisphere: west}
+  keep_tows:
+    equals: {valid: 1}
+    months: [7, 8, 9, 10]
+  categories:  # Wade et al. 2014, Table 3
+    commercial: {unit: t, sex: male, mature: true, min_width_mm: 95}
+    recruitment: {unit: t, sex: male, mature: true, min_width_mm: 95, shell_conditions: [1, 2]}
+    residual: {unit: t, sex: male, mature: true, min_width_mm: 95, shell_conditions: [3, 4, 5]}
+    commercial_number: {unit: crabs, sex: male, mature: true, min_width_mm: 95}
+    mature_female: {unit: crabs, sex: female, mature: true}
+    # Table 3 prints no upper bound for R2, but Table 4 needs this one.
+    r2: {unit: crabs, sex: male, mature: false, min_width_mm: 83, below_width_mm: 98}
+    r3: {unit: crabs, sex: male, mature: false, min_width_mm: 69, below_width_mm: 83}
+    r4: {unit: crabs, sex: male, mature: false, min_width_mm: 56, below_width_mm: 69}
+
+region:
+  projection: EPSG:26920  # UTM 20N on NAD83
+  polygons:
+    file: scs.kriging.polygons.shp
+    crs: EPSG:4269
+    use: {gulf: 57840, zone12: 48028, zone19: 3833, zoneE: 2443, zoneF: 2438}  # the published areas, in km²
+  bathymetry: {file: kriging.depth.rda, value: depth, crs: "EPSG:4269"}
+  coastline: {file: gulf.coast.intermediate.csv, x: x, y: y, ring: pid}
+
+biomass:
+  category: commercial
+  polygon: gulf
+  published: resource:gulf_published.csv
+
+advice:
+  landings: resource:gulf_landings.csv
+  blim_t: 10000  # residual biomass
+  busr_t: 41400  # commercial biomass
+  flim: 0.346
+  harvest_rule: [[27075.6, 0.20], [35929, 0.29], [45496, 0.346], [103400, 0.45]]
+
+recruitment: {}  # forecast and quota risk, from the kriged stages
+
+production:  # the Schaefer model, on the kriged commercial biomass
+  catch_timing: before_survey
