@@ -25,9 +25,8 @@ def read(folder, tows=TOWS, crabs=CRABS, encoding="utf-8", **settings):
     survey = SurveySettings(
         tows="tows.csv",
         crabs="crabs.{year}.csv",
-        categories={"all": {"unit": "crabs"}},
         keep_tows={"equals": {"valid": 1}, "months": [7, 8]},
-        **settings,
+        **{"categories": {"all": {"unit": "crabs"}}} | settings,
     )
     tow_rows = read_tows(folder / "tows.csv", 2012, survey)
     return tow_rows, read_crabs(folder / "crabs.csv", tow_rows, 2012, survey)

@@ -72,3 +72,10 @@ def test_a_bad_tow_is_refused_by_place_and_cause(tmp_path, old, new, message):
 def test_a_bad_crab_file_is_refused_by_place_and_cause(tmp_path, old, new, message):
     with pytest.raises(InputError, match=message):
         read(tmp_path, crabs=CRABS.replace(old, new))
+
+
+def test_the_females_columns_are_needed_only_by_a_category_of_mature_females(tmp_path):
+    renamed = CRABS.replace("abdomen_width_mm", "a").replace("eggs_remaining", "b")
+    assert read(tmp_path, crabs=renamed)[1].carapace_width_mm.equals(read(tmp_path)[1].carapace_width_mm)
+    with pytest.raises(InputError, match='no column "abdomen_width_mm"'):
+        read(tmp_path, crabs=renamed, categories={"females": {"unit": "crabs", "sex": "female", "mature": True}})

@@ -1,11 +1,12 @@
 """One year's crabs."""
 
+import math
 from functools import partial
 
 import pandas as pd
 
 from opilio.config.section import Section
-from opilio.config.survey import SurveySettings
+from opilio.config.survey import CrabColumns, SurveySettings
 from opilio.io.misread import refuse_misread_crabs
 from opilio.io.optional import read_optional
 from opilio.io.table import Table, as_codes, reads_table
@@ -30,13 +31,20 @@ def read_crabs(table: Table, tows: pd.DataFrame | None, year: int, survey: Surve
     used = table.rows(of_used_tow)
 
     sex_column = table.column(*columns.sex)
+    classes_females = any(each.sex != "male" and each.mature is not None for each in survey.categories.values())
+
+    def is_read(field: str) -> bool:
+        """A survey of males need not have the females' columns, unless its config names them."""
+        headers = getattr(columns, field)
+        return classes_females or headers != getattr(CrabColumns(), field) or table.find(headers) is not None
+
     # Any row can carry an egg record in any of these columns, so a misnamed one must not pass unseen.
-    eggs = [used.text(table.column(header)).notna() for header in columns.eggs]
+    eggs = [used.text(table.column(header)).notna() for header in columns.eggs if is_read("eggs")]
     crabs = pd.DataFrame({"tow": keys}).assign(
         sex=used.codes(sex_column).map(meanings(survey.sex_codes)),
         carapace_width_mm=read_length_mm(used, columns.carapace_width, survey),
         chela_height_mm=read_length_mm(used, columns.chela_height, survey),
-        abdomen_width_mm=read_length_mm(used, columns.abdomen_width, survey),
+        abdomen_width_mm=read_length_mm(used, columns.abdomen_width, survey) if is_read("abdomen_width") else math.nan,
         shell_condition=known_code(used, table.column(*columns.shell_condition), survey.shell_codes),
         repeats_a_row=table.cells.duplicated() if table.find(columns.crab_number) else False,
         has_egg_record=keys.index.isin([line for record in eggs for line in record.index[record]]),
