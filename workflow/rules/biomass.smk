@@ -5,10 +5,6 @@ KRIGED_YEARS = CONFIG.years if BIOMASS.krige else []
 BESIDE_KRIGING = {name: getattr(BIOMASS, name) for name in ("ogmap", "strap", "conditional_simulation", "trap_survey")}
 
 
-def averaged_lags(wildcards):
-    return expand(rules.variogram.output.lags, year=ASSESSMENT.variogram_window(int(wildcards.year)))
-
-
 rule variogram:
     """Compute one year's empirical variograms."""
     input:

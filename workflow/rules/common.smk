@@ -42,3 +42,25 @@ def sections_shown(wildcards):
     if "report" not in WIRING.run.stages:
         return [presented(stage) for stage in stages_reported() if stage not in ("biomass", "advice")]
     return [*map(presented, stages_reported()), WORKBOOK, *([GEOPACKAGE] if CONFIG.region else [])]
+
+
+def averaged_lags(wildcards):
+    return expand(rules.variogram.output.lags, year=ASSESSMENT.variogram_window(int(wildcards.year)))
+
+
+def of_crab_survey(output):
+    return expand(output, year=CONFIG.years)
+
+
+def cleaned_survey(*names):
+    return {
+        name: expand(getattr(rules.clean.output, name), year=CONFIG.years) for name in ("tows", "tow_members", *names)
+    } | {"areas": rules.region.output.areas}
+
+
+def indicator_file(section, key="file"):
+    return data(section and getattr(section, key))
+
+
+def without_files(section):
+    return section and section.model_dump(exclude={"file", "biomass", "landings"})

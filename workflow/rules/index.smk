@@ -1,10 +1,6 @@
 INDEX = CONFIG.index
 
 
-def of_crab_survey(output):
-    return expand(output, year=CONFIG.years)
-
-
 rule read_index:
     """Place every survey's tows in strata, and give each its count and offset."""
     input:

@@ -6,20 +6,6 @@ INDICATOR_CATEGORY = INDICATORS.main_category(CONFIG)
 indicator_parts = []
 
 
-def cleaned_survey(*names):
-    return {
-        name: expand(getattr(rules.clean.output, name), year=CONFIG.years) for name in ("tows", "tow_members", *names)
-    } | {"areas": rules.region.output.areas}
-
-
-def indicator_file(section, key="file"):
-    return data(section and getattr(section, key))
-
-
-def without_files(section):
-    return section and section.model_dump(exclude={"file", "biomass", "landings"})
-
-
 rule read_indicator_tables:
     """Read the user's tables of stomachs, predators, tags, climate and yearly indicators."""
     input:
