@@ -65,14 +65,14 @@ def faults_of(step, *given, **changes):
 
 def test_every_fault_of_a_years_two_files_is_named(tmp_path, laid):
     tows = TOWS.replace("-63.5,47.5", "47.5,-63.5").replace("2500", "0") + "2012-08-02,1"
-    crabs = CRABS.replace("100,25", "1oo,25").replace("shell_condition", "shell").replace("abdomen_", "belly_")
+    crabs = CRABS.replace("100,25", "1oo,25").replace("shell_condition", "shell").replace("chela_", "claw_")
     faults = faults_of(clean_year, tmp_path, laid, tows, crabs)
     assert "tows.2012.csv, line 6: 2 cells under a header of 6" in faults
     assert 'tows.2012.csv, line 5, column "swept_area_m2": 0 is not above zero' in faults
     assert 'tows.2012.csv, line 2, columns "longitude" and "latitude"' in faults
     assert 'crabs.2012.csv, line 2, column "carapace_width_mm": 1oo' in faults
     assert 'no column "shell_condition"' in faults
-    assert 'no column "abdomen_width_mm"' in faults
+    assert 'no column "chela_height_mm"' in faults
     assert "broken" not in faults  # a crab of a tow that is left out
 
 
