@@ -1,0 +1,60 @@
+"""The Newfoundland template recovers the simulation's biology, fishery and ecosystem."""
+
+import pytest
+from known_values import DIVISIONS, as_log_survival, assert_within_three, known, on_log_scale, on_logit_scale, table
+
+pytestmark = pytest.mark.installed
+
+
+@pytest.mark.parametrize(
+    ("quantity", "name", "chosen", "column", "error"),
+    [
+        ("preseason_biomass_t", "delury_biomass", None, "estimate", on_log_scale),
+        ("cpue_kg_per_trap", "cpue_standardised", None, "estimate", on_log_scale),
+        ("discard_share", "discards_standardised", None, "estimate", on_logit_scale),
+        ("discards_t", "discards", "kind == 'all'", "estimate", on_log_scale),
+        ("soft_discards_t", "discards", "kind == 'soft_shell'", "estimate", on_log_scale),
+        ("male_half_mature_mm", "size_at_maturity", "sex == 'male'", "width_mm", on_log_scale),
+        ("female_half_mature_mm", "size_at_maturity", "sex == 'female'", "width_mm", on_log_scale),
+        ("total_mortality", "total_mortality", None, "mortality", as_log_survival),
+        ("bitter_crab_prevalence", "bitter_crab", "sex == 'all'", "share", on_logit_scale),
+        ("full_clutch_share", "clutch_fullness", None, "full_share", on_logit_scale),
+        ("thermal_habitat_share", "thermal_habitat", None, "share", on_logit_scale),
+    ],
+)
+def test_yearly_values(run, quantity, name, chosen, column, error):
+    rows = table(run, name).merge(known(run, quantity))
+    rows = rows.query(chosen) if chosen else rows
+    assert_within_three(error(rows[column], rows.se, rows.value))
+
+
+@pytest.mark.parametrize(
+    ("term", "quantity"), [("nao_standardised", "nao_effect_t"), ("exploitation_rate", "exploitation_effect_t")]
+)
+def test_effects_on_biomass(run, term, quantity):
+    """The model is of the biomass that the trawl sees."""
+    rows = table(run, "nao_model").query("term == @term").merge(known(run, quantity))
+    truth = rows.value * known(run, "conversion_factor").value.item() * (rows.nao_sd if "nao" in term else 1)
+    assert sorted(rows.division) == DIVISIONS
+    assert ((rows.estimate - truth).abs() < 3 * rows.se).all()
+
+
+def assert_mean_is(values, truth):
+    assert values.mean() == pytest.approx(truth, abs=3 * values.sem())
+
+
+def test_trawl_catchability(run):
+    factors = table(run, "delury_conversion").query("survey == 'trawl'").conversion_factor
+    assert_mean_is(factors, known(run, "conversion_factor").value.item())
+
+
+def test_bycatch_and_diets(run):
+    for species, rows in table(run, "bycatch").groupby("species"):
+        assert_mean_is(rows.share_of_landings, known(run, f"bycatch_rate_{species}").value.item())
+    for predator, rows in table(run, "stomach_contents").groupby("predator"):
+        assert_mean_is(rows.weight_share, known(run, f"crab_diet_share_{predator}").value.item())
+
+
+def test_predation_at_the_simulated_ration(run):
+    rows = table(run, "predation_by_rate").query("rate == 'daily_ration_0.01'").merge(known(run, "predation_t"))
+    assert_mean_is((rows.consumption_t / rows.value).groupby(rows.division).mean(), 1)
