@@ -10,10 +10,10 @@ import pandas as pd
 from arviz_stats.base import array_stats
 
 from opilio.config.production import ProductionSettings
-from opilio.io.production_series import as_stock
 from opilio.production.model import Sampler, compile_model, fit_stock
 from opilio.production.priors import Hyperprior, Uniform, default_priors
 from opilio.sampling.convergence import mixing
+from opilio.steps.production.stocks import as_stock
 
 HERE = Path(__file__).parent
 # Pooled, since a run that diverges is repeated, and that happens at some seeds only.

@@ -12,12 +12,13 @@ from arviz_stats.base import array_stats
 from opilio.advice.risk import risks_of
 from opilio.advice.status import ReferencePoints
 from opilio.config.recruitment import RecruitmentSettings
-from opilio.io.stages import complete_stages, read_stages
+from opilio.io.stages import read_stages
 from opilio.recruitment.forecast import Forecaster, Options
 from opilio.recruitment.outlook import project
 from opilio.recruitment.parameters import parameter_draws
 from opilio.recruitment.series import StageSeries
 from opilio.sampling.convergence import mixing
+from opilio.steps.recruitment.series import complete_stages
 
 HERE = Path(__file__).resolve().parent
 STAGES = HERE.parent / "resources/gulf_stages.csv"

@@ -9,6 +9,7 @@ from pyproj import CRS
 
 from opilio.config.region import Bathymetry, Polygons
 from opilio.errors import InputError
+from opilio.geostat.sea_floor import SeaFloor
 from opilio.io.bathymetry import read_bathymetry
 from opilio.io.projection import project_km
 from opilio.io.shapes import read_polygons
@@ -41,7 +42,7 @@ WRITERS = {
 @pytest.mark.parametrize(("sign", "positive"), [(1, "down"), (-1, "up")])
 def test_each_format_gives_the_nearest_sounding_and_none_far_away(tmp_path, file, sign, positive):
     WRITERS[file](sign * GRID, tmp_path / file)
-    floor = read_bathymetry(tmp_path / file, Bathymetry(file=file, positive=positive), UTM)
+    floor = SeaFloor(*read_bathymetry(tmp_path / file, Bathymetry(file=file, positive=positive), UTM))
     points = project_km([-63.29, -63.11, -60.0], [47.19, 47.01, 47.0], None, UTM)
     np.testing.assert_array_equal(floor.depth_at(points), [1, 11, np.nan])
 

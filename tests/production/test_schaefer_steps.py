@@ -8,7 +8,6 @@ import pytest
 from opilio.config.production import ProductionSettings
 from opilio.errors import InputError
 from opilio.io.fits import read_fit
-from opilio.io.production_series import as_stock, read_stocks
 from opilio.io.write import write_table
 from opilio.language import speaking
 from opilio.production.checks import model_checks
@@ -18,6 +17,7 @@ from opilio.steps.job import Job
 from opilio.steps.production import fit as fit_step
 from opilio.steps.production import present, selftest
 from opilio.steps.production import series as series_step
+from opilio.steps.production.stocks import as_stock, read_stocks
 
 RESOURCES = Path(__file__).parents[2] / "resources"
 SERIES = pd.read_csv(RESOURCES / "production_series.csv")

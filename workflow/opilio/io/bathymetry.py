@@ -11,7 +11,6 @@ from pyproj import CRS
 
 from opilio.config.region import Bathymetry
 from opilio.errors import InputError
-from opilio.geostat.sea_floor import SeaFloor
 from opilio.io.limits import MOST_SOUNDINGS, refuse_over
 from opilio.io.projection import parse_crs, project_km
 from opilio.io.table import Table, reads_table
@@ -23,7 +22,8 @@ _SIGNATURES = {
 }
 
 
-def read_bathymetry(path: Path, settings: Bathymetry, projection: CRS) -> SeaFloor:
+def read_bathymetry(path: Path, settings: Bathymetry, projection: CRS) -> tuple[np.ndarray, np.ndarray]:
+    """The soundings' positions in km, and their depths in metres."""
     crs, names = parse_crs(settings.crs, "region.bathymetry.crs"), [settings.x, settings.y, settings.value]
     form = _format_of(path)
     try:
@@ -44,7 +44,7 @@ def read_bathymetry(path: Path, settings: Bathymetry, projection: CRS) -> SeaFlo
     # Sorted, so that the order of a file's rows cannot choose between two soundings that are equally near.
     order = np.lexsort((depth_m, y, x))
     order = order[placed[order]]
-    return SeaFloor(xy_km[order], depth_m[order])
+    return xy_km[order], depth_m[order]
 
 
 def _format_of(path: Path) -> str:

@@ -1,14 +1,10 @@
 """Index and landings by stock and year."""
 
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 
 from opilio.io.columns import read_years, refuse_unit_change
 from opilio.io.table import Table, reads_table
-from opilio.io.write import read_own_table
-from opilio.production.stock import Stock
 
 
 @reads_table
@@ -43,15 +39,3 @@ def read_production_series(
     for name, column in {"index": index, "landings": landings}.items():
         refuse_unit_change(table, column, series[name], series.year, series.stock)
     return series.sort_values(["stock", "year"])
-
-
-def as_stock(name: str, rows: pd.DataFrame, catch_before_survey: bool = False) -> Stock:
-    rows = rows.sort_values("year")
-    index, index_sd, landings = (rows[column].to_numpy(float) for column in ("index", "index_sd", "landings"))
-    return Stock(name, rows.year.to_numpy(), index, index_sd, landings, catch_before_survey)
-
-
-def read_stocks(path: Path) -> list[Stock]:
-    """From the table that the series step wrote."""
-    stocks = read_own_table(path).groupby("stock", sort=False)
-    return [as_stock(name, rows, rows.catch_timing.iloc[0] == "before_survey") for name, rows in stocks]

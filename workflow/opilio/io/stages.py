@@ -8,9 +8,8 @@ import pandas as pd
 from opilio.errors import InputError
 from opilio.io.columns import read_years, refuse_unit_change
 from opilio.io.table import Table, reads_table
-from opilio.recruitment.series import FEWEST_YEARS, STAGES, T_PER_KT
 
-_WEIGHT = {"kt": 1.0, "t": 1 / T_PER_KT}
+_WEIGHT = {"kt": 1.0, "t": 1e-3}
 _NUMBER = {"million": 1.0, "crabs": 1e-6}
 _UNITS = {"r1": _WEIGHT, "r2": _NUMBER, "r3": _NUMBER, "r4": _NUMBER, "residual": _WEIGHT, "commercial": _WEIGHT}
 
@@ -65,31 +64,6 @@ def kriged_stages(biomass: pd.DataFrame, categories: Mapping[str, str], stock: s
         factor = units[rows.unit.iloc[0]]
         columns |= {name: rows.estimate * factor, f"{name}_se": rows.se * factor}
     return pd.DataFrame(columns).sort_index()
-
-
-def complete_stages(stages: pd.DataFrame, landings_kt: pd.Series, stock: str) -> pd.DataFrame:
-    """A row for every year, with its catch and its commercial biomass."""
-    surveyed = stages[[*STAGES, "residual"]].dropna().index
-    if len(surveyed) < FEWEST_YEARS:
-        raise InputError(
-            f"{stock}: the recruitment forecast needs {FEWEST_YEARS} years with every stage and the residual biomass, "
-            f"and has {len(surveyed)} ({', '.join(map(str, surveyed)) or 'none'}). "
-            "Add years, widen first_year and last_year, or remove the recruitment section."
-        )
-    stages = stages.reindex(pd.RangeIndex(stages.index[0], stages.index[-1] + 1, name="year"))
-    if np.isnan(stages.residual.iloc[0]):
-        raise InputError(
-            f"{stock}, {stages.index[0]}: the first year needs a residual biomass. Give it, or set a later first_year."
-        )
-    stages["landings_kt"] = landings_kt
-    if missing := [str(year) for year in stages.index[1:][stages.landings_kt.iloc[1:].isna()]]:
-        raise InputError(
-            f"{stock}, {', '.join(missing)}: the landings are missing. Give every year a catch, 0 for a closed fishery."
-        )
-    summed = {"commercial": stages.r1 + stages.residual, "commercial_se": np.hypot(stages.r1_se, stages.residual_se)}
-    for name, values in summed.items():
-        stages[name] = stages[name].fillna(values) if name in stages else values
-    return stages.reset_index()
 
 
 def _with_unit(table: Table, name: str, units: Mapping[str, float]) -> tuple[str, float]:

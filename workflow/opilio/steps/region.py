@@ -7,6 +7,7 @@ import shapely
 from opilio.config.region import RegionSettings
 from opilio.errors import InputError
 from opilio.geostat.grid import grid_nodes, membership
+from opilio.geostat.sea_floor import SeaFloor
 from opilio.io.bathymetry import read_bathymetry
 from opilio.io.faults import Faults
 from opilio.io.limits import MOST_MAP_CELLS, MOST_NODES, refuse_over
@@ -26,7 +27,7 @@ def run(job: Job) -> None:
     polygons = faults.attempt(read_polygons, job.inputs("polygons")[0], region.polygons, projection)
     if region.strata:
         strata = faults.attempt(read_strata, job.inputs("strata")[0], region.strata, projection)
-    sea_floor = faults.attempt(read_bathymetry, job.input("bathymetry"), region.bathymetry, projection)
+    sea_floor = faults.attempt(read_sea_floor, job)
     if region.coastline:
         coast = faults.attempt(read_coast_rings, job.inputs("coastline")[0], region.coastline, projection)
     if polygons:
@@ -49,6 +50,11 @@ def run(job: Job) -> None:
     write_table(shapes, job.output("shapes"))
     write_table(strata, job.output("strata"))
     np.save(job.output("soundings"), np.column_stack([sea_floor.xy_km, sea_floor.depth_m]))
+
+
+def read_sea_floor(job: Job) -> SeaFloor:
+    region = RegionSettings.model_validate(job.settings["region"])
+    return SeaFloor(*read_bathymetry(job.input("bathymetry"), region.bathymetry, parse_projection(region.projection)))
 
 
 def _grid(polygons: dict[str, shapely.Geometry], region: RegionSettings) -> tuple[pd.DataFrame, pd.DataFrame]:

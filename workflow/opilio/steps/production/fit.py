@@ -9,7 +9,6 @@ from xarray import DataTree
 
 from opilio.config.production import ProductionSettings
 from opilio.io.fits import file_labels, write_fit
-from opilio.io.production_series import read_stocks
 from opilio.io.write import write_table
 from opilio.production.checks import model_checks, predictive_p_value, sampler_checks
 from opilio.production.comparison import compare_models
@@ -21,6 +20,7 @@ from opilio.production.retrospective import mohns_rho, peels
 from opilio.production.stock import Stock
 from opilio.production.summary import parameter_table, status_table, yearly_table
 from opilio.steps.job import Job
+from opilio.steps.production.stocks import read_stocks
 
 _LARGEST_CV = 1
 

@@ -9,7 +9,6 @@ from opilio.figures import production, production_diagnostics
 from opilio.figures.canvas import Chart
 from opilio.figures.production_diagnostics import parameter_label
 from opilio.io.fits import file_labels, read_fit
-from opilio.io.production_series import read_stocks
 from opilio.io.write import read_own_table
 from opilio.language import say
 from opilio.production.assessment import Assessment
@@ -18,6 +17,7 @@ from opilio.report.posteriors import interval
 from opilio.report.section import ReportSection, ShownTable
 from opilio.steps.job import Job
 from opilio.steps.presenting import present
+from opilio.steps.production.stocks import read_stocks
 
 type Tables = dict[str, pd.DataFrame]
 

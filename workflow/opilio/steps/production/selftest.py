@@ -9,13 +9,13 @@ from opilio.config.production import ProductionSettings
 from opilio.config.selftest import SelftestSettings
 from opilio.errors import InputError
 from opilio.io.fits import file_labels, read_fit
-from opilio.io.production_series import read_stocks
 from opilio.io.write import write_table
 from opilio.production.model import Sampler, fit_stock
 from opilio.production.priors import chosen_priors
 from opilio.production.simulation import SimulatedStock, simulate_stock
 from opilio.sampling.draws import SELFTEST_COLUMNS, against_truth, pooled
 from opilio.steps.job import Job
+from opilio.steps.production.stocks import read_stocks
 
 
 def run(job: Job) -> None:

@@ -5,10 +5,11 @@ import pandas as pd
 
 from opilio.config.production import ProductionSettings
 from opilio.errors import InputError
-from opilio.io.production_series import as_stock, read_production_series
+from opilio.io.production_series import read_production_series
 from opilio.io.series import read_kriged
 from opilio.io.write import read_own_table, write_table
 from opilio.steps.job import Job
+from opilio.steps.production.stocks import as_stock
 
 _TONNES = {"t": 1, "kt": 1000}
 
