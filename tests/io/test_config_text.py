@@ -2,6 +2,7 @@ from pathlib import Path
 
 import pytest
 
+from opilio.config.index import TowTable
 from opilio.config.load import load_assessment
 from opilio.config.strict_yaml import parse_yaml
 from opilio.errors import InputError
@@ -40,3 +41,10 @@ def test_a_name_cannot_be_a_path_a_command_or_a_formula(name):
 def test_two_names_cannot_share_a_file():
     with pytest.raises(InputError, match='"zoneE" and "zonee" are too alike'):
         load_assessment([SGSL], {"region": {"polygons": {"use": {"zonee": None}}}})
+
+
+def test_the_index_takes_the_unit_of_positions_under_either_name():
+    for key in ("position", "position_unit"):
+        assert TowTable(file="tows.csv", **{key: "degrees_minutes"}).position == "degrees_minutes"
+    with pytest.raises(ValueError, match="Keep one of the two"):
+        TowTable(file="tows.csv", position="degrees", position_unit="degrees_minutes")

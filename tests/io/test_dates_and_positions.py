@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from opilio.config.notation import PositionNotation
 from opilio.errors import InputError
 from opilio.io.dates import read_dates, read_hours
 from opilio.io.positions import read_positions
@@ -45,8 +46,8 @@ def dates_of(table, *given, **options):
     return list(dates.dt.date)
 
 
-def positions_of(table, *given):
-    positions = read_positions(table, "x", "y", *given)
+def positions_of(table, unit="degrees", hemisphere=None):
+    positions = read_positions(table, "x", "y", PositionNotation(position=unit, hemisphere=hemisphere), "units")
     table.stop_on_problems()
     return positions.to_numpy()
 

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Literal, Self
 
 from pydantic import Field, PositiveFloat, PositiveInt, model_validator
 
+from opilio.config.notation import Notation, PositionNotation
 from opilio.config.section import DataFile, Name, Section, Stage
 from opilio.config.survey import Headers
 
@@ -16,24 +17,18 @@ _TEMPERATURE_TERMS = ["amplitude", "coldest_week"]
 _SOURCES = ["survey", "logbooks"]
 
 
-class LocatedTable(Section):
+class LocatedTable(PositionNotation):
     file: DataFile
     """A table with a position in each row. With {year} in the name, a file for each year."""
     longitude: Headers = ["longitude"]
     """The header of the longitudes, or a list of which the first present is read."""
     latitude: Headers = ["latitude"]
     """The header of the latitudes."""
-    position: Literal["degrees", "degrees_minutes"] = "degrees"
-    """In `degrees_minutes`, 6443.46 is 64°43.46′."""
-    hemisphere: Literal["east", "west"] | None = None
-    """Gives longitudes their sign, where the file has none."""
 
 
-class DatedTable(LocatedTable):
+class DatedTable(LocatedTable, Notation):
     date: Headers = ["date"]
     """The header of the dates. A table without it needs the columns `year`, `month` and `day`."""
-    date_format: str = "%Y-%m-%d"
-    """How dates are written, like `%d/%m/%Y`."""
 
 
 class TemperatureTable(DatedTable):

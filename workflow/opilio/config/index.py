@@ -1,9 +1,10 @@
 """The `index` section: the surveys to join, and how their vessels relate."""
 
-from typing import TYPE_CHECKING, Annotated, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, NonNegativeInt, PositiveFloat, model_validator
 
+from opilio.config.notation import Notation
 from opilio.config.region import Strata
 from opilio.config.section import DataFile, Name, Section, Stage
 from opilio.config.survey import Headers
@@ -63,9 +64,9 @@ class TowTableColumns(Section):
     stratum: Headers = ["stratum"]
     """Where it is blank or absent, the position decides."""
     longitude: Headers = ["longitude"]
-    """In `position_unit`."""
+    """As `position` says, which this section also knows as `position_unit`."""
     latitude: Headers = ["latitude"]
-    """In `position_unit`."""
+    """Likewise."""
     vessel: Headers = ["vessel"]
     """The vessel, or the vessel and its gear."""
     site: Headers = ["site"]
@@ -88,7 +89,7 @@ class TowTableColumns(Section):
     """The distance towed, in the unit of `standard_distance`."""
 
 
-class TowTable(IndexedSurvey):
+class TowTable(Notation, IndexedSurvey):
     file: DataFile
     """A row for each valid tow, empty ones included."""
     columns: TowTableColumns = TowTableColumns()
@@ -99,16 +100,19 @@ class TowTable(IndexedSurvey):
     """The length of a standard tow; the default is the paper's, in nautical miles."""
     standard_area_km2: PositiveFloat | None = None
     """What a standard tow sweeps (0.0405028 in the paper). Without any swept area, densities are per standard tow."""
-    date_format: str = "%Y-%m-%d"
-    """In the codes of strftime."""
-    position_unit: Literal["degrees", "degrees_minutes"] = "degrees"
-    """6443.464 is 64°43.464′ in `degrees_minutes`."""
-    hemisphere: Literal["east", "west"] | None = None
-    """Overrides the signs of the longitudes."""
     heaviest_crab_kg: PositiveFloat = 3
     """If the usual crab is heavier than this, the weights are refused as not being in kg."""
     site_width_km: PositiveFloat = 10
     """Tows further apart than this are refused as repeats of one site."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _accept_position_unit(cls, given: Any) -> Any:
+        if not (isinstance(given, dict) and "position_unit" in given):
+            return given
+        if "position" in given:
+            raise ValueError("position_unit is another name for position. Keep one of the two.")
+        return {"position" if key == "position_unit" else key: value for key, value in given.items()}
 
 
 class IndexSettings(Stage):

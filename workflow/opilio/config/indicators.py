@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, NonNegativeInt, PositiveFloat, PositiveInt, model_validator
 
+from opilio.config.notation import Notation
 from opilio.config.section import DataFile, Name, Section, Stage
 from opilio.config.survey import Codes, Headers, KeyColumns
 from opilio.language import say
@@ -154,15 +155,9 @@ class Predation(Section):
         return self
 
 
-class Tags(Section):
+class Tags(Notation):
     file: DataFile
     """A row a recapture: tag, and the date, longitude and latitude of release_ and recapture_."""
-    date_format: str = "%Y-%m-%d"
-    """As Python's strptime takes it."""
-    position: Literal["degrees", "degrees_minutes"] = "degrees"
-    """How positions are written."""
-    hemisphere: Literal["east", "west"] | None = None
-    """For longitudes without a sign."""
     min_days: NonNegativeInt = 10
     """A crab recaptured within this many days may only have drifted, and is left out."""
     max_distance_km: PositiveFloat = 1000

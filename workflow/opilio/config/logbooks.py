@@ -5,6 +5,7 @@ from typing import Literal
 from pydantic import Field, PositiveFloat
 
 from opilio.confidentiality import FEWEST_VESSELS
+from opilio.config.notation import Notation
 from opilio.config.section import DataFile, Section
 from opilio.config.survey import Headers
 
@@ -32,17 +33,11 @@ class LogbookColumns(Section):
     """The assessment division. By default `division`, if the file has it."""
 
 
-class LogbookUnits(Section):
+class LogbookUnits(Notation):
     catch: Literal["kg", "t", "lb"] = "kg"
     """The unit of the catch column."""
     soak: Literal["hours", "days"] = "hours"
     """The unit of the soak column."""
-    position: Literal["degrees", "degrees_minutes"] = "degrees"
-    """In `degrees_minutes`, 6443.46 is 64°43.46′."""
-    hemisphere: Literal["east", "west"] | None = None
-    """Gives longitudes their sign, where the file has none."""
-    date_format: str = "%Y-%m-%d"
-    """How dates are written, like `%d/%m/%Y`."""
 
 
 class LogbookLimits(Section):

@@ -4,6 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, PositiveFloat, model_validator
 
+from opilio.config.notation import Notation
 from opilio.config.section import Name, Section
 
 Headers = Annotated[list[str], BeforeValidator(lambda given: [given] if isinstance(given, str) else given)]
@@ -94,17 +95,11 @@ class SexCodes(Section):
     """A code, or a list of them."""
 
 
-class Units(Section):
+class Units(Notation):
     swept_area: Literal["m2", "km2"] = "m2"
     """The same in every year."""
     length: Literal["mm", "cm"] = "mm"
     """Of carapace, chela and abdomen, the same in every year."""
-    position: Literal["degrees", "degrees_minutes"] = "degrees"
-    """Of bare numbers. In degrees_minutes, 6443464 and 6443.464 are both 64°43.464′."""
-    hemisphere: Literal["east", "west"] | None = None
-    """Sets the sign of every longitude."""
-    date_format: str = "%Y-%m-%d"
-    """As for strptime. Needed only where a column of dates does not settle the order of day and month."""
 
 
 class TowFilter(Section):

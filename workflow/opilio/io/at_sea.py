@@ -93,9 +93,7 @@ def _positions(table: Table, at_sea: AtSea) -> pd.DataFrame:
     if not longitude:
         return pd.DataFrame(np.nan, index=table.cells.index, columns=["longitude", "latitude"])
     latitude = table.column(*columns.latitude or ["latitude"])
-    positions = read_positions(
-        table, longitude, latitude, units.position, units.hemisphere, required=False, unit_key=f"{_UNITS}.position"
-    )
+    positions = read_positions(table, longitude, latitude, units, _UNITS, required=False)
     return where_recorded(positions)
 
 

@@ -48,9 +48,7 @@ def read_covariate(table: Table, name: str, settings: Covariate, key: str) -> pd
 
 def _positions(table: Table, settings: LocatedTable, key: str) -> pd.DataFrame:
     longitude, latitude = table.column(*settings.longitude), table.column(*settings.latitude)
-    return read_positions(
-        table, longitude, latitude, settings.position, settings.hemisphere, unit_key=f"{key}.position"
-    )
+    return read_positions(table, longitude, latitude, settings, key)
 
 
 def _dated_positions(table: Table, settings: DatedTable, key: str) -> pd.DataFrame:

@@ -98,8 +98,7 @@ def _positions(table: Table, find: _Find, settings: TowTable, key: str, placed: 
     if placed.any() and not (find("longitude") and find("latitude")):
         return dict.fromkeys(["longitude", "latitude"], pd.Series(np.nan, table.cells.index))
     longitude, latitude = table.column(*settings.columns.longitude), table.column(*settings.columns.latitude)
-    unit, unit_key = settings.position_unit, f"{key}.position_unit"
-    positions = read_positions(table, longitude, latitude, unit, settings.hemisphere, required=False, unit_key=unit_key)
+    positions = read_positions(table, longitude, latitude, settings, key, required=False)
     return {"longitude": positions.longitude, "latitude": positions.latitude}
 
 

@@ -56,9 +56,7 @@ def _vessels(table: Table, column: str | None) -> pd.Series:
 def _positions(table: Table, logbooks: LogbookSettings) -> pd.DataFrame:
     columns, units = logbooks.columns, logbooks.units
     longitude, latitude = table.column(*columns.longitude), table.column(*columns.latitude)
-    positions = read_positions(
-        table, longitude, latitude, units.position, units.hemisphere, required=False, unit_key="logbooks.units.position"
-    )
+    positions = read_positions(table, longitude, latitude, units, "logbooks.units", required=False)
     return where_recorded(positions)
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from opilio.config.notation import PositionNotation
 from opilio.io.table import Table
 
 _FIGURE = r"\d{1,2}(?:[.,]\d+)?"
@@ -30,20 +31,10 @@ _NORTH = _Axis("latitude", 90, {"N": 1, "S": -1})
 
 
 def read_positions(
-    table: Table,
-    longitude: str,
-    latitude: str,
-    unit: str = "degrees",
-    hemisphere: str | None = None,
-    *,
-    required: bool = True,
-    unit_key: str = "",
+    table: Table, longitude: str, latitude: str, notation: PositionNotation, section: str, *, required: bool = True
 ) -> pd.DataFrame:
-    """`longitude` and `latitude` in signed decimal degrees.
-
-    `unit`, "degrees" or "degrees_minutes", is that of bare numbers. A `hemisphere`, "east" or "west", overrides the
-    longitudes' signs. `unit_key` is the config key that the message offers as a remedy.
-    """
+    """`longitude` and `latitude` in signed decimal degrees. `section` is where the config holds the `notation`."""
+    unit, hemisphere, unit_key = notation.position, notation.hemisphere, f"{section}.position"
     if unit == "degrees_minutes" and _are_decimal_degrees(table.whole(), longitude, latitude):
         unit = "degrees"
     east = _degrees(table, longitude, _EAST, unit, required, unit_key)
@@ -86,7 +77,7 @@ def _degrees(table: Table, column: str, axis: _Axis, unit: str, required: bool, 
         # 6443464 and 6443.464 are both 64°43.464′.
         whole, minutes = divmod(size.where(size <= axis.limit * 100, size / 1000), 100)
         size, possible = whole + minutes / 60, ((minutes < 60) & (whole <= axis.limit) & ~possible) | (size == 0)
-    remedy = "Mend it, look for swapped columns" + (f", or set {unit_key}." if unit_key else ".")
+    remedy = f"Mend it, look for swapped columns, or set {unit_key}."
     table.refuse(written.notna() & ~possible, column, f"is not a {axis.name} in {unit}. {remedy}")
     degrees = (np.sign(written) * size).where(possible).reindex(text.index)
     if is_spelled.any():

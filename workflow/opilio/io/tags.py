@@ -38,13 +38,5 @@ def _end(table: Table, end: str, settings: Tags) -> pd.DataFrame:
     dates = read_dates(table, date, settings.date_format, needed=needed, format_key="indicators.tags.date_format")
     if required:
         table.excuse_other_years(dates.dt.year)
-    positions = read_positions(
-        table,
-        longitude,
-        latitude,
-        settings.position,
-        settings.hemisphere,
-        required=required,
-        unit_key="indicators.tags.position",
-    )
+    positions = read_positions(table, longitude, latitude, settings, "indicators.tags", required=required)
     return positions.assign(date=dates).add_prefix(f"{end}_")

@@ -99,9 +99,7 @@ def _positions(table: Table, survey: SurveySettings) -> pd.DataFrame:
 
 def _point(table: Table, longitude: str, latitude: str, units: Units) -> pd.DataFrame:
     columns = table.column(longitude), table.column(latitude)
-    return read_positions(
-        table, *columns, units.position, units.hemisphere, required=False, unit_key="survey.units.position"
-    )
+    return read_positions(table, *columns, units, "survey.units", required=False)
 
 
 def _conditions(table: Table, survey: SurveySettings) -> list[pd.DataFrame]:

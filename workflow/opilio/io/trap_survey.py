@@ -35,9 +35,7 @@ def read_trap_sets(table: Table, years: Sequence[int], settings: TrapSurveySetti
     traps = used.numbers(traps_column, required=True)
     used.refuse((traps < 1) | (traps % 1 > 0), traps_column, "is not a number of traps. Give a whole number from 1.")
     longitude, latitude = table.column(*columns.longitude), table.column(*columns.latitude)
-    positions = read_positions(
-        used, longitude, latitude, units.position, units.hemisphere, unit_key=f"{_KEY}.units.position"
-    )
+    positions = read_positions(used, longitude, latitude, units, f"{_KEY}.units")
     sets = pd.DataFrame({"tow": names, "year": dates.dt.year}).assign(mesh=mesh, traps=traps).join(positions)
     if settings.stations == "all":
         sets["core"] = True
