@@ -1,6 +1,7 @@
 """Text, however it was encoded."""
 
 import codecs
+import re
 
 from opilio.errors import InputError
 
@@ -14,6 +15,21 @@ _MARKS = {
 # Windows-1252 is Latin-1 with letters in place of most control codes.
 _WINDOWS_1252 = "".join(bytes([code]).decode("cp1252", "ignore") or chr(code) for code in range(256))
 _DOS_END_OF_FILE = "\x1a"
+
+_ACCENTED = "À-ÖØ-öø-ÿŒœ"
+_LETTER = f"[A-Za-z{_ACCENTED}]"
+# What Cyrillic, Japanese, DOS and old Mac text turn into when they are taken for Windows-1252.
+_GARBLED = re.compile(
+    rf"""
+    [^\0-\x7f{_ACCENTED}\xa0«»°²µ·º½‘’“”–—…€]  # a sign that names seldom hold
+    | (?![éœ]{{3}}) [{_ACCENTED}]{{3}}  # three accents in a row
+    | (?<!{_LETTER}) (?![éœ]|[àÀ][ -]) [{_ACCENTED}]+ (?!{_LETTER})  # a word of accents alone
+    | ^[’”–]{_LETTER} | {_LETTER}“  # a mark at the wrong end of a word
+    | [ÂÃ][^\0-\x7f]  # UTF-8, in a file that is not UTF-8 throughout
+    """,
+    re.VERBOSE,
+)
+GARBLED = "looks garbled: the file is not UTF-8, so it was read as Windows-1252. Save it as UTF-8."
 
 
 def decode(content: bytes, file: str) -> str:
@@ -31,6 +47,20 @@ def decode(content: bytes, file: str) -> str:
         line = text.count("\n", 0, text.index("\0")) + 1
         raise InputError(f"{file}, line {line}: this is not text, or it is damaged. Save it again as UTF-8 text.")
     return text.replace("\ufeff", "").removesuffix(_DOS_END_OF_FILE)
+
+
+def is_code_page(content: bytes) -> bool:
+    """Nothing in such a file says which code page, so `decode` has to assume one."""
+    try:
+        content.decode(_wide_encoding(content) or "utf-8")
+    except UnicodeDecodeError:
+        return True
+    return False
+
+
+def looks_garbled(name: str) -> bool:
+    """Of text that was assumed to be Windows-1252."""
+    return not name.isascii() and bool(_GARBLED.search(name))
 
 
 def _wide_encoding(content: bytes) -> str | None:

@@ -8,13 +8,14 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import yaml
 from platformdirs import user_cache_path
 from pydantic import ValidationError
 
 from opilio.config.assessment import Config
 from opilio.config.section import NAME_PATTERN, data_files
 from opilio.config.strict_yaml import parse_yaml
-from opilio.decoding import decode
+from opilio.decoding import GARBLED, decode, is_code_page, looks_garbled
 from opilio.errors import InputError
 from opilio.project import PROJECT_ROOT
 
@@ -145,9 +146,13 @@ def load_assessment(files: Sequence[Path], overrides: Mapping[str, Any], folder:
 
 def _read_yaml(file: Path) -> dict[str, Any]:
     try:
-        content = parse_yaml(decode(file.read_bytes(), file.name), file.name)
+        saved = file.read_bytes()
     except OSError as error:
         raise InputError(f"{file}: cannot read this config. {error.strerror}.") from None
+    content = parse_yaml(text := decode(saved, file.name), file.name)
+    for token in yaml.scan(text) if is_code_page(saved) else ():
+        if isinstance(token, yaml.ScalarToken) and looks_garbled(token.value):
+            raise InputError(f"{file.name}, line {token.start_mark.line + 1}: {token.value[:40]} {GARBLED}")
     if not isinstance(content, dict):
         raise InputError(f"{file}: a config is a set of `key: value` lines. `opilio init DIR` writes one.")
     return content

@@ -39,7 +39,7 @@ def read_crabs(table: Table, tows: pd.DataFrame | None, year: int, survey: Surve
         return classes_females or headers != getattr(CrabColumns(), field) or table.find(headers) is not None
 
     # Any row can carry an egg record in any of these columns, so a misnamed one must not pass unseen.
-    eggs = [used.text(table.column(header)).notna() for header in columns.eggs if is_read("eggs")]
+    eggs = [used.written(table.column(header)).notna() for header in columns.eggs if is_read("eggs")]
     crabs = pd.DataFrame({"tow": keys}).assign(
         sex=used.codes(sex_column).map(meanings(survey.sex_codes)),
         carapace_width_mm=read_length_mm(used, columns.carapace_width, survey),
@@ -60,7 +60,7 @@ def read_crabs(table: Table, tows: pd.DataFrame | None, year: int, survey: Surve
         (dates.dt.year != year, "another year"),
         (~keys.isin(tows.tow.dropna()), "no such tow"),
         (~of_used_tow, "its tow is left out"),
-        (table.text(sex_column).isna() & crabs.carapace_width_mm.isna(), "no sex and no width: marks an empty tow"),
+        (table.written(sex_column).isna() & crabs.carapace_width_mm.isna(), "no sex and no width: marks an empty tow"),
         (crabs.sex.isna(), "unknown sex"),
     ]
     crabs["left_out"] = pd.Series("", index=crabs.index).case_when(reasons)

@@ -33,7 +33,7 @@ def read_dates(
 
     Only rows that are `needed` are refused. `format_key` is the config key that the message offers as a remedy.
     """
-    text = table.text(column)
+    text = table.written(column)
     needed = pd.Series(needed, text.index)
     stated = _as_stated(text, date_format, format_key or "date_format")
     written = text.where(stated.isna()).str.replace(_TIME_AFTER_DATE, "", regex=True)
@@ -69,7 +69,7 @@ def read_split_dates(table: Table, year: str, month: str, day: str, *, needed: p
 
 def read_hours(table: Table, column: str) -> pd.Series:
     """Decimal hours from HH:MM or HH:MM:SS, with or without AM and PM; missing where the cell holds anything else."""
-    clock = table.text(column).str.extract(_CLOCK)
+    clock = table.written(column).str.extract(_CLOCK)
     hour, minute, second = (clock[part].str.replace(",", ".").astype(float) for part in range(3))
     hour = hour.where(clock[3].isna(), hour % 12 + 12 * (clock[3].str.lower() == "p"))
     return hour + minute / 60 + second.fillna(0) / 3600
@@ -89,7 +89,7 @@ def _possible_orders(table: Table, column: str, date_format: str, needed: pd.Ser
     if date_format != ISO and stated in _ORDERS:
         return [stated]
     orders = list(_ORDERS)
-    for text in (table.text(column)[needed], table.whole().text(column)):
+    for text in (table.written(column)[needed], table.whole().written(column)):
         cells = text.drop_duplicates().dropna().str.replace(_TIME_AFTER_DATE, "", regex=True).drop_duplicates()
         cells = cells[~cells.str.match(r"\d{4}")]
         read = {order: _in_order(cells, order).count() for order in orders}

@@ -86,7 +86,9 @@ def _times(table: Table, find: _Find, settings: TowTable, key: str) -> dict[str,
         day = _within(table, find("day"), (1, 366), "a day", whole=True)
     if time := find("time"):
         hour = read_hours(table, time)
-        table.refuse(table.text(time).notna() & hour.isna() & settings.night_effect, time, "is not a time like 19:05.")
+        table.refuse(
+            table.written(time).notna() & hour.isna() & settings.night_effect, time, "is not a time like 19:05."
+        )
     else:
         minute = _within(table, find("minute"), (0, 60), "a minute").fillna(0)
         hour = (_within(table, find("hour"), (0, 24), "an hour of the day") + minute / 60) % 24

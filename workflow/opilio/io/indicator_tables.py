@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from opilio.decoding import GARBLED
 from opilio.errors import InputError
 from opilio.io.columns import amounts, read_years, refuse_repeats, refuse_unit_change
 from opilio.io.table import Table, reads_table
@@ -86,6 +87,8 @@ def read_indicators(table: Table) -> pd.DataFrame:
     headers = table.cells.columns.drop(table.column("year"))
     if headers.empty or "" in headers or headers.has_duplicates:
         raise InputError(f"{table.file}, header: give each indicator's column a name of its own.")
+    if garbled := table.garbled(headers):
+        raise InputError(f"{table.file}, header: {garbled[0]} {GARBLED}")
     years = read_years(table)
     rows = pd.concat(
         pd.DataFrame({"year": years, "indicator": name, "value": _values(table, name)}) for name in headers

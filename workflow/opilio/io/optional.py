@@ -19,7 +19,7 @@ def read_optional(
     try:
         if column := table.find(headers):
             values = read(replace(table, problems=Faults()), column)
-            stray = values.isna() & table.text(column).notna()
+            stray = values.isna() & table.written(column).notna()
     except InputError:  # two columns bear the header
         stray = True
     return pd.DataFrame({name: values, f"stray_{name}": stray}).astype({f"stray_{name}": "boolean"})

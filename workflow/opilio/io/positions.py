@@ -40,7 +40,7 @@ def read_positions(
     east = _degrees(table, longitude, _EAST, unit, required, unit_key)
     north = _degrees(table, latitude, _NORTH, unit, required, unit_key)
     if hemisphere:
-        contrary = table.text(longitude).str.contains("(?i)^E|E$" if hemisphere == "west" else "(?i)^[WO]|[WO]$")
+        contrary = table.written(longitude).str.contains("(?i)^E|E$" if hemisphere == "west" else "(?i)^[WO]|[WO]$")
         table.refuse(contrary & east.notna(), longitude, f"is not {hemisphere}, as the config has it. Mend either.")
         east = east.abs() * (-1 if hemisphere == "west" else 1)
     if unit == "degrees" and _stop_at_sixty(east) and _stop_at_sixty(north):
@@ -68,7 +68,7 @@ def _stop_at_sixty(degrees: pd.Series) -> bool:
 
 
 def _degrees(table: Table, column: str, axis: _Axis, unit: str, required: bool, unit_key: str) -> pd.Series:
-    text = table.text(column, required=required)
+    text = table.written(column, required=required)
     is_spelled = text.str.contains(_MAY_BE_SPELLED)
     bare = table.rows(~is_spelled) if is_spelled.any() else table
     written = bare.numbers(column)

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from opilio.decoding import GARBLED
 from opilio.io.columns import read_years, refuse_unit_change
 from opilio.io.table import Table, reads_table
 
@@ -19,6 +20,7 @@ def read_production_series(
         stocks = stocks.str.normalize("NFC")
     table = table.rows(years.between(first_year or -np.inf, last_year or np.inf))
     if stock_column:
+        table.refuse(stocks[table.cells.index].isin(table.garbled(stocks.unique())), stock_column, GARBLED)
         table.refuse(stocks[table.cells.index] == "", stock_column, "is no name for a stock. Fill it in.")
     index, landings, sd = table.column("index"), table.column("landings"), table.find(["index_sd"])
     series = pd.DataFrame({"stock": stocks, "year": years}).loc[table.cells.index].astype({"year": int})
@@ -30,7 +32,7 @@ def read_production_series(
         (series["index"] <= 0, index, "is zero or negative", "Leave it empty for a year without a survey."),
         (series.index_sd < 0, sd or "", "is negative", "Leave it empty if it is not known."),
         (series.landings < 0, landings, "is a negative catch", "Give 0 for a year without fishing."),
-        (table.text(landings).isna(), landings, "is a missing catch", "Give 0 for a year without fishing."),
+        (table.written(landings).isna(), landings, "is a missing catch", "Give 0 for a year without fishing."),
     ]
     for faulty, column, cause, remedy in faults:
         for line, row in series[faulty].iterrows():

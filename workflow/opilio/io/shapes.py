@@ -9,6 +9,7 @@ import shapely
 from pyproj import CRS
 
 from opilio.config.region import Coastline, Polygons, Strata
+from opilio.decoding import looks_garbled
 from opilio.errors import InputError
 from opilio.io.faults import Faults
 from opilio.io.header import matching_headers
@@ -108,12 +109,23 @@ def _attribute(shapes: gpd.GeoDataFrame, column: str, path: Path, key: str) -> p
 
 
 def _polygon_named(name: str, shapes: gpd.GeoDataFrame, names: pd.Series, path: Path) -> shapely.Geometry:
+    if _states_no_encoding(path):
+        suspects = [name] if (names == name).any() else names.dropna()
+        if garbled := next(filter(looks_garbled, suspects), None):
+            raise InputError(
+                f'{path.name}: the name "{garbled}" looks garbled, since the shapefile states no encoding. '
+                f"Write its encoding, such as CP1251, CP932 or UTF-8, in {path.stem}.cpg."
+            )
     # make_valid can return stray lines beside the areas.
     parts = shapely.get_parts(shapely.get_parts(shapes.geometry[names == name].make_valid()))
     polygon = shapely.union_all(parts[shapely.area(parts) > 0])
     if polygon.is_empty:
         raise InputError(f'{path.name}: no polygon is named "{name}". It has: {", ".join(names.dropna().unique())}.')
     return polygon
+
+
+def _states_no_encoding(path: Path) -> bool:
+    return path.suffix.lower() == ".shp" and not any(path.with_suffix(end).exists() for end in (".cpg", ".CPG"))
 
 
 def _stated_area_km2(stated: pd.Series, measured_km2: float, subject: str) -> float:

@@ -23,6 +23,8 @@ class Sheet:
     """Of the rows that could not be split into cells, and so are not among them."""
     unended_line: int | None = None
     """The last line, if no line break shows that it is whole."""
+    is_code_page: bool = False
+    """Its letters beyond ASCII rest on an assumption."""
 
 
 def is_blank(record: Sequence[str]) -> bool:

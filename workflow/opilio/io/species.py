@@ -44,7 +44,7 @@ def _absent(table: Table, settings: Species) -> pd.Series:
     columns = [
         column for headers in (settings.columns.number, settings.columns.weight) if (column := table.find(headers))
     ]
-    amounts = pd.DataFrame({column: table.text(column) for column in columns}, index=table.cells.index, dtype=str)
+    amounts = pd.DataFrame({column: table.written(column) for column in columns}, index=table.cells.index, dtype=str)
     zeros = sum(amounts[column].str.fullmatch(r"0*[.,]?0+|0\.", na=False).astype(int) for column in columns)
     absent = (amounts.count(axis=1) > 0) & (amounts.count(axis=1) == zeros)
     if column := table.find(settings.columns.presence):

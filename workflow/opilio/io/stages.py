@@ -40,7 +40,7 @@ def read_stages(table: Table, stock: str, first_year: int | None, last_year: int
     columns["landings_kt"] = table.numbers(column) * factor
     refuse(columns["landings_kt"] < 0, column, "is negative. Write 0 for a closed fishery")
     refuse_unit_change(table, column, columns["landings_kt"] / factor, years)
-    refuse(table.text(column).isna() & (years > years.min()), column, "is no catch. Write 0 for a closed fishery")
+    refuse(table.written(column).isna() & (years > years.min()), column, "is no catch. Write 0 for a closed fishery")
     return pd.DataFrame(columns).set_index(years.rename("year")).sort_index()
 
 

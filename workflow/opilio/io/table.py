@@ -1,6 +1,6 @@
 """People's tables as text cells that remember their line, so that a fault can be named."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import wraps
 from pathlib import Path
@@ -8,7 +8,7 @@ from typing import Any, Concatenate, Self
 
 import pandas as pd
 
-from opilio.decoding import decode
+from opilio.decoding import GARBLED, decode, is_code_page, looks_garbled
 from opilio.errors import InputError
 from opilio.io.content import read_content
 from opilio.io.decimals import decimal_mark, parse_numbers
@@ -81,6 +81,8 @@ class Table:
         own = list(self.cells.columns)
         if sum(map(is_figure, own)) > len(own) / 4:  # a row of data, which may name people
             self.problems.append(f"{self.file}: no row names the columns. Add a header.")
+        elif garbled := self.garbled(own):
+            self.problems.append(f'{self.file}, header: no column "{headers[0]}", and "{garbled[0]}" {GARBLED}')
         else:
             wanted = " or ".join(f'"{header}"' for header in headers)
             self.problems.append(
@@ -93,7 +95,11 @@ class Table:
             self.absent.append(headers[0])
         return headers[0]
 
-    def text(self, column: str, *, required: bool = False) -> pd.Series:
+    def garbled(self, names: Iterable[str]) -> list[str]:
+        return list(filter(looks_garbled, names)) if self.sheet.is_code_page else []
+
+    def written(self, column: str, *, required: bool = False) -> pd.Series:
+        """The cells, trimmed, and missing where they say so."""
         cells = self.cells[column].str.strip() if column in self.cells else pd.Series("", self.cells.index, dtype=str)
         if not cells.str.isascii().all():  # An accent can be stored with its letter or after it.
             cells = cells.str.normalize("NFC")
@@ -101,12 +107,19 @@ class Table:
         self.refuse(missing & required, column, "is missing, and this row needs it. Fill it in, or remove the row.")
         return cells.mask(missing)
 
+    def text(self, column: str, *, required: bool = False) -> pd.Series:
+        """Names, whose spelling counts."""
+        cells = self.written(column, required=required)
+        if self.sheet.is_code_page:
+            self.refuse(cells.isin(self.garbled(cells.dropna().unique())), column, GARBLED)
+        return cells
+
     def codes(self, column: str, *, required: bool = False) -> pd.Series:
         """Text in which 1, 01, 1.0 and 1.0E+00 are the same code."""
         return as_codes(self.text(column, required=required))
 
     def numbers(self, column: str, *, required: bool = False) -> pd.Series:
-        text = self.text(column, required=required)
+        text = self.written(column, required=required)
         numbers, doubtful = parse_numbers(text, self.sheet.separator, lambda: decimal_mark(self.sheet.cells))
         cause = "could hold a decimal or a thousands mark. Write the column with one decimal mark and no other."
         self.refuse(doubtful, column, cause)
@@ -194,7 +207,7 @@ def _read_sheet(content: bytes, file: str) -> Sheet:
     if content.startswith(_OLD_EXCEL):
         raise InputError(f"{file}: this is an .xls workbook, or one with a password. {remedy}")
     if content[:4] not in _TYPED_READERS:
-        return read_delimited(decode(content, file), file)
+        return replace(read_delimited(decode(content, file), file), is_code_page=is_code_page(content))
     try:
         return _TYPED_READERS[content[:4]](content, file)
     except InputError:

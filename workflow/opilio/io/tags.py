@@ -34,7 +34,7 @@ def read_tags(table: Table, settings: Tags, distance_km: Callable[[pd.DataFrame]
 def _end(table: Table, end: str, settings: Tags) -> pd.DataFrame:
     date, longitude, latitude = (table.column(f"{end}_{name}") for name in ("date", "longitude", "latitude"))
     required = end == "release"
-    needed = table.text(date).notna() | required
+    needed = table.written(date).notna() | required
     dates = read_dates(table, date, settings.date_format, needed=needed, format_key="indicators.tags.date_format")
     if required:
         table.excuse_other_years(dates.dt.year)

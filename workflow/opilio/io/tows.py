@@ -34,7 +34,7 @@ def read_tows(table: Table, year: int, survey: SurveySettings) -> pd.DataFrame:
     refuse_over(MOST_TOWS_A_YEAR, len(used.cells), "tows a year", table.file, "Is this the file of crabs?")
 
     keys, number = read_keys(table, columns, dates), table.column(*columns.tow_number)
-    used.refuse(used.text(number).isna(), number, "is missing, and crabs join tows by date and number. Fill it in.")
+    used.refuse(used.written(number).isna(), number, "is missing, and crabs join tows by date and number. Fill it in.")
     repeated = (keys.notna() & keys.duplicated(keep=False))[used.cells.index]
     used.refuse(repeated, number, "is the number of two tows on one date. Renumber one, with its crabs.")
     label = table.find(columns.tow_id)
@@ -52,7 +52,7 @@ def _filter_by_codes(table: Table, survey: SurveySettings) -> pd.Series:
         return left_out
     for header, codes in (survey.keep_tows.equals or {}).items():
         column = table.column(header)
-        blank = table.text(column).isna() & (left_out == "")
+        blank = table.written(column).isna() & (left_out == "")
         if blank.mean() > survey.limits.stray_share:
             table.refuse(
                 blank, column, "cannot say whether to keep the tow. Fill it, or raise survey.limits.stray_share."
@@ -107,9 +107,13 @@ def _conditions(table: Table, survey: SurveySettings) -> list[pd.DataFrame]:
         written = table.numbers(column)
         return written.where(written.between(*survey.limits.bottom_temperature_c))
 
+    def vessel(_: Table, column: str) -> pd.Series:
+        """Through the table that keeps its faults: a blanked vessel would pass for an unchanged one."""
+        return table.text(column)
+
     columns = survey.columns.tows
     return [
         read_optional(table, columns.bottom_temperature, "bottom_temperature_c", temperature_c),
-        read_optional(table, columns.vessel, "vessel", Table.text),
+        read_optional(table, columns.vessel, "vessel", vessel),
         read_optional(table, columns.time, "hour", read_hours),
     ]

@@ -74,10 +74,10 @@ def read_trap_crabs(
         chela_height_mm=optional_length_mm(columns.chela_height),
         abdomen_width_mm=optional_length_mm(columns.abdomen_width),
         shell_condition=known_code(used, table.column(*columns.shell_condition), survey.shell_codes),
-        has_egg_record=used.text(eggs_column).notna() if eggs_column else False,
+        has_egg_record=used.written(eggs_column).notna() if eggs_column else False,
     )
     crabs = crabs.join(read_optional(used, columns.bitter_crab, "bitter_crab", partial(known_code, codes=[0, 1])))
-    marks_empty_set = used.text(sex_column).isna() & crabs.carapace_width_mm.isna()
+    marks_empty_set = used.written(sex_column).isna() & crabs.carapace_width_mm.isna()
     reasons = [(marks_empty_set, "no sex and no width: marks an empty set"), (crabs.sex.isna(), "unknown sex")]
     crabs["left_out"] = pd.Series("", index=crabs.index, dtype=str).case_when(reasons)
     width, in_mm = table.column(*columns.carapace_width), f"Give all sizes in {_KEY}.units.length"
