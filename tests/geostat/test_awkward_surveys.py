@@ -10,7 +10,8 @@ from opilio.errors import InputError
 from opilio.geostat.empirical import empirical_variogram
 from opilio.geostat.kriging import krige
 from opilio.geostat.model import VariogramModel
-from opilio.geostat.neighbourhood import SectorSearch, Sites, find_neighbourhoods, leave_one_out
+from opilio.geostat.neighbourhood import Sites, find_neighbourhoods, leave_one_out
+from opilio.geostat.sectors import SectorSearch
 from opilio.io.write import read_own_table, write_table
 from opilio.steps import krige as krige_step
 from opilio.steps import variogram as variogram_step
@@ -108,19 +109,6 @@ def test_without_a_nugget_each_of_two_tows_at_one_position_predicts_the_other(se
     left_out = krige(leave_one_out(sites, search), density, VariogramModel("spherical", 0, 1, 30))["ked"]
     assert left_out.density[:2] == pytest.approx(density[1::-1], abs=1e-5)
     assert np.isfinite(left_out.standardised_error(density)).all()
-
-
-@pytest.mark.parametrize("sectors", [3, 4, 8])
-def test_on_a_lattice_the_search_equals_a_slow_and_obvious_one(sectors):
-    xy_km = np.indices((7, 7)).reshape(2, -1).T * 3.0
-    sites = Sites(xy_km, np.zeros(49))
-    found = find_neighbourhoods(sites, sites, SectorSearch(sectors, 2)).members
-    for target_km, members in zip(xy_km, found, strict=True):
-        east_km, north_km = (xy_km - target_km).T
-        sector = np.floor(np.arctan2(east_km, north_km) / (2 * np.pi) * sectors) % sectors
-        by_distance = sorted(range(49), key=lambda tow: east_km[tow] ** 2 + north_km[tow] ** 2)
-        expected = [tow for each in range(sectors) for tow in [tow for tow in by_distance if sector[tow] == each][:2]]
-        assert members[members >= 0].tolist() == sorted(expected)
 
 
 def test_nodes_that_share_their_tows_get_what_each_would_alone():

@@ -11,7 +11,8 @@ from opilio.geostat.block import block_variance, grid_block
 from opilio.geostat.checks import check_cross_validation, check_negatives
 from opilio.geostat.kriging import Prediction, krige
 from opilio.geostat.model import VariogramModel
-from opilio.geostat.neighbourhood import SectorSearch, Sites, find_neighbourhoods, leave_one_out
+from opilio.geostat.neighbourhood import Sites, find_neighbourhoods, leave_one_out
+from opilio.geostat.sectors import SectorSearch
 from opilio.geostat.totals import lognormal_total
 
 MODEL = VariogramModel("spherical", nugget=0.5, partial_sill=2.0, range_km=40.0)
@@ -78,6 +79,21 @@ def test_leave_one_out_equals_kriging_without_that_tow(tows, model, search):
     for estimator, left_out in krige(leave_one_out(tows, search), catches(tows), model).items():
         assert left_out.density[0] == pytest.approx(expected[estimator].density[0])
         assert left_out.variance[0] == pytest.approx(expected[estimator].variance[0])
+
+
+@pytest.mark.parametrize("radius_km", [None, 25.0])
+def test_many_systems_solved_side_by_side_equal_the_textbook_equations(radius_km):
+    tows, nodes = scatter(150, seed=1), scatter(100, seed=2)
+    found = find_neighbourhoods(tows, nodes, SectorSearch(radius_km=radius_km))
+    mapped = krige(found, catches(tows), MODEL)["ked"]
+    for node, members in enumerate(found.members):
+        near = members[members >= 0]
+        drift = np.column_stack([np.ones(len(near)), tows.depth_m[near]])
+        between = MODEL.semivariance(cdist(tows.xy_km[near], tows.xy_km[near])) * (1 - np.eye(len(near)))
+        to_node = [*MODEL.semivariance(cdist(nodes.xy_km[[node]], tows.xy_km[near])[0]), 1, nodes.depth_m[node]]
+        weights = np.linalg.solve(np.block([[between, drift], [drift.T, np.zeros((2, 2))]]), to_node)
+        assert mapped.density[node] == pytest.approx(weights[:-2] @ catches(tows)[near])
+        assert mapped.variance[node] == pytest.approx(weights @ to_node)
 
 
 def test_ordinary_kriging_of_a_pure_nugget_is_the_sample_mean():

@@ -7,7 +7,8 @@ from opilio.depletion.records import Formulation, GriddedData
 from opilio.errors import InputError
 from opilio.geostat.kriging import krige
 from opilio.geostat.model import VariogramModel
-from opilio.geostat.neighbourhood import SectorSearch, Sites, find_neighbourhoods, leave_one_out
+from opilio.geostat.neighbourhood import Sites, find_neighbourhoods, leave_one_out
+from opilio.geostat.sectors import SectorSearch
 
 __all__ = [
     "Formulation",

@@ -6,10 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from opilio.errors import InputError
-
-# Small enough for the processor's cache.
-_PAIRS_PER_CHUNK = 32_000
-_SECTOR_BITS = 6
+from opilio.geostat.sectors import SectorSearch, nearest_by_sector
 
 
 @dataclass(frozen=True)
@@ -19,13 +16,6 @@ class Sites:
 
     def __len__(self) -> int:
         return len(self.depth_m)
-
-
-@dataclass(frozen=True)
-class SectorSearch:
-    sectors: int = 4
-    tows_per_sector: int = 8
-    radius_km: float | None = None
 
 
 @dataclass(frozen=True)
@@ -61,54 +51,9 @@ def leave_one_out(tows: Sites, search: SectorSearch | None) -> Neighbourhoods:
 
 
 def _search_sectors(tows: Sites, targets: Sites, search: SectorSearch, leave_out: bool) -> np.ndarray:
-    """Each row's tows are in their own order, so that equal neighbourhoods are equal rows."""
-    count, (tow_x, tow_y) = len(tows), tows.xy_km.T.copy()
-    members = np.empty((len(targets), min(count, search.sectors * search.tows_per_sector)), dtype=np.int32)
-    size = max(1, _PAIRS_PER_CHUNK // count)
-    for start in range(0, len(targets), size):
-        xy_km = targets.xy_km[start : start + size]
-        east_km, north_km = tow_x - xy_km[:, :1], tow_y - xy_km[:, 1:]
-        sector = _sector(east_km, north_km, search.sectors)
-        squared_km2 = np.add(np.square(east_km, out=east_km), np.square(north_km, out=north_km), out=east_km)
-        if search.radius_km:
-            sector[squared_km2 > search.radius_km**2] = search.sectors
-        if leave_out:
-            np.fill_diagonal(sector[:, start:], search.sectors)
-        nearest = _nearest_by_sector(squared_km2, sector, search)
-        _refuse_isolated(xy_km[nearest.min(axis=1) == count], search)
-        members[start : start + size] = np.sort(nearest, axis=1)[:, : members.shape[1]]
-    members[members == count] = -1
+    members = nearest_by_sector(tows.xy_km, targets.xy_km, search, leave_out)
+    _refuse_isolated(targets.xy_km[members[:, 0] < 0], search)
     return members[:, (members >= 0).any(axis=0)]
-
-
-def _sector(east_km: np.ndarray, north_km: np.ndarray, count: int) -> np.ndarray:
-    """Clockwise from north, each with its first edge. A tow on the target is in the first."""
-    if count != 4:
-        return (np.floor(np.arctan2(east_km, north_km) / (2 * np.pi) * count) % count).astype(np.uint8)
-    # The same, without the arctangent, which would take half of the search.
-    western = (east_km < 0) | ((east_km == 0) & (north_km < 0))
-    northern = (north_km > 0) | ((north_km == 0) & (east_km <= 0))
-    return 2 * western.view(np.uint8) + (western == northern).view(np.uint8)
-
-
-def _nearest_by_sector(squared_km2: np.ndarray, sector: np.ndarray, search: SectorSearch) -> np.ndarray:
-    """Tow numbers, padded with the count of tows. Of equally distant tows, the first.
-
-    Positive floats sort as their bits do, so one sort of sector, distance and tow packed in an integer does it all.
-    """
-    count = squared_km2.shape[1]
-    tow_mask = 2 ** count.bit_length() - 1
-    keys = squared_km2.view(np.int64)
-    keys >>= _SECTOR_BITS
-    keys |= tow_mask
-    keys ^= np.arange(count) ^ tow_mask
-    keys |= np.left_shift(sector, 63 - _SECTOR_BITS, dtype=np.int64)
-    keys.sort(axis=1)
-    held = np.stack([(sector == each).sum(axis=1, dtype=np.int32) for each in range(search.sectors)], axis=1)[..., None]
-    rank = np.arange(min(count, search.tows_per_sector))
-    places = np.minimum(held.cumsum(axis=1) - held + rank, count - 1).reshape(len(keys), -1)
-    found = (rank < held).reshape(places.shape)
-    return np.where(found, np.take_along_axis(keys, places, axis=1) & tow_mask, count)
 
 
 def _refuse_isolated(xy_km: np.ndarray, search: SectorSearch) -> None:

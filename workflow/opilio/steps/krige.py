@@ -23,7 +23,8 @@ from opilio.geostat.fit import fit_model, lag_weights
 from opilio.geostat.kriging import Prediction, krige
 from opilio.geostat.lags import EmpiricalVariogram, average_variogram
 from opilio.geostat.model import VariogramModel
-from opilio.geostat.neighbourhood import Neighbourhoods, SectorSearch, Sites, find_neighbourhoods, leave_one_out
+from opilio.geostat.neighbourhood import Neighbourhoods, Sites, find_neighbourhoods, leave_one_out
+from opilio.geostat.sectors import SectorSearch
 from opilio.geostat.totals import kriged_total, plain_total
 from opilio.io.maps import Layer, write_map
 from opilio.io.write import read_own_table, write_table
