@@ -1,12 +1,12 @@
-# The terminal-moult model in mgcv. Arguments: cells in, predictions out, and the three basis sizes.
+# The terminal-moult model in mgcv. Arguments: cells in, predictions out, and the four basis sizes.
 suppressMessages(library(mgcv))
 arguments <- commandArgs(trailingOnly = TRUE)
 cells <- read.csv(arguments[1], colClasses = c(polygon = "factor"))
-sizes <- as.integer(arguments[3:5])
+sizes <- as.integer(arguments[3:6])
 years <- length(unique(cells$year))
 
 model <- cbind(terminal, crabs - terminal) ~ s(width_mm, k = sizes[1]) + s(year, k = min(sizes[2], years)) +
-  ti(width_mm, year, k = c(sizes[3], min(sizes[3], years)))
+  ti(width_mm, year, k = c(sizes[3], min(sizes[4], years)))
 if (nlevels(cells$polygon) > 1) model <- update(model, . ~ . + s(polygon, bs = "re"))
 
 seconds <- system.time(fit <- gam(model, binomial, cells, method = "REML"))[["user.self"]]

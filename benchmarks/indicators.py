@@ -44,7 +44,7 @@ def compare(counts: pd.DataFrame, model: MoultModel, folder: Path) -> float:
     gam, cells = fit_moults(counts, model)
     seconds = time.process_time() - start
     cells.to_csv(folder / "cells.csv", index=False)
-    sizes = map(str, (model.width_basis, model.year_basis, model.interaction_basis))
+    sizes = map(str, (model.width_basis, model.year_basis, *model.interaction_margins))
     subprocess.run(["Rscript", HERE / "indicators.R", folder / "cells.csv", folder / "mgcv.csv", *sizes], check=True)
     ours, theirs = gam.predict(cells), pd.read_csv(folder / "mgcv.csv")
     difference = float(np.max(np.abs(ours.link - theirs.link) / theirs.se))

@@ -102,6 +102,7 @@ index:  # the crab survey alone; docs/index-model.md joins it with the sentinel 
 habitat: {}  # presence and density by additive models; bottom temperature is recorded from 2007
 
 indicators:  # sizes, maturity, mortality, clutches and temperatures need no setting
+  size_at_maturity: {separate_polygons: true}  # zone 19 does not follow the trend of zone 12
   species:
     file: scs.cat.{year}.csv
     columns: {number: number.caught, weight: weight.caught}

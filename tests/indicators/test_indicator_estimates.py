@@ -1,13 +1,17 @@
 """Cases small enough to work by hand."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
 from scipy.special import expit
 
+from opilio.config.indicators import SizeAtMaturity
 from opilio.indicators import composition, distribution, reproduction
 from opilio.indicators.findings import Reason
+from opilio.indicators.maturity import maturity_class
 from opilio.indicators.mortality import total_mortality
 from opilio.indicators.sampling import Survey, wilson_interval
 from opilio.indicators.terminal_moult import MoultModel, disjoint_sets, size_at_maturity
@@ -62,13 +66,56 @@ def test_instars_start_at_the_scotian_shelf_bounds():
     assert composition.InstarBounds(1.918, 0.299, 3).instar(pd.Series([100.3, 100.4])).tolist() == [11, 12]
 
 
+def classed(years):
+    """Each year has two males, and its females as (mature, has_egg_record, how many)."""
+    rows = [(year, "male", mature, False) for year in years for mature in (True, False)]
+    rows += [(year, "female", *kind) for year, kinds in years.items() for *kind, count in kinds for _ in range(count)]
+    crabs = pd.DataFrame(rows, columns=["year", "sex", "mature", "has_egg_record"]).astype({"mature": "boolean"})
+    crabs = crabs.assign(tow=crabs.year, clutch=np.where(crabs.has_egg_record, 4, np.nan))
+    return crabs.assign(maturity=maturity_class(crabs, unclassed_females_immature=True))
+
+
+FEMALES_BY_YEAR = {
+    1: [(True, True, 3), (None, False, 5)],  # eggs were noted, and no abdomen measured
+    2: [(True, False, 7), (False, False, 2), (None, False, 1)],  # abdomens alone
+    3: [(False, False, 5), (None, False, 3)],  # no eggs noted, and only the immature were measured
+    4: [(None, False, 8)],  # neither
+    5: [],  # males alone
+}
+FIVE_YEARS = survey_of(tow=list(FEMALES_BY_YEAR), year=list(FEMALES_BY_YEAR))
+
+
 def test_a_female_without_eggs_or_abdomen_is_immature_only_in_a_year_with_egg_records():
-    crabs = pd.DataFrame(
-        {"year": [1, 1, 1, 2], "sex": ["female", "female", "male", "female"], "clutch": [4, None, None, None]}
-    )
-    crabs["mature"] = pd.array([True, None, None, None], dtype="boolean")
-    classes = composition.maturity_class(crabs, unclassed_females_immature=True)
-    assert classes.tolist() == ["mature", "immature", "unclassed", "unclassed"]
+    females = classed(FEMALES_BY_YEAR).query("sex == 'female' and mature.isna()")
+    assert females.groupby("year").maturity.agg(set).tolist() == [{"immature"}, *[{"unclassed"}] * 3]
+
+
+def test_years_whose_females_were_not_classed_are_named_and_give_no_figure():
+    crabs = classed(FEMALES_BY_YEAR)
+    females, ratio = reproduction.mature_females(FIVE_YEARS, crabs), composition.sex_ratio(FIVE_YEARS, crabs)
+    assert females.tables["mature_females"].set_index("year").estimate.to_dict() == {1: 300, 2: 700}
+    shares = ratio.tables["sex_ratio"].set_index(["maturity", "year"]).share
+    assert shares["mature"].to_dict() == {1: 3 / 4, 2: 7 / 8}
+    assert shares["all"].index.tolist() == [1, 2, 3, 4]
+    for found in (females, ratio):
+        reasons = {note.year: note.reason for note in found.left_out}
+        assert reasons == {3: Reason.UNCLASSED, 4: Reason.UNCLASSED, 5: Reason.NO_RECORDS}
+    assert [note.year for note in reproduction.clutch_fullness(FIVE_YEARS, crabs, [4]).left_out] == [2, 3, 4, 5]
+
+
+@pytest.mark.parametrize("year", [3, 4, 5])
+def test_a_survey_that_never_classed_its_females_gives_no_figure_of_mature_ones(year):
+    crabs = classed({year: FEMALES_BY_YEAR[year]}).assign(carapace_width_mm=50.0, shell_condition=1)
+    survey = survey_of(tow=[year], year=year)
+    for found in (
+        reproduction.mature_females(survey, crabs),
+        reproduction.egg_production(survey, crabs, 1, 3),
+        reproduction.clutch_fullness(survey, crabs, [4]),
+        size_at_maturity(survey, crabs, "female", (25, 90), MODEL),
+    ):
+        assert (found.tables, len(found.left_out)) == ({}, 1)
+    ratios = composition.sex_ratio(survey, crabs).tables
+    assert [table.maturity.tolist() for table in ratios.values()] == ([] if year == 5 else [["all"]])
 
 
 def test_old_shells_are_compared_between_size_classes_of_adult_males():
@@ -131,7 +178,8 @@ def test_a_whole_area_is_not_fitted_with_its_own_zones():
 
 def moulting_crabs(survey, tow_sd):
     rng = np.random.default_rng(1)
-    crabs = survey.tows[["tow"]].assign(shift=rng.normal(0, tow_sd, len(survey.tows))).loc[survey.tows.index.repeat(60)]
+    tows = survey.tows[["tow", "year"]].assign(shift=rng.normal(0, tow_sd, len(survey.tows)))
+    crabs = tows.loc[survey.tows.index.repeat(60)]
     widths_mm = rng.uniform(50, 130, len(crabs))
     terminal = rng.random(len(crabs)) < expit((widths_mm - 90) / 7 + crabs["shift"])
     maturity = np.where(terminal, "mature", "immature")
@@ -162,11 +210,37 @@ def test_the_error_of_size_at_maturity_grows_when_crabs_of_one_tow_are_alike():
     assert error_mm(0) < 0.7 and error_mm(1.5) > 1
 
 
-def test_a_year_whose_females_were_not_classed_is_named_and_is_no_zero():
-    females = FEMALES.assign(year=[2020, 2020, 2021], maturity=["mature", "mature", "unclassed"])
-    found = reproduction.mature_females(survey_of(tow=["a", "b"], year=[2020, 2021]), females)
-    assert found.tables["mature_females"].year.tolist() == [2020]
-    assert [note.year for note in found.left_out] == [2021]
+def test_a_year_whose_curve_has_its_own_shape_is_followed_and_a_stiff_fit_to_it_is_flagged():
+    survey = survey_of(tow=range(360), year=np.repeat(range(9), 40))
+    crabs = moulting_crabs(survey, 0)
+    half_way_mm, spread_mm = np.where(crabs.year == 3, [[65], [20]], [[90], [5]])
+    chance = expit((crabs.carapace_width_mm - half_way_mm) / spread_mm)
+    crabs["maturity"] = np.where(np.random.default_rng(2).random(len(crabs)) < chance, "mature", "immature")
+
+    def fitted(**settings):
+        model = MoultModel(**SizeAtMaturity(**settings).model_dump(exclude={"male_widths_mm", "female_widths_mm"}))
+        return size_at_maturity(survey, crabs, "male", (40, 140), model)
+
+    stiff, default = fitted(interaction_basis=3), fitted()
+    assert "size at maturity, male, bay 3" in [check.subject for check in stiff.checks if not check.passed]
+    assert all(check.passed for check in default.checks)
+    odd = default.tables["size_at_maturity"].iloc[3]
+    assert odd.width_mm == pytest.approx(65, abs=3 * odd.se)
+
+
+def test_a_small_polygon_with_its_own_trend_is_flagged_until_it_is_fitted_alone():
+    survey = survey_of(tow=range(300), year=np.tile([1, 2, 3], 100), polygon=["bay"] * 240 + ["cove"] * 60)
+    crabs = moulting_crabs(survey, 0)
+    crabs["carapace_width_mm"] += (crabs.tow >= 240) * 8 * (crabs.year - 2)
+
+    def cove(model):
+        sizes = size_at_maturity(survey, crabs, "male", (40, 140), model).tables["size_at_maturity"]
+        return sizes[sizes.polygon == "cove"]
+
+    together, alone = cove(MODEL), cove(replace(MODEL, separate_polygons=True))
+    assert together.fits_own_crabs.tolist() == [False, True, False]
+    assert alone.fits_own_crabs.all()
+    assert ((alone.width_mm - [82, 90, 98]).abs() < 3 * alone.se).all()
 
 
 def test_a_polygon_without_a_tow_has_no_biomass(tmp_path):

@@ -145,3 +145,7 @@
 "By polygon, with 95% intervals.": "Par polygone, avec les intervalles à 95 %."
 "Biological and ecosystem indicators": "Indicateurs biologiques et écosystémiques"
 "It needs a survey and region, or a table such as indicators.ordination.file.": "Il faut les sections survey et region, ou un tableau comme indicators.ordination.file."
+"too few crabs of one sex are classed as mature or not": "trop peu de crabes d’un sexe sont classés comme matures ou non"
+"Gap between the curve of maturity and the year's own crabs, in standard errors": "Écart entre la courbe de maturité et les crabes de l’année, en erreurs types"
+"Here each polygon is fitted alone.": "Ici, chaque polygone est ajusté seul."
+"Polygons of one fit share their trend, so a small one takes its neighbours' and its intervals can be too narrow. Setting indicators.size_at_maturity.separate_polygons avoids that.": "Les polygones d’un même ajustement partagent leur tendance : un petit polygone prend celle de ses voisins, et ses intervalles peuvent être trop étroits. Le réglage indicators.size_at_maturity.separate_polygons l’évite."

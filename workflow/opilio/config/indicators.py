@@ -72,10 +72,12 @@ class SizeAtMaturity(Section):
     """A polygon with fewer years of both outcomes is left out."""
     width_basis: int = Field(default=10, ge=3)
     """The basis size of the smooth of width."""
-    year_basis: int = Field(default=20, ge=3)
+    year_basis: int = Field(default=40, ge=3)
     """The basis size of the smooth of year; at most the number of years."""
-    interaction_basis: int = Field(default=5, ge=3)
-    """The basis size of each margin of their interaction."""
+    interaction_basis: int | None = Field(default=None, ge=3)
+    """The basis size of each margin of their interaction; by default `width_basis` and `year_basis`."""
+    separate_polygons: bool = False
+    """Fit each polygon alone. In the paper they share one trend, and differ by a constant logit."""
 
 
 class Mortality(Section):

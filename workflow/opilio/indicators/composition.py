@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from opilio.indicators.findings import Findings, Reason, nothing, tabled
+from opilio.indicators.maturity import classed_years, unclassed_years
 from opilio.indicators.sampling import PLACE, Survey, share_of
 
 
@@ -20,15 +21,6 @@ class InstarBounds:
 
     def instar(self, width_mm: pd.Series) -> pd.Series:
         return (np.floor((np.log(width_mm) - self.intercept) / self.slope) + self.first).clip(lower=1)
-
-
-def maturity_class(crabs: pd.DataFrame, *, unclassed_females_immature: bool) -> pd.Series:
-    """Immature females often go unmeasured. They are known by their lack of eggs, in years when eggs were noted."""
-    maturity = crabs.mature.map({True: "mature", False: "immature"}).fillna("unclassed")
-    if unclassed_females_immature:
-        eggs_noted = crabs.year.isin(crabs.year[crabs.clutch.notna()].unique())
-        return maturity.mask((maturity == "unclassed") & (crabs.sex == "female") & eggs_noted, "immature")
-    return maturity
 
 
 def width_bin(crabs: pd.DataFrame, bin_mm: float) -> pd.Series:
@@ -48,9 +40,15 @@ def instars(survey: Survey, crabs: pd.DataFrame, bounds: Mapping[str, InstarBoun
 
 
 def sex_ratio(survey: Survey, crabs: pd.DataFrame) -> Findings:
-    """The share of females."""
-    groups = pd.concat([crabs[crabs.maturity != "unclassed"], crabs.assign(maturity="all")], ignore_index=True)
-    return tabled("sex_ratio", survey.share(groups, groups.sex == "female", ["maturity"]), survey.polygons)
+    """The share of females. A year without any is one in which they were not recorded."""
+    sexed = crabs[crabs.year.isin(crabs.year[crabs.sex == "female"].unique())]
+    both_classed = sexed.year.isin(classed_years(crabs, "female") & classed_years(crabs, "male"))
+    classed = sexed[both_classed & (sexed.maturity != "unclassed")]
+    groups = pd.concat([classed, sexed.assign(maturity="all")], ignore_index=True)
+    if groups.empty:
+        return nothing("sex_ratio", Reason.NO_RECORDS)
+    findings = tabled("sex_ratio", survey.share(groups, groups.sex == "female", ["maturity"]), survey.polygons)
+    return sum((unclassed_years("sex_ratio", survey, crabs, sex) for sex in ("female", "male")), findings)
 
 
 def shell_condition(survey: Survey, crabs: pd.DataFrame) -> Findings:

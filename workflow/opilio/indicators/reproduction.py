@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import pandas as pd
 
 from opilio.indicators.findings import Findings, LeftOut, Reason, nothing, tabled
-from opilio.indicators.sampling import Survey, two_year_mean
+from opilio.indicators.maturity import classed_years, unclassed_years
+from opilio.indicators.sampling import PLACE, Survey, two_year_mean
 
 
 def mature_females(survey: Survey, crabs: pd.DataFrame) -> Findings:
@@ -23,13 +24,11 @@ def egg_production(survey: Survey, crabs: pd.DataFrame, coefficient: float, expo
 
 
 def _total(part: str, survey: Survey, crabs: pd.DataFrame, amount: pd.Series | int) -> Findings:
+    unclassed = unclassed_years(part, survey, crabs, "female")
     if (females := _mature_females(crabs)).empty:
-        return nothing(part, Reason.NO_RECORDS)
+        return unclassed if unclassed.left_out else nothing(part, Reason.NO_RECORDS)
     total = survey.total(females, amount)
-    # In a year when no female was classed, none being mature is no zero.
-    classed = total.year.isin(crabs.year[(crabs.sex == "female") & (crabs.maturity != "unclassed")].unique())
-    left_out = [LeftOut(part, Reason.NO_RECORDS, row.polygon, row.year) for row in total[~classed].itertuples()]
-    return Findings({part: total[classed]}, left_out)
+    return Findings({part: total[total.year.isin(classed_years(crabs, "female"))]}) + unclassed
 
 
 def clutch_fullness(survey: Survey, crabs: pd.DataFrame, full_codes: Sequence[int]) -> Findings:
@@ -37,9 +36,11 @@ def clutch_fullness(survey: Survey, crabs: pd.DataFrame, full_codes: Sequence[in
     females = _mature_females(crabs).dropna(subset="clutch")
     table = survey.share(females, females.clutch.isin(full_codes))
     table = table.rename(columns={"crabs": "females", "share": "full_share"})
-    return tabled(
-        "clutch_fullness", table.assign(full_share_smoothed=two_year_mean(table, "full_share")), survey.polygons
-    )
+    table = table.assign(full_share_smoothed=two_year_mean(table, "full_share"))
+    places = survey.tows[PLACE].drop_duplicates()
+    gaps = places[places.polygon.isin(table.polygon)].merge(table, how="left").query("females.isna()")
+    left_out = [LeftOut("clutch_fullness", Reason.NO_RECORDS, row.polygon, row.year) for row in gaps.itertuples()]
+    return tabled("clutch_fullness", table, survey.polygons) + Findings(left_out=left_out)
 
 
 def _mature_females(crabs: pd.DataFrame) -> pd.DataFrame:

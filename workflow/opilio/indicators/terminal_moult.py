@@ -9,8 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 from scipy import sparse
+from scipy.special import ndtri, stdtr
 
 from opilio.indicators.findings import Check, Findings, LeftOut, Reason, nothing
+from opilio.indicators.maturity import classed_years, unclassed_years
 from opilio.indicators.sampling import PLACE, Survey, with_interval
 from opilio.smooth.gam import Gam, fit_gam
 from opilio.smooth.problem import NotEstimable
@@ -20,6 +22,10 @@ _CELL = [*PLACE, "width_mm"]
 _STEP_MM = 0.25
 # Neighbours' borders, drawn by hand, may share a tow or two.
 _OVERLAP_SHARE = 0.05
+# The crabs within this share of an estimated width bear on it.
+_NEAR_SHARE = 0.1
+# Of all the years and polygons of one fit together.
+_FALSE_ALARM_RATE = 0.05
 
 
 @dataclass(frozen=True)
@@ -28,23 +34,32 @@ class MoultModel:
     min_years: int
     width_basis: int
     year_basis: int
-    interaction_basis: int
+    interaction_basis: int | None
+    separate_polygons: bool = False
+
+    @property
+    def interaction_margins(self) -> tuple[int, int]:
+        """Cohorts reshape the curve from one year to the next, so by default each year has a knot."""
+        return self.interaction_basis or self.width_basis, self.interaction_basis or self.year_basis
 
 
 def size_at_maturity(
     survey: Survey, crabs: pd.DataFrame, sex: str, widths_mm: tuple[float, float], model: MoultModel
 ) -> Findings:
     part = f"size_at_maturity_{sex}"
+    findings = unclassed_years(part, survey, crabs, sex)
+    if not classed_years(crabs, sex):
+        return findings
     counts = moult_outcomes(survey, crabs[crabs.sex == sex], widths_mm, model.new_shell_conditions)
     if counts.empty:
         return nothing(part, Reason.NO_RECORDS)
     totals = counts.groupby(PLACE)[["terminal", "crabs"]].sum()
     years = ((totals.terminal > 0) & (totals.terminal < totals.crabs)).groupby("polygon").sum()
     enough = [name for name in survey.polygons if years.get(name, 0) >= model.min_years]
-    findings = Findings(
+    findings += Findings(
         left_out=[LeftOut(part, Reason.TOO_FEW_YEARS, name) for name in survey.polygons if name not in enough]
     )
-    for polygons in disjoint_sets(survey.tows, enough):
+    for polygons in [[name] for name in enough] if model.separate_polygons else disjoint_sets(survey.tows, enough):
         try:
             findings += _estimate(counts[counts.polygon.isin(polygons)], sex, model)
         except NotEstimable as error:
@@ -88,7 +103,7 @@ def fit_moults(counts: pd.DataFrame, model: MoultModel) -> tuple[Gam, pd.DataFra
     terms: list[Term] = [ThinPlate("width_mm", k=model.width_basis)]
     if cells.year.nunique() > 1:
         terms.append(ThinPlate("year", k=model.year_basis))
-        terms.append(Tensor("width_mm", "year", k=(model.interaction_basis,) * 2, interaction_only=True))
+        terms.append(Tensor("width_mm", "year", k=model.interaction_margins, interaction_only=True))
     if cells.polygon.nunique() > 1:
         terms.append(RandomIntercept("polygon"))
     return fit_gam(cells, "terminal", terms, family="binomial", trials="crabs"), cells
@@ -96,29 +111,52 @@ def fit_moults(counts: pd.DataFrame, model: MoultModel) -> tuple[Gam, pd.DataFra
 
 def _estimate(counts: pd.DataFrame, sex: str, model: MoultModel) -> Findings:
     gam, cells = fit_moults(counts, model)
-    covariance = _clustered_covariance(gam, cells, counts)
+    # Few tows can agree by chance, but they never tell more than independent crabs would.
+    covariances = _clustered_covariance(gam, cells, counts), gam.covariance
     sizes, left_out = [], []
     for (year, polygon), seen in cells.groupby(PLACE):
         widths_mm = np.arange(seen.width_mm.min(), seen.width_mm.max() + _STEP_MM, _STEP_MM)
         design = gam.design(pd.DataFrame({"width_mm": widths_mm, "year": year, "polygon": polygon}))
-        if found := _half_way(widths_mm, design, gam.coefficients, covariance):
+        if found := _half_way(widths_mm, design, gam.coefficients, covariances):
             sizes.append((year, polygon, sex, seen.crabs.sum(), *found))
         else:
             left_out.append(LeftOut(f"size_at_maturity_{sex}", Reason.NO_HALF_WAY, polygon, year))
     label = " ".join(sorted(cells.polygon.unique()))
+    cells = cells.assign(sex=sex, fitted=gam.fitted)
+    estimates = with_interval(pd.DataFrame(sizes, columns=[*PLACE, "sex", "crabs", "width_mm", "se"]), "width_mm")
+    checks = [Check(f"size at maturity, {sex}, {label}", "converged", int(gam.converged), 1, gam.converged)]
+    if sizes:
+        misfit = _misfit(counts.merge(cells[[*_CELL, "fitted"]]), estimates.set_index(PLACE).width_mm)
+        limit = round(float(-ndtri(_FALSE_ALARM_RATE / 2 / len(estimates))), 2)
+        checks += [
+            Check(f"size at maturity, {sex}, {polygon} {year}", "maturity_misfit", value, limit, value <= limit)
+            for (year, polygon), value in misfit.items()
+        ]
+        estimates = estimates.join((misfit <= limit).astype("boolean").rename("fits_own_crabs"), on=PLACE)
     tables = {
-        "size_at_maturity": with_interval(
-            pd.DataFrame(sizes, columns=[*PLACE, "sex", "crabs", "width_mm", "se"]), "width_mm"
-        ),
-        "terminal_moult": cells.assign(sex=sex, fitted=gam.fitted)[
-            [*PLACE, "sex", "width_mm", "crabs", "terminal", "fitted"]
-        ],
+        "size_at_maturity": estimates,
+        "terminal_moult": cells[[*PLACE, "sex", "width_mm", "crabs", "terminal", "fitted"]],
         "terminal_moult_terms": gam.summary().assign(
             sex=sex, polygons=label, deviance_explained=gam.deviance_explained
         ),
     }
-    converged = Check(f"size at maturity, {sex}, {label}", "converged", int(gam.converged), 1, gam.converged)
-    return Findings({name: table for name, table in tables.items() if len(table)}, left_out, [converged])
+    return Findings({name: table for name, table in tables.items() if len(table)}, left_out, checks)
+
+
+def _misfit(counts: pd.DataFrame, half_way_mm: pd.Series) -> pd.Series:
+    """By year and polygon, how far the crabs near the estimate lie from the curve: a t test among tows, as a normal
+    deviate. One tow allows no test."""
+    counts = counts.join(half_way_mm.rename("half_way_mm"), on=PLACE)
+    near = counts[(counts.width_mm / counts.half_way_mm - 1).abs() <= _NEAR_SHARE]
+    expected = near.crabs * near.fitted
+    tows = near.assign(excess=near.terminal - expected, variance=expected * (1 - near.fitted))
+    tows = tows.groupby([*PLACE, "tow"])[["excess", "variance"]].sum()
+    places = tows.groupby(PLACE)
+    logit_shift = places.excess.transform("sum") / places.variance.transform("sum")
+    squares = ((tows.excess - logit_shift * tows.variance) ** 2).groupby(PLACE).sum()
+    freedom = (places.size() - 1).replace(0, np.nan)
+    t = places.excess.sum() / np.sqrt(np.maximum(squares * (freedom + 1) / freedom, places.variance.sum()))
+    return ndtri(stdtr(freedom, -t.abs())).abs().dropna()
 
 
 def _clustered_covariance(gam: Gam, cells: pd.DataFrame, counts: pd.DataFrame) -> np.ndarray:
@@ -135,13 +173,14 @@ def _clustered_covariance(gam: Gam, cells: pd.DataFrame, counts: pd.DataFrame) -
 
 
 def _half_way(
-    widths_mm: np.ndarray, design: np.ndarray, coefficients: np.ndarray, covariance: np.ndarray
+    widths_mm: np.ndarray, design: np.ndarray, coefficients: np.ndarray, covariances: Sequence[np.ndarray]
 ) -> tuple[float, float] | None:
-    """Where the logit first rises through zero, and the delta method's error of that width."""
+    """Where the logit first rises through zero, and the delta method's largest error of that width."""
     logit = design @ coefficients
     for below in np.flatnonzero((logit[:-1] < 0) & (logit[1:] >= 0))[:1]:
         rise = logit[below + 1] - logit[below]
         fraction = -logit[below] / rise
         row = (1 - fraction) * design[below] + fraction * design[below + 1]
-        return widths_mm[below] + fraction * _STEP_MM, np.sqrt(max(row @ covariance @ row, 0)) * _STEP_MM / rise
+        logit_se = np.sqrt(max(row @ covariance @ row for covariance in covariances))
+        return widths_mm[below] + fraction * _STEP_MM, logit_se * _STEP_MM / rise
     return None

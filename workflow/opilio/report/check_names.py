@@ -67,6 +67,7 @@ def _fits() -> dict[str, str]:
         "posterior_predictive_tail": say("Posterior predictive tail probability"),
         "negative_eigenvalue_share": say("Share of negative eigenvalues"),
         "pairs_without_correlation": say("Share of pairs of indicators without a correlation"),
+        "maturity_misfit": say("Gap between the curve of maturity and the year's own crabs, in standard errors"),
         "slope_ratio": say("Ratio of the depletion slopes"),
         "coverage_95": say("Coverage of the 95% intervals"),
         "metrics_known": say("Metrics known, of three"),

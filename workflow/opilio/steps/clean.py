@@ -34,7 +34,7 @@ def run(job: Job) -> None:
         tows = faults.attempt(_place, tow_rows[tow_rows.left_out == ""].sort_values("tow"), job)
     faults.stop()
     tows = tows.assign(year=year)
-    crabs = _classify(crab_rows[crab_rows.left_out == ""], survey).sort_values(_CRAB)
+    crabs = _classify(crab_rows[crab_rows.left_out == ""], survey).sort_values([*_CRAB, "has_egg_record"])
     members = _members(crabs, survey, job.input("crabs").name)
 
     densities = pd.concat(
@@ -48,7 +48,7 @@ def run(job: Job) -> None:
     write_table(densities, job.output("densities"))
     write_table(tow_members, job.output("tow_members"))
     write_table(tows[_PLACE + _CONDITIONS], job.output("tows"))
-    crabs[[*_CRAB, "weight_g"]].to_parquet(job.output("crabs"), index=False)
+    crabs[[*_CRAB, "weight_g", "has_egg_record"]].to_parquet(job.output("crabs"), index=False)
 
     tow_warnings = {
         "the bathymetry gives no depth here; 0 m is used": tows.depth_m == 0,

@@ -144,6 +144,14 @@ def size_at_maturity(shown: Shown) -> Part:
                 "al. 2021). Polygons that overlap are fitted apart."
             )
         )
+        yield Method(
+            say("Here each polygon is fitted alone.")
+            if shown.settings.size_at_maturity.separate_polygons
+            else say(
+                "Polygons of one fit share their trend, so a small one takes its neighbours' and its intervals can be "
+                "too narrow. Setting indicators.size_at_maturity.separate_polygons avoids that."
+            )
+        )
     panels = [Lines(label, shown.rows("size_at_maturity", sex=sex), "width_mm") for sex, label in _sexes().items()]
     yield from by_polygon(
         shown, "size_at_maturity", say("Size at 50% terminal moult"), say("Carapace width (mm)"), *panels

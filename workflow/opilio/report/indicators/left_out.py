@@ -65,6 +65,7 @@ def _parts() -> dict[str, str]:
 def _reasons() -> dict[str, str]:
     return {
         Reason.NO_RECORDS: say("no records"),
+        Reason.UNCLASSED: say("too few crabs of one sex are classed as mature or not"),
         Reason.TOO_FEW_YEARS: say("too few years"),
         Reason.NOT_ESTIMABLE: say("the model cannot be fitted"),
         Reason.NO_HALF_WAY: say("the curve does not rise through one half"),

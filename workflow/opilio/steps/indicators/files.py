@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from opilio.indicators.composition import maturity_class
 from opilio.indicators.findings import Check, Findings, LeftOut
+from opilio.indicators.maturity import maturity_class
 from opilio.indicators.sampling import PLACE, Survey
 from opilio.io.write import read_own_table
 from opilio.steps.job import Job
