@@ -11,6 +11,7 @@ from commands import call, succeed
 from small_stock import write_advice_only
 
 from opilio.audit.manifest import Manifest
+from opilio.checksums import file_sha256
 from opilio.errors import InputError
 
 RELEASED = Path(__file__).parent / "released"
@@ -46,6 +47,23 @@ def test_a_flag_that_would_keep_a_stale_quota_is_refused(folder):
     assert status == 2
     assert "would keep results of advise" in output
     assert call("opilio", "run", "--touch", cwd=folder)[0] == 2
+
+
+def test_a_failed_run_fails_again_and_never_passes_off_the_old_quota(folder):
+    series = folder / "series.csv"
+    series.write_text(series.read_text().replace("2020,50", "2020,fifty"))
+    for command in (["run", "advice"], ["run", "advice"], ["check"]):
+        status, output = call("opilio", *command, cwd=folder)
+        assert status == 1
+        assert "fifty is not a number" in output
+    assert Manifest.read(folder / "results/north").provenance.inputs["series.csv"] != file_sha256(series)
+
+
+def test_check_reads_the_file_of_a_new_section(folder):
+    (folder / "stocks.csv").write_text("stock,year,index,landings\na,2001,many,3\n")
+    status, output = call("opilio", "check", "--config", "production={series: stocks.csv}", cwd=folder)
+    assert status == 1
+    assert "stocks.csv, line 2" in output
 
 
 def test_new_dates_on_a_half_updated_folder_do_not_keep_its_old_report(folder):

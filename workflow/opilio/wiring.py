@@ -17,8 +17,9 @@ from opilio.audit.provenance import provenance_of, source_checksums
 from opilio.checksums import file_sha256, value_sha256
 from opilio.config.load import Assessment, load_assessment
 from opilio.errors import InputError
-from opilio.jobs.planning import examine_jobs_behind_the_gate, refuse_stale_jobs
+from opilio.jobs.planning import refuse_stale_plan
 from opilio.jobs.run import PUBLISHED, SCRATCH, WORK, Run, work_kept_its_dates
+from opilio.jobs.snakemake_patches import plan_every_stale_job, work_in
 from opilio.jobs.step import Step
 from opilio.jobs.warm import start_warm_process
 from opilio.project import PACKAGE
@@ -58,7 +59,7 @@ class Wiring:
 
     def begin(self) -> None:
         with _exit_on_input_error():
-            refuse_stale_jobs(self.workflow)
+            refuse_stale_plan(self.workflow)
         self.run.announce()
         own_environments = self.workflow.deployment_settings.deployment_method or "OPILIO_PYTHON_core" in os.environ
         if self.workflow.local_exec and not own_environments:
@@ -72,7 +73,7 @@ class Wiring:
 
 
 def start(workflow: Any) -> Wiring:
-    examine_jobs_behind_the_gate()
+    plan_every_stale_job(workflow)
     with _exit_on_input_error():
         return _start(workflow)
 
@@ -100,8 +101,6 @@ def _start(workflow: Any) -> Wiring:
         _wait_for_other_runs()
     wiring = Wiring(workflow, assessment, source_checksums(assessment), started_in)
     if leads:
-        if {"--touch", "-t"} & set(sys.argv):
-            raise InputError("--touch would pass off old results as new. Run without it: the cache spares the work.")
         _discard_doubtful_work(assessment)
         manifest = Manifest.read(Path())
         if manifest is None or manifest.provenance != wiring.provenance or manifest.altered_outputs(Path()):
@@ -119,16 +118,7 @@ def _enter(workflow: Any, results_dir: Path) -> None:
         results_dir.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"{results_dir}: {error.strerror}. Choose another results_dir.") from None
-    workflow.overwrite_workdir = None
-    called_in, create_report = Path.cwd(), workflow.create_report
-    workflow.workdir(results_dir)
-
-    def create_report_where_asked(report_settings: Any, **others: Any) -> None:
-        if getattr(report_settings, "path", None):
-            report_settings.path = called_in / report_settings.path
-        create_report(report_settings=report_settings, **others)
-
-    workflow.create_report = create_report_where_asked
+    work_in(workflow, results_dir)
 
 
 def _wait_for_other_runs() -> None:

@@ -1,38 +1,32 @@
-"""Keep Snakemake from taking a stale job for a finished one."""
+"""The last guard against a plan that takes a stale job for a finished one."""
 
-from functools import partial
+from pathlib import Path
 from typing import Any
-
-from snakemake.dag import DAG
 
 from opilio.errors import InputError
 
-_GATE = "check"
+# The rule that every model waits for, without depending on it.
+GATE = "check"
 
 
-def examine_jobs_behind_the_gate() -> None:
-    """Snakemake examines no job downstream of one that will run, and then does not rerun those that wait for it only
-    through `ancient`. Every model waits so for the gate, and would keep its old result after a change of its settings.
-    """
-    plan = DAG.update_needrun
-
-    async def update_needrun(dag: Any, *arguments: Any, **options: Any) -> None:
-        dag.bfs = partial(DAG.bfs, dag, stop=lambda job: job.rule.name == _GATE)
-        try:
-            await plan(dag, *arguments, **options)
-        finally:
-            del dag.bfs
-
-    DAG.update_needrun = update_needrun  # type: ignore[method-assign, assignment]
-
-
-def refuse_stale_jobs(workflow: Any) -> None:
-    """The last guard, whatever the flags or the state of Snakemake's records."""
-    records = workflow.persistence
+def refuse_stale_plan(workflow: Any) -> None:
+    """Whatever the flags, or the state of Snakemake's records."""
+    flags = {
+        "--touch": workflow.touch,
+        "--allowed-rules": workflow.dag_settings.allowed_rules,
+        "--consider-ancient": workflow.workflow_settings.consider_ancient,
+        "--drop-metadata": not workflow.execution_settings.keep_metadata,
+    }
+    for flag in (flag for flag, given in flags.items() if given):
+        raise InputError(f"{flag} could pass off old results as new. Run without it: the cache spares the work.")
     skipped = [job for job in workflow.dag.jobs if job.rule.params and not workflow.dag.needrun(job)]
-    stale = {job.rule.name for job in skipped if not records.has_metadata(job) or records.params_changed(job)}
-    if stale:
+    if stale := {job.rule.name for job in skipped if not _is_as_recorded(job, workflow.persistence)}:
         raise InputError(
             f"Snakemake would keep results of {', '.join(sorted(stale))} that may be from other inputs or settings. "
-            "Delete the folder .work in the results, and run again without --rerun-triggers or --allowed-rules."
+            "Delete the folder .work in the results, and run again without --rerun-triggers."
         )
+
+
+def _is_as_recorded(job: Any, records: Any) -> bool:
+    is_there = all(Path(file).exists() for file in job.output)
+    return is_there and records.has_metadata(job) and not records.params_changed(job)
