@@ -12,11 +12,14 @@ import yaml
 
 from opilio.audit.manifest import Provenance
 from opilio.config.assessment import Config
+from opilio.figures.fishery_maps import catch_maps
 from opilio.io.write import write_table
 from opilio.project import PROJECT_ROOT
+from opilio.report.section import ReportSection
 from opilio.steps.advice import present as present_advice
 from opilio.steps.biomass import present as present_biomass
 from opilio.steps.job import Job
+from opilio.steps.presenting import present
 from opilio.steps.report import pages
 
 MARKUP = "</script><b id='x'>$\\bank$"
@@ -73,7 +76,7 @@ def text_of(page):
     return " ".join(unescape(re.sub(r"<(style|script)>.*?</\1>|<[^>]*>", " ", page, flags=re.DOTALL)).split())
 
 
-def full_report(folder):
+def full_report(folder, *more_stages):
     """Simulated biomass and advice, a risk table, and a fishery left out."""
     demo = yaml.safe_load((PROJECT_ROOT / "config/config.yaml").read_text(encoding="utf-8"))
     config = {key: demo[key] for key in ("name", "survey", "region")} | {"first_year": 2011, "last_year": 2012}
@@ -87,7 +90,19 @@ def full_report(folder):
         inputs = {"stage": [str(folder / "stages" / stage)], "outlines": [str(folder / "outlines.csv")]}
         step.run(Job(inputs, {"folder": [str(folder / "sections" / stage)]}, settings))
     inputs = {str(folder / "tows.csv"): "f00d"}
-    return write_pages(folder, config | {"credit": MARKUP}, ["biomass", "advice", "recruitment"], inputs)
+    return write_pages(folder, config | {"credit": MARKUP}, ["biomass", "advice", "recruitment", *more_stages], inputs)
+
+
+def fishery_map():
+    """Two cells of a degree. The eastern one is hidden in 2012."""
+    cells = dict(year=[2011, 2011, 2012], west=[-60, -59, -60], east=[-59, -58, -59], south=46, north=47)
+    (chart,) = catch_maps(pd.DataFrame(cells | {"cpue_kg_per_trap": [10, 40, 20]}), None, 5)
+    return chart
+
+
+def present_fishery_map(folder, simulated):
+    job = Job({}, {"folder": [str(folder)]}, {"simulated": simulated})
+    present(job, lambda job: ReportSection("fishery", [], [], [fishery_map()]))
 
 
 def _stage_biomass(folder):

@@ -2,7 +2,7 @@ import shutil
 
 import pytest
 from playwright.sync_api import sync_playwright
-from small_report import full_report
+from small_report import full_report, present_fishery_map
 
 pytestmark = pytest.mark.deployment
 QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
@@ -10,7 +10,9 @@ QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
-    full_report(folder := tmp_path_factory.mktemp("browser"))
+    folder = tmp_path_factory.mktemp("browser")
+    present_fishery_map(folder / "sections/fishery", simulated=True)
+    full_report(folder, "fishery")
     return folder
 
 
@@ -48,19 +50,49 @@ def test_the_page_fits_a_phone_shows_every_image_and_prints(page):
     assert page.pdf().count(b"/Subtype /Image") >= page.locator(".picture").count()
 
 
+def shown(figure):
+    """The alternative texts of the images in view, which must lie exactly over one another."""
+    images = figure.locator("img:visible").all()
+    assert all(image.bounding_box() == images[0].bounding_box() for image in images)
+    return [image.get_attribute("alt") for image in images]
+
+
 def test_the_year_picker_swaps_the_map_and_its_caption(page):
     figure = page.locator("#figure-density_map")
-    assert "2012" in figure.locator("img:visible").get_attribute("alt")
+    frame, year = shown(figure)
+    assert year == "2012"
     figure.locator("select").select_option("2011")
-    assert "2011" in figure.locator("img:visible").get_attribute("alt")
+    assert shown(figure) == [frame, "2011"]
     assert "2011" in figure.locator("figcaption").inner_text()
     assert "2012" not in figure.locator("figcaption").inner_text()
 
 
+def test_a_mosaic_opens_on_every_year_and_its_buttons_step_through_them(page):
+    figure = page.locator("#figure-fishery_cpue_maps")
+    (title,) = mosaic = shown(figure)
+    earlier, later = figure.locator("button").all()
+    for button, expected in [(later, [title, "2011"]), (later, [title, "2012"]), (later, mosaic)]:
+        button.click()
+        assert shown(figure) == expected
+    assert "201" not in figure.locator("figcaption").inner_text()
+    earlier.click()
+    assert shown(figure) == [title, "2012"]
+
+
+def test_a_year_stays_on_its_frame_when_enlarged_and_in_print(page):
+    figure = page.locator("#figure-density_map")
+    figure.locator("select").select_option("2011")
+    figure.locator(".scroll").click()
+    assert shown(figure)[1] == "2011" and figure.locator("img").first.bounding_box()["width"] > 360
+    assert page.evaluate("document.documentElement.scrollWidth") == 360
+    page.emulate_media(media="print")
+    assert shown(figure)[1] == "2011" and not figure.locator("select").is_visible()
+
+
 def test_the_slider_reads_the_risk_table(page):
-    shown = page.locator("#quota-slider output, #quota-slider .value")
-    assert digits(shown) == ["15000", "310", "120", "140"]
+    values = page.locator("#quota-slider output, #quota-slider .value")
+    assert digits(values) == ["15000", "310", "120", "140"]
     page.locator("#quota").press("ArrowRight")
-    assert digits(shown) == ["30000", "999", "730", "650"]
+    assert digits(values) == ["30000", "999", "730", "650"]
     page.locator("#quota-slider select").select_option("2014")
-    assert digits(shown) == ["20000", "550", "240", "360"]
+    assert digits(values) == ["20000", "550", "240", "360"]

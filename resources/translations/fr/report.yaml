@@ -175,3 +175,5 @@
 "eggs per km²": "œufs par km²"
 "{outcome}: {reason}": "{outcome} : {reason}"
 "Self-test": "Autovérification"
+"Earlier year": "Année précédente"
+"Later year": "Année suivante"

@@ -1,20 +1,17 @@
-"""What all figures share: palette, panels, title and the mark of simulated data."""
+"""What all figures share: palette, panels, legends and colour bars."""
 
 import math
-import textwrap
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from io import BytesIO
 from typing import Any
 
-from matplotlib import rc_context
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colorizer import ColorizingArtist
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from matplotlib.typing import RcKeyType
-
-from opilio.figures.ticks import write_local_numbers
-from opilio.language import say
 
 # Okabe and Ito's palette, which stays distinct with colour blindness.
 BLUE, ORANGE, GREEN, RED, PINK, SKY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9"
@@ -32,6 +29,20 @@ STYLE: dict[RcKeyType, object] = {
 
 
 @dataclass(frozen=True)
+class YearPicker:
+    """A map that the page turns through the years, by laying each year's panels over one frame.
+
+    Every language shares the panels, so all words belong to the frame, and its layout must not depend on them.
+    """
+
+    frame: Figure
+    panels: Sequence[Axes]
+    years: Sequence[int]
+    paint: Callable[[int], None]
+    """Add a year's values to the panels."""
+
+
+@dataclass(frozen=True)
 class Chart:
     """The title is also the alternative text."""
 
@@ -41,9 +52,8 @@ class Chart:
     figure: Figure
     diagnostic: bool = False
     year: int | None = None
-    """Charts of one name and several years are one figure of the report, with a year picker."""
-    page_only: bool = False
-    """Not published as files, which halves its cost. For a year that another figure also shows."""
+    """Of a figure that shows one year of several. It ends the file's name."""
+    picker: YearPicker | None = None
 
 
 def panels(count: int, x_label: str, y_label: str, size_in: tuple[float, float]) -> tuple[Figure, list[Axes]]:
@@ -69,33 +79,12 @@ def shared_legend(figure: Figure) -> None:
     figure.legend(entries.values(), entries.keys(), loc="lower center", ncols=6)
 
 
+def side_colour_bar(figure: Figure, colours: ScalarMappable | ColorizingArtist, label: str, **options: Any) -> None:
+    width_in = figure.get_figwidth()
+    figure.subplots_adjust(right=1 - 1.4 / width_in)
+    bar = figure.add_axes((1 - 1.2 / width_in, 0.25, 0.16 / width_in, 0.5))
+    figure.colorbar(colours, bar, label=label, **options)
+
+
 def whole_years(panel: Axes) -> None:
     panel.xaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
-
-
-def to_png(chart: Chart, simulated: bool) -> bytes:
-    return _render(chart, simulated, "png", metadata={"Software": None}, pil_kwargs={"compress_level": 3})
-
-
-def to_pdf(chart: Chart, simulated: bool) -> bytes:
-    return _render(chart, simulated, "pdf", metadata={"CreationDate": None})
-
-
-def _render(chart: Chart, simulated: bool, kind: str, metadata: dict[str, None], **options: Any) -> bytes:
-    title = say("{title} (SIMULATED DATA)", title=chart.title) if simulated else chart.title
-    # Matplotlib's own wrapping would parse names as mathtext.
-    lines = textwrap.fill(title, int(10 * chart.figure.get_figwidth()))
-    image = BytesIO()
-    write_local_numbers(chart.figure)
-    _fix_empty_labels(chart.figure)
-    with rc_context(STYLE):
-        chart.figure.suptitle(lines, y=1 - 0.12 / chart.figure.get_figheight(), fontsize=11, weight="bold")
-        chart.figure.savefig(image, format=kind, dpi=110, metadata={"Title": title, **metadata}, **options)
-    return image.getvalue()
-
-
-def _fix_empty_labels(figure: Figure) -> None:
-    """To place a label, even an empty one, Matplotlib measures every tick of its axis."""
-    for axis in (axis for panel in figure.axes for axis in (panel.xaxis, panel.yaxis)):
-        if not axis.get_label_text():
-            axis.set_label_coords(0, 0)

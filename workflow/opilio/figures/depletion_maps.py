@@ -8,12 +8,14 @@ import pandas as pd
 import shapely
 from matplotlib.axes import Axes
 from matplotlib.collections import PathCollection
+from matplotlib.colorizer import Colorizer
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.path import Path
 
-from opilio.figures.canvas import Chart, panels
-from opilio.figures.maps import Outlines
+from opilio.figures.canvas import Chart
+from opilio.figures.map_layouts import Layer, every_year, side_by_side
+from opilio.figures.maps import Ground, Outlines
 from opilio.language import say
 
 
@@ -27,35 +29,31 @@ class CellMap:
     def _paths(self) -> list[Path]:
         return [_path(shape) for shape in self.shapes]
 
-    def draw(self, panel: Axes, values: pd.Series, scale: Normalize, colours: str = "viridis") -> PathCollection:
+    @property
+    def ground(self) -> Ground:
+        west, south, east, north = shapely.total_bounds(self.shapes)
+        return Ground(np.array([west, east]), np.array([south, north]), self.outlines)
+
+    def paint(self, panel: Axes, values: pd.Series, colours: Colorizer) -> None:
         paths, known = self._paths, values.notna().to_numpy()
         if not known.all():
             hidden = [path for path, shown in zip(paths, known, strict=True) if not shown]
             hatching = PathCollection(hidden, facecolors="white", edgecolors="0.75", linewidths=0.2, hatch="////")
-            panel.add_collection(hatching)
-        cells = PathCollection(paths, array=values.to_numpy(), norm=scale, cmap=colours, linewidths=0)
+            panel.add_collection(hatching, autolim=False).set_zorder(0)
+        cells = PathCollection(paths, array=values.to_numpy(), colorizer=colours, linewidths=0, zorder=0)
         cells.set_antialiased(False)
-        panel.add_collection(cells)
-        self.outlines.draw(panel, *shapely.total_bounds(self.shapes).reshape(2, 2).T)
-        return cells
+        panel.add_collection(cells, autolim=False)
 
 
 def density_maps(densities: pd.DataFrame, grid: CellMap) -> Chart:
-    figure, axes = _map_panels(densities.year.nunique(), (2.1, 1.8))
-    width_in = figure.get_figwidth()
-    figure.subplots_adjust(right=1 - 1.4 / width_in, hspace=0.28, wspace=0.08)
+    years = dict(list(densities.groupby("year").initial_kg_km2))
     scale = Normalize(0, densities.initial_kg_km2.quantile(0.995))
-    for panel, (year, rows) in zip(axes, densities.groupby("year"), strict=True):
-        cells = grid.draw(panel, rows.initial_kg_km2, scale)
-        panel.set_title(str(year), y=1)
-        panel.tick_params(labelsize=7)
-        panel.label_outer(remove_inner_ticks=True)
-    bar = figure.add_axes((1 - 1.2 / width_in, 0.3, 0.16 / width_in, 0.45))
-    figure.colorbar(cells, bar, label=say("Density (kg/km²)"), extend="max")
+    layer = Layer(years, grid.paint, say("Density (kg/km²)"), scale, extend="max")
     caption = say(
         "One scale serves all years. The median CV of a cell's density is {cv:.0%}.", cv=densities.initial_cv.median()
     )
-    return Chart("depletion_density_maps", say("Density on 1 January, from the depletion model"), caption, figure)
+    title = say("Density on 1 January, from the depletion model")
+    return every_year("depletion_density_maps", title, caption, layer, grid.ground)
 
 
 def fishing_maps(cells: pd.DataFrame, grid: CellMap, min_vessels: int) -> list[Chart]:
@@ -79,17 +77,15 @@ def fishing_maps(cells: pd.DataFrame, grid: CellMap, min_vessels: int) -> list[C
     ]
 
 
-def _layers(layers: dict[str, pd.Series], grid: CellMap) -> Figure:
-    figure, axes = _map_panels(len(layers), (4.8, 3.6))
-    figure.subplots_adjust(right=1 - 1.1 / figure.get_figwidth(), wspace=0.5)
-    for panel, (label, values) in zip(axes, layers.items(), strict=True):
-        cells = grid.draw(panel, values, Normalize(), "cividis")
-        figure.colorbar(cells, panel.inset_axes((1.03, 0, 0.04, 1)), label=label)
+def _layers(by_label: dict[str, pd.Series], grid: CellMap) -> Figure:
+    layers = [
+        Layer({"": values}, grid.paint, label, Normalize(values.min(), values.max()), "cividis")
+        for label, values in by_label.items()
+    ]
+    figure, axes = side_by_side(layers, grid.ground)
+    for panel, layer in zip(axes, layers, strict=True):
+        layer.draw(panel, "")
     return figure
-
-
-def _map_panels(count: int, size_in: tuple[float, float]) -> tuple[Figure, list[Axes]]:
-    return panels(count, say("Easting (km)"), say("Northing (km)"), size_in)
 
 
 def _path(shape: shapely.Geometry) -> Path:

@@ -5,16 +5,19 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from matplotlib.cm import ScalarMappable
+from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
+from matplotlib.colorizer import Colorizer
 from matplotlib.colors import Normalize, PowerNorm
-from matplotlib.figure import Figure
 
-from opilio.figures.canvas import Chart, panels
+from opilio.figures.canvas import Chart
 from opilio.figures.fishery import catch_labels
-from opilio.figures.fishery_seasons import side_colour_bar
-from opilio.figures.maps import Outlines
+from opilio.figures.map_layouts import Layer, every_year
+from opilio.figures.maps import Ground, Outlines
 from opilio.language import say
+
+type _Cells = tuple[np.ndarray, np.ndarray]
+"""The corners of each cell, and its value."""
 
 
 @dataclass(frozen=True)
@@ -40,45 +43,31 @@ def catch_maps(cells: pd.DataFrame, backdrop: Backdrop | None, min_vessels: int)
         if column in cells and len(shown := cells.dropna(subset=column)):
             # Catch and effort crowd into a few cells, which would leave the others dark.
             scale = PowerNorm(1 if column.startswith("cpue") else 0.5, 0, shown[column].max() or 1)
-            figure = _maps(shown, shown[column], scale, labels[column], backdrop)
-            yield Chart(f"fishery_{name}_maps", title, caption, figure)
+            years, ground = _by_year(shown, shown[column], backdrop)
+            layer = Layer(years, _paint, labels[column], scale)
+            yield every_year(f"fishery_{name}_maps", title, caption, layer, ground)
 
 
 def closure_maps(closures: pd.DataFrame, backdrop: Backdrop | None) -> Chart:
     day = pd.to_datetime(closures.closure_date).dt.day_of_year
-    figure = _maps(closures, day, Normalize(day.min() - 1, day.max() + 1), say("Day of the year"), backdrop)
+    years, ground = _by_year(closures, day, backdrop)
+    layer = Layer(years, _paint, say("Day of the year"), Normalize(day.min() - 1, day.max() + 1))
     caption = say("Each cell's colour is the day on which it closed. A cell that nobody observed cannot close.")
-    return Chart("fishery_closure_maps", say("Cells closed for soft shells"), caption, figure)
+    return every_year("fishery_closure_maps", say("Cells closed for soft shells"), caption, layer, ground)
 
 
-def _maps(cells: pd.DataFrame, values: pd.Series, scale: Normalize, label: str, backdrop: Backdrop | None) -> Figure:
+def _by_year(cells: pd.DataFrame, values: pd.Series, backdrop: Backdrop | None) -> tuple[dict[int, _Cells], Ground]:
     longitudes, latitudes = cells[["west", "east", "east", "west"]], cells[["south", "south", "north", "north"]]
     corners = np.dstack([longitudes, latitudes])
     framed = corners.reshape(-1, 2)
-    axis_labels = say("Longitude (°)"), say("Latitude (°)")
     if backdrop:
         corners = backdrop.to_km(*framed.T).reshape(corners.shape)
         framed = np.vstack([corners.reshape(-1, 2), *backdrop.outlines.polygon])
-        axis_labels = say("Easting (km)"), say("Northing (km)")
-    years = np.unique(cells.year)
-    figure, axes = panels(len(years), *axis_labels, (2.3, 1.9) if len(years) > 3 else (3.4, 3.2))
-    columns = len({panel.get_position().x0 for panel in axes})
-    for place, (panel, year) in enumerate(zip(axes, years, strict=True)):
-        own = (cells.year == year).to_numpy()
-        panel.add_collection(PolyCollection(list(corners[own]), array=values[own], norm=scale, linewidths=0))
-        if backdrop:
-            backdrop.outlines.draw(panel, *framed.T)
-        else:
-            panel.update_datalim(framed)
-            panel.autoscale_view()
-            panel.set_aspect(1 / np.cos(np.radians(cells.south.mean())))
-        panel.set_title(str(year), y=1)
-        panel.tick_params(labelsize=7)
-        # Ticks are most of the drawing time, and every panel has the same.
-        if place % columns:
-            panel.set_yticks([])
-        if place < len(axes) - columns:
-            panel.set_xticks([])
-    figure.subplots_adjust(wspace=0.08, hspace=0.22)
-    side_colour_bar(figure, ScalarMappable(scale), label)
-    return figure
+    years = {year: (corners[own], values.to_numpy()[own]) for year, own in cells.groupby("year").indices.items()}
+    return years, Ground(framed[:, 0], framed[:, 1], backdrop.outlines if backdrop else None)
+
+
+def _paint(panel: Axes, cells: _Cells, colours: Colorizer) -> None:
+    corners, values = cells
+    drawn = PolyCollection(corners, array=values, colorizer=colours, linewidths=0, antialiaseds=False, zorder=0)
+    panel.add_collection(drawn, autolim=False)

@@ -5,23 +5,14 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
-from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from statsmodels.nonparametric.smoothers_lowess import lowess
 
-from opilio.figures.canvas import Chart, panels, shared_legend, whole_years
+from opilio.figures.canvas import Chart, panels, shared_legend, side_colour_bar, whole_years
 from opilio.figures.fishery import COLOURS, by_division, catch_labels
 from opilio.language import say
 
 _FEWEST_TO_SMOOTH = 6
-
-
-def side_colour_bar(figure: Figure, colours: ScalarMappable, label: str, ticks: MaxNLocator | None = None) -> None:
-    width_in = figure.get_figwidth()
-    figure.subplots_adjust(right=1 - 1.4 / width_in)
-    figure.colorbar(
-        colours, figure.add_axes((1 - 1.2 / width_in, 0.3, 0.16 / width_in, 0.45)), label=label, ticks=ticks
-    )
 
 
 def weeks(weekly: pd.DataFrame) -> Chart:

@@ -8,8 +8,8 @@ from matplotlib import colormaps
 from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 
-from opilio.figures.canvas import BLUE, panels, shared_legend, whole_years
-from opilio.figures.indicators_series import add_colour_bar, draw_grid, label_points
+from opilio.figures.canvas import BLUE, panels, shared_legend, side_colour_bar, whole_years
+from opilio.figures.indicators_series import draw_grid, label_points
 from opilio.figures.maps import Outlines
 from opilio.language import say
 
@@ -29,7 +29,7 @@ def density_by_size(groups: Mapping[str, pd.DataFrame], column: str, step: float
         mesh = draw_grid(panel, filled.set_axis(lower_edges), step, scale, "viridis")
         panel.set_title(title)
         panel.locator_params(axis="y", integer=True)
-    add_colour_bar(figure, mesh, say("Crabs per km²"))
+    side_colour_bar(figure, mesh, say("Crabs per km²"))
     return figure
 
 

@@ -12,7 +12,18 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.transforms import Bbox
 
-from opilio.figures.canvas import BLUE, GREEN, ORANGE, PINK, RED, SKY, panels, shared_legend, whole_years
+from opilio.figures.canvas import (
+    BLUE,
+    GREEN,
+    ORANGE,
+    PINK,
+    RED,
+    SKY,
+    panels,
+    shared_legend,
+    side_colour_bar,
+    whole_years,
+)
 from opilio.language import say
 
 _COLOURS = (BLUE, ORANGE, GREEN, RED, PINK, SKY)
@@ -76,12 +87,6 @@ def draw_grid(panel: Axes, values: pd.DataFrame, row_height: float, scale: Norma
     return panel.pcolormesh(np.append(years, years[-1] + 1) - 0.5, edges, cells, norm=scale, cmap=colours)
 
 
-def add_colour_bar(figure: Figure, mesh: QuadMesh, label: str, extend: str = "neither") -> None:
-    width_in = figure.get_figwidth()
-    figure.subplots_adjust(right=1 - 1.3 / width_in)
-    figure.colorbar(mesh, figure.add_axes((1 - 1.1 / width_in, 0.3, 0.16 / width_in, 0.45)), label=label, extend=extend)
-
-
 def label_points(panel: Axes, labels: Sequence[str], points: np.ndarray) -> None:
     """From the outside in, leaving out a label that would cover another."""
     panel.autoscale_view()
@@ -113,5 +118,5 @@ def named_grid(
     figure, panel = labelled_rows([names.get(key, key) for key in values.index], say("Year"), y_label)
     mesh = draw_grid(panel, values.set_axis(np.arange(len(values)) - 0.5), 1, scale, colours)
     beyond = values.min(axis=None) < scale.vmin or values.max(axis=None) > scale.vmax
-    add_colour_bar(figure, mesh, label, "both" if beyond else "neither")
+    side_colour_bar(figure, mesh, label, extend="both" if beyond else "neither")
     return figure

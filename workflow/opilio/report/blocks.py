@@ -1,6 +1,6 @@
 """What a page is made of. All text is plain: the template escapes it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -50,21 +50,23 @@ def _reads_as_number(cell: Any) -> bool:
 
 
 @dataclass(frozen=True)
-class View:
-    title: str
-    caption: str
-    alt: str
-    year: int | None
-    png: bytes
+class Png:
+    data: bytes
     size_px: tuple[int, int]
 
 
 @dataclass(frozen=True)
 class Picture:
-    """One view, or one a year."""
+    """A whole figure, a map for each year, or both."""
 
     name: str
-    views: Sequence[View]
+    title: str
+    caption: str
+    alt: str
+    whole: Png | None
+    frame: Png | None
+    years: Mapping[str, bytes]
+    """What each year lays over the frame."""
 
 
 @dataclass(frozen=True)

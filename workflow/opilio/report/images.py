@@ -4,16 +4,21 @@ from io import BytesIO
 
 from PIL import Image
 
+_CLEAR = 255
 
-def with_palette(png: bytes) -> tuple[bytes, tuple[int, int]]:
-    """The image in 256 colours, at about a quarter of the bytes, and its size in pixels."""
-    image = Image.open(BytesIO(png)).convert("RGB").quantize(256, Image.Quantize.FASTOCTREE)
-    palette = image.getpalette() or []
+
+def with_palette(image: Image.Image) -> bytes:
+    """A PNG in 256 colours, at about a quarter of the bytes. What is wholly clear stays clear."""
+    opaque, alpha = Image.new("RGB", image.size, "white"), image.getchannel("A")
+    opaque.paste(image, mask=alpha)
+    reduced = opaque.quantize(_CLEAR, Image.Quantize.FASTOCTREE)
+    palette = [*(reduced.getpalette() or []), *[255] * 768][:768]
     # The background is averaged with the palest greys, and would show against the page.
     for start in range(0, len(palette), 3):
         if min(palette[start : start + 3]) >= 250:
             palette[start : start + 3] = [255, 255, 255]
-    image.putpalette(palette)
+    reduced.putpalette(palette)
+    reduced.paste(_CLEAR, mask=alpha.point(lambda level: 255 * (level == 0)))
     small = BytesIO()
-    image.save(small, "png")
-    return small.getvalue(), image.size
+    reduced.save(small, "png", transparency=_CLEAR)
+    return small.getvalue()

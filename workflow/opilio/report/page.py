@@ -37,6 +37,9 @@ def render_page(name: str, chapters: Sequence[Chapter], simulated: bool) -> str:
         words={
             "contents": say("Contents"),
             "year": say("Year"),
+            "all_years": say("All years"),
+            "earlier": say("Earlier year"),
+            "later": say("Later year"),
             "fishing_year": say("Fishing year"),
             "quota": say("Quota"),
         },

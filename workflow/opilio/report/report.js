@@ -4,11 +4,22 @@ for (const figure of document.querySelectorAll(".picture")) {
   // A phone shrinks a figure to fit, so a tap shows it at full size.
   figure.querySelector(".scroll").addEventListener("click", () => figure.classList.toggle("enlarged"));
   const picker = figure.querySelector("select");
-  picker?.addEventListener("change", () => {
-    for (const part of ["img", "figcaption > span"]) {
-      figure.querySelectorAll(part).forEach((view, index) => (view.hidden = index !== picker.selectedIndex));
-    }
-  });
+  if (!picker) continue;
+
+  const showChoice = () => {
+    const year = picker.value;
+    figure.querySelector(".scroll > img")?.toggleAttribute("hidden", year !== "");
+    figure.querySelector(".years").hidden = year === "";
+    figure.querySelectorAll(".years > img + img").forEach((overlay) => (overlay.hidden = overlay.alt !== year));
+    figure.querySelector(".year").textContent = year && `, ${year}`;
+  };
+  picker.addEventListener("change", showChoice);
+  for (const button of figure.querySelectorAll("button")) {
+    button.addEventListener("click", () => {
+      picker.selectedIndex = (picker.selectedIndex + Number(button.value) + picker.length) % picker.length;
+      showChoice();
+    });
+  }
 }
 
 const slider = document.getElementById("quota-slider");

@@ -1,18 +1,19 @@
 """A stage's chapter: results, diagnostics and method."""
 
 from collections.abc import Iterator, Mapping
-from itertools import groupby
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from PIL import Image
 
 from opilio.language import say
-from opilio.report.blocks import Block, Chapter, Heading, Paragraph, Picture, Table, View
+from opilio.report.blocks import Block, Chapter, Heading, Paragraph, Picture, Png, Table
 from opilio.report.checks import checks_made
 from opilio.report.images import with_palette
 
 type StoredSection = Mapping[str, Any]
-"""As steps/presenting.py stores it, with each figure's bytes under `png`."""
+"""As steps/presenting.py stores it, with the `folder` of its files."""
 
 
 def stage_chapter(stage: str, section: StoredSection, checks: pd.DataFrame, all_simulated: bool) -> Chapter:
@@ -30,16 +31,21 @@ def stage_chapter(stage: str, section: StoredSection, checks: pd.DataFrame, all_
 
 
 def _exhibits(section: StoredSection, diagnostic: bool) -> Iterator[Block]:
-    figures = [figure for figure in section["figures"] if figure["diagnostic"] == diagnostic]
-    names = [figure["name"] for figure in figures]
-    figures.sort(key=lambda figure: (names.index(figure["name"]), figure["year"] or 0))
-    for name, years in groupby(figures, lambda figure: figure["name"]):
-        yield Picture(name, [_view(figure, section["simulated"]) for figure in years])
+    for figure in section["figures"]:
+        if figure["diagnostic"] == diagnostic:
+            yield _picture(figure, section["folder"], section["simulated"])
     for table in section["tables"]:
         if table["diagnostic"] == diagnostic and table["data"]:
             yield Table.of(table["caption"], table["columns"], table["data"])
 
 
-def _view(figure: Mapping[str, Any], simulated: bool) -> View:
+def _picture(figure: Mapping[str, Any], folder: Path, simulated: bool) -> Picture:
     alt = say("{title} (SIMULATED DATA)", title=figure["title"]) if simulated else figure["title"]
-    return View(figure["title"], figure["caption"], alt, figure["year"], *with_palette(figure["png"]))
+    whole, frame = (_reduced(folder / figure[part]) if figure.get(part) else None for part in ("file", "frame"))
+    years = {year: (folder / file).read_bytes() for year, file in figure.get("years", {}).items()}
+    return Picture(figure["name"], figure["title"], figure["caption"], alt, whole, frame, years)
+
+
+def _reduced(path: Path) -> Png:
+    with Image.open(path) as image:
+        return Png(with_palette(image), image.size)

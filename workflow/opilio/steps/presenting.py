@@ -2,13 +2,16 @@
 
 import json
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from matplotlib import rc_context
 
-from opilio.figures.canvas import STYLE, Chart, to_pdf, to_png
+from opilio.figures.canvas import STYLE, Chart, YearPicker
+from opilio.figures.export import overlays, to_pdf, to_png
 from opilio.language import LANGUAGES, speaking, spoken
+from opilio.report.images import with_palette
 from opilio.report.section import ReportSection, ShownTable
 from opilio.steps.job import Job
 
@@ -33,13 +36,24 @@ def present(job: Job, compose: Callable[[Job], ReportSection]) -> None:
 
 def _save(chart: Chart, folder: Path, simulated: bool) -> dict[str, Any]:
     figures = "figures" if spoken() == "en" else f"figures/{spoken()}"
-    stem = f"{figures}/{'.' * chart.page_only}{chart.name}" + ("" if chart.year is None else f"_{chart.year}")
+    stem = f"{figures}/{chart.name}" + ("" if chart.year is None else f"_{chart.year}")
     (folder / figures).mkdir(parents=True, exist_ok=True)
     (folder / f"{stem}.png").write_bytes(to_png(chart, simulated))
-    if not chart.page_only:
-        (folder / f"{stem}.pdf").write_bytes(to_pdf(chart, simulated))
+    (folder / f"{stem}.pdf").write_bytes(to_pdf(chart, simulated))
     described = {key: getattr(chart, key) for key in ("name", "title", "caption", "diagnostic")}
-    return described | {"file": f"{stem}.png", "year": chart.year and int(chart.year)}
+    # A picker makes the file of one year needless on the page.
+    described["file"] = None if chart.picker and chart.year else f"{stem}.png"
+    return described | (_save_years(chart, chart.picker, folder, simulated) if chart.picker else {})
+
+
+def _save_years(chart: Chart, picker: YearPicker, folder: Path, simulated: bool) -> dict[str, Any]:
+    """Hidden files are for the page only, and are not published."""
+    frame, years = f".{chart.name}.{spoken()}.png", {year: f".{chart.name}.{year}.png" for year in picker.years}
+    (folder / frame).write_bytes(to_png(replace(chart, figure=picker.frame), simulated))
+    if spoken() == LANGUAGES[0]:
+        for year, overlay in overlays(picker):
+            (folder / years[year]).write_bytes(with_palette(overlay))
+    return {"frame": frame, "years": years}
 
 
 def _cells(table: ShownTable) -> dict[str, Any]:

@@ -3,18 +3,17 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import chain
-from pathlib import Path
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
 from opilio.config.biomass import BiomassSettings
-from opilio.figures import maps
 from opilio.figures.biomass import biomass_panels, headline_biomass
 from opilio.figures.canvas import Chart
 from opilio.figures.cross_validation import cross_validation
 from opilio.figures.estimators import estimator_label
+from opilio.figures.maps import Outlines
+from opilio.figures.survey_maps import Maps, density_and_error, ogive_map
 from opilio.figures.variograms import directional_variograms, variograms
 from opilio.io.write import read_own_table
 from opilio.language import say
@@ -167,11 +166,11 @@ def _total_charts(stage: _Stage, totals: pd.DataFrame) -> Iterator[Chart]:
 
 def _spatial_charts(stage: _Stage, headline: pd.DataFrame, unit: str) -> Iterator[Chart]:
     job, category = stage.job, stage.settings.category
-    outlines = maps.Outlines.from_table(read_own_table(job.input("outlines")), stage.settings.polygon)
-    files = {year: job.input("stage") / f"maps/{year}.nc" for year in headline.year}
-    surfaces = {year: _surface(file, category, job.settings["spacing_km"]) for year, file in files.items()}
-    yield from maps.each_year(surfaces, outlines, category, unit)
-    yield from maps.all_years(surfaces, outlines, category, unit)
+    outlines = Outlines.from_table(read_own_table(job.input("outlines")), stage.settings.polygon)
+    yield from density_and_error(_maps(job, "", headline.year, category), outlines, category, unit)
+    for estimator in ("ogmap", "ogtrap"):
+        if estimator != stage.settings.mapped and (maps := _maps(job, f"{estimator}_", headline.year, category)):
+            yield ogive_map(estimator, maps, outlines, category, unit)
     if stage.settings.krige:
         if len(fitted := stage.table("variograms", "category")):
             yield variograms(fitted, category, unit)
@@ -183,8 +182,12 @@ def _spatial_charts(stage: _Stage, headline: pd.DataFrame, unit: str) -> Iterato
         yield cross_validation(tows, outlines, category, unit)
 
 
-def _surface(path: Path, category: str, spacing_km: float) -> maps.Surface:
-    with xr.open_dataset(path, engine="netcdf4") as layers:
-        density, variance = layers[f"{category}_density"].to_numpy(), layers[f"{category}_variance"].to_numpy()
-        x_km, y_km = layers.x.to_numpy() / 1000, layers.y.to_numpy() / 1000
-    return maps.Surface(x_km, y_km, density, np.sqrt(variance.clip(0)), spacing_km)
+def _maps(job: Job, prefix: str, years: pd.Series, category: str) -> Maps:
+    """Of the years in which this category was mapped."""
+    maps = {}
+    for year in years:
+        if (path := job.input("stage") / f"maps/{prefix}{year}.nc").exists():
+            with xr.open_dataset(path, engine="netcdf4") as layers:
+                if f"{category}_density" in layers:
+                    maps[year] = layers[[f"{category}_density", f"{category}_variance"]].load()
+    return maps

@@ -54,10 +54,7 @@ def run(job: Job) -> None:
 
 
 def _section(folder: Path) -> StoredSection:
-    section = json.loads((folder / f".section.{spoken()}.json").read_text(encoding="utf-8"))
-    for figure in section["figures"]:
-        figure["png"] = (folder / figure["file"]).read_bytes()
-    return section
+    return json.loads((folder / f".section.{spoken()}.json").read_text(encoding="utf-8")) | {"folder": folder}
 
 
 def _last_year(files: dict[str, Path]) -> int | None:
