@@ -69,5 +69,5 @@ def _by_year(cells: pd.DataFrame, values: pd.Series, backdrop: Backdrop | None) 
 
 def _paint(panel: Axes, cells: _Cells, colours: Colorizer) -> None:
     corners, values = cells
-    drawn = PolyCollection(corners, array=values, colorizer=colours, linewidths=0, antialiaseds=False, zorder=0)
+    drawn = PolyCollection(list(corners), array=values, colorizer=colours, linewidths=0, antialiaseds=False, zorder=0)
     panel.add_collection(drawn, autolim=False)
