@@ -42,13 +42,19 @@ biomass:
   published: truth.csv  # drawn beside the estimates
   estimator: ogmap  # fills biomass.csv
   krige: false  # true puts kriging beside it
-  ogmap: {}  # kernel widths by cross-validation, each year
+  # `stocks` and `bounds` go beyond the paper. Without them, a division is pulled towards its neighbours, and its
+  # bounds are too narrow (docs/estimators.md).
+  ogmap:  # kernel widths by cross-validation, each year
+    stocks: [Alpha, Beta, Gamma, Delta]  # each from its own tows
+    bounds: corrected  # the paper's are `redrawn`
   strap: {}  # the estimator before 2015; it uses region.strata
   trap_survey:
     sets: trap_sets.csv
     crabs: trap_crabs.csv
     small_mesh_categories: [pre_recruit, mature_female]
     trap_area_km2: 0.01  # OgTrap's counterpart of the swept area
+    footprint: {file: strata.geojson}  # OgTrap totals the strata that are fished; the simulated fleet fishes them all
+    ogtrap: {stocks: [Alpha, Beta, Gamma, Delta], bounds: corrected}
 
 logbooks: {file: logbooks.csv}
 

@@ -6,16 +6,16 @@ from scipy import stats
 from scipy.spatial.distance import cdist
 
 from opilio.geostat import conditional
-from opilio.geostat.neighbourhood import Sites
 from opilio.geostat.skewed_field import Layout, Transform
+from opilio.geostat.stocks import BORROWING, Places
 
 RANDOM = np.random.default_rng(1)
 GRID_KM = 10.0 * np.indices((10, 10)).reshape(2, -1).T
-NODES = Sites(GRID_KM, 50 + GRID_KM[:, 0])
+NODES = Places(GRID_KM, 50 + GRID_KM[:, 0])
 
 
 def layout_of(tows_km):
-    return Layout(Sites(tows_km, 50 + tows_km[:, 0]), NODES, np.full((1, 100), 100.0))
+    return Layout(Places(tows_km, 50 + tows_km[:, 0]), NODES, np.full((1, 100), 100.0))
 
 
 TOWS_KM = RANDOM.uniform(0, 90, (200, 2))
@@ -51,6 +51,22 @@ def test_the_sampler_recovers_the_power_and_the_noise_through_the_zeros():
     assert (density == 0).mean() > 0.15
     assert abs(np.mean(powers) - 0.3) < 3 * np.std(powers) < 0.45
     assert abs(np.mean(noises) - 0.8) < 3 * np.std(noises) < 0.5
+
+
+def test_a_poor_stock_keeps_its_own_level_beside_a_rich_one_and_an_unsampled_one_lies_between():
+    def stock(xy_km):
+        return np.array([0, 1, BORROWING])[np.digitize(xy_km[:, 1], [35, 75])]
+
+    tows_km = TOWS_KM[TOWS_KM[:, 1] < 75]
+    tows, nodes = (Places(xy_km, np.full(len(xy_km), 80.0), stock(xy_km)) for xy_km in (tows_km, GRID_KM))
+    shares = np.array([(nodes.stock == each) / (nodes.stock == each).sum() for each in (0, 1, BORROWING)])
+    random = np.random.default_rng(1)
+    density = np.array([1.0, 20.0])[tows.stock] * random.gamma(4, 1 / 4, len(tows))
+    totals = conditional.conditional_totals(Layout(tows, nodes, shares), density, 300, random)
+    poor, rich, unsampled = map(conditional.summarise, totals)
+    assert abs(poor.estimate - 1) < 3 * poor.se < 0.5
+    assert abs(rich.estimate - 20) < 3 * rich.se < 10
+    assert poor.upper < unsampled.estimate < rich.lower
 
 
 @pytest.mark.parametrize("density", [0.0, 2.5])

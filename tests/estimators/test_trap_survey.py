@@ -1,5 +1,6 @@
 """A trap survey small enough to work by hand. A crab of 100 mm weighs 1 kg here."""
 
+import geopandas as gpd
 import numpy as np
 import pandas as pd
 import pytest
@@ -51,6 +52,8 @@ def tables_of(folder, sets=SETS, crabs=CRABS, year=2020, **given):
     paths["crabs"][0].write_text(crabs)
     write_table(pd.DataFrame({"polygon": ["bay"], "wkt": box(450, 4950, 550, 5050).wkt}), paths["shapes"][0])
     np.save(paths["soundings"][0], [(x, y, 100.0) for x in range(450, 551, 10) for y in range(4950, 5051, 10)])
+    paths |= {"nodes": [folder / "nodes.csv"], "footprint": [folder / "fished.gpkg"]}
+    write_table(NODES, paths["nodes"][0])
     settings = {"trap_survey": traps.model_dump(), "survey": SURVEY.model_dump(), "projection": "EPSG:32620"}
     settings |= dict.fromkeys(["categories", "trap_categories"], traps.categories("legal"))
     settings |= {"years": [2019, 2020], "year": year, "seed": 1, "units": {"legal": "t"}}
@@ -94,6 +97,29 @@ def test_ogtrap_spreads_a_trap_s_catch_over_its_area(tmp_path):
     crabs = "set,sex,carapace_width_mm,shell_condition\n" + "".join(f"{name},1,100,3\n" for name in "11234")
     (total,) = tables_of(tmp_path, crabs=crabs)["biomass_estimators"].itertuples()
     assert (total.estimator, total.estimate, total.tows) == ("ogtrap", pytest.approx(0.001 / 0.01 * 500), 3)
+
+
+def with_footprint(folder, *west_and_east_km):
+    strata = [box(1e3 * west, 4985e3, 1e3 * east, 4995e3) for west, east in west_and_east_km]
+    gpd.GeoDataFrame({"name": range(len(strata))}, geometry=strata, crs=32620).to_file(folder / "fished.gpkg")
+    crabs = "set,sex,carapace_width_mm,shell_condition\n" + "".join(f"{name},1,100,3\n" for name in "11234")
+    return tables_of(folder, crabs=crabs, footprint={"file": "fished.gpkg"})
+
+
+def test_ogtrap_totals_and_maps_only_the_footprint_inside_the_polygon(tmp_path):
+    tables = with_footprint(tmp_path, (440, 460), (490, 498))
+    (total,) = tables["biomass_estimators"].itertuples()
+    assert (total.area_km2, total.estimate) == pytest.approx((100 + 80, 0.001 / 0.01 * 180))
+    assert list(tables["ogtrap_nodes"].node) == [0]
+
+
+@pytest.mark.parametrize(
+    ("strata", "message"),
+    [([(490, 500), (495, 510)], "the strata overlap, so 25%"), ([(600, 610)], "no grid node lies in its strata")],
+)
+def test_a_faulty_footprint_is_named(tmp_path, strata, message):
+    with pytest.raises(InputError, match=f"fished.gpkg: {message}"):
+        with_footprint(tmp_path, *strata)
 
 
 def test_too_few_stations_give_catch_rates_and_a_failed_check_but_no_total(tmp_path):

@@ -63,7 +63,9 @@ if BIOMASS.trap_survey:
         input:
             sets=data(BIOMASS.trap_survey.sets),
             crabs=data(BIOMASS.trap_survey.crabs),
+            footprint=data(BIOMASS.trap_survey.footprint and BIOMASS.trap_survey.footprint.file),
             soundings=rules.region.output.soundings,
+            nodes=rules.region.output.nodes,
             shapes=rules.region.output.shapes,
         output:
             years=[directory(WORK / f"years/{year}/traps") for year in CONFIG.years],
@@ -109,7 +111,8 @@ rule estimate:
             "biomass.estimate",
             **BESIDE_KRIGING,
             trap_categories=TRAP_CATEGORIES,
-            strap_checked=list(CONFIG.region.polygons.use) if BIOMASS.chosen == "strap" else [BIOMASS.polygon],
+            chosen=BIOMASS.chosen,
+            polygon=BIOMASS.polygon,
             krige=BIOMASS.krige,
             category=BIOMASS.category,
             units=CATEGORY_UNITS,

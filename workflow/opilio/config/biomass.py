@@ -69,6 +69,10 @@ class BiomassSettings(Stage):
             raise ValueError("with biomass.krige false, add biomass.ogmap and choose an estimator other than kriging.")
         if self.strap and not config.region.strata:
             raise ValueError("biomass.strap needs region.strata.")
+        separating = {"ogmap": self.ogmap, "conditional_simulation": self.conditional_simulation}
+        for key, section in (separating | {"trap_survey.ogtrap": self.trap_survey and self.trap_survey.ogtrap}).items():
+            if section and (unknown := [name for name in section.stocks if name not in config.region.polygons.use]):
+                raise ValueError(f'biomass.{key}.stocks: "{unknown[0]}" is not in region.polygons.use.')
         for mesh, names in self.trap_survey.categories(self.category).items() if self.trap_survey else ():
             if unknown := [name for name in names if name not in config.survey.categories]:
                 key = f"biomass.trap_survey.{mesh}_mesh_categories"

@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import Field, PositiveFloat
 
-from opilio.config.section import Section
+from opilio.config.section import Name, Section
 
 
 class OgmapSettings(Section):
@@ -20,6 +20,10 @@ class OgmapSettings(Section):
     """s: how sharply the weight falls."""
     node_areas: Literal["cells", "triangles"] = "cells"
     """A node stands for its grid cell, as in kriging, or for a third of the Delaunay triangles around it."""
+    stocks: tuple[Name, ...] = ()
+    """Polygons that hold separate stocks. No tow counts across their borders; the ground in none is one more."""
+    bounds: Literal["redrawn", "corrected"] = "redrawn"
+    """The paper's resampling, or Student's bounds from a variance that allows for a tow's weight in its own ogive."""
     resamples: int = Field(default=2000, ge=200, le=100_000)
     """Surveys redrawn for the bounds."""
 
@@ -36,3 +40,5 @@ class StrapSettings(Section):
 class ConditionalSimulationSettings(Section):
     draws: int = Field(default=500, ge=100, le=100_000)
     """Fields simulated for each year and category."""
+    stocks: tuple[Name, ...] = ()
+    """Polygons that hold separate stocks. Each has its own level of density; the ground in none is one more."""

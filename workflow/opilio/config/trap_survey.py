@@ -5,6 +5,7 @@ from typing import Literal, Self
 from pydantic import Field, PositiveFloat, PositiveInt, model_validator
 
 from opilio.config.estimators import OgmapSettings
+from opilio.config.region import Strata
 from opilio.config.section import DataFile, Name, Section
 from opilio.config.survey import Codes, Headers, Units
 
@@ -87,6 +88,8 @@ class TrapSurveySettings(Section):
     """The width of the classes of the size frequencies."""
     trap_area_km2: PositiveFloat = 0.01
     """The area that one trap is taken to empty."""
+    footprint: Strata | None = None
+    """Strata that follow the fishery. OgTrap totals the part of each polygon that is in them; by default, all of it."""
     ogtrap: OgmapSettings = OgmapSettings()
     """OgTrap's kernel. Its headline is the first of the large-mesh categories."""
 

@@ -8,22 +8,24 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from opilio.geostat.kriging import Prediction
-from opilio.geostat.neighbourhood import Sites
-from opilio.geostat.totals import Total
+from opilio.geostat.stocks import Places
 
 _NUMBERS_PER_CHUNK = 250_000
 
 
 @dataclass(frozen=True)
 class Separation:
-    """A row for each place and a column for each tow."""
+    """A row for each place and a column for each tow. Another stock's tows are infinitely far."""
 
     km: np.ndarray
     root_depth: np.ndarray
 
     @classmethod
-    def between(cls, places: Sites, tows: Sites) -> Self:
-        return cls(cdist(places.xy_km, tows.xy_km), np.abs(np.sqrt(places.depth_m)[:, None] - np.sqrt(tows.depth_m)))
+    def between(cls, places: Places, tows: Places) -> Self:
+        km = cdist(places.xy_km, tows.xy_km)
+        if (cut_off := places.cut_off_from(tows)) is not None:
+            km[cut_off] = np.inf
+        return cls(km, np.abs(np.sqrt(places.depth_m)[:, None] - np.sqrt(tows.depth_m)))
 
 
 @dataclass(frozen=True)
@@ -55,15 +57,15 @@ class Kernel:
 class Ogmap:
     """Densities have a row for each tow and a column for each category, since the weights do not depend on them."""
 
-    tows: Sites
+    tows: Places
     kernel: Kernel
     between_tows: np.ndarray
 
     @classmethod
-    def of(cls, tows: Sites, kernel: Kernel) -> Self:
+    def of(cls, tows: Places, kernel: Kernel) -> Self:
         return cls(tows, kernel, kernel.nearness(Separation.between(tows, tows)))
 
-    def weights(self, places: Sites) -> np.ndarray:
+    def weights(self, places: Places) -> np.ndarray:
         """Dividing by a tow's summed kernel keeps a cluster of tows from outvoting a lone one."""
         return _as_shares(self.kernel.nearness(Separation.between(places, self.tows)) / self.between_tows.sum(axis=0))
 
@@ -72,50 +74,22 @@ class Ogmap:
         weights = self.between_tows.copy()
         np.fill_diagonal(weights, 0.0)
         weights /= 1 + weights.sum(axis=0) - weights
-        return _moments(_as_shares(weights), density)
+        return moments(_as_shares(weights), density)
 
-    def map(self, nodes: Sites, density: np.ndarray, node_areas_km2: np.ndarray) -> tuple[Prediction, np.ndarray]:
+    def map(self, nodes: Places, density: np.ndarray, node_areas_km2: np.ndarray) -> tuple[Prediction, np.ndarray]:
         """The distribution's mean and variance at each node, and the area that each tow stands for in each polygon."""
         size = max(1, _NUMBERS_PER_CHUNK // len(self.tows))
         parts, tow_areas_km2 = [], np.zeros((len(node_areas_km2), len(self.tows)))
         for start in range(0, len(nodes), size):
             chunk = slice(start, start + size)
-            weights = self.weights(Sites(nodes.xy_km[chunk], nodes.depth_m[chunk]))
-            parts.append(_moments(weights, density))
+            weights = self.weights(nodes[chunk])
+            parts.append(moments(weights, density))
             tow_areas_km2 += node_areas_km2[:, chunk] @ weights
         mean, variance = np.vstack([part.density for part in parts]), np.vstack([part.variance for part in parts])
         return Prediction(mean, variance), tow_areas_km2
 
-    def bootstrap(
-        self, density: np.ndarray, tow_areas_km2: np.ndarray, resamples: int, rng: np.random.Generator
-    ) -> "Bootstrap":
-        """Redraw the catch at each tow from the distribution there, and total again."""
-        weights = self.weights(self.tows)
-        totals = np.zeros((len(tow_areas_km2), resamples, density.shape[1]))
-        for ogive, areas_km2 in zip(weights.cumsum(axis=1), tow_areas_km2.T, strict=True):
-            totals += areas_km2[:, None, None] * density[np.searchsorted(ogive, rng.random(resamples) * ogive[-1])]
-        at_tows, estimate = _moments(weights, density), tow_areas_km2 @ density
-        # Redrawn surveys are smoothed twice, which would pull a zone's bounds away from its estimate.
-        expected = tow_areas_km2 @ at_tows.density
-        centring = np.divide(estimate, expected, out=np.ones_like(estimate), where=expected > 0)
-        return Bootstrap(estimate, centring * np.sqrt(tow_areas_km2**2 @ at_tows.variance), totals * centring[:, None])
 
-
-@dataclass(frozen=True)
-class Bootstrap:
-    """By polygon and category; `totals` has the resamples in between. The standard error is exact."""
-
-    estimate: np.ndarray
-    se: np.ndarray
-    totals: np.ndarray
-
-    def total(self, polygon: int, category: int) -> Total:
-        estimate = float(self.estimate[polygon, category])
-        lower, upper = np.quantile(self.totals[polygon, :, category], [0.025, 0.975])
-        return Total(estimate, float(self.se[polygon, category]), min(lower, estimate), max(upper, estimate))
-
-
-def cross_validated(tows: Sites, density: np.ndarray, candidates: Sequence[Kernel]) -> list[Kernel]:
+def cross_validated(tows: Places, density: np.ndarray, candidates: Sequence[Kernel]) -> list[Kernel]:
     """For each category, the kernel with the least squared error in predicting each tow from the others."""
     apart = Separation.between(tows, tows)
     errors = [
@@ -130,7 +104,8 @@ def _as_shares(weights: np.ndarray) -> np.ndarray:
     return weights / weights.sum(axis=1, keepdims=True)
 
 
-def _moments(weights: np.ndarray, density: np.ndarray) -> Prediction:
+def moments(weights: np.ndarray, density: np.ndarray) -> Prediction:
+    """The mean and variance of the tows under each row of weights."""
     # Measured from the least catch, so that equal catches have exactly no variance.
     least = density.min(axis=0)
     excess = weights @ (density - least)

@@ -1,6 +1,6 @@
 """A model of skewed catches with zeros: a power of a Gaussian field, which is recorded as zero below a threshold.
 
-At a tow, level = trend in √depth + spatial signal + noise, and the level is the Box–Cox transform of the density.
+At a tow, level = stock + trend in √depth + spatial signal + noise, and is the Box–Cox transform of the density.
 """
 
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ import numpy as np
 from scipy.linalg import cholesky
 from scipy.spatial.distance import cdist
 
-from opilio.geostat.neighbourhood import Sites
+from opilio.geostat.stocks import BORROWING, Places
 
 _RANGES_AS_SHARES_OF_SURVEY = np.geomspace(1 / 30, 1, 8)
 _MOST_ANCHORS = 1200
@@ -60,9 +60,11 @@ class Field:
 class Layout:
     """What depends on positions alone. The signal is simulated at anchors, each shared by the nodes of a square."""
 
-    def __init__(self, tows: Sites, nodes: Sites, node_areas_km2: np.ndarray) -> None:
+    def __init__(self, tows: Places, nodes: Places, node_areas_km2: np.ndarray) -> None:
         self.node_areas_km2 = node_areas_km2
-        self.tow_terms, self._node_terms = _depth_terms(tows, tows), _depth_terms(nodes, tows)
+        self.tow_terms, self._node_terms = (
+            np.hstack([_stock_terms(places, tows), _depth_terms(places, tows)]) for places in (tows, nodes)
+        )
         self._tows_km, (self._anchors_km, self._anchor_of_node) = tows.xy_km, _anchors(nodes.xy_km)
         apart_km = cdist(tows.xy_km, tows.xy_km)
         self.ranges_km = _RANGES_AS_SHARES_OF_SURVEY * max(apart_km.max(), np.ptp(nodes.xy_km, axis=0).max(), 1.0)
@@ -104,13 +106,20 @@ class Layout:
         return self._to_anchors[index]
 
 
-def _depth_terms(places: Sites, tows: Sites) -> np.ndarray:
+def _stock_terms(places: Places, tows: Places) -> np.ndarray:
+    """A level for each stock. One that borrows has the mean of the others'."""
+    if places.stock is None or tows.stock is None or not len(stocks := np.setdiff1d(tows.stock, [BORROWING])):
+        return np.ones((len(places), 1))
+    return np.where(places.stock[:, None] == BORROWING, 1 / len(stocks), places.stock[:, None] == stocks)
+
+
+def _depth_terms(places: Places, tows: Places) -> np.ndarray:
     """A parabola in √depth, held level beyond the depths that were towed."""
     towed = np.sqrt(tows.depth_m)
     if np.ptp(towed) == 0:
-        return np.ones((len(places), 1))
+        return np.empty((len(places), 0))
     scaled = (np.clip(np.sqrt(places.depth_m), towed.min(), towed.max()) - towed.mean()) / towed.std()
-    return np.column_stack([np.ones_like(scaled), scaled, scaled**2 - 1])
+    return np.column_stack([scaled, scaled**2 - 1])
 
 
 def _anchors(nodes_km: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

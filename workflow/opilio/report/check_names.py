@@ -27,6 +27,8 @@ def _survey() -> dict[str, str]:
         "unsurveyed_share": say("Share of the grid far from any tow"),
         "largest_node_over_largest_tow": say("Largest mapped density over the largest tow's"),
         "large_mesh_stations": say("Stations with large-mesh traps"),
+        "tows_in_stock": say("Tows or sets in the stock"),
+        "redrawn_variance_lost": say("Share of the variance that Ogmap's redrawn bounds miss"),
         "tows_in_strata": say("Tows inside the strata"),
         "strata_unsampled_share": say("Share of the area in no sampled stratum"),
         "strata_single_tow_share": say("Share of the area in strata with one tow"),

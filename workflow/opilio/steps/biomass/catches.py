@@ -1,22 +1,25 @@
 """One year's catches and the grid, in the shape that the estimators take."""
 
 from collections import Counter
-from collections.abc import Iterable
-from dataclasses import asdict, dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
+from opilio.errors import InputError
 from opilio.geostat.checks import Check
-from opilio.geostat.neighbourhood import Sites
 from opilio.geostat.node_areas import node_areas_km2
+from opilio.geostat.stocks import FEWEST_TOWS, Places, number_stocks, stock_of_nearest, with_borrowing
 from opilio.geostat.totals import Total
 from opilio.io.write import read_own_table
 from opilio.steps.job import Job
 
 Tables = dict[str, pd.DataFrame]
+# Of a stock's nodes. Those on a border are in both its polygons.
+_MOST_SHARED = 0.25
 
 
 @dataclass(frozen=True)
@@ -61,9 +64,46 @@ class Catches:
         described = {"unit": self.units[category], "area_km2": area_km2, "tows": tows, "estimator": estimator}
         return {"category": category, "polygon": polygon, **asdict(total), **described}
 
+    def stock_checks(self, estimator: str, stocks: Sequence[str], grid: Grid) -> list[dict[str, Any]]:
+        rows = []
+        for stock in grid.areas_km2.index.intersection(list(stocks)):
+            tows = self._tows_by_polygon[stock]
+            rows += self.check_rows(
+                f"{stock} {estimator}", [Check("tows_in_stock", tows, FEWEST_TOWS, tows >= FEWEST_TOWS)]
+            )
+        return rows
+
     def check_rows(self, subject: str, checks: Iterable[Check]) -> list[dict[str, Any]]:
         return [{"stage": "biomass", "subject": f"{self.year} {subject}", **asdict(check)} for check in checks]
 
 
-def sites_of(table: pd.DataFrame) -> Sites:
-    return Sites(table[["x_km", "y_km"]].to_numpy(float), table.depth_m.to_numpy(float))
+def sites_of(table: pd.DataFrame) -> Places:
+    return Places(table[["x_km", "y_km"]].to_numpy(float), table.depth_m.to_numpy(float))
+
+
+def tows_and_nodes(catches: Catches, grid: Grid, stocks: Sequence[str]) -> tuple[Places, Places]:
+    """Each with its stock. A tow outside every polygon takes that of the nearest node."""
+    tows, nodes = sites_of(catches.tows), sites_of(grid.nodes)
+    if not stocks:
+        return tows, nodes
+    _refuse_nested(grid.members, stocks)
+    node_stock = number_stocks(grid.nodes, grid.members, "node", stocks)
+    tow_stock = np.where(
+        catches.tows.tow.isin(catches.members.tow),
+        number_stocks(catches.tows, catches.members, "tow", stocks),
+        stock_of_nearest(tows.xy_km, nodes.xy_km, node_stock),
+    )
+    return (
+        replace(tows, stock=with_borrowing(tow_stock, tow_stock)),
+        replace(nodes, stock=with_borrowing(node_stock, tow_stock)),
+    )
+
+
+def _refuse_nested(members: pd.DataFrame, stocks: Sequence[str]) -> None:
+    listed = members[members.polygon.isin(stocks)]
+    shared = listed.node.duplicated(keep=False).groupby(listed.polygon).mean()
+    if len(nested := shared.index[shared > _MOST_SHARED]):
+        raise InputError(
+            f"The stocks {', '.join(nested)} lie largely in other stocks. Under `stocks` in the biomass section, "
+            "list only polygons that do not overlap."
+        )

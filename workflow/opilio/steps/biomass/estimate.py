@@ -39,15 +39,21 @@ def _estimates(job: Job) -> Iterator[Tables]:
     settings, catches, grid = job.settings, Catches.read(job), Grid.read(job)
     if len(catches.tows) < 2:
         raise InputError(f"Survey of {catches.year}: an estimate needs at least two tows. Check survey.keep_tows.")
+
+    def checked(estimator: str) -> list[str]:
+        return list(grid.areas_km2.index) if estimator == settings["chosen"] else [settings["polygon"]]
+
     if not settings["krige"]:
         coverage = check_coverage(sites_of(catches.tows).xy_km, sites_of(grid.nodes).xy_km)
         yield {"checks": pd.DataFrame(catches.check_rows("survey", [coverage]))}
     if settings["ogmap"]:
-        yield ogmap_tables("ogmap", catches, grid, settings["category"], settings["ogmap"], settings["seed"])
+        yield ogmap_tables(
+            "ogmap", catches, grid, settings["category"], checked("ogmap"), settings["ogmap"], settings["seed"]
+        )
     if settings["strap"]:
         strata, shapes = read_own_table(job.input("strata")), read_own_table(job.input("shapes"))
-        yield strap_tables(catches, strata, shapes, settings["strap_checked"], settings["strap"])
+        yield strap_tables(catches, strata, shapes, checked("strap"), settings["strap"])
     if settings["conditional_simulation"]:
-        yield simulation_tables(catches, grid, settings["conditional_simulation"]["draws"], settings["seed"])
+        yield simulation_tables(catches, grid, settings["conditional_simulation"], settings["seed"])
     if settings["trap_survey"]:
         yield from trap_tables(job, job.input("traps"), grid)

@@ -99,9 +99,8 @@ def _method(settings: BiomassSettings) -> Iterator[str]:
     if settings.ogmap:
         yield say(
             "Ogmap (Evans 2000) weights the tows by their nearness in distance and depth, and integrates the weighted "
-            "mean over each polygon. Its bounds come from {resamples:,} surveys redrawn at the tows. {widths}",
-            resamples=settings.ogmap.resamples,
-            widths=_widths(settings.ogmap),
+            "mean over each polygon. {choices}",
+            choices=" ".join(_choices(settings.ogmap)),
         )
     if settings.strap:
         areas = say("its area inside the polygon") if settings.strap.clip_strata else say("its whole area")
@@ -116,21 +115,41 @@ def _method(settings: BiomassSettings) -> Iterator[str]:
             "median of their totals, and the range of the central 95%.",
             draws=settings.conditional_simulation.draws,
         )
+        if stocks := settings.conditional_simulation.stocks:
+            yield say("It gives each of these stocks its own level of density: {stocks}.", stocks=", ".join(stocks))
     if settings.chosen != "conditional_simulation":
         yield say(
             "In a small zone or a sparse survey, the 95% intervals of kriging and Ogmap can miss the truth more "
-            "often than one time in "
-            "twenty. The selftest target measures this for each polygon, and setting biomass.estimator to "
-            "conditional_simulation gives intervals made for small zones."
+            "often than one time in twenty. The selftest target measures this for each polygon, and setting "
+            "biomass.estimator to conditional_simulation gives intervals made for small zones."
         )
     if traps := settings.trap_survey:
         yield say(
             "Trap catch rates are the weight caught over the traps sampled, {stations}. OgTrap is Ogmap on all "
             "large-mesh sets, with each trap taken to fish {area:g} km². That area is assumed, so its totals are an "
-            "index, on another scale than the trawl's. {widths}",
+            "index, on another scale than the trawl's. {choices}",
             stations=say("at the core stations") if traps.stations == "core" else say("at all stations"),
             area=traps.trap_area_km2,
-            widths=_widths(traps.ogtrap),
+            choices=" ".join(_choices(traps.ogtrap)),
+        )
+        if traps.footprint:
+            yield say("OgTrap totals only the part of each polygon that lies in the strata of the fishery's footprint.")
+
+
+def _choices(settings: OgmapSettings) -> Iterator[str]:
+    yield _widths(settings)
+    if settings.stocks:
+        yield say("No catch counts across the borders of these stocks: {stocks}.", stocks=", ".join(settings.stocks))
+    if settings.bounds == "corrected":
+        yield say(
+            "The bounds are Student's, on the log scale, from a variance corrected for the weight that each catch "
+            "has at its own place."
+        )
+    else:
+        yield say(
+            "The bounds come from {resamples:,} redrawn surveys. Where the kernel is narrower than the gaps between "
+            "stations they are too narrow, and the setting bounds: corrected allows for that.",
+            resamples=settings.resamples,
         )
 
 

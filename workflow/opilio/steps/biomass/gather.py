@@ -67,6 +67,7 @@ def _write_map(job: Job, estimator: str, mapped: pd.DataFrame) -> None:
     attributes: dict[str, str | int] = {"title": title, "source": source, "year": year, "estimator": estimator}
     path = job.output("folder") / f"maps/{estimator}_{year}.nc"
     grid = read_own_table(job.input("nodes"))
+    grid = grid[grid.node.isin(mapped.node)]
     write_map(layers, grid, settings["spacing_km"], settings["projection"], attributes, path)
     if estimator == settings["mapped"]:
         shutil.copyfile(path, path.with_name(f"{year}.nc"))

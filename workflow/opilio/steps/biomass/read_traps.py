@@ -16,6 +16,7 @@ from opilio.io.optional import stray_values
 from opilio.io.projection import parse_projection, project_km
 from opilio.io.trap_survey import read_trap_crabs, read_trap_sets
 from opilio.io.write import read_own_table, write_table
+from opilio.steps.biomass.footprint import footprint_tables
 from opilio.steps.clean import _LARGEST_SHARE_ON_LAND, _classify
 from opilio.steps.job import Job
 from opilio.survey.density import Category
@@ -32,6 +33,7 @@ def run(job: Job) -> None:
     shapes, soundings = read_own_table(job.input("shapes")), np.load(job.input("soundings"))
     polygons = dict(zip(shapes.polygon, shapely.from_wkt(shapes.wkt), strict=True))
     sea_floor = SeaFloor(soundings[:, :2], soundings[:, 2])
+    footprint = footprint_tables(job, settings.footprint) if settings.footprint else {}
 
     for sets_path, crabs_path, held in zip(job.inputs("sets"), job.inputs("crabs"), years_by_file, strict=True):
         all_sets = read_trap_sets(sets_path, held, settings)
@@ -43,6 +45,8 @@ def run(job: Job) -> None:
         placed = _place(all_sets[all_sets.year.isin(held)], sea_floor, job.settings["projection"], sets_path)
         for year in held:
             folder_of[year].mkdir(parents=True, exist_ok=True)
+            for name, table in footprint.items():
+                write_table(table, folder_of[year] / f"{name}.csv")
             sets, rows = placed[placed.year == year].sort_values("tow"), all_crabs[all_crabs.year == year]
             if len(sets):
                 _refuse_damage(sets, rows, sets_path, crabs_path, survey.limits.empty_tows_in_a_row)

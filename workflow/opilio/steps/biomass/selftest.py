@@ -23,8 +23,8 @@ from opilio.geostat.ogmap import Kernel, Ogmap
 from opilio.geostat.skewed_field import Field, Layout
 from opilio.geostat.totals import kriged_total
 from opilio.io.write import write_table
-from opilio.steps.biomass.catches import Catches, Grid, sites_of
-from opilio.steps.biomass.ogmap_tables import kernels_for
+from opilio.steps.biomass.catches import Catches, Grid, sites_of, tows_and_nodes
+from opilio.steps.biomass.ogmap_tables import bounded_totals, kernels_for
 from opilio.steps.job import Job
 
 _COLUMNS = ["stage", "quantity", "replicate", "truth", "estimate", "lower_50", "upper_50", "lower_95", "upper_95"]
@@ -45,11 +45,13 @@ def run(job: Job) -> None:
             f"Survey of {catches.year}: every tow has the same density of {settings.category}, so the self-test has "
             "no field to imitate. Choose another last_year or biomass.category."
         )
-    layout = Layout(tows, sites_of(grid.nodes), grid.node_areas_km2())
+    ogmap = settings.ogmap or OgmapSettings()
+    simulation = settings.conditional_simulation or ConditionalSimulationSettings(stocks=ogmap.stocks)
+    layout = Layout(*tows_and_nodes(catches, grid, simulation.stocks), grid.node_areas_km2())
     fitted = posterior_fields(layout, density, _FITTED_DRAWS, np.random.default_rng(seed))
     estimators = {"kriging": _kriging(tows, grid, settings, job.settings["spacing_km"])} if settings.krige else {}
-    estimators["ogmap"] = _ogmap(tows, grid, settings.ogmap or OgmapSettings())
-    estimators["conditional_simulation"] = _simulation(layout, settings.conditional_simulation)
+    estimators["ogmap"] = _ogmap(catches, grid, ogmap)
+    estimators["conditional_simulation"] = _simulation(layout, simulation.draws)
 
     rows = []
     for replicate in range(job.settings["batch"], selftest.survey_replicates, selftest.batches):
@@ -114,8 +116,9 @@ def _kriging(tows: Sites, grid: Grid, settings: BiomassSettings, spacing_km: flo
     return estimate
 
 
-def _ogmap(tows: Sites, grid: Grid, settings: OgmapSettings) -> _Estimator:
-    nodes, node_areas_km2 = sites_of(grid.nodes), grid.node_areas_km2(settings.node_areas)
+def _ogmap(catches: Catches, grid: Grid, settings: OgmapSettings) -> _Estimator:
+    tows, nodes = tows_and_nodes(catches, grid, settings.stocks)
+    node_areas_km2, given = grid.node_areas_km2(settings.node_areas), settings.model_dump()
 
     @cache
     def tow_areas_km2(kernel: Kernel) -> np.ndarray:
@@ -123,13 +126,12 @@ def _ogmap(tows: Sites, grid: Grid, settings: OgmapSettings) -> _Estimator:
 
     def estimate(surveys: list[np.ndarray], rng: np.random.Generator) -> np.ndarray:
         density = surveys[-1][:, None]
-        (kernel,) = kernels_for(tows, density, 0, settings.model_dump())
-        found = Ogmap.of(tows, kernel).bootstrap(density, tow_areas_km2(kernel), settings.resamples, rng)
-        return np.hstack([found.estimate, np.quantile(found.totals[..., 0], _BOUNDS, axis=1).T])
+        (kernel,) = kernels_for(tows, density, 0, given)
+        found = bounded_totals(Ogmap.of(tows, kernel), density, tow_areas_km2(kernel), _BOUNDS, given, rng)
+        return np.hstack([found.estimate, found.bounds[..., 0].T])
 
     return estimate
 
 
-def _simulation(layout: Layout, settings: ConditionalSimulationSettings | None) -> _Estimator:
-    draws = (settings or ConditionalSimulationSettings()).draws
+def _simulation(layout: Layout, draws: int) -> _Estimator:
     return lambda surveys, rng: np.quantile(conditional_totals(layout, surveys[-1], draws, rng), [0.5, *_BOUNDS], 1).T

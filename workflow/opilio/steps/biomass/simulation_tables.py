@@ -6,17 +6,17 @@ import pandas as pd
 from opilio.geostat.checks import Check
 from opilio.geostat.conditional import conditional_totals, effective_draws, summarise
 from opilio.geostat.skewed_field import Layout
-from opilio.steps.biomass.catches import Catches, Grid, Tables, sites_of
+from opilio.steps.biomass.catches import Catches, Grid, Tables, tows_and_nodes
 
 _FEWEST_EFFECTIVE_DRAWS = 50
 
 
-def simulation_tables(catches: Catches, grid: Grid, draws: int, seed: int) -> Tables:
-    layout = Layout(sites_of(catches.tows), sites_of(grid.nodes), grid.node_areas_km2())
-    totals, checks = [], []
+def simulation_tables(catches: Catches, grid: Grid, settings: dict, seed: int) -> Tables:
+    layout = Layout(*tows_and_nodes(catches, grid, settings["stocks"]), grid.node_areas_km2())
+    totals, checks = [], catches.stock_checks("conditional_simulation", settings["stocks"], grid)
     for category in catches.density:
         rng = np.random.default_rng([seed, catches.year])
-        simulated = conditional_totals(layout, catches.density[category].to_numpy(), draws, rng)
+        simulated = conditional_totals(layout, catches.density[category].to_numpy(), settings["draws"], rng)
         totals += [
             catches.total_row("conditional_simulation", str(category), str(polygon), summarise(row), area_km2)
             for row, (polygon, area_km2) in zip(simulated, grid.areas_km2.items(), strict=True)

@@ -8,6 +8,7 @@ import pandas as pd
 from opilio.geostat.checks import Check, check_coverage
 from opilio.io.write import read_own_table
 from opilio.steps.biomass.catches import Catches, Grid, Tables, sites_of
+from opilio.steps.biomass.footprint import within_footprint
 from opilio.steps.biomass.ogmap_tables import ogmap_tables
 from opilio.steps.job import Job
 from opilio.survey.density import catch_per_tow
@@ -27,6 +28,7 @@ def trap_tables(job: Job, folder: Path, grid: Grid) -> Iterator[Tables]:
     yield {"quality": quality}
     for mesh, core in sets[sets.core].merge(members).groupby("mesh"):
         yield from _indices(str(mesh), core, crabs, job.settings["trap_categories"][mesh], settings)
+    grid = within_footprint(grid, folder) if settings["footprint"] else grid
     yield from _ogtrap(job, sets[sets.mesh == "large"].reset_index(drop=True), members, crabs, grid)
 
 
@@ -56,7 +58,8 @@ def _ogtrap(job: Job, sets: pd.DataFrame, members: pd.DataFrame, crabs: pd.DataF
     checks = [Check("large_mesh_stations", positions, _FEWEST_POSITIONS, positions >= _FEWEST_POSITIONS)]
     if positions >= _FEWEST_POSITIONS:
         checks.append(check_coverage(sites_of(sets).xy_km, sites_of(grid.nodes).xy_km))
-        tables = ogmap_tables("ogtrap", catches, grid, names[0], settings["ogtrap"], job.settings["seed"])
+        surveyed = set(members.polygon[members.tow.isin(sets.tow)])
+        tables = ogmap_tables("ogtrap", catches, grid, names[0], surveyed, settings["ogtrap"], job.settings["seed"])
         # Trap surveys often cover some polygons only, and their errors are not comparable with the trawl's.
         tables["biomass_estimators"] = tables["biomass_estimators"].query("tows > 0")
         tables["trap_cross_validation"] = tables.pop("cross_validation").rename(columns={"tow": "set"})
