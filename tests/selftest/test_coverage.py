@@ -58,6 +58,6 @@ def test_the_tables_do_not_depend_on_the_batches_and_the_report_names_short_inte
 
     present.run(Job({"stage": [tmp_path / "1"]}, {"folder": [tmp_path / "shown"]}, {"simulated": True}))
     assert (
-        "narrow (index) held the truth in only"
+        "Abundance index. narrow: the 95% interval held the truth in only"
         in json.loads((tmp_path / "shown/.section.en.json").read_text())["results"][0]
     )

@@ -13,8 +13,6 @@
 "Residual biomass in the survey before (t)": "Biomasse résiduelle au relevé précédent (t)"
 "Blim is on residual biomass": "Blim porte sur la biomasse résiduelle"
 "Rule": "Règle"
-"Busr": "Bnrs"
-"Flim": "Flim"
 "Rule's rate": "Taux de la règle"
 "Under Blim": "Sous Blim"
 "Status": "État"

@@ -128,3 +128,5 @@
 "Samples are pooled as they are, which is biased if they do not follow the season's catch.": "Les échantillons sont regroupés tels quels, ce qui crée un biais s’ils ne suivent pas les prises de la saison."
 "It needs a logbooks section, or fishery.at_sea, fishery.statistics or fishery.landings.": "Il faut une section logbooks, ou bien fishery.at_sea, fishery.statistics ou fishery.landings."
 "Areas, weeks and periods that too few vessels fished are not shown here. The data tables hold them, and are as confidential as the logbooks.": "Les zones, semaines et périodes où trop peu de navires ont pêché ne sont pas présentées ici. Elles figurent dans les tableaux de données, qui sont aussi confidentiels que les journaux de bord."
+"Shell: {condition}": "Carapace : {condition}"
+"The model has no effect of a cell: within an area, cells differ only by dates and soak times.": "Le modèle n’a pas d’effet de cellule : dans une même zone, les cellules ne diffèrent que par les dates et les temps d’immersion."

@@ -62,7 +62,7 @@
 "Models with parameters shared between stocks, by leave-one-out log density; higher is better": "Modèles à paramètres communs aux stocks, selon la log-densité en validation croisée; la plus élevée est la meilleure"
 "Maximum-likelihood estimates with observation error only": "Estimations du maximum de vraisemblance, avec erreur d'observation seulement"
 "Production model": "Modèle de production"
-"{stock}: biomass in {year} was {median} {unit} (95% interval {lower} to {upper}). The probability that it was under BMSY is {under:.0%}, and that F was over FMSY {over:.0%}.": "{stock} : la biomasse en {year} était de {median} {unit} (intervalle à 95 % de {lower} à {upper}). La probabilité qu'elle ait été inférieure à BRMD est de {under:.0%}, et celle que F ait dépassé FRMD, de {over:.0%}."
+"{stock}: biomass in {year} was {median} {unit} (95% interval {lower} to {upper}). The probability that it was under BMSY is {under}, and that F was over FMSY {over}.": "{stock} : la biomasse en {year} était de {median} {unit} (intervalle à 95 % de {lower} à {upper}). La probabilité qu'elle ait été inférieure à BRMD est de {under}, et celle que F ait dépassé FRMD, de {over}."
 "A year's catch is taken before its survey in: {stocks}.": "Les prises d'une année précèdent son relevé pour : {stocks}."
 "A year's catch is taken after its survey in: {stocks}.": "Les prises d'une année suivent son relevé pour : {stocks}."
 "Probability over FMSY": "Probabilité de dépasser FRMD"

@@ -167,7 +167,7 @@
 "days": "jours"
 "standard deviations": "écarts-types"
 "label": "étiquette"
-"{event}: probability": "{event} : probabilité"
+"{event}: probability": "{event} : probabilité"
 "Tows in the survey": "Traits du relevé"
 "Share of the catch in the largest tow": "Part des prises dans le plus fort trait"
 "Within all three limits": "Les trois limites sont respectées"

@@ -18,14 +18,7 @@ def precautionary_approach(advice: pd.DataFrame, points: ReferencePoints) -> Cha
     right_t = 1.12 * max(advice.biomass_t.max(), points.busr_t)
     path.axvspan(0, points.busr_t, color=ORANGE, alpha=0.18, linewidth=0, label=say("Cautious"))
     path.axvspan(points.busr_t, right_t, color=GREEN, alpha=0.12, linewidth=0, label=say("Healthy"))
-    path.axvline(
-        points.busr_t,
-        color="black",
-        linestyle="--",
-        linewidth=1,
-        label=say("Busr {tonnes:,.0f} t", tonnes=points.busr_t),
-    )
-    path.axhline(100 * points.flim, color="black", linestyle=":", label=say("Flim {rate:.1%}", rate=points.flim))
+    _mark_limits(path, points)
     known = advice.realised_rate.notna()
     percent = 100 * advice.realised_rate.where(known, advice.exploitation_rate)
     path.plot(advice.biomass_t, percent.where(known), "o-", color=BLUE, lw=1, ms=5, label=say("Realised rate"))
@@ -43,13 +36,8 @@ def precautionary_approach(advice: pd.DataFrame, points: ReferencePoints) -> Cha
     _label_years(path, advice.fishing_year, np.column_stack([advice.biomass_t, percent]))
 
     residual.axhspan(0, points.blim_t, color=RED, alpha=0.35, linewidth=0, label=say("Critical"))
-    residual.axhline(
-        points.blim_t,
-        color="black",
-        linestyle="-.",
-        linewidth=1,
-        label=say("Blim {tonnes:,.0f} t", tonnes=points.blim_t),
-    )
+    blim = say("Blim {tonnes:,.0f} t", tonnes=points.blim_t)
+    residual.axhline(points.blim_t, color="black", linestyle="-.", linewidth=1, label=blim)
     residual.plot(advice.fishing_year, advice.residual_t, "o-", color="black", linewidth=1, markersize=4)
     residual.set(xlabel=say("Fishing year"), ylabel=say("Residual biomass in the survey before (t)"))
     residual.set(ylim=(0, 1.15 * max(points.blim_t, advice.residual_t.max())), title=say("Blim is on residual biomass"))
@@ -70,14 +58,19 @@ def harvest_rule(advice: pd.DataFrame, points: ReferencePoints, rule: HarvestRul
     right_t = 1.15 * max(knots_t[-1], latest.biomass_t, points.busr_t)
     biomass_t = np.array([0, np.nextafter(knots_t[0], 0), *knots_t, right_t])
     panel.plot(biomass_t, 100 * rule.rate(biomass_t), color=BLUE, linewidth=2, label=say("Rule"))
-    panel.axvline(points.busr_t, color="black", linestyle="--", linewidth=1, label=say("Busr"))
-    panel.axhline(100 * points.flim, color="black", linestyle=":", label=say("Flim"))
+    _mark_limits(panel, points)
     label = say("{fishing_year}: {exploitation_rate:.1%}, quota {tac_t:,.0f} t", **latest)
     panel.plot(latest.biomass_t, 100 * latest.exploitation_rate, "D", color=RED, markersize=8, label=label)
     panel.set_xlim(0, right_t)
     shared_legend(figure)
     caption = say("The exploitation rate that the rule allows at each biomass, with the latest advice marked.")
     return Chart("harvest_rule", say("Harvest decision rule"), caption, figure)
+
+
+def _mark_limits(panel: Axes, points: ReferencePoints) -> None:
+    busr = say("Busr {tonnes:,.0f} t", tonnes=points.busr_t)
+    panel.axvline(points.busr_t, color="black", linestyle="--", linewidth=1, label=busr)
+    panel.axhline(100 * points.flim, color="black", linestyle=":", label=say("Flim {rate:.1%}", rate=points.flim))
 
 
 def _commercial_label() -> str:

@@ -53,15 +53,11 @@ def catches(table: pd.DataFrame, level: str) -> Chart:
 
 
 def standardised_cpue(yearly: pd.DataFrame) -> Chart:
-    figure = _beside_observed(yearly, say("CPUE (kg/trap)"), 1)
-    caption = say("The mixed model's yearly mean and its 95% interval, beside the ratio of the totals.")
-    return Chart("fishery_standardised_cpue", say("Standardised CPUE"), caption, figure)
+    return _beside_observed("cpue", say("Standardised CPUE"), yearly, say("CPUE (kg/trap)"), 1)
 
 
 def standardised_discards(yearly: pd.DataFrame) -> Chart:
-    figure = _beside_observed(yearly, say("Discards (% of the catch)"), 100)
-    caption = say("The mixed model's yearly mean and its 95% interval, beside the ratio of the totals.")
-    return Chart("fishery_standardised_discards", say("Standardised discards"), caption, figure)
+    return _beside_observed("discards", say("Standardised discards"), yearly, say("Discards (% of the catch)"), 100)
 
 
 def discards_and_cpue(series: pd.DataFrame) -> Chart:
@@ -123,12 +119,13 @@ def bycatch(scaled: pd.DataFrame) -> Chart:
     return Chart("fishery_bycatch", say("The main species in the bycatch"), caption, _finished(figure))
 
 
-def _beside_observed(yearly: pd.DataFrame, y_label: str, scale: float) -> Figure:
+def _beside_observed(name: str, title: str, yearly: pd.DataFrame, y_label: str, scale: float) -> Chart:
     figure, divisions = by_division(yearly, say("Year"), y_label)
     for panel, rows in divisions:
         _interval(panel, rows, BLUE, say("Mixed model"), scale)
         panel.plot(rows.year, scale * rows.observed, "x", color=RED, markersize=4, label=say("Ratio of totals"))
-    return _finished(figure)
+    caption = say("The mixed model's yearly mean and its 95% interval, beside the ratio of the totals.")
+    return Chart(f"fishery_standardised_{name}", title, caption, _finished(figure))
 
 
 def _surveys(index: pd.DataFrame) -> Iterator[tuple[str, str, pd.DataFrame]]:

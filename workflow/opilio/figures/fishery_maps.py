@@ -39,13 +39,15 @@ def catch_maps(cells: pd.DataFrame, backdrop: Backdrop | None, min_vessels: int)
     caption = say(
         "One scale for all years. Cells that fewer than {vessels} vessels fished are hidden.", vessels=min_vessels
     )
+    by_area = say("The model has no effect of a cell: within an area, cells differ only by dates and soak times.")
     for column, (name, title) in layers.items():
         if column in cells and len(shown := cells.dropna(subset=column)):
             # Catch and effort crowd into a few cells, which would leave the others dark.
             scale = PowerNorm(1 if column.startswith("cpue") else 0.5, 0, shown[column].max() or 1)
             years, ground = _by_year(shown, shown[column], backdrop)
             layer = Layer(years, _paint, labels[column], scale)
-            yield every_year(f"fishery_{name}_maps", title, caption, layer, ground)
+            told = f"{caption} {by_area}" if column == "cpue_standardised" else caption
+            yield every_year(f"fishery_{name}_maps", title, told, layer, ground)
 
 
 def closure_maps(closures: pd.DataFrame, backdrop: Backdrop | None) -> Chart:

@@ -45,7 +45,7 @@ def season_cpue(periods: pd.DataFrame) -> Chart:
     for panel, rows in divisions:
         for year, season in rows.groupby("year"):
             colour = COLOURS[years.index(year)]
-            panel.plot(season.period, season.cpue_kg_per_trap, ".", color=colour, markersize=4, label=str(year))
+            panel.plot(season.period, season.cpue_kg_per_trap, "o", color=colour, markersize=3, label=str(year))
             if len(season) >= _FEWEST_TO_SMOOTH:
                 panel.plot(*lowess(season.cpue_kg_per_trap, season.period, frac=0.75, it=0).T, color=colour)
         panel.set_ylim(bottom=0)
@@ -80,7 +80,7 @@ def observed_sizes(sizes: pd.DataFrame, bin_mm: float, legal_width_mm: float) ->
         rates = rows.pivot_table("crabs_per_trap", "width_mm", "shell_condition", fill_value=0)
         for condition, top in rates.cumsum(axis=1).items():
             colour, height = COLOURS[conditions.index(condition) % len(COLOURS)], rates[condition]
-            panel.bar(rates.index, height, bin_mm, top - height, align="edge", color=colour, label=str(condition))
+            panel.bar(rates.index, height, bin_mm, top - height, align="edge", color=colour, label=_shell(condition))
         panel.axvline(legal_width_mm, color="black", linewidth=0.8)
     shared_legend(figure)
     caption = say("By shell condition, in each division's last observed season. The line is the legal width.")
@@ -94,13 +94,17 @@ def observed_rates(sizes: pd.DataFrame) -> Chart:
         legal = rows.assign(rate=rows.crabs_per_trap * rows.legal)
         for condition, rates in legal.pivot_table("rate", "year", "shell_condition", "sum", fill_value=0).items():
             panel.plot(
-                rates, marker=".", color=COLOURS[conditions.index(condition) % len(COLOURS)], label=str(condition)
+                rates, marker=".", color=COLOURS[conditions.index(condition) % len(COLOURS)], label=_shell(condition)
             )
         whole_years(panel)
         panel.set_ylim(bottom=0)
     shared_legend(figure)
     caption = say("In the traps whose crabs observers measured.")
     return Chart("fishery_observed_rates", say("Legal males by shell condition"), caption, figure)
+
+
+def _shell(condition: object) -> str:
+    return say("Shell: {condition}", condition=str(condition))
 
 
 def _calendar(panel: Axes, values: pd.Series, scale: Normalize) -> ScalarMappable:

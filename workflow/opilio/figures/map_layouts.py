@@ -55,7 +55,7 @@ def mosaic(layer: Layer, ground: Ground) -> Figure:
     """Only the first panel of the last row has ticks, which take most of a panel's drawing time."""
     count = len(layer.values)
     columns = count if count <= 3 else min(_MOST_COLUMNS, math.ceil(math.sqrt(count)))
-    rows, panel_in = math.ceil(count / columns), max(2.0, 5.4 / columns)
+    rows, panel_in = math.ceil(count / columns), float(np.clip(7.0 / columns, 2.0, 5.4))
     width_in, height_in = columns * panel_in + 2.3, rows * (panel_in * _shape(ground) + 0.25) + 1.2
     figure = Figure(figsize=(width_in, height_in))
     figure.subplots_adjust(0.9 / width_in, 0.6 / height_in, top=1 - 0.8 / height_in, wspace=0.05, hspace=0.18)

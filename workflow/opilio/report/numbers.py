@@ -35,6 +35,11 @@ def probability(fraction: float) -> str:
     return local_digits(">99.9%" if fraction > 0.999 else f"{fraction:.1%}")
 
 
+def with_probabilities(table: pd.DataFrame) -> pd.DataFrame:
+    """Columns named p_ are written out."""
+    return table.assign(**{name: table[name].map(probability) for name in table.columns if name.startswith("p_")})
+
+
 def is_number(cell: object) -> bool:
     return isinstance(cell, Real) and not isinstance(cell, bool)
 

@@ -9,7 +9,7 @@ from opilio.config.assessment import Config
 from opilio.language import say
 from opilio.report.blocks import Block, Chapter, Fact, Facts, Heading, Items, Paragraph, QuotaSlider, Table
 from opilio.report.checks import failed_checks, verdict
-from opilio.report.numbers import number, probability
+from opilio.report.numbers import number, probability, with_probabilities
 from opilio.report.stages import StoredSection
 from opilio.report.terms import status_label, unit_label
 
@@ -108,8 +108,7 @@ def _stocks(latest: pd.DataFrame) -> Table:
         "tac_t": say("Rule's quota (t)"),
         **dict(zip(_RISKS, _risk_labels(), strict=True)),
     }
-    shown = latest[list(headers)].dropna(axis=1, how="all")
-    shown = shown.assign(**{risk: shown[risk].map(probability) for risk in _RISKS if risk in shown})
+    shown = with_probabilities(latest[list(headers)].dropna(axis=1, how="all"))
     return Table.of(say("The latest advice for each stock"), [headers[key] for key in shown], shown.to_numpy().tolist())
 
 

@@ -9,7 +9,7 @@ from opilio.advice.status import ReferencePoints
 from opilio.figures.advice import harvest_rule, precautionary_approach
 from opilio.io.write import read_own_table
 from opilio.language import say
-from opilio.report.numbers import probability
+from opilio.report.numbers import with_probabilities
 from opilio.report.section import ReportSection, ShownTable
 from opilio.report.terms import status_label
 from opilio.steps.job import Job
@@ -69,10 +69,9 @@ def _method(points: ReferencePoints, rule: HarvestRule) -> Iterator[str]:
 
 
 def _tables(advice: pd.DataFrame) -> Iterator[ShownTable]:
-    shown = advice.assign(
+    shown = with_probabilities(advice).assign(
         status=advice.status.map(status_label),
         **{rate: (100 * advice[rate]).round(1) for rate in ("exploitation_rate", "realised_rate")},
-        **{risk: advice[risk].map(probability) for risk in advice if risk.startswith("p_")},
     )
     year = {"fishing_year": say("Fishing year")}
     quotas = {

@@ -6,7 +6,7 @@ import pandas as pd
 import shapely
 
 from opilio.confidentiality import FEWEST_VESSELS
-from opilio.depletion import leslie_delury, removals
+from opilio.depletion import removals
 from opilio.figures.canvas import Chart
 from opilio.figures.depletion_maps import CellMap, density_maps, fishing_maps
 from opilio.figures.depletion_residuals import effort_residuals, survey_residuals
@@ -15,13 +15,13 @@ from opilio.figures.depletion_series import (
     biomass_chart,
     catchability_chart,
     harvest_rate_chart,
-    quantity_label,
     seasons_chart,
 )
 from opilio.figures.maps import Outlines
 from opilio.io.write import read_own_table
 from opilio.language import say
-from opilio.report.section import ReportSection, ShownTable
+from opilio.report.section import ReportSection
+from opilio.steps.depletion.present_tables import shown_tables
 from opilio.steps.depletion.stored import WHOLE_GRID, load, load_fit
 from opilio.steps.job import Job
 from opilio.steps.presenting import present
@@ -42,12 +42,7 @@ def compose(job: Job) -> ReportSection:
         results=[*_findings(tables), _catch_accounted(tables["catch_account"]), _seasons_found(tables)],
         method=_method(job, tables),
         charts=_charts(job, tables),
-        tables=[
-            _yearly_table(tables["biomass"]),
-            _account_table(tables["catch_account"]),
-            _parameter_table(tables["parameters"]),
-            _season_table(tables["leslie_delury"]),
-        ],
+        tables=shown_tables(tables),
         left_out=list(_left_out(tables)),
     )
 
@@ -186,68 +181,3 @@ def _left_out(tables: Tables) -> Iterator[str]:
         yield say("No usable logbook record in {years}: the model takes the catch as zero.", years=listed)
     if listed := ", ".join(map(str, years.year[~years.has_survey])):
         yield say("No survey tow in {years}: the scale of biomass comes from the other years.", years=listed)
-
-
-def _yearly_table(years: pd.DataFrame) -> ShownTable:
-    rows = {
-        say("Year"): years.year,
-        quantity_label("initial_t"): years.initial_t.round(),
-        say("CV of initial biomass"): years.initial_cv.round(3),
-        quantity_label("post_season_t"): years.post_season_t.round(),
-        say("CV of post-season biomass"): years.post_season_cv.round(3),
-        say("Catch in the model (t)"): years.catch_t.round(),
-        quantity_label("harvest_rate"): years.harvest_rate.round(3),
-        say("CV of harvest rate"): years.harvest_rate_cv.round(3),
-        say("Area fished by a trap (m²)"): years.area_fished_m2.round(),
-        say("CV of area fished"): years.area_fished_cv.round(3),
-    }
-    return ShownTable(say("The depletion model's estimates by year"), pd.DataFrame(rows))
-
-
-def _account_table(account: pd.DataFrame) -> ShownTable:
-    kinds = {
-        removals.COMPLETE: say("complete"),
-        removals.NO_POSITION: say("no position"),
-        removals.OUTSIDE: say("outside the grid"),
-        removals.NO_EFFORT: say("no effort"),
-        removals.ZERO_CATCH: say("zero catch"),
-        removals.UNKNOWN_CATCH: say("unknown catch"),
-    }
-    totals = account.groupby("kind").sum()
-    rows = {
-        say("Kind of record"): totals.index.map(kinds),
-        say("Number of records"): totals.records,
-        say("Catch reported (t)"): (totals.reported_kg / 1000).round(1),
-        say("Catch in the model (t)"): (totals.modelled_kg / 1000).round(1),
-        say("Catch left out (t)"): (totals.left_out_kg / 1000).round(1),
-    }
-    return ShownTable(say("What became of the logbooks' catch, over all years"), pd.DataFrame(rows))
-
-
-def _parameter_table(parameters: pd.DataFrame) -> ShownTable:
-    rows = {
-        say("Parameter"): parameters.parameter,
-        say("Estimate"): parameters.estimate.round(4),
-        say("Standard error"): parameters.se.round(4),
-    }
-    caption = say("The depletion model's parameters. One at a bound has no standard error.")
-    return ShownTable(caption, pd.DataFrame(rows), diagnostic=True)
-
-
-def _season_table(seasons: pd.DataFrame) -> ShownTable:
-    statuses = {
-        leslie_delury.DEPLETION: say("depletion"),
-        leslie_delury.NO_DEPLETION: say("no depletion"),
-        leslie_delury.TOO_SHORT: say("too few weeks"),
-        leslie_delury.BELOW_CATCH: say("estimate below the catch"),
-    }
-    seasons = seasons[seasons.area == WHOLE_GRID]
-    rows = {
-        say("Year"): seasons.year,
-        say("Regression"): seasons.method.map({"leslie": "Leslie", "delury": "DeLury"}),
-        say("Finding"): seasons.status.map(statuses),
-        say("Biomass at the opening (t)"): seasons.initial_t.round(),
-        say("Lower 95% limit (t)"): seasons.lower.round(),
-        say("Upper 95% limit (t)"): seasons.upper.round(),
-    }
-    return ShownTable(say("Leslie's and DeLury's estimates for the whole grid"), pd.DataFrame(rows), diagnostic=True)

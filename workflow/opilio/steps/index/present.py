@@ -153,16 +153,28 @@ def _charts(results: _Results) -> Iterator[Chart]:
 
 
 def _tables(results: _Results) -> Iterator[ShownTable]:
-    estimate = {"estimate": say("Estimate"), "cv": say("CV"), "lower": say("Lower 95%"), "upper": say("Upper 95%")}
+    estimate = {
+        "estimate": say("Estimate"),
+        "cv": say("CV"),
+        "lower": say("Lower 95% bound"),
+        "upper": say("Upper 95% bound"),
+    }
     index = results.reported(results.index)
     headers = {"year": say("Year"), **estimate, "tows": say("Tows"), "unsampled_strata": say("Unsampled strata")}
     caption = say("Index ({unit})", unit=figures.unit_label(index.unit.iloc[0]))
-    yield ShownTable(caption, index[list(headers)].rename(columns=headers))
+    yield ShownTable.of(caption, index, headers)
 
     vessels, others = results.reported(results.index_vessels), results.reported(results.index_parameters)
-    names = [f"q: {row.vessel} → {row.relative_to}" for row in vessels.itertuples()]
+    dispersions = {
+        "k": say("Dispersion between sites, k"),
+        "k_p": say("Dispersion between tows at a site, kₚ"),
+        "k_c": say("Dispersion of a single tow, k_c"),
+    }
+    names = [say("Catchability of {vessel} ÷ that of {relative_to}", **row) for _, row in vessels.iterrows()]
     names += [
-        say("Night effect: {survey}", survey=row.survey) if row.parameter == "night" else str(row.parameter)
+        say("Night effect: {survey}", survey=row.survey)
+        if row.parameter == "night"
+        else dispersions[str(row.parameter)]
         for row in others.itertuples()
     ]
     rows = pd.concat([vessels, others], ignore_index=True)[list(estimate)].astype(float).rename(columns=estimate)

@@ -13,6 +13,7 @@ from opilio.io.write import read_own_table
 from opilio.language import say
 from opilio.production.assessment import Assessment
 from opilio.production.stock import Stock
+from opilio.report.numbers import probability, with_probabilities
 from opilio.report.posteriors import interval
 from opilio.report.section import ReportSection, ShownTable
 from opilio.steps.job import Job
@@ -50,12 +51,12 @@ def _results(tables: Tables, unit: str) -> Iterator[str]:
     for row in tables["status"].itertuples():
         yield say(
             "{stock}: biomass in {year} was {median} {unit} (95% interval {lower} to {upper}). The probability that it "
-            "was under BMSY is {under:.0%}, and that F was over FMSY {over:.0%}.",
+            "was under BMSY is {under}, and that F was over FMSY {over}.",
             stock=row.stock,
             year=row.year,
             unit=unit,
-            under=row.p_below_bmsy,
-            over=row.p_above_fmsy,
+            under=probability(row.p_below_bmsy),
+            over=probability(row.p_above_fmsy),
             **interval(biomass.loc[row.stock, row.year]),
         )
 
@@ -93,16 +94,16 @@ def _estimates(tables: Tables, unit: str) -> Iterator[ShownTable]:
     stock, biomass = {"stock": say("Stock")}, say("Biomass ({unit})", unit=unit)
     risks = {"p_below_bmsy": say("Probability under BMSY"), "p_collapse": say("Probability of collapse")}
     headers = stock | {"year": say("Year"), "biomass": biomass, "F": "F", "p_above_fmsy": say("Probability over FMSY")}
-    yield ShownTable.of(say("Status in the last year"), tables["status"], headers | risks)
+    yield ShownTable.of(say("Status in the last year"), with_probabilities(tables["status"]), headers | risks)
 
-    headers = {"parameter": say("Parameter"), "median": say("Median"), "lower": say("Lower 95%")}
-    headers = stock | headers | {"upper": say("Upper 95%")}
+    headers = {"parameter": say("Parameter"), "median": say("Median"), "lower": say("Lower 95% bound")}
+    headers = stock | headers | {"upper": say("Upper 95% bound")}
     yield ShownTable.of(say("Parameters and reference points"), _labelled(tables["parameters"], unit), headers)
 
     ends = tables["projections"].groupby(["stock", "scenario", "level"], sort=False).tail(1)
     ends = ends.assign(scenario=[production.scenario_label(row.scenario, row.level, unit) for row in ends.itertuples()])
     headers = stock | {"scenario": say("Scenario"), "year": say("Year"), "median": biomass}
-    yield ShownTable.of(say("The last year of each projection"), ends, headers | risks)
+    yield ShownTable.of(say("The last year of each projection"), with_probabilities(ends), headers | risks)
 
 
 def _alternatives(tables: Tables, unit: str) -> Iterator[ShownTable]:

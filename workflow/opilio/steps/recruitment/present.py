@@ -11,6 +11,7 @@ from opilio.io.fits import read_fit
 from opilio.io.write import read_own_table
 from opilio.language import say
 from opilio.recruitment.parameters import parameter_draws
+from opilio.report.numbers import with_probabilities
 from opilio.report.posteriors import interval
 from opilio.report.section import ReportSection, ShownTable
 from opilio.steps.job import Job
@@ -55,10 +56,10 @@ def _results(tables: Tables) -> Iterator[str]:
     )
     if "risk" in tables:
         yield say(
-            "A quota of {quota_t:,.0f} t in {fishing_year:.0f} has a probability of {p_above_flim:.0%} of passing "
-            "Flim, {p_below_blim:.0%} of leaving residual biomass below Blim, and {p_below_busr:.0%} of leaving "
+            "A quota of {quota_t:,.0f} t in {fishing_year:.0f} has a probability of {p_above_flim} of passing "
+            "Flim, {p_below_blim} of leaving residual biomass below Blim, and {p_below_busr} of leaving "
             "commercial biomass below Busr.",
-            **tables["risk_chosen"].iloc[0],
+            **with_probabilities(tables["risk_chosen"]).iloc[0],
         )
 
 
@@ -100,15 +101,19 @@ def _tables(tables: Tables) -> Iterator[ShownTable]:
     forecast = {
         "year": say("Survey year"),
         "median": say("Median"),
-        "lower": say("Lower 95%"),
-        "upper": say("Upper 95%"),
+        "lower": say("Lower 95% bound"),
+        "upper": say("Upper 95% bound"),
     }
     quota = {"quota_t": say("Quota (t)")}
     yield ShownTable.of(say("Forecast of recruitment (kt)"), tables["recruitment_forecast"], forecast)
     yield ShownTable.of(say("Forecast of commercial biomass (kt)"), tables["biomass_forecast"], forecast | quota)
     if "risk" in tables:
         headers = {"fishing_year": say("Fishing year")} | quota | figures.risk_labels()
-        yield ShownTable.of(say("The quota carried into the next year, and its risks"), tables["risk_chosen"], headers)
+        yield ShownTable.of(
+            say("The quota carried into the next year, and its risks"),
+            with_probabilities(tables["risk_chosen"]),
+            headers,
+        )
     if (skill := tables.get("recruitment_skill")) is not None:
         names = {"quantity": figures.quantity_labels(), "years_ahead": {"all": say("All years")}}
         headers = {

@@ -6,9 +6,11 @@ from opilio.figures.selftest import bias_and_coverage
 from opilio.io.write import read_own_table
 from opilio.language import say
 from opilio.report.section import ReportSection, ShownTable
+from opilio.report.terms import stage_labels
 from opilio.selftest.coverage import least_coverage
 from opilio.steps.job import Job
 from opilio.steps.presenting import present
+from opilio.steps.selftest.quantity_names import quantity_label
 
 
 def run(job: Job) -> None:
@@ -17,11 +19,11 @@ def run(job: Job) -> None:
 
 def _compose(job: Job) -> ReportSection:
     summary = read_own_table(job.input("stage") / "tables/selftest.csv")
+    summary = summary.assign(stage=summary.stage.map(stage_labels()), quantity=summary.quantity.map(quantity_label))
     short = summary[summary.coverage_95 < least_coverage(summary.replicates)]
     results = [
         say(
-            "The 95% interval of {quantity} ({stage}) held the truth in only {coverage:.0%} of {replicates} "
-            "simulations.",
+            "{stage}. {quantity}: the 95% interval held the truth in only {coverage:.0%} of {replicates} simulations.",
             quantity=row.quantity,
             stage=row.stage,
             coverage=row.coverage_95,
@@ -49,8 +51,8 @@ def _shown(summary: pd.DataFrame) -> pd.DataFrame:
             say("Stage"): summary.stage,
             say("Quantity"): summary.quantity,
             say("Replicates"): summary.replicates,
-            say("Bias (%)"): 100 * summary.bias,
-            say("Coverage of 50% intervals (%)"): 100 * summary.coverage_50,
-            say("Coverage of 95% intervals (%)"): 100 * summary.coverage_95,
+            say("Bias (%)"): (100 * summary.bias).round(1),
+            say("Coverage of 50% intervals (%)"): (100 * summary.coverage_50).round(1),
+            say("Coverage of 95% intervals (%)"): (100 * summary.coverage_95).round(1),
         }
     )
