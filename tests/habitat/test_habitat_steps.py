@@ -64,6 +64,7 @@ def write_inputs(folder):
         "densities": tows.assign(category="commercial", density=density),
         "nodes": nodes.assign(depth_m=depth_m(nodes.x_km, nodes.y_km)),
         "members": nodes[["node"]].assign(polygon="12"),
+        "tow_members": tows.query("year != 2003")[["tow"]].assign(polygon="12"),
         "areas": pd.DataFrame({"polygon": ["12"], "area_km2": 3600}),
         "outlines": located(np.array([500, 560, 560.0]), np.array([5200, 5200, 5260.0])).assign(
             kind="polygon", polygon="12", ring=0
@@ -81,6 +82,7 @@ def write_inputs(folder):
 
 def job(folder, inputs, outputs):
     files = {name: f"{name}.csv" for name in ("tows", "densities", "nodes", "members", "areas", "outlines")}
+    files["tow_members"] = "tow_members.csv"
     files |= {"soundings": "soundings.npy", "logbooks": "logbooks.parquet", "survey_sentinel": "sentinel.csv"}
     files |= {"temperatures": "extra.csv", "covariate_mud": "bottom.csv", "covariate_kind": "bottom.csv"}
     settings = SETTINGS.model_dump() | {
@@ -177,6 +179,12 @@ def test_the_year_without_crab_fails_a_check_and_is_named_in_both_languages(stag
     assert any("No tow caught commercial in 2002" in note for note in english["left_out"])
     assert any("Aucun trait" in note and "2002" in note for note in french["left_out"])
     assert {"habitat_estimators", "habitat_coldest_week_maps"} <= {figure["name"] for figure in french["figures"]}
+
+
+def test_a_total_of_a_polygon_without_a_tow_is_flagged(stage):
+    for name in ("habitat_biomass", "habitat_area"):
+        assert table(stage, name).groupby("year").tows.max().tolist() == [150, 150, 0]
+    assert table(stage, "checks").query("check == 'tows_in_polygon' and not passed").subject.tolist() == ["2003 12"]
 
 
 def test_the_order_of_the_users_rows_reaches_no_result(stage, inputs):

@@ -97,6 +97,8 @@ rule gather_habitat:
         temperature=rules.habitat_temperature.output.folder,
         grid=rules.habitat_temperature.output.grid,
         quality=rules.habitat_sites.output.quality,
+        tows=expand(rules.clean.output.tows, year=CONFIG.years),
+        tow_members=expand(rules.clean.output.tow_members, year=CONFIG.years),
         biomass=staged("biomass"),
     output:
         folder=directory(staged("habitat")),

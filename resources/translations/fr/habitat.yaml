@@ -75,3 +75,4 @@
 "Area of habitat: {category}": "Superficie de l’habitat : {category}"
 "The area above the cut-off, and the area weighted by the probability of presence, with simulated 95% intervals.": "La superficie au-dessus du seuil et la superficie pondérée par la probabilité de présence, avec leurs intervalles simulés à 95 %."
 "Crabs (millions)": "Crabes (millions)"
+"Tows in the polygon; with none, its total is an extrapolation": "Traits dans le polygone; sans trait, son total est une extrapolation"

@@ -21,6 +21,11 @@ def check_converged(name: str, converged: bool) -> Check:
     return Check(f"{name}_converged", int(converged), 1, converged)
 
 
+def check_surveyed(tows: int) -> Check:
+    """Without a tow, a polygon's total rests on other years and places."""
+    return Check("tows_in_polygon", tows, 1, tows >= 1)
+
+
 def check_model(model: HabitatModel, grid: pd.DataFrame, left_out: pd.DataFrame) -> Iterator[Check]:
     """`left_out` has the observed and the cross-validated, probability-weighted density of each tow."""
     for name, part in model.parts.items():

@@ -4,6 +4,7 @@ import shutil
 
 import pandas as pd
 
+from opilio.habitat.checks import check_surveyed
 from opilio.habitat.cross_validation import prediction_errors
 from opilio.io.rasters import Raster, write_rasters
 from opilio.io.write import read_own_table, write_table
@@ -41,7 +42,11 @@ def run(job: Job) -> None:
     }
     tables["habitat_biomass"]["unit"] = tables["habitat_biomass"].category.map(job.settings["units"])
     tables["habitat_area"]["unit"] = "km2"
-    tables["checks"]["stage"] = "habitat"
+    tows = _tows_by_polygon(job, tables["habitat_area"])
+    for name in ("habitat_biomass", "habitat_area"):
+        tables[name] = tables[name].merge(tows, how="left")
+    surveyed = pd.DataFrame(map(check_surveyed, tows.tows)).assign(subject=tows.year.astype(str) + " " + tows.polygon)
+    tables["checks"] = pd.concat([tables["checks"], surveyed]).assign(stage="habitat")
     for name, leading in _LEADING_COLUMNS.items():
         write_table(tables[name][[*leading, *tables[name].columns.drop(leading)]], staged / f"{name}.csv")
     shutil.copyfile(job.input("quality"), staged / "habitat_quality.csv")
@@ -52,6 +57,13 @@ def run(job: Job) -> None:
         predictions.append(kriged.merge(predictions[0][["year", "category"]].drop_duplicates()))
     write_table(prediction_errors(pd.concat(predictions, ignore_index=True)), staged / "habitat_errors.csv")
     _write_maps(job, set(tables["habitat_temperature"].year))
+
+
+def _tows_by_polygon(job: Job, totals: pd.DataFrame) -> pd.DataFrame:
+    tows, members = (pd.concat(map(read_own_table, job.inputs(name))) for name in ("tows", "tow_members"))
+    counts = tows[["tow", "year"]].merge(members).groupby(["year", "polygon"]).size()
+    places = pd.MultiIndex.from_frame(totals[["year", "polygon"]].drop_duplicates())
+    return counts.reindex(places, fill_value=0).reset_index(name="tows")
 
 
 def _write_maps(job: Job, years_with_temperature: set[int]) -> None:
