@@ -11,8 +11,6 @@ from opilio.figures.fishery_seasons import weeks
 from opilio.fishery.cells import Grid
 from opilio.fishery.delury import centred_mean
 from opilio.fishery.exploitation import conversion_factors
-from opilio.steps.fishery.present import compose
-from opilio.steps.job import Job
 
 NAN = np.nan
 
@@ -206,17 +204,6 @@ def test_a_year_without_any_row_of_bycatch_is_unrecorded_and_no_zero(tmp_path):
     tables = run_stage(tmp_path, {"at_sea": {"bycatch": "given"}}, logbooks=LOGBOOKS, samples=samples, bycatch=bycatch)
     assert tables["bycatch"].year.tolist() == [2020]
     assert tables["fishery_left_out"].query("reason == 'not_recorded'").year.tolist() == [2021]
-
-
-@pytest.mark.parametrize(("vessels", "shown"), [([*"abcdef"], ["01"]), ([*"aaaaaa"], []), (None, ["01", "02"])])
-def test_the_report_omits_an_area_that_fewer_than_five_named_vessels_fished(tmp_path, vessels, shown):
-    records = LOGBOOKS.iloc[[0] * 5 + [2]].assign(vessel=vessels, catch_kg=range(100, 700, 100))
-    tables = run_stage(tmp_path, {}, logbooks=records.dropna(axis=1))
-    section = compose(Job({"stage": [tmp_path / "stage"]}, {}, {"fishery": {}, "min_vessels": 5}))
-    areas = [area for table in section.tables for area in table.rows.get("Management area", [])]
-    assert areas == shown
-    assert ("fishery_weeks" in [chart.name for chart in section.charts]) == bool(shown)
-    assert tables["fishery_areas"].area.tolist() == ["01", "02"]
 
 
 def test_the_weekly_catch_rate_drawn_leaves_out_a_catch_without_traps():

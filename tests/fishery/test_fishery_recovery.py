@@ -6,12 +6,17 @@ from fishery_run import run_stage
 
 from opilio.simulate.divisions_scenario import simulate_divisions
 
-SETTINGS = {
+DEFAULTS = {
+    "at_sea": {"bycatch": "given"},
+    "standardised_cpue": {},
+    "delury": {},
+    "exploitation": {},
+    "standardised_discards": {},
+}
+ALTERNATIVES = DEFAULTS | {
     "at_sea": {"bycatch": "given", "weight_by_logbooks": True},
     "standardised_cpue": {"add_residual_variance": True},
     "delury": {"survey_lag_years": 1},
-    "exploitation": {},
-    "standardised_discards": {},
 }
 
 
@@ -20,8 +25,13 @@ def simulated():
     return simulate_divisions(range(2005, 2025), seed=1, tows_per_year=10)
 
 
+@pytest.fixture(scope="module", params=[DEFAULTS, ALTERNATIVES], ids=["defaults", "alternatives"])
+def settings(request):
+    return request.param
+
+
 @pytest.fixture(scope="module")
-def tables(simulated, tmp_path_factory):
+def tables(settings, simulated, tmp_path_factory):
     """The biomass stage is taken to have found what the trawl sees."""
     folder, files = tmp_path_factory.mktemp("divisions"), simulated.tables
     (folder / "tables").mkdir()
@@ -29,7 +39,7 @@ def tables(simulated, tmp_path_factory):
     for name in ("biomass", "biomass_estimators"):
         biomass.assign(lower=np.nan, upper=np.nan, estimator="drift").to_csv(folder / f"tables/{name}.csv", index=False)
     inputs = {"logbooks": "logbooks", "samples": "at_sea", "bycatch": "bycatch", "landings": "division_landings"}
-    return run_stage(folder, SETTINGS, biomass=folder, **{name: files[stem] for name, stem in inputs.items()})
+    return run_stage(folder, settings, biomass=folder, **{name: files[stem] for name, stem in inputs.items()})
 
 
 def known(simulated, quantity):
@@ -57,20 +67,38 @@ def test_fixed_effects(tables, simulated, model, parameter, quantity):
     assert fitted.estimate == pytest.approx(known(simulated, quantity).value.item(), abs=3 * fitted.se)
 
 
+def errors(estimates, simulated, quantity):
+    pairs = beside_truth(estimates, simulated, quantity)
+    return (pairs.estimate - pairs.value) / pairs.se
+
+
+@pytest.mark.parametrize(
+    ("table", "quantity"), [("delury_biomass", "preseason_biomass_t"), ("cpue_standardised", "cpue_kg_per_trap")]
+)
+def test_yearly_values(tables, simulated, table, quantity):
+    assert errors(tables[table], simulated, quantity).abs().max(skipna=False) < 3
+
+
 @pytest.mark.parametrize(
     ("table", "rows", "quantity"),
     [
-        ("delury_biomass", "year > 0", "preseason_biomass_t"),
-        ("cpue_standardised", "year > 0", "cpue_kg_per_trap"),
         ("discards_standardised", "year > 0", "discard_share"),
         ("discards", "kind == 'all'", "discards_t"),
         ("discards", "kind == 'soft_shell'", "soft_discards_t"),
     ],
 )
-def test_yearly_values(tables, simulated, table, rows, quantity):
-    pairs = beside_truth(tables[table].query(rows), simulated, quantity)
-    errors = (pairs.estimate - pairs.value) / pairs.se
-    assert errors.abs().max(skipna=False) < 3
+def test_discards_are_recovered_when_weighted_and_fail_a_check_when_pooled(
+    settings, tables, simulated, table, rows, quantity
+):
+    """The simulated samples are of a few traps whatever the trip caught, so that pooling favours poor trips."""
+    found = errors(tables[table].query(rows), simulated, quantity)
+    failed = tables["checks"].query("not passed").check.tolist()
+    if settings is DEFAULTS:
+        assert found.mean() > 3 * found.sem()
+        assert failed == ["pooling_bias"]
+    else:
+        assert found.abs().max(skipna=False) < 3
+        assert not failed
 
 
 def test_bycatch_rates(tables, simulated):

@@ -48,3 +48,6 @@ class Ledger:
 
     def at_most(self, check: str, value: float, limit: float, division: str = "") -> None:
         self.checks.append((f"{self.part} {division}".strip(), check, value, limit, bool(value <= limit)))
+
+    def at_least(self, check: str, value: float, limit: float, division: str = "") -> None:
+        self.checks.append((f"{self.part} {division}".strip(), check, value, limit, bool(value >= limit)))

@@ -37,6 +37,15 @@ def scaled_discards(samples: pd.DataFrame, landings: pd.DataFrame, by: list[str]
     ).sort_values([*by, "kind"])
 
 
+def pooling_shifts(samples: pd.DataFrame, records: pd.DataFrame) -> pd.Series:
+    """By division and year: how far pooled discards lie from those weighted by the logbooks, in standard errors."""
+    weighed = samples.dropna(subset=["kept_kg", "discarded_kg"])
+    weights = fleet_weights(weighed, records)
+    rescaled = weighed.assign(kept_kg=weights * weighed.kept_kg, discarded_kg=weights * weighed.discarded_kg)
+    pooled, weighted = (ratio_of_totals(rows, DIVISION_YEAR, "discarded_kg", "kept_kg") for rows in (weighed, rescaled))
+    return ((pooled.ratio - weighted.ratio) / pooled.se.where(pooled.se > 0)).dropna()
+
+
 def scaled_bycatch(bycatch: pd.DataFrame, samples: pd.DataFrame, landings: pd.DataFrame, by: list[str]) -> pd.DataFrame:
     """A sample that lists no weight of a species caught none."""
     tables = []

@@ -22,13 +22,14 @@ class Sheet:
     table: pd.DataFrame
     units: Mapping[str, Mapping[str, str]]
     """By language, then by column."""
+    note: str = ""
 
 
 def write_workbook(sheets: Sequence[Sheet], note: str, path: Path) -> None:
     """A sheet a table, after a sheet that lists them and one of all units. Text is never taken for a formula."""
     parts = list(_parts(sheets))
     contents = pd.DataFrame(
-        [(name, f"{sheet.name}.csv", len(rows), note) for name, sheet, rows in parts],
+        [(name, f"{sheet.name}.csv", len(rows), " ".join([note, sheet.note]).strip()) for name, sheet, rows in parts],
         columns=["sheet", "table", "rows", "note"],
     )
     units = pd.DataFrame(
@@ -40,7 +41,7 @@ def write_workbook(sheets: Sequence[Sheet], note: str, path: Path) -> None:
     with Workbook(path, {"constant_memory": True}) as book:
         # A fixed date, so that the same tables give the same bytes.
         book.set_properties({"created": datetime(2000, 1, 1), "comments": note})
-        _write_sheet(book, "contents", contents if note else contents.drop(columns="note"), {})
+        _write_sheet(book, "contents", contents if contents.note.any() else contents.drop(columns="note"), {})
         _write_sheet(book, "units", units, {})
         for name, sheet, rows in parts:
             _write_sheet(book, name, rows, sheet.units["en"])

@@ -29,6 +29,7 @@ def _survey() -> dict[str, str]:
         "large_mesh_stations": say("Stations with large-mesh traps"),
         "tows_in_stock": say("Tows or sets in the stock"),
         "redrawn_variance_lost": say("Share of the variance that Ogmap's redrawn bounds miss"),
+        "tows_in_polygon": say("Tows in the polygon; with none, its total is an extrapolation"),
         "tows_in_strata": say("Tows inside the strata"),
         "strata_unsampled_share": say("Share of the area in no sampled stratum"),
         "strata_single_tow_share": say("Share of the area in strata with one tow"),
@@ -87,6 +88,8 @@ def _records() -> dict[str, str]:
         "years_without_a_fishery": say("Years without a fishery"),
         "area_cut_off_from_the_survey": say("Share of the area cut off from the survey"),
         "landings_over_biomass": say("Landings over biomass"),
+        "fewest_vessels": say("Fewest vessels behind a yearly total that is shown"),
+        "pooling_bias": say("Bias of discards without fishery.at_sea.weight_by_logbooks, in standard errors"),
         "logged_share": say("Logged catch over landings"),
         "observed_share": say("Observed catch over landings"),
     }

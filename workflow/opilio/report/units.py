@@ -96,7 +96,7 @@ def _by_column_name() -> list[tuple[str, str]]:
     counts = (
         "tows|tows_.*|crabs|soft_crabs|females|rows|records|samples|sets|traps|.*_traps|pots|.*_pots|pairs|sites|count|"
         "number|large_males|parameters|coefficients|peels|years|weeks.*|periods|cells_.*|unsampled_strata|replicates|"
-        "failed|forecasts|stomachs|with_crab|released|tags|infected|examined|terminal|df|ess"
+        "failed|forecasts|stomachs|with_crab|released|tags|infected|examined|terminal|df|ess|vessels"
     )
     fractions = (
         ".*share.*|p_.*|.*_p|probability|.*_rate|coverage.*|prevalence|threshold|occurrence|mortality.*|risk|"

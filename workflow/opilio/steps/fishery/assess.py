@@ -11,6 +11,7 @@ from opilio.io.write import read_own_table, write_table
 from opilio.steps.fishery.at_sea import describe_samples
 from opilio.steps.fishery.catches import describe_catches
 from opilio.steps.fishery.removals import describe_removals
+from opilio.steps.fishery.screening import mark_confidential
 from opilio.steps.fishery.workspace import Workspace, grid
 from opilio.steps.job import Job
 
@@ -33,6 +34,7 @@ def run(job: Job) -> None:
     describe_catches(work)
     describe_removals(work)
     describe_samples(work)
+    mark_confidential(work)
     if job.inputs("quality"):
         work.tables["logbook_quality"] = read_own_table(job.input("quality"))
     for name, table in (work.tables | {"fishery_series": _series(work)} | _accounts(work)).items():

@@ -8,6 +8,7 @@ from opilio.fishery.ledger import Ledger
 from opilio.fishery.observed import (
     coverage,
     fleet_weights,
+    pooling_shifts,
     scaled_bycatch,
     scaled_discards,
     size_frequencies,
@@ -16,6 +17,9 @@ from opilio.fishery.observed import (
 from opilio.fishery.protocol import closures_by_year, observed_cells
 from opilio.fishery.records import AREA_YEAR, DIVISION_YEAR
 from opilio.steps.fishery.workspace import Workspace, grid
+
+# A bias of half a standard error leaves a 95% interval 92%.
+_LARGEST_POOLING_BIAS_IN_SE = 0.5
 
 
 def describe_samples(work: Workspace) -> None:
@@ -70,6 +74,10 @@ def _add_observed(work: Workspace, at_sea: AtSea, ledger: Ledger) -> None:
         ledger.leave_out_years(fished[fished.samples.isna()], "no_samples")
     for division, share in observed.groupby("division").observed_share.max().dropna().items():
         ledger.at_most("observed_share", share, work.settings.max_logged_share, division)
+    pooled = "logbooks" in work.given and not at_sea.weight_by_logbooks
+    if pooled and len(shifts := pooling_shifts(samples, work.given["logbooks"])):
+        by_chance = round(3 / len(shifts) ** 0.5, 2)
+        ledger.at_most("pooling_bias", abs(shifts.mean()), max(_LARGEST_POOLING_BIAS_IN_SE, by_chance))
 
 
 def _add_bycatch(work: Workspace, ledger: Ledger) -> None:

@@ -6,7 +6,6 @@ from opilio.fishery.catch_maps import mapped_catches
 from opilio.fishery.cpue import standardise_cpue
 from opilio.fishery.landings import in_season, yearly
 from opilio.fishery.records import AREA_YEAR, DIVISION_YEAR, with_catch_and_effort
-from opilio.fishery.withheld import withheld_groups
 from opilio.steps.fishery.workspace import Workspace, grid
 
 
@@ -34,7 +33,6 @@ def _add_landings(work: Workspace) -> None:
         work.tables["fishery_weeks"] = in_season(records, [*AREA_YEAR, "week"])
         work.tables["fishery_periods"] = in_season(records, [*DIVISION_YEAR, "period"])
         work.tables["fishery_area_periods"] = in_season(records, [*AREA_YEAR, "period"])
-        work.tables["fishery_withheld"] = withheld_groups(records, work.job.settings["min_vessels"])
         reported = divisions[(divisions.source != "logbooks") & (divisions.logged_t > 0)]
         for division, share in (reported.logged_t / reported.landings_t).groupby(reported.division).max().items():
             ledger.at_most("logged_share", share, work.settings.max_logged_share, division)

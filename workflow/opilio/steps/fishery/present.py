@@ -10,7 +10,6 @@ from opilio.figures import fishery_seasons as seasons
 from opilio.figures.canvas import Chart
 from opilio.figures.fishery_maps import Backdrop, catch_maps, closure_maps
 from opilio.figures.maps import Outlines
-from opilio.fishery.withheld import is_withheld
 from opilio.io.projection import parse_projection, project_km
 from opilio.io.write import read_own_table
 from opilio.language import say
@@ -40,12 +39,12 @@ def compose(job: Job) -> ReportSection:
 
 
 def _screened(tables: Tables) -> Tables:
-    """Without the rows that too few vessels make up. An area's own statistics are not from the logbooks."""
-    screened = dict(tables)
-    levels = {"fishery_areas": "area", "fishery_weeks": "week", "fishery_periods": "period", "delury_periods": "period"}
-    for name in levels.keys() & tables.keys() if "fishery_withheld" in tables else ():
-        hidden = is_withheld(tables[name], tables["fishery_withheld"], levels[name])
-        screened[name] = tables[name][~hidden | (tables[name].get("source") == "statistics")]
+    """Without the confidential rows. Weeks are drawn for all areas together, and so are screened together."""
+    screened = {name: rows[~rows.confidential] if "confidential" in rows else rows for name, rows in tables.items()}
+    if "fishery_weeks" in tables:
+        weeks, hidden = tables["fishery_weeks"], tables["fishery_withheld"].query("level == 'week'")
+        week = ["year", "week"]
+        screened["fishery_weeks"] = weeks[~weeks.set_index(week).index.isin(hidden.set_index(week).index)]
     return screened
 
 

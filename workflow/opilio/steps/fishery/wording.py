@@ -46,7 +46,13 @@ def method(tables: Tables, settings: FisherySettings) -> Iterator[str]:
     )
     if "fishery_withheld" in tables:
         yield say(
-            "Areas, weeks and periods that too few vessels fished are not shown here. The data tables hold them, and "
+            "Areas, weeks and periods that too few vessels fished are withheld here and in tables.xlsx, with those "
+            "from which they could be worked out. The divisions' totals include them. The CSV tables hold them, and "
+            "are as confidential as the logbooks."
+        )
+    if "fishery_weeks" in tables and tables["fishery_weeks"].vessels.isna().all():
+        yield say(
+            "The logbooks name no vessel, so areas, weeks and periods are not screened: this report and tables.xlsx "
             "are as confidential as the logbooks."
         )
     if "cpue_standardised" in tables:
