@@ -5,13 +5,13 @@ import numpy as np
 import pandas as pd
 import pytest
 import shapely
+import yaml
+from commands import call
 from small_survey import CRABS, TOWS
 
-from opilio.config.load import load_assessment
 from opilio.config.survey import SurveySettings
 from opilio.errors import InputError
 from opilio.io import tows as tow_reader
-from opilio.io.hidden_faults import print_hidden_faults
 from opilio.io.survey_years import refuse_unit_changes
 from opilio.steps import clean, region
 from opilio.steps.job import Job
@@ -121,14 +121,72 @@ def test_a_year_in_another_unit_is_named_among_three():
     assert second.startswith('crabs.2012.csv, column "carapace_width_mm"')
 
 
-@pytest.mark.parametrize("region_was_read", [True, False])
-def test_faults_behind_a_failed_job_are_printed_once(tmp_path, capsys, region_was_read):
-    for year, (old, new) in {2010: ("", ""), 2011: ("2500", "0"), 2012: ("00\n", "000\n")}.items():
-        (tmp_path / f"tows.{year}.csv").write_text(TOWS.replace(old, new).replace("2012", str(year)))
-        (tmp_path / f"crabs.{year}.csv").write_text(CRABS.replace("2012", str(year)))
-    (config := tmp_path / "config.yaml").write_text("{name: bank, first_year: 2010, last_year: 2012}")
-    sections = {"survey": SURVEY, "region": REGION, "biomass": {"category": "all", "polygon": "bank"}}
-    print_hidden_faults(load_assessment([config], sections), config if region_was_read else "absent", ["absent"])
-    printed = capsys.readouterr().err
-    assert 'tows.2012.csv, column "swept_area_m2", every line of 2012' in printed
-    assert ("tows.2011.csv, line 5" in printed) != region_was_read
+def write_stock_with_a_fault_in_every_table(folder, grid_spacing_km):
+    files = {
+        "tows.2009.csv": TOWS.replace("-63.5,47.5", "47.5,-63.5"),
+        "tows.2011.csv": TOWS.replace("2500", "0"),
+        "tows.2012.csv": TOWS.replace("00\n", "000\n"),
+        "crabs.2009.csv": CRABS,
+        "crabs.2011.csv": CRABS.replace("100,25", "100,-25"),
+        "crabs.2012.csv": CRABS,
+        "species.csv": "date,tow_number,species,presence\n2012-07-10,1,cod,2\n2012-07-10,2,cod,unused\n",
+        "names.csv": "code,name\ncod,Cod\n",
+        "logbooks.csv": "date,longitude,latitude,catch_kg,traps\n2012-05-01,47.5,-63.5,-5,9\n",
+        "mud.csv": "longitude,latitude,mud\n-63.5,47.5,soft\n",
+        "probes.csv": "date,longitude,latitude,temperature_c\n2012-05-01,47.5,-63.5,99\n",
+        "spring.csv": "year,stratum,number\n2012,a,-1\n",
+        "autumn.csv": "year,stratum,number\n2012,a,1.5\n",
+        "sets.csv": "set,date,longitude,latitude,mesh,traps,core\n1,2012-09-01,-63.5,47.5,fine,5,1\n",
+        "trapped.csv": "set,sex,carapace_width_mm,shell_condition\n1,1,wide,3\n",
+        "at_sea.csv": "sample,date,kept_kg\n1,2012-05-01,inf\n",
+        "bycatch.csv": "sample,species,weight_kg\n1,cod,-1\n",
+    }
+    for name, text in files.items():
+        (folder / name).write_text(text.replace("2012", name[-8:-4]) if name[-8:-4].isdigit() else text)
+    lay_region(folder)
+    config = {
+        "name": "bank",
+        "first_year": 2009,
+        "last_year": 2012,
+        "survey": SURVEY | {"categories": {"all": {"unit": "t"}}},
+        "region": REGION | {"grid_spacing_km": grid_spacing_km, "strata": {"file": "bank.geojson"}},
+        "logbooks": {},
+        "biomass": {"category": "all", "polygon": "bank", "trap_survey": {"sets": "sets.csv", "crabs": "trapped.csv"}},
+        "index": {"crab_survey": {}, "surveys": {name: {"file": f"{name}.csv"} for name in ("spring", "autumn")}},
+        "habitat": {"covariates": {"mud": {"file": "mud.csv"}}, "temperature": {"extra": {"file": "probes.csv"}}},
+        "indicators": {"species": {"file": "species.csv", "names": {"file": "names.csv"}}},
+        "fishery": {"at_sea": {"bycatch": "bycatch.csv"}},
+    }
+    (folder / "config.yaml").write_text(yaml.safe_dump(config))
+
+
+FAULTS = [
+    'tows.2009.csv, line 2, columns "longitude" and "latitude": longitude 47.500',
+    "tows.2010.csv: no such file",
+    'tows.2011.csv, line 5, column "swept_area_m2": 0 ',
+    'tows.2012.csv, column "swept_area_m2", every line of 2012',
+    'crabs.2011.csv, line 2, column "chela_height_mm": -25',
+    'species.csv, line 2, column "presence": 2',
+    'names.csv, header: no column "english"',
+    'logbooks.csv, line 2, column "catch_kg": -5',
+    "logbooks.csv, from line 2, position columns",
+    'mud.csv, line 2, column "mud": soft',
+    'probes.csv, line 2, column "temperature_c": 99',
+    "probes.csv, from line 2, position columns",
+    'spring.csv, line 2, column "number": -1',
+    'autumn.csv, line 2, column "number": 1.5',
+    'sets.csv, line 2, column "mesh": fine',
+    'trapped.csv, line 2, column "carapace_width_mm": wide',
+    'at_sea.csv, line 2, column "kept_kg": inf',
+    'bycatch.csv, line 2, column "weight_kg": -1',
+]
+
+
+@pytest.mark.parametrize("grid_spacing_km", [200, pytest.param(4, marks=pytest.mark.slow)])
+def test_one_check_names_each_fault_of_every_table_once(tmp_path, grid_spacing_km):
+    write_stock_with_a_fault_in_every_table(tmp_path, grid_spacing_km)
+    status, output = call("opilio", "check", "--cores", 1, cwd=tmp_path)
+    assert {fault: output.count(fault) for fault in FAULTS} == dict.fromkeys(FAULTS, 1), output
+    assert output.count("no grid node in bank") == (grid_spacing_km == 200)
+    assert "unused" not in output  # a species in a tow that is left out
+    assert status == 2

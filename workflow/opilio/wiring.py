@@ -91,6 +91,8 @@ def _start(workflow: Any) -> Wiring:
     started_in = Path.cwd() if workflow.is_main_process else Path(Run.announced().started_in)
     settings = workflow.config_settings
     assessment = load_assessment(settings.configfiles, settings.config or {}, started_in)
+    if "OPILIO_CHECKS" in os.environ:
+        assessment = assessment.without_missing_years()
     assessment.require_files()
     _enter(workflow, assessment.results_dir)
     assessment = replace(assessment, results_dir=Path())

@@ -44,3 +44,11 @@ rule yearly_tables:
 
 
 READ_FIRST.append(rules.yearly_tables.output)
+
+
+# `opilio check` keeps going, but a failed job still holds back those that need its output.
+onerror:
+    if workflow.execution_settings.keep_going:
+        from opilio.jobs.hidden_faults import print_hidden_faults
+
+        print_hidden_faults(workflow.dag)

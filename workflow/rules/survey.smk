@@ -40,12 +40,3 @@ rule compare_years:
 
 READ_FIRST.append(expand(rules.clean.output.quality, year=ASSESSMENT.survey_years))
 READ_FIRST.append(rules.compare_years.output)
-
-
-# `opilio check` keeps going, but a failed job still holds back those that need its output.
-onerror:
-    if workflow.execution_settings.keep_going:
-        from opilio.io.hidden_faults import print_hidden_faults
-
-        cleaned = expand(rules.clean.output.tows, year=ASSESSMENT.survey_years)
-        print_hidden_faults(ASSESSMENT, rules.region.output.soundings, cleaned)

@@ -67,6 +67,13 @@ class Config(Section):
     indicators: IndicatorsSettings | None = None
     fishery: FisherySettings | None = None
     selftest: SelftestSettings = SelftestSettings()
+    _years_left_out: frozenset[int] = frozenset()
+
+    def without_years(self, years: Iterable[int]) -> Self:
+        """Only to check the files of the other years: no model expects the gap."""
+        config = self.model_copy()
+        config._years_left_out = frozenset(years)
+        return config
 
     def stage(self, name: str) -> Stage:
         return getattr(self, name)
@@ -109,7 +116,7 @@ class Config(Section):
     def years(self) -> list[int]:
         if self.first_year is None or self.last_year is None:
             return []
-        return list(range(self.first_year, self.last_year + 1))
+        return [year for year in range(self.first_year, self.last_year + 1) if year not in self._years_left_out]
 
     @model_validator(mode="after")
     def _sections_agree(self) -> Self:

@@ -3,10 +3,10 @@
 import csv
 import glob
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import yaml
 from platformdirs import user_cache_path
@@ -21,6 +21,15 @@ from opilio.project import PROJECT_ROOT
 
 DEMO_CONFIG = PROJECT_ROOT / "config" / "config.yaml"
 _RESOURCE = "resource:"
+_NEEDED_BESIDE = {".shp": (".shx", ".dbf")}
+_READ_BESIDE = {
+    ".shp": (".prj", ".cpg"),
+    ".tif": (".tfw", ".tifw", ".wld", ".tif.aux.xml"),
+    ".tiff": (".tfw", ".tiffw", ".wld", ".tiff.aux.xml"),
+    ".tab": (".dat", ".map", ".id"),
+    ".mif": (".mid",),
+    ".gpkg": (".gpkg-wal",),
+}
 
 
 @dataclass(frozen=True)
@@ -76,7 +85,8 @@ class Assessment:
         config = self.config
         if not (config.biomass and config.survey):
             return config.years if config.has_survey else []
-        reached = range(config.years[0] - config.biomass.variogram.average_years + 1, config.years[0])
+        first_year = config.first_year or config.years[0]
+        reached = range(first_year - config.biomass.variogram.average_years + 1, first_year)
         names = (config.survey.tows, config.survey.crabs)
         return [year for year in reached if any(self._exists(self.file(name, year)) for name in names)] + config.years
 
@@ -98,15 +108,16 @@ class Assessment:
         return (self.downloads and path.name in self.download_sha256) or (not self.simulates and path.exists())
 
     def files(self, name: str) -> list[Path]:
-        """All the files behind a name: one a year for {year}, and every part of a shapefile."""
+        """All the files behind a name: one a year for {year}, and the parts that GDAL reads beside it."""
         if "{year}" in name:
             return [self.file(name, year) for year in self.config.years]
         path = self.file(name)
-        if path.suffix.lower() != ".shp":
+        suffix, stem = path.suffix.lower(), path.name.removesuffix(path.suffix)
+        beside = {part.name[len(stem) :].lower(): part for part in path.parent.glob(f"{glob.escape(stem)}.*")}
+        if suffix == ".tab" and ".map" not in beside:  # a table, not MapInfo's
             return [path]
-        beside = {part.suffix.lower(): part for part in path.parent.glob(f"{glob.escape(path.stem)}.???")}
-        needed = [beside.get(suffix, path.with_suffix(suffix)) for suffix in (".shx", ".dbf")]
-        return [path, *needed, *(beside[suffix] for suffix in (".prj", ".cpg") if suffix in beside)]
+        needed = [beside.get(end, path.with_suffix(end)) for end in _NEEDED_BESIDE.get(suffix, ())]
+        return [path, *needed, *(beside[end] for end in _READ_BESIDE.get(suffix, ()) if end in beside)]
 
     def input_files(self) -> list[Path]:
         config, survey = self.config, self.config.survey
@@ -120,6 +131,18 @@ class Assessment:
         if not (self.simulates or self.downloads):
             return []
         return [path for path in self.input_files() if path.parent == self.data_dir]
+
+    def without_missing_years(self) -> Self:
+        """Lets `opilio check` go on to the years that have their files. Any other missing file stops it."""
+        config = self.config
+        names = [config.survey.tows, config.survey.crabs] if config.survey and config.has_survey else []
+        names += data_files([config.logbooks, *map(config.stage, config.stages)])
+        yearly, supplied = [name for name in names if "{year}" in name], self.supplied_files()
+        paths = [(year, self.file(name, year)) for year in config.years for name in yearly]
+        missing = {year for year, path in paths if path not in supplied and not path.exists()}
+        if not missing or missing == set(config.years):
+            return self
+        return replace(self, config=config.without_years(missing))
 
     def require_files(self) -> None:
         supplied = self.supplied_files()

@@ -27,7 +27,7 @@ def read_samples(paths: Sequence[Path | InYears], at_sea: AtSea) -> pd.DataFrame
 
 
 @reads_table
-def read_bycatch(table: Table, samples: pd.Series) -> pd.DataFrame:
+def read_bycatch(table: Table, samples: pd.Series | None) -> pd.DataFrame:
     species = table.column("species")
     rows = pd.DataFrame(
         {
@@ -41,7 +41,7 @@ def read_bycatch(table: Table, samples: pd.Series) -> pd.DataFrame:
 
 
 @reads_table
-def read_measured_crabs(table: Table, samples: pd.Series) -> pd.DataFrame:
+def read_measured_crabs(table: Table, samples: pd.Series | None) -> pd.DataFrame:
     width = table.column("carapace_width_mm")
     rows = pd.DataFrame(
         {
@@ -68,7 +68,7 @@ def _samples(table: Table, at_sea: AtSea, earlier: set[str]) -> pd.DataFrame:
     repeated = samples.notna() & (samples.duplicated() | samples.isin(earlier))
     table.refuse(repeated, sample, "names another sample too. Give each its own name, over all years.")
     earlier.update(samples.dropna())
-    table.excuse_other_years(dates.dt.year)
+    table.excuse_other_years(dates.dt.year, table.column(*columns.date))
     rows = _positions(table, at_sea).assign(
         sample=samples,
         date=dates,
@@ -104,7 +104,8 @@ def _counts(table: Table, column: str | None) -> pd.Series:
     return counts
 
 
-def _known_samples(table: Table, samples: pd.Series) -> pd.Series:
+def _known_samples(table: Table, samples: pd.Series | None) -> pd.Series:
     codes = table.codes(column := table.column("sample"))
-    table.refuse(~codes.isin(samples), column, "is not in the at-sea samples. Add the sample, or remove the row.")
+    if samples is not None:  # Their own file may be unreadable.
+        table.refuse(~codes.isin(samples), column, "is not in the at-sea samples. Add the sample, or remove the row.")
     return codes

@@ -31,8 +31,8 @@ def read_bathymetry(path: Path, settings: Bathymetry, projection: CRS) -> tuple[
             soundings, crs = _read_geotiff(path, crs)
         else:
             soundings = {"NetCDF": _read_netcdf, "R data": _read_rda, "table": _read_text}[form](path, names)
-    except InputError:
-        raise
+    except InputError as error:  # What was readable of a table is no sea floor to check other files against.
+        raise InputError(str(error)) from None
     except Exception as error:  # Each library has its own errors for a damaged file.
         raise InputError(f"{path.name}: cannot be read as {form}. {error}") from None
     x, y, value = soundings[np.isfinite(soundings).all(axis=1)].T

@@ -43,7 +43,7 @@ def read_years(table: Table, column: str | None = None, *, one_row_each: bool = 
     possible = years.between(*_YEARS)
     table.refuse(years % 1 > 0, column, "is not a whole year. Mend it.")
     table.refuse(years.notna() & ~possible, column, "is not a year of four digits. Write all four.")
-    table.excuse_other_years(years.where(possible))
+    table.excuse_other_years(years.where(possible), column)
     if one_row_each:
         refuse_repeats(table, years.to_frame(), column, "year")
     return years

@@ -21,8 +21,10 @@ def read_cells(table: Table) -> pd.DataFrame:
     table.refuse(cells.area_km2 <= 0, area, "is not above zero. Give the cell's area.")
     for axis in ("x_km", "y_km"):
         cells[axis] = table.numbers(found, required=True) if (found := table.find([axis])) else np.nan
-    table.stop_on_problems()
-    cells = cells.assign(line=cells.index).set_axis(codes).sort_index(key=lambda code: code.str.zfill(20))
+    if name not in table.cells:
+        table.stop_on_problems()
+    cells = cells.assign(line=cells.index).set_axis(codes)
+    cells = cells[cells.index.notna() & ~cells.index.duplicated()].sort_index(key=lambda code: code.str.zfill(20))
     return cells.assign(cell=np.arange(len(cells)))
 
 

@@ -56,5 +56,5 @@ def _dated_positions(table: Table, settings: DatedTable, key: str) -> pd.DataFra
         dates = read_split_dates(table, table.column("year"), table.column("month"), table.column("day"))
     else:
         dates = read_dates(table, table.column(*settings.date), settings.date_format, format_key=f"{key}.date_format")
-    table.excuse_other_years(dates.dt.year)
+    table.excuse_other_years(dates.dt.year, table.find(settings.date) or "year")
     return _positions(table, settings, key).assign(date=dates)

@@ -80,7 +80,7 @@ def _times(table: Table, find: _Find, settings: TowTable, key: str) -> dict[str,
         dates = read_dates(table, date, settings.date_format, needed=not has_year, format_key=f"{key}.date_format")
         month, day = dates.dt.month, dates.dt.day
         if not has_year:
-            table.excuse_other_years(year := dates.dt.year)
+            table.excuse_other_years(year := dates.dt.year, date)
     else:
         month = _within(table, find("month"), (1, 12), "a month", whole=True)
         day = _within(table, find("day"), (1, 366), "a day", whole=True)

@@ -20,7 +20,7 @@ def read_logbook(table: Table, logbooks: LogbookSettings) -> pd.DataFrame:
     catch, soak = table.column(*columns.catch), optional_column(table, columns.soak, "soak_h")
     vessel = optional_column(table, columns.vessel, "vessel")
     dates = read_dates(table, table.column(*columns.date), units.date_format, format_key="logbooks.units.date_format")
-    table.excuse_other_years(dates.dt.year)
+    table.excuse_other_years(dates.dt.year, table.column(*columns.date))
     records = _positions(table, logbooks).assign(
         date=dates,
         catch_kg=amounts(table, catch) * KG_PER[units.catch],

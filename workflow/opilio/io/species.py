@@ -7,14 +7,18 @@ from opilio.errors import InputError
 from opilio.io.table import Table, as_codes, reads_table
 from opilio.io.tow_keys import read_keys, read_tow_dates
 
-_DOS_LETTERS = {code: bytes([code]).decode("cp850") for code in range(0x80, 0xA0)}
+# Names that passed through DOS hold its accented letters where Latin-1 has control codes, and Windows-1252 rare signs.
+_DOS_LETTERS = {code: bytes([code]).decode("cp850") for code in range(0x80, 0xA0)} | str.maketrans("‚‡‹", "éçï")
 
 
 @reads_table
 def read_species(
-    table: Table, settings: Species, date_format: str, tows: pd.Series, stray_share: float
+    table: Table, settings: Species, date_format: str, tows: pd.Series | None, stray_share: float
 ) -> pd.DataFrame:
-    """Every row, by line, with its `tow` and `species`. `left_out` gives the reason, or is empty."""
+    """Every row, by line, with its `tow` and `species`. `left_out` gives the reason, or is empty.
+
+    Where the survey's `tows` could not be read, the file's own stand in for them.
+    """
     columns = settings.columns
     dates = read_tow_dates(table, columns, date_format, needed=False)
     rows = pd.DataFrame(
@@ -22,9 +26,9 @@ def read_species(
     )
     if dates.isna().mean() > stray_share:
         read_tow_dates(table, columns, date_format)
+    tows = rows.tow.dropna() if tows is None else tows
     absent = _absent(table.rows(rows.tow.isin(tows)), settings).reindex(rows.index, fill_value=False)
-    table.stop_on_problems()
-    if not rows.tow.isin(tows).any():
+    if len(tows) and rows.tow.notna().any() and not rows.tow.isin(tows).any():
         raise InputError(
             f"{table.file}: no row has the date and number of a tow of the survey, such as {tows.iloc[0]}. "
             "Check the file's year and indicators.species.columns."
@@ -55,11 +59,12 @@ def _absent(table: Table, settings: Species) -> pd.Series:
 
 
 @reads_table
-def read_species_names(table: Table, settings: SpeciesNames) -> pd.DataFrame:
-    """A code with several names takes the first in the alphabet."""
+def read_species_names(table: Table, settings: SpeciesNames, caught: pd.Series) -> pd.DataFrame:
+    """Of the species `caught`. A code with several names takes the first in the alphabet."""
+    codes = as_codes(table.written(table.column(*settings.code)))
+    table = table.rows(codes.isin(caught))
     english, french = table.column(*settings.english), table.find(settings.french)
-    names = pd.DataFrame({"species": table.codes(table.column(*settings.code)), "english": table.text(english)})
+    names = pd.DataFrame({"species": codes, "english": table.text(english)})
     names = names.assign(french=table.text(french or english).fillna(names.english)).dropna()
-    # Names that passed through DOS hold its accented letters where Latin-1 has control codes.
     names = names.apply(lambda text: text.str.translate(_DOS_LETTERS))
     return names.sort_values(list(names.columns)).drop_duplicates("species")

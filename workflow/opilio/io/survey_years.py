@@ -7,9 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from opilio.config.survey import SurveySettings
-from opilio.io.crabs import read_crabs
 from opilio.io.faults import Faults
-from opilio.io.tows import read_tows
 
 
 @dataclass(frozen=True)
@@ -25,14 +23,6 @@ _MEASURES = {
     "swept_area_km2": _Measure("tows", "swept_area", "km²", "swept_area", "swept_area_factor"),
     "carapace_width_mm": _Measure("crabs", "carapace_width", "mm", "length", "width_factor"),
 }
-
-
-def read_survey_year(
-    tows: Path, crabs: Path, year: int, survey: SurveySettings, faults: Faults
-) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The crabs are read whatever is wrong with the tows. Either may be None until `faults.stop` has passed."""
-    tow_rows = faults.attempt(read_tows, tows, year, survey)
-    return tow_rows, faults.attempt(read_crabs, crabs, tow_rows, year, survey)
 
 
 def typical_values(tows: pd.DataFrame, crabs: pd.DataFrame) -> dict[str, float]:

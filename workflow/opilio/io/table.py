@@ -32,10 +32,19 @@ class InYears:
     path: Path
     first_year: int | None = None
     last_year: int | None = None
+    name: str = ""
+    """As the config has it, perhaps with {year}."""
 
     @classmethod
-    def assessed(cls, path: Path, settings: Mapping[str, Any]) -> Self:
-        return cls(path, settings["first_year"], settings["last_year"])
+    def assessed(cls, path: Path, settings: Mapping[str, Any], name: str = "") -> Self:
+        return cls(path, settings["first_year"], settings["last_year"], name)
+
+    @property
+    def own_year(self) -> int | None:
+        """The year that stands for {year} in the path."""
+        _, mark, after = self.name.rpartition("{year}")
+        year = self.path.as_posix()[-len(after) - 4 :][:4]
+        return int(year) if mark and year.isdigit() else None
 
 
 @dataclass(frozen=True)
@@ -49,10 +58,16 @@ class Table:
     absent: list[str] | None = None
     """Under `reads_table`, the columns asked for in vain. They read as empty, so that the search for faults goes on."""
     years_used: tuple[int, int] = (0, 9999)
+    own_year: int | None = None
     _unused: list[pd.Index] = field(default_factory=list)
 
-    def excuse_other_years(self, years: pd.Series) -> None:
+    def excuse_other_years(self, years: pd.Series, column: str) -> None:
         """From here on, no fault counts in a row of a year that the run does not use."""
+        if self.own_year and years.notna().all() and not years.eq(self.own_year).any():
+            self.problems.append(
+                f'{self.file}, from line {years.index[0]}, column "{column}": no row is of {self.own_year}. '
+                "Is this another year's file?"
+            )
         self._unused.append(years.index[years.notna() & ~years.between(*self.years_used)])
 
     def unused_lines(self) -> pd.Index:
@@ -177,7 +192,8 @@ def reads_table[**P, T](read: Callable[Concatenate[Table, P], T]) -> Callable[Co
     @wraps(read)
     def read_file(file: Path | InYears, /, *args: P.args, **kwargs: P.kwargs) -> T:
         file = file if isinstance(file, InYears) else InYears(file)
-        table = replace(_open(file.path), absent=[], years_used=(file.first_year or 0, file.last_year or 9999))
+        years_used = (file.first_year or 0, file.last_year or 9999)
+        table = replace(_open(file.path), absent=[], years_used=years_used, own_year=file.own_year)
         try:
             result = read(table, *args, **kwargs)
         except Exception as error:

@@ -37,6 +37,6 @@ def _end(table: Table, end: str, settings: Tags) -> pd.DataFrame:
     needed = table.written(date).notna() | required
     dates = read_dates(table, date, settings.date_format, needed=needed, format_key="indicators.tags.date_format")
     if required:
-        table.excuse_other_years(dates.dt.year)
+        table.excuse_other_years(dates.dt.year, date)
     positions = read_positions(table, longitude, latitude, settings, "indicators.tags", required=required)
     return positions.assign(date=dates).add_prefix(f"{end}_")

@@ -53,14 +53,16 @@ def read_trap_sets(table: Table, years: Sequence[int], settings: TrapSurveySetti
 
 @reads_table
 def read_trap_crabs(
-    table: Table, sets: pd.DataFrame, years: Sequence[int], settings: TrapSurveySettings, survey: SurveySettings
+    table: Table, sets: pd.DataFrame | None, years: Sequence[int], settings: TrapSurveySettings, survey: SurveySettings
 ) -> pd.DataFrame:
     """The rows of these years' sets, by line. `left_out` gives the reason, or is empty."""
     columns = settings.columns
     set_column = table.column(*columns.set)
     names = table.codes(set_column, required=True)
+    if sets is None or sets.tow.isna().all():  # Their file is unreadable, so the crabs' own sets stand in.
+        sets = pd.DataFrame({"tow": names, "year": years[0]})
     table.refuse(names.notna() & ~names.isin(sets.tow), set_column, "is not in the file of sets. Mend either file.")
-    year = names.map(sets.set_index("tow").year)
+    year = names.map(sets.drop_duplicates("tow").set_index("tow").year)
     used = table.rows(year.isin(years))
     as_measured = survey.model_copy(update={"units": settings.units})
 

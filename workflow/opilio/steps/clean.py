@@ -1,5 +1,7 @@
 """One year's raw tows and crabs to clean tables and densities, with an account of every row."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 import shapely
@@ -8,11 +10,12 @@ from opilio.config.survey import SurveySettings
 from opilio.errors import InputError
 from opilio.geostat.grid import membership
 from opilio.geostat.sea_floor import SeaFloor
-from opilio.io.faults import Faults
+from opilio.io.crabs import read_crabs
+from opilio.io.faults import Faults, FaultyRows
 from opilio.io.misread import refuse_unclassed
 from opilio.io.optional import stray_values
 from opilio.io.projection import parse_projection, project_km
-from opilio.io.survey_years import read_survey_year
+from opilio.io.tows import read_tows
 from opilio.io.write import read_own_table, write_table
 from opilio.steps.job import Job
 from opilio.survey.density import Category, catch_per_tow, weight_g
@@ -25,17 +28,39 @@ _CRAB = ["tow", "sex", "mature", "carapace_width_mm", "chela_height_mm", "shell_
 _LARGEST_SHARE_ON_LAND = 0.05
 
 
+class SurveyYear(NamedTuple):
+    """Every row of the two files, and those that are used. After a fault, any of the tables may be None."""
+
+    tow_rows: pd.DataFrame
+    crab_rows: pd.DataFrame
+    tows: pd.DataFrame
+    crabs: pd.DataFrame
+    members: dict[str, pd.Series]
+
+
+def read_files(job: Job, sea_floor: SeaFloor | None) -> SurveyYear:
+    """The crabs are read whatever is wrong with the tows."""
+    year, survey = job.settings["year"], SurveySettings.model_validate(job.settings["survey"])
+    in_tows, in_crabs = Faults(), Faults()
+    tows, crabs, members = None, None, {}
+    tow_rows = in_tows.attempt(read_tows, job.input("tows"), year, survey)
+    if tow_rows is not None and sea_floor:
+        # Sorted, so that the order of a file's rows cannot reach a result.
+        tows = in_tows.attempt(_place, tow_rows[tow_rows.left_out == ""].sort_values("tow"), sea_floor, job)
+    crab_rows = in_crabs.attempt(read_crabs, job.input("crabs"), tow_rows, year, survey)
+    if not in_crabs:
+        crabs = _classify(crab_rows[crab_rows.left_out == ""], survey).sort_values([*_CRAB, "has_egg_record"])
+        members = in_crabs.attempt(_members, crabs, survey, job.input("crabs").name)
+    read = SurveyYear(tow_rows, crab_rows, tows, crabs, members)
+    if in_tows or in_crabs:
+        raise FaultyRows(str(Faults(in_tows + in_crabs)), read)
+    return read
+
+
 def run(job: Job) -> None:
     year, survey = job.settings["year"], SurveySettings.model_validate(job.settings["survey"])
-    faults = Faults()
-    tow_rows, crab_rows = read_survey_year(job.input("tows"), job.input("crabs"), year, survey, faults)
-    if tow_rows is not None:
-        # Sorted, so that the order of a file's rows cannot reach a result.
-        tows = faults.attempt(_place, tow_rows[tow_rows.left_out == ""].sort_values("tow"), job)
-    faults.stop()
-    tows = tows.assign(year=year)
-    crabs = _classify(crab_rows[crab_rows.left_out == ""], survey).sort_values([*_CRAB, "has_egg_record"])
-    members = _members(crabs, survey, job.input("crabs").name)
+    soundings = np.load(job.input("soundings"))
+    tow_rows, crab_rows, tows, crabs, members = read_files(job, SeaFloor(soundings[:, :2], soundings[:, 2]))
 
     densities = pd.concat(
         tows[[*_PLACE, "quality"]]
@@ -80,11 +105,10 @@ def _members(crabs: pd.DataFrame, survey: SurveySettings, file: str) -> dict[str
     return members
 
 
-def _place(tows: pd.DataFrame, job: Job) -> pd.DataFrame:
+def _place(tows: pd.DataFrame, sea_floor: SeaFloor, job: Job) -> pd.DataFrame:
     tows = tows.dropna(subset="longitude")  # The reader has refused these.
     xy_km = project_km(tows.longitude, tows.latitude, None, parse_projection(job.settings["projection"]))
-    soundings = np.load(job.input("soundings"))
-    depth_m = SeaFloor(soundings[:, :2], soundings[:, 2]).depth_at(np.nan_to_num(xy_km, posinf=0, neginf=0))
+    depth_m = sea_floor.depth_at(np.nan_to_num(xy_km, posinf=0, neginf=0))
     on_land = depth_m == 0
     faults = {
         "outside the bathymetry": np.isnan(depth_m),
@@ -99,7 +123,7 @@ def _place(tows: pd.DataFrame, job: Job) -> pd.DataFrame:
                 f"({faulty.sum()} of {len(tows)} tows are). "
                 "Look for swapped columns, and check survey.units.position and survey.units.hemisphere."
             )
-    return tows.assign(x_km=xy_km[:, 0], y_km=xy_km[:, 1], depth_m=depth_m)
+    return tows.assign(year=job.settings["year"], x_km=xy_km[:, 0], y_km=xy_km[:, 1], depth_m=depth_m)
 
 
 def _classify(crabs: pd.DataFrame, survey: SurveySettings) -> pd.DataFrame:

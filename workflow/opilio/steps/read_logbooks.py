@@ -1,5 +1,6 @@
 """Read the logbooks once, for every stage that uses them."""
 
+from collections.abc import Collection
 from pathlib import Path
 
 import numpy as np
@@ -8,7 +9,7 @@ import shapely
 
 from opilio.config.logbooks import LogbookSettings
 from opilio.errors import InputError
-from opilio.io.faults import read_each
+from opilio.io.faults import Faults, read_each
 from opilio.io.logbooks import read_logbook
 from opilio.io.projection import parse_projection, project_km
 from opilio.io.table import InYears
@@ -21,14 +22,21 @@ _CONTENT = ["date", "longitude", "latitude", "catch_kg", "traps", "soak_h", "ves
 _COLUMNS = ["file", "line", "date", "year", "week", "longitude", "latitude", "x_km", "y_km", *_CONTENT[3:]]
 
 
-def run(job: Job) -> None:
+def read_files(job: Job, polygons: Collection[shapely.Geometry]) -> list[tuple[pd.DataFrame, pd.DataFrame]]:
+    """For each file, the records of the years assessed, and the account of all."""
     logbooks = LogbookSettings.model_validate(job.settings["logbooks"])
     if not job.inputs("logbooks"):
         raise InputError(f'logbooks.file: "{logbooks.file}" needs first_year and last_year.')
-    kept, quality = zip(*read_each(lambda path: _read(path, logbooks, job), job.inputs("logbooks")), strict=True)
+    return read_each(lambda path: _read(path, logbooks, polygons, job), job.inputs("logbooks"))
+
+
+def run(job: Job) -> None:
+    polygons = [polygon for path in job.inputs("shapes") for polygon in shapely.from_wkt(read_own_table(path).wkt)]
+    kept, quality = zip(*read_files(job, polygons), strict=True)
     records = pd.concat(kept).rename_axis("line").reset_index()
     if records.empty:
-        raise InputError(f"{logbooks.file}: no record is in the years assessed. Check first_year and last_year.")
+        file = LogbookSettings.model_validate(job.settings["logbooks"]).file
+        raise InputError(f"{file}: no record is in the years assessed. Check first_year and last_year.")
     records["vessel"] = _anonymous(records.vessel)
     job.output("records").parent.mkdir(parents=True, exist_ok=True)
     # Sorted, so that the order of a file's rows cannot reach a result.
@@ -36,13 +44,18 @@ def run(job: Job) -> None:
     write_table(pd.concat(quality)[["file", "outcome", "reason", "rows", "lines"]], job.output("quality"))
 
 
-def _read(path: Path, logbooks: LogbookSettings, job: Job) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The records of the years assessed, and the account of all."""
-    rows = read_logbook(InYears.assessed(path, job.settings), logbooks).assign(file=path.name)
-    rows = rows.assign(year=rows.date.dt.year, week=week_of_year(rows.date))
-    assessed = rows.year.between(job.settings["first_year"] or -np.inf, job.settings["last_year"] or np.inf)
+def _read(
+    path: Path, logbooks: LogbookSettings, polygons: Collection[shapely.Geometry], job: Job
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    faults = Faults()
+    rows = faults.attempt(read_logbook, InYears.assessed(path, job.settings, logbooks.file), logbooks)
+    if rows is not None:
+        rows = rows.assign(file=path.name, year=rows.date.dt.year)
+        assessed = rows.year.between(job.settings["first_year"] or -np.inf, job.settings["last_year"] or np.inf)
+        records = faults.attempt(_place, rows[assessed], logbooks, polygons, job)
+    faults.stop()
     left_out = pd.Series("", index=rows.index).mask(~assessed, "outside the years assessed")
-    return _place(rows[assessed], logbooks, job), account(left_out, _warnings(rows[assessed])).assign(file=path.name)
+    return records.assign(week=week_of_year(records.date)), account(left_out, _warnings(records)).assign(file=path.name)
 
 
 def _anonymous(vessels: pd.Series) -> np.ndarray:
@@ -60,13 +73,15 @@ def _warnings(records: pd.DataFrame) -> dict[str, pd.Series]:
     }
 
 
-def _place(records: pd.DataFrame, logbooks: LogbookSettings, job: Job) -> pd.DataFrame:
+def _place(
+    records: pd.DataFrame, logbooks: LogbookSettings, polygons: Collection[shapely.Geometry], job: Job
+) -> pd.DataFrame:
     located = records.dropna(subset="longitude")
-    if not job.inputs("shapes") or located.empty:
+    if not polygons or located.empty:
         return records.assign(x_km=np.nan, y_km=np.nan)
     xy_km = project_km(located.longitude, located.latitude, None, parse_projection(job.settings["projection"]))
     outside = np.ones(len(located), dtype=bool)
-    for polygon in shapely.from_wkt(read_own_table(job.input("shapes")).wkt):
+    for polygon in polygons:
         outside[outside] = ~shapely.intersects_xy(polygon, xy_km[outside])
     if outside.mean() > logbooks.limits.outside_share:
         first = located[outside].iloc[0]

@@ -5,7 +5,6 @@ import pandas as pd
 import shapely
 
 from opilio.config.region import RegionSettings
-from opilio.errors import InputError
 from opilio.geostat.grid import grid_nodes, membership
 from opilio.geostat.sea_floor import SeaFloor
 from opilio.io.bathymetry import read_bathymetry
@@ -24,24 +23,17 @@ def run(job: Job) -> None:
     region = RegionSettings.model_validate(job.settings["region"])
     projection = parse_projection(region.projection)
     faults, strata, coast = Faults(), pd.DataFrame(columns=["stratum", "area_km2", "wkt"]), []
-    polygons = faults.attempt(read_polygons, job.inputs("polygons")[0], region.polygons, projection)
+    polygons = faults.attempt(read_region_polygons, job)
     if region.strata:
         strata = faults.attempt(read_strata, job.inputs("strata")[0], region.strata, projection)
     sea_floor = faults.attempt(read_sea_floor, job)
     if region.coastline:
         coast = faults.attempt(read_coast_rings, job.inputs("coastline")[0], region.coastline, projection)
     if polygons:
-        areas, grid = faults.attempt(_areas, polygons, region), faults.attempt(_grid, polygons, region)
+        areas, grid = faults.attempt(_areas, polygons, region), faults.attempt(_grid, polygons, region, sea_floor)
     faults.stop()
 
     nodes, members = grid
-    nodes["depth_m"] = sea_floor.depth_at(nodes[["x_km", "y_km"]].to_numpy())
-    if (uncovered := nodes.depth_m.isna()).any() or nodes.depth_m.median() == 0:
-        raise InputError(
-            f"{region.bathymetry.file}: of {len(nodes)} grid nodes, {uncovered.sum()} have no depth and "
-            f"{(nodes.depth_m == 0).sum()} are on land. Check that it covers the polygons, and region.bathymetry."
-        )
-
     write_table(nodes, job.output("nodes"))
     write_table(members, job.output("members"))
     write_table(areas, job.output("areas"))
@@ -52,12 +44,19 @@ def run(job: Job) -> None:
     np.save(job.output("soundings"), np.column_stack([sea_floor.xy_km, sea_floor.depth_m]))
 
 
-def read_sea_floor(job: Job) -> SeaFloor:
+def read_region_polygons(job: Job) -> dict[str, shapely.Geometry]:
     region = RegionSettings.model_validate(job.settings["region"])
-    return SeaFloor(*read_bathymetry(job.input("bathymetry"), region.bathymetry, parse_projection(region.projection)))
+    return read_polygons(job.inputs("polygons")[0], region.polygons, parse_projection(region.projection))
 
 
-def _grid(polygons: dict[str, shapely.Geometry], region: RegionSettings) -> tuple[pd.DataFrame, pd.DataFrame]:
+def read_sea_floor(job: Job) -> SeaFloor:
+    region, path = RegionSettings.model_validate(job.settings["region"]), job.inputs("bathymetry")[0]
+    return SeaFloor(*read_bathymetry(path, region.bathymetry, parse_projection(region.projection)))
+
+
+def _grid(
+    polygons: dict[str, shapely.Geometry], region: RegionSettings, sea_floor: SeaFloor | None
+) -> tuple[pd.DataFrame, pd.DataFrame]:
     file, cell_km2 = region.polygons.file, region.grid_spacing_km**2
     remedy = "Raise region.grid_spacing_km, and check the polygons' coordinate system."
     refuse_over(MOST_NODES, shapely.union_all(list(polygons.values())).area / cell_km2, "grid nodes", file, remedy)
@@ -65,19 +64,30 @@ def _grid(polygons: dict[str, shapely.Geometry], region: RegionSettings) -> tupl
     refuse_over(MOST_MAP_CELLS, bounds.area / cell_km2, "cells in the rectangle around the polygons", file, remedy)
     nodes = grid_nodes(polygons, region.grid_spacing_km)
     members = membership(polygons, nodes, "node")
+    faults = Faults()
     if empty := sorted(polygons.keys() - set(members.polygon)):
-        raise InputError(f"{file}: no grid node in {', '.join(empty)}. Lower region.grid_spacing_km.")
+        faults.append(f"{file}: no grid node in {', '.join(empty)}. Lower region.grid_spacing_km.")
+    if sea_floor and len(nodes):
+        nodes["depth_m"] = sea_floor.depth_at(nodes[["x_km", "y_km"]].to_numpy())
+        if (uncovered := nodes.depth_m.isna()).any() or nodes.depth_m.median() == 0:
+            faults.append(
+                f"{region.bathymetry.file}: of {len(nodes)} grid nodes, {uncovered.sum()} have no depth and "
+                f"{(nodes.depth_m == 0).sum()} are on land. Check that it covers the polygons, and region.bathymetry."
+            )
+    faults.stop()
     return nodes, members
 
 
 def _areas(polygons: dict[str, shapely.Geometry], region: RegionSettings) -> pd.DataFrame:
     areas_km2 = {name: stated or polygons[name].area for name, stated in region.polygons.use.items()}
+    faults = Faults()
     for name, area_km2 in areas_km2.items():
         if abs(area_km2 / polygons[name].area - 1) > _AREA_TOLERANCE:
-            raise InputError(
+            faults.append(
                 f"region.polygons.use.{name}: {area_km2:g} km² is far from the polygon's own "
                 f"{polygons[name].area:.0f} km². Mend it, or give null to use the polygon's."
             )
+    faults.stop()
     return pd.DataFrame(areas_km2.items(), columns=["polygon", "area_km2"])
 
 

@@ -36,12 +36,16 @@ def run_workflow(call: argparse.Namespace, passed_through: list[str]) -> int:
     command += ["--configfile", str(configfile), *(["--config", *call.config] if call.config else [])]
     command += ["--cores", call.cores] if call.cores else []
     command += ["--profile", _profile(call.profile)] if call.profile else []
-    command += ["--keep-going"] if call.command == "check" else []
+    if call.command == "check":
+        command += ["--keep-going"]
+        os.environ["OPILIO_CHECKS"] = "1"
     os.environ.update({"OPILIO_PRINTS_SUMMARY": "1"} | ({"OPILIO_NO_CACHE": "1"} if call.no_cache else {}))
     if not (call.verbose or is_question):
         command += ["--quiet", "all"]
         os.environ["OPILIO_SHOWS_PROGRESS"] = "1"
     succeeded = _snakemake(command + passed_through)
+    if call.command == "check":
+        assessment.require_files()  # The check went on without the years that lack a file.
     if succeeded and not is_question:
         if targets == ["check"]:
             print("The inputs are readable.")

@@ -1,6 +1,7 @@
 """A trap survey's files to clean sets and crabs for each year, with an account of every row."""
 
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ from opilio.config.trap_survey import TrapSurveySettings
 from opilio.errors import InputError
 from opilio.geostat.grid import membership
 from opilio.geostat.sea_floor import SeaFloor
+from opilio.io.faults import Faults
 from opilio.io.misread import refuse_unclassed
 from opilio.io.optional import stray_values
 from opilio.io.projection import parse_projection, project_km
@@ -25,24 +27,43 @@ from opilio.survey.quality import account
 _CRAB = ["tow", "sex", "mature", "carapace_width_mm", "shell_condition", "bitter_crab", "weight_g"]
 
 
-def run(job: Job) -> None:
+class _Files(NamedTuple):
+    sets_path: Path
+    crabs_path: Path
+    years: list[int]
+    sets: pd.DataFrame
+    crabs: pd.DataFrame
+
+
+def read_files(job: Job, sea_floor: SeaFloor | None) -> list[_Files]:
     settings = TrapSurveySettings.model_validate(job.settings["trap_survey"])
     survey, years = SurveySettings.model_validate(job.settings["survey"]), job.settings["years"]
-    folder_of = dict(zip(years, job.outputs("years"), strict=True))
     years_by_file = [[year] for year in years] if "{year}" in settings.sets else [years]
+    faults, files = Faults(), []
+    for sets_path, crabs_path, held in zip(job.inputs("sets"), job.inputs("crabs"), years_by_file, strict=True):
+        all_sets = faults.attempt(read_trap_sets, sets_path, held, settings)
+        crabs = faults.attempt(read_trap_crabs, crabs_path, all_sets, held, settings, survey)
+        if all_sets is None:
+            continue
+        if "{year}" in settings.sets and (other := all_sets.year.dropna() != held[0]).any():
+            faults.append(f"{sets_path.name}, line {other.idxmax()}: this set is not dated {held[0]}. Mend its date.")
+        sets = all_sets[all_sets.year.isin(held)].dropna(subset=["longitude", "latitude"])
+        if sea_floor and len(sets):
+            sets = faults.attempt(_place, sets, sea_floor, job.settings["projection"], sets_path)
+        files.append(_Files(sets_path, crabs_path, held, sets, crabs))
+    faults.stop()
+    return files
+
+
+def run(job: Job) -> None:
+    settings = TrapSurveySettings.model_validate(job.settings["trap_survey"])
+    survey = SurveySettings.model_validate(job.settings["survey"])
+    folder_of = dict(zip(job.settings["years"], job.outputs("years"), strict=True))
     shapes, soundings = read_own_table(job.input("shapes")), np.load(job.input("soundings"))
     polygons = dict(zip(shapes.polygon, shapely.from_wkt(shapes.wkt), strict=True))
-    sea_floor = SeaFloor(soundings[:, :2], soundings[:, 2])
     footprint = footprint_tables(job, settings.footprint) if settings.footprint else {}
 
-    for sets_path, crabs_path, held in zip(job.inputs("sets"), job.inputs("crabs"), years_by_file, strict=True):
-        all_sets = read_trap_sets(sets_path, held, settings)
-        if "{year}" in settings.sets and (other := all_sets.year != held[0]).any():
-            raise InputError(
-                f"{sets_path.name}, line {other.idxmax()}: this set is not dated {held[0]}. Mend its date."
-            )
-        all_crabs = read_trap_crabs(crabs_path, all_sets, held, settings, survey)
-        placed = _place(all_sets[all_sets.year.isin(held)], sea_floor, job.settings["projection"], sets_path)
+    for sets_path, crabs_path, held, placed, all_crabs in read_files(job, SeaFloor(soundings[:, :2], soundings[:, 2])):
         for year in held:
             folder_of[year].mkdir(parents=True, exist_ok=True)
             for name, table in footprint.items():

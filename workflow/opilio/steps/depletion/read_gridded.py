@@ -16,8 +16,9 @@ from opilio.steps.job import Job
 
 
 def run(job: Job) -> None:
-    cells = read_cells(job.input("cells"))
     faults, own_week = Faults(), job.settings["own_survey_week"]
+    if (cells := faults.attempt(read_cells, job.input("cells"))) is None:
+        faults.stop()
     neighbours = faults.attempt(read_neighbours, job.input("neighbours"), cells)
     records = faults.attempt(read_cell_weeks, InYears.assessed(job.input("logbook"), job.settings), cells)
     tows = faults.attempt(read_gridded_tows, job.input("survey"), cells, with_weeks=own_week)

@@ -42,14 +42,15 @@ def _yearly(job: Job) -> dict[str, pd.DataFrame]:
 def _at_sea(job: Job) -> dict[str, pd.DataFrame]:
     if not job.inputs("samples"):
         return {}
-    files = [InYears.assessed(path, job.settings) for path in job.inputs("samples")]
-    samples = read_samples(files, AtSea.model_validate(job.settings["at_sea"]))
-    assessed = _assessed(samples.assign(year=samples.date.dt.year, week=week_of_year(samples.date)), "samples", job)
-    parts, faults = {}, Faults()
+    at_sea, faults, parts = AtSea.model_validate(job.settings["at_sea"]), Faults(), {}
+    files = [InYears.assessed(path, job.settings, at_sea.file) for path in job.inputs("samples")]
+    samples = faults.attempt(read_samples, files, at_sea)
+    known = None if faults else samples["sample"]
     for name, read in {"bycatch": read_bycatch, "measured_crabs": read_measured_crabs}.items():
         if job.inputs(name):
-            parts[name] = [faults.attempt(read, path, samples["sample"]) for path in job.inputs(name)]
+            parts[name] = [faults.attempt(read, path, known) for path in job.inputs(name)]
     faults.stop()
+    assessed = _assessed(samples.assign(year=samples.date.dt.year, week=week_of_year(samples.date)), "samples", job)
     return {"samples": assessed} | {name: pd.concat(tables) for name, tables in parts.items()}
 
 

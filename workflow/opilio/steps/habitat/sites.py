@@ -1,24 +1,18 @@
-"""Read the stage's own tables, and give every tow, record and node its terrain and covariates."""
+"""Give every tow, record and node its terrain and covariates."""
 
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from pyproj import CRS
 
-from opilio.config.habitat import Covariate, OtherSurvey, TemperatureTable
+from opilio.config.habitat import Covariate
 from opilio.errors import InputError
 from opilio.geostat.sea_floor import SeaFloor
 from opilio.habitat.covariates import POSITION, covariate_column, nearest_values
 from opilio.habitat.fished_cells import node_fished, presence_by_cell
 from opilio.habitat.terrain import terrain_at
-from opilio.io.faults import read_each
-from opilio.io.habitat_tables import read_covariate, read_other_survey, read_temperatures
-from opilio.io.projection import parse_projection, project_km
-from opilio.io.table import InYears
 from opilio.io.write import read_own_table, write_table
+from opilio.steps.habitat.read import Files, read_files
 from opilio.steps.job import Job
 from opilio.survey.quality import account
 from opilio.weeks import week_of_year
@@ -29,18 +23,14 @@ _QUALITY = ["file", "outcome", "reason", "rows", "lines"]
 
 @dataclass
 class _Reader:
-    """Places the rows of the user's files, and keeps the account of those left out."""
+    """Gives the rows of the user's files their covariates, and keeps the account of those left out."""
 
     job: Job
-    projection: CRS
+    tables: dict[str, Files]
     sea_floor: SeaFloor
     years: list[int]
     covariates: dict[str, tuple[pd.DataFrame, Covariate]] = field(default_factory=dict)
     quality: list[pd.DataFrame] = field(default_factory=list)
-
-    def projected(self, rows: pd.DataFrame) -> pd.DataFrame:
-        xy_km = np.nan_to_num(project_km(rows.longitude, rows.latitude, None, self.projection), posinf=0, neginf=0)
-        return rows.assign(x_km=xy_km[:, 0], y_km=xy_km[:, 1])
 
     def with_covariates(self, sites: pd.DataFrame) -> pd.DataFrame:
         terrain = terrain_at(self.sea_floor, sites[POSITION].to_numpy(), self.job.settings["terrain_soundings"])
@@ -60,17 +50,11 @@ class _Reader:
         self.quality.append(account(reasons, {}).assign(file=file))
         return rows[reasons == ""]
 
-    def dated(
-        self, paths: Sequence[Path], read: Callable[[InYears], pd.DataFrame], value: str, key: str, covariates: bool
-    ) -> pd.DataFrame:
-        """The rows of these files that lie at sea in the years assessed, sorted by content."""
+    def dated(self, name: str, value: str, covariates: bool) -> pd.DataFrame:
+        """The rows of this input's files that lie at sea in the years assessed, sorted by content."""
         kept = []
-        files = [InYears(path, self.years[0], self.years[-1]) for path in paths]
-        for path, written in zip(paths, read_each(read, files), strict=True):
-            rows = self.projected(written)
-            depth_m = self.sea_floor.depth_at(rows[POSITION].to_numpy())
-            _refuse_misplaced(rows, depth_m > 0, path, key)
-            rows = rows.assign(year=rows.date.dt.year, week=week_of_year(rows.date), depth_m=depth_m)
+        for path, rows in self.tables[name].items():
+            rows = rows.assign(year=rows.date.dt.year, week=week_of_year(rows.date))
             rows = rows[[*_SITE, value]]
             rows = self.with_covariates(rows) if covariates else rows
             faults = {
@@ -89,7 +73,7 @@ def run(job: Job) -> None:
     soundings = np.load(job.input("soundings"))
     soundings = soundings[np.lexsort(soundings.T)]
     sea_floor = SeaFloor(soundings[:, :2], soundings[:, 2])
-    reader = _Reader(job, parse_projection(job.settings["projection"]), sea_floor, sorted(set(tows.year)))
+    reader = _Reader(job, read_files(job, sea_floor), sea_floor, sorted(set(tows.year)))
     for name, settings in job.settings["covariates"].items():
         _add_covariate(reader, name, Covariate.model_validate(settings))
 
@@ -117,20 +101,9 @@ def _reference_week(job: Job, tows: pd.DataFrame) -> int:
     return week
 
 
-def _refuse_misplaced(rows: pd.DataFrame, at_sea: np.ndarray, path: Path, key: str) -> None:
-    if not at_sea.any():
-        first = rows.iloc[0]
-        raise InputError(
-            f"{path.name}, from line {first.name}, position columns: longitude {first.longitude:.3f}, latitude "
-            f"{first.latitude:.3f} is on land or outside the bathymetry, as is every other row. "
-            f"Look for swapped columns, and check {key}.position and {key}.hemisphere."
-        )
-
-
 def _add_covariate(reader: _Reader, name: str, settings: Covariate) -> None:
     known = []
-    for index, path in enumerate(reader.job.inputs(f"covariate_{name}")):
-        rows = reader.projected(read_covariate(path, name, settings, f"habitat.covariates.{name}"))
+    for index, (path, rows) in enumerate(reader.tables[f"covariate_{name}"].items()):
         if "{year}" in settings.file and "year" not in rows:
             rows["year"] = reader.job.settings["years"][index]
         known.append(reader.keep(rows, {"no value is recorded": rows.value.isna()}, path.name))
@@ -151,15 +124,9 @@ def _refuse_uncovered(reader: _Reader, sites: dict[str, pd.DataFrame]) -> None:
 
 def _other_surveys(reader: _Reader) -> list[pd.DataFrame]:
     return [
-        _other_survey(reader, name, OtherSurvey.model_validate(settings))
-        for name, settings in sorted(reader.job.settings["surveys"].items())
+        reader.dated(f"survey_{name}", "present", covariates=True).assign(source=name)
+        for name in sorted(reader.job.settings["surveys"])
     ]
-
-
-def _other_survey(reader: _Reader, name: str, settings: OtherSurvey) -> pd.DataFrame:
-    key, paths = f"habitat.surveys.{name}", reader.job.inputs(f"survey_{name}")
-    rows = reader.dated(paths, lambda path: read_other_survey(path, settings, key), "present", key, covariates=True)
-    return rows.assign(source=name)
 
 
 def _logbooks(reader: _Reader, grid: pd.DataFrame, nodes: pd.DataFrame) -> list[pd.DataFrame]:
@@ -181,10 +148,8 @@ def _logbooks(reader: _Reader, grid: pd.DataFrame, nodes: pd.DataFrame) -> list[
 
 
 def _temperatures(reader: _Reader, tows: pd.DataFrame) -> pd.DataFrame:
-    value, key = "bottom_temperature_c", "habitat.temperature.extra"
+    value = "bottom_temperature_c"
     recorded = tows.loc[tows[value].notna() & (tows.depth_m > 0), [*_SITE, value]]
     if not reader.job.inputs("temperatures"):
         return recorded
-    settings, paths = TemperatureTable.model_validate(reader.job.settings["extra"]), reader.job.inputs("temperatures")
-    extra = reader.dated(paths, lambda path: read_temperatures(path, settings, key), value, key, covariates=False)
-    return pd.concat([recorded, extra])
+    return pd.concat([recorded, reader.dated("temperatures", value, covariates=False)])

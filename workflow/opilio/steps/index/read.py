@@ -4,12 +4,12 @@ import numpy as np
 import pandas as pd
 from pyproj import CRS
 
-from opilio.config.index import CrabSurvey, IndexedSurvey, IndexSettings, TowTable
+from opilio.config.index import CrabSurvey, IndexedSurvey, IndexSettings
 from opilio.errors import InputError
 from opilio.index.catches import complete_numbers, fit_share_model, lacks_count, large_male_catches
 from opilio.index.design import CELL
 from opilio.index.vessels import distinct_vessels
-from opilio.io.faults import read_each
+from opilio.io.faults import Faults, read_each
 from opilio.io.index_tows import read_index_tows, read_stratum_areas
 from opilio.io.projection import parse_projection, project_km
 from opilio.io.shapes import read_strata
@@ -33,13 +33,24 @@ _WARNINGS = {
 }
 
 
+def read_files(job: Job) -> tuple[pd.DataFrame | None, dict[str, pd.DataFrame]]:
+    """The stage's own strata, if it has any, and the rows of each of its own surveys."""
+    settings, faults = IndexSettings.model_validate(job.settings["index"]), Faults()
+    strata = faults.attempt(_own_strata, job, settings)
+    surveys = {name: faults.attempt(_own_survey, job, settings, name) for name in settings.surveys}
+    faults.stop()
+    return strata, surveys
+
+
 def run(job: Job) -> None:
-    settings = IndexSettings.model_validate(job.settings["index"])
-    strata, projection = _strata(job, settings)
+    settings, projection = IndexSettings.model_validate(job.settings["index"]), _projection(job)
+    strata, own_surveys = read_files(job)
+    if strata is None:
+        strata = read_own_table(job.input("region_strata")).astype({"stratum": str})
     modelled, accounts, shares = [], [], [pd.DataFrame(columns=_SHARE_COLUMNS)]
     for name, survey in settings.indexed_surveys.items():
         key = "index.crab_survey" if isinstance(survey, CrabSurvey) else f"index.surveys.{name}"
-        rows = _crab_survey(job, survey) if isinstance(survey, CrabSurvey) else _own_survey(job, settings, name, key)
+        rows = _crab_survey(job, survey) if isinstance(survey, CrabSurvey) else own_surveys[name]
         rows = _count(_place(_in_years(rows, job), strata, projection))
         tows = _kept(rows, name)
         tows = tows.assign(vessel=_vessels(tows, survey, name, key), night=_nights(tows, survey, settings, key))
@@ -60,13 +71,16 @@ def run(job: Job) -> None:
     write_table(pd.concat(shares).infer_objects(), job.output("shares"))
 
 
-def _strata(job: Job, settings: IndexSettings) -> tuple[pd.DataFrame, CRS]:
-    projection = parse_projection(job.settings["projection"] or _EQUAL_AREA)
+def _projection(job: Job) -> CRS:
+    return parse_projection(job.settings["projection"] or _EQUAL_AREA)
+
+
+def _own_strata(job: Job, settings: IndexSettings) -> pd.DataFrame | None:
     if settings.stratum_areas:
-        return read_stratum_areas(job.input("stratum_areas")), projection
+        return read_stratum_areas(job.input("stratum_areas"))
     if settings.strata:
-        return read_strata(job.inputs("shapes")[0], settings.strata, projection, "index.strata"), projection
-    return read_own_table(job.input("region_strata")).astype({"stratum": str}), projection
+        return read_strata(job.inputs("shapes")[0], settings.strata, _projection(job), "index.strata")
+    return None
 
 
 def _crab_survey(job: Job, survey: CrabSurvey) -> pd.DataFrame:
@@ -90,10 +104,12 @@ def _crab_survey(job: Job, survey: CrabSurvey) -> pd.DataFrame:
     )
 
 
-def _own_survey(job: Job, settings: IndexSettings, name: str, key: str) -> pd.DataFrame:
-    survey: TowTable = settings.surveys[name]
+def _own_survey(job: Job, settings: IndexSettings, name: str) -> pd.DataFrame:
+    survey, key = settings.surveys[name], f"index.surveys.{name}"
     paths = job.inputs(f"survey_{list(settings.surveys).index(name)}")
-    read = read_each(lambda path: read_index_tows(InYears.assessed(path, job.settings), survey, key), paths)
+    read = read_each(
+        lambda path: read_index_tows(InYears.assessed(path, job.settings, survey.file), survey, key), paths
+    )
     tables = [rows.assign(file=path.name) for path, rows in zip(paths, read, strict=True)]
     rows = pd.concat(tables).rename_axis("line").reset_index()
     if rows.per_km2.nunique() > 1:
