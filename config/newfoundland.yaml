@@ -89,3 +89,10 @@ advice:
     discards: {limit: 0.2, upper_reference: 0.12}  # high is bad
     clutches: {limit: 0.6, upper_reference: 0.8}
     exploitation_rates: [0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6]
+
+labels:  # what the report prints for a name; optional
+  en: {exploitable: exploitable males, pre_recruit: pre-recruits, mature_female: mature females, small: small crabs,
+       shelf: Shelf}
+  fr: {exploitable: mâles exploitables, recruitment: recrutement, residual: biomasse résiduelle,
+       pre_recruit: prérecrues, mature_female: femelles matures, small: petits crabes, shelf: Plateau,
+       cod: morue, plaice: plie, sculpin: chaboisseau, toad_crab: crabe lyre, wolffish: loup}

@@ -114,3 +114,12 @@ indicators:  # sizes, maturity, mortality, clutches and temperatures need no set
 fishery:  # logbooks and at-sea samples are not public
   statistics: {file: fishery.statistics.csv}  # landings, trap hauls and CPUE by year and zone
   exploitation: {}  # landings over the last survey's biomass
+
+labels:  # what the report prints for a name
+  en: {sgsl: Southern Gulf of St. Lawrence snow crab, commercial: commercial males,
+       commercial_number: commercial males by number, mature_female: mature females, r2: R2, r3: R3, r4: R4,
+       gulf: Southern Gulf, zone12: Zone 12, zone19: Zone 19, zoneE: Zone E, zoneF: Zone F}
+  fr: {sgsl: Crabe des neiges du sud du golfe du Saint-Laurent, commercial: mâles commerciaux,
+       recruitment: recrutement, residual: biomasse résiduelle, commercial_number: mâles commerciaux en nombre,
+       mature_female: femelles matures, r2: R2, r3: R3, r4: R4, crab: crabe,
+       gulf: Sud du golfe, zone12: Zone 12, zone19: Zone 19, zoneE: Zone E, zoneF: Zone F}

@@ -23,6 +23,7 @@ from opilio.steps.presenting import present
 from opilio.steps.report import pages
 
 MARKUP = "</script><b id='x'>$\\bank$"
+LABELS = {"en": {"shelf": "Outer Shelf"}, "fr": {"commercial": "mâles commerciaux", "demo": "Crabe du large"}}
 YEARS = [2011, 2012]
 POINTS = {"blim_t": 10000, "busr_t": 41400, "flim": 0.346, "harvest_rule": [[27000, 0.2], [100000, 0.45]]}
 TOTALS = dict(year=YEARS, estimate=[40000, 50000], se=5000, lower=[31000, 41000], upper=[51000, 61000], tows=1200)
@@ -81,11 +82,12 @@ def full_report(folder, *more_stages):
     demo = yaml.safe_load((PROJECT_ROOT / "config/config.yaml").read_text(encoding="utf-8"))
     config = {key: demo[key] for key in ("name", "survey", "region")} | {"first_year": 2011, "last_year": 2012}
     config |= {"biomass": {"category": "commercial", "polygon": "shelf"}, "advice": POINTS, "fishery": {}}
+    config["labels"] = LABELS
     _stage_biomass(folder)
     write_stage(folder, "advice", advice=ADVICE)
     write_stage(folder, "recruitment", risk=RISK)
     write_section(folder, "recruitment", simulated=True, results=[MARKUP], left_out=["No hindcast."])
-    settings = {"simulated": True, "biomass": config["biomass"], "spacing_km": 4, **POINTS}
+    settings = {"simulated": True, "biomass": config["biomass"], "spacing_km": 4, "labels": LABELS, **POINTS}
     for stage, step in {"biomass": present_biomass, "advice": present_advice}.items():
         inputs = {"stage": [str(folder / "stages" / stage)], "outlines": [str(folder / "outlines.csv")]}
         step.run(Job(inputs, {"folder": [str(folder / "sections" / stage)]}, settings))

@@ -1,3 +1,4 @@
+import json
 import re
 
 import pandas as pd
@@ -6,10 +7,14 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from small_report import ADVICE, MARKUP, POINTS, full_report, text_of, write_pages, write_section, write_stage
 
+from opilio.config.labels import Labels
 from opilio.figures.canvas import Chart
 from opilio.figures.export import to_png
 from opilio.language import speaking
 from opilio.report.numbers import column_text
+from opilio.report.section import ReportSection, ShownTable
+from opilio.steps.job import Job
+from opilio.steps.presenting import present
 
 PRODUCTION = {"name": "bank", "production": {"series": "series.csv", "unit": "t"}}
 OWN_SERIES = {"name": "bank", "advice": POINTS | {"series": "series.csv"}}
@@ -40,6 +45,29 @@ def test_the_french_page_has_french_words_and_numbers(pages):
     for fact in ("50 000 t", "+25,0 % par rapport à 2011", "Zone saine", "relevé de 2012", "R-chapeau", "1,0102"):
         assert fact in opening(pages["fr"])
     assert not re.search(r"\b(the|and|with|healthy|left out|is not)\b", text_of(pages["fr"]), re.IGNORECASE)
+
+
+def test_each_language_prints_its_own_labels_and_a_name_that_has_none(pages):
+    assert "Survey estimate: commercial, Outer Shelf (2012)" in opening(pages["en"])
+    assert "mâles commerciaux, shelf (2012)" in opening(pages["fr"]) and "<h1>Crabe du large" in pages["fr"]
+    assert "puts commercial in Outer Shelf at" in text_of(pages["en"])
+
+
+def test_labels_reach_panel_titles_legends_and_cells(tmp_path):
+    figure = Figure()
+    panel = figure.add_subplot(title="west")
+    panel.plot([0, 1], label="cod")
+    legend, table = figure.legend(), ShownTable("", pd.DataFrame({"polygon": ["west", "north"]}))
+    settings = {"simulated": False, "labels": {"fr": {"west": "Ouest", "cod": "morue"}}}
+    section = ReportSection("", [], [], [Chart("names", "", "", figure)], [table])
+    present(Job({}, {"folder": [str(tmp_path)]}, settings), lambda job: section)
+    assert (panel.get_title(), legend.get_texts()[0].get_text()) == ("Ouest", "morue")
+    assert json.loads((tmp_path / ".section.fr.json").read_text())["tables"][0]["data"] == [["Ouest"], ["north"]]
+
+
+def test_labels_that_swap_two_names_are_refused():
+    with pytest.raises(ValueError, match='fr: the label of "east" is "west", which has a label of its own'):
+        Labels(fr={"east": "west", "west": "east"})
 
 
 def test_the_slider_starts_at_the_row_nearest_the_rules_quota(pages):

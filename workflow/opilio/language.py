@@ -1,7 +1,7 @@
 """Text and numbers in the language of the report being written."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
@@ -16,23 +16,31 @@ from opilio.project import TRANSLATIONS
 LANGUAGES = ("en", "fr")
 _FRENCH_MARKS = str.maketrans({",": "\N{NO-BREAK SPACE}", ".": ",", "%": "\N{NO-BREAK SPACE}%"})
 _language = ContextVar("language", default="en")
+_labels: ContextVar[Mapping[str, str]] = ContextVar("labels")
 
 
 @contextmanager
-def speaking(language: str) -> Iterator[None]:
-    token = _language.set(language)
+def speaking(language: str, labels: Mapping[str, str] | None = None) -> Iterator[None]:
+    """`labels` are this language's words for the user's names."""
+    before = _language.set(language), _labels.set(labels or {})
     try:
         yield
     finally:
-        _language.reset(token)
+        _language.reset(before[0])
+        _labels.reset(before[1])
 
 
 def spoken() -> str:
     return _language.get()
 
 
+def labelled(name: str) -> str:
+    """The config's label for a name. Any other text stays as it is."""
+    return _labels.get({}).get(name, name)
+
+
 def say(english: str, /, **values: Any) -> str:
-    """Translate a literal, then fill it as str.format would. A missing translation is a KeyError."""
+    """Translate a literal, then fill it as str.format would, labelling names. A missing translation is a KeyError."""
     template = english if spoken() == "en" else catalogue(spoken())[english]
     return _LocalFormatter().format(template, **values)
 
@@ -78,4 +86,4 @@ def catalogue(folder: str, name: str = "*") -> dict[str, str]:
 class _LocalFormatter(Formatter):
     def format_field(self, value: Any, format_spec: str) -> str:
         text = format(value, format_spec)
-        return local_digits(text) if isinstance(value, Real) else text
+        return local_digits(text) if isinstance(value, Real) else labelled(text)

@@ -50,7 +50,12 @@ if METRICS:
         conda:
             ENVS / "core.yaml"
         params:
-            step("advice.metrics_present", metrics=METRICS.model_dump(exclude={"series"}), simulated=SIMULATED),
+            step(
+                "advice.metrics_present",
+                metrics=METRICS.model_dump(exclude={"series"}),
+                simulated=SIMULATED,
+                labels=CONFIG.labels,
+            ),
         shell:
             RUN_STEP
 

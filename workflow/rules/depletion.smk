@@ -130,6 +130,7 @@ rule present_depletion:
             polygon=DEPLETION.polygon(CONFIG),
             min_vessels=CONFIG.logbooks and CONFIG.logbooks.min_vessels,
             simulated=DEPLETION_SIMULATED,
+            labels=CONFIG.labels,
         ),
     shell:
         RUN_STEP

@@ -81,6 +81,7 @@ rule present_fishery:
             min_vessels=CONFIG.logbooks and CONFIG.logbooks.min_vessels,
             projection=CONFIG.region and CONFIG.region.projection,
             simulated=SIMULATED,
+            labels=CONFIG.labels,
         ),
     shell:
         RUN_STEP

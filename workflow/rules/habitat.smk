@@ -138,6 +138,7 @@ rule present_habitat:
             cutoff=HABITAT.cutoff,
             draws=HABITAT.draws,
             simulated=SIMULATED,
+            labels=CONFIG.labels,
         ),
     shell:
         RUN_STEP

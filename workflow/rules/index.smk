@@ -66,7 +66,7 @@ rule present_index:
     conda:
         ENVS / "core.yaml"
     params:
-        step("index.present", index=INDEX, simulated=SIMULATED),
+        step("index.present", index=INDEX, simulated=SIMULATED, labels=CONFIG.labels),
     shell:
         RUN_STEP
 

@@ -272,6 +272,7 @@ rule present_indicators:
             polygon=INDICATOR_POLYGON,
             category=INDICATOR_CATEGORY,
             simulated=SIMULATED,
+            labels=CONFIG.labels,
         ),
     shell:
         RUN_STEP

@@ -63,7 +63,12 @@ rule present_production:
     conda:
         ENVS / "core.yaml"
     params:
-        step("production.present", simulated=SIMULATED, collapse_fraction=CONFIG.production.collapse_fraction),
+        step(
+            "production.present",
+            simulated=SIMULATED,
+            labels=CONFIG.labels,
+            collapse_fraction=CONFIG.production.collapse_fraction,
+        ),
     shell:
         RUN_STEP
 

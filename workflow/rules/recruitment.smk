@@ -65,6 +65,7 @@ rule present_recruitment:
         step(
             "recruitment.present",
             simulated=SIMULATED,
+            labels=CONFIG.labels,
             stock=CONFIG.name,
             **CONFIG.recruitment.model_dump(include={"start", "survival_years", "accepted_risk"}),
         ),

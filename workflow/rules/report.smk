@@ -18,6 +18,7 @@ if CONFIG.biomass:
                 biomass=CONFIG.biomass,
                 spacing_km=CONFIG.region.grid_spacing_km,
                 simulated=SIMULATED,
+                labels=CONFIG.labels,
             ),
         shell:
             RUN_STEP
@@ -39,6 +40,7 @@ if CONFIG.advice and not CONFIG.advice.metrics:
             step(
                 "advice.present",
                 simulated=SIMULATED,
+                labels=CONFIG.labels,
                 **CONFIG.advice.model_dump(include={"blim_t", "busr_t", "flim", "harvest_rule"}),
             ),
         shell:

@@ -26,6 +26,6 @@ if CONFIG.selftested:
         conda:
             ENVS / "core.yaml"
         params:
-            step("selftest.present", simulated=True),
+            step("selftest.present", simulated=True, labels=CONFIG.labels),
         shell:
             RUN_STEP

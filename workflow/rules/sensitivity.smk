@@ -69,6 +69,6 @@ rule present_sensitivity:
     conda:
         ENVS / "core.yaml"
     params:
-        step("depletion.present_sensitivity", simulated=DEPLETION_SIMULATED),
+        step("depletion.present_sensitivity", simulated=DEPLETION_SIMULATED, labels=CONFIG.labels),
     shell:
         RUN_STEP

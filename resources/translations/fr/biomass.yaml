@@ -26,7 +26,7 @@
 "Averaged": "Moyen"
 "Survey biomass": "Biomasse du relevé"
 "Survey estimates: {category}, {polygon} ({unit})": "Estimations du relevé : {category}, {polygon} ({unit})"
-"The {year} survey puts {category} in {polygon} at {estimate:,.0f} {unit} (95% interval {lower:,.0f} to {upper:,.0f}), from {tows:,.0f} tows over {area_km2:,.0f} km².": "Le relevé de {year} estime la catégorie {category} dans {polygon} à {estimate:,.0f} {unit} (intervalle à 95 % de {lower:,.0f} à {upper:,.0f}), d'après {tows:,.0f} traits sur {area_km2:,.0f} km²."
+"The {year} survey puts {category} in {polygon} at {estimate:,.0f} {unit} (95% interval {lower:,.0f} to {upper:,.0f}), from {tows:,.0f} tows over {area_km2:,.0f} km².": "Le relevé de {year} estime la catégorie {category} dans le secteur {polygon} à {estimate:,.0f} {unit} (intervalle à 95 % de {lower:,.0f} à {upper:,.0f}), d'après {tows:,.0f} traits sur {area_km2:,.0f} km²."
 "Each tow's catch is divided by its swept area, and densities are mapped on a grid of {spacing:g} km. The totals are those of this estimator: {estimator}.": "La prise de chaque trait est divisée par sa superficie balayée, et les densités sont cartographiées sur une grille de {spacing:g} km. Les totaux sont ceux de cet estimateur : {estimator}."
 "spherical": "sphérique"
 "exponential": "exponentiel"

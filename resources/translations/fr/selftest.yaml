@@ -11,7 +11,7 @@
 "Coverage of 50% intervals (%)": "Couverture des intervalles à 50 % (%)"
 "Coverage of 95% intervals (%)": "Couverture des intervalles à 95 % (%)"
 "Total in a small zone": "Total d’une petite zone"
-"Total in {polygon}": "Total de {polygon}"
+"Total in {polygon}": "Total du secteur {polygon}"
 "Recruitment, forecast year {number}": "Recrutement, année de prévision {number}"
 "Biomass on 1 January": "Biomasse au 1er janvier"
 "First year": "Première année"

@@ -13,6 +13,7 @@ from opilio.config.fishery import FisherySettings
 from opilio.config.habitat import HabitatSettings
 from opilio.config.index import IndexSettings
 from opilio.config.indicators import IndicatorsSettings
+from opilio.config.labels import Labels
 from opilio.config.logbooks import LogbookSettings
 from opilio.config.production import ProductionSettings
 from opilio.config.recruitment import RecruitmentSettings
@@ -67,6 +68,7 @@ class Config(Section):
     indicators: IndicatorsSettings | None = None
     fishery: FisherySettings | None = None
     selftest: SelftestSettings = SelftestSettings()
+    labels: Labels = Labels()
     _years_left_out: frozenset[int] = frozenset()
 
     def without_years(self, years: Iterable[int]) -> Self:

@@ -12,7 +12,7 @@ from PIL import Image
 
 from opilio.figures.canvas import STYLE, Chart, YearPicker
 from opilio.figures.ticks import write_local_numbers
-from opilio.language import say
+from opilio.language import labelled, say
 
 _DPI = 110
 
@@ -49,11 +49,19 @@ def _render(chart: Chart, simulated: bool, kind: str, metadata: dict[str, None],
     lines = textwrap.fill(title, int(10 * chart.figure.get_figwidth()))
     image = BytesIO()
     write_local_numbers(chart.figure)
+    _write_labels(chart.figure)
     _fix_empty_labels(chart.figure)
     with rc_context(STYLE):
         chart.figure.suptitle(lines, y=1 - 0.12 / chart.figure.get_figheight(), fontsize=11, weight="bold")
         chart.figure.savefig(image, format=kind, dpi=_DPI, metadata={"Title": title, **metadata}, **options)
     return image.getvalue()
+
+
+def _write_labels(figure: Figure) -> None:
+    """Where a name stands alone, as a panel's title or in a legend."""
+    legends = [*figure.legends, *filter(None, (panel.get_legend() for panel in figure.axes))]
+    for text in [*(panel.title for panel in figure.axes), *(text for legend in legends for text in legend.get_texts())]:
+        text.set_text(labelled(text.get_text()))
 
 
 def _fix_empty_labels(figure: Figure) -> None:

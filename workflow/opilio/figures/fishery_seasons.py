@@ -10,7 +10,7 @@ from statsmodels.nonparametric.smoothers_lowess import lowess
 
 from opilio.figures.canvas import Chart, panels, shared_legend, side_colour_bar, whole_years
 from opilio.figures.fishery import COLOURS, by_division, catch_labels
-from opilio.language import say
+from opilio.language import labelled, say
 
 _FEWEST_TO_SMOOTH = 6
 
@@ -73,7 +73,7 @@ def depletion_fits(periods: pd.DataFrame, biomass: pd.DataFrame) -> Chart:
 
 def observed_sizes(sizes: pd.DataFrame, bin_mm: float, legal_width_mm: float) -> Chart:
     latest = sizes[sizes.year == sizes.groupby("division").year.transform("max")]
-    latest = latest.assign(division=latest.division + ", " + latest.year.astype(str))
+    latest = latest.assign(division=latest.division.map(labelled) + ", " + latest.year.astype(str))
     figure, divisions = by_division(latest, say("Carapace width (mm)"), say("Males per trap"))
     conditions = sorted(set(latest.shell_condition))
     for panel, rows in divisions:

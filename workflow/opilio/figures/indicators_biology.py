@@ -35,18 +35,20 @@ def density_by_size(groups: Mapping[str, pd.DataFrame], column: str, step: float
 
 def shell_shares(groups: Mapping[str, pd.DataFrame]) -> Figure:
     figure, axes = panels(len(groups), say("Year"), say("Share (%)"), (4.2, 2.8))
+    codes = sorted({code for rows in groups.values() for code in rows.shell_condition})
+    colours = dict(zip(codes, colormaps["cividis_r"](np.linspace(0, 1, len(codes))), strict=True))
     for panel, (title, rows) in zip(axes, groups.items(), strict=True):
         shares = 100 * rows.pivot(index="year", columns="shell_condition", values="share")
         shares = shares.reindex(range(shares.index.min(), shares.index.max() + 1))
         edges, tops = np.append(shares.index, shares.index[-1] + 1) - 0.5, shares.cumsum(axis=1)
-        for code, colour in zip(shares, colormaps["cividis_r"](np.linspace(0, 1, shares.shape[1])), strict=True):
+        for code in shares:
             label = say("Condition {code:g}", code=code)
             panel.stairs(
                 tops[code].fillna(0),
                 edges,
                 baseline=(tops[code] - shares[code]).fillna(0),
                 fill=True,
-                color=colour,
+                color=colours[code],
                 label=label,
             )
         panel.set(title=title, ylim=(0, 100), xlim=edges[[0, -1]])

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from opilio.figures.canvas import BLUE, ORANGE, panels, shared_legend, whole_years
 from opilio.figures.indicators_series import label_points, labelled_rows
-from opilio.language import say
+from opilio.language import labelled, say
 
 
 def species_map(species: pd.DataFrame, tows: pd.DataFrame, axes: pd.DataFrame, names: Mapping[str, str]) -> Figure:
@@ -19,14 +19,16 @@ def species_map(species: pd.DataFrame, tows: pd.DataFrame, axes: pd.DataFrame, n
     panel.plot(tows.axis_1, tows.axis_2, ".", color="0.8", markersize=2, rasterized=True, label=say("Tows"))
     panel.plot(species.axis_1, species.axis_2, "o", color=BLUE, markersize=4, label=say("Species"))
     panel.margins(0.1)
-    label_points(panel, [names.get(name, name) for name in species.species], species[["axis_1", "axis_2"]].to_numpy())
+    label_points(
+        panel, [names.get(name, labelled(name)) for name in species.species], species[["axis_1", "axis_2"]].to_numpy()
+    )
     shared_legend(figure)
     return figure
 
 
 def species_effects(effects: pd.DataFrame, names: Mapping[str, str]) -> Figure:
     effects = effects.sort_values("estimate", ascending=False)
-    labels = [names.get(name, name) for name in effects.species]
+    labels = [names.get(name, labelled(name)) for name in effects.species]
     figure, panel = labelled_rows(labels, say("Change in ln crab density where the species is caught"), say("Species"))
     panel.axvline(0, color="0.5", linewidth=0.8)
     panel.hlines(range(len(effects)), effects.lower, effects.upper, color=BLUE)

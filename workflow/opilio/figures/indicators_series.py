@@ -24,7 +24,7 @@ from opilio.figures.canvas import (
     side_colour_bar,
     whole_years,
 )
-from opilio.language import say
+from opilio.language import labelled, say
 
 _COLOURS = (BLUE, ORANGE, GREEN, RED, PINK, SKY)
 _MARKERS = "os^Dv"
@@ -115,7 +115,7 @@ def labelled_rows(labels: Sequence[str], x_label: str, y_label: str) -> tuple[Fi
 def named_grid(
     values: pd.DataFrame, names: Mapping[str, str], y_label: str, label: str, scale: Normalize, colours: str
 ) -> Figure:
-    figure, panel = labelled_rows([names.get(key, key) for key in values.index], say("Year"), y_label)
+    figure, panel = labelled_rows([names.get(key, labelled(key)) for key in values.index], say("Year"), y_label)
     mesh = draw_grid(panel, values.set_axis(np.arange(len(values)) - 0.5), 1, scale, colours)
     beyond = values.min(axis=None) < scale.vmin or values.max(axis=None) > scale.vmax
     side_colour_bar(figure, mesh, label, extend="both" if beyond else "neither")

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from opilio.config.assessment import Config
-from opilio.language import say
+from opilio.language import labelled, say
 from opilio.report.blocks import Block, Chapter, Fact, Facts, Heading, Items, Paragraph, QuotaSlider, Table
 from opilio.report.checks import failed_checks, verdict
 from opilio.report.numbers import number, probability, with_probabilities
@@ -109,6 +109,7 @@ def _stocks(latest: pd.DataFrame) -> Table:
         **dict(zip(_RISKS, _risk_labels(), strict=True)),
     }
     shown = with_probabilities(latest[list(headers)].dropna(axis=1, how="all"))
+    shown = shown.assign(stock=shown.stock.astype(str).map(labelled))
     return Table.of(say("The latest advice for each stock"), [headers[key] for key in shown], shown.to_numpy().tolist())
 
 

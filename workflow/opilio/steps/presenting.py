@@ -11,7 +11,7 @@ from matplotlib import rc_context
 
 from opilio.figures.canvas import STYLE, Chart, YearPicker
 from opilio.figures.export import overlays, to_pdf, to_png
-from opilio.language import LANGUAGES, speaking, spoken
+from opilio.language import LANGUAGES, labelled, speaking, spoken
 from opilio.report.images import with_palette
 from opilio.report.section import ReportSection, ShownTable
 from opilio.steps.job import Job
@@ -23,7 +23,7 @@ def present(job: Job, compose: Callable[[Job], ReportSection]) -> None:
     folder = job.output("folder")
     folder.mkdir(parents=True, exist_ok=True)
     for language in LANGUAGES:
-        with speaking(language), rc_context(STYLE):
+        with speaking(language, job.settings.get("labels", {}).get(language)), rc_context(STYLE):
             section = compose(job)
             stored = {
                 "title": section.title,
@@ -61,4 +61,5 @@ def _save_years(chart: Chart, picker: YearPicker, folder: Path, simulated: bool)
 
 def _cells(table: ShownTable) -> dict[str, Any]:
     cells = json.loads(table.rows.to_json(orient="split", index=False, double_precision=15))
+    cells["data"] = [[labelled(cell) if isinstance(cell, str) else cell for cell in row] for row in cells["data"]]
     return {"caption": table.caption, "diagnostic": table.diagnostic, **cells}

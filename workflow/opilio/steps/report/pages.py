@@ -36,7 +36,7 @@ def run(job: Job) -> None:
     )
     job.output("folder").mkdir(parents=True, exist_ok=True)
     for language in LANGUAGES:
-        with speaking(language):
+        with speaking(language, getattr(config.labels, language)):
             sections = {folder.name: _section(folder) for folder in job.inputs("sections")}
             simulated = all(section["simulated"] for section in sections.values())
             chapters = [
