@@ -91,6 +91,10 @@ def test_the_error_of_a_scaled_total_is_the_ratio_estimators(tables):
 def test_sizes_are_per_measured_trap_and_split_at_the_legal_width(tables):
     sizes = tables["observer_sizes"][["width_mm", "legal", "crabs_per_trap"]]
     assert sizes.to_numpy().tolist() == [[92, False, 0.25], [95, True, 0.5]]
+    assert tables["observer_sizes_by_area"][["area", "crabs_per_trap"]].to_numpy().tolist() == [
+        ["01", 0.25],
+        ["01", 0.5],
+    ]
 
 
 def test_the_weighted_rate_counts_a_cell_once_for_each_year_fished(tables):

@@ -11,7 +11,7 @@ from scipy.special import expit
 from opilio.config.indicators import SizeAtMaturity
 from opilio.indicators import composition, distribution, reproduction
 from opilio.indicators.findings import Reason
-from opilio.indicators.maturity import maturity_class
+from opilio.indicators.maturity import maturity_class, without_unclassed
 from opilio.indicators.mortality import total_mortality
 from opilio.indicators.sampling import Survey, wilson_interval
 from opilio.indicators.terminal_moult import MoultModel, disjoint_sets, size_at_maturity
@@ -101,6 +101,13 @@ def test_years_whose_females_were_not_classed_are_named_and_give_no_figure():
         reasons = {note.year: note.reason for note in found.left_out}
         assert reasons == {3: Reason.UNCLASSED, 4: Reason.UNCLASSED, 5: Reason.NO_RECORDS}
     assert [note.year for note in reproduction.clutch_fullness(FIVE_YEARS, crabs, [4]).left_out] == [2, 3, 4, 5]
+
+
+def test_a_category_of_mature_females_has_no_distribution_and_fails_a_check_in_those_years():
+    densities = FIVE_YEARS.tows.merge(pd.DataFrame({"category": ["females", "males"]}), how="cross")
+    kept, found = without_unclassed(densities, classed(FEMALES_BY_YEAR), ["females"])
+    assert kept.groupby("category").year.agg(list).to_dict() == {"females": [1, 2], "males": [1, 2, 3, 4, 5]}
+    assert [check.subject for check in found.checks if not check.passed] == ["3 females", "4 females", "5 females"]
 
 
 @pytest.mark.parametrize("year", [3, 4, 5])

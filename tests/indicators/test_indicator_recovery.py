@@ -94,7 +94,7 @@ def folder(tmp_path_factory):
     )
     parts = ["composition", "distribution", "maturity", "mortality", "species", "predators_and_tags"]
     for part in parts:
-        run(f"indicators.{part}", inputs, {"folder": folder / part}, min_occurrence=0.05)
+        run(f"indicators.{part}", inputs, {"folder": folder / part}, min_occurrence=0.05, by_female_maturity=[])
     run(
         "indicators.gather", inputs | {"parts": [folder / name for name in (*parts, "own_quality")]}, {"folder": folder}
     )
@@ -142,6 +142,7 @@ def test_known_values_are_recovered_within_three_standard_errors(folder, quantit
     assert np.abs(errors).max() < 3
     # Standard errors that were far too large would pass that for nothing.
     assert np.sqrt((errors**2).mean()) > 0.5
+    assert both.value.between(both.lower, both.upper).sum() >= binom.ppf(0.001, len(both), 0.95)
 
 
 def test_the_intervals_of_thermal_habitat_hold_the_known_share(folder):

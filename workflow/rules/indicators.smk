@@ -70,7 +70,7 @@ if CONFIG.has_survey:
     rule crab_distribution:
         """Find each category's centre, area and temperature, and the thermal habitat."""
         input:
-            **cleaned_survey("densities"),
+            **cleaned_survey("densities", "crabs"),
             nodes=rules.region.output.nodes,
             members=rules.region.output.members,
             after=ancient(INPUTS_READ),
@@ -81,7 +81,16 @@ if CONFIG.has_survey:
         conda:
             ENVS / "core.yaml"
         params:
-            step("indicators.distribution", distribution=INDICATORS.distribution),
+            step(
+                "indicators.distribution",
+                distribution=INDICATORS.distribution,
+                unclassed_females=INDICATORS.unclassed_females,
+                by_female_maturity=[
+                    name
+                    for name, category in CONFIG.survey.categories.items()
+                    if category.sex != "male" and category.mature is not None
+                ],
+            ),
         shell:
             RUN_STEP
 

@@ -24,7 +24,8 @@ def density_by_size(groups: Mapping[str, pd.DataFrame], column: str, step: float
     years = sorted({year for grid in grids for year in grid.columns})
     scale = PowerNorm(0.5, 0, max(grid.max(axis=None) for grid in grids))
     for panel, title, grid in zip(axes, groups, grids, strict=True):
-        filled = grid.reindex(index=range(grid.index.min(), grid.index.max() + 1), columns=years).fillna(0)
+        # A year without the group may be one in which it was not classed, and stays white.
+        filled = grid.reindex(range(grid.index.min(), grid.index.max() + 1)).fillna(0).reindex(columns=years)
         lower_edges = filled.index * step - (0.5 if column == "instar" else 0)
         mesh = draw_grid(panel, filled.set_axis(lower_edges), step, scale, "viridis")
         panel.set_title(title)

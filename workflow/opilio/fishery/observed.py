@@ -81,15 +81,17 @@ def _scaled(samples: pd.DataFrame, landings: pd.DataFrame, by: list[str], above:
     )
 
 
-def size_frequencies(crabs: pd.DataFrame, samples: pd.DataFrame, bin_mm: float, legal_width_mm: float) -> pd.DataFrame:
+def size_frequencies(
+    crabs: pd.DataFrame, samples: pd.DataFrame, by: list[str], bin_mm: float, legal_width_mm: float
+) -> pd.DataFrame:
     """Males a trap by size and shell condition. The legal width is the edge of a class.
 
     A sample counts if its crabs were measured, or if its traps were empty.
     """
     empty = (samples.kept_kg == 0) & (samples.discarded_kg == 0)
     measured = samples[(samples["sample"].isin(crabs["sample"]) | empty) & (samples.traps > 0)]
-    rows = crabs.merge(measured[["sample", *DIVISION_YEAR]])
+    rows = crabs.merge(measured[["sample", *by]])
     rows["width_mm"] = legal_width_mm + (rows.width_mm - legal_width_mm) // bin_mm * bin_mm
-    counts = rows.groupby([*DIVISION_YEAR, "shell_condition", "width_mm"]).size().reset_index(name="crabs")
-    counts = counts.merge(measured.groupby(DIVISION_YEAR, as_index=False).traps.sum())
+    counts = rows.groupby([*by, "shell_condition", "width_mm"]).size().reset_index(name="crabs")
+    counts = counts.merge(measured.groupby(by, as_index=False).traps.sum())
     return counts.assign(legal=counts.width_mm >= legal_width_mm, crabs_per_trap=counts.crabs / counts.traps)

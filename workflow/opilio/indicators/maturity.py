@@ -1,8 +1,10 @@
 """Each crab's class of maturity, and the years in which a sex has none."""
 
+from collections.abc import Sequence
+
 import pandas as pd
 
-from opilio.indicators.findings import Findings, LeftOut, Reason, nothing
+from opilio.indicators.findings import Check, Findings, LeftOut, Reason, nothing
 from opilio.indicators.sampling import PLACE, Survey
 
 _LARGEST_UNCLASSED_SHARE = 0.1
@@ -38,3 +40,17 @@ def unclassed_years(part: str, survey: Survey, crabs: pd.DataFrame, sex: str) ->
             for year, polygon in places[~places.year.isin(classed)].itertuples(index=False)
         ]
     )
+
+
+def without_unclassed(
+    densities: pd.DataFrame, crabs: pd.DataFrame, categories: Sequence[str]
+) -> tuple[pd.DataFrame, Findings]:
+    """`categories` depend on the maturity of females. Their densities are void in a year in which none was classed."""
+    classed = densities.year.isin(classed_years(crabs, "female"))
+    dependent = densities.category.isin(categories)
+    years = densities.assign(classed=classed)[dependent].drop_duplicates(["year", "category"])
+    checks = [
+        Check(f"{row.year} {row.category}", "females_classed", int(row.classed), 1, row.classed)
+        for row in years.itertuples()
+    ]
+    return densities[classed | ~dependent], Findings(checks=checks)

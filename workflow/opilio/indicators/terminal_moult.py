@@ -24,8 +24,8 @@ _STEP_MM = 0.25
 _OVERLAP_SHARE = 0.05
 # The crabs within this share of an estimated width bear on it.
 _NEAR_SHARE = 0.1
-# Of all the years and polygons of one fit together.
-_FALSE_ALARM_RATE = 0.05
+# Of all the years and polygons of one fit together. A run has several fits.
+_FALSE_ALARM_RATE = 0.01
 
 
 @dataclass(frozen=True)

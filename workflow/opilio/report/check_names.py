@@ -35,6 +35,7 @@ def _survey() -> dict[str, str]:
         "strata_single_tow_share": say("Share of the area in strata with one tow"),
         "effective_draws": say("Effective number of draws"),
         "tows_with_crab": say("Tows with crab"),
+        "females_classed": say("Females were classed as mature or not; otherwise the category's total is too low"),
         "crabs_caught": say("Crabs caught"),
         "nodes_beyond_sampled_range": say("Share of the grid beyond the conditions sampled"),
         "usual_share_of_crab_in_unsampled_strata": say("Usual share of the crab in unsampled strata"),

@@ -215,6 +215,8 @@ def distribution(shown: Shown) -> Part:
 
 def temperature(shown: Shown) -> Part:
     cold_c = shown.settings.distribution.cold_below_c
+    if "thermal_habitat" in shown.tables:
+        yield Method(say("Temperatures are those of the days towed, so a change in the survey's dates moves them too."))
     for last in shown.latest("thermal_habitat"):
         yield Result(
             say(

@@ -60,9 +60,10 @@ def _add_observed(work: Workspace, at_sea: AtSea, ledger: Ledger) -> None:
     for suffix, (landings, by) in _levels(work).items():
         work.tables[f"observer_coverage{suffix}"] = coverage(samples, landings, by)
         work.tables[f"discards{suffix}"] = scaled_discards(samples, landings, by, at_sea.soft_weight_ratio)
+        if (crabs := work.given.get("measured_crabs")) is not None:
+            sizes = size_frequencies(crabs, samples, by, at_sea.width_bin_mm, at_sea.legal_width_mm)
+            work.tables[f"observer_sizes{suffix}"] = sizes
     work.tables["soft_shell_weeks"] = soft_shares(samples, [*DIVISION_YEAR, "week"])
-    if (crabs := work.given.get("measured_crabs")) is not None:
-        work.tables["observer_sizes"] = size_frequencies(crabs, samples, at_sea.width_bin_mm, at_sea.legal_width_mm)
 
     ledger.count("no_weights", samples[["kept_kg", "discarded_kg"]].isna().any(axis=1).sum())
     ledger.count("no_crab_count", samples[["crabs", "soft_crabs"]].isna().any(axis=1).sum())

@@ -10,6 +10,7 @@ _LEVELS = {
     "discards_by_area": "area",
     "bycatch_by_area": "area",
     "observer_coverage_by_area": "area",
+    "observer_sizes_by_area": "area",
     "fishery_weeks": "area_week",
     "fishery_periods": "period",
     "delury_periods": "period",

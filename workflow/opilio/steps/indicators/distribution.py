@@ -1,16 +1,20 @@
 """Centre of gravity, area occupied and bottom temperature."""
 
 from opilio.indicators.distribution import area_occupied, areas_of_influence, centre_of_gravity, temperatures
+from opilio.indicators.maturity import without_unclassed
 from opilio.io.write import read_own_table
-from opilio.steps.indicators.files import load_densities, load_survey, save_findings
+from opilio.steps.indicators.files import load_crabs, load_densities, load_survey, save_findings
 from opilio.steps.job import Job
 
 
 def run(job: Job) -> None:
-    survey, densities, settings = load_survey(job), load_densities(job), job.settings["distribution"]
+    survey, settings = load_survey(job), job.settings["distribution"]
+    densities = load_densities(job).merge(survey.tows[["tow", "year"]].drop_duplicates())
+    densities, findings = without_unclassed(densities, load_crabs(job), job.settings["by_female_maturity"])
+    densities = densities.drop(columns="year")
     nodes = read_own_table(job.input("members")).merge(read_own_table(job.input("nodes")), on="node")
     catches = areas_of_influence(survey, nodes, settings["reach_km"]).merge(densities, on="tow")
-    findings = (
+    findings += (
         centre_of_gravity(catches, survey.polygons)
         + area_occupied(catches, settings["core_share"])
         + temperatures(survey, densities, nodes, settings["cold_below_c"], settings["reach_km"])
