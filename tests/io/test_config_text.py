@@ -48,3 +48,18 @@ def test_the_index_takes_the_unit_of_positions_under_either_name():
         assert TowTable(file="tows.csv", **{key: "degrees_minutes"}).position == "degrees_minutes"
     with pytest.raises(ValueError, match="Keep one of the two"):
         TowTable(file="tows.csv", position="degrees", position_unit="degrees_minutes")
+
+
+def test_a_tab_in_the_config_is_named():
+    with pytest.raises(InputError, match="line 2, column 1.*Put plain spaces"):
+        parse_yaml("advice:\n\tflim: 0.3\n", "a.yaml")
+
+
+@pytest.mark.parametrize(
+    "parts", [["a.tif", "a.tfw", "a.tif.aux.xml"], ["a.gpkg", "a.gpkg-wal"], ["a.tab", "a.dat", "a.map"], ["a.tab"]]
+)
+def test_the_parts_that_gdal_reads_beside_a_file_are_inputs_too(tmp_path, parts):
+    for name in [*parts, "a.dat", "a.txt"]:
+        (tmp_path / name).touch()
+    files = load_assessment([SGSL], {"data_dir": tmp_path}).files(parts[0])
+    assert [file.name for file in files] == parts

@@ -1,3 +1,4 @@
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
@@ -89,9 +90,18 @@ def test_a_row_that_is_not_needed_still_settles_the_order(table_of):
     assert dates_of(table_of(date=["07/08/2012", "31/08/2012", "lost"]), needed=needed)[0] == date(2012, 8, 7)
 
 
+def test_the_year_in_a_files_name_settles_a_year_of_two_digits(table_of):
+    table = table_of(date=["10/07/12", "31/07/12"])
+    assert list(dates_of(replace(table, own_year=2012))) == [date(2012, 7, 10), date(2012, 7, 31)]
+    with pytest.raises(InputError, match="could be day/month/year or month/day/year"):
+        dates_of(replace(table_of(date=["10/07/12", "11/07/12"]), own_year=2012))
+
+
 def test_times_are_read_on_either_clock(table_of):
-    hours = read_hours(table_of(time=["5:30:36", "19h15", "12:30 AM", "7:15:00 PM", "dusk"]), "time")
-    np.testing.assert_allclose(hours, [5.51, 19.25, 0.5, 19.25, np.nan])
+    hours = read_hours(
+        table_of(time=["5:30:36", "19h15", "12:30 AM", "7:15:00 PM", "dusk", "1899-12-30 05:30"]), "time"
+    )
+    np.testing.assert_allclose(hours, [5.51, 19.25, 0.5, 19.25, np.nan, 5.5])
 
 
 @pytest.mark.parametrize(("unit", "write"), POSITION_FORMS)

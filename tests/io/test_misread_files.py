@@ -10,6 +10,8 @@ from opilio.io.misread import refuse_unclassed
 
 TOW_ROWS = [f"2012-07-{day:02},1,1,-63.5,47.5,2000" for day in range(1, 31)]
 CRAB_ROWS = [f"2012-07-{day:02},1,1,100,25,,3,,1" for day in range(1, 31)]
+TINY_ROWS = [f"2012-07-30,1,1,10.0,2.5,,3,,{number}" for number in range(21)]
+FEMALES = {"females": {"unit": "crabs", "sex": "female", "mature": True}}
 
 
 def survey(folder, tows=TOW_ROWS, crabs=CRAB_ROWS, **settings):
@@ -30,6 +32,8 @@ def last_rows_changed(rows, old, new):
         ({"crabs": last_rows_changed(CRAB_ROWS, ",25,", ",2.5,")}, "out of proportion"),
         ({"tows": last_rows_changed(TOW_ROWS, ",1,-63", ",,-63")}, 'line 22, column "valid"'),
         ({"tows": last_rows_changed(TOW_ROWS, ",2000", ",200.0")}, "line 22.*off the year's median"),
+        ({"tows": [*TOW_ROWS[:29], TOW_ROWS[29].replace(",1,-63", ",l,-63")]}, 'line 31, column "valid": l is text'),
+        ({"crabs": CRAB_ROWS[:29] + TINY_ROWS}, 'line 31, column "carapace_width_mm": 10.0 is under 15 mm, like every'),
     ],
 )
 def test_a_damaged_survey_is_refused(tmp_path, files, message):
@@ -40,6 +44,26 @@ def test_a_damaged_survey_is_refused(tmp_path, files, message):
 def test_a_limit_can_be_raised_for_a_survey_that_is_truly_sparse(tmp_path):
     tows, crabs = survey(tmp_path, crabs=CRAB_ROWS[:9], limits={"empty_tows_in_a_row": 21})
     assert (len(tows), len(crabs)) == (30, 9)
+
+
+@pytest.mark.parametrize(
+    ("cell", "is_record"), [("-", 0), ("NaN", 0), ("#N/A", 0), ("NULL", 0), ("0", 1), ("orange", 1)]
+)
+def test_a_placeholder_is_no_egg_record(tmp_path, cell, is_record):
+    _, crabs = survey(tmp_path, crabs=[*CRAB_ROWS, f"2012-07-01,1,2,50,,20,3,{cell},2"], categories=FEMALES)
+    assert crabs.has_egg_record.sum() == is_record
+
+
+def test_a_filler_in_the_column_of_eggs_shows_in_the_males(tmp_path):
+    filled = [row.replace(",3,,", ",3,0,") for row in CRAB_ROWS]
+    with pytest.raises(InputError, match='column "eggs_remaining": 30 of 30 crabs that are male have an egg record'):
+        survey(tmp_path, crabs=filled, categories=FEMALES)
+    assert len(survey(tmp_path, crabs=filled)[1]) == 30
+
+
+def test_true_and_false_keep_and_leave_out_tows(tmp_path):
+    written = last_rows_changed([row.replace(",1,-63", ",TRUE,-63") for row in TOW_ROWS], "TRUE", "FALSE")
+    assert (survey(tmp_path, tows=written)[0].left_out == "").sum() == 20
 
 
 def test_an_unknown_shell_code_is_a_missing_one(tmp_path):

@@ -34,6 +34,8 @@ def parse_yaml(text: str, file: str) -> Any:
     except yaml.MarkedYAMLError as error:
         mark = error.problem_mark
         place = f", line {mark.line + 1}, column {mark.column + 1}" if mark else ""
-        raise InputError(f"{file}{place}: cannot read this config: {error.problem}.") from None
+        line = text.split("\n")[mark.line] if mark else ""
+        remedy = " Put plain spaces for the line's tabs or no-break spaces." if {"\t", "\xa0"} & set(line) else ""
+        raise InputError(f"{file}{place}: cannot read this config: {error.problem}.{remedy}") from None
     except (yaml.YAMLError, ValueError) as error:
         raise InputError(f"{file}: cannot read this config. {error}") from None

@@ -120,6 +120,8 @@ class Limits(Section):
     """The largest share of a category's possible members that may lack a measurement that it needs."""
     empty_tows_in_a_row: int = Field(default=20, ge=1)
     """More tows in a row than this, and than 5% of the year's, without a crab record mean a file cut short."""
+    tiny_crabs_alone: int = Field(default=20, ge=1)
+    """A tow of more crabs than this, all under 15 mm, was measured in centimetres."""
     swept_area_factor: float = Field(default=5, gt=1)
     """How many times a tow's area may be off its year's median, and a year's median off the other years'."""
     width_factor: float = Field(default=2, gt=1)

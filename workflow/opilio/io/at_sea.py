@@ -8,7 +8,7 @@ import pandas as pd
 
 from opilio.config.fishery import AtSea
 from opilio.errors import InputError
-from opilio.io.columns import HOURS_PER, KG_PER, amounts, names, optional_column, refuse_unit_change
+from opilio.io.columns import HOURS_PER, KG_PER, amounts, names, optional_column, refuse_totals, refuse_unit_change
 from opilio.io.dates import read_dates
 from opilio.io.faults import read_each
 from opilio.io.misread import SMALLEST_MEDIAN_MM
@@ -36,6 +36,7 @@ def read_bycatch(table: Table, samples: pd.Series | None) -> pd.DataFrame:
             "weight_kg": amounts(table, table.column("weight_kg"), required=True),
         }
     )
+    refuse_totals(table, species)
     table.refuse(table.cells.duplicated(), species, "repeats a row. Remove the copy, or add the two weights.")
     return rows
 
@@ -52,7 +53,10 @@ def read_measured_crabs(table: Table, samples: pd.Series | None) -> pd.DataFrame
     )
     table.stop_on_problems()
     if not _MEDIAN_WIDTH_MM[0] <= rows.width_mm.median() <= _MEDIAN_WIDTH_MM[1]:
-        raise InputError(f'{table.file}, column "{width}": the median is {rows.width_mm.median():g}. Give millimetres.')
+        raise InputError(
+            f'{table.file}, from line {rows.index[0]}, column "{width}": the median is {rows.width_mm.median():g}. '
+            "Give millimetres."
+        )
     by_sample = rows.width_mm.groupby(rows["sample"]).transform("max")
     table.refuse(by_sample < SMALLEST_MEDIAN_MM, width, "is too small, like all of its sample. Give millimetres.")
     return rows
@@ -83,7 +87,7 @@ def _samples(table: Table, at_sea: AtSea, earlier: set[str]) -> pd.DataFrame:
     )
     refuse_unit_change(table, kept, rows.kept_kg, dates.dt.year)
     if soft:
-        table.refuse(rows.soft_crabs > rows.crabs, soft, "is more than the crabs examined, which include the soft.")
+        table.refuse(rows.soft_crabs > rows.crabs, soft, "is more than the crabs examined, soft included. Mend either.")
     return rows
 
 

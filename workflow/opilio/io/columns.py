@@ -1,9 +1,12 @@
 """The kinds of column that many tables share. Faults gather in the table."""
 
+import re
+import unicodedata
+
 import numpy as np
 import pandas as pd
 
-from opilio.io.table import Table
+from opilio.io.table import Table, as_codes
 
 KG_PER = {"kg": 1.0, "t": 1000.0, "lb": 0.45359237}
 HOURS_PER = {"hours": 1.0, "days": 24.0}
@@ -30,10 +33,22 @@ def names(table: Table, column: str | None, *, required: bool = False) -> pd.Ser
     if not column:
         return pd.Series(np.nan, index=table.cells.index, dtype="str")
     text = table.text(column, required=required)
-    spellings = text.drop(table.unused_lines(), errors="ignore").dropna().drop_duplicates()
-    others = spellings[spellings.str.casefold().duplicated()]
-    table.refuse(text.isin(others), column, "is written with other capitals above. Use one spelling.")
+    counts = text.drop(table.unused_lines(), errors="ignore").value_counts(sort=False)
+    spellings = counts.sort_values(ascending=False, kind="stable").index.to_series()
+    usual = spellings.groupby(as_codes(spellings).map(_without_accents_or_spaces)).transform("first")
+    for spelling in spellings[spellings != usual]:
+        table.refuse(text == spelling, column, f'is written "{usual[spelling]}" in other rows. Use one spelling.')
     return text
+
+
+def _without_accents_or_spaces(name: str) -> str:
+    return re.sub(r"[\s\u0300-\u036f]", "", unicodedata.normalize("NFD", name))
+
+
+def refuse_totals(table: Table, column: str) -> None:
+    """For a table whose rows are added up."""
+    totals = table.written(column).str.fullmatch(r"(?:grand |sub-?)?totale?s?:?|sum|all", case=False)
+    table.refuse(totals, column, "would be counted twice. Remove the row.")
 
 
 def read_years(table: Table, column: str | None = None, *, one_row_each: bool = True) -> pd.Series:

@@ -7,13 +7,14 @@ import pandas as pd
 
 from opilio.config.section import Section
 from opilio.config.survey import CrabColumns, SurveySettings
-from opilio.io.misread import refuse_misread_crabs
+from opilio.io.misread import refuse_misread_crabs, refuse_strays
 from opilio.io.optional import read_optional
 from opilio.io.table import Table, as_codes, reads_table
 from opilio.io.tow_keys import read_keys, read_tow_dates
 
 _MM_PER = {"mm": 1.0, "cm": 10.0}
 _LARGEST_MM = 300
+_PLACEHOLDER = r"[-–—.?/ ]+|nan|#?n[/.]?[ad]\.?|<na>|null|none|-9+"
 
 
 @reads_table
@@ -39,7 +40,8 @@ def read_crabs(table: Table, tows: pd.DataFrame | None, year: int, survey: Surve
         return classes_females or headers != getattr(CrabColumns(), field) or table.find(headers) is not None
 
     # Any row can carry an egg record in any of these columns, so a misnamed one must not pass unseen.
-    eggs = [used.written(table.column(header)).notna() for header in columns.eggs if is_read("eggs")]
+    egg_columns = [table.column(header) for header in columns.eggs if is_read("eggs")]
+    eggs = {column: egg_records(used, column) for column in egg_columns}
     crabs = pd.DataFrame({"tow": keys}).assign(
         sex=used.codes(sex_column).map(meanings(survey.sex_codes)),
         carapace_width_mm=read_length_mm(used, columns.carapace_width, survey),
@@ -47,7 +49,7 @@ def read_crabs(table: Table, tows: pd.DataFrame | None, year: int, survey: Surve
         abdomen_width_mm=read_length_mm(used, columns.abdomen_width, survey) if is_read("abdomen_width") else math.nan,
         shell_condition=known_code(used, table.column(*columns.shell_condition), survey.shell_codes),
         repeats_a_row=table.cells.duplicated() if table.find(columns.crab_number) else False,
-        has_egg_record=keys.index.isin([line for record in eggs for line in record.index[record]]),
+        has_egg_record=keys.index.isin([line for record in eggs.values() for line in record.index[record]]),
     )
     crabs = crabs.join(
         [
@@ -64,8 +66,18 @@ def read_crabs(table: Table, tows: pd.DataFrame | None, year: int, survey: Surve
         (crabs.sex.isna(), "unknown sex"),
     ]
     crabs["left_out"] = pd.Series("", index=crabs.index).case_when(reasons)
+    if classes_females:
+        males = crabs.index[crabs.sex == "male"]
+        cause = "that are male have an egg record, which would make every female mature. Empty the cells that mean none"
+        refuse_strays(table, {(column, cause): record[males] for column, record in eggs.items()}, survey.limits)
     refuse_misread_crabs(table, crabs[dates.notna()], tows, year, survey)
     return crabs
+
+
+def egg_records(table: Table, column: str) -> pd.Series:
+    """Any value is one, but for what programs and people put in place of a value."""
+    written = table.written(column)
+    return written.notna() & ~written.str.fullmatch(_PLACEHOLDER, case=False)
 
 
 def meanings(codes_by_meaning: Section) -> dict[str, str]:

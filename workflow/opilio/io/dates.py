@@ -12,7 +12,7 @@ from opilio.errors import InputError
 from opilio.io.table import Table
 
 ISO = "%Y-%m-%d"
-_CLOCK = r"(?i)^([01]?\d|2[0-3]) ?[:h] ?([0-5]\d)(?::([0-5]\d(?:[.,]\d*)?))? ?(?:([ap])\.?m\.?)?$"
+_CLOCK = r"(?i)^(?:[-/.\d]{8,10}[T ])?([01]?\d|2[0-3]) ?[:h] ?([0-5]\d)(?::([0-5]\d(?:[.,]\d*)?))? ?(?:([ap])\.?m\.?)?$"
 _TIME_AFTER_DATE = r"(?i)(?:T|,? +)\d\d?:\d\d[\d:.,]* ?(?:[ap]\.?m\.?)? ?(?:Z|UTC|[-+][\d:]+)?$"
 _MONTHS = (
     "january janvier", "february fevrier", "march mars", "april avril", "may mai", "june juin", "july juillet",
@@ -68,7 +68,7 @@ def read_split_dates(table: Table, year: str, month: str, day: str, *, needed: p
 
 
 def read_hours(table: Table, column: str) -> pd.Series:
-    """Decimal hours from HH:MM or HH:MM:SS, with or without AM and PM; missing where the cell holds anything else."""
+    """Decimal hours from HH:MM or HH:MM:SS, with or without a date, AM and PM; missing for anything else."""
     clock = table.written(column).str.extract(_CLOCK)
     hour, minute, second = (clock[part].str.replace(",", ".").astype(float) for part in range(3))
     hour = hour.where(clock[3].isna(), hour % 12 + 12 * (clock[3].str.lower() == "p"))
@@ -94,7 +94,8 @@ def _possible_orders(table: Table, column: str, date_format: str, needed: pd.Ser
         cells = cells[~cells.str.match(r"\d{4}")]
         read = {order: _in_order(cells, order).count() for order in orders}
         orders = [order for order in orders if read[order] == max(read.values())]
-    return orders
+    # 10/07/12 could be a day of 2010, but not in the file of 2012.
+    return [order for order in orders if _in_order(cells, order).dt.year.eq(table.own_year).all()] or orders
 
 
 def _in_order(written: pd.Series, order: str) -> pd.Series:

@@ -3,7 +3,15 @@
 import pandas as pd
 
 from opilio.config.fishery import Statistics
-from opilio.io.columns import amounts, names, optional_column, read_years, refuse_repeats, refuse_unit_change
+from opilio.io.columns import (
+    amounts,
+    names,
+    optional_column,
+    read_years,
+    refuse_repeats,
+    refuse_totals,
+    refuse_unit_change,
+)
 from opilio.io.table import Table, reads_table
 
 _SURVEY_EXTRAS = ("lower_t", "upper_t", "trap_biomass_t", "pre_recruits")
@@ -19,7 +27,7 @@ def read_statistics(table: Table, statistics: Statistics) -> pd.DataFrame:
         effort_traps=amounts(table, optional_column(table, columns.traps, "traps", "trap_hauls")),
         cpue_kg_per_trap=amounts(table, cpue),
     )
-    table.refuse(rows.area.str.fullmatch("totale?s?|all", case=False), area, "would be counted twice. Remove the row.")
+    refuse_totals(table, area)
     refuse_unit_change(table, table.column(*columns.landings), rows.landings_t, rows.year)
     # No effort beside landings means that it is unknown.
     rows["effort_traps"] = rows.effort_traps.mask((rows.effort_traps == 0) & (rows.landings_t > 0))

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from opilio.io.columns import amounts, read_years, refuse_repeats, refuse_unit_change
+from opilio.io.columns import amounts, read_years, refuse_repeats, refuse_totals, refuse_unit_change
 from opilio.io.limits import MOST_CELLS, refuse_over
 from opilio.io.table import Table, reads_table
 from opilio.weeks import WEEKS_A_YEAR
@@ -16,6 +16,7 @@ def read_cells(table: Table) -> pd.DataFrame:
     name, area = table.column("cell"), table.column("area_km2")
     codes = table.codes(name)
     table.refuse(codes.isna(), name, "names no cell. Fill it in.")
+    refuse_totals(table, name)
     refuse_repeats(table, codes.to_frame(), name, "cell")
     cells = pd.DataFrame({"label": table.text(name), "area_km2": table.numbers(area, required=True)})
     table.refuse(cells.area_km2 <= 0, area, "is not above zero. Give the cell's area.")

@@ -9,7 +9,7 @@ from pyproj import Geod
 
 from opilio.config.index import TowTable, TowTableColumns
 from opilio.errors import InputError
-from opilio.io.columns import read_years, refuse_unit_change
+from opilio.io.columns import read_years, refuse_totals, refuse_unit_change
 from opilio.io.dates import read_dates, read_hours
 from opilio.io.positions import read_positions
 from opilio.io.table import Table, as_codes, reads_table
@@ -25,6 +25,8 @@ def read_stratum_areas(table: Table) -> pd.DataFrame:
     name, area = table.column("stratum"), table.column("area_km2")
     strata = pd.DataFrame({"stratum": table.text(name, required=True), "area_km2": table.numbers(area, required=True)})
     table.refuse(table.codes(name).duplicated() & strata.stratum.notna(), name, "is listed twice. Keep one row.")
+    if len(strata) > 1:
+        refuse_totals(table, name)
     table.refuse(strata.area_km2 <= 0, area, "is not an area. Mend it, or remove the row.")
     return strata.sort_values("stratum", ignore_index=True)
 
@@ -87,7 +89,9 @@ def _times(table: Table, find: _Find, settings: TowTable, key: str) -> dict[str,
     if time := find("time"):
         hour = read_hours(table, time)
         table.refuse(
-            table.written(time).notna() & hour.isna() & settings.night_effect, time, "is not a time like 19:05."
+            table.written(time).notna() & hour.isna() & settings.night_effect,
+            time,
+            "is not a time. Write it like 19:05.",
         )
     else:
         minute = _within(table, find("minute"), (0, 60), "a minute").fillna(0)
@@ -112,12 +116,14 @@ def _catches(table: Table, find: _Find, settings: TowTable, key: str) -> dict[st
     large_males = _within(table, counted if by_size else None, (0, np.inf), raw_count, whole=True)
     weight_kg = _within(table, find("weight"), (0, np.inf), "a weight")
     fraction = _within(table, find("subsample_fraction"), (1e-6, 1), "a share above 0 and up to 1").fillna(1)
-    table.refuse((large_males > number) & (number > 0), counted, "is more than all the crabs counted in this tow.")
+    table.refuse(
+        (large_males > number) & (number > 0), counted, "is more than all the crabs counted in this tow. Mend either."
+    )
     mean_weight_kg = (weight_kg * fraction / number)[(number > 0) & (weight_kg > 0)]
     if mean_weight_kg.median() > settings.heaviest_crab_kg:
         raise InputError(
-            f'{table.file}, column "{find("weight")}": the usual crab would weigh {mean_weight_kg.median():.3g} kg. '
-            f"Give weights in kg, or raise {key}.heaviest_crab_kg."
+            f'{table.file}, from line {mean_weight_kg.index[0]}, column "{find("weight")}": the usual crab would weigh '
+            f"{mean_weight_kg.median():.3g} kg. Give weights in kg, or raise {key}.heaviest_crab_kg."
         )
     return {"number": number, "large_males": large_males, "weight_kg": weight_kg, "subsample_fraction": fraction}
 
@@ -135,7 +141,8 @@ def _tow_sizes(table: Table, find: _Find, settings: TowTable) -> dict[str, pd.Se
             table.refuse(odd, column, f"is far from the usual tow's {usual / factor:g}. Mend it, or remove the tow.")
             if per_km2 and not _SMALLEST_TOW_KM2 < usual < _LARGEST_TOW_KM2:
                 raise InputError(
-                    f'{table.file}, column "{column}": the usual tow sweeps {usual:g} km². Check the unit.'
+                    f'{table.file}, from line {effort.index[0]}, column "{column}": the usual tow sweeps '
+                    f"{usual:g} km². Check the unit."
                 )
             break
     return {"effort": effort, "per_km2": pd.Series(per_km2, table.cells.index)}

@@ -7,7 +7,7 @@ import pandas as pd
 
 from opilio.decoding import GARBLED
 from opilio.errors import InputError
-from opilio.io.columns import amounts, read_years, refuse_repeats, refuse_unit_change
+from opilio.io.columns import amounts, names, read_years, refuse_repeats, refuse_unit_change
 from opilio.io.table import Table, reads_table
 
 # The index is in standard deviations, or in hectopascals; larger values are codes for a missing month.
@@ -26,12 +26,12 @@ class Polygons:
         column = table.find(["polygon", "division"])
         if not column:
             return pd.Series(self.default, index=table.cells.index)
-        names = table.text(column, required=True)
         if not self.known:
-            return names
-        matched = names.str.casefold().map({name.casefold(): name for name in self.known})
-        cause = f"is not in region.polygons.use, which has {', '.join(self.known)}."
-        table.refuse(names.notna() & matched.isna(), column, cause)
+            return names(table, column, required=True)
+        written = table.text(column, required=True)
+        matched = written.str.casefold().map({name.casefold(): name for name in self.known})
+        cause = f"is not in region.polygons.use, which has {', '.join(self.known)}. Mend either."
+        table.refuse(written.notna() & matched.isna(), column, cause)
         return matched
 
 
@@ -80,7 +80,7 @@ def read_indicators(table: Table) -> pd.DataFrame:
     """year, indicator and value, from a long table or a wide one. A blank is a gap."""
     if column := table.find(["indicator"]):
         rows = pd.DataFrame(
-            {"year": read_years(table, one_row_each=False), "indicator": table.text(column, required=True)}
+            {"year": read_years(table, one_row_each=False), "indicator": names(table, column, required=True)}
         )
         refuse_repeats(table, rows, column, "year and indicator")
         return _checked(table, rows.assign(value=_values(table, table.column("value"))))
@@ -105,11 +105,11 @@ def _values(table: Table, column: str) -> pd.Series:
 def _by_predator(table: Table, polygons: Polygons) -> pd.DataFrame:
     """Predators' names are in lower case, so that stomachs and biomass meet."""
     rows = pd.DataFrame({"year": read_years(table, one_row_each=False), "polygon": polygons.of(table)})
-    return rows.assign(predator=table.text(table.column("predator"), required=True).str.casefold())
+    return rows.assign(predator=table.codes(table.column("predator"), required=True))
 
 
-def _amounts(table: Table, names: Sequence[str]) -> dict[str, pd.Series]:
-    return {name: amounts(table, table.column(name), required=True) for name in names}
+def _amounts(table: Table, headers: Sequence[str]) -> dict[str, pd.Series]:
+    return {name: amounts(table, table.column(name), required=True) for name in headers}
 
 
 def _checked(table: Table, rows: pd.DataFrame) -> pd.DataFrame:

@@ -47,6 +47,8 @@ def refuse_misread_crabs(
             f'{table.file}, from line {crabs.carapace_width_mm.first_valid_index()}, column "{width}": the median, '
             f"{median_mm:g}, is too small for millimetres. If sizes are in centimetres, set survey.units.length: cm."
         )
+    else:
+        _refuse_tows_in_centimetres(table, crabs, width, survey.limits)
     table.problems.attempt(
         _refuse_missing_days,
         table.file,
@@ -54,6 +56,16 @@ def refuse_misread_crabs(
         tows[tows.left_out == ""].dropna(subset="tow").sort_values("tow"),
         survey.limits,
     )
+
+
+def _refuse_tows_in_centimetres(table: Table, crabs: pd.DataFrame, column: str, limits: Limits) -> None:
+    widths_mm = crabs.dropna(subset="carapace_width_mm").groupby("tow").carapace_width_mm
+    tiny = (widths_mm.transform("max") < SMALLEST_MEDIAN_MM) & (widths_mm.transform("size") > limits.tiny_crabs_alone)
+    cause = (
+        f"is under {SMALLEST_MEDIAN_MM} mm, like every crab of its tow. "
+        "Give all sizes in survey.units.length, or raise survey.limits.tiny_crabs_alone."
+    )
+    table.refuse(tiny & (widths_mm.cumcount() == 0), column, cause)
 
 
 def out_of_proportion(crabs: pd.DataFrame) -> pd.Series:

@@ -1,4 +1,4 @@
-"""Columns that only some stages use. Nothing in them stops a run: a stray value is blanked and marked."""
+"""Columns that only some stages use. A stray value in them is blanked and marked, and stops no run."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace

@@ -3,8 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from opilio.decoding import GARBLED
-from opilio.io.columns import read_years, refuse_unit_change
+from opilio.io.columns import names, read_years, refuse_unit_change
 from opilio.io.table import Table, reads_table
 
 
@@ -20,7 +19,7 @@ def read_production_series(
         stocks = stocks.str.normalize("NFC")
     table = table.rows(years.between(first_year or -np.inf, last_year or np.inf))
     if stock_column:
-        table.refuse(stocks[table.cells.index].isin(table.garbled(stocks.unique())), stock_column, GARBLED)
+        names(table, stock_column)  # Only for its faults: a stock may be called NA.
         table.refuse(stocks[table.cells.index] == "", stock_column, "is no name for a stock. Fill it in.")
     index, landings, sd = table.column("index"), table.column("landings"), table.find(["index_sd"])
     series = pd.DataFrame({"stock": stocks, "year": years}).loc[table.cells.index].astype({"year": int})

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from opilio.io.columns import amounts, read_years, refuse_unit_change
+from opilio.io.columns import amounts, names, read_years, refuse_unit_change
 from opilio.io.table import Table, reads_table
 from opilio.io.write import read_own_table
 
@@ -19,11 +19,11 @@ def read_kriged(stage_folder: Path, polygon: str) -> pd.DataFrame:
 
 
 @reads_table
-def read_yearly(table: Table, names: list[str]) -> pd.DataFrame:
+def read_yearly(table: Table, headers: list[str]) -> pd.DataFrame:
     """Amounts that cannot be negative or missing, indexed by year."""
     years = read_years(table)
-    rows = pd.DataFrame({name: amounts(table, table.column(name), required=True) for name in names})
-    for name in names:
+    rows = pd.DataFrame({name: amounts(table, table.column(name), required=True) for name in headers})
+    for name in headers:
         refuse_unit_change(table, table.column(name), rows[name], years)
     table.stop_on_problems()
     return rows.set_index(years.astype(int).rename("year"))[~rows.index.isin(table.unused_lines())].sort_index()
@@ -34,7 +34,7 @@ def read_estimates(table: Table) -> pd.DataFrame:
     estimates = pd.DataFrame(
         {"year": read_years(table, one_row_each=False)}
         | {"estimate": table.numbers(table.column("estimate"), required=True)}
-        | {name: table.text(table.column(name)) for name in ("category", "polygon")}
+        | {name: names(table, table.column(name)) for name in ("category", "polygon")}
         | {name: table.numbers(found) if (found := table.find([name])) else None for name in ("lower", "upper")}
     )
     series = estimates.category + "/" + estimates.polygon

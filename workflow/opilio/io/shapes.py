@@ -82,12 +82,14 @@ def _read_shapes(path: Path, crs: CRS | str | None, projection: CRS, section: st
     except (RuntimeError, UnicodeError, shapely.errors.GEOSException) as error:
         raise InputError(f"{path.name}: geopandas cannot read it. {error}") from None
     if not isinstance(shapes, gpd.GeoDataFrame):
-        raise InputError(f"{path.name}: the file holds no shapes.")
+        raise InputError(f"{path.name}: the file holds no shapes. Give one such as a GeoPackage or GeoJSON.")
     if not (shapes.crs or default_crs):
         raise InputError(f"{path.name}: the file states no coordinate system. Set {section}.crs.")
     shapes = shapes.set_crs(shapes.crs or default_crs).to_crs(projection)
     if not np.isfinite(shapes.total_bounds).all():
-        raise InputError(f"{path.name}: its coordinates do not fit its coordinate system and region.projection.")
+        raise InputError(
+            f"{path.name}: its coordinates do not fit its coordinate system. Check {section}.crs and region.projection."
+        )
     return shapes.set_geometry(shapes.scale(1e-3, 1e-3, origin=(0, 0)))
 
 
@@ -120,7 +122,10 @@ def _polygon_named(name: str, shapes: gpd.GeoDataFrame, names: pd.Series, path: 
     parts = shapely.get_parts(shapely.get_parts(shapes.geometry[names == name].make_valid()))
     polygon = shapely.union_all(parts[shapely.area(parts) > 0])
     if polygon.is_empty:
-        raise InputError(f'{path.name}: no polygon is named "{name}". It has: {", ".join(names.dropna().unique())}.')
+        raise InputError(
+            f'{path.name}: no polygon is named "{name}". It has: {", ".join(names.dropna().unique())}. '
+            "Mend the name in the config."
+        )
     return polygon
 
 

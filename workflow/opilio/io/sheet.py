@@ -34,7 +34,7 @@ def is_blank(record: Sequence[str]) -> bool:
 def under_header(records: Mapping[int, list[str]], file: str) -> tuple[pd.DataFrame, list[str]]:
     """The cells of the records that fit the header, and the faults of those that do not."""
     if not records:
-        raise InputError(f"{file}: the file is empty.")
+        raise InputError(f"{file}: the file is empty. Save it again.")
     first = header_line(dict(islice(records.items(), ROWS_SEARCHED)))
     header, body = records[first], {line: record for line, record in records.items() if line > first}
     named = max(place for place, cell in enumerate(header, 1) if cell.strip())

@@ -33,7 +33,11 @@ def read_stages(table: Table, stock: str, first_year: int | None, last_year: int
         se_column = table.column(f"{name}_sd", f"{name}_se", f"{name}_se_{'t' if factor != 1 else 'kt'}")
         estimate, se = table.numbers(column), table.numbers(se_column)
         refuse(estimate <= 0, column, "is not above zero. Leave the cell empty if there is no estimate")
-        refuse(estimate.notna() & ~(se > 0), se_column, "is not a standard error above zero")
+        refuse(
+            estimate.notna() & ~(se > 0),
+            se_column,
+            "is not a standard error above zero. Give one, or empty the estimate",
+        )
         refuse_unit_change(table, column, estimate, years)
         columns |= {name: estimate * factor, f"{name}_se": se.where(estimate.notna()) * factor}
     column, factor = _with_unit(table, "landings", _WEIGHT)

@@ -46,6 +46,12 @@ class InYears:
         year = self.path.as_posix()[-len(after) - 4 :][:4]
         return int(year) if mark and year.isdigit() else None
 
+    @property
+    def label(self) -> str:
+        """Tells apart files of one name, each in its year's folder."""
+        year = str(self.own_year or "")
+        return self.path.name if year in self.path.name else f"{year}/{self.path.name}"
+
 
 @dataclass(frozen=True)
 class Table:
@@ -130,7 +136,7 @@ class Table:
         return cells
 
     def codes(self, column: str, *, required: bool = False) -> pd.Series:
-        """Text in which 1, 01, 1.0 and 1.0E+00 are the same code."""
+        """Text in which 1, 01, 1.0 and TRUE are the same code, whatever its capitals or final full stop."""
         return as_codes(self.text(column, required=required))
 
     def numbers(self, column: str, *, required: bool = False) -> pd.Series:
@@ -170,18 +176,20 @@ class Table:
 
 def as_codes(text: pd.Series) -> pd.Series:
     places, distinct = text.factorize()
-    codes = distinct.astype(str)
+    codes = distinct.astype(str).str.normalize("NFKC")  # Japanese input has wide letters and digits.
     if codes.str.fullmatch(_SCIENTIFIC).any():
         codes = codes.str.replace(
             f"^{_SCIENTIFIC}$", lambda cell: f"{float(cell[0].replace(',', '.')):.15g}", regex=True
         )
     codes = codes.str.replace(r"^0*(\d+)(?:\.0*|,00?)?$", r"\1", regex=True).str.casefold()
+    codes = codes.str.replace(r"([^\d.])\.$", r"\1", regex=True)
+    codes = codes.str.replace("^(true|vrai)$", "1", regex=True).str.replace("^(false|faux)$", "0", regex=True)
     return pd.Series(codes.array.take(places, allow_fill=True), text.index, name=text.name)
 
 
 def read_table(path: Path) -> Table:
     """Stops at once on a broken row or a missing column. A reader with more to check uses `reads_table`."""
-    table = _open(path)
+    table = _open(path, path.name)
     table.stop_on_problems()
     return table
 
@@ -193,7 +201,7 @@ def reads_table[**P, T](read: Callable[Concatenate[Table, P], T]) -> Callable[Co
     def read_file(file: Path | InYears, /, *args: P.args, **kwargs: P.kwargs) -> T:
         file = file if isinstance(file, InYears) else InYears(file)
         years_used = (file.first_year or 0, file.last_year or 9999)
-        table = replace(_open(file.path), absent=[], years_used=years_used, own_year=file.own_year)
+        table = replace(_open(file.path, file.label), absent=[], years_used=years_used, own_year=file.own_year)
         try:
             result = read(table, *args, **kwargs)
         except Exception as error:
@@ -209,12 +217,12 @@ def reads_table[**P, T](read: Callable[Concatenate[Table, P], T]) -> Callable[Co
     return read_file
 
 
-def _open(path: Path) -> Table:
-    sheet = _read_sheet(read_content(path), path.name)
+def _open(path: Path, file: str) -> Table:
+    sheet = _read_sheet(read_content(path), file)
     sheet = replace(sheet, cells=tidied(sheet.cells))
     if sheet.cells.empty:
-        raise InputError("\n".join(sheet.faults) or f"{path.name}: the file has no rows under a header.")
-    return Table(path.name, sheet.cells, sheet, Faults(sheet.faults))
+        raise InputError("\n".join(sheet.faults) or f"{file}: the file has no rows under a header. Save it again.")
+    return Table(file, sheet.cells, sheet, Faults(sheet.faults))
 
 
 def _read_sheet(content: bytes, file: str) -> Sheet:

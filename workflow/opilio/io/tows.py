@@ -15,6 +15,7 @@ from opilio.io.tow_keys import read_keys, read_tow_dates
 _KM2_PER = {"m2": 1e-6, "km2": 1.0}
 # Wide enough for any trawl, and narrow enough to catch the wrong unit.
 _SWEPT_KM2 = (1e-5, 10.0)
+_NUMBER = r"-?[\d.,]+"
 
 
 @reads_table
@@ -57,7 +58,12 @@ def _filter_by_codes(table: Table, survey: SurveySettings) -> pd.Series:
             table.refuse(
                 blank, column, "cannot say whether to keep the tow. Fill it, or raise survey.limits.stray_share."
             )
-        differs = ~table.codes(column).isin(as_codes(pd.Series(codes)))
+        found, kept = table.codes(column), as_codes(pd.Series(codes))
+        is_text = found.notna() & ~found.str.fullmatch(_NUMBER)
+        if kept.str.fullmatch(_NUMBER).all() and is_text.mean() <= survey.limits.stray_share:
+            cause = "is text among numbers, so it cannot say whether to keep the tow. Write a number."
+            table.refuse(is_text & (left_out == ""), column, cause)
+        differs = ~found.isin(kept)
         left_out = left_out.mask(
             (left_out == "") & differs & (column in table.cells), f"{header} is not {' or '.join(codes)}"
         )

@@ -9,7 +9,7 @@ import pandas as pd
 from opilio.config.survey import SurveySettings
 from opilio.config.trap_survey import CoreRule, TrapSurveySettings
 from opilio.errors import InputError
-from opilio.io.crabs import known_code, meanings, read_length_mm
+from opilio.io.crabs import egg_records, known_code, meanings, read_length_mm
 from opilio.io.dates import read_dates
 from opilio.io.misread import SMALLEST_MEDIAN_MM, out_of_proportion, refuse_strays
 from opilio.io.optional import read_optional
@@ -76,7 +76,7 @@ def read_trap_crabs(
         chela_height_mm=optional_length_mm(columns.chela_height),
         abdomen_width_mm=optional_length_mm(columns.abdomen_width),
         shell_condition=known_code(used, table.column(*columns.shell_condition), survey.shell_codes),
-        has_egg_record=used.written(eggs_column).notna() if eggs_column else False,
+        has_egg_record=egg_records(used, eggs_column) if eggs_column else False,
     )
     crabs = crabs.join(read_optional(used, columns.bitter_crab, "bitter_crab", partial(known_code, codes=[0, 1])))
     marks_empty_set = used.written(sex_column).isna() & crabs.carapace_width_mm.isna()

@@ -15,6 +15,7 @@ from opilio.io.faults import Faults, FaultyRows
 from opilio.io.misread import refuse_unclassed
 from opilio.io.optional import stray_values
 from opilio.io.projection import parse_projection, project_km
+from opilio.io.table import InYears
 from opilio.io.tows import read_tows
 from opilio.io.write import read_own_table, write_table
 from opilio.steps.job import Job
@@ -43,14 +44,17 @@ def read_files(job: Job, sea_floor: SeaFloor | None) -> SurveyYear:
     year, survey = job.settings["year"], SurveySettings.model_validate(job.settings["survey"])
     in_tows, in_crabs = Faults(), Faults()
     tows, crabs, members = None, None, {}
-    tow_rows = in_tows.attempt(read_tows, job.input("tows"), year, survey)
+    tow_file, crab_file = InYears(job.input("tows"), name=survey.tows), InYears(job.input("crabs"), name=survey.crabs)
+    tow_rows = in_tows.attempt(read_tows, tow_file, year, survey)
     if tow_rows is not None and sea_floor:
         # Sorted, so that the order of a file's rows cannot reach a result.
-        tows = in_tows.attempt(_place, tow_rows[tow_rows.left_out == ""].sort_values("tow"), sea_floor, job)
-    crab_rows = in_crabs.attempt(read_crabs, job.input("crabs"), tow_rows, year, survey)
+        tows = in_tows.attempt(
+            _place, tow_rows[tow_rows.left_out == ""].sort_values("tow"), tow_file.label, sea_floor, job
+        )
+    crab_rows = in_crabs.attempt(read_crabs, crab_file, tow_rows, year, survey)
     if not in_crabs:
         crabs = _classify(crab_rows[crab_rows.left_out == ""], survey).sort_values([*_CRAB, "has_egg_record"])
-        members = in_crabs.attempt(_members, crabs, survey, job.input("crabs").name)
+        members = in_crabs.attempt(_members, crabs, survey, crab_file.label)
     read = SurveyYear(tow_rows, crab_rows, tows, crabs, members)
     if in_tows or in_crabs:
         raise FaultyRows(str(Faults(in_tows + in_crabs)), read)
@@ -105,7 +109,7 @@ def _members(crabs: pd.DataFrame, survey: SurveySettings, file: str) -> dict[str
     return members
 
 
-def _place(tows: pd.DataFrame, sea_floor: SeaFloor, job: Job) -> pd.DataFrame:
+def _place(tows: pd.DataFrame, file: str, sea_floor: SeaFloor, job: Job) -> pd.DataFrame:
     tows = tows.dropna(subset="longitude")  # The reader has refused these.
     xy_km = project_km(tows.longitude, tows.latitude, None, parse_projection(job.settings["projection"]))
     depth_m = sea_floor.depth_at(np.nan_to_num(xy_km, posinf=0, neginf=0))
@@ -118,7 +122,7 @@ def _place(tows: pd.DataFrame, sea_floor: SeaFloor, job: Job) -> pd.DataFrame:
         if faulty.any():
             first = tows[faulty].sort_index().iloc[0]
             raise InputError(
-                f"{job.input('tows').name}, line {first.name}, columns {first.placed_by}: "
+                f"{file}, line {first.name}, columns {first.placed_by}: "
                 f"longitude {first.longitude:.3f}, latitude {first.latitude:.3f} is {fault} "
                 f"({faulty.sum()} of {len(tows)} tows are). "
                 "Look for swapped columns, and check survey.units.position and survey.units.hemisphere."

@@ -47,15 +47,17 @@ def run(job: Job) -> None:
 def _read(
     path: Path, logbooks: LogbookSettings, polygons: Collection[shapely.Geometry], job: Job
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    faults = Faults()
-    rows = faults.attempt(read_logbook, InYears.assessed(path, job.settings, logbooks.file), logbooks)
+    faults, file = Faults(), InYears.assessed(path, job.settings, logbooks.file)
+    rows = faults.attempt(read_logbook, file, logbooks)
     if rows is not None:
-        rows = rows.assign(file=path.name, year=rows.date.dt.year)
+        rows = rows.assign(file=file.label, year=rows.date.dt.year)
         assessed = rows.year.between(job.settings["first_year"] or -np.inf, job.settings["last_year"] or np.inf)
         records = faults.attempt(_place, rows[assessed], logbooks, polygons, job)
     faults.stop()
     left_out = pd.Series("", index=rows.index).mask(~assessed, "outside the years assessed")
-    return records.assign(week=week_of_year(records.date)), account(left_out, _warnings(records)).assign(file=path.name)
+    return records.assign(week=week_of_year(records.date)), account(left_out, _warnings(records)).assign(
+        file=file.label
+    )
 
 
 def _anonymous(vessels: pd.Series) -> np.ndarray:

@@ -72,7 +72,8 @@ def _grid(
         if (uncovered := nodes.depth_m.isna()).any() or nodes.depth_m.median() == 0:
             faults.append(
                 f"{region.bathymetry.file}: of {len(nodes)} grid nodes, {uncovered.sum()} have no depth and "
-                f"{(nodes.depth_m == 0).sum()} are on land. Check that it covers the polygons, and region.bathymetry."
+                f"{(nodes.depth_m == 0).sum()} are on land. Check that it covers the polygons, and that "
+                "region.bathymetry.positive is down for depths or up for elevations."
             )
     faults.stop()
     return nodes, members

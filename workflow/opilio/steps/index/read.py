@@ -107,10 +107,8 @@ def _crab_survey(job: Job, survey: CrabSurvey) -> pd.DataFrame:
 def _own_survey(job: Job, settings: IndexSettings, name: str) -> pd.DataFrame:
     survey, key = settings.surveys[name], f"index.surveys.{name}"
     paths = job.inputs(f"survey_{list(settings.surveys).index(name)}")
-    read = read_each(
-        lambda path: read_index_tows(InYears.assessed(path, job.settings, survey.file), survey, key), paths
-    )
-    tables = [rows.assign(file=path.name) for path, rows in zip(paths, read, strict=True)]
+    files = [InYears.assessed(path, job.settings, survey.file) for path in paths]
+    tables = read_each(lambda file: read_index_tows(file, survey, key).assign(file=file.label), files)
     rows = pd.concat(tables).rename_axis("line").reset_index()
     if rows.per_km2.nunique() > 1:
         raise InputError(f"{survey.file}: only some years have a swept area. Set {key}.standard_area_km2.")

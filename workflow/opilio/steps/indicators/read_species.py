@@ -9,6 +9,7 @@ import pandas as pd
 from opilio.config.indicators import Species
 from opilio.io.faults import Faults
 from opilio.io.species import read_species, read_species_names
+from opilio.io.table import InYears
 from opilio.io.write import read_own_table
 from opilio.steps.indicators.files import save_tables
 from opilio.steps.job import Job
@@ -20,7 +21,7 @@ def read_files(job: Job, tows: Sequence[pd.Series | None]) -> tuple[list[pd.Data
     settings, faults = Species.model_validate(job.settings["species"]), Faults()
     date_format, stray_share = job.settings["date_format"], job.settings["stray_share"]
     files = [
-        faults.attempt(read_species, path, settings, date_format, its_tows, stray_share)
+        faults.attempt(read_species, InYears(path, name=settings.file), settings, date_format, its_tows, stray_share)
         for path, its_tows in _with_their_tows(job, tows)
     ]
     caught = pd.concat(
