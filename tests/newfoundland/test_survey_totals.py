@@ -1,28 +1,55 @@
-"""The Newfoundland template recovers the simulation's biomass and exploitation rates."""
+"""The Newfoundland template recovers the simulation's biomass, trap catch rates and exploitation rates."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from known_values import DIVISIONS, assert_within_three, known, on_log_scale, table
 from scipy.stats import norm
 
 pytestmark = pytest.mark.installed
+CATEGORIES = ["exploitable", "recruitment", "residual", "pre_recruit", "mature_female", "small"]
+
+
+def trawl_totals(run, estimator):
+    truth = table(run, "truth", "simulated_data").rename(columns={"estimate": "value"})
+    return table(run, "biomass_estimators").query("estimator == @estimator").merge(truth)
+
+
+def trap_totals(run):
+    truth = known(run, "exploitable_biomass_t").query(f"division in {DIVISIONS}")
+    shelf = truth.groupby("year", as_index=False).value.sum().assign(division="shelf")
+    return table(run, "biomass_estimators").query("estimator == 'ogtrap'").merge(pd.concat([truth, shelf]))
+
+
+@pytest.mark.parametrize("category", CATEGORIES)
+@pytest.mark.parametrize("estimator", ["ogmap", "strap"])
+def test_trawl_totals(run, estimator, category):
+    rows = trawl_totals(run, estimator).query("category == @category")
+    assert_within_three(on_log_scale(rows.estimate, rows.se, rows.value), at_least=100)
+
+
+def test_trap_biomass(run):
+    rows = trap_totals(run)
+    assert_within_three(on_log_scale(rows.estimate, rows.se, rows.value), at_least=100)
 
 
 @pytest.mark.parametrize("estimator", ["ogmap", "strap"])
-def test_trawl_biomass(run, estimator):
-    truth = table(run, "truth", "simulated_data").rename(columns={"estimate": "value"})
-    rows = table(run, "biomass_estimators").query("estimator == @estimator and category == 'exploitable'").merge(truth)
-    assert_within_three(on_log_scale(rows.estimate, rows.se, rows.value))
+def test_no_division_is_biased_over_the_years(run, estimator):
+    rows = trawl_totals(run, estimator).query("category == 'exploitable'")
+    ratios = (rows.estimate / rows.value).groupby(rows.division)
+    assert ((ratios.mean() - 1).abs() < 3 * ratios.sem()).all()
 
 
-def test_trap_biomass_of_the_shelf(run):
-    rows = table(run, "biomass_estimators").query("estimator == 'ogtrap' and category == 'exploitable'")
-    shelf = rows[rows.division == "shelf"].set_index("year")
-    truth = known(run, "exploitable_biomass_t").query(f"division in {DIVISIONS}").groupby("year").value.sum()
-    assert_within_three(on_log_scale(shelf.estimate, shelf.se, truth[shelf.index]), at_least=20)
+def test_a_trap_catches_the_legal_males_of_its_area(run):
+    rates = table(run, "trap_catch_rates").query("mesh == 'large' and shell == 'all'")
+    rows = rates.merge(trap_totals(run)[["year", "division", "value", "area_km2"]])
+    truth_kg = 1000 * rows.value / rows.area_km2 * known(run, "trap_area_km2").value.item()
+    errors = on_log_scale(rows.estimate, rows.se, truth_kg)
+    assert_within_three(errors[rows.division != "shelf"], at_least=80)
 
 
-def test_exploitation_rates(run):
-    rows = table(run, "exploitation_index").query("survey == 'trawl'").merge(known(run, "exploitation_rate"))
+@pytest.mark.parametrize("survey", ["trawl", "trap"])
+def test_exploitation_rates(run, survey):
+    rows = table(run, "exploitation_index").query("survey == @survey").merge(known(run, "exploitation_rate"))
     log_se = np.log(rows.upper / rows.lower) / (2 * norm.ppf(0.975))
     assert_within_three(np.log(rows.estimate / rows.value) / log_se)
