@@ -37,6 +37,7 @@ def opening(page):
 def test_the_opening_gives_biomass_change_status_quota_risk_and_failed_checks(pages):
     for fact in ("50,000 t", "41,000 to 61,000", "+25.0% from 2011", "Healthy", "14,000 t", "Flim 25.0%", "1 of 2"):
         assert fact in opening(pages["en"])
+    assert re.search(r"Flim, .* 34\.6%\. Blim, .* 10,000 t\. Busr, .* 41,400 t\.", opening(pages["en"]))
     assert "(rhat) 1.0102 1.01" in opening(pages["en"])
     assert "variogram_lags" not in opening(pages["en"])
 

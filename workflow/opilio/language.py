@@ -72,8 +72,9 @@ def _pattern(template: str) -> re.Pattern[str]:
 
 
 def local_digits(number: str) -> str:
-    """A number written in English, with this language's marks."""
-    return number.translate(_FRENCH_MARKS) if spoken() == "fr" else number
+    """A number written in English, with a true minus sign and this language's marks."""
+    signed = number.replace("-", "\N{MINUS SIGN}")
+    return signed.translate(_FRENCH_MARKS) if spoken() == "fr" else signed
 
 
 @cache

@@ -151,3 +151,4 @@
 "Polygons of one fit share their trend, so a small one takes its neighbours' and its intervals can be too narrow. Setting indicators.size_at_maturity.separate_polygons avoids that.": "Les polygones d’un même ajustement partagent leur tendance : un petit polygone prend celle de ses voisins, et ses intervalles peuvent être trop étroits. Le réglage indicators.size_at_maturity.separate_polygons l’évite."
 "Females were classed as mature or not; otherwise the category's total is too low": "Les femelles ont été classées comme matures ou non; sinon, le total de la catégorie est trop bas"
 "Temperatures are those of the days towed, so a change in the survey's dates moves them too.": "Les températures sont celles des jours de chalutage; un changement des dates du relevé les modifie donc aussi."
+"Exploitation rate (per percentage point)": "Taux d'exploitation (par point de pourcentage)"

@@ -3,7 +3,6 @@
 "Healthy": "Zone saine"
 "Critical": "Zone critique"
 "Survey estimate: {category}, {polygon}": "Estimation du relevé : {category}, {polygon}"
-"Prior probability beyond the estimate of {name}": "Probabilité a priori au-delà de l'estimation de {name}"
 "{part}: the fit converged": "{part} : l'ajustement a convergé"
 "Lags in the variogram": "Classes de distance du variogramme"
 "Cross-validation bias, in standard errors": "Biais de validation croisée, en erreurs types"
@@ -177,3 +176,5 @@
 "Self-test": "Autovérification"
 "Earlier year": "Année précédente"
 "Later year": "Année suivante"
+"Flim, the limit on the exploitation rate, is {flim:.1%}. Blim, the limit on the residual biomass that a fishery leaves, is {blim_t:,.0f} t. Busr, the upper reference for commercial biomass, is {busr_t:,.0f} t.": "Flim, la limite du taux d'exploitation, est de {flim:.1%}. Blim, la limite de la biomasse résiduelle que laisse une pêche, est de {blim_t:,.0f} t. Bnrs, le niveau de référence supérieur de la biomasse commerciale, est de {busr_t:,.0f} t."
+"Prior probability beyond the estimate: {name}": "Probabilité a priori au-delà de l'estimation : {name}"

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from opilio.advice.harvest import HarvestRule
 from opilio.advice.status import ReferencePoints
 from opilio.figures.canvas import BLUE, GREEN, ORANGE, RED, Chart, panels, shared_legend, whole_years
+from opilio.figures.point_labels import label_years
 from opilio.language import say
 
 
@@ -33,7 +34,7 @@ def precautionary_approach(advice: pd.DataFrame, points: ReferencePoints) -> Cha
     path.set(
         xlabel=_commercial_label(), ylabel=say("Exploitation rate (%)"), title=say("The stock's path, by fishing year")
     )
-    _label_years(path, advice.fishing_year, np.column_stack([advice.biomass_t, percent]))
+    label_years(path, advice.fishing_year, np.column_stack([advice.biomass_t, percent]))
 
     residual.axhspan(0, points.blim_t, color=RED, alpha=0.35, linewidth=0, label=say("Critical"))
     blim = say("Blim {tonnes:,.0f} t", tonnes=points.blim_t)
@@ -75,19 +76,3 @@ def _mark_limits(panel: Axes, points: ReferencePoints) -> None:
 
 def _commercial_label() -> str:
     return say("Commercial biomass in the survey before the fishery (t)")
-
-
-def _label_years(panel: Axes, years: pd.Series, positions: np.ndarray) -> None:
-    """Put each label on the side of its point that is farthest from other points and labels."""
-    sides_pt = np.array([(0, 9), (0, -10), (16, 0), (-16, 0), (14, 8), (-14, 8), (14, -8), (-14, -8)])
-    label_pt = np.array([22, 9])
-    taken_pt = panel.transData.transform(positions) * 72 / panel.figure.dpi
-    for index, year in enumerate(years):
-        candidates_pt = taken_pt[index] + sides_pt
-        gaps = np.abs(candidates_pt[:, None] - np.delete(taken_pt, index, axis=0)) / label_pt
-        best = gaps.max(axis=2).min(axis=1, initial=1.5).argmax()
-        offset = tuple(sides_pt[best])
-        panel.annotate(
-            str(year), positions[index], offset, textcoords="offset points", size=8, ha="center", va="center"
-        )
-        taken_pt = np.vstack([taken_pt, candidates_pt[best]])

@@ -6,6 +6,7 @@ from matplotlib.axes import Axes
 
 from opilio.depletion.comparisons import with_interval
 from opilio.figures.canvas import BLUE, ORANGE, RED, Chart, panels, shared_legend, whole_years
+from opilio.figures.point_labels import label_years
 from opilio.language import say
 
 _CV_OF = {"initial_t": "initial_cv", "post_season_t": "post_season_cv", "harvest_rate": "harvest_rate_cv"}
@@ -59,10 +60,9 @@ def catchability_chart(years: pd.DataFrame) -> Chart:
         area_m2 = area_m2.loc[timed.index]
         axes[1].vlines(timed.soak_h, area_m2.lower, area_m2.upper, color=BLUE, linewidth=0.8)
         axes[1].plot(timed.soak_h, area_m2.estimate, "o", color=BLUE, markersize=4)
-        for year, point in zip(timed.year, zip(timed.soak_h, area_m2.estimate, strict=True), strict=True):
-            axes[1].annotate(str(year), point, xytext=(3, 3), textcoords="offset points", fontsize=7)
         axes[1].set_xlabel(say("Mean soak time of a trap (h)"))
-        axes[1].margins(x=0.1)
+        axes[1].margins(x=0.12)
+        label_years(axes[1], timed.year, np.column_stack([timed.soak_h, area_m2.estimate]))
     title = say("Catchability by year and against soak time") if len(timed) else say("Catchability by year")
     caption = say("Catchability at the reference density, averaged over the effort, with 95% intervals.")
     return Chart("depletion_catchability", title, caption, figure)

@@ -45,8 +45,9 @@ def overlays(picker: YearPicker) -> Iterator[tuple[int, Image.Image]]:
 
 def _render(chart: Chart, simulated: bool, kind: str, metadata: dict[str, None], **options: Any) -> bytes:
     title = say("{title} (SIMULATED DATA)", title=chart.title) if simulated else chart.title
-    # Matplotlib's own wrapping would parse names as mathtext.
-    lines = textwrap.fill(title, int(10 * chart.figure.get_figwidth()))
+    # Matplotlib's own wrapping would parse names as mathtext. The mark of simulated data stays on one line.
+    mark = title.removeprefix(chart.title).strip().replace(" ", "\N{NO-BREAK SPACE}")
+    lines = textwrap.fill(f"{chart.title} {mark}".strip(), int(10 * chart.figure.get_figwidth()))
     image = BytesIO()
     write_local_numbers(chart.figure)
     _write_labels(chart.figure)

@@ -9,8 +9,9 @@ from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 
 from opilio.figures.canvas import BLUE, panels, shared_legend, side_colour_bar, whole_years
-from opilio.figures.indicators_series import draw_grid, label_points
+from opilio.figures.indicators_series import draw_grid
 from opilio.figures.maps import Outlines
+from opilio.figures.point_labels import label_points
 from opilio.language import say
 
 

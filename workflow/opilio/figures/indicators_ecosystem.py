@@ -6,7 +6,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from opilio.figures.canvas import BLUE, ORANGE, panels, shared_legend, whole_years
-from opilio.figures.indicators_series import label_points, labelled_rows
+from opilio.figures.indicators_series import labelled_rows
+from opilio.figures.point_labels import label_points
 from opilio.language import labelled, say
 
 

@@ -10,7 +10,6 @@ from matplotlib.axes import Axes
 from matplotlib.collections import QuadMesh
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
-from matplotlib.transforms import Bbox
 
 from opilio.figures.canvas import (
     BLUE,
@@ -28,7 +27,6 @@ from opilio.language import labelled, say
 
 _COLOURS = (BLUE, ORANGE, GREEN, RED, PINK, SKY)
 _MARKERS = "os^Dv"
-_LABEL_PT = 7
 
 
 @dataclass(frozen=True)
@@ -85,22 +83,6 @@ def draw_grid(panel: Axes, values: pd.DataFrame, row_height: float, scale: Norma
     whole_years(panel)
     cells = values.reindex(columns=years).to_numpy(float)
     return panel.pcolormesh(np.append(years, years[-1] + 1) - 0.5, edges, cells, norm=scale, cmap=colours)
-
-
-def label_points(panel: Axes, labels: Sequence[str], points: np.ndarray) -> None:
-    """From the outside in, leaving out a label that would cover another."""
-    panel.autoscale_view()
-    panel.apply_aspect()
-    places_pt = panel.transData.transform(points) * 72 / panel.figure.dpi
-    placed: list[Bbox] = []
-    for index in np.argsort(-np.linalg.norm(places_pt - np.median(places_pt, axis=0), axis=1)):
-        width_pt = 0.55 * _LABEL_PT * len(labels[index])
-        box = Bbox.from_bounds(places_pt[index, 0] - width_pt / 2, places_pt[index, 1], width_pt, _LABEL_PT)
-        if not box.count_overlaps(placed):
-            placed.append(box)
-            panel.annotate(
-                labels[index], points[index], (0, 3), textcoords="offset points", ha="center", size=_LABEL_PT
-            )
 
 
 def labelled_rows(labels: Sequence[str], x_label: str, y_label: str) -> tuple[Figure, Axes]:

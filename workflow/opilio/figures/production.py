@@ -22,14 +22,11 @@ def charts(assessment: Assessment, unit: str) -> Iterator[Chart]:
     yield projections(assessment, unit)
 
 
-def amount(value: float) -> str:
-    return local_digits(f"{value:,.0f}" if value >= 100 else f"{value:.3g}")
-
-
 def scenario_label(kind: str, level: float, unit: str) -> str:
     if kind == "harvest_rate":
         return say("Harvest rate {percent:g}%", percent=100 * level)
-    return say("Catch {amount} {unit}", amount=amount(level), unit=unit)
+    amount = local_digits(f"{level:,.0f}" if level >= 100 else f"{level:.3g}")
+    return say("Catch {amount} {unit}", amount=amount, unit=unit)
 
 
 def band(panel: Axes, rows: pd.DataFrame, colour: str, label: str) -> None:

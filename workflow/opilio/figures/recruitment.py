@@ -68,7 +68,7 @@ def risk_curves(risk: pd.DataFrame, chosen: pd.DataFrame, stock: str) -> Chart:
         for level in (0.05, 0.5):
             panel.axhline(level, color="grey", linestyle=":", linewidth=0.8)
         panel.set(title=label, ylim=(-0.02, 1.02))
-        panel.locator_params(axis="x", nbins=4)
+        panel.locator_params(axis="x", nbins=4, min_n_ticks=3)
     shared_legend(figure)
     caption = say(
         "Each fishing year supposes that the years before took their chosen quotas. Dotted lines mark 5% and 50%."

@@ -6,7 +6,9 @@ from opilio.language import say
 def check_label(name: str) -> str:
     """A check without a label goes by its name; tests/language looks for those."""
     if name.startswith("prior_tail_"):
-        return say("Prior probability beyond the estimate of {name}", name=name.removeprefix("prior_tail_"))
+        parameter = name.removeprefix("prior_tail_")
+        spreads = {"sigma_process": say("Process SD"), "sigma_observation": say("Observation SD")}
+        return say("Prior probability beyond the estimate: {name}", name=spreads.get(parameter, parameter))
     if name.endswith("_converged"):
         parts = {"presence": say("Presence"), "density": say("Density where present")}
         part = (parts | {"temperature": say("Bottom temperature")}).get(name.removesuffix("_converged"), name)

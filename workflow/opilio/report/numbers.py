@@ -17,7 +17,7 @@ def number(value: float, digits: int = 3) -> str:
     if pd.isna(value):
         return MISSING
     whole = abs(value) >= 10 ** (digits - 1) - 0.05 or value == int(value)
-    return _marked(f"{value:,.0f}" if whole else f"{value:#.{digits}g}")
+    return local_digits(f"{value:,.0f}" if whole else f"{value:#.{digits}g}")
 
 
 def against_limit(value: float, limit: float) -> str:
@@ -59,10 +59,6 @@ def column_text(cells: Sequence) -> list[str]:
             return str(cell)
         if years:
             return f"{cell:.0f}"
-        return number(float(cell)) if decimals is None else _marked(f"{cell:z,.{decimals}f}")
+        return number(float(cell)) if decimals is None else local_digits(f"{cell:z,.{decimals}f}")
 
     return [text(cell) for cell in cells]
-
-
-def _marked(english: str) -> str:
-    return local_digits(english).replace("-", "\N{MINUS SIGN}")

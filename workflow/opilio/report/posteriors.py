@@ -2,8 +2,8 @@
 
 import pandas as pd
 
-from opilio.figures.production import amount
+from opilio.report.numbers import number
 
 
 def interval(row: pd.Series) -> dict[str, str]:
-    return {name: amount(row[name]) for name in ("median", "lower", "upper")}
+    return {name: number(row[name]) for name in ("median", "lower", "upper")}

@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from opilio.config.assessment import Config
+from opilio.config.recruitment import REFERENCE_POINTS
 from opilio.language import labelled, say
 from opilio.report.blocks import Block, Chapter, Fact, Facts, Heading, Items, Paragraph, QuotaSlider, Table
 from opilio.report.checks import failed_checks, verdict
@@ -32,9 +33,13 @@ def summary(config: Config, tables: Tables, checks: pd.DataFrame, sections: Mapp
         blocks += _risks(latest.iloc[0])
     if not facts and latest.empty:
         blocks.append(Items([text for section in sections.values() for text in section["results"][:1]]))
+    points = config.advice.model_dump(include=set(REFERENCE_POINTS), exclude_none=True) if config.advice else {}
+    blocks += [_limits(points)] if points else []
     blocks += failed_checks(checks)
     if "risk" in tables:
         blocks += _slider(tables["risk"], latest)
+        if config.recruitment and (own := config.recruitment.reference_points(config)) != points:
+            blocks.append(_limits(own))
     return Chapter("summary", say("Summary"), blocks)
 
 
@@ -85,7 +90,7 @@ def _latest(label: str, series: pd.DataFrame, unit: str) -> Fact:
         was = {"year": before.year, "amount": number(before.estimate), "unit": unit_label(unit)}
         if before.estimate > 0:
             change = last.estimate / before.estimate - 1
-            notes.append(say("{change:+z.1%} from {year} ({amount} {unit})", change=change, **was).replace("-", "−", 1))
+            notes.append(say("{change:+z.1%} from {year} ({amount} {unit})", change=change, **was))
         else:
             notes.append(say("It was {amount} {unit} in {year}", **was))
     return Fact(f"{label} ({last.year})", f"{number(last.estimate)} {unit_label(unit)}", notes)
@@ -130,6 +135,15 @@ def _risks(last: pd.Series) -> Iterator[Block]:
         say("Probability that commercial biomass is now under Busr"),
     ]
     yield Facts([Fact(label, probability(last[risk])) for label, risk in zip(labels, _RISKS, strict=True)])
+
+
+def _limits(points: Mapping[str, float]) -> Paragraph:
+    text = say(
+        "Flim, the limit on the exploitation rate, is {flim:.1%}. Blim, the limit on the residual biomass that a "
+        "fishery leaves, is {blim_t:,.0f} t. Busr, the upper reference for commercial biomass, is {busr_t:,.0f} t.",
+        **points,
+    )
+    return Paragraph(text)
 
 
 def _slider(risk: pd.DataFrame, latest: pd.DataFrame) -> Iterator[Block]:

@@ -126,14 +126,15 @@ def climate(shown: Shown) -> Part:
         )
         drivers = {
             "nao_standardised": say("Lagged NAO (per standard deviation)"),
-            "exploitation_rate": say("Exploitation rate"),
+            "exploitation_rate": say("Exploitation rate (per percentage point)"),
         }
+        step = terms.term.map({"nao_standardised": 1, "exploitation_rate": 0.01})
         columns = {
             say("Polygon"): terms.polygon,
             say("Driver"): terms.term.map(drivers),
-            say("Effect (t)"): terms.estimate.round(),
-            say("Standard error (t)"): terms.se.round(),
-            say("With autocorrelation (t)"): terms.se_autocorrelated.round(),
+            say("Effect (t)"): (step * terms.estimate).round(),
+            say("Standard error (t)"): (step * terms.se).round(),
+            say("With autocorrelation (t)"): (step * terms.se_autocorrelated).round(),
             "R²": terms.r_squared.round(2),
         }
         yield ShownTable(say("Biomass, climate and exploitation"), pd.DataFrame(columns))

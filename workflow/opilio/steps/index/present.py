@@ -10,7 +10,8 @@ from opilio.figures import index as figures
 from opilio.figures import index_residuals as diagnostics
 from opilio.figures.canvas import Chart
 from opilio.io.write import read_own_table
-from opilio.language import say
+from opilio.language import local_digits, say
+from opilio.report.numbers import number
 from opilio.report.section import ReportSection, ShownTable
 from opilio.steps.job import Job
 from opilio.steps.presenting import present
@@ -56,12 +57,12 @@ def _findings(results: _Results) -> Iterator[str]:
         "The index for {year} is {estimate} {unit} (95% interval {lower} to {upper}; CV {cv:.2f}), against a mean of "
         "{mean} since {first}.",
         year=last.year,
-        estimate=_amount(last.estimate),
+        estimate=number(last.estimate),
         unit=figures.unit_label(last.unit),
-        lower=_amount(last.lower),
-        upper=_amount(last.upper),
+        lower=number(last.lower),
+        upper=number(last.upper),
         cv=last.cv,
-        mean=_amount(index.estimate.mean()),
+        mean=number(index.estimate.mean()),
         first=index.year.iloc[0],
     )
     if index.unsampled_strata.any():
@@ -78,20 +79,16 @@ def _findings(results: _Results) -> Iterator[str]:
         )
 
 
-def _amount(value: float) -> str:
-    return say("{amount:,.0f}", amount=value) if value >= 100 else say("{amount:.3g}", amount=value)
-
-
 def _comparison(results: _Results) -> Iterator[str]:
     for test in results.index_models.dropna(subset="p_value").itertuples():
         yield say(
             "The constrained model holds {vessels}. Against free vessels, the likelihood-ratio statistic is "
-            "{statistic:.2f} (degrees of freedom: {df:.0f}; p = {p:.2g}). With few years of a vessel, an unusual year "
+            "{statistic:.2f} (degrees of freedom: {df:.0f}; p {p}). With few years of a vessel, an unusual year "
             "in one survey looks like a vessel effect.",
             vessels=test.equal_vessels,
             statistic=test.statistic,
             df=test.df,
-            p=test.p_value,
+            p=local_digits("< 0.001" if test.p_value < 0.001 else f"= {test.p_value:.2g}"),
         )
 
 

@@ -10,7 +10,7 @@ from opilio.figures.canvas import Chart
 from opilio.figures.production_diagnostics import parameter_label
 from opilio.io.fits import file_labels, read_fit
 from opilio.io.write import read_own_table
-from opilio.language import say
+from opilio.language import labelled, say
 from opilio.production.assessment import Assessment
 from opilio.production.stock import Stock
 from opilio.report.numbers import probability, with_probabilities
@@ -67,9 +67,9 @@ def _method(stocks: list[Stock], collapse_fraction: float) -> Iterator[str]:
         "are posterior medians. Collapse is biomass under {share:.0%} of K.",
         share=collapse_fraction,
     )
-    if before := [stock.name for stock in stocks if stock.catch_before_survey]:
+    if before := [labelled(stock.name) for stock in stocks if stock.catch_before_survey]:
         yield say("A year's catch is taken before its survey in: {stocks}.", stocks=", ".join(before))
-    if after := [stock.name for stock in stocks if not stock.catch_before_survey]:
+    if after := [labelled(stock.name) for stock in stocks if not stock.catch_before_survey]:
         yield say("A year's catch is taken after its survey in: {stocks}.", stocks=", ".join(after))
 
 

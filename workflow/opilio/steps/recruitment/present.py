@@ -61,6 +61,9 @@ def _results(tables: Tables) -> Iterator[str]:
             "commercial biomass below Busr.",
             **with_probabilities(tables["risk_chosen"]).iloc[0],
         )
+    yield say(
+        "These catches are what the forecast supposes, as its method explains. They are not a harvest rule's advice."
+    )
 
 
 def _method(job: Job, tables: Tables) -> Iterator[str]:
@@ -121,8 +124,9 @@ def _tables(tables: Tables) -> Iterator[ShownTable]:
             "years_ahead": say("Years ahead"),
             "forecasts": say("Forecasts"),
             "mase": say("MASE"),
-            "coverage_50": say("Share within the 50% interval"),
-            "coverage_95": say("Share within the 95% interval"),
+            "coverage_50": say("Inside the 50% interval (%)"),
+            "coverage_95": say("Inside the 95% interval (%)"),
         }
         caption = say("Hindcast error. With a MASE under 1, the model beat a forecast of no change.")
-        yield ShownTable.of(caption, skill.replace(names), headers, diagnostic=True)
+        percent = (100 * skill[["coverage_50", "coverage_95"]]).round()
+        yield ShownTable.of(caption, skill.replace(names).assign(**percent), headers, diagnostic=True)
