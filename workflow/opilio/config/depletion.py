@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Annotated, Literal, Self
 from pydantic import Field, PositiveFloat, model_validator
 
 from opilio.config.section import DataFile, Name, Section, Stage
+from opilio.depletion_formulation import Formulation, Saturation, SurveyError
 from opilio.language import say
 
 if TYPE_CHECKING:
     from opilio.config.assessment import Config
 
-Saturation = Literal["none", "poisson", "hockey_stick"]
 Mortality = Annotated[float, Field(gt=0, le=3)]
 Share = Annotated[float, Field(ge=0, le=1)]
 Week = Annotated[int, Field(ge=1, le=52)]
@@ -20,25 +20,25 @@ Week = Annotated[int, Field(ge=1, le=52)]
 class DepletionModel(Section):
     """The defaults are the paper's preferred model, M4."""
 
-    natural_mortality: Mortality = 0.4
+    natural_mortality: Mortality = Formulation.natural_mortality
     """M, per year."""
-    saturation: Saturation = "none"
+    saturation: Saturation = Formulation.saturation
     """How traps compete for crab when they are crowded."""
-    density_dependence: bool = True
+    density_dependence: bool = Formulation.beta is None
     """Estimate β, the power of density in the catch rate. Otherwise β is 1."""
-    survey_error: Literal["gaussian", "tweedie"] = "gaussian"
+    survey_error: SurveyError = Formulation.survey_error
     """The paper's is Gaussian. Tweedie suits catches with many zeros."""
-    survey_week: Week = 34
+    survey_week: Week = Formulation.survey_week
     """The week of the survey, and of post-season biomass."""
-    own_survey_week: bool = False
+    own_survey_week: bool = Formulation.own_survey_week
     """Compare each tow with the stock of its own week."""
-    tow_area_km2: PositiveFloat = 0.0027
+    tow_area_km2: PositiveFloat = Formulation.tow_area_km2
     """The swept area of the standard tow."""
-    catch_sd: PositiveFloat = 0.05
+    catch_sd: PositiveFloat = Formulation.catch_sd
     """The standard deviation of the error in log catch."""
-    reference_density_kg_km2: PositiveFloat = 867
+    reference_density_kg_km2: PositiveFloat = Formulation.reference_density_kg_km2
     """The density at which catchability is stated. It changes neither biomass nor β."""
-    hockey_stick_gamma: PositiveFloat = 0.3
+    hockey_stick_gamma: PositiveFloat = Formulation.hockey_stick_gamma
     """The width of the hockey stick's bend, as a fraction of maximum effort."""
 
 

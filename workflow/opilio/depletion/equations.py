@@ -12,11 +12,10 @@ from jax import Array
 
 from opilio.depletion import tweedie
 from opilio.depletion.parameters import Parameters
-from opilio.depletion.records import Saturation, SurveyError
+from opilio.depletion_formulation import Saturation, SurveyError
+from opilio.weeks import WEEKS_A_YEAR
 
 jax.config.update("jax_enable_x64", True)
-
-WEEKS_PER_YEAR = 52
 
 
 class Constants(NamedTuple):
@@ -58,12 +57,12 @@ class Expected(NamedTuple):
 
 def log_density_at(week: Any, stock: Any, natural_mortality: float) -> Any:
     """At the start of a week (1)."""
-    return stock - natural_mortality * (week - 1) / WEEKS_PER_YEAR
+    return stock - natural_mortality * (week - 1) / WEEKS_A_YEAR
 
 
 def log_harvest_rate(log_F: Array, natural_mortality: float) -> Array:
     """Catch over the biomass at the start of the week (2)."""
-    Z = jnp.exp(log_F) + natural_mortality / WEEKS_PER_YEAR
+    Z = jnp.exp(log_F) + natural_mortality / WEEKS_A_YEAR
     return log_F + jnp.log(-jnp.expm1(-Z) / Z)
 
 

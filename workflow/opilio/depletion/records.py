@@ -1,13 +1,11 @@
 """What the spatial depletion model is given, and what it returns."""
 
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 import pandas as pd
 
-Saturation = Literal["none", "poisson", "hockey_stick"]
-SurveyError = Literal["gaussian", "tweedie"]
+from opilio.depletion_formulation import Formulation as Formulation
 
 
 @dataclass(frozen=True)
@@ -31,24 +29,6 @@ class GriddedData:
 
 
 @dataclass(frozen=True)
-class Formulation:
-    """The choices and constants of one model. The defaults are M4 of Cadigan, Wade and Nielsen (2017)."""
-
-    natural_mortality: float = 0.4
-    saturation: Saturation = "none"
-    beta: float | None = None
-    """CPUE goes as density to this power. None estimates it; 1 is no density dependence."""
-    survey_error: SurveyError = "gaussian"
-    survey_week: int = 34
-    """Post-season biomass is that at the start of this week, and so are the tows unless they have their own."""
-    own_survey_week: bool = False
-    tow_area_km2: float = 0.0027
-    catch_sd: float = 0.05
-    reference_density_kg_km2: float = 867.0
-    hockey_stick_gamma: float = 0.3
-
-
-@dataclass(frozen=True)
 class DepletionFit:
     """A fitted model. Each field that is not a number is a plain table."""
 
@@ -58,8 +38,8 @@ class DepletionFit:
     """parameter, estimate, se, at_bound: the estimated ones. One at a bound has no standard error."""
     years: pd.DataFrame
     """year, has_fishery, has_survey, initial_t, initial_cv, initial_bias_corrected_t, post_season_t, post_season_cv,
-    harvest_rate, harvest_rate_cv, area_fished_m2, area_fished_cv, q_year_km2. Area fished is blank in a year
-    without a fishery."""
+    harvest_rate, harvest_rate_cv, area_fished_m2, area_fished_cv, q_year_km2, initial_yearly_mean_f_t. Area fished is
+    blank in a year without a fishery."""
     cells: pd.DataFrame
     """cell, relative_catchability (q_i), relative_catchability_cv, max_effort_pots."""
     densities: pd.DataFrame

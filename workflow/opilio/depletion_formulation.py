@@ -1,0 +1,25 @@
+"""The depletion model's choices and their defaults, apart from the model so that the config can read them too."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+Saturation = Literal["none", "poisson", "hockey_stick"]
+SurveyError = Literal["gaussian", "tweedie"]
+
+
+@dataclass(frozen=True)
+class Formulation:
+    """The choices and constants of one model. The defaults are M4 of Cadigan, Wade and Nielsen (2017)."""
+
+    natural_mortality: float = 0.4
+    saturation: Saturation = "none"
+    beta: float | None = None
+    """CPUE goes as density to this power. None estimates it; 1 is no density dependence."""
+    survey_error: SurveyError = "gaussian"
+    survey_week: int = 34
+    """Post-season biomass is that at the start of this week, and so are the tows unless they have their own."""
+    own_survey_week: bool = False
+    tow_area_km2: float = 0.0027
+    catch_sd: float = 0.05
+    reference_density_kg_km2: float = 867.0
+    hockey_stick_gamma: float = 0.3
