@@ -80,6 +80,7 @@ def test_a_faulty_gridded_row_is_named(tmp_path, table, row, message):
 def made_up_fit(data, initial_t=1000.0, last_year=2002):
     """The tables of a fit, so that the steps after it are tested without one."""
     years = pd.DataFrame({"year": range(2001, last_year + 1), "has_fishery": True, "initial_t": initial_t})
+    years["initial_yearly_mean_f_t"] = initial_t * np.linspace(0.9, 1.3, len(years))
     years["has_survey"] = years.year.isin(data.survey.year)
     cvs = dict.fromkeys(["initial_cv", "post_season_cv", "harvest_rate_cv", "area_fished_cv"], 0.1)
     densities = years[["year"]].merge(data.cells[["cell"]], how="cross")
@@ -178,6 +179,11 @@ def test_the_section_is_written_in_french_with_every_figure(from_raw):
     section = json.loads((from_raw / "section/.section.fr.json").read_text())
     assert "1\N{NO-BREAK SPACE}000 t" in section["results"][0]
     assert len(section["figures"]) == 10
+
+
+def test_the_section_says_how_far_one_mean_of_f_moves_biomass(from_raw):
+    results = present.compose(Job({"stage": [from_raw / "stage"]}, {}, SETTINGS)).results
+    assert any("by about -10% to +30%, and leave its 95% interval in 1 of 2 years" in line for line in results)
 
 
 def test_a_retrospective_fit_sees_no_later_catch_or_tow_and_needs_three_years(tmp_path, monkeypatch):

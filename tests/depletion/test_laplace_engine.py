@@ -142,6 +142,23 @@ def test_the_bias_correction_is_the_slope_of_the_dense_likelihood_tilted_by_biom
     assert abs(mean_t / tonnes.sum() - 1) > 1e-3
 
 
+def test_biomass_under_yearly_means_of_log_f_is_that_of_the_dense_model_given_such_means(data, dense):
+    optimum = find_optimum(data, Formulation(), None)
+    laplace, p = optimum.laplace, dict(zip(NAMES, optimum.laplace.theta, strict=True))
+    _, mode, _ = dense_laplace(dense, laplace, laplace.theta)
+    skew = laplace.mean_less_mode[dense_order(laplace)]
+    u, weeks = mode.copy(), slice(len(dense.logs))
+    for _ in range(20):
+        means = pd.Series((u + skew)[weeks]).groupby(dense.logs.year).transform("mean").to_numpy()
+        hessian, (_, gradient) = dense.derivatives(u, p, Formulation())
+        pull = np.pad((means - p["log_mu_F"]) * np.exp(-2 * p["log_sd_F"]), (0, len(u) - len(means)))
+        u = u - np.linalg.solve(hessian, gradient - pull)
+    exact_t = dense.area @ np.exp(dense.split(u, p)[1]) / 1000
+    years = summarise(optimum, estimated_parameters(laplace.joint)).years
+    ours, exact = np.log(years.initial_yearly_mean_f_t / years.initial_t), np.log(exact_t / years.initial_t)
+    assert np.abs(ours - exact).max() < 0.1 * np.abs(exact).max()
+
+
 def test_draws_of_the_random_effects_have_the_inverse_hessian_as_covariance(data, dense):
     class UnitVectors:
         def __init__(self, size):

@@ -51,6 +51,7 @@ def yearly_table(optimum: Optimum) -> pd.DataFrame:
             "area_fished_m2": np.where(has_fishery, area_m2, np.nan),
             "area_fished_cv": np.where(has_fishery, area_cv, np.nan),
             "q_year_km2": q1_km2 * np.exp(np.append(0, laplace.u[seasons.log_q_change])),
+            "initial_yearly_mean_f_t": _initial_biomass_with_yearly_means_t(optimum),
         }
     )
 
@@ -74,3 +75,16 @@ def _mean_initial_biomass_t(optimum: Optimum) -> np.ndarray:
     place = seasons.log_density[seasons.cell, seasons.year]
     mean_over_mode = 1 + laplace.mean_less_mode[place] + laplace.covariance.stocks[: seasons.count] / 2
     return np.bincount(seasons.year, tonnes_per_unit_density(laplace.joint) * np.exp(laplace.u[place]) * mean_over_mode)
+
+
+def _initial_biomass_with_yearly_means_t(optimum: Optimum) -> np.ndarray:
+    """Had each year its own mean of log F, in place of the one of equation 13: a Newton step, the parameters held."""
+    laplace, seasons, p = optimum.laplace, optimum.laplace.joint.seasons, Parameters(*optimum.laplace.theta)
+    year = seasons.year[seasons.season_of_week]
+    in_year = np.zeros((seasons.size, len(np.unique(year))))
+    in_year[seasons.log_F] = year[:, None] == np.unique(year)
+    by_mean = laplace.hessian.solve(in_year) * np.exp(-2 * p.log_sd_F)
+    excess = (laplace.u + laplace.mean_less_mode - p.log_mu_F) @ in_year
+    u = laplace.u + by_mean @ np.linalg.solve(in_year.T @ (in_year - by_mean), excess)
+    log_density = u[seasons.log_density[seasons.cell, seasons.year]]
+    return np.bincount(seasons.year, tonnes_per_unit_density(laplace.joint) * np.exp(log_density))

@@ -15,6 +15,7 @@ from opilio.simulate.seascape import cell_of, random_field
 NATURAL_MORTALITY = 0.4
 DENSITY_EXPONENT = 0.5
 SOAK_EXPONENT = 0.2
+F_POWER_OF_DENSITY = 0.15
 WEEKLY_ERROR_SD, WEEKLY_ERROR_CORRELATION = 0.3, 0.3
 _CATCHABILITY_KM2, _AT_DENSITY_KG_KM2, _AT_SOAK_H = 0.055, 867, 48
 _YEAR_WALK_SD, _GROUND_SD, _LOG_F_SD, _TRIP_SD = 0.06, 0.25, 0.7, 0.15
@@ -87,11 +88,20 @@ def log_catchabilities(grounds: FishingGrounds, rng: np.random.Generator) -> Ite
         log_q = log_q + rng.normal(0, _YEAR_WALK_SD)
 
 
-def fish_season(residual_kg: np.ndarray, area_km2: np.ndarray, landings_t: float, rng: np.random.Generator) -> Season:
-    """Dense grounds are fished in more weeks and harder, and all just hard enough to yield the landings."""
+def fishing_pattern(
+    residual_kg: np.ndarray,
+    area_km2: np.ndarray,
+    rng: np.random.Generator,
+    power_of_density: float = F_POWER_OF_DENSITY,
+) -> np.ndarray:
+    """F by ground and week, up to a factor. Dense grounds are fished in more weeks, and harder."""
     richness = np.log(residual_kg / area_km2 / (residual_kg.sum() / area_km2.sum()))[:, None]
     visits = expit(1.5 + 2 * richness - 0.2 * (_WEEKS - _WEEKS[0])) * (area_km2 / area_km2.max())[:, None]
-    pattern = (rng.random(visits.shape) < visits) * rng.lognormal(0.15 * richness, _LOG_F_SD, visits.shape)
+    return (rng.random(visits.shape) < visits) * rng.lognormal(power_of_density * richness, _LOG_F_SD, visits.shape)
+
+
+def fish_season(residual_kg: np.ndarray, pattern: np.ndarray, landings_t: float) -> Season:
+    """Just hard enough to yield the landings."""
     scale = brentq(lambda scale: Season(residual_kg, scale * pattern).catch_kg.sum() - 1000 * landings_t, 0, 1)
     return Season(residual_kg, scale * pattern)
 

@@ -38,7 +38,7 @@ def simulate_stock(years: range, seed: int, tows_per_year: int) -> Dataset:
     seascape = make_seascape(sea_rng)
     areas = {name: seascape.polygons[name] for name in ("west", "east")}
     population = simulate_population(years, population_rng)
-    densities = _densities(population, seascape, density_rng)
+    densities = yearly_densities(population, seascape, density_rng)
     truth = pd.concat({year: true_totals(densities[year], seascape) for year in years}, names=["year"])
     landings = population.landings_t.rename_axis("year").reset_index(name="landings_t")
 
@@ -71,7 +71,7 @@ def simulate_stock(years: range, seed: int, tows_per_year: int) -> Dataset:
     return Dataset(tables | observations.tables | surroundings.tables, shapes_km, known)
 
 
-def _densities(population: Population, seascape: Seascape, rng: np.random.Generator) -> YearlyDensities:
+def yearly_densities(population: Population, seascape: Seascape, rng: np.random.Generator) -> YearlyDensities:
     """Each group's crabs per km² in every cell, scaled so that the shelf holds that year's numbers."""
     shelf, numbers = seascape.polygons["shelf"], population.numbers
     return {
@@ -103,7 +103,8 @@ def _fishery(
     for year, log_q in zip(densities, spatial_fishery.log_catchabilities(grounds, rng), strict=False):
         crabs = grounds.mean(densities[year]["residual"]) * grounds.area_km2
         residual_kg = crabs / crabs.sum() * population.numbers.residual[year] * GROUPS["residual"].mean_weight_t * 1000
-        season = spatial_fishery.fish_season(residual_kg, grounds.area_km2, population.landings_t[year], rng)
+        pattern = spatial_fishery.fishing_pattern(residual_kg, grounds.area_km2, rng)
+        season = spatial_fishery.fish_season(residual_kg, pattern, population.landings_t[year])
         trips.append(spatial_fishery.season_trips(season, grounds, log_q, rng).assign(year=year))
         truth.append({"year": year, **season.truth()})
     return pd.concat(trips, ignore_index=True), pd.DataFrame(truth)

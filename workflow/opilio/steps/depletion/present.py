@@ -92,6 +92,16 @@ def _findings(tables: Tables) -> Iterator[str]:
             inside=both.initial_t.between(both.lower, both.upper).sum(),
             count=len(both),
         )
+    if years.has_fishery.sum() > 1:
+        shift = years.initial_yearly_mean_f_t / years.initial_t - 1
+        yield say(
+            "If each year had its own mean fishing mortality, yearly biomass would change by about {least:+.0%} to "
+            "{most:+.0%}, and leave its 95% interval in {outside} of {count} years.",
+            least=shift.min(),
+            most=shift.max(),
+            outside=(~years.initial_yearly_mean_f_t.between(years.initial_lower_t, years.initial_upper_t)).sum(),
+            count=len(years),
+        )
     if "beta" in parameters.dropna().index:
         yield say(
             "The catch rate goes as density to the power β = {beta:.2f} (standard error {se:.3f}). Under 1, catch "
@@ -155,7 +165,8 @@ def _method(job: Job, tables: Tables) -> list[str]:
         )
     shared_mean = say(
         "As in the paper, weekly fishing mortality has one mean for all years. Where the harvest rate has really "
-        "changed, this draws the estimated rates together, and biomass can lie well outside its interval."
+        "changed, this draws the estimated rates together, and biomass can lie well outside its interval. It is "
+        "also taken to be unrelated to density: where the fleet fishes dense cells harder, β comes out too low."
     )
     classical = say(
         "Leslie's and DeLury's regressions assume a closed stock, evenly fished with constant catchability. They "
