@@ -171,6 +171,17 @@ def test_a_guess_for_k_that_conflicts_with_the_index_fails_a_check():
     assert not checks.set_index("check").passed["prior_tail_K"]
 
 
+@pytest.mark.parametrize(
+    ("factor", "failed"),
+    [(1, []), (0.001, ["catch_informs_scale"]), (np.where(NORTH.years == 2023, 30, 1), ["landings_over_biomass"])],
+)
+def test_catches_in_another_unit_or_a_last_catch_beyond_the_stock_fail_a_check(factor, failed):
+    stock = replace(NORTH, landings=factor * NORTH.landings, catch_before_survey=False)
+    priors = default_priors(stock)
+    checks = model_checks(stock, priors, fit_stock(stock, priors, replace(SAMPLER, chains=2, draws=100)))
+    assert checks.query("not passed and not check.str.contains('tail')").check.tolist() == failed
+
+
 def test_a_catch_beyond_any_stock_that_the_prior_allows_is_refused():
     stock = replace(NORTH, landings=1000 * NORTH.landings)
     with pytest.raises(InputError, match=r"N-ENS, \d{4}: the catch.*prior for K"):

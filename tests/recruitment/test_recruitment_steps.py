@@ -9,6 +9,7 @@ from opilio.config.assessment import Config
 from opilio.errors import InputError
 from opilio.io.fits import read_fit
 from opilio.language import speaking
+from opilio.recruitment.checks import costs_of_no_intercept
 from opilio.recruitment.forecast import Forecaster, Options
 from opilio.recruitment.series import StageSeries, log_moments
 from opilio.recruitment.simulation import simulate_stages
@@ -142,6 +143,26 @@ def test_a_model_start_is_the_fitted_recruitment_plus_the_fitted_residual(foreca
     assert start_t.mean() == pytest.approx(1000 * (fitted["r1"] + fitted["residual"]), rel=0.02)
 
 
+def test_a_small_stock_is_flagged_and_once_scaled_has_the_forecast_of_a_large_one(tmp_path):
+    table = pd.read_csv(STAGES).set_index("year").div(100).reset_index()
+    assert max(costs_of_no_intercept(StageSeries.from_table(read(table, tmp_path)))) > 2
+    run_stage(table, tmp_path, QUICK | {"hindcasts": 0, "stage_scale": 100}, {})
+    assert pd.read_csv(tmp_path / "tables/checks.csv").set_index("check").passed["cost_of_no_intercept"]
+    r1, commercial = (pd.read_csv(tmp_path / f"tables/{name}_forecast.csv") for name in ("recruitment", "biomass"))
+    assert list(100 * r1["mean"][:3]) == pytest.approx([40.25, 35.58, 36.27], rel=0.02)
+    assert r1["mean"][0] < commercial["mean"][0] < r1["mean"][0] + table.r1_kt.iloc[-1] + table.residual_kt.iloc[-1]
+
+
+@pytest.mark.slow
+def test_landings_that_the_surveyed_stock_could_not_yield_fail_the_check_on_survival(tmp_path, monkeypatch):
+    monkeypatch.setattr(fit, "Forecaster", Forecaster)  # The module's would start from the Gulf's survival.
+    table = pd.read_csv(STAGES).eval("landings_kt = 4 * landings_kt")
+    checks = pd.read_csv(run_stage(table, tmp_path, QUICK | {"hindcasts": 0}, {}) / "tables/checks.csv")
+    survival = checks.set_index("check").loc["future_survival"]
+    accounted = (table.residual_kt + table.landings_kt) / (table.residual_kt + table.r1_kt).shift()
+    assert survival.value == pytest.approx(accounted.tail(6).mean(), rel=0.1) and not survival.passed
+
+
 def test_simulated_surveys_keep_the_gaps_and_err_as_the_model_supposes(sparse):
     gulf = StageSeries.from_table(pd.read_csv(sparse / "series.csv"))
     chain, rng = read_fit(sparse / "fits/recruitment_stages.nc").isel(chain=[0], draw=[0]), np.random.default_rng(1)
@@ -156,7 +177,7 @@ def test_simulated_surveys_keep_the_gaps_and_err_as_the_model_supposes(sparse):
 
 def test_self_test_replicates_do_not_depend_on_their_batch(results, tmp_path):
     def batch(number, batches):
-        settings = {"sampler": {"draws": 200, "target_accept": 0.9}, "seed": 1, "batch": number}
+        settings = {"sampler": {"draws": 200, "target_accept": 0.9}, "stage_scale": 1, "seed": 1, "batch": number}
         settings["selftest"] = {"model_replicates": 2, "batches": batches}
         inputs = {"table": [results / "series.csv"], "stage": [results]}
         selftest.run(Job(inputs, {"replicates": [tmp_path / "rows.csv"]}, settings))

@@ -89,6 +89,7 @@ rule selftest_recruitment:
             "recruitment.selftest",
             selftest=CONFIG.selftest,
             seed=CONFIG.seed,
+            stage_scale=CONFIG.recruitment.stage_scale,
             sampler=CONFIG.recruitment.model_dump(include={"draws", "target_accept"}),
         ),
     shell:

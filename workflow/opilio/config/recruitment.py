@@ -50,6 +50,8 @@ class RecruitmentSettings(SeriesModel):
     """The spacing of risk.csv; by default a round step that gives 100 to 250 quotas."""
     start: Literal["survey", "model"] = "survey"
     """Whose estimate of the last year's commercial biomass the projection starts from."""
+    stage_scale: PositiveFloat = 1
+    """For a stock far smaller than the Gulf's: the stages are fitted as if this many times larger."""
     survival_years: PositiveInt = 6
     """Future survival is the mean of this many last years."""
     hindcasts: NonNegativeInt = 4

@@ -12,6 +12,7 @@ from opilio.sampling.convergence import convergence_checks
 from opilio.sampling.draws import pooled, varying
 
 TAIL_LIMIT = 0.025
+LEAST_TELLING_HARVEST = 0.01
 
 
 def sampler_checks(fit: DataTree) -> pd.DataFrame:
@@ -27,10 +28,18 @@ def model_checks(stock: Stock, priors: Priors, fit: DataTree) -> pd.DataFrame:
         tails[f"prior_tail_{name}"] = 1 - below if only_upper else min(below, 1 - below)
     p_value = predictive_p_value(stock, fit)
     tails["posterior_predictive_tail"] = min(p_value, 1 - p_value)
-    return pd.DataFrame(
-        [(check, tail, TAIL_LIMIT, tail > TAIL_LIMIT) for check, tail in tails.items()],
-        columns=["check", "value", "limit", "passed"],
-    )
+    rows = [(check, tail, TAIL_LIMIT, tail > TAIL_LIMIT) for check, tail in tails.items()]
+    return pd.DataFrame([*rows, *_harvest_checks(stock, fit)], columns=["check", "value", "limit", "passed"])
+
+
+def _harvest_checks(stock: Stock, fit: DataTree) -> list[tuple[str, float, float, bool]]:
+    """Catches in another unit than the index, and a wrong last catch, which no survey follows, both fit well."""
+    fished = np.median(pooled(fit, "biomass"), axis=0) + stock.landings * stock.catch_before_survey
+    largest = float((stock.landings / fished).max())
+    return [
+        ("catch_informs_scale", largest, LEAST_TELLING_HARVEST, largest > LEAST_TELLING_HARVEST),
+        ("landings_over_biomass", largest, 1, largest < 1),
+    ]
 
 
 def predictive_p_value(stock: Stock, fit: DataTree) -> float:

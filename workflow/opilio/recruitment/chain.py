@@ -50,7 +50,10 @@ class ChainSampler:
                 "slope": (by_stage, slope),
                 "intercept": (by_stage[:2], intercept),
                 "sigma": (by_stage, sigma),
-                "abundance": (("chain", "draw", "year", "stage"), np.exp(states).reshape(CHAINS, draws, -1, 4)),
+                "abundance": (
+                    ("chain", "draw", "year", "stage"),
+                    series.abundance(states).reshape(CHAINS, draws, -1, 4),
+                ),
             },
             coords={"chain": range(CHAINS), "draw": range(draws), "year": years, "stage": list(STAGES)},
         )

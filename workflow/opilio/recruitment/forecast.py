@@ -64,9 +64,10 @@ class Forecaster:
         parents = np.repeat(picked, KEPT)
         seen, weight = series.log_stages()
         seen = np.tile(seen, (len(parents), 1, 1))
-        seen[:, :-1, 0], weight[:-1, 0] = np.log(np.repeat(r1_kt, KEPT, axis=0)[:, :-1]), _KNOWN_EXACTLY
+        seen[:, :-1, 0], weight[:-1, 0] = series.state(np.repeat(r1_kt, KEPT, axis=0)[:, :-1]), _KNOWN_EXACTLY
         slope, intercept, sigma = (flat[name][parents] for name in ("slope", "intercept", "sigma"))
-        recent_r1_kt = np.exp(draw_log_states(seen, weight, slope, intercept, sigma, rng)[:, -HORIZON_YEARS - 1 :, 0])
+        states = draw_log_states(seen, weight, slope, intercept, sigma, rng)
+        recent_r1_kt = series.abundance(states[:, -HORIZON_YEARS - 1 :, 0])
         return Forecast(series, chain, residual, _outlook(series, residual, recent_r1_kt, options, rng))
 
 

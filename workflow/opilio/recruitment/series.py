@@ -1,6 +1,6 @@
 """The survey series that the recruitment models read."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -22,13 +22,16 @@ class StageSeries:
     estimate: pd.DataFrame
     se: pd.DataFrame
     landings_kt: pd.Series
+    stage_scale: float = 1.0
+    """The chain's states are the logarithms of this times the stages."""
 
     @classmethod
-    def from_table(cls, table: pd.DataFrame) -> Self:
+    def from_table(cls, table: pd.DataFrame, stage_scale: float = 1.0) -> Self:
         """From columns year, landings_kt, and NAME and NAME_se for each quantity."""
         table = table.set_index("year")
         names = [*STAGES, "residual", "commercial"]
-        return cls(table[names], table[[f"{name}_se" for name in names]].set_axis(names, axis=1), table.landings_kt)
+        se = table[[f"{name}_se" for name in names]].set_axis(names, axis=1)
+        return cls(table[names], se, table.landings_kt, stage_scale)
 
     @property
     def years(self) -> np.ndarray:
@@ -39,12 +42,20 @@ class StageSeries:
         return self.years[-1] + np.arange(1, HORIZON_YEARS + 1)
 
     def until(self, year: int) -> Self:
-        return type(self)(self.estimate.loc[:year], self.se.loc[:year], self.landings_kt.loc[:year])
+        return replace(
+            self, estimate=self.estimate.loc[:year], se=self.se.loc[:year], landings_kt=self.landings_kt.loc[:year]
+        )
 
     def log_stages(self) -> tuple[np.ndarray, np.ndarray]:
         """Log means and their precisions by year and stage. Both are zero where nothing was seen."""
         mean, variance = log_moments(self.estimate[list(STAGES)].to_numpy(), self.se[list(STAGES)].to_numpy())
-        return np.nan_to_num(mean), np.nan_to_num(1 / variance)
+        return np.nan_to_num(mean + np.log(self.stage_scale)), np.nan_to_num(1 / variance)
+
+    def state(self, abundance: np.ndarray) -> np.ndarray:
+        return np.log(abundance * self.stage_scale)
+
+    def abundance(self, state: np.ndarray) -> np.ndarray:
+        return np.exp(state) / self.stage_scale
 
 
 def log_moments(mean: np.ndarray, se: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -16,10 +16,10 @@ def simulate_stages(series: StageSeries, chain: DataTree, rng: np.random.Generat
     slope, intercept, sigma, fitted = (
         pooled(chain, name)[draw] for name in ("slope", "intercept", "sigma", "abundance")
     )
-    log_states = [np.log(fitted[0])]
+    log_states = [series.state(fitted[0])]
     for _ in fitted[1:]:
         log_states.append(rng.normal([0, 0, 0, intercept] + slope * log_states[-1][PARENT], sigma))
-    abundance = np.exp(log_states)
+    abundance = series.abundance(np.array(log_states))
 
     stages, estimate, se = list(STAGES), series.estimate.copy(), series.se.copy()
     cv = se[stages] / estimate[stages]

@@ -11,7 +11,7 @@ from opilio.config.recruitment import RecruitmentSettings
 from opilio.io.fits import write_fit
 from opilio.io.write import read_own_table, write_table
 from opilio.recruitment import hindcast, summary
-from opilio.recruitment.checks import forecast_checks
+from opilio.recruitment.checks import model_checks, sampler_checks
 from opilio.recruitment.forecast import Forecast, Forecaster, Options
 from opilio.recruitment.outlook import Plan, Season, project
 from opilio.recruitment.series import T_PER_KT, StageSeries
@@ -22,7 +22,7 @@ def run(job: Job) -> None:
     settings = RecruitmentSettings.model_validate(job.settings["recruitment"])
     seed, folder = job.settings["seed"], job.output("folder")
     points = ReferencePoints(**job.settings["reference_points"]) if job.settings["reference_points"] else None
-    series = StageSeries.from_table(read_own_table(job.input("table")))
+    series = StageSeries.from_table(read_own_table(job.input("table")), settings.stage_scale)
     options = Options(**settings.forecasting, threads=job.threads)
     job.progress("compiling")
     forecaster = Forecaster(series)
@@ -32,11 +32,11 @@ def run(job: Job) -> None:
     tables = _forecast_tables(forecast, plan) | (_risk_tables(plan, settings, points) if points else {})
     _write_fits(forecast, folder)
 
-    checks, compared = [forecast_checks(forecast)], []
+    checks, compared = [sampler_checks(forecast), model_checks(forecast)], []
     for year in hindcast.last_surveys(series, settings.hindcasts):
         job.progress(f"hindcast from {year}")
         past = forecaster.forecast(series.until(year), options, seed)
-        checks.append(forecast_checks(past))
+        checks.append(sampler_checks(past))
         compared.append(hindcast.compare(past.outlook, series, np.random.default_rng([seed, year])))
         _write_fits(past, folder, f"_to_{year}")
     # A gap in the surveys can be longer than a forecast.

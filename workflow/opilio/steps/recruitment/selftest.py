@@ -15,7 +15,7 @@ from opilio.steps.job import Job
 
 def run(job: Job) -> None:
     selftest = SelftestSettings.model_validate(job.settings["selftest"])
-    series = StageSeries.from_table(read_own_table(job.input("table")))
+    series = StageSeries.from_table(read_own_table(job.input("table")), job.settings["stage_scale"])
     fitted = read_fit(job.input("stage") / "fits/recruitment_stages.nc")
     sampler = ChainSampler(series)
     rows = []
