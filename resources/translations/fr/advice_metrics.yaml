@@ -58,3 +58,4 @@
 "No two-year mean of {metric}, lacking a survey: {places}.": "Aucune moyenne sur deux ans des {metric}, faute d'un relevé : {places}."
 "Metrics known, of three": "Paramètres connus, sur trois"
 "Distance of a predictor beyond its fitted range, as a share of that range": "Écart d'un prédicteur hors de sa plage d'ajustement, en part de celle-ci"
+"That is on the cautious side of the upper reference, {reference}.": "Cette valeur est du côté de la zone de prudence par rapport au point de référence supérieur, {reference}."

@@ -16,17 +16,23 @@ type Maps = Mapping[int, xr.Dataset]
 """One estimator's map files, by year."""
 
 
-def density_and_error(maps: Maps, outlines: Outlines, category: str, unit: str) -> Iterator[Chart]:
+def density_and_error(estimator: str, maps: Maps, outlines: Outlines, category: str, unit: str) -> Iterator[Chart]:
     density = _density(maps, category, unit)
     sd = {year: layers[f"{category}_variance"].clip(0) ** 0.5 for year, layers in maps.items()}
     error = _layer(sd, say("SD of density ({unit}/km²)", unit=unit), "cividis")
     ground = under_rasters(sd, outlines)
+    of_errors = _one_scale()
+    if estimator == "ogmap":
+        of_errors += " " + say(
+            "The maps are Ogmap's. Their error is the spread of the catches expected at a place, not the uncertainty "
+            "of their mean."
+        )
     title = say("Density and its error: {category}", category=category)
-    yield last_year("density_map", title, _one_scale(), [density, error], ground)
+    yield last_year("density_map", title, of_errors, [density, error], ground)
     title = say("Density in every year: {category}", category=category)
     yield Chart("density_maps", title, _one_scale(), mosaic(density, ground))
     title = say("Error of density in every year: {category}", category=category)
-    yield Chart("error_maps", title, _one_scale(), mosaic(error, ground), diagnostic=True)
+    yield Chart("error_maps", title, of_errors, mosaic(error, ground), diagnostic=True)
 
 
 def ogive_map(estimator: str, maps: Maps, outlines: Outlines, category: str, unit: str) -> Chart:

@@ -31,6 +31,8 @@ def summary(config: Config, tables: Tables, checks: pd.DataFrame, sections: Mapp
         blocks.append(_stocks(latest))
     elif len(latest) and latest[_RISKS].notna().any(axis=None):
         blocks += _risks(latest.iloc[0])
+    if config.advice and config.advice.metrics and "advice" in sections:
+        blocks.append(Items(sections["advice"]["results"]))
     if not facts and latest.empty:
         blocks.append(Items([text for section in sections.values() for text in section["results"][:1]]))
     points = config.advice.model_dump(include=set(REFERENCE_POINTS), exclude_none=True) if config.advice else {}

@@ -7,7 +7,7 @@ import pandas as pd
 from opilio.config.advice import Metrics
 from opilio.figures.advice_metrics import SCALES, as_shown, metric_labels, scenario_curves, three_metrics
 from opilio.io.write import read_own_table
-from opilio.language import say
+from opilio.language import local_digits, say
 from opilio.report.numbers import probability
 from opilio.report.section import ReportSection, ShownTable
 from opilio.report.terms import status_label
@@ -68,16 +68,22 @@ def _verdict(advice: pd.Series, metrics: pd.DataFrame) -> str:
         )
     else:
         opening = say("{stock}, {fishing_year} fishery: no status, since a metric is not known.", **advice)
-    return " ".join([opening, *(_side_of_limit(row) for _, row in metrics.dropna(subset="estimate").iterrows())])
+    return " ".join(
+        [opening, *(text for _, row in metrics.dropna(subset="estimate").iterrows() for text in _standing(row))]
+    )
 
 
-def _side_of_limit(row: pd.Series) -> str:
+def _standing(row: pd.Series) -> Iterator[str]:
     values = {"value": row.estimate, "side": _sides()[row.side], "limit": row.limit}
     if row.metric == "cpue":
-        return say("CPUE is projected at {value:.1f} kg/trap, {side} of {limit:g}.", **values)
-    if row.metric == "discards":
-        return say("Discards are projected at {value:.1%}, {side} of {limit:.1%}.", **values)
-    return say("Full clutches averaged {value:.1%} over two surveys, {side} of {limit:.1%}.", **values)
+        yield say("CPUE is projected at {value:.1f} kg/trap, {side} of {limit:g}.", **values)
+    elif row.metric == "discards":
+        yield say("Discards are projected at {value:.1%}, {side} of {limit:.1%}.", **values)
+    else:
+        yield say("Full clutches averaged {value:.1%} over two surveys, {side} of {limit:.1%}.", **values)
+    if row.zone == "cautious":
+        reference = local_digits(format(row.upper_reference, "g" if row.metric == "cpue" else ".1%"))
+        yield say("That is on the cautious side of the upper reference, {reference}.", reference=reference)
 
 
 def _method(settings: Metrics) -> Iterator[str]:

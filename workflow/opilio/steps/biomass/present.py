@@ -88,10 +88,6 @@ def _method(stage: _Stage) -> Iterator[str]:
         estimator=estimator_label(stage.settings.chosen),
     )
     if not stage.settings.krige:
-        yield say(
-            "The maps are Ogmap's. Their error is the spread of the catches expected at a place, not the uncertainty "
-            "of their mean."
-        )
         return
     shapes = {"spherical": say("spherical"), "exponential": say("exponential")}
     yield say(
@@ -167,7 +163,9 @@ def _total_charts(stage: _Stage, totals: pd.DataFrame) -> Iterator[Chart]:
 def _spatial_charts(stage: _Stage, headline: pd.DataFrame, unit: str) -> Iterator[Chart]:
     job, category = stage.job, stage.settings.category
     outlines = Outlines.from_table(read_own_table(job.input("outlines")), stage.settings.polygon)
-    yield from density_and_error(_maps(job, "", headline.year, category), outlines, category, unit)
+    yield from density_and_error(
+        stage.settings.mapped, _maps(job, "", headline.year, category), outlines, category, unit
+    )
     for estimator in ("ogmap", "ogtrap"):
         if estimator != stage.settings.mapped and (maps := _maps(job, f"{estimator}_", headline.year, category)):
             yield ogive_map(estimator, maps, outlines, category, unit)
