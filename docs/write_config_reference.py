@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterator
 from typing import Any
 
-from opilio.config.assessment import Config
+from opilio.config.section import Section
 
 INTRODUCTION = """# Config reference
 
@@ -19,8 +19,18 @@ File names are relative to `data_dir`, `{year}` in one stands for the year, and 
 one of the [tables that come with opilio](../resources/README.md). `NAME` below is a name of your choice, and `[]` an
 item of a list. The files' formats are in [Input files](inputs.md).
 """
-SCHEMA = Config.model_json_schema()
 Schema = dict[str, Any]
+
+
+def described_schema() -> Schema:
+    """Reading the keys' docstrings takes 0.2 s, so only this script asks for it, before any section is defined."""
+    Section.model_config["use_attribute_docstrings"] = True
+    from opilio.config.assessment import Config
+
+    return Config.model_json_schema()
+
+
+SCHEMA = described_schema()
 
 
 def resolved(schema: Schema) -> Schema:
