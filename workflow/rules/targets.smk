@@ -28,6 +28,7 @@ rule publish:
         uncached_step(
             "publish",
             provenance=asdict(WIRING.provenance),
+            targets=CONFIG.targets,
             data_dir=str(ASSESSMENT.data_dir),
             config_dir=str(ASSESSMENT.config_dir),
         ),

@@ -10,6 +10,8 @@ from opilio.errors import InputError
 
 FORMAT_VERSION = 1
 MANIFEST = "manifest.json"
+# All stages share this table, so it is among the files of none.
+CHECKS = "tables/checks.csv"
 
 
 @dataclass(frozen=True)
@@ -50,6 +52,8 @@ class Manifest:
                 raise InputError(f"{path}: format {version} is from a later opilio. Upgrade to read it.")
             provenance = Provenance(**{key: stored[key] for key in Provenance.__dataclass_fields__})
             return cls(provenance, **{key: stored[key] for key in cls.__dataclass_fields__ if key != "provenance"})
+        except InputError:
+            raise
         except (ValueError, KeyError, TypeError) as error:
             raise InputError(f"{path} is damaged ({error!r}). Restore it, or delete it and run again.") from None
 
@@ -74,3 +78,8 @@ class Manifest:
     def altered_outputs(self, results_dir: Path) -> list[str]:
         files = {name: results_dir / name for name in self.outputs}
         return [name for name, file in files.items() if not file.is_file() or file_sha256(file) != self.outputs[name]]
+
+    def unrecorded_tables(self, results_dir: Path) -> list[str]:
+        """The user's own, or those of a run whose manifest is gone."""
+        names = (f"tables/{file.name}" for file in sorted(results_dir.glob("tables/*.csv")))
+        return [name for name in names if name not in self.outputs]

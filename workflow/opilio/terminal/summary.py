@@ -27,8 +27,11 @@ def summarise(assessment: Assessment, targets: list[str]) -> str:
         if row["stage"] in stages and row["passed"] != "True"
     ]
     lines += [f"Left out: {stage}. {reason}" for stage, reason in config.left_out.items() if reported]
-    if (manifest := Manifest.read(results)) and manifest.outdated_stages:
+    manifest = Manifest.read(results)
+    if manifest and manifest.outdated_stages:
         lines.append(f"Not run since the inputs, settings or code changed: {', '.join(manifest.outdated_stages)}")
+    if manifest and (unrecorded := manifest.unrecorded_tables(results)):
+        lines.append(f"Not from a recorded run, so perhaps out of date: {', '.join(unrecorded)}")
     lines.append(f"Report: {results / 'report.en.html'}" if reported else f"Tables: {results / 'tables'}")
     return "\n  ".join(lines)
 
