@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from pathlib import Path
 
+import pandas as pd
+
 from opilio.audit.causes import changed_files, changed_values
 from opilio.audit.manifest import MANIFEST, Manifest
 from opilio.audit.tables import Change, changes, read_cells
@@ -26,9 +28,16 @@ def _moved_tables(first: Path, second: Path) -> Iterator[str]:
         before, after = first / "tables" / name, second / "tables" / name
         if not (before.exists() and after.exists()):
             yield f"{name}: only in {first if before.exists() else second}"
-        elif before.read_bytes() != after.read_bytes() and (found := changes(read_cells(before), read_cells(after))):
+        elif before.read_bytes() != after.read_bytes() and (found := changes(_cells(before), _cells(after))):
             yield f"{name}: {len(found)} differences, among them"
             yield from (f"  {change}" for change in _largest(name, found))
+
+
+def _cells(table: Path) -> pd.DataFrame:
+    try:
+        return read_cells(table)
+    except ValueError as error:
+        raise InputError(f"{table} is not a UTF-8 table with commas ({error}). Run again to restore it.") from None
 
 
 def _largest(table: str, found: list[Change]) -> list[Change]:

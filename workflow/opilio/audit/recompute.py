@@ -1,4 +1,4 @@
-"""Run a manifest's settings again from the raw files, in a scratch folder and without the cache."""
+"""Run a manifest's settings again from the raw files, in a scratch folder with an empty cache of its own."""
 
 import os
 import subprocess
@@ -16,9 +16,14 @@ from opilio.jobs.run import WORK
 from opilio.project import PROJECT_ROOT
 
 
+def data_names(manifest: Manifest) -> list[str]:
+    """The recorded inputs that are looked for in the data folder."""
+    return [name for name in manifest.all_inputs if not (name.startswith("resource:") or Path(name).is_absolute())]
+
+
 def gather_inputs(manifest: Manifest, data_dir: Path, scratch: Path) -> Path:
     """A data folder of links to the recorded inputs alone, so that no file that lies beside them joins in."""
-    names = [name for name in manifest.all_inputs if not (name.startswith("resource:") or Path(name).is_absolute())]
+    names = data_names(manifest)
     # Deep enough for names that climb out of the data folder.
     gathered = scratch.joinpath(*["data"] * (1 + max((Path(name).parts.count("..") for name in names), default=0)))
     gathered.mkdir(parents=True)
@@ -35,7 +40,8 @@ def gather_inputs(manifest: Manifest, data_dir: Path, scratch: Path) -> Path:
 
 def plan(manifest: Manifest, data_dir: Path, scratch: Path, year: int | None) -> Assessment:
     """The assessment as recorded; for one year, only the stages that take each year by itself."""
-    given = manifest.provenance.config | {"data_dir": str(data_dir), "results_dir": str(scratch / "results")}
+    folders = {"data_dir": data_dir, "results_dir": scratch / "results", "cache_dir": scratch / "cache"}
+    given = manifest.provenance.config | {key: str(folder) for key, folder in folders.items()}
     if year is not None:
         dropped = [*set(STAGES) - set(yearly_stages(_written(given, scratch).config)), "logbooks"]
         given |= {"first_year": year, "last_year": year} | dict.fromkeys(dropped)
@@ -52,7 +58,8 @@ def recompute(assessment: Assessment, stages: list[str]) -> dict[str, Path]:
     scratch, folders = assessment.config_dir, {stage: WORK / "stages" / stage for stage in stages}
     command = [sys.executable, "-m", "snakemake", *map(str, folders.values()), "--quiet", "all"]
     command += ["--snakefile", str(PROJECT_ROOT / "Snakefile"), "--configfile", "config.yaml"]
-    environment = os.environ | {"OPILIO_NO_CACHE": "1", "OPILIO_PRINTS_SUMMARY": "1"}
+    # A cluster's nodes would not see the scratch folder.
+    environment = {name: value for name, value in os.environ.items() if name != "SNAKEMAKE_PROFILE"}
     done = subprocess.run(command, cwd=scratch, env=environment, capture_output=True, text=True)
     if done.returncode:
         raise RecomputationFailed(done.stderr.strip())

@@ -9,8 +9,7 @@ import pandas as pd
 
 RELATIVE_TOLERANCE = 1e-6
 Tolerance = Callable[[pd.DataFrame, str], pd.Series]
-_RESULT_WORDS = {"status", "passed"}
-_NUMERIC_KEYS = {"year", "fishing_year"}
+_NUMERIC_KEYS = {"year", "fishing_year", "last_year", "last_survey", "years_ahead", "level", "risk"}
 
 
 @dataclass(frozen=True)
@@ -37,27 +36,35 @@ def read_cells(path: Path) -> pd.DataFrame:
 
 def changes(before: pd.DataFrame, after: pd.DataFrame, tolerance: Tolerance | None = None) -> list[Change]:
     """Rows are matched by their years and names, and by their order where those repeat."""
-    columns = [column for column in before if column in after]
-    keys = [column for column in columns if _is_key(column, before[column], after[column])]
+    keys = key_columns(before, after)
     before, after = _keyed(before, keys), _keyed(after, keys)
     found = [Change(row, "row", "present", "absent") for row in before.index.difference(after.index, sort=False)]
     found += [Change(row, "row", "absent", "present") for row in after.index.difference(before.index, sort=False)]
     rows = before.index.intersection(after.index, sort=False)
     before, after = before.loc[rows], after.loc[rows]
-    for column in [column for column in columns if column not in keys]:
+    for column in [column for column in before if column in after and column not in keys]:
         old, new = (pd.to_numeric(table[column], errors="coerce") for table in (before, after))
         allowed = RELATIVE_TOLERANCE * np.maximum(old.abs(), new.abs())
-        if tolerance:
-            allowed = np.fmax(allowed, tolerance(before, column))
-        same = (before[column] == after[column]) | (((old - new).abs() <= allowed) & np.isfinite(old - new))
+        limit = tolerance(before, column) if tolerance else 0.0
+        close = ((old - new).abs() <= np.fmax(allowed, limit)) & np.isfinite(old - new)
+        same = (before[column] == after[column]) | close | np.isinf(limit)
         found += [Change(row, column, before.at[row, column], after.at[row, column]) for row in rows[~same]]
-    return found + [Change("header", column, "present", "absent") for column in before if column not in after]
+    found += [Change("header", column, "present", "absent") for column in before if column not in after]
+    return found + [Change("header", column, "absent", "present") for column in after if column not in before]
+
+
+def key_columns(before: pd.DataFrame, after: pd.DataFrame) -> list[str]:
+    """Those that name a row. A quota does so in a table of many quotas a year, and is a result elsewhere."""
+    shared = [column for column in before if column in after]
+    keys = [column for column in shared if _is_key(column, before[column], after[column])]
+    return [*keys, "quota_t"] if "quota_t" in shared and before.duplicated(keys).any() else keys
 
 
 def _is_key(column: str, *versions: pd.Series) -> bool:
     cells = pd.concat(versions)
     words = pd.to_numeric(cells[cells != ""], errors="coerce").isna()
-    return column in _NUMERIC_KEYS or (column not in _RESULT_WORDS and words.mean() > 0.5)
+    is_verdict = column == "status" or cells.isin(["True", "False"]).any()
+    return column in _NUMERIC_KEYS or (not is_verdict and words.mean() > 0.5)
 
 
 def _keyed(table: pd.DataFrame, keys: list[str]) -> pd.DataFrame:

@@ -1,22 +1,23 @@
 """`opilio audit`: does a published year follow from its data?"""
 
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-import pandas as pd
-
 from opilio.audit.causes import changed_files, changed_values
+from opilio.audit.comparison import Comparison, survey_years
 from opilio.audit.manifest import MANIFEST, Manifest
-from opilio.audit.monte_carlo import SAMPLED_STAGES, sampling_tolerance
 from opilio.audit.provenance import provenance_of
-from opilio.audit.recompute import RecomputationFailed, gather_inputs, plan, recompute, yearly_stages
-from opilio.audit.tables import RELATIVE_TOLERANCE, changes, read_cells
+from opilio.audit.recompute import RecomputationFailed, data_names, gather_inputs, plan, recompute, yearly_stages
+from opilio.audit.tables import read_cells
 from opilio.checksums import file_sha256, value_sha256
+from opilio.config.assessment import Config
 from opilio.config.load import Assessment
 from opilio.errors import InputError
 
-_CHANGES_SHOWN = 8
+_NEVER_RECOMPUTED = ("report", "selftest")
 
 
 @dataclass
@@ -27,8 +28,6 @@ class Audit:
     changed: dict[str, list[str]] = field(default_factory=dict)
     """Under Data, Settings, Code and Packages."""
     notes: list[str] = field(default_factory=list)
-    compared: set[str] = field(default_factory=set)
-    """The tables whose numbers were recomputed. Any other file has only its checksum to vouch for it."""
 
     @property
     def passed(self) -> bool:
@@ -48,35 +47,46 @@ def audit_year(results_dir: Path, year: int, data_dir: Path | None, models: bool
     if manifest is None:
         raise InputError(f"{results_dir} has no {MANIFEST}. Give a results folder; `opilio run` writes one in it.")
     data_dir = (data_dir or results_dir / manifest.data_dir).resolve()
-    if not data_dir.is_dir():
+    if data_names(manifest) and not data_dir.is_dir():
         hint = " `opilio check` with the same config downloads it." if manifest.provenance.config["download"] else ""
         raise InputError(f"{data_dir}: no such folder. Say where the data is now with --data-dir.{hint}")
     with TemporaryDirectory(prefix="opilio-audit-") as folder:
         gathered = gather_inputs(manifest, data_dir, Path(folder))
         whole = plan(manifest, gathered, Path(folder), None)
-        stages = _audited_stages(whole, manifest, year, models)
+        _require_year(whole.config, manifest, results_dir, year)
+        stages = _audited_stages(whole.config, manifest, models)
         assessment = whole if models else plan(manifest, gathered, Path(folder), year)
-        simulated = " (simulated data)" if whole.config.simulation else ""
-        audit = Audit(f"Audit of {whole.config.name}{simulated}, {year}, in {results_dir}\nData from {data_dir}")
-        if _verify_sources(audit, manifest, assessment):
-            try:
-                _compare(audit, manifest, results_dir, recompute(assessment, stages), None if models else year)
-            except RecomputationFailed as failure:
-                audit.differences += ["The recomputation failed:", *str(failure).splitlines()]
+        title = f"Audit of {whole.config.name}{' (simulated data)' if whole.config.simulation else ''}, {year}"
+        audit = Audit(f"{title}, in {results_dir}" + (f"\nData from {data_dir}" if data_names(manifest) else ""))
+        inputs_are_there = _verify_sources(audit, manifest, assessment)
+        comparison = Comparison(results_dir, manifest, None if models else year, bool(audit.changed["Code"]))
+        if inputs_are_there:
+            _recompute_and_compare(audit, comparison, assessment, stages)
+    if others := [stage for stage in manifest.stages if stage not in [*stages, "report"]]:
+        hint = " --models refits the models." if set(others) - set(_NEVER_RECOMPUTED) else ""
+        audit.verified.append(f"NOT recomputed, only checked for edits: {', '.join(others)}.{hint}")
     for name in manifest.altered_outputs(results_dir):
         if not (results_dir / name).exists():
             audit.notes.append(f"{name} is missing.")
         else:
-            (audit.notes if name in audit.compared else audit.differences).append(f"{name} is not as it was published.")
-    audit.notes += [f"{stage} is from an earlier run than the manifest's." for stage in manifest.outdated_stages]
+            findings = audit.notes if name in comparison.compared else audit.differences
+            findings.append(f"{name} is not as it was published.")
+    audit.notes += _out_of_date(manifest, results_dir)
     return audit
 
 
-def _audited_stages(whole: Assessment, manifest: Manifest, year: int, models: bool) -> list[str]:
-    config = whole.config
-    if config.years and year not in config.years:
-        raise InputError(f"--year {year}: these results cover {config.first_year} to {config.last_year}.")
-    possible = [stage for stage in config.targets if stage not in ("report", "selftest")]
+def _require_year(config: Config, manifest: Manifest, results_dir: Path, year: int) -> None:
+    years = set(config.years)
+    for name in [] if years else [name for name in manifest.outputs if name.endswith(".csv")]:
+        # The comparison names a table that cannot be read.
+        with suppress(OSError, ValueError):
+            years |= set(survey_years(read_cells(results_dir / name)).dropna().astype(int))
+    if years and not min(years) <= year <= max(years):
+        raise InputError(f"--year {year}: these results cover {min(years)} to {max(years)}.")
+
+
+def _audited_stages(config: Config, manifest: Manifest, models: bool) -> list[str]:
+    possible = [stage for stage in config.targets if stage not in _NEVER_RECOMPUTED]
     stages = [stage for stage in (possible if models else yearly_stages(config)) if stage in manifest.stages]
     if not stages:
         raise InputError("These results hold only models of many years. Add --models to refit them.")
@@ -111,40 +121,23 @@ def _verify_sources(audit: Audit, manifest: Manifest, assessment: Assessment) ->
     return not audit.differences
 
 
-def _compare(audit: Audit, manifest: Manifest, results_dir: Path, folders: dict[str, Path], year: int | None) -> None:
-    # A later stage's version of a table is the published one.
-    tables = {
-        f"tables/{file.name}": (stage, file)
-        for stage, folder in folders.items()
-        for file in sorted(folder.glob("tables/*.csv"))
-    }
-    altered, rows = manifest.altered_outputs(results_dir), 0
-    for name, (stage, file) in tables.items():
-        if name == "tables/checks.csv" or name not in manifest.outputs:
-            continue
-        try:
-            published, recomputed = (_rows_of(read_cells(path), year) for path in (results_dir / name, file))
-        except (OSError, ValueError) as error:
-            audit.differences.append(f"{name} cannot be read: {error}")
-            continue
-        sampled = stage in SAMPLED_STAGES
-        # An edit within Monte Carlo error is still an edit.
-        found = changes(published, recomputed, sampling_tolerance if sampled and name not in altered else None)
-        audit.differences += [f"{name}, {change}" for change in found[:_CHANGES_SHOWN]]
-        audit.differences += [f"{name}: and {len(found) - _CHANGES_SHOWN} more"] if found[_CHANGES_SHOWN:] else []
-        rows += len(published)
-        audit.compared |= {name} if len(published) else set()
-    within = f"{RELATIVE_TOLERANCE:g} relative"
-    within += ", samplers to Monte Carlo error" if folders.keys() & SAMPLED_STAGES else ""
-    audit.verified.append(f"Recomputed {', '.join(folders)} without the cache, and compared {rows} rows to {within}.")
-    if not rows:
-        audit.differences.append("The published tables have no row to compare.")
+def _recompute_and_compare(audit: Audit, comparison: Comparison, assessment: Assessment, stages: list[str]) -> None:
+    try:
+        comparison.compare(recompute(assessment, stages))
+    except RecomputationFailed as failure:
+        audit.differences += ["The recomputation failed:", *str(failure).splitlines()]
+        return
+    years = "for all years" if comparison.year is None else f"for {comparison.year}"
+    audit.verified += [f"Recomputed {', '.join(stages)} {years}, without the cache.", *comparison.verified]
+    audit.differences += comparison.differences
+    audit.notes += comparison.notes
 
 
-def _rows_of(table: pd.DataFrame, year: int | None) -> pd.DataFrame:
-    """A survey's advice is for the next year's fishery."""
-    if year is None:
-        return table
-    if "fishing_year" in table:
-        return table[table.fishing_year == str(year + 1)]
-    return table[table.year == str(year)] if "year" in table else table.iloc[:0]
+def _out_of_date(manifest: Manifest, results_dir: Path) -> Iterator[str]:
+    now = manifest.provenance.parts_sha256()
+    for stage in manifest.outdated_stages:
+        parts = [part for part in now if manifest.stages[stage]["made_from"][part] != now[part]]
+        yield f"{stage} was not run again after a change of the {' and the '.join(parts)}."
+    yield from (
+        f"{name} is not in {MANIFEST}, so nothing vouches for it." for name in manifest.unrecorded_tables(results_dir)
+    )
