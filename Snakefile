@@ -1,4 +1,3 @@
-import os
 import sys
 from dataclasses import asdict
 from pathlib import Path
@@ -7,7 +6,6 @@ sys.path.insert(0, str(Path(workflow.basedir) / "workflow"))
 
 from opilio.jobs.run import PUBLISHED, WORK
 from opilio.jobs.step import RUN_STEP, step, uncached_step
-from opilio.terminal.summary import summarise
 from opilio.wiring import DOWNLOADS_VERIFIED, start
 
 WIRING = start(workflow)
@@ -50,5 +48,4 @@ onstart:
 
 
 onsuccess:
-    if "OPILIO_PRINTS_SUMMARY" not in os.environ and PUBLISHED.exists():
-        print(summarise(ASSESSMENT, WIRING.run.stages))
+    WIRING.end()

@@ -39,6 +39,14 @@ def test_a_steps_key_and_environment_hold_all_that_it_imports(environment, step)
     ] == []
 
 
+def test_no_step_reads_a_file_of_the_project_that_its_key_leaves_out():
+    """The key holds the translations and the report's templates. A step that needs more must add it in jobs/code.py."""
+    files = {file for _, step in USES for file in imported_files(f"opilio.steps.{step}")}
+    locating = {file for file in files if re.search(r"opilio\.project|__file__|PackageLoader", file.read_text())}
+    known = {"project.py", "language.py", "report/page.py", "config/load.py", "audit/recompute.py"}
+    assert {file.relative_to(PACKAGE).as_posix() for file in locating} <= known
+
+
 def test_every_rule_that_runs_a_step_was_found():
     assert len(USES) == RULES.count("RUN_STEP")
 

@@ -36,8 +36,10 @@ def quotas(results):
 
 
 def test_a_changed_setting_changes_the_quota_and_marks_what_was_not_run_again(folder):
-    output = succeed("opilio", "run", "advice", "--config", "advice={harvest_rule: [[20, 0.2]]}", cwd=folder)
+    changed = ["--config", "advice={harvest_rule: [[20, 0.2]]}"]
+    output = succeed("opilio", "run", *changed, "--keep-going", "advice", cwd=folder)
     assert quotas(folder / "results/north") == [8, 10]
+    assert "Report:" not in output
     assert "Not run since the inputs, settings or code changed: report" in output
 
 
@@ -125,7 +127,16 @@ def test_an_audit_finds_an_edited_number_and_an_edited_setting(folder):
 
 
 def test_an_audit_of_a_year_that_is_not_there_does_not_pass(folder):
-    assert call("opilio", "audit", "results/north", "--year", 1990, cwd=folder)[0] != 0
+    status, output = call("opilio", "audit", "results/north", "--year", 1990, "--models", cwd=folder)
+    assert (status, output) == (2, "--year 1990: these results cover 2019 to 2020.\n")
+
+
+@pytest.mark.parametrize("wrong", [["--cores", "0"], ["--no-such-flag"], ["--forcerun", "no_such_rule"]])
+def test_a_wrong_call_exits_2_and_names_its_fault(folder, wrong):
+    status, output = call("opilio", "run", *wrong, cwd=folder)
+    assert status == 2
+    assert wrong[0] in output or wrong[-1] in output
+    assert len(output.splitlines()) < 5
 
 
 def test_snakemakes_own_report_is_written_where_it_was_asked_for(folder):
@@ -135,7 +146,7 @@ def test_snakemakes_own_report_is_written_where_it_was_asked_for(folder):
 
 def test_a_manifest_of_a_later_format_is_refused(tmp_path):
     (tmp_path / "manifest.json").write_text('{"format_version": 2}')
-    with pytest.raises(InputError, match="later opilio"):
+    with pytest.raises(InputError, match=r"later opilio. Upgrade to read it.$"):
         Manifest.read(tmp_path)
 
 

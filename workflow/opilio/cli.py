@@ -1,6 +1,7 @@
 """The `opilio` command. Each subcommand imports what it needs, so that help comes at once."""
 
 import argparse
+import atexit
 import gc
 import shutil
 import sys
@@ -19,8 +20,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     call, passed_through = parser.parse_known_args(arguments)
     try:
         if call.command in ("run", "check"):
-            # Collections during the imports would take a tenth of a run that has nothing to do.
+            # Collections during the imports and at the exit would take a tenth of a run that has nothing to do.
             gc.set_threshold(200_000)
+            atexit.register(gc.freeze)
             from opilio.terminal.run import run_workflow
 
             return run_workflow(call, passed_through)
@@ -55,8 +57,8 @@ def _parser() -> argparse.ArgumentParser:
     )
     for command in (check, run):
         command.add_argument("--configfile", type=Path, metavar="F", help="by default ./config.yaml, else the demo")
-        command.add_argument("--config", nargs="+", action="extend", default=[], metavar="KEY=VALUE")
-        command.add_argument("--cores", "-c", metavar="N", help="by default all")
+        command.add_argument("--config", "-C", nargs="+", action="extend", default=[], metavar="KEY=VALUE")
+        command.add_argument("--cores", "-c", type=_cores, metavar="N", help="by default all")
         command.add_argument("--verbose", action="store_true", help="show Snakemake's account of every job")
         command.add_argument("--no-cache", action="store_true", help="neither use nor fill the cache")
         command.add_argument("--profile", metavar="DIR", help="a Snakemake profile; profiles/slurm comes with opilio")
@@ -73,14 +75,23 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
+def _cores(given: str) -> str:
+    if given != "all" and not (given.isdecimal() and int(given) > 0):
+        raise argparse.ArgumentTypeError('give a number from 1 up, or "all"')
+    return given
+
+
 def _init(call: argparse.Namespace) -> int:
     source, target = _TEMPLATES.get(call.template.removesuffix(".yaml")), call.folder / "config.yaml"
     if source is None:
         raise InputError(f'--from: no config is called "{call.template}". There are: {", ".join(_TEMPLATES)}.')
     if target.exists():
         raise InputError(f"{target} exists already. Move it, or choose another folder.")
-    call.folder.mkdir(parents=True, exist_ok=True)
-    shutil.copyfile(source, target)
+    try:
+        call.folder.mkdir(parents=True, exist_ok=True)
+        shutil.copyfile(source, target)
+    except OSError as error:
+        raise InputError(f"{target}: {error.strerror}. Choose another folder.") from None
     print(f"Wrote {target}. Edit it, then: opilio run --configfile {target}")
     return 0
 

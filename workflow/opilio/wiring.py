@@ -23,7 +23,9 @@ from opilio.jobs.snakemake_patches import plan_every_stale_job, work_in
 from opilio.jobs.step import Step
 from opilio.jobs.warm import start_warm_process
 from opilio.project import PACKAGE
+from opilio.terminal.call import CALL, Call
 from opilio.terminal.progress import show_progress
+from opilio.terminal.summary import summarise
 
 DOWNLOADS_VERIFIED = WORK / "downloads.verified"
 
@@ -35,6 +37,7 @@ class Wiring:
     """Its results folder is the working folder, so that nothing that Snakemake records depends on where that is."""
     source_sha256: dict[Path, str]
     started_in: Path
+    call: Call | None
 
     @cached_property
     def provenance(self) -> Provenance:
@@ -54,7 +57,7 @@ class Wiring:
         # Stages that are up to date stay in the run at no cost, so the report keeps an earlier sensitivity run.
         up_to_date = manifest.stages_made_from(self.provenance) if manifest and not forced else []
         stages = self.assessment.config.stages_of([*(dag.targets or ["all"]), *up_to_date])
-        cache_dir = None if forced or "OPILIO_NO_CACHE" in os.environ else str(self.assessment.cache_dir)
+        cache_dir = None if forced or (self.call and not self.call.uses_cache) else str(self.assessment.cache_dir)
         return Run(uuid.uuid4().hex, str(self.started_in), stages, cache_dir, self.sources_sha256)
 
     def begin(self) -> None:
@@ -64,6 +67,11 @@ class Wiring:
         own_environments = self.workflow.deployment_settings.deployment_method or "OPILIO_PYTHON_core" in os.environ
         if self.workflow.local_exec and not own_environments:
             start_warm_process()
+
+    def end(self) -> None:
+        """`opilio run` prints the summary itself, since Snakemake calls no handler when there is nothing to do."""
+        if not self.call and PUBLISHED.exists():
+            print(summarise(self.assessment, self.run.stages))
 
     def bind_steps(self) -> None:
         for rule in self.workflow.rules:
@@ -89,10 +97,8 @@ def _exit_on_input_error() -> Iterator[None]:
 
 def _start(workflow: Any) -> Wiring:
     started_in = Path.cwd() if workflow.is_main_process else Path(Run.announced().started_in)
-    settings = workflow.config_settings
-    assessment = load_assessment(settings.configfiles, settings.config or {}, started_in)
-    if "OPILIO_CHECKS" in os.environ:
-        assessment = assessment.without_missing_years()
+    call, given = CALL.get(), workflow.config_settings
+    assessment = call.assessment if call else load_assessment(given.configfiles, given.config or {}, started_in)
     assessment.require_files()
     _enter(workflow, assessment.results_dir)
     assessment = replace(assessment, results_dir=Path())
@@ -101,13 +107,15 @@ def _start(workflow: Any) -> Wiring:
     leads = workflow.is_main_process and not workflow.output_settings.dryrun
     if leads:
         _wait_for_other_runs()
-    wiring = Wiring(workflow, assessment, source_checksums(assessment), started_in)
+    wiring = Wiring(workflow, assessment, source_checksums(assessment), started_in, call)
     if leads:
         _discard_doubtful_work(assessment)
         manifest = Manifest.read(Path())
         if manifest is None or manifest.provenance != wiring.provenance or manifest.altered_outputs(Path()):
             PUBLISHED.unlink(missing_ok=True)
-        if "OPILIO_SHOWS_PROGRESS" in os.environ:
+        if manifest and assessment.simulates:
+            _date_edited_files(assessment.supplied_files(), manifest.supplied_inputs)
+        if call and call.shows_progress:
             show_progress(workflow)
     elif not workflow.is_main_process and wiring.run.sources_sha256 != wiring.sources_sha256:
         raise InputError("The config, an input or the code changed while this job was queued. Run again.")
@@ -143,3 +151,10 @@ def _discard_doubtful_work(assessment: Assessment) -> None:
     downloaded = [path for path in assessment.supplied_files() if path.exists()] if assessment.downloads else []
     if any(file_sha256(path) != assessment.download_sha256[path.name] for path in downloaded):
         DOWNLOADS_VERIFIED.unlink(missing_ok=True)
+
+
+def _date_edited_files(simulated: list[Path], published_sha256: dict[str, str]) -> None:
+    """These are a rule's outputs, and Snakemake looks into one only if its date is new."""
+    for path in simulated:
+        if path.name in published_sha256 and path.exists() and file_sha256(path) != published_sha256[path.name]:
+            path.touch()

@@ -24,7 +24,8 @@ def imported_files(module: str) -> set[Path]:
 @cache
 def step_sha256(name: str) -> str:
     files = imported_files(f"opilio.steps.{name}")
-    if any(file.parent == PACKAGE / "report" for file in files):
+    # Only a step that switches language reads the translations.
+    if any("speaking" in _text(file) for file in files - {PACKAGE / "language.py"}):
         files |= set(files_under(TRANSLATIONS).values())
     if PACKAGE / "report" / "page.py" in files:
         files |= {file for file in _sources(PACKAGE / "report") if file.suffix != ".py"}
@@ -51,9 +52,14 @@ _file_sha256 = cache(file_sha256)
 
 
 @cache
+def _text(file: Path) -> str:
+    return file.read_text(encoding="utf-8")
+
+
+@cache
 def _direct_imports(file: Path) -> frozenset[Path]:
     modules = []
-    for package, names, module in _IMPORT.findall(_FOR_TYPES_ONLY.sub("", file.read_text(encoding="utf-8"))):
+    for package, names, module in _IMPORT.findall(_FOR_TYPES_ONLY.sub("", _text(file))):
         modules += [module] if module else [package, *(f"{package}.{name}" for name in re.findall(r"\w+", names))]
     return frozenset(file for module in modules for file in _files_of(module))
 

@@ -11,7 +11,9 @@ from opilio.project import PROJECT_ROOT
 
 
 @cache
-def environment_sha256(conda_file: Path) -> str:
+def environment_sha256(name: str) -> str:
+    """As this process sees it. A job may have another interpreter than the process that planned it."""
+    conda_file = PROJECT_ROOT / "envs" / f"{name}.yaml"
     return value_sha256([conda_file.read_text(encoding="utf-8"), _versions(conda_file), platform.machine()])
 
 

@@ -33,6 +33,10 @@ class Run:
         _LATEST_RUN.write_text(self.id)
         os.utime(_LATEST_RUN, (_MARK_DATE_S, _MARK_DATE_S))
 
+    @staticmethod
+    def is_announced() -> bool:
+        return _VARIABLE in os.environ
+
     @classmethod
     def announced(cls) -> Self:
         return cls(**json.loads(os.environ[_VARIABLE]))

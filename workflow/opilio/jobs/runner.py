@@ -19,7 +19,6 @@ from opilio.jobs.cache import Cache, DamagedEntry
 from opilio.jobs.code import step_sha256
 from opilio.jobs.environment import environment_sha256
 from opilio.jobs.run import ONE_THREAD, SCRATCH, Run
-from opilio.project import PROJECT_ROOT
 from opilio.steps.job import Job
 
 _RSS_PER_MB = 2**20 if sys.platform == "darwin" else 2**10
@@ -54,15 +53,15 @@ def _run(described: dict[str, Any], input_paths: Iterable[str], threads: int) ->
 
     def compute(outputs: Iterable[tuple[str, Any]]) -> None:
         paths = _by_name((name, path) for name, _, _, path in inputs), _by_name(outputs)
-        import_module(f"opilio.steps.{described['step']}").run(Job(*paths, described["settings"], threads))
+        job = Job(*paths, described["settings"], threads, stage=described["step"].partition(".")[0])
+        import_module(f"opilio.steps.{described['step']}").run(job)
 
     if not described["cached"]:
         compute(described["outputs"])
         return
     contents = [(name, label, _unchanged_sha256(Path(path), sha256)) for name, label, sha256, path in inputs]
-    # The job's own packages, which need not be those of the process that planned it.
-    described["environment"] = environment_sha256(PROJECT_ROOT / "envs" / f"{described['conda']}.yaml")
-    key = value_sha256(described | {"inputs": contents})
+    environment = environment_sha256(described["conda"])
+    key = value_sha256(described | {"inputs": contents, "environment": environment})
     cache = Cache(Path(run.cache_dir) / "jobs") if run.cache_dir else None
     SCRATCH.mkdir(parents=True, exist_ok=True)
     with TemporaryDirectory(dir=SCRATCH.resolve(), ignore_cleanup_errors=True) as scratch:
@@ -73,7 +72,8 @@ def _run(described: dict[str, Any], input_paths: Iterable[str], threads: int) ->
         else:
             for _, path in outputs:
                 path.parent.mkdir(parents=True, exist_ok=True)
-            with _compile_folders(cache, described, Path(scratch) / "compiled", threads):
+            compiled_key = value_sha256(["compiled", described["code"], environment])
+            with _compile_folders(cache, compiled_key, Path(scratch) / "compiled", threads):
                 compute(outputs)
             if missing := [path.name for _, path in outputs if not path.exists()]:
                 raise RuntimeError(f"it did not write {', '.join(missing)}")
@@ -111,9 +111,8 @@ def _fetched(cache: Cache | None, key: str, destination: Path) -> bool:
 
 
 @contextmanager
-def _compile_folders(cache: Cache | None, described: dict[str, Any], folder: Path, threads: int) -> Iterator[None]:
+def _compile_folders(cache: Cache | None, key: str, folder: Path, threads: int) -> Iterator[None]:
     """Each job compiles into its own folder, so none waits on a lock, and that folder is cached like a result."""
-    key = value_sha256(["compiled", described["code"], described["environment"]])
     _fetched(cache, key, folder)
     os.environ.update(
         JAX_COMPILATION_CACHE_DIR=str(folder / "jax"),
@@ -121,7 +120,8 @@ def _compile_folders(cache: Cache | None, described: dict[str, Any], folder: Pat
         # Otherwise the folder's path is part of JAX's key.
         JAX_PERSISTENT_CACHE_ENABLE_XLA_CACHES="none",
         NUMBA_CACHE_DIR=str(folder / "numba"),
-        PYTENSOR_FLAGS=f'base_compiledir="{folder / "pytensor"}"',
+        # A user's .pytensorrc may ask for single precision, which no key would show.
+        PYTENSOR_FLAGS=f'base_compiledir="{folder / "pytensor"}",floatX=float64',
         PJRT_NPROC=str(threads),
         **ONE_THREAD,
     )

@@ -29,21 +29,21 @@ class Step:
     def __call__(self, wildcards: Any) -> dict[str, str]:
         given = dict(wildcards.items())
         settings = self.settings | {key: int(value) if value.isdigit() else value for key, value in given.items()}
-        conda_file = Path(self.rule.conda_env)
+        conda = Path(self.rule.conda_env).stem
         job = {
             "step": self.name,
             "settings": settings,
             "inputs": [self._describe(name, path) for name, path in _named(self.rule.expand_input(given)[0])],
             "outputs": [[name, str(path)] for name, path in _named(self.rule.expand_output(given)[0])],
             "code": step_sha256(self.name),
-            "environment": environment_sha256(conda_file),
-            "conda": conda_file.stem,
+            "conda": conda,
             "cached": self.cached,
             # JAX and PyTensor fix their compile folders, and start threads, when they are imported.
-            "may_fork": conda_file.stem == "core",
+            "may_fork": conda == "core",
         }
         job_json = json.dumps(job, default=lambda value: value.model_dump(mode="json"))
-        return {"conda": conda_file.stem, "job": str(_filed(job_json))}
+        # The environment is here to rerun the job after an upgrade. For its cache key, the job looks at its own.
+        return {"conda": conda, "job": str(_filed(job_json)), "environment": environment_sha256(conda)}
 
     def _describe(self, name: str, path: Path) -> list[str | None]:
         """The user's files count by name and content, wherever they lie and whatever their dates."""

@@ -12,6 +12,7 @@ class Job:
     output_paths: dict[str, list[str]]
     settings: dict[str, Any]
     threads: int = 1
+    stage: str = ""
 
     def inputs(self, name: str) -> list[Path]:
         """The files under this name; none if the rule has no such input."""
@@ -31,4 +32,4 @@ class Job:
     def progress(self, message: str) -> None:
         """One line for the log, which the terminal also shows while the job runs."""
         print(message, flush=True)
-        print(f"    {message}", file=sys.__stderr__, flush=True)
+        print(f"{'':8}{self.stage:<12} {message}", file=sys.__stderr__, flush=True)

@@ -55,7 +55,7 @@ class _StageProgress(logging.Handler):
         elif event == "job_error":
             log = Path(facts["log"][0]).resolve() if facts["log"] else ""
             self._show(self._stage_of_job.get(facts["jobid"], facts["rule_name"]), f"FAILED, see {log}")
-        elif str(record.msg).startswith("Nothing to be done"):
+        elif str(record.msg).startswith("Nothing to be done") and set(self._workflow.dag_settings.targets) != {"check"}:
             print("Nothing to be done: the results are up to date.", file=sys.stderr)
 
     def _show(self, stage: str, state: str) -> None:

@@ -2,75 +2,90 @@
 
 import argparse
 import io
-import os
 import re
-import sys
 from contextlib import redirect_stderr
 from pathlib import Path
-from typing import Any
-
-from snakemake.cli import args_to_api, parse_args, parse_config
-from snakemake.common import configfile as snakemake_config
 
 from opilio.config.load import DEMO_CONFIG, Assessment, load_assessment
 from opilio.errors import InputError
-from opilio.jobs.run import PUBLISHED
+from opilio.jobs.run import PUBLISHED, Run
+from opilio.jobs.snakemake_patches import do_without_pandas, leave_the_config_unread
 from opilio.project import PROJECT_ROOT
+from opilio.terminal.call import CALL, Call
 from opilio.terminal.summary import summarise
 
 # With these, Snakemake runs no job, and what it prints is the answer.
-_QUESTION = re.compile(r"-n\w*$|-[Sl]$|--(dry|unlock|report|dag|\w+graph|(detailed-)?summary|list|lint|delete|cleanup)")
+_QUESTION = re.compile(
+    r"-[Sl]$|--(unlock|report$|report=|d3|dag|\w+graph|(detailed-)?summary|list|lint|delete|cleanup)"
+)
 
 
 def run_workflow(call: argparse.Namespace, passed_through: list[str]) -> int:
-    targets = ["check"] if call.command == "check" else []
-    # Taken by hand, since argparse would take the values of Snakemake's flags for targets too.
-    while passed_through and not passed_through[0].startswith("-"):
-        targets.append(passed_through.pop(0))
-    configfile = call.configfile or (Path("config.yaml") if Path("config.yaml").exists() else DEMO_CONFIG)
-    assessment = load_assessment([configfile], _overrides(call.config))
-    _require_targets(targets, assessment, configfile)
+    do_without_pandas()
+    leave_the_config_unread()
+    from snakemake.cli import args_to_api
+    from snakemake.settings.enums import Quietness
 
-    is_question = any(map(_QUESTION.match, passed_through))
-    command = [*targets, "--snakefile", str(PROJECT_ROOT / "Snakefile")]
-    command += ["--configfile", str(configfile), *(["--config", *call.config] if call.config else [])]
-    command += ["--cores", call.cores] if call.cores else []
-    command += ["--profile", _profile(call.profile)] if call.profile else []
-    if call.command == "check":
-        command += ["--keep-going"]
-        os.environ["OPILIO_CHECKS"] = "1"
-    os.environ.update({"OPILIO_PRINTS_SUMMARY": "1"} | ({"OPILIO_NO_CACHE": "1"} if call.no_cache else {}))
-    if not (call.verbose or is_question):
-        command += ["--quiet", "all"]
-        os.environ["OPILIO_SHOWS_PROGRESS"] = "1"
-    succeeded = _snakemake(command + passed_through)
-    if call.command == "check":
+    checks = call.command == "check"
+    parser, parsed = _parse([*_arguments(call), *(["--keep-going", "check"] if checks else []), *passed_through])
+    targets, assessment = list(parsed.targets), _assessment(parsed)
+    if checks and targets != ["check"]:
+        raise InputError("opilio check takes no target: it reads the inputs of all.")
+    _require_targets(targets, assessment, Path(parsed.configfile[-1]))
+
+    is_question = parsed.dryrun or any(map(_QUESTION.match, passed_through))
+    shows_progress = not (call.verbose or is_question)
+    if shows_progress:
+        parsed.quiet = {Quietness.ALL}
+    CALL.set(Call(assessment.without_missing_years() if checks else assessment, not call.no_cache, shows_progress))
+    succeeded = args_to_api(parsed, parser)
+    if checks:
         assessment.require_files()  # The check went on without the years that lack a file.
-    if succeeded and not is_question:
+    if not succeeded:
+        # Before any job, Snakemake can fail only on what it was asked.
+        return 1 if is_question or Run.is_announced() else 2
+    if not is_question:
         if targets == ["check"]:
             print("The inputs are readable.")
         elif (assessment.results_dir / PUBLISHED).exists():
             print(summarise(assessment, targets))
-    return 0 if succeeded else 1
+    return 0
 
 
-def _snakemake(arguments: list[str]) -> bool:
-    # opilio reads the config itself, in any encoding. Snakemake would stop at one that is not UTF-8.
-    snakemake_config._load_configfile = lambda *_, **__: {}
-    remarks = io.StringIO()
+def _arguments(call: argparse.Namespace) -> list[str]:
+    """They end in a flag with one value, so that a target may follow."""
+    configfile = call.configfile or (Path("config.yaml") if Path("config.yaml").exists() else DEMO_CONFIG)
+    arguments = ["--configfile", str(configfile), *(["--config", *call.config] if call.config else [])]
+    arguments += ["--cores", call.cores] if call.cores else []
+    arguments += ["--profile", _profile(call.profile)] if call.profile else []
+    return [*arguments, "--snakefile", str(PROJECT_ROOT / "Snakefile")]
+
+
+def _parse(arguments: list[str]) -> tuple[argparse.ArgumentParser, argparse.Namespace]:
+    """Without Snakemake's remarks on profiles, or its two screens of usage."""
+    from snakemake.cli import parse_args
+    from snakemake.exceptions import CliException
+
     try:
-        with redirect_stderr(remarks):
-            parser, parsed = parse_args(arguments)
-    finally:
-        sys.stderr.writelines(line for line in remarks.getvalue().splitlines(True) if not line.startswith("Using "))
-    return args_to_api(parsed, parser)
+        with redirect_stderr(io.StringIO()) as remarks:
+            return parse_args(arguments)
+    except CliException as error:
+        raise InputError(str(error)) from None
+    except SystemExit as stop:
+        if not stop.code:
+            raise
+        raise InputError(remarks.getvalue().rpartition(": error: ")[2].strip()) from None
 
 
-def _overrides(pairs: list[str]) -> dict[str, Any]:
+def _assessment(parsed: argparse.Namespace) -> Assessment:
+    from snakemake.cli import parse_config
+
     try:
-        return parse_config(pairs)
+        overrides = parse_config(parsed.config)
     except ValueError as error:
-        raise InputError(f"--config: {error}") from None
+        raise InputError(f"--config: {error} Name targets before --config.") from None
+    files = [Path(file).absolute() for file in parsed.configfile]
+    return load_assessment(files, overrides, Path(parsed.directory or ".").resolve())
 
 
 def _require_targets(targets: list[str], assessment: Assessment, configfile: Path) -> None:
