@@ -132,3 +132,5 @@ def _stage_biomass(folder):
         cells = ("y", "x"), [[1, year - 2009], [0, np.nan]]
         layers = xr.Dataset({"commercial_density": cells, "commercial_variance": cells}, {"x": [0, 4e3], "y": [0, 4e3]})
         layers.to_netcdf(folder / f"stages/biomass/maps/{year}.nc")
+    # The traps fished in one year only.
+    layers.to_netcdf(folder / "stages/biomass/maps/ogtrap_2011.nc")

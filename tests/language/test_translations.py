@@ -42,6 +42,7 @@ def test_a_phrase_has_one_translation():
 def test_french_numbers_have_a_decimal_comma_and_spaced_thousands():
     with speaking("fr"):
         assert say("{title} (SIMULATED DATA)", title=0.5) == "0,5 (DONNÉES SIMULÉES)"
+        assert say("{title} (SIMULATED DATA)", title=-0.5) == "\N{MINUS SIGN}0,5 (DONNÉES SIMULÉES)"
         assert say("{title} (SIMULATED DATA)", title="a.b") == "a.b (DONNÉES SIMULÉES)"
 
 

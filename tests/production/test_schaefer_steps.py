@@ -99,7 +99,7 @@ def test_the_french_section_has_each_stocks_figures_and_the_tables_numbers(two_s
         names = [chart.name for chart in section.charts]
     kinds = ("fit", "kobe", "precautionary", "projections", "priors", "traces", "predictive", "retrospective")
     assert names == [f"production_{kind}_{stock}" for stock in ("N-ENS", "S-ENS") for kind in kinds]
-    biomass = f"{read(folder, 'production_status').biomass[0]:.3g}".replace(".", ",")
+    biomass = f"{read(folder, 'production_status').biomass[0]:#.3g}".replace(".", ",")
     assert f"la biomasse en 2023 était de {biomass} kt" in section.results[0]
 
 

@@ -13,8 +13,10 @@ from opilio.figures.export import to_png
 from opilio.language import speaking
 from opilio.report.numbers import column_text
 from opilio.report.section import ReportSection, ShownTable
+from opilio.steps.advice.metrics_present import _verdict
 from opilio.steps.job import Job
 from opilio.steps.presenting import present
+from opilio.steps.selftest.quantity_names import quantity_label
 
 PRODUCTION = {"name": "bank", "production": {"series": "series.csv", "unit": "t"}}
 OWN_SERIES = {"name": "bank", "advice": POINTS | {"series": "series.csv"}}
@@ -96,7 +98,7 @@ def test_captions_are_numbered_and_the_contents_lead_to_every_chapter(pages):
 
 def test_the_page_and_every_figure_say_that_they_are_simulated(pages, folder):
     alts = re.findall(r'<img alt="(.*?)"', pages["fr"])
-    assert [alt for alt in alts if "DONNÉES SIMULÉES" not in alt] == ["2011", "2012"] and len(alts) == 11
+    assert [alt for alt in alts if "DONNÉES SIMULÉES" not in alt] == ["2011", "2012"] and len(alts) == 12
     assert "Simulated data" in opening(pages["en"])
     assert all(b"SIMULATED" in png.read_bytes() for png in folder.glob("sections/*/figures/*.png"))
     assert b"SIMULATED" in (folder / "sections/biomass/.density_map.en.png").read_bytes()
@@ -104,7 +106,7 @@ def test_the_page_and_every_figure_say_that_they_are_simulated(pages, folder):
 
 def test_published_figures_come_as_png_and_pdf_in_both_languages(pages, folder):
     names = {"biomass", "density_maps", "error_maps", "density_map_2012", "cross_validation", "variograms"}
-    names |= {"variograms_directional", "precautionary_approach", "harvest_rule"}
+    names |= {"variograms_directional", "precautionary_approach", "harvest_rule", "ogtrap_map_2011"}
     for pattern in ("[!.]*.png", "*.pdf", "fr/[!.]*.png", "fr/*.pdf"):
         assert {file.stem for file in folder.glob(f"sections/*/figures/{pattern}")} == names
 
@@ -142,6 +144,29 @@ def test_each_division_has_its_status_and_no_quota_is_made_up(tmp_path):
     text = opening(write_pages(tmp_path, OWN_SERIES, ["advice"])["en"])
     assert "3K 2020 Cautious 2J 2020 Within all three limits 4R 2020 Not known" in text
     assert "quota" not in text.lower()
+
+
+def test_with_three_metrics_the_opening_says_why_a_division_is_cautious(tmp_path):
+    division = dict(division=["3K"], metric="discards", estimate=0.164, side="below", limit=0.2, upper_reference=0.12)
+    advice = pd.Series(dict(stock="3K", fishing_year=2020, status="cautious"))
+    write_stage(tmp_path, "advice", advice=advice.to_frame().T)
+    write_section(tmp_path, "advice", results=[_verdict(advice, pd.DataFrame(division | {"zone": "cautious"}))])
+    config = {"name": "bank", "advice": {"metrics": {"series": "series.csv"}}}
+    text = opening(write_pages(tmp_path, config, ["advice"])["en"])
+    assert "16.4%, below the limit of 20.0%. That is on the cautious side of the upper reference, 12.0%." in text
+
+
+@pytest.mark.parametrize(
+    ("name", "label"),
+    [
+        ("total_zone_12_conditional_simulation", "Total in zone_12, conditional simulation"),
+        ("initial_biomass_tweedie_bias_corrected", "Biomass on 1 January, Tweedie error, bias corrected"),
+        ("final_biomass_schaefer_N-ENS", "Last year's biomass, N-ENS"),
+        ("r1_forecast_year_2", "Recruitment, forecast year 2"),
+    ],
+)
+def test_the_self_tests_quantities_are_put_into_words(name, label):
+    assert quantity_label(name) == label
 
 
 @pytest.mark.parametrize(

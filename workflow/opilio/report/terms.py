@@ -20,6 +20,10 @@ def unit_label(unit: str) -> str:
     return words.get(unit, unit)
 
 
+def bound_headers() -> dict[str, str]:
+    return {"lower": say("Lower 95% bound"), "upper": say("Upper 95% bound")}
+
+
 def stage_labels() -> dict[str, str]:
     return {
         "biomass": say("Survey biomass"),

@@ -120,22 +120,16 @@ def reproduction(shown: Shown) -> Part:
 
 
 def size_at_maturity(shown: Shown) -> Part:
-    for last in shown.latest("size_at_maturity", sex="male"):
-        yield Result(
-            say(
-                "In {polygon} in {year}, half of the males made their terminal moult at {width_mm:.1f} mm (95% "
-                "interval {lower:.1f} to {upper:.1f}).",
-                **last,
+    for sex, crabs in _sexes().items():
+        for last in shown.latest("size_at_maturity", sex=sex):
+            yield Result(
+                say(
+                    "In {polygon} in {year}, half of the {of_sex} made their terminal moult at {width_mm:.1f} mm (95% "
+                    "interval {lower:.1f} to {upper:.1f}).",
+                    of_sex=crabs.lower(),
+                    **last,
+                )
             )
-        )
-    for last in shown.latest("size_at_maturity", sex="female"):
-        yield Result(
-            say(
-                "In {polygon} in {year}, half of the females made their terminal moult at {width_mm:.1f} mm (95% "
-                "interval {lower:.1f} to {upper:.1f}).",
-                **last,
-            )
-        )
     if "size_at_maturity" in shown.tables:
         yield Method(
             say(

@@ -10,7 +10,7 @@ from opilio.io.write import read_own_table
 from opilio.language import local_digits, say
 from opilio.report.numbers import probability
 from opilio.report.section import ReportSection, ShownTable
-from opilio.report.terms import status_label
+from opilio.report.terms import bound_headers, status_label
 from opilio.steps.job import Job
 from opilio.steps.presenting import present
 
@@ -134,8 +134,7 @@ def _metrics_table(metrics: pd.DataFrame) -> ShownTable:
         "division": say("Division"),
         "metric": say("Metric"),
         "estimate": say("Estimate"),
-        "lower": say("Lower 95% bound"),
-        "upper": say("Upper 95% bound"),
+        **bound_headers(),
         "limit": say("Limit"),
         "side": say("Side"),
         "p_beyond_limit": say("Probability of the critical side"),

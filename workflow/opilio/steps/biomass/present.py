@@ -18,7 +18,7 @@ from opilio.figures.variograms import directional_variograms, variograms
 from opilio.io.write import read_own_table
 from opilio.language import say
 from opilio.report.section import ReportSection, ShownTable
-from opilio.report.terms import unit_label
+from opilio.report.terms import bound_headers, unit_label
 from opilio.steps.biomass.estimator_section import estimator_section
 from opilio.steps.job import Job
 from opilio.steps.presenting import present
@@ -119,12 +119,7 @@ def _method(stage: _Stage) -> Iterator[str]:
 
 
 def _tables(stage: _Stage, totals: pd.DataFrame, headline: pd.DataFrame, unit: str) -> Iterator[ShownTable]:
-    amounts = {
-        "estimate": say("Estimate"),
-        "se": say("Standard error"),
-        "lower": say("Lower 95% bound"),
-        "upper": say("Upper 95% bound"),
-    }
+    amounts = {"estimate": say("Estimate"), "se": say("Standard error"), **bound_headers()}
     last = headline.assign(unit=unit).iloc[-1]
     caption = say("Survey estimates: {category}, {polygon} ({unit})", **last)
     yield ShownTable.of(caption, headline, {"year": say("Survey year"), **amounts, "tows": say("Tows")})

@@ -13,6 +13,7 @@ from opilio.io.write import read_own_table
 from opilio.language import local_digits, say
 from opilio.report.numbers import number
 from opilio.report.section import ReportSection, ShownTable
+from opilio.report.terms import bound_headers
 from opilio.steps.job import Job
 from opilio.steps.presenting import present
 
@@ -150,12 +151,7 @@ def _charts(results: _Results) -> Iterator[Chart]:
 
 
 def _tables(results: _Results) -> Iterator[ShownTable]:
-    estimate = {
-        "estimate": say("Estimate"),
-        "cv": say("CV"),
-        "lower": say("Lower 95% bound"),
-        "upper": say("Upper 95% bound"),
-    }
+    estimate = {"estimate": say("Estimate"), "cv": say("CV"), **bound_headers()}
     index = results.reported(results.index)
     headers = {"year": say("Year"), **estimate, "tows": say("Tows"), "unsampled_strata": say("Unsampled strata")}
     caption = say("Index ({unit})", unit=figures.unit_label(index.unit.iloc[0]))

@@ -16,6 +16,7 @@ from opilio.production.stock import Stock
 from opilio.report.numbers import probability, with_probabilities
 from opilio.report.posteriors import interval
 from opilio.report.section import ReportSection, ShownTable
+from opilio.report.terms import bound_headers
 from opilio.steps.job import Job
 from opilio.steps.presenting import present
 from opilio.steps.production.stocks import read_stocks
@@ -96,8 +97,7 @@ def _estimates(tables: Tables, unit: str) -> Iterator[ShownTable]:
     headers = stock | {"year": say("Year"), "biomass": biomass, "F": "F", "p_above_fmsy": say("Probability over FMSY")}
     yield ShownTable.of(say("Status in the last year"), with_probabilities(tables["status"]), headers | risks)
 
-    headers = {"parameter": say("Parameter"), "median": say("Median"), "lower": say("Lower 95% bound")}
-    headers = stock | headers | {"upper": say("Upper 95% bound")}
+    headers = stock | {"parameter": say("Parameter"), "median": say("Median"), **bound_headers()}
     yield ShownTable.of(say("Parameters and reference points"), _labelled(tables["parameters"], unit), headers)
 
     ends = tables["projections"].groupby(["stock", "scenario", "level"], sort=False).tail(1)

@@ -14,6 +14,7 @@ from opilio.recruitment.parameters import parameter_draws
 from opilio.report.numbers import with_probabilities
 from opilio.report.posteriors import interval
 from opilio.report.section import ReportSection, ShownTable
+from opilio.report.terms import bound_headers
 from opilio.steps.job import Job
 from opilio.steps.presenting import present
 
@@ -101,12 +102,7 @@ def _charts(job: Job, tables: Tables) -> Iterator[Chart]:
 
 
 def _tables(tables: Tables) -> Iterator[ShownTable]:
-    forecast = {
-        "year": say("Survey year"),
-        "median": say("Median"),
-        "lower": say("Lower 95% bound"),
-        "upper": say("Upper 95% bound"),
-    }
+    forecast = {"year": say("Survey year"), "median": say("Median"), **bound_headers()}
     quota = {"quota_t": say("Quota (t)")}
     yield ShownTable.of(say("Forecast of recruitment (kt)"), tables["recruitment_forecast"], forecast)
     yield ShownTable.of(say("Forecast of commercial biomass (kt)"), tables["biomass_forecast"], forecast | quota)

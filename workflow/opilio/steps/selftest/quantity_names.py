@@ -7,10 +7,10 @@ from opilio.language import say
 
 def quantity_label(name: str) -> str:
     """A name of another form stays as it is."""
-    if found := re.fullmatch(r"total_(.+?)_(kriging|ogmap|conditional_simulation)(?:_(.+))?", name):
-        polygon, *how = found.groups()
+    if found := re.fullmatch(r"total_(.+)_(kriging|ogmap|conditional_simulation)", name):
+        polygon, how = found.groups()
         what = say("Total in a small zone") if polygon == "small_zone" else say("Total in {polygon}", polygon=polygon)
-        return ", ".join([what, *(_methods().get(part, part) for part in how if part)])
+        return f"{what}, {_methods()[how]}"
     if found := re.fullmatch(r"r1_forecast_year_(\d+)", name):
         return say("Recruitment, forecast year {number}", number=found[1])
     for start, what in _estimated().items():
