@@ -30,7 +30,8 @@ def read_species(
     absent = _absent(table.rows(rows.tow.isin(tows)), settings).reindex(rows.index, fill_value=False)
     if len(tows) and rows.tow.notna().any() and not rows.tow.isin(tows).any():
         raise InputError(
-            f"{table.file}: no row has the date and number of a tow of the survey, such as {tows.iloc[0]}. "
+            f'{table.file}, from line {rows.index[0]}, column "{table.column(*columns.tow_number)}": no row has the '
+            f"date and number of a tow of the survey, such as {tows.iloc[0]}. "
             "Check the file's year and indicators.species.columns."
         )
     reasons = [

@@ -47,6 +47,7 @@ def read_files(job: Job, sea_floor: SeaFloor | None) -> list[_Files]:
             continue
         if "{year}" in settings.sets and (other := all_sets.year.dropna() != held[0]).any():
             faults.append(f"{sets_path.name}, line {other.idxmax()}: this set is not dated {held[0]}. Mend its date.")
+            continue
         sets = all_sets[all_sets.year.isin(held)].dropna(subset=["longitude", "latitude"])
         if sea_floor and len(sets):
             sets = faults.attempt(_place, sets, sea_floor, job.settings["projection"], sets_path)
