@@ -60,4 +60,4 @@ class LogbookSettings(Section):
     units: LogbookUnits = LogbookUnits()
     limits: LogbookLimits = LogbookLimits()
     min_vessels: int = Field(default=FEWEST_VESSELS, ge=FEWEST_VESSELS)
-    """Maps of catch or effort hide cells in which fewer vessels fished."""
+    """Maps, the report and the workbook hide the cells, areas and weeks in which fewer vessels fished."""

@@ -13,7 +13,7 @@ _LARGEST_UNCLASSED_SHARE = 0.1
 def maturity_class(crabs: pd.DataFrame, *, unclassed_females_immature: bool) -> pd.Series:
     """Immature females often go unmeasured. They are known by their lack of eggs, in years when eggs were noted.
 
-    In another year the females with an abdomen width may be just the immature ones, so they count only if most have one.
+    In another year only the immature ones may have an abdomen width, so none is classed unless most have one.
     """
     maturity = crabs.mature.map({True: "mature", False: "immature"}).fillna("unclassed")
     female = crabs.sex == "female"
