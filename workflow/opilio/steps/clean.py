@@ -26,7 +26,7 @@ from opilio.survey.quality import account
 _PLACE = ["year", "tow", "tow_id", "date", "longitude", "latitude", "x_km", "y_km", "depth_m"]
 _CONDITIONS = ["swept_area_km2", "bottom_temperature_c", "vessel", "hour"]
 _CRAB = ["tow", "sex", "mature", "carapace_width_mm", "chela_height_mm", "shell_condition", "clutch", "bitter_crab"]
-_LARGEST_SHARE_ON_LAND = 0.05
+LARGEST_SHARE_ON_LAND = 0.05
 
 
 class SurveyYear(NamedTuple):
@@ -53,7 +53,7 @@ def read_files(job: Job, sea_floor: SeaFloor | None) -> SurveyYear:
         )
     crab_rows = in_crabs.attempt(read_crabs, crab_file, tow_rows, year, survey)
     if not in_crabs:
-        crabs = _classify(crab_rows[crab_rows.left_out == ""], survey).sort_values([*_CRAB, "has_egg_record"])
+        crabs = classify(crab_rows[crab_rows.left_out == ""], survey).sort_values([*_CRAB, "has_egg_record"])
         members = in_crabs.attempt(_members, crabs, survey, crab_file.label)
     read = SurveyYear(tow_rows, crab_rows, tows, crabs, members)
     if in_tows or in_crabs:
@@ -116,7 +116,7 @@ def _place(tows: pd.DataFrame, file: str, sea_floor: SeaFloor, job: Job) -> pd.D
     on_land = depth_m == 0
     faults = {
         "outside the bathymetry": np.isnan(depth_m),
-        "on land": on_land & (on_land.sum() > _LARGEST_SHARE_ON_LAND * len(tows)),
+        "on land": on_land & (on_land.sum() > LARGEST_SHARE_ON_LAND * len(tows)),
     }
     for fault, faulty in faults.items():
         if faulty.any():
@@ -130,7 +130,7 @@ def _place(tows: pd.DataFrame, file: str, sea_floor: SeaFloor, job: Job) -> pd.D
     return tows.assign(year=job.settings["year"], x_km=xy_km[:, 0], y_km=xy_km[:, 1], depth_m=depth_m)
 
 
-def _classify(crabs: pd.DataFrame, survey: SurveySettings) -> pd.DataFrame:
+def classify(crabs: pd.DataFrame, survey: SurveySettings) -> pd.DataFrame:
     rules = survey.maturity
     male_line, female_line = Discriminant(**rules.male.model_dump()), Discriminant(**rules.female.model_dump())
     if rules.male_claw:

@@ -19,7 +19,7 @@ from opilio.io.projection import parse_projection, project_km
 from opilio.io.trap_survey import read_trap_crabs, read_trap_sets
 from opilio.io.write import read_own_table, write_table
 from opilio.steps.biomass.footprint import footprint_tables
-from opilio.steps.clean import _LARGEST_SHARE_ON_LAND, _classify
+from opilio.steps.clean import LARGEST_SHARE_ON_LAND, classify
 from opilio.steps.job import Job
 from opilio.survey.density import Category
 from opilio.survey.quality import account
@@ -82,7 +82,7 @@ def _place(sets: pd.DataFrame, sea_floor: SeaFloor, projection: str, path: Path)
     depth_m = sea_floor.depth_at(np.nan_to_num(xy_km, posinf=0, neginf=0))
     sets = sets.assign(x_km=xy_km[:, 0], y_km=xy_km[:, 1], depth_m=depth_m)
     on_land = sets.depth_m == 0
-    too_many = on_land.groupby(sets.year).transform("mean") > _LARGEST_SHARE_ON_LAND
+    too_many = on_land.groupby(sets.year).transform("mean") > LARGEST_SHARE_ON_LAND
     for fault, faulty in {"outside the bathymetry": sets.depth_m.isna(), "on land": on_land & too_many}.items():
         if faulty.any():
             raise InputError(
@@ -109,7 +109,7 @@ def _write_year(
     job: Job, sets: pd.DataFrame, rows: pd.DataFrame, members: pd.DataFrame, paths: tuple[Path, Path], folder: Path
 ) -> None:
     survey = SurveySettings.model_validate(job.settings["survey"])
-    crabs = _classify(rows[rows.left_out == ""], survey).sort_values(_CRAB)
+    crabs = classify(rows[rows.left_out == ""], survey).sort_values(_CRAB)
     mesh = crabs.tow.map(sets.set_index("tow").mesh)
     categories = {}
     for size, names in job.settings["categories"].items():
