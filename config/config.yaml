@@ -38,7 +38,7 @@ biomass:
   category: commercial  # the headline series
   polygon: shelf
   published: truth.csv  # drawn beside the estimates
-  ogmap: {}  # beside kriging, in biomass_estimators.csv
+  ogmap: {bounds: corrected}  # beside kriging, in biomass_estimators.csv
   strap: {}
 
 advice:

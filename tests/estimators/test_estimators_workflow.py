@@ -7,6 +7,7 @@ import pytest
 import xarray as xr
 import yaml
 from commands import succeed
+from known_values import assert_within_three, on_log_scale
 from pydantic import ValidationError
 
 from opilio.config.assessment import Config
@@ -45,8 +46,13 @@ biomass:
   estimator: ogmap
   krige: false
   strap: {}
-  conditional_simulation: {}
-  trap_survey: {sets: trap_sets.csv, crabs: trap_crabs.csv}
+  ogmap: {stocks: &divisions [Alpha, Beta, Gamma, Delta]}
+  conditional_simulation: {stocks: *divisions}
+  trap_survey:
+    sets: trap_sets.csv
+    crabs: trap_crabs.csv
+    footprint: {file: strata.geojson}
+    ogtrap: {stocks: *divisions, bounds: corrected}
 """)
 
 
@@ -71,14 +77,14 @@ def test_each_division_s_biomass_is_within_three_standard_errors_of_the_truth(re
     assert ((found.estimate - found.truth).abs() / found.se).max() < 3
 
 
-def test_conditional_simulation_covers_the_shelf_s_biomass(results, totals):
-    """Not each division's: density steps at their borders, and its fields are continuous (docs/estimators.md)."""
+def test_conditional_simulation_recovers_each_division_and_covers_the_shelf(results, totals):
     truth = read_own_table(results / "simulated_data/truth.csv").rename(columns={"estimate": "truth"})
-    found = totals.query("estimator == 'conditional_simulation' and category == 'exploitable' and polygon == 'shelf'")
-    assert list(found.merge(truth).eval("lower < truth < upper")) == [True, True]
+    found = totals.query("estimator == 'conditional_simulation' and category == 'exploitable'").merge(truth)
+    assert_within_three(on_log_scale(found.estimate, found.se, found.truth), at_least=10)
+    assert list(found.query("polygon == 'shelf'").eval("lower < truth < upper")) == [True, True]
 
 
-def test_ogtrap_is_within_three_standard_errors_of_the_whole_stock(results, totals):
+def test_ogtrap_is_within_three_standard_errors_of_each_division_s_stock(results, totals):
     known = read_own_table(results / "simulated_data/known_values.csv").query("quantity == 'exploitable_biomass_t'")
     found = totals[totals.estimator == "ogtrap"].merge(known.rename(columns={"division": "polygon"}))
     assert len(found) >= 8
@@ -138,7 +144,7 @@ def test_self_test_replicates_do_not_depend_on_the_batches(results, tmp_path):
 
     rows = batch(0, 1)
     pd.testing.assert_frame_equal(rows, batch(1, 2))
-    assert {"total_shelf_kriging", "total_small_zone_ogmap"} <= set(rows.quantity)
+    assert {"total_shelf_kriging", "total_small_zone_ogmap", "total_Beta_ogmap_corrected"} <= set(rows.quantity)
     assert (rows[["lower_95", "lower_50", "upper_50", "upper_95"]].diff(axis=1).iloc[:, 1:] > 0).all(axis=None)
 
 
@@ -153,6 +159,7 @@ def test_the_kriging_estimator_still_chooses_unless_another_is_named():
     ("section", "change", "message"),
     [
         ("biomass", {"estimator": "ked", "ogmap": {}}, "an estimator other than kriging"),
+        ("biomass", {"ogmap": {"stocks": ["Zeta"]}}, 'ogmap.stocks: "Zeta" is not in region.polygons.use'),
         ("region", {"strata": None}, "biomass.strap needs region.strata"),
         ("biomass", {"trap_survey": {"sets": "a", "crabs": "b", "small_mesh_categories": ["c"]}}, '"c" is not in'),
     ],

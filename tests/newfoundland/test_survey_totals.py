@@ -1,10 +1,16 @@
 """The Newfoundland template recovers the simulation's biomass, trap catch rates and exploitation rates."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 from known_values import DIVISIONS, assert_within_three, known, on_log_scale, table
 from scipy.stats import norm
+
+from opilio.steps.biomass.catches import Catches, Grid
+from opilio.steps.biomass.simulation_tables import simulation_tables
+from opilio.steps.job import Job
 
 pytestmark = pytest.mark.installed
 CATEGORIES = ["exploitable", "recruitment", "residual", "pre_recruit", "mature_female", "small"]
@@ -25,6 +31,21 @@ def trap_totals(run):
 @pytest.mark.parametrize("estimator", ["ogmap", "strap"])
 def test_trawl_totals(run, estimator, category):
     rows = trawl_totals(run, estimator).query("category == @category")
+    assert_within_three(on_log_scale(rows.estimate, rows.se, rows.value), at_least=100)
+
+
+def test_conditional_simulation_of_each_division(run):
+    """The template does not run it, so it is given the template's cleaned tows."""
+    work, yearly = run[0] / ".work", []
+    grid = Grid.read(Job({name: [work / f"region/{name}.csv"] for name in ("nodes", "members", "areas")}, {}, {}))
+    for year in range(2005, 2025):
+        inputs = {name: [work / f"years/{year}/{name}.csv"] for name in ("densities", "tow_members")}
+        catches = Catches.read(Job(inputs, {}, {"year": year, "units": {"exploitable": "t"}}))
+        catches = replace(catches, density=catches.density[["exploitable"]])
+        tables = simulation_tables(catches, grid, {"draws": 500, "stocks": DIVISIONS}, seed=1)
+        yearly.append(tables["biomass_estimators"].assign(year=year))
+    truth = pd.read_csv(run[0] / "simulated_data/truth.csv").rename(columns={"estimate": "value"})
+    rows = pd.concat(yearly).merge(truth)
     assert_within_three(on_log_scale(rows.estimate, rows.se, rows.value), at_least=100)
 
 

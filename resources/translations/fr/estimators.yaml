@@ -35,6 +35,7 @@
 "The bounds come from {resamples:,} redrawn surveys. Where the kernel is narrower than the gaps between stations they are too narrow, and the setting bounds: corrected allows for that.": "Les bornes proviennent de {resamples:,} relevés rééchantillonnés. Là où le noyau est plus étroit que l’écart entre les stations, elles sont trop serrées, ce dont tient compte le réglage bounds: corrected."
 "Tows or sets in the stock": "Traits ou calées dans le stock"
 "Share of the variance that Ogmap's redrawn bounds miss": "Part de la variance qui échappe aux bornes rééchantillonnées d’Ogmap"
+"corrected bounds": "bornes corrigées"
 "at the core stations": "aux stations principales"
 "at all stations": "à toutes les stations"
 "Kernel widths are chosen each year by cross-validation.": "Les largeurs du noyau sont choisies chaque année par validation croisée."

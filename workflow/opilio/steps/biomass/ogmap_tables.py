@@ -30,19 +30,6 @@ def kernels_for(tows: Places, density: np.ndarray, headline: int, settings: dict
     return cross_validated(tows, density, candidates)
 
 
-def bounded_totals(
-    ogmap: Ogmap,
-    density: np.ndarray,
-    tow_areas_km2: np.ndarray,
-    probabilities: np.ndarray,
-    settings: dict,
-    rng: np.random.Generator,
-) -> BoundedTotals:
-    if settings["bounds"] == "corrected":
-        return corrected_totals(ogmap, density, tow_areas_km2, probabilities)
-    return redrawn_totals(ogmap, density, tow_areas_km2, probabilities, settings["resamples"], rng)
-
-
 def ogmap_tables(
     estimator: str, catches: Catches, grid: Grid, headline: str, checked: Collection[str], settings: dict, seed: int
 ) -> Tables:
@@ -58,8 +45,11 @@ def ogmap_tables(
         ogmap, shared = Ogmap.of(tows, kernel), density[:, columns]
         at_nodes, tow_areas_km2 = ogmap.map(nodes, shared, node_areas_km2)
         at_tows = ogmap.left_out(shared)
-        rng = np.random.default_rng([seed, catches.year])
-        bounded = bounded_totals(ogmap, shared, tow_areas_km2, _95_PERCENT, settings, rng)
+        if settings["bounds"] == "corrected":
+            bounded = corrected_totals(ogmap, shared, tow_areas_km2, _95_PERCENT)
+        else:
+            rng = np.random.default_rng([seed, catches.year])
+            bounded = redrawn_totals(ogmap, shared, tow_areas_km2, _95_PERCENT, settings["resamples"], rng)
         if settings["bounds"] == "redrawn" and names.index(headline) in columns:
             for polygon, check in zip(grid.areas_km2.index, check_variance_lost(ogmap, tow_areas_km2), strict=True):
                 checks += catches.check_rows(f"{polygon} {estimator}", [check] if polygon in checked else [])

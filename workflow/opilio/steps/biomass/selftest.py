@@ -20,19 +20,20 @@ from opilio.geostat.kriging import krige
 from opilio.geostat.lags import average_variogram
 from opilio.geostat.neighbourhood import SectorSearch, Sites, find_neighbourhoods
 from opilio.geostat.ogmap import Kernel, Ogmap
+from opilio.geostat.ogmap_bounds import corrected_totals, redrawn_totals
 from opilio.geostat.skewed_field import Field, Layout
 from opilio.geostat.totals import kriged_total
 from opilio.io.write import write_table
 from opilio.steps.biomass.catches import Catches, Grid, sites_of, tows_and_nodes
-from opilio.steps.biomass.ogmap_tables import bounded_totals, kernels_for
+from opilio.steps.biomass.ogmap_tables import kernels_for
 from opilio.steps.job import Job
 
 _COLUMNS = ["stage", "quantity", "replicate", "truth", "estimate", "lower_50", "upper_50", "lower_95", "upper_95"]
 _BOUNDS = np.array([0.25, 0.75, 0.025, 0.975])
 _FITTED_DRAWS = 1000
 _SMALL_ZONE_SHARE = 0.1
-# From the surveys of successive years to a row for each polygon: the last year's estimate, then its bounds.
-_Estimator = Callable[[list[np.ndarray], np.random.Generator], np.ndarray]
+# From the surveys of successive years to named methods' rows, one a polygon: the last year's estimate, then its bounds.
+_Estimator = Callable[[list[np.ndarray], np.random.Generator], dict[str, np.ndarray]]
 
 
 def run(job: Job) -> None:
@@ -49,9 +50,8 @@ def run(job: Job) -> None:
     simulation = settings.conditional_simulation or ConditionalSimulationSettings(stocks=ogmap.stocks)
     layout = Layout(*tows_and_nodes(catches, grid, simulation.stocks), grid.node_areas_km2())
     fitted = posterior_fields(layout, density, _FITTED_DRAWS, np.random.default_rng(seed))
-    estimators = {"kriging": _kriging(tows, grid, settings, job.settings["spacing_km"])} if settings.krige else {}
-    estimators["ogmap"] = _ogmap(catches, grid, ogmap)
-    estimators["conditional_simulation"] = _simulation(layout, simulation.draws)
+    estimators = [_kriging(tows, grid, settings, job.settings["spacing_km"])] if settings.krige else []
+    estimators += [_ogmap(catches, grid, ogmap), _simulation(layout, simulation.draws)]
 
     rows = []
     for replicate in range(job.settings["batch"], selftest.survey_replicates, selftest.batches):
@@ -62,10 +62,10 @@ def run(job: Job) -> None:
         fields = [_afresh(like, rng) for _ in range(settings.variogram.average_years)]
         surveys = [_towed(field, layout, rng) for field in fields]
         truths = layout.totals(fields[-1:], rng)[:, 0]
-        for name, estimator in estimators.items():
-            found = estimator(surveys, np.random.default_rng([seed, replicate, 1]))
-            for polygon, truth, estimates in zip(grid.areas_km2.index, truths, found, strict=True):
-                rows.append(("biomass", f"total_{polygon}_{name}", replicate, truth, *estimates))
+        for estimator in estimators:
+            for name, found in estimator(surveys, np.random.default_rng([seed, replicate, 1])).items():
+                for polygon, truth, estimates in zip(grid.areas_km2.index, truths, found, strict=True):
+                    rows.append(("biomass", f"total_{polygon}_{name}", replicate, truth, *estimates))
     write_table(pd.DataFrame(rows, columns=_COLUMNS), job.output("replicates"))
 
 
@@ -95,7 +95,7 @@ def _kriging(tows: Sites, grid: Grid, settings: BiomassSettings, spacing_km: flo
     insides, column_row = grid.node_areas_km2() > 0, grid.nodes[["column", "row"]].to_numpy(int)
     blocks = [grid_block(tows.xy_km, nodes.xy_km[inside], column_row[inside], spacing_km) for inside in insides]
 
-    def estimate(surveys: list[np.ndarray], _: np.random.Generator) -> np.ndarray:
+    def estimate(surveys: list[np.ndarray], _: np.random.Generator) -> dict[str, np.ndarray]:
         lags = [
             empirical_variogram(tows.xy_km, each, rules.lag_width_km, rules.lags, rules.estimator) for each in surveys
         ]
@@ -109,9 +109,8 @@ def _kriging(tows: Sites, grid: Grid, settings: BiomassSettings, spacing_km: flo
         ]
         # The interval is symmetric on the log scale, so its 95% bounds give the 50% ones.
         towards_upper = (1 + ndtri(_BOUNDS) / ndtri(0.975)) / 2
-        return np.array(
-            [[each.estimate, *(each.lower ** (1 - towards_upper) * each.upper**towards_upper)] for each in totals]
-        )
+        rows = [[each.estimate, *(each.lower ** (1 - towards_upper) * each.upper**towards_upper)] for each in totals]
+        return {"kriging": np.array(rows)}
 
     return estimate
 
@@ -124,14 +123,19 @@ def _ogmap(catches: Catches, grid: Grid, settings: OgmapSettings) -> _Estimator:
     def tow_areas_km2(kernel: Kernel) -> np.ndarray:
         return Ogmap.of(tows, kernel).map(nodes, np.zeros((len(tows), 1)), node_areas_km2)[1]
 
-    def estimate(surveys: list[np.ndarray], rng: np.random.Generator) -> np.ndarray:
+    def estimate(surveys: list[np.ndarray], rng: np.random.Generator) -> dict[str, np.ndarray]:
         density = surveys[-1][:, None]
         (kernel,) = kernels_for(tows, density, 0, given)
-        found = bounded_totals(Ogmap.of(tows, kernel), density, tow_areas_km2(kernel), _BOUNDS, given, rng)
-        return np.hstack([found.estimate, found.bounds[..., 0].T])
+        asked = Ogmap.of(tows, kernel), density, tow_areas_km2(kernel), _BOUNDS
+        both = {"ogmap": redrawn_totals(*asked, settings.resamples, rng), "ogmap_corrected": corrected_totals(*asked)}
+        return {name: np.hstack([found.estimate, found.bounds[..., 0].T]) for name, found in both.items()}
 
     return estimate
 
 
 def _simulation(layout: Layout, draws: int) -> _Estimator:
-    return lambda surveys, rng: np.quantile(conditional_totals(layout, surveys[-1], draws, rng), [0.5, *_BOUNDS], 1).T
+    def estimate(surveys: list[np.ndarray], rng: np.random.Generator) -> dict[str, np.ndarray]:
+        totals = conditional_totals(layout, surveys[-1], draws, rng)
+        return {"conditional_simulation": np.quantile(totals, [0.5, *_BOUNDS], axis=1).T}
+
+    return estimate

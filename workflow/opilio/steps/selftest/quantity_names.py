@@ -35,6 +35,7 @@ def _methods() -> dict[str, str]:
     return {
         "kriging": say("kriging"),
         "ogmap": "Ogmap",
+        "corrected": say("corrected bounds"),
         "conditional_simulation": say("conditional simulation"),
         "gaussian": say("Gaussian error"),
         "tweedie": say("Tweedie error"),
