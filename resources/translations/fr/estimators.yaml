@@ -36,6 +36,7 @@
 "Tows or sets in the stock": "Traits ou calées dans le stock"
 "Share of the variance that Ogmap's redrawn bounds miss": "Part de la variance qui échappe aux bornes rééchantillonnées d’Ogmap"
 "corrected bounds": "bornes corrigées"
+"OgTrap is an index on another scale than the trawl's: compare its trend, not its level.": "OgTrap est un indice à une autre échelle que celle du chalut : il faut comparer sa tendance, et non son niveau."
 "at the core stations": "aux stations principales"
 "at all stations": "à toutes les stations"
 "Kernel widths are chosen each year by cross-validation.": "Les largeurs du noyau sont choisies chaque année par validation croisée."

@@ -30,6 +30,12 @@ def estimator_label(estimator: str) -> str:
     }[estimator]
 
 
+def scale_notes(totals: pd.DataFrame) -> list[str]:
+    if not (totals.estimator == "ogtrap").any():
+        return []
+    return [say("OgTrap is an index on another scale than the trawl's: compare its trend, not its level.")]
+
+
 def all_estimators(totals: pd.DataFrame) -> Chart:
     """The table holds one category in one polygon."""
     first = totals.iloc[0]
@@ -38,7 +44,8 @@ def all_estimators(totals: pd.DataFrame) -> Chart:
     _draw(panel, totals)
     panel.legend(loc="upper left", bbox_to_anchor=(1.01, 1))
     title = say("Survey estimators: {category}, {polygon}", category=first.category, polygon=first.polygon)
-    return Chart("biomass_estimators", title, say("Each estimator's total, with its 95% interval."), figure)
+    caption = " ".join([say("Each estimator's total, with its 95% interval."), *scale_notes(totals)])
+    return Chart("biomass_estimators", title, caption, figure)
 
 
 def estimators_by_polygon(totals: pd.DataFrame) -> Chart:
@@ -51,7 +58,7 @@ def estimators_by_polygon(totals: pd.DataFrame) -> Chart:
     shared_legend(figure)
     title = say("Survey estimators by polygon: {category}", category=first.category)
     caption = say("Each estimator's total, with its 95% interval. Each panel has its own scale.")
-    return Chart("biomass_estimators_by_polygon", title, caption, figure)
+    return Chart("biomass_estimators_by_polygon", title, " ".join([caption, *scale_notes(totals)]), figure)
 
 
 def draw_series(panel: Axes, rows: pd.DataFrame, shift: float, colour: str, marker: str, label: str) -> None:

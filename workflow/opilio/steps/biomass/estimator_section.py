@@ -9,7 +9,7 @@ from opilio.config.biomass import BiomassSettings
 from opilio.config.estimators import OgmapSettings
 from opilio.figures import estimators_traps
 from opilio.figures.canvas import Chart
-from opilio.figures.estimators import all_estimators, estimator_label, estimators_by_polygon
+from opilio.figures.estimators import all_estimators, estimator_label, estimators_by_polygon, scale_notes
 from opilio.io.write import read_own_table
 from opilio.language import say
 from opilio.report.section import ReportSection, ShownTable
@@ -34,6 +34,7 @@ def estimator_section(folder: Path, settings: BiomassSettings) -> ReportSection:
         title=say("Survey estimators"),
         results=[
             *_ratios(headline, settings.chosen),
+            *scale_notes(headline),
             *_strap_results(tables, headline, settings),
             *_trap_results(tables, settings),
         ],
