@@ -67,13 +67,16 @@ class Assessment:
 
     def name_of(self, path: Path) -> str:
         """The name that `file` turns into this path."""
-        for name in data_files(self.config):
-            if name.startswith(_RESOURCE) and path in self.files(name):
-                return _RESOURCE + path.relative_to(PROJECT_ROOT / "resources").as_posix()
+        if path in self._resources:
+            return _RESOURCE + path.relative_to(PROJECT_ROOT / "resources").as_posix()
         for folder in (self.data_dir, self.config_dir):
             if path.is_relative_to(folder) and self.file(name := path.relative_to(folder).as_posix()) == path:
                 return name
         return str(path)
+
+    @cached_property
+    def _resources(self) -> set[Path]:
+        return {path for name in data_files(self.config) if name.startswith(_RESOURCE) for path in self.files(name)}
 
     def setting_file(self, name: str) -> Path:
         """A file that belongs with the config, wherever the data is."""

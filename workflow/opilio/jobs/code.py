@@ -40,8 +40,12 @@ def project_sha256() -> str:
 
 
 def _sources(folder: Path) -> set[Path]:
-    files = files_under(folder).items()
-    return {file for name, file in files if file.suffix != ".pyc" and not name.startswith("bundled/")}
+    sources: set[Path] = set()
+    for parent, folders, names in folder.walk():
+        folders[:] = set(folders) - {"__pycache__", "bundled"}
+        # An editor's swap files and Finder's notes are no code.
+        sources |= {parent / name for name in names if not name.startswith(".")}
+    return sources
 
 
 def _sha256(files: set[Path]) -> str:
