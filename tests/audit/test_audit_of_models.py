@@ -16,7 +16,8 @@ index: {surveys: {rv: {file: tows.csv}}, stratum_areas: strata.csv, retrospectiv
 """
 
 
-@pytest.mark.slow
+# It compiles both models twice, which takes a minute.
+@pytest.mark.deployment
 def test_an_audit_of_models_names_each_changed_number_and_no_other(tmp_path):
     rng, results = np.random.default_rng(1), tmp_path / "results/own"
     series = {"stock": "north", "year": range(2001, 2013), "index": rng.uniform(80, 120, 12), "landings": 15}
