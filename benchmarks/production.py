@@ -16,7 +16,7 @@ from opilio.sampling.convergence import mixing
 from opilio.steps.production.stocks import as_stock
 
 HERE = Path(__file__).parent
-# Pooled, since a run that diverges is repeated, and that happens at some seeds only.
+# Pooled, since a chain that diverges is repeated, and that happens at some seeds only.
 SEEDS = range(1, 6)
 # The paper's index was not printed: its modelled biomass times its q stands in. K and b0 are its guesses.
 PAPER = pd.DataFrame(
@@ -61,7 +61,7 @@ def main() -> None:
     start = time.perf_counter()
     compile_model(1, series.year.nunique())
     print(f"Schaefer: compiled once in {time.perf_counter() - start:.1f} s.")
-    print("opilio's seconds include tuning and repeated runs; those of JAGS leave out adaptation and burn-in.")
+    print("opilio's seconds include tuning and repeated chains; those of JAGS leave out adaptation and burn-in.")
     with tempfile.TemporaryDirectory() as folder:
         series.to_csv(Path(folder, "series.csv"), index=False)
         subprocess.run(["Rscript", HERE / "production.R", Path(folder, "series.csv"), folder], check=True)

@@ -2,6 +2,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import nutpie
 import pandas as pd
 import pytest
 
@@ -163,6 +164,23 @@ def test_one_seed_gives_the_same_draws_on_any_number_of_threads():
         fit_stock(NORTH, default_priors(NORTH), replace(SAMPLER, draws=50, threads=threads)) for threads in (1, 2)
     )
     assert one["posterior"].equals(two["posterior"])
+
+
+def test_only_the_chains_that_diverged_are_run_again_with_half_their_step(monkeypatch):
+    sample, diverged = nutpie.sample, np.array([False, True, False, True])
+
+    def two_of_four_diverge(compiled, **options):
+        trace = sample(compiled, **options)
+        flags = trace["sample_stats"]["diverging"]
+        trace["sample_stats"]["diverging"] = flags & False | (flags.chain.isin([1, 3]) & (options["chains"] == 4))
+        return trace
+
+    monkeypatch.setattr(nutpie, "sample", two_of_four_diverge)
+    short = replace(SAMPLER, draws=50, tune=100)
+    first, second = (fit_stock(NORTH, default_priors(NORTH), replace(short, step_halvings=n)) for n in (0, 2))
+    assert ((first["posterior"]["r"] != second["posterior"]["r"]).any("draw") == diverged).all()
+    before, after = (float(fit["sample_stats"]["step_size"][diverged].mean()) for fit in (first, second))
+    assert after == pytest.approx(before / 2, rel=0.15) and not second["sample_stats"]["diverging"].any()
 
 
 def test_a_guess_for_k_that_conflicts_with_the_index_fails_a_check():

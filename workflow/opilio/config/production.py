@@ -126,7 +126,7 @@ class ProductionSettings(SeriesModel):
     max_step: PositiveFloat = 0.036
     """The sampler's longest step, in posterior SDs."""
     step_halvings: Annotated[int, Field(ge=0, le=5)] = 2
-    """How often a run that diverges is repeated with half the step, which takes twice as long."""
+    """How often a chain that diverges is repeated with half the step, which takes twice as long."""
 
     @property
     def sampler(self) -> dict[str, Any]:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import nutpie
 import pymc as pm
-from xarray import DataTree
+from xarray import Dataset, DataTree
 
 from opilio.errors import InputError
 from opilio.production.likelihood import log_posterior, pack
@@ -75,40 +75,49 @@ def fit_stocks(
         return np.concatenate([*u, rng.uniform(-0.5, 0.5, len(stocks) * length)])
 
     start(sampler.seed)  # nutpie would hide a refusal behind its own error.
-    trace = _sample(replace(compiled, initial_point_func=start), sampler)
-    u, innovations = np.split(trace["posterior"]["point"].to_numpy(), [len(tables)], axis=-1)
+    chains = _sample(replace(compiled, initial_point_func=start), sampler)
+    u, innovations = np.split(chains["point"].to_numpy(), [len(tables)], axis=-1)
     innovations = innovations.reshape(*u.shape[:2], len(stocks), length)
     fits = []
     for s, stock in enumerate(stocks):
         own_tables = {name: tables[i] for name, i in zip(PARAMETERS, source[s], strict=True)}
         draws = {name: tables[i].value(u[..., i]) for name, i in zip(PARAMETERS, source[s], strict=True)}
         fit = describe(stock, draws, innovations[:, :, s], own_tables, np.random.default_rng([sampler.seed, s]))
-        fit["sample_stats"] = trace["sample_stats"].to_dataset()[["diverging", "energy", "n_steps", "step_size"]]
+        fit["sample_stats"] = chains.drop_dims(chains["point"].dims[-1])
         fits.append(fit)
     return fits
 
 
-def _sample(compiled: Any, sampler: Sampler) -> DataTree:
-    """A divergence means that the step was too long somewhere, so the run is repeated with half of it."""
-    step = sampler.max_step
-    for _ in range(1 + sampler.step_halvings):
-        trace = nutpie.sample(
-            compiled,
-            draws=sampler.draws,
-            tune=sampler.tune,
-            chains=sampler.chains,
-            cores=min(sampler.threads, sampler.chains),
-            seed=sampler.seed,
-            target_accept=sampler.target_accept,
-            max_step_size=step,
-            adaptation="low_rank",
-            save_warmup=False,
-            progress_bar=False,
-        )
-        if not trace["sample_stats"]["diverging"].any():
+def _sample(compiled: Any, sampler: Sampler) -> Dataset:
+    """A divergence means that the step was too long somewhere, so that chain is run again with half of it."""
+    chains, step = _run_chains(compiled, sampler), sampler.max_step
+    # New seeds, or a repeated chain would share its random numbers with one that is kept.
+    for seed in np.random.SeedSequence(sampler.seed).generate_state(sampler.step_halvings):
+        diverged = np.flatnonzero(chains["diverging"].any("draw"))
+        if not len(diverged):
             break
-        step = min(step, float(trace["sample_stats"]["step_size"].mean())) / 2
-    return trace
+        step = min(step, float(chains["step_size"][diverged].mean())) / 2
+        again = _run_chains(compiled, replace(sampler, seed=int(seed), chains=len(diverged), max_step=step))
+        chains[{"chain": diverged}] = again.assign_coords(chain=diverged)
+    return chains
+
+
+def _run_chains(compiled: Any, sampler: Sampler) -> Dataset:
+    trace = nutpie.sample(
+        compiled,
+        draws=sampler.draws,
+        tune=sampler.tune,
+        chains=sampler.chains,
+        cores=min(sampler.threads, sampler.chains),
+        seed=sampler.seed,
+        target_accept=sampler.target_accept,
+        max_step_size=sampler.max_step,
+        adaptation="low_rank",
+        save_warmup=False,
+        progress_bar=False,
+    )
+    statistics = trace["sample_stats"].to_dataset()[["diverging", "energy", "n_steps", "step_size"]]
+    return statistics.assign(point=trace["posterior"]["point"]).copy(deep=True)
 
 
 def model_data(
