@@ -10,6 +10,7 @@ from small_report import ADVICE, MARKUP, POINTS, full_report, text_of, write_pag
 from opilio.config.labels import Labels
 from opilio.figures.canvas import Chart
 from opilio.figures.export import to_png
+from opilio.figures.indicators_series import Lines, yearly_lines
 from opilio.language import speaking
 from opilio.report.numbers import column_text
 from opilio.report.section import ReportSection, ShownTable
@@ -182,6 +183,13 @@ def test_the_self_tests_quantities_are_put_into_words(name, label):
 def test_cells_are_written_by_their_column(cells, french):
     with speaking("fr"):
         assert [text.replace("\N{NO-BREAK SPACE}", " ") for text in column_text(cells)] == french
+
+
+def test_one_wild_interval_runs_off_its_panel_and_ordinary_ones_stay_whole():
+    rows = pd.DataFrame({"year": range(2010, 2015), "polygon": "bay", "width_mm": [50, 52, 54, 56, 58]})
+    rows = rows.assign(lower=rows.width_mm - 5, upper=rows.width_mm + [5, 5, 500, 5, 5])
+    bottom, top = yearly_lines([Lines("", rows, "width_mm")], "").axes[0].get_ylim()
+    assert bottom <= 45 and 63 <= top < 100
 
 
 def test_ticks_log_axes_and_colour_bars_have_french_numbers():

@@ -32,3 +32,4 @@
 "In {fishing_year}, the fishery landed {landings_t:,.0f} t, an exploitation rate of {realised_rate:.1%}.": "En {fishing_year}, la pêche a débarqué {landings_t:,.0f} t, soit un taux d'exploitation de {realised_rate:.1%}."
 "Status and quota by fishing year. A dash marks what is unknown": "État et quota par année de pêche. Un tiret marque ce qui est inconnu"
 "The probability of passing each limit, given the survey's error": "Probabilité de franchir chaque limite, compte tenu de l'erreur du relevé"
+"The landings are those given for the advice. Logbooks and fishery statistics can add up differently.": "Les débarquements sont ceux fournis pour l'avis. Les journaux de bord et les statistiques de pêche peuvent donner un autre total."

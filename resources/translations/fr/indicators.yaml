@@ -151,3 +151,4 @@
 "Females were classed as mature or not; otherwise the category's total is too low": "Les femelles ont été classées comme matures ou non; sinon, le total de la catégorie est trop bas"
 "Temperatures are those of the days towed, so a change in the survey's dates moves them too.": "Les températures sont celles des jours de chalutage; un changement des dates du relevé les modifie donc aussi."
 "Exploitation rate (per percentage point)": "Taux d'exploitation (par point de pourcentage)"
+"Each point is the mean of two surveys.": "Chaque point est la moyenne de deux relevés."

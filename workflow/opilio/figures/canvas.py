@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
@@ -84,6 +85,14 @@ def side_colour_bar(figure: Figure, colours: ScalarMappable | ColorizingArtist, 
     figure.subplots_adjust(right=1 - 1.4 / width_in)
     bar = figure.add_axes((1 - 1.2 / width_in, 0.25, 0.16 / width_in, 0.5))
     figure.colorbar(colours, bar, label=label, **options)
+
+
+def cut_wild_intervals(panel: Axes, estimate: pd.Series, lower: pd.Series, upper: pd.Series) -> None:
+    """An interval far wider than the others runs off the panel, rather than flatten every series in it."""
+    reach = max(estimate.max() - estimate.min(), 2 * (upper - lower).median())
+    bottom, top = panel.get_ylim()
+    if reach > 0:
+        panel.set_ylim(max(bottom, estimate.min() - reach), min(top, estimate.max() + reach))
 
 
 def whole_years(panel: Axes) -> None:

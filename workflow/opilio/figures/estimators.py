@@ -3,7 +3,19 @@
 import pandas as pd
 from matplotlib.axes import Axes
 
-from opilio.figures.canvas import BLUE, GREEN, ORANGE, PINK, RED, SKY, Chart, panels, shared_legend, whole_years
+from opilio.figures.canvas import (
+    BLUE,
+    GREEN,
+    ORANGE,
+    PINK,
+    RED,
+    SKY,
+    Chart,
+    cut_wild_intervals,
+    panels,
+    shared_legend,
+    whole_years,
+)
 from opilio.language import say
 
 _STYLES = {
@@ -87,3 +99,5 @@ def _draw(panel: Axes, totals: pd.DataFrame) -> None:
             panel, totals[totals.estimator == estimator], shift, *_STYLES[estimator], estimator_label(estimator)
         )
     frame_years(panel, totals.year)
+    cut_wild_intervals(panel, totals.estimate, totals.lower, totals.upper)
+    panel.set_ylim(bottom=0)

@@ -41,7 +41,7 @@ def catches(table: pd.DataFrame, level: str) -> Chart:
         for style, (name, rows) in zip(_STYLES, table[table[level].isin(largest)].groupby(level), strict=False):
             panel.plot(_every_year(rows)[column], marker=".", label=name, color=style[0], linestyle=style[1])
         panel.set_title(label, y=1)
-    figure.subplots_adjust(bottom=1.2 / figure.get_figheight())
+    figure.subplots_adjust(bottom=1.2 / figure.get_figheight(), wspace=0.34)
     figure.supxlabel(say("Year"), y=0.62 / figure.get_figheight(), fontsize=10)
     caption = say("Catch rates are not standardised: they measure the fishery, not the stock.")
     if len(largest) < table[level].nunique():

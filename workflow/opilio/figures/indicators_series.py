@@ -18,6 +18,7 @@ from opilio.figures.canvas import (
     PINK,
     RED,
     SKY,
+    cut_wild_intervals,
     panels,
     shared_legend,
     side_colour_bar,
@@ -58,6 +59,8 @@ def yearly_lines(shown: Sequence[Lines], y_label: str, order: Sequence[str] = ()
         if lines.scale == 100 and not lines.y_label and panel is not axes[0]:
             panel.sharey(axes[0])
             panel.autoscale(axis="y")
+        elif lines.scale != 100:
+            cut_wild_intervals(panel, *(lines.scale * lines.rows[part] for part in (lines.column, "lower", "upper")))
         panel.set(title=lines.title, ylabel=lines.y_label)
         whole_years(panel)
     shared_legend(figure)

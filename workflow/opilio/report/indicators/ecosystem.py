@@ -118,11 +118,13 @@ def climate(shown: Shown) -> Part:
             )
         )
         caption = say("The fitted biomass with its 95% interval, taking years as independent.")
+        if ((fit := shown.rows("nao_model_fit")).response_t != fit.biomass_t).any():
+            caption += " " + say("Each point is the mean of two surveys.")
         yield Chart(
             "indicators_nao_model",
             say("Biomass, climate and exploitation"),
             caption,
-            draw.nao_fits(shown.rows("nao_model_fit")),
+            draw.nao_fits(fit),
         )
         drivers = {
             "nao_standardised": say("Lagged NAO (per standard deviation)"),

@@ -66,6 +66,7 @@ def _method(points: ReferencePoints, rule: HarvestRule) -> Iterator[str]:
         "estimates, taken as lognormal.",
         points="; ".join(knots),
     )
+    yield say("The landings are those given for the advice. Logbooks and fishery statistics can add up differently.")
 
 
 def _tables(advice: pd.DataFrame) -> Iterator[ShownTable]:
