@@ -2,6 +2,7 @@
 
 import pytest
 from known_values import DIVISIONS, as_log_survival, assert_within_three, known, on_log_scale, on_logit_scale, table
+from statsmodels.formula.api import ols
 
 pytestmark = pytest.mark.installed
 
@@ -28,15 +29,32 @@ def test_yearly_values(run, quantity, name, chosen, column, error):
     assert_within_three(error(rows[column], rows.se, rows.value))
 
 
-@pytest.mark.parametrize(
-    ("term", "quantity"), [("nao_standardised", "nao_effect_t"), ("exploitation_rate", "exploitation_effect_t")]
-)
-def test_effects_on_biomass(run, term, quantity):
-    """The model is of the biomass that the trawl sees."""
-    rows = table(run, "nao_model").query("term == @term").merge(known(run, quantity))
-    truth = rows.value * known(run, "conversion_factor").value.item() * (rows.nao_sd if "nao" in term else 1)
-    assert sorted(rows.division) == DIVISIONS
-    assert ((rows.estimate - truth).abs() < 3 * rows.se).all()
+@pytest.mark.parametrize("division", DIVISIONS)
+def test_effects_on_each_years_biomass(run, division):
+    """The simulated effects act on one year's biomass, as the trawl sees it, and not on the paper's two-year mean."""
+    years = table(run, "nao_model_fit").query("division == @division")
+    fit = ols("biomass_t ~ nao_lagged + exploitation_rate", years).fit()
+    for term, quantity in {"nao_lagged": "nao_effect_t", "exploitation_rate": "exploitation_effect_t"}.items():
+        truth = known(run, quantity).set_index("division").value[division] * catchability(run)
+        assert fit.params[term] == pytest.approx(truth, abs=3 * fit.bse[term])
+
+
+@pytest.mark.parametrize("division", DIVISIONS)
+def test_effects_on_the_two_year_mean(run, division):
+    """The truth is the same regression without survey error."""
+    biomass_t, rate = (
+        known(run, quantity).query("division == @division", local_dict={"division": division}).set_index("year").value
+        for quantity in ("exploitable_biomass_t", "exploitation_rate")
+    )
+    years = table(run, "nao_model_fit").query("division == @division").set_index("year")
+    years = years.assign(response_t=biomass_t.rolling(2).mean() * catchability(run), exploitation_rate=rate)
+    truth = ols("response_t ~ nao_standardised + exploitation_rate", years).fit().params.drop("Intercept")
+    terms = table(run, "nao_model").query("division == @division").set_index("term")
+    assert ((terms.estimate - truth).abs() < 3 * terms.se).all()
+
+
+def catchability(run):
+    return known(run, "conversion_factor").value.item()
 
 
 def assert_mean_is(values, truth):
@@ -45,7 +63,7 @@ def assert_mean_is(values, truth):
 
 def test_trawl_catchability(run):
     factors = table(run, "delury_conversion").query("survey == 'trawl'").conversion_factor
-    assert_mean_is(factors, known(run, "conversion_factor").value.item())
+    assert_mean_is(factors, catchability(run))
 
 
 def test_bycatch_and_diets(run):
