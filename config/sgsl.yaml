@@ -72,7 +72,7 @@ biomass:
   category: commercial
   polygon: gulf
   published: resource:gulf_published.csv
-  ogmap: {}  # beside kriging, in biomass_estimators.csv
+  ogmap: {bounds: corrected}  # beside kriging; the paper's `redrawn` bounds are too narrow in five of these years
   strap: {}
 
 advice:
