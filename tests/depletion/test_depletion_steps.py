@@ -183,7 +183,7 @@ def test_the_section_is_written_in_french_with_every_figure(from_raw):
 
 def test_the_section_says_how_far_one_mean_of_f_moves_biomass(from_raw):
     results = present.compose(Job({"stage": [from_raw / "stage"]}, {}, SETTINGS)).results
-    assert any("by about -10% to +30%, and leave its 95% interval in 1 of 2 years" in line for line in results)
+    assert any("\N{MINUS SIGN}10% to +30%, and leave its 95% interval in 1 of 2 years" in line for line in results)
 
 
 def test_a_retrospective_fit_sees_no_later_catch_or_tow_and_needs_three_years(tmp_path, monkeypatch):
