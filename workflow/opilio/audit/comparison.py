@@ -62,9 +62,10 @@ class Comparison:
             self.differences += [f"{name} was not made again."] if len(published) else []
             return 0
         recomputed = _of_year(read_cells(folder / name), self.year).drop(columns=_NOISE, errors="ignore")
+        untold: list[str] = []
         # An edit within Monte Carlo error is still an edit.
         if exact or name in self._altered:
-            found, untold = changes(published, recomputed), []
+            found = changes(published, recomputed)
         else:
             found, untold = compare_samples(Path(name).stem, published, recomputed)
         self._report(name, found)

@@ -56,7 +56,7 @@ def _manifest(
 ) -> Manifest:
     provenance = Provenance(**job.settings["provenance"])
     records = {stage: {"made_from": provenance.parts_sha256(), "files": list(own)} for stage, own in files.items()}
-    kept = {}
+    kept: dict[str, str] = {}
     if earlier:
         for stage in filter(earlier.stages.__contains__, not_run):
             still_own = [name for name in earlier.stages[stage]["files"] if name not in made]
