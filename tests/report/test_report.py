@@ -138,6 +138,14 @@ def test_advice_from_a_series_claims_no_checks(tmp_path):
     assert "No model checks were run" in text and "Commercial biomass (2012) 50,000 t" in text
 
 
+@pytest.mark.parametrize(("flim", "said"), [(0.25, True), (0.346, False)])
+def test_the_opening_says_when_the_rules_rate_of_28_percent_is_above_flim(tmp_path, flim, said):
+    write_stage(tmp_path, "advice", advice=ADVICE)
+    write_section(tmp_path, "advice")
+    page = write_pages(tmp_path, OWN_SERIES | {"advice": OWN_SERIES["advice"] | {"flim": flim}}, ["advice"])["en"]
+    assert ("own rate is above Flim" in opening(page)) == said
+
+
 def test_each_division_has_its_status_and_no_quota_is_made_up(tmp_path):
     divisions = dict(stock=["3K", "2J", "4R"], fishing_year=2020, status=["cautious", None, None], tac_t=None)
     write_stage(tmp_path, "advice", advice=divisions | dict(metrics_known=[3, 3, 1], metrics_beyond_limit=[1, 0, 0]))

@@ -181,3 +181,4 @@
 "Later year": "Année suivante"
 "Flim, the limit on the exploitation rate, is {flim:.1%}. Blim, the limit on the residual biomass that a fishery leaves, is {blim_t:,.0f} t. Busr, the upper reference for commercial biomass, is {busr_t:,.0f} t.": "Flim, la limite du taux d'exploitation, est de {flim:.1%}. Blim, la limite de la biomasse résiduelle que laisse une pêche, est de {blim_t:,.0f} t. Bnrs, le niveau de référence supérieur de la biomasse commerciale, est de {busr_t:,.0f} t."
 "Prior probability beyond the estimate: {name}": "Probabilité a priori au-delà de l'estimation : {name}"
+"At this biomass, the harvest rule's own rate is above Flim.": "À cette biomasse, le taux de la règle de décision dépasse lui-même Flim."

@@ -37,6 +37,8 @@ def summary(config: Config, tables: Tables, checks: pd.DataFrame, sections: Mapp
         blocks.append(Items([text for section in sections.values() for text in section["results"][:1]]))
     points = config.advice.model_dump(include=set(REFERENCE_POINTS), exclude_none=True) if config.advice else {}
     blocks += [_limits(points)] if points else []
+    if points and (latest.exploitation_rate > points["flim"]).any():
+        blocks.append(Paragraph(say("At this biomass, the harvest rule's own rate is above Flim.")))
     blocks += failed_checks(checks)
     if "risk" in tables:
         blocks += _slider(tables["risk"], latest)
