@@ -7,7 +7,7 @@ from scipy import stats
 from scipy.spatial.distance import cdist
 
 from opilio.errors import InputError
-from opilio.geostat.block import block_variance, grid_block
+from opilio.geostat.block import block_variances, grid_blocks
 from opilio.geostat.checks import check_cross_validation, check_negatives
 from opilio.geostat.kriging import Prediction, krige
 from opilio.geostat.model import VariogramModel
@@ -136,11 +136,14 @@ def test_block_variance_equals_the_covariance_formula_over_all_node_pairs(tows, 
         return model.nugget + model.partial_sill - model.semivariance(cdist(here_km, there_km))
 
     between = covariance(tows.xy_km, tows.xy_km) + model.nugget * np.eye(count)
-    to_block = covariance(tows.xy_km, nodes_km).mean(axis=1)
     bordered = np.block([[between, np.ones((count, 1))], [np.ones(count), 0]])
-    weights = np.linalg.solve(bordered, np.append(to_block, 1))[:-1]
-    expected = covariance(nodes_km, nodes_km).mean() - 2 * weights @ to_block + weights @ between @ weights
-    assert block_variance(grid_block(tows.xy_km, nodes_km, cells, 5.0), model) == pytest.approx(expected)
+    insides = np.array([cells[:, 0] > 0, cells[:, 0] > 7])
+    variances = block_variances(grid_blocks(tows.xy_km, nodes_km, cells, insides, 5.0), model)
+    for inside, variance in zip(insides, variances, strict=True):
+        to_block = covariance(tows.xy_km, nodes_km[inside]).mean(axis=1)
+        weights = np.linalg.solve(bordered, np.append(to_block, 1))[:-1]
+        within = covariance(nodes_km[inside], nodes_km[inside]).mean()
+        assert variance == pytest.approx(within - 2 * weights @ to_block + weights @ between @ weights)
 
 
 def test_the_interval_is_that_of_a_lognormal_with_the_same_mean_and_sd():

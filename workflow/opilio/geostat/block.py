@@ -1,4 +1,4 @@
-"""The variance of a polygon's mean density, by ordinary block kriging with all tows."""
+"""The variance of each polygon's mean density, by ordinary block kriging with all tows."""
 
 from dataclasses import dataclass
 
@@ -12,16 +12,26 @@ _PAIRS_PER_CHUNK = 32_000
 
 
 @dataclass(frozen=True)
-class Block:
-    """The distances that a polygon's variance depends on. Categories share them."""
+class Blocks:
+    """The distances that the polygons' variances depend on. Categories share them."""
 
     tow_xy_km: np.ndarray
     node_xy_km: np.ndarray
-    separation_km: np.ndarray
-    share_of_node_pairs: np.ndarray
+    node_shares: np.ndarray
+    """By polygon and node."""
+    node_pairs: list[tuple[np.ndarray, np.ndarray]]
+    """For each polygon, the distances between its nodes in km, and the share of the pairs at each."""
 
 
-def grid_block(tow_xy_km: np.ndarray, node_xy_km: np.ndarray, column_row: np.ndarray, spacing_km: float) -> Block:
+def grid_blocks(
+    tow_xy_km: np.ndarray, node_xy_km: np.ndarray, column_row: np.ndarray, insides: np.ndarray, spacing_km: float
+) -> Blocks:
+    """`insides` says, by polygon, which nodes it holds."""
+    node_pairs = [_node_pairs(column_row[inside], spacing_km) for inside in insides]
+    return Blocks(tow_xy_km, node_xy_km, insides / insides.sum(axis=1, keepdims=True), node_pairs)
+
+
+def _node_pairs(column_row: np.ndarray, spacing_km: float) -> tuple[np.ndarray, np.ndarray]:
     """On a regular grid, millions of node pairs share a few thousand offsets: count them by autocorrelation."""
     cells = column_row - column_row.min(axis=0)
     inside = np.zeros(2 * cells.max(axis=0) + 1)
@@ -29,14 +39,18 @@ def grid_block(tow_xy_km: np.ndarray, node_xy_km: np.ndarray, column_row: np.nda
     pairs = np.rint(np.fft.irfft2(np.abs(np.fft.rfft2(inside)) ** 2, s=inside.shape))
     columns, rows = (np.fft.fftfreq(size) * size for size in inside.shape)
     separation_km = spacing_km * np.hypot(columns[:, None], rows)
-    return Block(tow_xy_km, node_xy_km, separation_km[pairs > 0], pairs[pairs > 0] / pairs.sum())
+    return separation_km[pairs > 0], pairs[pairs > 0] / pairs.sum()
 
 
-def block_variance(block: Block, model: VariogramModel) -> float:
-    system = kriging_system(block.tow_xy_km, model)
-    semivariance = system.unit_model.semivariance
-    chunks = np.array_split(block.tow_xy_km, 1 + len(block.tow_xy_km) * len(block.node_xy_km) // _PAIRS_PER_CHUNK)
-    to_block = np.concatenate([*(semivariance(cdist(tows, block.node_xy_km)).mean(axis=1) for tows in chunks), [1.0]])
+def block_variances(blocks: Blocks, model: VariogramModel) -> np.ndarray:
+    system = kriging_system(blocks.tow_xy_km, model)
+    semivariance, tow_count = system.unit_model.semivariance, len(blocks.tow_xy_km)
+    chunks = np.array_split(
+        blocks.tow_xy_km, min(tow_count, 1 + tow_count * len(blocks.node_xy_km) // _PAIRS_PER_CHUNK)
+    )
+    to_blocks = [semivariance(cdist(tows, blocks.node_xy_km)) @ blocks.node_shares.T for tows in chunks]
+    bordered = np.vstack([*to_blocks, np.ones(len(blocks.node_shares))])
     # A node paired with itself keeps the nugget here: the nugget averages out of the block's own covariance.
-    within_block = semivariance(block.separation_km) @ block.share_of_node_pairs
-    return max(float(np.linalg.solve(system.matrix, to_block) @ to_block - within_block), 0.0) * system.scale
+    within_blocks = [semivariance(separation_km) @ shares for separation_km, shares in blocks.node_pairs]
+    variances = np.vecdot(np.linalg.solve(system.matrix, bordered), bordered, axis=0) - within_blocks
+    return np.maximum(variances, 0.0) * system.scale

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from opilio.errors import InputError
-from opilio.geostat.block import Block, block_variance, grid_block
+from opilio.geostat.block import block_variances, grid_blocks
 from opilio.geostat.checks import (
     check_coverage,
     check_cross_validation,
@@ -37,7 +37,6 @@ class _Polygon:
     area_km2: float
     has_node: np.ndarray
     has_tow: np.ndarray
-    block: Block
 
 
 def run(job: Job) -> None:
@@ -48,6 +47,8 @@ def run(job: Job) -> None:
     around_nodes, around_tows = _neighbourhoods(tows, nodes, year, job.settings["kriging"])
     polygons = list(_polygons(job, tows, nodes))
     widest = max(polygons, key=lambda polygon: polygon.area_km2)
+    insides, column_row = np.array([polygon.has_node for polygon in polygons]), nodes[["column", "row"]].to_numpy(int)
+    blocks = grid_blocks(_sites(tows).xy_km, _sites(nodes).xy_km, column_row, insides, job.settings["spacing_km"])
 
     tables: dict[str, list[pd.DataFrame]] = defaultdict(list)
     design = [check_coverage(_sites(tows).xy_km, _sites(nodes).xy_km), check_tows(len(tows))]
@@ -58,7 +59,7 @@ def run(job: Job) -> None:
         unit = job.settings["units"][category]
         model, weights, variogram = _fit(yearly_lags, category, job.settings["variogram"])
         mapped, left_out = krige(around_nodes, density, model), krige(around_tows, density, model)
-        variances = {polygon.name: block_variance(polygon.block, model) for polygon in polygons}
+        variances = dict(zip((polygon.name for polygon in polygons), block_variances(blocks, model), strict=True))
         node_density = {estimator: np.maximum(each.density, 0.0) for estimator, each in mapped.items()}
         layers[category] = Layer(node_density[chosen], mapped[chosen].variance, unit)
 
@@ -113,9 +114,7 @@ def _polygons(job: Job, tows: pd.DataFrame, nodes: pd.DataFrame) -> Iterator[_Po
         has_tow = tows["tow"].isin(tow_members.loc[tow_members["polygon"] == name, "tow"]).to_numpy()
         if not has_node.any():
             raise InputError(f'Polygon "{name}" holds no node of the grid. Use a finer grid spacing.')
-        column_row = nodes.loc[has_node, ["column", "row"]].to_numpy(int)
-        block = grid_block(_sites(tows).xy_km, _sites(nodes).xy_km[has_node], column_row, job.settings["spacing_km"])
-        yield _Polygon(name, area_km2, has_node, has_tow, block)
+        yield _Polygon(name, area_km2, has_node, has_tow)
 
 
 def _fit(
@@ -150,12 +149,12 @@ def _totals(
     polygons: list[_Polygon],
     node_density: dict[str, np.ndarray],
     tow_density: np.ndarray,
-    block_variances: dict[str, float],
+    variances: dict[str, float],
     unit: str,
 ) -> Iterator[dict[str, Any]]:
     for polygon in polygons:
         totals = {
-            estimator: kriged_total(density[polygon.has_node], block_variances[polygon.name], polygon.area_km2)
+            estimator: kriged_total(density[polygon.has_node], variances[polygon.name], polygon.area_km2)
             for estimator, density in node_density.items()
         }
         if polygon.has_tow.sum() >= 2:

@@ -12,15 +12,16 @@ from opilio.config.biomass import BiomassSettings
 from opilio.config.estimators import ConditionalSimulationSettings, OgmapSettings
 from opilio.config.selftest import SelftestSettings
 from opilio.errors import InputError
-from opilio.geostat.block import block_variance, grid_block
+from opilio.geostat.block import block_variances, grid_blocks
 from opilio.geostat.conditional import conditional_totals, posterior_fields
 from opilio.geostat.empirical import empirical_variogram
 from opilio.geostat.fit import fit_model, lag_weights
 from opilio.geostat.kriging import krige
 from opilio.geostat.lags import average_variogram
-from opilio.geostat.neighbourhood import SectorSearch, Sites, find_neighbourhoods
+from opilio.geostat.neighbourhood import Sites, find_neighbourhoods
 from opilio.geostat.ogmap import Kernel, Ogmap
 from opilio.geostat.ogmap_bounds import corrected_totals, redrawn_totals
+from opilio.geostat.sectors import SectorSearch
 from opilio.geostat.skewed_field import Field, Layout
 from opilio.geostat.totals import kriged_total
 from opilio.io.write import write_table
@@ -93,7 +94,7 @@ def _kriging(tows: Sites, grid: Grid, settings: BiomassSettings, spacing_km: flo
     search = SectorSearch(kriging.sectors, kriging.tows_per_sector, kriging.radius_km)
     around_nodes = find_neighbourhoods(tows, nodes, search if kriging.neighbourhood == "sectors" else None)
     insides, column_row = grid.node_areas_km2() > 0, grid.nodes[["column", "row"]].to_numpy(int)
-    blocks = [grid_block(tows.xy_km, nodes.xy_km[inside], column_row[inside], spacing_km) for inside in insides]
+    blocks = grid_blocks(tows.xy_km, nodes.xy_km, column_row, insides, spacing_km)
 
     def estimate(surveys: list[np.ndarray], _: np.random.Generator) -> dict[str, np.ndarray]:
         lags = [
@@ -104,8 +105,8 @@ def _kriging(tows: Sites, grid: Grid, settings: BiomassSettings, spacing_km: flo
         model = fit_model(averaged, weights, rules.shape, rules.max_range_km, rules.add_linear)
         mapped = np.maximum(krige(around_nodes, surveys[-1], model)[settings.mapped].density, 0.0)
         totals = [
-            kriged_total(mapped[inside], block_variance(block, model), area_km2)
-            for inside, block, area_km2 in zip(insides, blocks, grid.areas_km2, strict=True)
+            kriged_total(mapped[inside], variance, area_km2)
+            for inside, variance, area_km2 in zip(insides, block_variances(blocks, model), grid.areas_km2, strict=True)
         ]
         # The interval is symmetric on the log scale, so its 95% bounds give the 50% ones.
         towards_upper = (1 + ndtri(_BOUNDS) / ndtri(0.975)) / 2
