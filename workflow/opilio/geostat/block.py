@@ -52,5 +52,5 @@ def block_variances(blocks: Blocks, model: VariogramModel) -> np.ndarray:
     bordered = np.vstack([*to_blocks, np.ones(len(blocks.node_shares))])
     # A node paired with itself keeps the nugget here: the nugget averages out of the block's own covariance.
     within_blocks = [semivariance(separation_km) @ shares for separation_km, shares in blocks.node_pairs]
-    variances = np.vecdot(np.linalg.solve(system.matrix, bordered), bordered, axis=0) - within_blocks
+    variances = (np.linalg.solve(system.matrix, bordered) * bordered).sum(axis=0) - within_blocks
     return np.maximum(variances, 0.0) * system.scale

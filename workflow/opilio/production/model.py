@@ -83,7 +83,7 @@ def fit_stocks(
         own_tables = {name: tables[i] for name, i in zip(PARAMETERS, source[s], strict=True)}
         draws = {name: tables[i].value(u[..., i]) for name, i in zip(PARAMETERS, source[s], strict=True)}
         fit = describe(stock, draws, innovations[:, :, s], own_tables, np.random.default_rng([sampler.seed, s]))
-        fit["sample_stats"] = chains.drop_dims(chains["point"].dims[-1])
+        fit["sample_stats"] = chains.drop_dims(chains["point"].dims[-1:])
         fits.append(fit)
     return fits
 
