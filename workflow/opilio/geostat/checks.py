@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.spatial import KDTree
+from scipy.special import gammaincinv
 
 from opilio.geostat.kriging import Prediction
 
@@ -62,7 +63,10 @@ def check_negatives(node_density: np.ndarray, block_variance: float) -> Check:
 def check_coverage(tows_km: np.ndarray, nodes_km: np.ndarray) -> Check:
     """The share of nodes far from any tow. Cross-validation cannot see a part that was never surveyed."""
     tree = KDTree(np.unique(tows_km, axis=0))
-    spacing_km = np.median(tree.query(tree.data, k=2)[0][:, 1])
+    rank = np.clip(tree.n - 1, 1, 16)
+    nearest_km, further_km = np.median(tree.query(tree.data, k=[2, rank + 1])[0], axis=0)
+    # Repeat tows hide the spacing of the stations. Among random tows, the two measures have one median.
+    spacing_km = max(nearest_km, further_km * np.sqrt(np.log(2) / gammaincinv(rank, 0.5)))
     return _at_most("unsurveyed_share", float(np.mean(tree.query(nodes_km)[0] > 5 * spacing_km)), 0.1)
 
 
