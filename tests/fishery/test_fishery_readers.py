@@ -29,7 +29,7 @@ def statistics(path):
         (statistics, STATISTICS + "2020,12,100,2000,50", "2020 has a row already"),
         (statistics, STATISTICS + "2020,Total,100,2000,50", "Total would be counted twice"),
         (read_division_landings, LANDINGS + "21,3Ps,5", "21 is not a year of four digits"),
-        (read_division_landings, LANDINGS + "2021,3PS,5", "3PS is written with other capitals"),
+        (read_division_landings, LANDINGS + "2021,3PS,5", '3PS is written "3Ps" in other rows'),
     ],
 )
 def test_a_faulty_row_is_named(tmp_path, read, text, message):
