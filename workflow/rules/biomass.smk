@@ -117,6 +117,10 @@ rule estimate:
             category=BIOMASS.category,
             units=CATEGORY_UNITS,
             seed=CONFIG.seed,
+            mapped=BIOMASS.mapped,
+            projection=CONFIG.region.projection,
+            spacing_km=CONFIG.region.grid_spacing_km,
+            simulated=SIMULATED,
         ),
     shell:
         RUN_STEP
@@ -136,7 +140,6 @@ rule gather_biomass:
         totals=expand(rules.krige.output.totals, year=KRIGED_YEARS),
         maps=expand(rules.krige.output.map, year=KRIGED_YEARS),
         estimates=expand(rules.estimate.output.folder, year=CONFIG.years if any(BESIDE_KRIGING.values()) else []),
-        nodes=rules.region.output.nodes,
     output:
         folder=directory(staged("biomass")),
     log:
@@ -144,15 +147,7 @@ rule gather_biomass:
     conda:
         ENVS / "core.yaml"
     params:
-        step(
-            "biomass.gather",
-            estimator=BIOMASS.chosen,
-            mapped=BIOMASS.mapped,
-            units=CATEGORY_UNITS,
-            projection=CONFIG.region.projection,
-            spacing_km=CONFIG.region.grid_spacing_km,
-            simulated=SIMULATED,
-        ),
+        step("biomass.gather", estimator=BIOMASS.chosen),
     shell:
         RUN_STEP
 

@@ -27,8 +27,9 @@ def read_species(
     if dates.isna().mean() > stray_share:
         read_tow_dates(table, columns, date_format)
     tows = rows.tow.dropna() if tows is None else tows
-    absent = _absent(table.rows(rows.tow.isin(tows)), settings).reindex(rows.index, fill_value=False)
-    if len(tows) and rows.tow.notna().any() and not rows.tow.isin(tows).any():
+    of_kept_tow = rows.tow.isin(tows.unique())
+    absent = _absent(table.rows(of_kept_tow), settings).reindex(rows.index, fill_value=False)
+    if len(tows) and rows.tow.notna().any() and not of_kept_tow.any():
         raise InputError(
             f'{table.file}, from line {rows.index[0]}, column "{table.column(*columns.tow_number)}": no row has the '
             f"date and number of a tow of the survey, such as {tows.iloc[0]}. "
@@ -36,7 +37,7 @@ def read_species(
         )
     reasons = [
         (rows.tow.isna(), "no readable date or tow number"),
-        (~rows.tow.isin(tows), "no such tow among those kept"),
+        (~of_kept_tow, "no such tow among those kept"),
         (rows.species.isna(), "no species"),
         (rows.species.isin(as_codes(pd.Series(settings.exclude, dtype=str))), "excluded in the config"),
         (absent, "none was caught"),
@@ -63,7 +64,7 @@ def _absent(table: Table, settings: Species) -> pd.Series:
 def read_species_names(table: Table, settings: SpeciesNames, caught: pd.Series) -> pd.DataFrame:
     """Of the species `caught`. A code with several names takes the first in the alphabet."""
     codes = as_codes(table.written(table.column(*settings.code)))
-    table = table.rows(codes.isin(caught))
+    table = table.rows(codes.isin(caught.unique()))
     english, french = table.column(*settings.english), table.find(settings.french)
     names = pd.DataFrame({"species": codes, "english": table.text(english)})
     names = names.assign(french=table.text(french or english).fillna(names.english)).dropna()

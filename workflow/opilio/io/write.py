@@ -1,5 +1,6 @@
 """Writing tables, and reading back the ones that we wrote."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import pandas as pd
@@ -18,3 +19,13 @@ def write_table(table: pd.DataFrame, path: Path) -> None:
 def read_own_table(path: Path) -> pd.DataFrame:
     """Labels stay text, even a polygon called 12 or NA."""
     return pd.read_csv(path, dtype=dict.fromkeys(_LABEL_COLUMNS, str), keep_default_na=False, na_values=[""])
+
+
+def join_own_tables(parts: Sequence[Path], path: Path) -> None:
+    """Parts with one header are joined as text, since writing their numbers again would take seconds."""
+    headers, _, rows = zip(*(part.read_bytes().partition(b"\n") for part in parts), strict=True)
+    if len(set(headers)) == 1:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(b"".join([headers[0], b"\n", *rows]))
+    else:
+        write_table(pd.concat(map(read_own_table, parts)), path)

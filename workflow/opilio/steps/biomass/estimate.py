@@ -1,5 +1,6 @@
 """One year by every configured estimator but kriging. They share a job, since each is quicker than its imports."""
 
+import shutil
 from collections import defaultdict
 from collections.abc import Iterator
 
@@ -7,6 +8,7 @@ import pandas as pd
 
 from opilio.errors import InputError
 from opilio.geostat.checks import check_coverage
+from opilio.io.maps import Layer, write_map
 from opilio.io.write import read_own_table, write_table
 from opilio.steps.biomass.catches import Catches, Grid, Tables, sites_of
 from opilio.steps.biomass.ogmap_tables import ogmap_tables
@@ -30,7 +32,7 @@ def run(job: Job) -> None:
         if name != "checks":
             table.insert(0, "year", job.settings["year"])
         if name.endswith("_nodes"):
-            table.to_parquet(folder / f"{name}.parquet", index=False)
+            _write_map(job, name.removesuffix("_nodes"), table)
         else:
             write_table(table, folder / f"{name}.csv")
 
@@ -57,3 +59,19 @@ def _estimates(job: Job) -> Iterator[Tables]:
         yield simulation_tables(catches, grid, settings["conditional_simulation"], settings["seed"])
     if settings["trap_survey"]:
         yield from trap_tables(job, job.input("traps"), grid)
+
+
+def _write_map(job: Job, estimator: str, mapped: pd.DataFrame) -> None:
+    year, settings, layers = job.settings["year"], job.settings, {}
+    for category, nodes in mapped.groupby("category", sort=False):
+        unit, variance_name = settings["units"][category], "variance of the local distribution of catches"
+        layers[category] = Layer(nodes.density.to_numpy(), nodes.variance.to_numpy(), unit, variance_name)
+    source = "simulated survey" if settings["simulated"] else "survey"
+    title = f"Density by ogive mapping, {source} of {year}"
+    attributes: dict[str, str | int] = {"title": title, "source": source, "year": year, "estimator": estimator}
+    path = job.output("folder") / f"{estimator}_{year}.nc"
+    grid = read_own_table(job.input("nodes"))
+    grid = grid[grid.node.isin(mapped.node)]
+    write_map(layers, grid, settings["spacing_km"], settings["projection"], attributes, path)
+    if estimator == settings["mapped"]:
+        shutil.copyfile(path, path.with_name(f"{year}.nc"))

@@ -47,14 +47,16 @@ def run(job: Job) -> None:
         used = rows[rows.left_out == ""]
         repeats = {"repeats a tow and species; counted once": used.duplicated(["tow", "species"])}
         accounts.append(account(rows.left_out, repeats).assign(file=path.name))
-        if unrecorded := int((~its_tows.isin(rows.tow)).sum()):
+        # pandas converts the values of `isin` one by one.
+        recorded = its_tows.isin(rows.tow.unique())
+        if unrecorded := int((~recorded).sum()):
             reason = f"tows without a record; taken as {settings.unrecorded_tows.replace('left_out', 'unsorted')}"
             accounts.append(
                 pd.DataFrame(
                     [{"outcome": "warning", "reason": reason, "rows": unrecorded, "lines": "", "file": path.name}]
                 )
             )
-        sorted_tows = its_tows if settings.unrecorded_tows == "empty" else its_tows[its_tows.isin(rows.tow)]
+        sorted_tows = its_tows if settings.unrecorded_tows == "empty" else its_tows[recorded]
         records.append(sorted_tows.to_frame().merge(used[["tow", "species"]], how="left"))
     tables = {"records": pd.concat(records).drop_duplicates().sort_values(["tow", "species"])}
     if names is not None:
