@@ -83,3 +83,23 @@ else:
             ),
         shell:
             RUN_STEP
+
+    rule present_advice:
+        """Draw the stock's status and the harvest rule, and write their section of the report."""
+        input:
+            stage=staged("advice"),
+        output:
+            folder=directory(presented("advice")),
+        log:
+            LOGS / "present_advice.log",
+        conda:
+            ENVS / "core.yaml"
+        params:
+            step(
+                "advice.present",
+                simulated=SIMULATED,
+                labels=CONFIG.labels,
+                **CONFIG.advice.model_dump(include={"blim_t", "busr_t", "flim", "harvest_rule"}),
+            ),
+        shell:
+            RUN_STEP

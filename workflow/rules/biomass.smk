@@ -1,7 +1,7 @@
 BIOMASS = CONFIG.biomass
 CATEGORY_UNITS = {name: category.unit for name, category in CONFIG.survey.categories.items()}
 TRAP_CATEGORIES = BIOMASS.trap_survey and BIOMASS.trap_survey.categories(BIOMASS.category)
-KRIGED_YEARS = CONFIG.years if BIOMASS.krige else []
+KRIGED_YEARS = CONFIG.surveyed_years if BIOMASS.krige else []
 BESIDE_KRIGING = {name: getattr(BIOMASS, name) for name in ("ogmap", "strap", "conditional_simulation", "trap_survey")}
 
 
@@ -68,7 +68,7 @@ if BIOMASS.trap_survey:
             nodes=rules.region.output.nodes,
             shapes=rules.region.output.shapes,
         output:
-            years=[directory(WORK / f"years/{year}/traps") for year in CONFIG.years],
+            years=[directory(WORK / f"years/{year}/traps") for year in CONFIG.surveyed_years],
         log:
             LOGS / "read_trap_survey.log",
         conda:
@@ -80,7 +80,7 @@ if BIOMASS.trap_survey:
                 categories=TRAP_CATEGORIES,
                 survey=CONFIG.survey,
                 projection=CONFIG.region.projection,
-                years=CONFIG.years,
+                years=CONFIG.surveyed_years,
             ),
         shell:
             RUN_STEP
@@ -139,7 +139,9 @@ rule gather_biomass:
         checks=expand(rules.krige.output.checks, year=KRIGED_YEARS),
         totals=expand(rules.krige.output.totals, year=KRIGED_YEARS),
         maps=expand(rules.krige.output.map, year=KRIGED_YEARS),
-        estimates=expand(rules.estimate.output.folder, year=CONFIG.years if any(BESIDE_KRIGING.values()) else []),
+        estimates=expand(
+            rules.estimate.output.folder, year=CONFIG.surveyed_years if any(BESIDE_KRIGING.values()) else []
+        ),
     output:
         folder=directory(staged("biomass")),
     log:
@@ -148,6 +150,30 @@ rule gather_biomass:
         ENVS / "core.yaml"
     params:
         step("biomass.gather", estimator=BIOMASS.chosen),
+    shell:
+        RUN_STEP
+
+
+rule present_biomass:
+    """Draw the survey's totals, maps and diagnostics, and write their section of the report."""
+    input:
+        stage=staged("biomass"),
+        outlines=rules.region.output.outlines,
+        comparison=COMPARISON,
+    output:
+        folder=directory(presented("biomass")),
+    log:
+        LOGS / "present_biomass.log",
+    conda:
+        ENVS / "core.yaml"
+    params:
+        step(
+            "biomass.present",
+            biomass=CONFIG.biomass,
+            spacing_km=CONFIG.region.grid_spacing_km,
+            simulated=SIMULATED,
+            labels=CONFIG.labels,
+        ),
     shell:
         RUN_STEP
 

@@ -49,12 +49,13 @@ def averaged_lags(wildcards):
 
 
 def of_crab_survey(output):
-    return expand(output, year=CONFIG.years)
+    return expand(output, year=CONFIG.surveyed_years)
 
 
 def cleaned_survey(*names):
     return {
-        name: expand(getattr(rules.clean.output, name), year=CONFIG.years) for name in ("tows", "tow_members", *names)
+        name: expand(getattr(rules.clean.output, name), year=CONFIG.surveyed_years)
+        for name in ("tows", "tow_members", *names)
     } | {"areas": rules.region.output.areas}
 
 

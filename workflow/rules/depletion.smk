@@ -37,7 +37,7 @@ else:
         """Lay the cells, put the logbooks and the survey in them, and account for every record."""
         input:
             records=rules.read_logbooks.output.records,
-            densities=expand(rules.clean.output.densities, year=CONFIG.years),
+            densities=expand(rules.clean.output.densities, year=CONFIG.surveyed_years),
             shapes=rules.region.output.shapes,
             outlines=rules.region.output.outlines,
         output:

@@ -9,7 +9,7 @@ rule habitat_sites:
         **{f"survey_{name}": data(table.file) for name, table in HABITAT.surveys.items()},
         temperatures=data(HABITAT.temperature.extra and HABITAT.temperature.extra.file),
         logbooks=rules.read_logbooks.output.records if HABITAT.logbooks else [],
-        tows=expand(rules.clean.output.tows, year=CONFIG.years),
+        tows=expand(rules.clean.output.tows, year=CONFIG.surveyed_years),
         nodes=rules.region.output.nodes,
         soundings=rules.region.output.soundings,
     output:
@@ -29,7 +29,7 @@ rule habitat_sites:
             extra=HABITAT.temperature.extra,
             terrain_soundings=HABITAT.terrain_soundings,
             reference_week=HABITAT.reference_week,
-            years=CONFIG.years,
+            years=CONFIG.surveyed_years,
             projection=CONFIG.region.projection,
             spacing_km=CONFIG.region.grid_spacing_km,
         ),
@@ -67,7 +67,7 @@ rule habitat_fit:
     input:
         grid=rules.habitat_temperature.output.grid,
         records=rules.habitat_temperature.output.records,
-        densities=expand(rules.clean.output.densities, year=CONFIG.years),
+        densities=expand(rules.clean.output.densities, year=CONFIG.surveyed_years),
         members=rules.region.output.members,
         areas=rules.region.output.areas,
     output:
@@ -97,8 +97,8 @@ rule gather_habitat:
         temperature=rules.habitat_temperature.output.folder,
         grid=rules.habitat_temperature.output.grid,
         quality=rules.habitat_sites.output.quality,
-        tows=expand(rules.clean.output.tows, year=CONFIG.years),
-        tow_members=expand(rules.clean.output.tow_members, year=CONFIG.years),
+        tows=expand(rules.clean.output.tows, year=CONFIG.surveyed_years),
+        tow_members=expand(rules.clean.output.tow_members, year=CONFIG.surveyed_years),
         biomass=staged("biomass"),
     output:
         folder=directory(staged("habitat")),

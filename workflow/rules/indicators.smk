@@ -144,7 +144,7 @@ if INDICATORS.species:
         input:
             species=indicator_file(INDICATORS.species),
             names=indicator_file(INDICATORS.species.names),
-            tows=expand(rules.clean.output.tows, year=CONFIG.years),
+            tows=expand(rules.clean.output.tows, year=CONFIG.surveyed_years),
         output:
             tables=directory(INDICATOR_PARTS / "species_records"),
             quality=directory(INDICATOR_PARTS / "species_quality"),

@@ -1,52 +1,3 @@
-if CONFIG.biomass:
-
-    rule present_biomass:
-        """Draw the survey's totals, maps and diagnostics, and write their section of the report."""
-        input:
-            stage=staged("biomass"),
-            outlines=rules.region.output.outlines,
-            comparison=COMPARISON,
-        output:
-            folder=directory(presented("biomass")),
-        log:
-            LOGS / "present_biomass.log",
-        conda:
-            ENVS / "core.yaml"
-        params:
-            step(
-                "biomass.present",
-                biomass=CONFIG.biomass,
-                spacing_km=CONFIG.region.grid_spacing_km,
-                simulated=SIMULATED,
-                labels=CONFIG.labels,
-            ),
-        shell:
-            RUN_STEP
-
-
-if CONFIG.advice and not CONFIG.advice.metrics:
-
-    rule present_advice:
-        """Draw the stock's status and the harvest rule, and write their section of the report."""
-        input:
-            stage=staged("advice"),
-        output:
-            folder=directory(presented("advice")),
-        log:
-            LOGS / "present_advice.log",
-        conda:
-            ENVS / "core.yaml"
-        params:
-            step(
-                "advice.present",
-                simulated=SIMULATED,
-                labels=CONFIG.labels,
-                **CONFIG.advice.model_dump(include={"blim_t", "busr_t", "flim", "harvest_rule"}),
-            ),
-        shell:
-            RUN_STEP
-
-
 rule write_report:
     """Write the report in English and in French."""
     input:
@@ -89,7 +40,7 @@ if CONFIG.region:
             shapes=rules.region.output.shapes,
             areas=rules.region.output.areas,
             strata=rules.region.output.strata,
-            densities=expand(rules.clean.output.densities, year=CONFIG.years) if CONFIG.survey else [],
+            densities=expand(rules.clean.output.densities, year=CONFIG.surveyed_years) if CONFIG.survey else [],
         output:
             folder=directory(GEOPACKAGE),
         log:

@@ -120,6 +120,15 @@ class Config(Section):
             return []
         return [year for year in range(self.first_year, self.last_year + 1) if year not in self._years_left_out]
 
+    @property
+    def missing_years(self) -> list[int]:
+        """Those of `years` without a raw crab survey."""
+        return [year for year in self.years if self.survey and year in self.survey.missing_years]
+
+    @property
+    def surveyed_years(self) -> list[int]:
+        return [year for year in self.years if year not in self.missing_years]
+
     @model_validator(mode="after")
     def _sections_agree(self) -> Self:
         if not self.stages:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Literal, Self
 from pydantic import AfterValidator, Field, NonNegativeInt, PositiveFloat, PositiveInt, model_validator
 
 from opilio.config.notation import Notation
-from opilio.config.section import DataFile, Name, Section, Stage
+from opilio.config.section import DataFile, Name, Section, Stage, SurveyFile
 from opilio.config.survey import Codes, Headers, KeyColumns
 from opilio.language import say
 
@@ -119,7 +119,7 @@ class SpeciesNames(Section):
 
 
 class Species(Section):
-    file: DataFile
+    file: SurveyFile
     """The other species in each tow; {year} stands for the survey year."""
     columns: SpeciesColumns = SpeciesColumns()
     """Headers. Dates are written as in the survey."""

@@ -13,7 +13,7 @@ from platformdirs import user_cache_path
 from pydantic import ValidationError
 
 from opilio.config.assessment import Config
-from opilio.config.section import NAME_PATTERN, data_files
+from opilio.config.section import NAME_PATTERN, comes_with_the_survey, data_files
 from opilio.config.strict_yaml import parse_yaml
 from opilio.decoding import GARBLED, decode, is_code_page, looks_garbled
 from opilio.errors import InputError
@@ -87,11 +87,12 @@ class Assessment:
         """The years to read: those estimated, and the earlier surveys that exist and that their variograms reach."""
         config = self.config
         if not (config.biomass and config.survey):
-            return config.years if config.has_survey else []
+            return config.surveyed_years if config.has_survey else []
         first_year = config.first_year or config.years[0]
         reached = range(first_year - config.biomass.variogram.average_years + 1, first_year)
         names = (config.survey.tows, config.survey.crabs)
-        return [year for year in reached if any(self._exists(self.file(name, year)) for name in names)] + config.years
+        earlier = [year for year in reached if any(self._exists(self.file(name, year)) for name in names)]
+        return [year for year in earlier if year not in config.survey.missing_years] + config.surveyed_years
 
     def variogram_window(self, year: int) -> list[int]:
         length = self.config.biomass.variogram.average_years if self.config.biomass else 0
@@ -113,7 +114,8 @@ class Assessment:
     def files(self, name: str) -> list[Path]:
         """All the files behind a name: one a year for {year}, and the parts that GDAL reads beside it."""
         if "{year}" in name:
-            return [self.file(name, year) for year in self.config.years]
+            years = self.config.surveyed_years if comes_with_the_survey(name) else self.config.years
+            return [self.file(name, year) for year in years]
         path = self.file(name)
         suffix, stem = path.suffix.lower(), path.name.removesuffix(path.suffix)
         beside = {part.name[len(stem) :].lower(): part for part in path.parent.glob(f"{glob.escape(stem)}.*")}

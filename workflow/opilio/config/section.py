@@ -15,8 +15,14 @@ class _FileName(str):
     pass
 
 
+class _SurveyFileName(_FileName):
+    pass
+
+
 # The name of one of the user's files. {year} stands for each year of the assessment.
 DataFile = Annotated[str, AfterValidator(_FileName)]
+# One that comes with the crab survey's own, so that `survey.missing_years` need not have it.
+SurveyFile = Annotated[str, AfterValidator(_SurveyFileName)]
 # Names become file names and column headers.
 NAME_PATTERN = r"^\w[\w.-]*$"
 Name = Annotated[str, StringConstraints(pattern=NAME_PATTERN, max_length=64)]
@@ -66,10 +72,14 @@ class Stage(Section):
         """Raise ValueError where this section and the others disagree."""
 
 
+def comes_with_the_survey(name: str) -> bool:
+    return isinstance(name, _SurveyFileName)
+
+
 def data_files(value: object) -> Iterator[str]:
     """Every DataFile at any depth of a section."""
     if isinstance(value, _FileName):
-        yield str(value)
+        yield value
     elif isinstance(value, Section | dict | list):
         for member in value if isinstance(value, list) else dict(value).values():
             yield from data_files(member)

@@ -196,6 +196,8 @@ class SurveySettings(Section):
     """The file of tows; {year} stands for the survey year. Without it, one file holds all years."""
     crabs: str
     """The file of crabs, named likewise."""
+    missing_years: list[int] = []
+    """Years without raw files. Any other year that lacks them is an error; one outside the run's range is ignored."""
     columns: Columns = Columns()
     """For each field, a header or a list of alternatives."""
     sex_codes: SexCodes = SexCodes()
