@@ -89,6 +89,8 @@ class AdviceSettings(Stage):
     """Points of [commercial biomass in t, exploitation rate], joined by straight lines."""
     landings: DataFile | None = None
     """The stock's landings: year, landings_t."""
+    assumed_landings_t: dict[int, NonNegativeFloat] = {}
+    """For years that `landings` lacks, as `{2025: 18503}`. The report labels them as assumed."""
     series: DataFile | None = None
     """The user's own biomass table, in place of the kriged one."""
     commercial_category: Name = "commercial"

@@ -138,6 +138,8 @@ class Config(Section):
             raise ValueError(f"first_year {self.first_year} is after last_year {self.last_year}.")
         if (self.biomass or self.has_survey or self.simulation) and not self.years:
             raise ValueError("set first_year and last_year.")
+        if self.has_survey and not self.surveyed_years:
+            raise ValueError("survey.missing_years leaves no survey from first_year to last_year. Widen those years.")
         for name in self.stages:
             for earlier in self.builds_on(name):
                 if earlier not in self.stages:

@@ -124,12 +124,16 @@ class Assessment:
         needed = [beside.get(end, path.with_suffix(end)) for end in _NEEDED_BESIDE.get(suffix, ())]
         return [path, *needed, *(beside[end] for end in _READ_BESIDE.get(suffix, ()) if end in beside)]
 
-    def input_files(self) -> list[Path]:
-        config, survey = self.config, self.config.survey
-        sections = [config.region, config.logbooks, *map(config.stage, config.stages)]
+    def _survey_files(self) -> list[Path]:
+        survey = self.config.survey
         names = [survey.tows, survey.crabs] if survey else []
-        yearly = [self.file(name, year) for year in self.survey_years for name in names]
-        return list(dict.fromkeys([*yearly, *(path for name in data_files(sections) for path in self.files(name))]))
+        return [self.file(name, year) for year in self.survey_years for name in names]
+
+    def input_files(self) -> list[Path]:
+        config = self.config
+        sections = [config.region, config.logbooks, *map(config.stage, config.stages)]
+        others = [path for name in data_files(sections) for path in self.files(name)]
+        return list(dict.fromkeys([*self._survey_files(), *others]))
 
     def supplied_files(self) -> list[Path]:
         """The inputs that the workflow itself simulates or downloads."""
@@ -143,9 +147,9 @@ class Assessment:
         names = [config.survey.tows, config.survey.crabs] if config.survey and config.has_survey else []
         names += data_files([config.logbooks, *map(config.stage, config.stages)])
         yearly, supplied = [name for name in names if "{year}" in name], self.supplied_files()
-        paths = [(year, self.file(name, year)) for year in config.years for name in yearly]
-        missing = {year for year, path in paths if path not in supplied and not path.exists()}
-        if not missing or missing == set(config.years):
+        absent = {path for path in self.input_files() if path not in supplied and not path.exists()}
+        missing = {year for year in config.years for name in yearly if self.file(name, year) in absent}
+        if not missing or missing >= set(config.surveyed_years):
             return self
         return replace(self, config=config.without_years(missing))
 
@@ -154,7 +158,10 @@ class Assessment:
         missing = [path for path in self.input_files() if path not in supplied and not path.exists()]
         if missing:
             listing = "".join(f"{path}: no such file.\n" for path in missing)
-            raise InputError(listing + "Check data_dir, first_year, last_year and the file names in the config.")
+            remedy = "Check data_dir, first_year, last_year and the file names in the config."
+            if set(missing) & set(self._survey_files()):
+                remedy += " List a year without a survey in survey.missing_years."
+            raise InputError(listing + remedy)
 
 
 def load_assessment(files: Sequence[Path], overrides: Mapping[str, Any], folder: Path | None = None) -> Assessment:
