@@ -3,6 +3,14 @@ CATEGORY_UNITS = {name: category.unit for name, category in CONFIG.survey.catego
 TRAP_CATEGORIES = BIOMASS.trap_survey and BIOMASS.trap_survey.categories(BIOMASS.category)
 KRIGED_YEARS = CONFIG.surveyed_years if BIOMASS.krige else []
 BESIDE_KRIGING = {name: getattr(BIOMASS, name) for name in ("ogmap", "strap", "conditional_simulation", "trap_survey")}
+# A trap survey goes on in years without a trawl survey.
+TRAP_YEARS = CONFIG.years if BIOMASS.trap_survey else []
+ESTIMATED_YEARS = sorted({*CONFIG.surveyed_years, *TRAP_YEARS}) if any(BESIDE_KRIGING.values()) else []
+SELFTEST_YEAR = CONFIG.surveyed_years[-1]
+
+
+def if_trawled(output):
+    return lambda wildcards: [] if int(wildcards.year) in CONFIG.missing_years else expand(output, year=wildcards.year)
 
 
 rule variogram:
@@ -68,7 +76,7 @@ if BIOMASS.trap_survey:
             nodes=rules.region.output.nodes,
             shapes=rules.region.output.shapes,
         output:
-            years=[directory(WORK / f"years/{year}/traps") for year in CONFIG.surveyed_years],
+            years=[directory(WORK / f"years/{year}/traps") for year in TRAP_YEARS],
         log:
             LOGS / "read_trap_survey.log",
         conda:
@@ -80,7 +88,7 @@ if BIOMASS.trap_survey:
                 categories=TRAP_CATEGORIES,
                 survey=CONFIG.survey,
                 projection=CONFIG.region.projection,
-                years=CONFIG.surveyed_years,
+                years=TRAP_YEARS,
             ),
         shell:
             RUN_STEP
@@ -91,8 +99,8 @@ if BIOMASS.trap_survey:
 rule estimate:
     """Total one survey year by Ogmap, STRAP, conditional simulation and OgTrap, as configured."""
     input:
-        densities=rules.clean.output.densities,
-        tow_members=rules.clean.output.tow_members,
+        densities=if_trawled(rules.clean.output.densities),
+        tow_members=if_trawled(rules.clean.output.tow_members),
         traps=WORK / "years/{year}/traps" if BIOMASS.trap_survey else [],
         nodes=rules.region.output.nodes,
         members=rules.region.output.members,
@@ -139,9 +147,9 @@ rule gather_biomass:
         checks=expand(rules.krige.output.checks, year=KRIGED_YEARS),
         totals=expand(rules.krige.output.totals, year=KRIGED_YEARS),
         maps=expand(rules.krige.output.map, year=KRIGED_YEARS),
-        estimates=expand(
-            rules.estimate.output.folder, year=CONFIG.surveyed_years if any(BESIDE_KRIGING.values()) else []
-        ),
+        estimates=expand(rules.estimate.output.folder, year=ESTIMATED_YEARS),
+        published=PUBLISHED_TOTALS,
+        areas=rules.region.output.areas,
     output:
         folder=directory(staged("biomass")),
     log:
@@ -149,7 +157,7 @@ rule gather_biomass:
     conda:
         ENVS / "core.yaml"
     params:
-        step("biomass.gather", estimator=BIOMASS.chosen),
+        step("biomass.gather", estimator=BIOMASS.chosen, units=CATEGORY_UNITS),
     shell:
         RUN_STEP
 
@@ -170,6 +178,7 @@ rule present_biomass:
         step(
             "biomass.present",
             biomass=CONFIG.biomass,
+            missing_years=CONFIG.missing_years,
             spacing_km=CONFIG.region.grid_spacing_km,
             simulated=SIMULATED,
             labels=CONFIG.labels,
@@ -181,8 +190,8 @@ rule present_biomass:
 rule selftest_biomass:
     """Estimate again the totals of one batch of fields simulated from the last survey."""
     input:
-        densities=expand(rules.clean.output.densities, year=CONFIG.last_year),
-        tow_members=expand(rules.clean.output.tow_members, year=CONFIG.last_year),
+        densities=expand(rules.clean.output.densities, year=SELFTEST_YEAR),
+        tow_members=expand(rules.clean.output.tow_members, year=SELFTEST_YEAR),
         nodes=rules.region.output.nodes,
         members=rules.region.output.members,
         areas=rules.region.output.areas,
@@ -197,7 +206,7 @@ rule selftest_biomass:
         step(
             "biomass.selftest",
             biomass=BIOMASS,
-            year=CONFIG.last_year,
+            year=SELFTEST_YEAR,
             units=CATEGORY_UNITS,
             spacing_km=CONFIG.region.grid_spacing_km,
             selftest=CONFIG.selftest,

@@ -1,3 +1,7 @@
+FILLED_YEARS = CONFIG.missing_years if CONFIG.biomass and CONFIG.biomass.fill_missing_years else []
+PUBLISHED_TOTALS = WORK / "published_totals.csv" if FILLED_YEARS else []
+
+
 if ASSESSMENT.downloads:
 
     rule download:
@@ -28,6 +32,7 @@ rule yearly_tables:
         landings=WORK / "landings.csv",
         series=WORK / "series.csv",
         comparison=COMPARISON,
+        published_totals=PUBLISHED_TOTALS,
     log:
         LOGS / "yearly_tables.log",
     conda:
@@ -38,6 +43,15 @@ rule yearly_tables:
             first_year=CONFIG.first_year,
             last_year=CONFIG.last_year,
             source="truth" if CONFIG.simulation else "published",
+            assumed_landings_t=CONFIG.advice and CONFIG.advice.assumed_landings_t,
+            fill=FILLED_YEARS
+            and {
+                "years": FILLED_YEARS,
+                "categories": list(CONFIG.survey.categories),
+                "polygons": list(CONFIG.region.polygons.use),
+                "category": CONFIG.biomass.category,
+                "polygon": CONFIG.biomass.polygon,
+            },
         ),
     shell:
         RUN_STEP

@@ -21,7 +21,9 @@ class BiomassSettings(Stage):
     polygon: Name
     """The headline series. Advice is given for this polygon."""
     published: DataFile | None = None
-    """Estimates to draw beside ours."""
+    """Estimates to draw beside ours: year, category, polygon, estimate, and optionally lower, upper and se."""
+    fill_missing_years: bool = False
+    """If true, `survey.missing_years` take their totals from `published`."""
     estimator: Literal["ked", "ok", "ogmap", "strap", "conditional_simulation"] | None = None
     """The one that fills biomass.csv, and so feeds the other stages; by default `kriging.estimator`."""
     krige: bool = True
@@ -59,6 +61,8 @@ class BiomassSettings(Stage):
     def check_against(self, config: "Config") -> None:
         if not (config.survey and config.region):
             raise ValueError("biomass needs the survey and region sections.")
+        if self.fill_missing_years and not self.published:
+            raise ValueError("biomass.fill_missing_years needs a table of totals. Name it in biomass.published.")
         if self.category not in config.survey.categories:
             raise ValueError(f'biomass.category "{self.category}" is not in survey.categories.')
         if self.variogram.poor_tow_quality and not config.survey.columns.tows.quality:

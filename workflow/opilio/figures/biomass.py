@@ -3,7 +3,7 @@
 import pandas as pd
 from matplotlib.axes import Axes
 
-from opilio.figures.canvas import BLUE, GREEN, RED, Chart, panels, shared_legend, whole_years
+from opilio.figures.canvas import BLUE, GREEN, RED, Chart, mark_published, panels, shared_legend, whole_years, with_gaps
 from opilio.figures.estimators import estimator_label
 from opilio.language import say
 
@@ -13,7 +13,7 @@ def headline_biomass(totals: pd.DataFrame, plain_mean: pd.DataFrame, comparison:
     figure, (panel,) = panels(1, say("Survey year"), "", (8.0, 4.0))
     divisor = _series(panel, totals, comparison, estimator)
     if len(plain_mean):
-        label = estimator_label("mean")
+        label, plain_mean = estimator_label("mean"), with_gaps(plain_mean)
         panel.plot(plain_mean.year, plain_mean.estimate / divisor, "^:", color=GREEN, ms=4, label=label)
     panel.set_ylim(bottom=0)
     shared_legend(figure)
@@ -41,12 +41,17 @@ def biomass_panels(totals: pd.DataFrame, comparison: pd.DataFrame, by: str, esti
 def _series(panel: Axes, totals: pd.DataFrame, comparison: pd.DataFrame, estimator: str) -> float:
     divisor, label = (1.0, say("Biomass (t)")) if totals.unit.iloc[0] == "t" else (1e6, say("Crabs (millions)"))
     sources = {"published": say("Published"), "truth": say("Simulated truth")}
+    filled, totals = totals[totals.source == "published"], with_gaps(totals)
     lower, upper = totals.lower / divisor, totals.upper / divisor
     panel.fill_between(totals.year, lower, upper, color=BLUE, alpha=0.15, linewidth=0, label=say("95% interval"))
     panel.vlines(totals.year, lower, upper, color=BLUE, linewidth=0.6)
-    panel.plot(totals.year, totals.estimate / divisor, "o-", color=BLUE, markersize=4, label=estimator_label(estimator))
+    ours = estimator_label(estimator) if (totals.source == "survey").any() else None
+    panel.plot(totals.year, totals.estimate / divisor, "o-", color=BLUE, markersize=4, label=ours)
+    mark_published(panel, filled.year, filled.estimate / divisor)
     comparison = comparison[comparison.year.between(totals.year.min(), totals.year.max())].sort_values("year")
-    for source, rows in comparison.groupby("source"):
+    for source, compared in comparison[~comparison.year.isin(filled.year)].groupby("source"):
+        # A table that is only compared with may give a year twice.
+        rows = with_gaps(compared) if compared.year.is_unique else compared
         panel.plot(rows.year, rows.estimate / divisor, "x--", color=RED, lw=1, ms=5, label=sources[str(source)])
         bounded = rows.dropna(subset=["lower", "upper"])
         panel.vlines(bounded.year + 0.1, bounded.lower / divisor, bounded.upper / divisor, color=RED, linewidth=0.6)

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
@@ -13,6 +14,9 @@ from matplotlib.colorizer import ColorizingArtist
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from matplotlib.typing import RcKeyType
+from numpy.typing import ArrayLike
+
+from opilio.language import say
 
 # Okabe and Ito's palette, which stays distinct with colour blindness.
 BLUE, ORANGE, GREEN, RED, PINK, SKY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9"
@@ -97,3 +101,18 @@ def cut_wild_intervals(panel: Axes, estimate: pd.Series, lower: pd.Series, upper
 
 def whole_years(panel: Axes) -> None:
     panel.xaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
+
+
+def with_gaps(rows: pd.DataFrame, year: str = "year") -> pd.DataFrame:
+    """One series, with an empty row for each year that it skips, so that a line or band drawn from it breaks there."""
+    if rows.empty:
+        return rows
+    years = pd.RangeIndex(int(rows[year].min()), int(rows[year].max()) + 1, name=year)
+    return rows.set_index(year).reindex(years).reset_index()
+
+
+def mark_published(panel: Axes, x: ArrayLike, y: ArrayLike, colour: str = BLUE) -> None:
+    """Open diamonds over the points that rest on a published total. With no such point, the legend has no entry."""
+    if np.isfinite(np.asarray(y, dtype=float)).any():
+        label = say("Published, not recomputed")
+        panel.plot(x, y, "D", color=colour, markerfacecolor="white", markersize=6, zorder=4, label=label)

@@ -26,6 +26,14 @@ def lognormal_total(estimate: float, se: float) -> Total:
     return Total(estimate, se, median * math.exp(-_Z_95 * log_sd), median * math.exp(_Z_95 * log_sd))
 
 
+def lognormal_se(estimate: float, lower: float, upper: float) -> float:
+    """The SD of the lognormal with this mean and an interval of this ratio; NaN without two positive bounds."""
+    if not 0 < lower <= upper:
+        return math.nan
+    log_sd = math.log(upper / lower) / (2 * _Z_95)
+    return estimate * math.sqrt(math.expm1(log_sd**2))
+
+
 def kriged_total(node_density: np.ndarray, block_variance: float, area_km2: float) -> Total:
     return lognormal_total(float(node_density.mean()) * area_km2, math.sqrt(block_variance) * area_km2)
 

@@ -1,10 +1,11 @@
 """Tables by year: landings, the user's own biomass, and estimates to compare with."""
 
+from collections.abc import Collection
 from pathlib import Path
 
 import pandas as pd
 
-from opilio.io.columns import amounts, names, read_years, refuse_unit_change
+from opilio.io.columns import amounts, names, read_years, refuse_repeats, refuse_unit_change
 from opilio.io.table import Table, reads_table
 from opilio.io.write import read_own_table
 
@@ -41,3 +42,36 @@ def read_estimates(table: Table) -> pd.DataFrame:
     refuse_unit_change(table, table.column("estimate"), estimates.estimate, estimates.year, series)
     table.stop_on_problems()
     return estimates.astype({"year": int})
+
+
+@reads_table
+def read_published_totals(
+    table: Table, years: Collection[int], categories: Collection[str], polygons: Collection[str]
+) -> pd.DataFrame:
+    """The rows that stand in for these years' surveys. Advice rests on them, so more is asked than of a comparison."""
+    keys = pd.DataFrame(
+        {"year": read_years(table, one_row_each=False)}
+        | {name: names(table, table.column(name)) for name in ("category", "polygon")}
+    )
+    in_years = table.rows(keys.year.isin(years))
+    for name in ("category", "polygon"):
+        in_years.text(table.column(name), required=True)
+    used = keys.year.isin(years) & keys.category.isin(categories) & keys.polygon.isin(polygons)
+    table, keys = table.rows(used), keys[used]
+    refuse_repeats(table, keys, table.column("year"), "year, category and polygon")
+    columns = {name: table.find([name]) for name in ("se", "lower", "upper")}
+    totals = keys.assign(
+        estimate=amounts(table, table.column("estimate"), required=True),
+        **{name: amounts(table, column) for name, column in columns.items()},
+    )
+    caught, unknown = totals.estimate > 0, "Mend it, or leave the cell empty if it was not published."
+    faults = [
+        ("se", caught & (totals.se == 0), "would make the estimate exact."),
+        ("lower", totals.lower > totals.estimate.where(totals.estimate >= 0), "is above the estimate."),
+        ("upper", totals.upper < totals.estimate, "is below the estimate."),
+        ("upper", caught & (totals.upper == totals.lower), "equals the lower bound."),
+    ]
+    for name, faulty, cause in faults:
+        table.refuse(faulty, columns[name] or name, f"{cause} {unknown}")
+    table.stop_on_problems()
+    return totals.astype({"year": int})

@@ -38,7 +38,15 @@ def run(job: Job) -> None:
 
 
 def _estimates(job: Job) -> Iterator[Tables]:
-    settings, catches, grid = job.settings, Catches.read(job), Grid.read(job)
+    grid = Grid.read(job)
+    if job.inputs("densities"):
+        yield from _trawl_estimates(job, grid)
+    if job.settings["trap_survey"]:
+        yield from trap_tables(job, job.input("traps"), grid)
+
+
+def _trawl_estimates(job: Job, grid: Grid) -> Iterator[Tables]:
+    settings, catches = job.settings, Catches.read(job)
     if len(catches.tows) < 2:
         raise InputError(f"Survey of {catches.year}: an estimate needs at least two tows. Check survey.keep_tows.")
 
@@ -57,8 +65,6 @@ def _estimates(job: Job) -> Iterator[Tables]:
         yield strap_tables(catches, strata, shapes, checked("strap"), settings["strap"])
     if settings["conditional_simulation"]:
         yield simulation_tables(catches, grid, settings["conditional_simulation"], settings["seed"])
-    if settings["trap_survey"]:
-        yield from trap_tables(job, job.input("traps"), grid)
 
 
 def _write_map(job: Job, estimator: str, mapped: pd.DataFrame) -> None:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from opilio.errors import InputError
 from opilio.io.write import join_own_tables, read_own_table, write_table
+from opilio.steps.biomass.published import published_rows
 from opilio.steps.job import Job
 
 _GATHERED = [
@@ -31,7 +32,12 @@ def run(job: Job) -> None:
     kriged = map(_with_tow_counts, job.inputs("totals"), job.inputs("tow_members"))
     totals = pd.concat([*kriged, *map(read_own_table, parts.pop("biomass_estimators", []))])
     totals = totals[[*_COLUMNS, "estimator"]].sort_values("year", kind="stable")
-    write_table(_chosen(totals, job.settings["estimator"]), folder / "tables/biomass.csv")
+    biomass = _chosen(totals, job.settings["estimator"]).assign(source="survey")
+    for path in job.inputs("published"):
+        areas_km2 = read_own_table(job.input("areas")).set_index("polygon").area_km2
+        published = published_rows(read_own_table(path), job.settings["units"], areas_km2).assign(source="published")
+        biomass = pd.concat([biomass, published])
+    write_table(biomass.sort_values("year", kind="stable"), folder / "tables/biomass.csv")
     write_table(totals, folder / "tables/biomass_estimators.csv")
     for name, paths in parts.items():
         if paths:
@@ -52,7 +58,8 @@ def _with_tow_counts(totals_path: Path, members_path: Path) -> pd.DataFrame:
 
 def _chosen(totals: pd.DataFrame, estimator: str) -> pd.DataFrame:
     chosen = totals.loc[totals.estimator == estimator, _COLUMNS]
-    wanted = set(zip(totals.year, totals.polygon, strict=True))
+    trawled = totals[totals.estimator != "ogtrap"]
+    wanted = set(zip(trawled.year, trawled.polygon, strict=True))
     if missing := sorted(wanted - set(zip(chosen.year, chosen.polygon, strict=True))):
         year, polygon = missing[0]
         raise InputError(

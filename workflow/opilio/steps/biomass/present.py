@@ -49,21 +49,25 @@ def compose(job: Job) -> ReportSection:
     headline = stage.select(totals, "category", "polygon")
     others = estimator_section(job.input("stage"), stage.settings)
     unit = unit_label(headline.unit.iloc[0])
+    surveyed = headline[headline.source == "survey"]
     return ReportSection(
         title=say("Survey biomass"),
-        results=[*_results(stage, headline, unit), *others.results],
+        results=[*_results(stage, headline, unit), *_years_without_files(stage, headline), *others.results],
         method=[*_method(stage), *others.method],
-        charts=chain(_total_charts(stage, totals), _spatial_charts(stage, headline, unit), others.charts),
+        charts=chain(_total_charts(stage, totals), _spatial_charts(stage, surveyed, unit), others.charts),
         tables=[*_tables(stage, totals, headline, unit), *others.tables],
         left_out=others.left_out,
     )
 
 
 def _results(stage: _Stage, headline: pd.DataFrame, unit: str) -> Iterator[str]:
+    labelled = headline.assign(unit=unit)
+    if (last := labelled.iloc[-1]).source == "published":
+        yield _published_result(last)
     yield say(
         "The {year} survey puts {category} in {polygon} at {estimate:,.0f} {unit} (95% interval {lower:,.0f} to "
         "{upper:,.0f}), from {tows:,.0f} tows over {area_km2:,.0f} km².",
-        **headline.assign(unit=unit).iloc[-1],
+        **labelled[labelled.source == "survey"].iloc[-1],
     )
     if len(headline) > 1:
         ranked = headline.sort_values("estimate", kind="stable")
@@ -77,6 +81,35 @@ def _results(stage: _Stage, headline: pd.DataFrame, unit: str) -> Iterator[str]:
             high=ranked.estimate.iloc[-1],
             high_year=ranked.year.iloc[-1],
         )
+
+
+def _published_result(last: pd.Series) -> str:
+    if last[["lower", "upper"]].isna().any():
+        return say(
+            "The published estimate of {category} in {polygon} for {year} is {estimate:,.0f} {unit}, with no interval.",
+            **last,
+        )
+    return say(
+        "The published estimate of {category} in {polygon} for {year} is {estimate:,.0f} {unit} (95% interval "
+        "{lower:,.0f} to {upper:,.0f}).",
+        **last,
+    )
+
+
+def _years_without_files(stage: _Stage, headline: pd.DataFrame) -> Iterator[str]:
+    if not (missing := stage.job.settings.get("missing_years")):
+        return
+    years = ", ".join(map(str, missing))
+    if stage.settings.fill_missing_years:
+        yield say(
+            "There are no raw survey files for {years}. Those totals are the published ones, not recomputed, and "
+            "what was not published is left empty.",
+            years=years,
+        )
+    else:
+        yield say("There are no raw survey files for {years}, and so no estimate.", years=years)
+    if (surveyed := headline.year[headline.source == "survey"]).max() < max(missing):
+        yield say("The latest maps are those of {year}, the last survey with raw files.", year=surveyed.max())
 
 
 def _method(stage: _Stage) -> Iterator[str]:
@@ -122,13 +155,17 @@ def _tables(stage: _Stage, totals: pd.DataFrame, headline: pd.DataFrame, unit: s
     amounts = {"estimate": say("Estimate"), "se": say("Standard error"), **bound_headers()}
     last = headline.assign(unit=unit).iloc[-1]
     caption = say("Survey estimates: {category}, {polygon} ({unit})", **last)
-    yield ShownTable.of(caption, headline, {"year": say("Survey year"), **amounts, "tows": say("Tows")})
-    latest = totals[totals.year == last.year]
-    latest = latest[(latest.category == last.category) | (latest.polygon == last.polygon)]
-    if len(latest) > 1:
-        headers = {"category": say("Category"), "polygon": say("Polygon"), **amounts, "unit": say("Unit")}
-        caption = say("Categories and polygons in {year}", **last)
-        yield ShownTable.of(caption, latest.assign(unit=latest.unit.map(unit_label)), headers)
+    sources = {"survey": say("Computed here"), "published": say("Published")}
+    source = {"source": say("Source")} if (headline.source == "published").any() else {}
+    headers = {"year": say("Survey year"), **amounts, "tows": say("Tows"), **source}
+    yield ShownTable.of(caption, headline.assign(source=headline.source.map(sources)), headers)
+    surveyed = headline.year[headline.source == "survey"]
+    shown = totals[(totals.category == last.category) | (totals.polygon == last.polygon)]
+    shown = shown.assign(unit=shown.unit.map(unit_label), source=shown.source.map(sources))
+    for year in sorted({last.year, *surveyed.tail(1)}, reverse=True):
+        if len(latest := shown[shown.year == year]) > 1:
+            headers = {"category": say("Category"), "polygon": say("Polygon"), **amounts, "unit": say("Unit")}
+            yield ShownTable.of(say("Categories and polygons in {year}", year=year), latest, headers | source)
     if stage.settings.krige and len(models := stage.table("variogram_models", "category")):
         headers = {
             "year": say("Survey year"),
