@@ -123,7 +123,9 @@ class Limits(Section):
     tiny_crabs_alone: int = Field(default=20, ge=1)
     """A tow of more crabs than this, all under 15 mm, was measured in centimetres."""
     swept_area_factor: float = Field(default=5, gt=1)
-    """How many times a tow's area may be off its year's median, and a year's median off the other years'."""
+    """A tow whose area is this many times off its year's median is odd. A year so far off the others is refused."""
+    odd_tow_share: float = Field(default=0.05, ge=0, le=1)
+    """The largest share of a year's tows that may be odd in one way. One odd tow is always allowed."""
     width_factor: float = Field(default=2, gt=1)
     """How many times the width of a year's large crabs (the 99th percentile) may be off the other years'."""
     bottom_temperature_c: tuple[float, float] = (-2.5, 25)

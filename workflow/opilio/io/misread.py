@@ -17,6 +17,11 @@ _FEWEST_UNCLASSED = 10
 _SHARE_EMPTY_IN_A_ROW = 0.05
 
 
+def too_many_tows(odd: int, tows: int, largest_share: float) -> bool:
+    """One odd tow stops no run, however small the survey."""
+    return odd > max(1, largest_share * tows)
+
+
 def refuse_misread_crabs(
     table: Table, crabs: pd.DataFrame, tows: pd.DataFrame, year: int, survey: SurveySettings
 ) -> None:

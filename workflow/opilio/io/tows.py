@@ -7,6 +7,7 @@ from opilio.config.survey import SurveySettings, Units
 from opilio.errors import InputError
 from opilio.io.dates import read_hours
 from opilio.io.limits import MOST_TOWS_A_YEAR, refuse_over
+from opilio.io.misread import too_many_tows
 from opilio.io.optional import read_optional
 from opilio.io.positions import read_positions
 from opilio.io.table import Table, as_codes, reads_table
@@ -44,6 +45,7 @@ def read_tows(table: Table, year: int, survey: SurveySettings) -> pd.DataFrame:
         quality=used.codes(table.column(*columns.quality)) if columns.quality else "",
         swept_area_km2=_swept_area_km2(used, survey),
     )
+    tows["odd_swept_area"] = _odd_swept_areas(used, tows.swept_area_km2, survey)
     return tows.join([_positions(used, survey), *_conditions(used, survey)])
 
 
@@ -76,11 +78,20 @@ def _swept_area_km2(table: Table, survey: SurveySettings) -> pd.Series:
     table.refuse(area_km2 <= 0, column, "is not above zero. Give the area, or filter the tow out.")
     implausible = (area_km2 > 0) & ~area_km2.between(*_SWEPT_KM2)
     table.refuse(implausible, column, f"cannot be a swept area in {unit}. Mend it, or set survey.units.swept_area.")
+    return area_km2.mask((area_km2 <= 0) | implausible)
+
+
+def _odd_swept_areas(table: Table, area_km2: pd.Series, survey: SurveySettings) -> pd.Series:
+    """A tow can be cut short. Many such are part of a year in another unit."""
     factor, typical_km2 = survey.limits.swept_area_factor, area_km2.median()
-    slipped = area_km2.between(*_SWEPT_KM2) & ~area_km2.between(typical_km2 / factor, typical_km2 * factor)
-    cause = f"is over {factor:g} times off the year's median. Mend it, or raise survey.limits.swept_area_factor."
-    table.refuse(slipped, column, cause)
-    return area_km2
+    odd = (area_km2 < typical_km2 / factor) | (area_km2 > typical_km2 * factor)
+    if too_many_tows(odd.sum(), len(table.cells), survey.limits.odd_tow_share):
+        cause = (
+            f"is over {factor:g} times off the year's median, like {odd.sum()} of {len(table.cells)} tows. "
+            "Mend them, or raise survey.limits.swept_area_factor or survey.limits.odd_tow_share."
+        )
+        table.refuse(odd, table.column(*survey.columns.tows.swept_area), cause)
+    return odd
 
 
 def _positions(table: Table, survey: SurveySettings) -> pd.DataFrame:

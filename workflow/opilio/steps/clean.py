@@ -80,6 +80,7 @@ def run(job: Job) -> None:
     crabs[[*_CRAB, "weight_g", "has_egg_record"]].to_parquet(job.output("crabs"), index=False)
 
     tow_warnings = {
+        "its swept area is far from the year's median; the tow is kept": tows.odd_swept_area,
         "the bathymetry gives no depth here; 0 m is used": tows.depth_m == 0,
         "no crab is recorded; taken as a zero": ~tows.tow.isin(crab_rows.tow.unique()),
         "shares its position with another tow": tows.duplicated(["x_km", "y_km"], keep=False),
