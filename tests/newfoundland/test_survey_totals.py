@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from known_values import DIVISIONS, assert_within_three, known, on_log_scale, table
+from known_values import DIVISIONS, assert_within_three, known, on_log_scale, table, with_their_sum
 from scipy.stats import norm
 
 from opilio.steps.biomass.catches import Catches, Grid
@@ -27,11 +27,15 @@ def trap_totals(run):
     return table(run, "biomass_estimators").query("estimator == 'ogtrap'").merge(pd.concat([truth, shelf]))
 
 
+def assert_totals_are_recovered(rows):
+    assert_within_three(on_log_scale(rows.estimate, rows.se, rows.value), 100, with_their_sum(rows))
+
+
 @pytest.mark.parametrize("category", CATEGORIES)
 @pytest.mark.parametrize("estimator", ["ogmap", "strap"])
 def test_trawl_totals(run, estimator, category):
     rows = trawl_totals(run, estimator).query("category == @category")
-    assert_within_three(on_log_scale(rows.estimate, rows.se, rows.value), at_least=100)
+    assert_totals_are_recovered(rows)
 
 
 def test_conditional_simulation_of_each_division(run):
@@ -46,12 +50,12 @@ def test_conditional_simulation_of_each_division(run):
         yearly.append(tables["biomass_estimators"].assign(year=year))
     truth = pd.read_csv(run[0] / "simulated_data/truth.csv").rename(columns={"estimate": "value"})
     rows = pd.concat(yearly).merge(truth)
-    assert_within_three(on_log_scale(rows.estimate, rows.se, rows.value), at_least=100)
+    assert_totals_are_recovered(rows)
 
 
 def test_trap_biomass(run):
     rows = trap_totals(run)
-    assert_within_three(on_log_scale(rows.estimate, rows.se, rows.value), at_least=100)
+    assert_totals_are_recovered(rows)
 
 
 @pytest.mark.parametrize("estimator", ["ogmap", "strap"])
