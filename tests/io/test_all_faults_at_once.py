@@ -11,7 +11,7 @@ from small_survey import CRABS, TOWS
 
 from opilio.config.survey import SurveySettings
 from opilio.errors import InputError
-from opilio.io import tows as tow_reader
+from opilio.io.limits import limits_in_force
 from opilio.io.survey_years import refuse_unit_changes
 from opilio.steps import clean, region
 from opilio.steps.job import Job
@@ -87,9 +87,9 @@ def test_many_tows_on_land_are_refused(tmp_path, laid):
     assert "is on land (1 of 2 tows are)" in faults
 
 
-def test_too_many_tows_are_refused(tmp_path, laid, monkeypatch):
-    monkeypatch.setattr(tow_reader, "MOST_TOWS_A_YEAR", 1)
-    assert "over the limit of 1 tows a year" in faults_of(clean_year, tmp_path, laid)
+def test_too_many_tows_are_refused(tmp_path, laid):
+    with limits_in_force(tows_a_year=1):
+        assert "over the limit of 1 tows a year" in faults_of(clean_year, tmp_path, laid)
 
 
 def test_people_named_in_the_files_reach_no_output_or_message(tmp_path, laid):

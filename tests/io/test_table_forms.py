@@ -14,8 +14,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from opilio.errors import InputError
-from opilio.io import limits
 from opilio.io.dates import read_dates
+from opilio.io.limits import limits_in_force
 from opilio.io.table import read_table
 
 ROWS = st.lists(
@@ -191,15 +191,13 @@ def zipped(content):
 
 
 @pytest.mark.parametrize("pack", [bytes, gzip.compress, zipped])
-def test_a_file_that_unpacks_past_the_limit_is_refused(file, monkeypatch, pack):
-    monkeypatch.setattr(limits, "MOST_BYTES", 10_000)
-    with pytest.raises(InputError, match="over the limit of 10,000 bytes"):
+def test_a_file_that_unpacks_past_the_limit_is_refused(file, pack):
+    with limits_in_force(file_bytes=10_000), pytest.raises(InputError, match="over the limit of 10,000 bytes"):
         catches(file, pack(b"year,catch\n" + b"2011,5\n" * 2000))
 
 
 @pytest.mark.parametrize("save", [pd.DataFrame.to_csv, pd.DataFrame.to_parquet])
-def test_too_many_rows_are_refused(file, monkeypatch, save):
-    monkeypatch.setattr(limits, "MOST_ROWS", 100)
+def test_too_many_rows_are_refused(file, save):
     save(pd.DataFrame({"year": range(101), "catch": 5}), file)
-    with pytest.raises(InputError, match="over the limit of 100 rows"):
+    with limits_in_force(table_rows=100), pytest.raises(InputError, match="100 rows.*raise limits.table_rows"):
         read_table(file)

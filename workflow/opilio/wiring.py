@@ -74,10 +74,12 @@ class Wiring:
             print(summarise(self.assessment, self.run.stages))
 
     def bind_steps(self) -> None:
+        limits = getattr(self.assessment.config, "limits", None)
+        limits = limits.model_dump(mode="json", exclude_defaults=True) if limits else {}
         for rule in self.workflow.rules:
             for param in rule.params:
                 if isinstance(param, Step):
-                    param.rule, param.source_sha256 = rule, self.source_sha256
+                    param.rule, param.source_sha256, param.limits = rule, self.source_sha256, limits
 
 
 def start(workflow: Any) -> Wiring:

@@ -11,7 +11,7 @@ from pyproj import CRS
 
 from opilio.config.region import Bathymetry
 from opilio.errors import InputError
-from opilio.io.limits import MOST_SOUNDINGS, refuse_over
+from opilio.io.limits import refuse_over
 from opilio.io.projection import parse_crs, project_km
 from opilio.io.table import Table, reads_table
 
@@ -61,7 +61,7 @@ def _format_of(path: Path) -> str:
 
 
 def _refuse_large(path: Path, soundings: int) -> None:
-    refuse_over(MOST_SOUNDINGS, soundings, "soundings", path.name, "Cut it to the region, or coarsen it.")
+    refuse_over("soundings", soundings, "soundings", path.name, "Cut it to the region, or coarsen it.")
 
 
 @reads_table

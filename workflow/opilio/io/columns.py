@@ -6,13 +6,12 @@ import unicodedata
 import numpy as np
 import pandas as pd
 
+from opilio.io.limits import limit
 from opilio.io.table import Table, as_codes
 
 KG_PER = {"kg": 1.0, "t": 1000.0, "lb": 0.45359237}
 HOURS_PER = {"hours": 1.0, "days": 24.0}
 _YEARS = (1800, 2200)
-# A slip between t and kg is 1,000 times, on top of a real change of up to threefold.
-_UNIT_JUMP = 300
 
 
 def optional_column(table: Table, headers: list[str] | None, *usual: str) -> str | None:
@@ -79,10 +78,11 @@ def refuse_unit_change(
     rows = rows[rows.value > 0].fillna({"series": ""}).reset_index(names="line")
     yearly = rows.groupby(["series", "year"], as_index=False).agg(value=("value", "median"), line=("line", "min"))
     before = yearly.groupby("series")[["year", "value"]].shift()
-    leaps = np.abs(np.log(yearly.value / before.value)) > np.log(_UNIT_JUMP)
+    factor = limit("unit_change_factor")
+    leaps = np.abs(np.log(yearly.value / before.value)) > np.log(factor)
     for line, year, value in zip(yearly.line[leaps], before.year[leaps], before.value[leaps], strict=True):
         cause = (
-            f"is over {_UNIT_JUMP} times off the {value:g} of {year:.0f}, as if the unit changed. "
-            "Give every year in one unit, and 0 for a closed fishery."
+            f"is over {factor:g} times off the {value:g} of {year:.0f}, as if the unit changed. "
+            "Give every year in one unit, and 0 for a closed fishery. If it is right, raise limits.unit_change_factor."
         )
         table.refuse(pd.Series(True, [line]), column or "", cause)

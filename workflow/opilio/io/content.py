@@ -16,7 +16,7 @@ def read_content(path: Path) -> bytes:
         with path.open("rb") as file:
             if file.peek(2)[:2] != _GZIP:
                 return file.read()
-            content = gzip.GzipFile(fileobj=file).read(limits.MOST_BYTES + 1)
+            content = gzip.GzipFile(fileobj=file).read(limits.limit("file_bytes") + 1)
     except (EOFError, zlib.error, gzip.BadGzipFile):
         raise InputError(f"{path.name}: the compressed file is cut off or damaged. Copy it again.") from None
     except OSError as error:

@@ -1,26 +1,42 @@
-"""The largest inputs that are accepted. Each is far above real use, and is checked before the memory is spent."""
+"""The `limits` section as the readers see it. Sizes are checked before the memory is spent."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any
+
+from opilio.config.limits import InputLimits
 from opilio.errors import InputError
 
-MOST_BYTES = 500_000_000
-MOST_ROWS = 5_000_000
-MOST_TABLE_CELLS = 50_000_000
-MOST_SOUNDINGS = 25_000_000
-MOST_TOWS_A_YEAR = 10_000
-MOST_NODES = 500_000
-MOST_CELLS = 50_000
-MOST_MAP_CELLS = 5_000_000
+_DEFAULTS = InputLimits()
+_IN_FORCE = ContextVar("limits", default=_DEFAULTS)
+MOST_CELLS = _DEFAULTS.depletion_cells
 
 
-def refuse_over(limit: int, count: float, what: str, subject: str, remedy: str) -> None:
-    if count > limit:
-        raise InputError(f"{subject}: over the limit of {limit:,} {what}. {remedy}")
+@contextmanager
+def limits_in_force(**changed: Any) -> Iterator[None]:
+    """Every job runs inside this, so that no reader needs the limits as an argument."""
+    token = _IN_FORCE.set(InputLimits(**changed))
+    try:
+        yield
+    finally:
+        _IN_FORCE.reset(token)
+
+
+def limit(key: str) -> Any:
+    return getattr(_IN_FORCE.get(), key)
+
+
+def refuse_over(key: str | int, count: float, what: str, subject: str, remedy: str) -> None:
+    key = "depletion_cells" if isinstance(key, int) else key
+    if count > limit(key):
+        raise InputError(f"{subject}: over the limit of {limit(key):,} {what}. {remedy} Or raise limits.{key}.")
 
 
 def refuse_large_file(file: str, size_bytes: int) -> None:
-    refuse_over(MOST_BYTES, size_bytes, "bytes, once unpacked", file, "Remove what the run does not use.")
+    refuse_over("file_bytes", size_bytes, "bytes, once unpacked", file, "Remove what the run does not use.")
 
 
 def refuse_large_table(file: str, rows: int, columns: int) -> None:
-    refuse_over(MOST_ROWS, rows, "rows", file, "Remove the rows that the run does not use.")
-    refuse_over(MOST_TABLE_CELLS, rows * columns, "cells", file, "Remove the columns that the run does not use.")
+    refuse_over("table_rows", rows, "rows", file, "Remove the rows that the run does not use.")
+    refuse_over("table_cells", rows * columns, "cells", file, "Remove the columns that the run does not use.")

@@ -5,6 +5,7 @@ from pathlib import Path
 import pandas as pd
 
 from opilio.io.columns import amounts, names, read_years, refuse_repeats, refuse_unit_change
+from opilio.io.limits import limit
 from opilio.io.table import Table, reads_table
 from opilio.io.write import read_own_table
 
@@ -41,9 +42,12 @@ def read_metric_series(table: Table, stock: str) -> pd.DataFrame:
     for name, headers in _HEADERS.items():
         column = table.find(headers)
         series[name] = values = table.numbers(column) if column and name in _SIGNED else amounts(table, column)
-        # An index can pass 1 where the survey is low, but not in most years.
-        if column and (name in _FRACTIONS or (name == "exploitation_index" and values.median() > 1)):
-            table.refuse(values > 1, column, "is over 1. Give a fraction, not a percentage.")
+        in_percent = "is over 1. Give a fraction, not a percentage"
+        if column and name in _FRACTIONS:
+            table.refuse(values > 1, column, f"{in_percent}.")
+        # An index can pass 1 where the survey is low, but seldom in most years.
+        if column and name == "exploitation_index" and values.median() > limit("median_exploitation_index"):
+            table.refuse(values > 1, column, f"{in_percent}, or raise limits.median_exploitation_index.")
         if column and name in ("cpue", "weighted_cpue", "landings_t", "biomass_t"):
             refuse_unit_change(table, column, values, series.year, series.division)
     table.stop_on_problems()

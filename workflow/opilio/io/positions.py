@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from opilio.config.notation import PositionNotation
+from opilio.io.limits import limit
 from opilio.io.table import Table
 
 _FIGURE = r"\d{1,2}(?:[.,]\d+)?"
@@ -16,7 +17,6 @@ _SPELLED = (
     r"""[ °º˚'′’"″”]*(?P<after>[NSEWO])?$"""
 )
 _MAY_BE_SPELLED = r"(?i)^[NSEWO]|[NSEWO]$|[°º˚:]|\d +\d\d?(?:\D|$)"
-_FEWEST_FRACTIONS = 40
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,10 @@ def read_positions(
         table.refuse(contrary & east.notna(), longitude, f"is not {hemisphere}, as the config has it. Mend either.")
         east = east.abs() * (-1 if hemisphere == "west" else 1)
     if unit == "degrees" and _stop_at_sixty(east) and _stop_at_sixty(north):
-        cause = "and the rest of its column never pass .60, as if minutes followed the point. Write 47.28 as 47°28′."
+        cause = (
+            "and the rest of its column never pass .60, as if minutes followed the point. Write 47.28 as 47°28′. "
+            "If they are decimal degrees, raise limits.positions_under_sixty."
+        )
         table.refuse(north.notna().cumsum().eq(1) & north.notna(), latitude, cause)
     return pd.DataFrame({"longitude": east, "latitude": north})
 
@@ -64,7 +67,8 @@ def _are_decimal_degrees(table: Table, longitude: str, latitude: str) -> bool:
 
 def _stop_at_sixty(degrees: pd.Series) -> bool:
     whole, fractions = divmod(degrees.abs().dropna(), 1)
-    return bool(fractions.max() < 0.6 and whole.nunique() > 2 and fractions.round(6).nunique() >= _FEWEST_FRACTIONS)
+    enough_to_tell = whole.nunique() > 2 and fractions.round(6).nunique() >= limit("positions_under_sixty")
+    return bool(enough_to_tell and fractions.max() < 0.6)
 
 
 def _degrees(table: Table, column: str, axis: _Axis, unit: str, required: bool, unit_key: str) -> pd.Series:

@@ -13,12 +13,11 @@ from opilio.decoding import looks_garbled
 from opilio.errors import InputError
 from opilio.io.faults import Faults
 from opilio.io.header import matching_headers
+from opilio.io.limits import limit
 from opilio.io.projection import parse_crs, project_km
 from opilio.io.table import Table, reads_table
 
 _TABLE_SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".gz", ".xlsx", ".parquet")
-# A stratum's design area can differ from its drawn shape's by a third; another unit makes it 2.6 times or more.
-_AREA_FACTOR = 2
 
 
 def read_polygons(path: Path, settings: Polygons, projection: CRS) -> dict[str, shapely.Geometry]:
@@ -138,9 +137,11 @@ def _stated_area_km2(stated: pd.Series, measured_km2: float, subject: str) -> fl
     areas_km2 = pd.to_numeric(stated, errors="coerce")
     readings = [areas_km2.sum(skipna=False), *([areas_km2.max()] if areas_km2.nunique() == 1 else [])]
     area_km2 = min(readings, key=lambda reading: abs(reading - measured_km2))
-    if not 1 / _AREA_FACTOR < area_km2 / measured_km2 < _AREA_FACTOR:
+    factor = limit("stratum_area_factor")
+    if not 1 / factor < area_km2 / measured_km2 < factor:
         raise InputError(
             f'{subject}: the area "{", ".join(stated.fillna(""))}" is far from the shape\'s own '
-            f"{measured_km2:.0f} km². Give it in km², or remove area_column to measure the shapes."
+            f"{measured_km2:.0f} km². Give it in km², remove area_column to measure the shapes, "
+            "or raise limits.stratum_area_factor."
         )
     return float(area_km2)

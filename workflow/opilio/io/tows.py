@@ -6,7 +6,7 @@ import pandas as pd
 from opilio.config.survey import SurveySettings, Units
 from opilio.errors import InputError
 from opilio.io.dates import read_hours
-from opilio.io.limits import MOST_TOWS_A_YEAR, refuse_over
+from opilio.io.limits import refuse_over
 from opilio.io.misread import too_many_tows
 from opilio.io.optional import read_optional
 from opilio.io.positions import read_positions
@@ -33,7 +33,7 @@ def read_tows(table: Table, year: int, survey: SurveySettings) -> pd.DataFrame:
     if used.cells.empty:
         reasons = "; ".join(f"{count} {reason}" for reason, count in left_out.value_counts().items())
         raise InputError(f"{table.file}: no tow of {year} is left ({reasons}). Check the file and survey.keep_tows.")
-    refuse_over(MOST_TOWS_A_YEAR, len(used.cells), "tows a year", table.file, "Is this the file of crabs?")
+    refuse_over("tows_a_year", len(used.cells), "tows a year", table.file, "Is this the file of crabs?")
 
     keys, number = read_keys(table, columns, dates), table.column(*columns.tow_number)
     used.refuse(used.written(number).isna(), number, "is missing, and crabs join tows by date and number. Fill it in.")

@@ -14,6 +14,7 @@ import pandas as pd
 
 from opilio.config.survey import SurveySettings
 from opilio.io.faults import Faults
+from opilio.io.limits import limits_in_force
 from opilio.io.survey_years import refuse_unit_changes, typical_values
 from opilio.steps import clean, read_logbooks, region
 from opilio.steps.biomass import read_traps
@@ -27,16 +28,19 @@ def print_hidden_faults(dag: Any) -> None:
     unfinished, jobs, held_back = set(dag.needrun_jobs()), defaultdict(list), set()
     if not any(planned.rule.name == "check" for planned in unfinished):
         return  # Every file was read, and a model failed.
+    limits: dict[str, Any] = {}
     for planned in filter(lambda planned: planned.rule.params, dag.jobs):
         described = json.loads(Path(planned.params[0]["job"]).read_text())
         inputs = {name: [paths] if isinstance(paths, str) else list(paths) for name, paths in planned.input.items()}
         jobs[described["step"]].append(Job(inputs, {}, described["settings"]))
+        limits |= described.get("limits", {})
         if planned in unfinished and described["step"] in ("download", "simulate"):
             return  # There are no files to read.
         if planned in unfinished and not unfinished.isdisjoint(dag.dependencies[planned]):
             held_back.add(described["step"])
-    if held_back and (faults := _hidden_faults(jobs, held_back)):
-        print(f"\n{faults}\n", file=sys.stderr)
+    with limits_in_force(**limits):
+        if held_back and (faults := _hidden_faults(jobs, held_back)):
+            print(f"\n{faults}\n", file=sys.stderr)
 
 
 def _hidden_faults(jobs: Mapping[str, list[Job]], held_back: Collection[str]) -> Faults:

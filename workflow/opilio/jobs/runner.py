@@ -15,6 +15,7 @@ from typing import Any
 
 from opilio.checksums import content_sha256, files_under, value_sha256
 from opilio.errors import InputError
+from opilio.io.limits import limits_in_force
 from opilio.jobs.cache import Cache, DamagedEntry
 from opilio.jobs.code import step_sha256
 from opilio.jobs.environment import environment_sha256
@@ -54,7 +55,8 @@ def _run(described: dict[str, Any], input_paths: Iterable[str], threads: int) ->
     def compute(outputs: Iterable[tuple[str, Any]]) -> None:
         paths = _by_name((name, path) for name, _, _, path in inputs), _by_name(outputs)
         job = Job(*paths, described["settings"], threads, stage=described["step"].partition(".")[0])
-        import_module(f"opilio.steps.{described['step']}").run(job)
+        with limits_in_force(**described.get("limits", {})):
+            import_module(f"opilio.steps.{described['step']}").run(job)
 
     if not described["cached"]:
         compute(described["outputs"])

@@ -8,9 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from opilio.checksums import value_sha256
-from opilio.jobs.code import step_sha256
+from opilio.jobs.code import imported_files, step_sha256
 from opilio.jobs.environment import environment_sha256
 from opilio.jobs.run import JOBS
+from opilio.project import PACKAGE
 
 RUN_STEP = (
     '"${{OPILIO_PYTHON_{params[0][conda]}:-python}}" -P "$OPILIO_LAUNCH" {params[0][job]:q} {threads} {log:q} {input:q}'
@@ -24,6 +25,8 @@ class Step:
     cached: bool = True
     rule: Any = None
     source_sha256: Mapping[Path, str] = field(default_factory=dict)
+    limits: Mapping[str, Any] = field(default_factory=dict)
+    """Those of the `limits` section that are not at their defaults."""
 
     # Snakemake does not compare a param whose function takes `input` or `output`, so they come from the rule.
     def __call__(self, wildcards: Any) -> dict[str, str]:
@@ -41,6 +44,8 @@ class Step:
             # JAX and PyTensor fix their compile folders, and start threads, when they are imported.
             "may_fork": conda == "core",
         }
+        if self.limits and PACKAGE / "io" / "limits.py" in imported_files(f"opilio.steps.{self.name}"):
+            job["limits"] = self.limits
         job_json = json.dumps(job, default=lambda value: value.model_dump(mode="json"))
         # The environment is here to rerun the job after an upgrade. For its cache key, the job looks at its own.
         return {"conda": conda, "job": str(_filed(job_json)), "environment": environment_sha256(conda)}

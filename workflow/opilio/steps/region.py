@@ -9,14 +9,11 @@ from opilio.geostat.grid import grid_nodes, membership
 from opilio.geostat.sea_floor import SeaFloor
 from opilio.io.bathymetry import read_bathymetry
 from opilio.io.faults import Faults
-from opilio.io.limits import MOST_MAP_CELLS, MOST_NODES, refuse_over
+from opilio.io.limits import limit, refuse_over
 from opilio.io.projection import parse_projection
 from opilio.io.shapes import read_coast_rings, read_polygons, read_strata
 from opilio.io.write import write_table
 from opilio.steps.job import Job
-
-# Published areas differ from their polygons' by a few percent; more is a wrong unit or polygon.
-_AREA_TOLERANCE = 0.2
 
 
 def run(job: Job) -> None:
@@ -59,9 +56,9 @@ def _grid(
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     file, cell_km2 = region.polygons.file, region.grid_spacing_km**2
     remedy = "Raise region.grid_spacing_km, and check the polygons' coordinate system."
-    refuse_over(MOST_NODES, shapely.union_all(list(polygons.values())).area / cell_km2, "grid nodes", file, remedy)
+    refuse_over("grid_nodes", shapely.union_all(list(polygons.values())).area / cell_km2, "grid nodes", file, remedy)
     bounds = shapely.box(*shapely.total_bounds(list(polygons.values())))
-    refuse_over(MOST_MAP_CELLS, bounds.area / cell_km2, "cells in the rectangle around the polygons", file, remedy)
+    refuse_over("map_cells", bounds.area / cell_km2, "cells in the rectangle around the polygons", file, remedy)
     nodes = grid_nodes(polygons, region.grid_spacing_km)
     members = membership(polygons, nodes, "node")
     faults = Faults()
@@ -69,11 +66,13 @@ def _grid(
         faults.append(f"{file}: no grid node in {', '.join(empty)}. Lower region.grid_spacing_km.")
     if sea_floor and len(nodes):
         nodes["depth_m"] = sea_floor.depth_at(nodes[["x_km", "y_km"]].to_numpy())
-        if (uncovered := nodes.depth_m.isna()).any() or nodes.depth_m.median() == 0:
+        uncovered, on_land = nodes.depth_m.isna(), nodes.depth_m == 0
+        if uncovered.any() or on_land.mean() > limit("nodes_on_land_share"):
+            key = "sounding_reach_factor" if uncovered.any() else "nodes_on_land_share"
             faults.append(
                 f"{region.bathymetry.file}: of {len(nodes)} grid nodes, {uncovered.sum()} have no depth and "
-                f"{(nodes.depth_m == 0).sum()} are on land. Check that it covers the polygons, and that "
-                "region.bathymetry.positive is down for depths or up for elevations."
+                f"{on_land.sum()} are on land. Check that it covers the polygons, and that "
+                f"region.bathymetry.positive is down for depths or up for elevations. Or raise limits.{key}."
             )
     faults.stop()
     return nodes, members
@@ -83,10 +82,11 @@ def _areas(polygons: dict[str, shapely.Geometry], region: RegionSettings) -> pd.
     areas_km2 = {name: stated or polygons[name].area for name, stated in region.polygons.use.items()}
     faults = Faults()
     for name, area_km2 in areas_km2.items():
-        if abs(area_km2 / polygons[name].area - 1) > _AREA_TOLERANCE:
+        if abs(area_km2 / polygons[name].area - 1) > limit("polygon_area_share"):
             faults.append(
                 f"region.polygons.use.{name}: {area_km2:g} km² is far from the polygon's own "
-                f"{polygons[name].area:.0f} km². Mend it, or give null to use the polygon's."
+                f"{polygons[name].area:.0f} km². Mend it, give null to use the polygon's, "
+                "or raise limits.polygon_area_share."
             )
     faults.stop()
     return pd.DataFrame(areas_km2.items(), columns=["polygon", "area_km2"])
