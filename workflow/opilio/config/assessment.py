@@ -14,6 +14,7 @@ from opilio.config.habitat import HabitatSettings
 from opilio.config.index import IndexSettings
 from opilio.config.indicators import IndicatorsSettings
 from opilio.config.labels import Labels
+from opilio.config.limits import InputLimits
 from opilio.config.logbooks import LogbookSettings
 from opilio.config.production import ProductionSettings
 from opilio.config.recruitment import RecruitmentSettings
@@ -67,6 +68,7 @@ class Config(Section):
     habitat: HabitatSettings | None = None
     indicators: IndicatorsSettings | None = None
     fishery: FisherySettings | None = None
+    limits: InputLimits = InputLimits()
     selftest: SelftestSettings = SelftestSettings()
     labels: Labels = Labels()
     _years_left_out: frozenset[int] = frozenset()
@@ -106,6 +108,9 @@ class Config(Section):
     def stages_of(self, targets: Iterable[str]) -> list[str]:
         """All that these targets compute, and so must publish to keep the results consistent."""
         reached = set(targets)
+        # Scenarios are asked for under `advice`, and their decision table comes with the forecast.
+        if "advice" in reached and self.advice and self.advice.scenarios:
+            reached.add("recruitment")
         while earlier := {stage for target in reached for stage in self.builds_on(target)} - reached:
             reached |= earlier
         return [target for target in self.targets if target in reached]

@@ -90,7 +90,8 @@ class Assessment:
             return config.surveyed_years if config.has_survey else []
         first_year = config.first_year or config.years[0]
         reached = range(first_year - config.biomass.variogram.average_years + 1, first_year)
-        names = (config.survey.tows, config.survey.crabs)
+        # Only a name with {year} shows that a survey exists. A year that one file of all years lacks reads as empty.
+        names = [name for name in (config.survey.tows, config.survey.crabs) if "{year}" in name] or [config.survey.tows]
         earlier = [year for year in reached if any(self._exists(self.file(name, year)) for name in names)]
         return [year for year in earlier if year not in config.survey.missing_years] + config.surveyed_years
 
