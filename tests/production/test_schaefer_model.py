@@ -9,6 +9,7 @@ from xarray import Dataset, DataTree
 
 from opilio.production.comparison import pointwise_log_likelihood
 from opilio.production.dynamics import fishing_mortality
+from opilio.production.hindcast import error_over_no_change, hindcast
 from opilio.production.likelihood import log_posterior
 from opilio.production.maximum_likelihood import maximise_likelihood
 from opilio.production.model import model_data
@@ -148,6 +149,24 @@ def test_mohns_rho_is_the_mean_relative_error_of_the_peels_last_years():
     rows = [(3, 1, 100), (3, 2, 50), (3, 3, 70), (2, 1, 999), (2, 2, 60), (1, 1, 90)]
     table = pd.DataFrame(rows, columns=["last_year", "year", "median"]).assign(quantity="biomass")
     assert mohns_rho(table).rho[0] == pytest.approx((0.2 - 0.1) / 2)
+
+
+def test_a_hindcast_removes_the_real_catches_and_is_scored_only_where_there_is_an_index():
+    stock = replace(STOCK, index_sd=np.full(7, NAN))
+    peel = tree(r=0.5, K=100, q=2, sigma_process=0, sigma_observation=0, biomass=[70, 60, 50]).isel(draw=[0, 0])
+    rows = hindcast(stock, peel, horizon_years=2, seed=1)
+    # 50 + 12.5 − 15 = 47.5 in 2003, which has no survey; then 47.5 + 12.46875 − 8.
+    assert rows[["year", "years_ahead", "median"]].to_numpy().tolist() == [[2004, 2, pytest.approx(2 * 51.96875)]]
+    assert error_over_no_change(rows) == pytest.approx((2 * 51.96875 - 75) / (75 - 70))
+
+
+def test_pulsed_recruitment_makes_the_models_errors_run_in_waves_about_zero():
+    stock = Stock("long", np.arange(101), np.full(101, 50.0), np.full(101, NAN), np.zeros(101))
+    fit = tree(r=0.5, K=100, q=1, b0=1, sigma_process=0, sigma_observation=0)
+    biomass = simulate_stock(stock, fit, np.random.default_rng(1), pulsed=True).biomass
+    before = biomass[:-1]
+    error = pd.Series(biomass[1:] / (before + 0.5 * before * (1 - before / 100)) - 1)
+    assert error.autocorr(1) > 0.7 and error.autocorr(5) < -0.7 and abs(error.mean()) < 0.02 < error.std()
 
 
 def test_peels_stop_at_five_surveys():

@@ -1,3 +1,4 @@
+import shutil
 from dataclasses import replace
 from pathlib import Path
 
@@ -14,6 +15,7 @@ from opilio.language import speaking
 from opilio.production.checks import model_checks
 from opilio.production.model import Sampler, fit_stock, fit_stocks
 from opilio.production.priors import Hyperprior, Uniform, default_priors
+from opilio.production.summary import sampling_table
 from opilio.steps.job import Job
 from opilio.steps.production import fit as fit_step
 from opilio.steps.production import present, selftest
@@ -40,8 +42,8 @@ def read_series(folder, series, **section):
     return prepare(folder, {"series": [folder / "series.csv"]}, section)
 
 
-def prepare(folder, inputs, section):
-    settings = {"production": section, "stock": "own", "polygon": "all", "first_year": None, "last_year": None}
+def prepare(folder, inputs, section, last_year=None):
+    settings = {"production": section, "stock": "own", "polygon": "all", "first_year": None, "last_year": last_year}
     series_step.run(Job(inputs, {"table": [folder / "table.csv"]}, settings))
     return Job({"table": [folder / "table.csv"]}, {"folder": [folder / "out"]}, {"production": section, "seed": 1})
 
@@ -113,7 +115,8 @@ def test_self_test_replicates_do_not_depend_on_their_batch(two_stocks, tmp_path)
         return pd.read_csv(tmp_path / "rows.csv")
 
     whole = batch(0, 1)
-    assert whole.truth.nunique() == 8 and whole.estimate.between(whole.truth / 4, whole.truth * 4).all()
+    assert whole.truth.nunique() == 16 and whole.estimate.between(whole.truth / 4, whole.truth * 4).all()
+    assert whole.broken_assumption.fillna("").value_counts().to_dict() == {"": 8, "pulsed_recruitment": 8}
     pd.testing.assert_frame_equal(batch(1, 2), whole[whole.replicate == 1].reset_index(drop=True))
 
 
@@ -129,6 +132,54 @@ def test_the_kriged_input_is_the_headline_polygons_category_in_the_chosen_unit(t
     assert stock.removals == pytest.approx([0.4, 0.5, 0.6, 0.7, 0.8])
     with pytest.raises(InputError, match='"females" is not kriged in tonnes'):
         prepare(tmp_path, inputs, {"category": "females"})
+
+
+def with_missing_years(folder, last_landings):
+    """2003 and 2007 have no index, and 2006 a published one without an error."""
+    totals = pd.DataFrame({"year": [2000, 2001, 2002, 2004, 2005, 2006], "estimate": [5000] * 5 + [8000], "se": 500})
+    totals = totals.assign(category="commercial", polygon="all", unit="t", source=["survey"] * 5 + ["published"])
+    write_table(totals.assign(se=totals.se.where(totals.year < 2006)), folder / "tables/biomass.csv")
+    landings = pd.DataFrame({"year": range(2000, last_landings + 1), "landings_t": 900})
+    write_table(landings.assign(assumed=landings.year == 2007), folder / "catch.csv")
+    return prepare(folder, {"biomass": [folder], "landings": [folder / "catch.csv"]}, QUICK | {"draws": 50}, 2007)
+
+
+@pytest.mark.slow
+def test_published_missing_and_assumed_years_are_marked_in_the_tables_and_named_in_the_report(tmp_path):
+    job = with_missing_years(tmp_path, last_landings=2008)
+    assert read_stocks(job.input("table"))[0].index_sd[6] == pytest.approx(800)
+    fit_step.run(job)
+    years = read(job.output("folder"), "production_years").query("quantity == 'F'")
+    assert years.source.fillna("").tolist() == [*["survey"] * 3, "", "survey", "survey", "published", ""]
+    assert years.year[years.landings_assumed].tolist() == [2007]
+    section = present.compose(Job(job.input_paths | {"stage": job.outputs("folder")}, {}, {"collapse_fraction": 0.1}))
+    for said in ("index of 2006 is the published", "2007 are assumed to be 900 t", "no index for 2003, 2007"):
+        assert said in " ".join(section.results)
+
+
+def test_a_last_index_without_landings_names_the_setting_that_assumes_them(tmp_path):
+    with pytest.raises(InputError, match=r"missing for 2006.*advice\.assumed_landings_t"):
+        with_missing_years(tmp_path, last_landings=2005)
+
+
+def test_the_hindcast_check_is_the_error_of_the_retrospective_over_that_of_no_change(two_stocks):
+    folder, index = two_stocks.output("folder"), SERIES.query("stock == 'S-ENS'").set_index("year")["index"]
+    # The one refit of N-ENS ends in a gap.
+    (forecast,) = read(folder, "production_hindcasts")["median"]
+    (check,) = read(folder, "checks").query("check == 'hindcast_skill'").itertuples()
+    ratio = abs(forecast - index[2023]) / abs(index[2022] - index[2023])
+    assert (check.subject, check.value, check.passed) == ("S-ENS", pytest.approx(ratio), ratio <= 1)
+
+
+@pytest.mark.parametrize("again", [0, 2])
+def test_the_report_says_when_chains_were_run_again(two_stocks, tmp_path, again):
+    folder = shutil.copytree(two_stocks.output("folder"), tmp_path / "stage")
+    sampling = read(folder, "production_sampling")
+    sampling.loc[1, "chains_run_again"] = again
+    write_table(sampling, folder / "tables/production_sampling.csv")
+    section = present.compose(Job(two_stocks.input_paths | {"stage": [folder]}, {}, {"collapse_fraction": 0.1}))
+    assert ("run again with a shorter step: 2 of 24" in section.results[-1]) == bool(again)
+    assert ("N-ENS to 2022" in section.tables[-1].rows.to_numpy()) == bool(again)
 
 
 @pytest.mark.slow
@@ -181,6 +232,8 @@ def test_only_the_chains_that_diverged_are_run_again_with_half_their_step(monkey
     assert ((first["posterior"]["r"] != second["posterior"]["r"]).any("draw") == diverged).all()
     before, after = (float(fit["sample_stats"]["step_size"][diverged].mean()) for fit in (first, second))
     assert after == pytest.approx(before / 2, rel=0.15) and not second["sample_stats"]["diverging"].any()
+    assert sampling_table(first).iloc[0].tolist() == [4, 0, 0, 100]
+    assert sampling_table(second).iloc[0].tolist() == [4, 2, 100, 0]
 
 
 def test_a_guess_for_k_that_conflicts_with_the_index_fails_a_check():

@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from opilio.figures.canvas import BLUE, GREEN, ORANGE, RED, Chart, panels, shared_legend, whole_years
+from opilio.figures.canvas import BLUE, GREEN, ORANGE, RED, Chart, mark_published, panels, shared_legend, whole_years
 from opilio.language import local_digits, say
 from opilio.production.assessment import Assessment
+from opilio.production.stock import Stock
 from opilio.sampling.draws import pooled
 
 _CLOUD_DRAWS = 800
@@ -35,6 +36,11 @@ def band(panel: Axes, rows: pd.DataFrame, colour: str, label: str) -> None:
     whole_years(panel)
 
 
+def mark_published_years(panel: Axes, rows: pd.DataFrame, stock: Stock, colour: str) -> None:
+    published = rows[rows.year.isin(stock.published_years)]
+    mark_published(panel, published.year, published["median"], colour)
+
+
 def fit_to_index(assessment: Assessment, unit: str) -> Chart:
     stock, fit = assessment.stock, assessment.fit
     figure, axes = panels(3, say("Year"), "", (3.7, 3.2))
@@ -51,7 +57,9 @@ def fit_to_index(assessment: Assessment, unit: str) -> Chart:
     factor = np.exp(1.96 * np.sqrt(stock.log_index_variance))
     errors = [scaled - scaled / factor, scaled * factor - scaled]
     axes[0].errorbar(stock.years, scaled, errors, fmt="o", color="black", ms=3, lw=0.7, label=say("Index ÷ q"))
+    mark_published(axes[0], stock.years[stock.published], scaled[stock.published], "black")
     axes[2].plot(stock.years, stock.landings, "s", color=ORANGE, ms=3, label=say("Landings"))
+    _mark_assumed(axes[2], stock, stock.years, stock.landings)
     for panel in axes[:2]:
         panel.set_ylim(bottom=0)
     figure.subplots_adjust(wspace=0.34)
@@ -88,7 +96,7 @@ def kobe(assessment: Assessment) -> Chart:
         alpha=0.4,
         label=say("Draws for {year}", year=stock.years[-1]),
     )
-    _path(panel, path[0], path[1], stock.years)
+    _path(panel, path[0], path[1], stock)
     panel.set(xlim=(0, right), ylim=(0, top))
     shared_legend(figure)
     caption = say("The corners give the last year's probability of lying in each quadrant.")
@@ -115,7 +123,7 @@ def precautionary_diagram(assessment: Assessment, unit: str) -> Chart:
             panel.axvline(share * capacity, color="black", lw=0.6)
             panel.text(share * capacity, 1.01, label, transform=panel.get_xaxis_transform(), ha="center")
         panel.hlines(values[-1], last.lower, last.upper, color="black")
-        _path(panel, biomass["median"].to_numpy(), values, stock.years)
+        _path(panel, biomass["median"].to_numpy(), values, stock)
         panel.set_xlim(0, right)
     mortality.vlines(last["median"], fishing.lower.iloc[-1], fishing.upper.iloc[-1], color="black")
     mortality.set(ylabel=say("Fishing mortality (per year)"), ylim=(0, None))
@@ -132,6 +140,7 @@ def projections(assessment: Assessment, unit: str) -> Chart:
     top = 1.25 * max(past.upper.max(), assessment.projections.upper.max())
     for panel, ((kind, level), rows) in zip(axes, scenarios, strict=True):
         band(panel, past, BLUE, say("Estimated, with 95%"))
+        mark_published_years(panel, past, assessment.stock, BLUE)
         band(panel, pd.concat([past.tail(1), rows]), ORANGE, say("Projected, with 95%"))
         panel.axhline(np.median(pooled(assessment.fit, "BMSY")), color="black", ls="--", lw=1, label=say("BMSY"))
         end = rows.iloc[-1]
@@ -152,8 +161,15 @@ def _rows(assessment: Assessment, quantity: str) -> pd.DataFrame:
     return assessment.yearly[assessment.yearly.quantity == quantity]
 
 
-def _path(panel: Axes, x: np.ndarray, y: np.ndarray, years: np.ndarray) -> None:
+def _path(panel: Axes, x: np.ndarray, y: np.ndarray, stock: Stock) -> None:
     panel.plot(x, y, "o-", color=BLUE, lw=0.9, ms=3.5, label=say("Yearly medians"))
-    panel.plot(x[-1], y[-1], "D", color="black", mfc="white", ms=7)
-    for i in {0, len(years) - 1, int(x.argmin()), int(y.argmax())}:
-        panel.annotate(str(years[i]), (x[i], y[i]), (5, 6), textcoords="offset points", size=8, weight="bold")
+    panel.plot(x[-1], y[-1], "o", color="black", mfc="none", ms=13, mew=1.5)
+    mark_published(panel, x[stock.published], y[stock.published])
+    _mark_assumed(panel, stock, x, y)
+    for i in {0, len(stock.years) - 1, int(x.argmin()), int(y.argmax())}:
+        panel.annotate(str(stock.years[i]), (x[i], y[i]), (7, 7), textcoords="offset points", size=8, weight="bold")
+
+
+def _mark_assumed(panel: Axes, stock: Stock, x: np.ndarray, y: np.ndarray) -> None:
+    if stock.assumed.any():
+        panel.plot(x[stock.assumed], y[stock.assumed], "x", color=RED, ms=8, zorder=5, label=say("Catch assumed"))

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 from matplotlib import colormaps
 
-from opilio.figures.canvas import BLUE, Chart, panels, shared_legend, whole_years
-from opilio.figures.production import band
+from opilio.figures.canvas import BLUE, Chart, mark_published, panels, shared_legend, whole_years
+from opilio.figures.production import band, mark_published_years
 from opilio.figures.traces import traces
 from opilio.language import say
 from opilio.production.assessment import Assessment
@@ -59,6 +59,7 @@ def predictive_check(assessment: Assessment) -> Chart:
         label=say("50% of replicates"),
     )
     panel.plot(stock.years, stock.index, "o", color="black", ms=4, label=say("Observed"))
+    mark_published(panel, stock.years[stock.published], stock.index[stock.published], "black")
     panel.set(ylim=(0, None), title=say("Posterior predictive p = {p:.2f}", p=assessment.predictive_p))
     whole_years(panel)
     shared_legend(figure)
@@ -80,6 +81,7 @@ def retrospectives(assessment: Assessment, unit: str) -> Chart:
     for panel, (quantity, label) in zip(axes, labels.items(), strict=True):
         rows = table[table.quantity == quantity]
         band(panel, rows[rows.last_year == full], "black", say("All years, with 95%"))
+        mark_published_years(panel, rows[rows.last_year == full], assessment.stock, "black")
         for year, colour in zip(earlier, colormaps["viridis"](np.linspace(0.15, 0.9, len(earlier))), strict=True):
             peel = rows[rows.last_year == year]
             panel.plot(
@@ -116,5 +118,6 @@ def parameter_label(name: str, unit: str) -> str:
         "MSY": say("MSY ({unit})", unit=unit),
         "BMSY": say("BMSY ({unit})", unit=unit),
         "FMSY": say("FMSY"),
+        "UMSY": say("Harvest rate at MSY"),
     }
     return labels.get(name, name)

@@ -16,6 +16,11 @@ def fishing_mortality(biomass: np.ndarray, landings: np.ndarray, catch_before_su
     return -np.log(np.maximum(1 - landings / fished, FLOOR))
 
 
+def equilibrium_mortality(harvest_rate: np.ndarray, catch_before_survey: bool) -> np.ndarray:
+    """The F of a steady stock whose catch is this share of its surveyed biomass: r/2 at MSY, and r at a crash."""
+    return fishing_mortality(np.ones_like(harvest_rate), harvest_rate, catch_before_survey)
+
+
 def surplus_production(biomass: np.ndarray, landings: np.ndarray, removals: np.ndarray) -> np.ndarray:
     """The centred change in biomass plus the catch (Appendix 2).
 

@@ -91,15 +91,18 @@ def fit_stocks(
 def _sample(compiled: Any, sampler: Sampler) -> Dataset:
     """A divergence means that the step was too long somewhere, so that chain is run again with half of it."""
     chains, step = _run_chains(compiled, sampler), sampler.max_step
+    reruns, discarded = np.zeros((2, sampler.chains), int)
     # New seeds, or a repeated chain would share its random numbers with one that is kept.
     for seed in np.random.SeedSequence(sampler.seed).generate_state(sampler.step_halvings):
         diverged = np.flatnonzero(chains["diverging"].any("draw"))
         if not len(diverged):
             break
+        reruns[diverged] += 1
+        discarded += chains["diverging"].sum("draw").to_numpy()
         step = min(step, float(chains["step_size"][diverged].mean())) / 2
         again = _run_chains(compiled, replace(sampler, seed=int(seed), chains=len(diverged), max_step=step))
         chains[{"chain": diverged}] = again.assign_coords(chain=diverged)
-    return chains
+    return chains.assign(reruns=("chain", reruns), divergences_discarded=("chain", discarded))
 
 
 def _run_chains(compiled: Any, sampler: Sampler) -> Dataset:

@@ -4,11 +4,11 @@ import numpy as np
 from xarray import Dataset, DataTree
 
 from opilio.production.coordinates import anchor_gain, anchors, eased, viable_range
-from opilio.production.dynamics import fishing_mortality, grow, surplus_production
+from opilio.production.dynamics import equilibrium_mortality, fishing_mortality, grow, surplus_production
 from opilio.production.prior_table import PriorTable
 from opilio.production.stock import Stock
 
-REFERENCE_POINTS = ("MSY", "BMSY", "FMSY", "Fcrash")
+REFERENCE_POINTS = ("MSY", "BMSY", "FMSY", "Fcrash", "UMSY")
 
 
 def states(stock: Stock, draws: dict[str, np.ndarray], innovations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -51,8 +51,9 @@ def describe(
     derived = {
         "MSY": r * capacity / 4,
         "BMSY": capacity / 2,
-        "FMSY": r / 2,
-        "Fcrash": r,
+        "FMSY": equilibrium_mortality(r / 2, stock.catch_before_survey),
+        "Fcrash": equilibrium_mortality(r, stock.catch_before_survey),
+        "UMSY": r / 2,
         "biomass": biomass,
         "expected_biomass": np.exp(expected) * capacity[..., None],
         "F": mortality,

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from xarray import DataTree
 
-from opilio.production.dynamics import grow
+from opilio.production.dynamics import equilibrium_mortality, fishing_mortality, grow
 from opilio.production.stock import Stock
 from opilio.sampling.draws import pooled, spread
 
@@ -32,13 +32,14 @@ def project(
     r, capacity, sd = (pooled(fit, name) for name in ("r", "K", "sigma_process"))
     fraction = pooled(fit, "biomass")[:, -1] / capacity
     catch = np.full_like(capacity, stock.landings[-1])
-    rows = []
+    fmsy, rows = equilibrium_mortality(r / 2, stock.catch_before_survey), []
     for year in stock.years[-1] + 1 + np.arange(years):
         if stock.catch_before_survey:
             catch = np.minimum(scenario.catch(fraction * capacity), grow(fraction, r, 0) * capacity)
         fraction = grow(fraction, r, catch / capacity) * rng.lognormal(0, sd)
         if not stock.catch_before_survey:
             catch = np.minimum(scenario.catch(fraction * capacity), grow(fraction, r, 0) * capacity)
+        mortality = fishing_mortality(fraction * capacity, catch, stock.catch_before_survey)
         rows.append(
             {
                 "scenario": scenario.kind,
@@ -48,6 +49,8 @@ def project(
                 "catch": np.median(catch),
                 "p_below_bmsy": np.mean(fraction < 0.5),
                 "p_collapse": np.mean(fraction < collapse_fraction),
+                "f_over_fmsy": np.median(mortality / fmsy),
+                "p_above_fmsy": np.mean(mortality > fmsy),
             }
         )
     return pd.DataFrame(rows)

@@ -20,6 +20,10 @@ class Stock:
     index_sd: np.ndarray
     landings: np.ndarray
     catch_before_survey: bool = False
+    published_years: tuple[int, ...] = ()
+    """Their index was taken from a published table, not computed from tows."""
+    assumed_years: tuple[int, ...] = ()
+    """Their landings are an assumption."""
 
     def __post_init__(self) -> None:
         faults = {
@@ -45,6 +49,14 @@ class Stock:
     @property
     def surveyed(self) -> np.ndarray:
         return ~np.isnan(self.index)
+
+    @property
+    def published(self) -> np.ndarray:
+        return np.isin(self.years, self.published_years)
+
+    @property
+    def assumed(self) -> np.ndarray:
+        return np.isin(self.years, self.assumed_years)
 
     @property
     def log_index_variance(self) -> np.ndarray:

@@ -27,6 +27,18 @@ def yearly_table(fit: DataTree) -> pd.DataFrame:
     )
 
 
+def sampling_table(fit: DataTree) -> pd.DataFrame:
+    """The divergences of the runs that were replaced are in no check, so they are counted here."""
+    statistics = fit["sample_stats"]
+    row = {
+        "chains": statistics.sizes["chain"],
+        "chains_run_again": int((statistics["reruns"] > 0).sum()),
+        "divergences_discarded": int(statistics["divergences_discarded"].sum()),
+        "divergences": int(statistics["diverging"].sum()),
+    }
+    return pd.DataFrame([row])
+
+
 def status_table(fit: DataTree, collapse_fraction: float) -> pd.DataFrame:
     biomass, mortality = pooled(fit, "biomass")[:, -1], pooled(fit, "F")[:, -1]
     row = {
@@ -36,5 +48,6 @@ def status_table(fit: DataTree, collapse_fraction: float) -> pd.DataFrame:
         "p_below_bmsy": np.mean(biomass < pooled(fit, "BMSY")),
         "p_above_fmsy": np.mean(mortality > pooled(fit, "FMSY")),
         "p_collapse": np.mean(biomass < collapse_fraction * pooled(fit, "K")),
+        "f_over_fmsy": np.median(mortality / pooled(fit, "FMSY")),
     }
     return pd.DataFrame([row])

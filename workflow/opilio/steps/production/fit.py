@@ -12,13 +12,14 @@ from opilio.io.fits import file_labels, write_fit
 from opilio.io.write import write_table
 from opilio.production.checks import model_checks, predictive_p_value, sampler_checks
 from opilio.production.comparison import compare_models
+from opilio.production.hindcast import error_over_no_change, hindcast
 from opilio.production.maximum_likelihood import maximise_likelihood
 from opilio.production.model import Sampler, fit_stock, fit_stocks
 from opilio.production.priors import Fixed, Priors, chosen_priors
 from opilio.production.projection import Scenario, project
 from opilio.production.retrospective import mohns_rho, peels
 from opilio.production.stock import Stock
-from opilio.production.summary import parameter_table, status_table, yearly_table
+from opilio.production.summary import parameter_table, sampling_table, status_table, yearly_table
 from opilio.steps.job import Job
 from opilio.steps.production.stocks import read_stocks
 
@@ -42,6 +43,7 @@ class _Results:
         name = f"production_{self.file_labels[stock.name]}_{variant.replace(' ', '_')}".rstrip("_")
         write_fit(fit, self.folder / "fits" / f"{name}.nc")
         self.add_checks(f"{stock.name} {variant}".strip(), sampler_checks(fit))
+        self.add_table("sampling", sampling_table(fit), stock=stock.name, subject=f"{stock.name} {variant}".strip())
 
 
 def run(job: Job) -> None:
@@ -87,11 +89,12 @@ def _assess(stock: Stock, settings: ProductionSettings, sampler: Sampler, result
         for scenario in dict.fromkeys(scenarios)
     )
     status = status_table(fit, settings.collapse_fraction)
+    status = status.assign(unit=settings.unit, posterior_predictive_p=predictive_p_value(stock, fit))
     tables = {
         "parameters": _with_units(parameter_table(fit), "parameter", settings.unit),
-        "years": _with_units(yearly_table(fit), "quantity", settings.unit),
-        "status": status.assign(unit=settings.unit, posterior_predictive_p=predictive_p_value(stock, fit)),
-        "projections": projections.assign(unit=settings.unit),
+        "years": _with_sources(_with_units(yearly_table(fit), "quantity", settings.unit), stock),
+        "status": _with_sources(_ending_in(status, "f_over_fmsy"), stock),
+        "projections": _ending_in(projections.assign(unit=settings.unit), "f_over_fmsy", "p_above_fmsy"),
     }
     for name, rows in tables.items():
         results.add_table(name, rows, stock=stock.name)
@@ -99,16 +102,32 @@ def _assess(stock: Stock, settings: ProductionSettings, sampler: Sampler, result
 
 
 def _look_back(stock: Stock, fit: DataTree, settings: ProductionSettings, sampler: Sampler, results: _Results) -> None:
-    by_last_year = [yearly_table(fit).assign(last_year=stock.years[-1])]
+    by_last_year, forecasts = [yearly_table(fit).assign(last_year=stock.years[-1])], []
     for peel in peels(stock, settings.retrospective_years):
         # Guesses are taken anew, so that a peel knows nothing of the years that it lacks.
         refit = fit_stock(peel, _priors(peel, settings), sampler)
         results.add_fit(stock, refit, f"to {peel.years[-1]}")
         by_last_year.append(yearly_table(refit).assign(last_year=peel.years[-1]))
+        if len(rows := hindcast(stock, refit, settings.projection_years, sampler.seed)):
+            forecasts.append(rows)
     if len(by_last_year) > 1:
         retrospective = pd.concat(by_last_year, ignore_index=True).query("quantity != 'production'")
         results.add_table("retrospective", _with_units(retrospective, "quantity", settings.unit), stock=stock.name)
         results.add_table("mohn", mohns_rho(retrospective), stock=stock.name)
+    if forecasts:
+        hindcasts = pd.concat(forecasts)
+        results.add_table("hindcasts", _with_sources(hindcasts, stock), stock=stock.name)
+        _add_upper_limit(results, stock.name, "hindcast_skill", error_over_no_change(hindcasts), 1)
+
+
+def _with_sources(rows: pd.DataFrame, stock: Stock) -> pd.DataFrame:
+    """Where each year's index came from, if it has one, and whether its landings are assumed."""
+    source = pd.Series("survey", stock.years).mask(stock.published, "published").where(stock.surveyed)
+    return rows.assign(source=rows.year.map(source), landings_assumed=rows.year.isin(stock.assumed_years))
+
+
+def _ending_in(rows: pd.DataFrame, *columns: str) -> pd.DataFrame:
+    return rows[[*rows.columns.drop(list(columns)), *columns]]
 
 
 def _with_units(rows: pd.DataFrame, names: str, unit: str) -> pd.DataFrame:

@@ -10,10 +10,11 @@ from opilio.figures.canvas import Chart
 from opilio.figures.production_diagnostics import parameter_label
 from opilio.io.fits import file_labels, read_fit
 from opilio.io.write import read_own_table
-from opilio.language import labelled, say
+from opilio.language import labelled, retell, say
 from opilio.production.assessment import Assessment
+from opilio.production.hindcast import error_over_no_change
 from opilio.production.stock import Stock
-from opilio.report.numbers import probability, with_probabilities
+from opilio.report.numbers import number, probability, with_probabilities
 from opilio.report.posteriors import interval
 from opilio.report.section import ReportSection, ShownTable
 from opilio.report.terms import bound_headers
@@ -35,10 +36,10 @@ def compose(job: Job) -> ReportSection:
     looked_back = set(tables["mohn"].stock) if "mohn" in tables else set()
     return ReportSection(
         title=say("Production model"),
-        results=list(_results(tables, unit)),
+        results=[*_results(tables, unit), *_borrowed_years(stocks, unit), *_skill(tables), *_reruns(tables)],
         method=list(_method(stocks, job.settings["collapse_fraction"])),
         charts=_charts(job, stocks, tables, unit),
-        tables=[*_estimates(tables, unit), *_alternatives(tables, unit)],
+        tables=[*_estimates(tables, unit), *_alternatives(tables, unit), *_rerun_table(tables)],
         left_out=[
             say("Retrospectives of {stock}: they are turned off, or the series is too short.", stock=stock.name)
             for stock in stocks
@@ -62,11 +63,74 @@ def _results(tables: Tables, unit: str) -> Iterator[str]:
         )
 
 
+def _borrowed_years(stocks: list[Stock], unit: str) -> Iterator[str]:
+    for stock in stocks:
+        if stock.published_years:
+            yield say(
+                "The index of {years} is the published total, not recomputed from tows. Where no error was published, "
+                "it takes the median CV of the other years.",
+                years=", ".join(map(str, stock.published_years)),
+            )
+        for year, landings in zip(stock.years[stock.assumed], stock.landings[stock.assumed], strict=True):
+            yield say(
+                "The landings of {year} are assumed to be {amount} {unit}. That year's F, and the projections, rest "
+                "on this.",
+                year=str(year),
+                amount=number(landings),
+                unit=unit,
+            )
+        if not stock.surveyed.all():
+            yield say(
+                "{stock} has no index for {years}. Biomass there follows from the model, the catches and the other "
+                "years.",
+                stock=stock.name,
+                years=", ".join(map(str, stock.years[~stock.surveyed])),
+            )
+
+
+def _skill(tables: Tables) -> Iterator[str]:
+    for stock, rows in tables["hindcasts"].groupby("stock", sort=False) if "hindcasts" in tables else ():
+        ratio = error_over_no_change(rows)
+        skill = say(
+            "{stock}: refitted without its last years and given their catches, the model forecast their index with "
+            "{ratio:.2f} times the error of assuming no change (forecasts: {count}).",
+            stock=stock,
+            ratio=ratio,
+            count=len(rows),
+        )
+        yield skill if ratio <= 1 else f"{skill} {say('It did worse than no change: do not rely on its projections.')}"
+
+
+def _reruns(tables: Tables) -> Iterator[str]:
+    sampling = tables["sampling"]
+    if sampling.chains_run_again.any():
+        yield say(
+            "Chains that diverged and were run again with a shorter step: {chains} of {total}. The checks count only "
+            "each chain's last run. A chain may avoid a hard part of the posterior by chance, so the tails of these "
+            "fits are less sure.",
+            chains=sampling.chains_run_again.sum(),
+            total=sampling.chains.sum(),
+        )
+
+
+def _rerun_table(tables: Tables) -> Iterator[ShownTable]:
+    rows = tables["sampling"].query("chains_run_again > 0")
+    if len(rows):
+        headers = {"subject": say("Model fit"), "chains_run_again": say("Chains run again")}
+        headers |= {"divergences_discarded": say("Divergences discarded"), "divergences": say("Divergences left")}
+        rows = rows.assign(subject=[retell(subject, "subjects") or subject for subject in rows.subject])
+        yield ShownTable.of(say("Fits whose chains were run again after diverging"), rows, headers, diagnostic=True)
+
+
 def _method(stocks: list[Stock], collapse_fraction: float) -> Iterator[str]:
     yield say(
         "A state-space Schaefer model (Choi and Zisserson 2011) is fitted to each index and its landings. Estimates "
         "are posterior medians. Collapse is biomass under {share:.0%} of K.",
         share=collapse_fraction,
+    )
+    yield say(
+        "FMSY is the F of a stock held at BMSY and fished at MSY, by the same formula as each year's F. The harvest "
+        "rate at MSY, r/2, is that catch over the biomass of the last survey before it."
     )
     if before := [labelled(stock.name) for stock in stocks if stock.catch_before_survey]:
         yield say("A year's catch is taken before its survey in: {stocks}.", stocks=", ".join(before))
@@ -93,8 +157,9 @@ def _charts(job: Job, stocks: list[Stock], tables: Tables, unit: str) -> Iterato
 
 def _estimates(tables: Tables, unit: str) -> Iterator[ShownTable]:
     stock, biomass = {"stock": say("Stock")}, say("Biomass ({unit})", unit=unit)
-    risks = {"p_below_bmsy": say("Probability under BMSY"), "p_collapse": say("Probability of collapse")}
-    headers = stock | {"year": say("Year"), "biomass": biomass, "F": "F", "p_above_fmsy": say("Probability over FMSY")}
+    risks = {"f_over_fmsy": say("F ÷ FMSY"), "p_above_fmsy": say("Probability over FMSY")}
+    risks |= {"p_below_bmsy": say("Probability under BMSY"), "p_collapse": say("Probability of collapse")}
+    headers = stock | {"year": say("Year"), "biomass": biomass, "F": "F"}
     yield ShownTable.of(say("Status in the last year"), with_probabilities(tables["status"]), headers | risks)
 
     headers = stock | {"parameter": say("Parameter"), "median": say("Median"), **bound_headers()}

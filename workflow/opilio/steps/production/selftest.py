@@ -22,21 +22,23 @@ def run(job: Job) -> None:
     selftest = SelftestSettings.model_validate(job.settings["selftest"])
     settings = ProductionSettings.model_validate(job.settings["production"])
     stocks = read_stocks(job.input("table"))
-    labels, length = file_labels([stock.name for stock in stocks]), max(len(stock.years) for stock in stocks)
+    files, length = file_labels([stock.name for stock in stocks]), max(len(stock.years) for stock in stocks)
     rows = []
     for stock in stocks:
-        fitted = read_fit(job.input("stage") / f"fits/production_{labels[stock.name]}.nc")
+        fitted = read_fit(job.input("stage") / f"fits/production_{files[stock.name]}.nc")
         method = "schaefer" if len(stocks) == 1 else f"schaefer_{stock.name}"
         for replicate in range(job.settings["batch"], selftest.model_replicates, selftest.batches):
             job.progress(f"{stock.name}, replicate {replicate + 1} of {selftest.model_replicates}")
             rng = np.random.default_rng([job.settings["seed"], replicate])
-            simulated = simulate_stock(stock, fitted, rng)
-            sampler = Sampler(int(rng.integers(1, 2**31)), threads=job.threads, length=length, **settings.sampler)
-            rows += [
-                {"stage": "production", "quantity": f"{name}_{method}", "replicate": replicate} | compared
-                for name, compared in _refit(simulated, settings, sampler).items()
-            ]
-    write_table(pd.DataFrame(rows, columns=SELFTEST_COLUMNS), job.output("replicates"))
+            for broken in ("", "pulsed_recruitment"):
+                simulated = simulate_stock(stock, fitted, rng, pulsed=bool(broken))
+                sampler = Sampler(int(rng.integers(1, 2**31)), threads=job.threads, length=length, **settings.sampler)
+                labels = {"stage": "production", "replicate": replicate, "broken_assumption": broken}
+                rows += [
+                    labels | {"quantity": f"{name}_{method}"} | compared
+                    for name, compared in _refit(simulated, settings, sampler).items()
+                ]
+    write_table(pd.DataFrame(rows, columns=[*SELFTEST_COLUMNS, "broken_assumption"]), job.output("replicates"))
 
 
 def _refit(simulated: SimulatedStock, settings: ProductionSettings, sampler: Sampler) -> dict[str, dict[str, float]]:

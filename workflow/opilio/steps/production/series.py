@@ -53,9 +53,28 @@ def _kriged_series(job: Job, settings: ProductionSettings) -> pd.DataFrame:
             f'production.category: "{settings.category}" is not kriged in tonnes. '
             f"These are: {', '.join(biomass.category.unique())}."
         )
-    landings_t = read_own_table(job.input("landings")).set_index("year").landings_t
-    series_t = pd.DataFrame({"index": rows.estimate, "index_sd": rows.se, "landings": landings_t})
-    years = pd.RangeIndex(rows.index.min(), rows.index.max() + 1, name="year")
-    series = (series_t.reindex(years) / _TONNES[settings.unit]).reset_index()
-    series.insert(0, "stock", job.settings["stock"])
-    return series
+    rows = rows.reindex(columns=["estimate", "se", "source"]).dropna(subset="estimate")
+    landings = read_own_table(job.input("landings")).set_index("year").reindex(columns=["landings_t", "assumed"])
+    years = _modelled_years(rows.index, landings.index, job.settings["last_year"])
+    published = rows.source.eq("published")
+    # Without an error of its own, a published value would count as the most precise of the series.
+    se = rows.se.mask(published & rows.se.isna(), rows.estimate * (rows.se / rows.estimate).median())
+    series_t = pd.DataFrame({"index": rows.estimate, "index_sd": se, "landings": landings.landings_t})
+    series = (series_t.reindex(years) / _TONNES[settings.unit]).assign(
+        source=published.map({True: "published", False: "survey"}),
+        landings_assumed=landings.assumed.reindex(years).eq(True),
+    )
+    return series.reset_index().assign(stock=job.settings["stock"])[["stock", "year", *series.columns]]
+
+
+def _modelled_years(with_index: pd.Index, with_landings: pd.Index, last_year: int | None) -> pd.RangeIndex:
+    """From the first index to the last, and on to the end of the run for as long as the landings are known."""
+    last = with_index.max()
+    if last not in with_landings and last - 1 in with_landings:
+        raise InputError(
+            f"advice.landings: the catch is missing for {last}, the last year of the production model. Add its row, "
+            f"or state what to assume, as advice.assumed_landings_t: {{{last}: TONNES}}."
+        )
+    while last < (last_year or last) and last + 1 in with_landings:
+        last += 1
+    return pd.RangeIndex(with_index.min(), last + 1, name="year")

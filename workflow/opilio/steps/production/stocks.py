@@ -11,7 +11,12 @@ from opilio.production.stock import Stock
 def as_stock(name: str, rows: pd.DataFrame, catch_before_survey: bool = False) -> Stock:
     rows = rows.sort_values("year")
     index, index_sd, landings = (rows[column].to_numpy(float) for column in ("index", "index_sd", "landings"))
-    return Stock(name, rows.year.to_numpy(), index, index_sd, landings, catch_before_survey)
+    marks = rows.reindex(columns=["source", "landings_assumed"])
+    published, assumed = (
+        tuple(rows.year[marks.source.eq("published")]),
+        tuple(rows.year[marks.landings_assumed.eq(True)]),
+    )
+    return Stock(name, rows.year.to_numpy(), index, index_sd, landings, catch_before_survey, published, assumed)
 
 
 def read_stocks(path: Path) -> list[Stock]:
