@@ -83,8 +83,9 @@ def test_an_unreadable_file_of_tows_does_not_hide_the_crabs(tmp_path, laid):
 
 
 def test_many_tows_on_land_are_refused(tmp_path, laid):
-    assert "line 5" in (faults := faults_of(clean_year, tmp_path, laid, TOWS.replace("47.8", "47.9")))
-    assert "is on land (1 of 2 tows are)" in faults
+    faults = faults_of(clean_year, tmp_path, laid, TOWS.replace("47.8", "47.9").replace("47.5", "47.9"))
+    assert "line 2" in faults
+    assert "is on land (2 of 2 tows are)" in faults
 
 
 def test_too_many_tows_are_refused(tmp_path, laid):

@@ -10,7 +10,8 @@ from opilio.io.misread import refuse_unclassed
 
 TOW_ROWS = [f"2012-07-{day:02},1,1,-63.5,47.5,2000" for day in range(1, 31)]
 CRAB_ROWS = [f"2012-07-{day:02},1,1,100,25,,3,,1" for day in range(1, 31)]
-TINY_ROWS = [f"2012-07-30,1,1,10.0,2.5,,3,,{number}" for number in range(21)]
+TINY_ROWS = [f"2012-07-{day},1,1,10.0,2.5,,3,,{number}" for day in (29, 30) for number in range(21)]
+LARGE_ROWS = [f"2012-07-01,1,1,100,25,,3,,{number}" for number in range(2, 30)]
 FEMALES = {"females": {"unit": "crabs", "sex": "female", "mature": True}}
 
 
@@ -33,7 +34,7 @@ def last_rows_changed(rows, old, new):
         ({"tows": last_rows_changed(TOW_ROWS, ",1,-63", ",,-63")}, 'line 22, column "valid"'),
         ({"tows": last_rows_changed(TOW_ROWS, ",2000", ",200.0")}, "line 22.*off the year's median"),
         ({"tows": [*TOW_ROWS[:29], TOW_ROWS[29].replace(",1,-63", ",l,-63")]}, 'line 31, column "valid": l is text'),
-        ({"crabs": CRAB_ROWS[:29] + TINY_ROWS}, 'line 31, column "carapace_width_mm": 10.0 is under 15 mm, like every'),
+        ({"crabs": CRAB_ROWS[:28] + TINY_ROWS + LARGE_ROWS}, "line 30.*10.0 is under 15 mm, like every.* 2 of 30 tows"),
     ],
 )
 def test_a_damaged_survey_is_refused(tmp_path, files, message):

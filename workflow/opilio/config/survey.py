@@ -121,11 +121,19 @@ class Limits(Section):
     empty_tows_in_a_row: int = Field(default=20, ge=1)
     """More tows in a row than this, and than 5% of the year's, without a crab record mean a file cut short."""
     tiny_crabs_alone: int = Field(default=20, ge=1)
-    """A tow of more crabs than this, all under 15 mm, was measured in centimetres."""
+    """A tow of more crabs than this, all under `smallest_median_width_mm`, is odd: perhaps in centimetres."""
     swept_area_factor: float = Field(default=5, gt=1)
     """A tow whose area is this many times off its year's median is odd. A year so far off the others is refused."""
     odd_tow_share: float = Field(default=0.05, ge=0, le=1)
     """The largest share of a year's tows that may be odd in one way. One odd tow is always allowed."""
+    on_land_share: float = Field(default=0.05, ge=0, le=1)
+    """The largest share of a year's tows to which the bathymetry may give no depth. One is always allowed."""
+    swept_area_km2: tuple[PositiveFloat, PositiveFloat] = (1e-5, 10)
+    """The range of a swept area: wide enough for any trawl, and narrow enough to catch the wrong unit."""
+    largest_size_mm: PositiveFloat = 300
+    """No carapace, chela or abdomen is larger."""
+    smallest_median_width_mm: float = Field(default=15, ge=0)
+    """A year whose crabs have a smaller median width was measured in centimetres."""
     width_factor: float = Field(default=2, gt=1)
     """How many times the width of a year's large crabs (the 99th percentile) may be off the other years'."""
     bottom_temperature_c: tuple[float, float] = (-2.5, 25)

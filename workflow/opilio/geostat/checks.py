@@ -78,3 +78,12 @@ def check_extremes(node_density: np.ndarray, observed: np.ndarray) -> Check:
 def check_dominance(observed: np.ndarray) -> Check:
     """With most of the catch in one tow, the total is little more than that tow, and its interval a guess."""
     return _at_most("largest_tow_share", _ratio(observed.max(), observed.sum()), 0.5)
+
+
+def check_influence(total: float, se: float, total_without: float, se_without: float) -> Check:
+    """What leaving out a tow does to a total, in the smaller of its two standard errors.
+
+    A wild tow inflates the error as much as the total: it never moves a plain mean by more than the error with it.
+    """
+    smaller_se = min((each for each in (se, se_without) if each > 0), default=0.0)
+    return _at_most("odd_tow_influence", _ratio(abs(total - total_without), smaller_se), 1.0)

@@ -13,7 +13,6 @@ from opilio.io.table import Table, as_codes, reads_table
 from opilio.io.tow_keys import read_keys, read_tow_dates
 
 _MM_PER = {"mm": 1.0, "cm": 10.0}
-_LARGEST_MM = 300
 _PLACEHOLDER = r"[-–—.?/ ]+|nan|#?n[/.]?[ad]\.?|<na>|null|none|-9+"
 
 
@@ -92,8 +91,7 @@ def known_code(table: Table, column: str, codes: list[int]) -> pd.Series:
 def read_length_mm(table: Table, headers: list[str], survey: SurveySettings) -> pd.Series:
     column, unit = table.column(*headers), survey.units.length
     length_mm = table.numbers(column) * _MM_PER[unit]
-    impossible = (length_mm <= 0) | (length_mm > _LARGEST_MM)
-    table.refuse(
-        impossible, column, f"cannot be a crab's size in {unit}. Mend or empty it, or set survey.units.length."
-    )
-    return length_mm.mask(impossible)
+    cause, too_large = f"cannot be a crab's size in {unit}. Mend or empty it", length_mm > survey.limits.largest_size_mm
+    table.refuse(length_mm <= 0, column, f"{cause}.")
+    table.refuse(too_large, column, f"{cause}, set survey.units.length, or raise survey.limits.largest_size_mm.")
+    return length_mm.mask((length_mm <= 0) | too_large)

@@ -8,13 +8,16 @@ from opilio.config.survey import Limits, SurveySettings
 from opilio.errors import InputError
 from opilio.io.table import Table
 
-# No trawl catch of snow crab has a median width under this; one in centimetres always has.
-SMALLEST_MEDIAN_MM = 15
+SMALLEST_MEDIAN_MM = Limits().smallest_median_width_mm
 # Claws and abdomens are a tenth to nine tenths of the carapace; with one of the two in centimetres they are not.
 _PART_OF_CARAPACE = (0.08, 1.0)
 _FEWEST_UNCLASSED = 10
 # A denser survey makes more tows on each empty ground.
 _SHARE_EMPTY_IN_A_ROW = 0.05
+
+
+def list_as_missing(year: int) -> str:
+    return f"If the files of {year} cannot be had, or there was no survey, list it in survey.missing_years."
 
 
 def too_many_tows(odd: int, tows: int, largest_share: float) -> bool:
@@ -32,7 +35,7 @@ def refuse_misread_crabs(
     date = table.find(columns.date) or table.column(*columns.year)
     if other_year.all():
         place = f'{table.file}, from line {crabs.index[0]}, column "{date}"'
-        raise InputError(f"{place}: no crab is dated {year}. Is this another year's file?")
+        raise InputError(f"{place}: no crab is dated {year}. Is this another year's file? {list_as_missing(year)}")
     if "{year}" not in survey.crabs:
         crabs = crabs[~other_year]
     number, sex = table.column(*columns.tow_number), table.column(*columns.sex)
@@ -47,13 +50,14 @@ def refuse_misread_crabs(
         out_of_proportion(crabs)
     )
     refuse_strays(table, strays, survey.limits)
-    if (median_mm := crabs.carapace_width_mm.median()) < SMALLEST_MEDIAN_MM:
+    if (median_mm := crabs.carapace_width_mm.median()) < survey.limits.smallest_median_width_mm:
         table.problems.append(
             f'{table.file}, from line {crabs.carapace_width_mm.first_valid_index()}, column "{width}": the median, '
-            f"{median_mm:g}, is too small for millimetres. If sizes are in centimetres, set survey.units.length: cm."
+            f"{median_mm:g}, is too small for millimetres. If sizes are in centimetres, set survey.units.length: cm. "
+            "If not, lower survey.limits.smallest_median_width_mm."
         )
     else:
-        _refuse_tows_in_centimetres(table, crabs, width, survey.limits)
+        _refuse_tows_in_centimetres(table, crabs, (tows.left_out == "").sum(), width, survey.limits)
     table.problems.attempt(
         _refuse_missing_days,
         table.file,
@@ -63,14 +67,23 @@ def refuse_misread_crabs(
     )
 
 
-def _refuse_tows_in_centimetres(table: Table, crabs: pd.DataFrame, column: str, limits: Limits) -> None:
-    widths_mm = crabs.dropna(subset="carapace_width_mm").groupby("tow").carapace_width_mm
-    tiny = (widths_mm.transform("max") < SMALLEST_MEDIAN_MM) & (widths_mm.transform("size") > limits.tiny_crabs_alone)
-    cause = (
-        f"is under {SMALLEST_MEDIAN_MM} mm, like every crab of its tow. "
-        "Give all sizes in survey.units.length, or raise survey.limits.tiny_crabs_alone."
-    )
-    table.refuse(tiny & (widths_mm.cumcount() == 0), column, cause)
+def tows_of_tiny_crabs(crabs: pd.DataFrame, limits: Limits) -> pd.Index:
+    """Each was made on a nursery ground, or measured in centimetres."""
+    widths_mm = crabs.groupby("tow").carapace_width_mm.agg(["max", "count"])
+    tiny = (widths_mm["max"] < limits.smallest_median_width_mm) & (widths_mm["count"] > limits.tiny_crabs_alone)
+    return widths_mm.index[tiny]
+
+
+def _refuse_tows_in_centimetres(table: Table, crabs: pd.DataFrame, tows: int, column: str, limits: Limits) -> None:
+    tiny = tows_of_tiny_crabs(crabs, limits)
+    if too_many_tows(len(tiny), tows, limits.odd_tow_share):
+        cause = (
+            f"is under {limits.smallest_median_width_mm:g} mm, like every crab of its tow, as in {len(tiny)} of {tows} "
+            "tows. Give all sizes in survey.units.length, or raise survey.limits.tiny_crabs_alone or "
+            "survey.limits.odd_tow_share."
+        )
+        measured = crabs.tow[crabs.carapace_width_mm.notna()]
+        table.refuse(measured.isin(tiny) & ~measured.duplicated(), column, cause)
 
 
 def out_of_proportion(crabs: pd.DataFrame) -> pd.Series:

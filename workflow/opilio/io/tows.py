@@ -7,32 +7,39 @@ from opilio.config.survey import SurveySettings, Units
 from opilio.errors import InputError
 from opilio.io.dates import read_hours
 from opilio.io.limits import refuse_over
-from opilio.io.misread import too_many_tows
+from opilio.io.misread import list_as_missing, too_many_tows
 from opilio.io.optional import read_optional
 from opilio.io.positions import read_positions
 from opilio.io.table import Table, as_codes, reads_table
 from opilio.io.tow_keys import read_keys, read_tow_dates
 
 _KM2_PER = {"m2": 1e-6, "km2": 1.0}
-# Wide enough for any trawl, and narrow enough to catch the wrong unit.
-_SWEPT_KM2 = (1e-5, 10.0)
 _NUMBER = r"-?[\d.,]+"
 
 
 @reads_table
-def read_tows(table: Table, year: int, survey: SurveySettings) -> pd.DataFrame:
-    """Every row, by line. `left_out` gives the reason, or is empty; only the rows that stay are validated."""
+def read_tows(table: Table, year: int, survey: SurveySettings, *, required: bool = True) -> pd.DataFrame:
+    """Every row, by line. `left_out` gives the reason, or is empty; only the rows that stay are validated.
+
+    A year that is not `required` may have no tow. There are then no rows.
+    """
     columns = survey.columns.tows
-    left_out = _filter_by_codes(table, survey)
+    years = read_tow_dates(table.whole(), columns, survey.units.date_format, needed=False).dt.year
+    left_out = _filter_by_codes(table, years.isna() | (years == year), survey)
     dates = read_tow_dates(table, columns, survey.units.date_format, needed=left_out == "")
     left_out = left_out.mask((left_out == "") & dates.notna() & (dates.dt.year != year), "another year")
     if survey.keep_tows.months:
         off_season = dates.notna() & ~dates.dt.month.isin(survey.keep_tows.months)
         left_out = left_out.mask((left_out == "") & off_season, "outside the survey's months")
     used = table.rows(left_out == "")
+    if used.cells.empty and not required:
+        return pd.DataFrame()
     if used.cells.empty:
         reasons = "; ".join(f"{count} {reason}" for reason, count in left_out.value_counts().items())
-        raise InputError(f"{table.file}: no tow of {year} is left ({reasons}). Check the file and survey.keep_tows.")
+        raise InputError(
+            f"{table.file}: no tow of {year} is left ({reasons}). Check the file and survey.keep_tows. "
+            + list_as_missing(year)
+        )
     refuse_over("tows_a_year", len(used.cells), "tows a year", table.file, "Is this the file of crabs?")
 
     keys, number = read_keys(table, columns, dates), table.column(*columns.tow_number)
@@ -49,22 +56,23 @@ def read_tows(table: Table, year: int, survey: SurveySettings) -> pd.DataFrame:
     return tows.join([_positions(used, survey), *_conditions(used, survey)])
 
 
-def _filter_by_codes(table: Table, survey: SurveySettings) -> pd.Series:
+def _filter_by_codes(table: Table, of_year: pd.Series, survey: SurveySettings) -> pd.Series:
+    """Only the rows `of_year` can be at fault."""
     left_out = pd.Series("", index=table.cells.index)
     if table.find(survey.keep_tows.prefiltered_header):
         return left_out
     for header, codes in (survey.keep_tows.equals or {}).items():
         column = table.column(header)
-        blank = table.written(column).isna() & (left_out == "")
-        if blank.mean() > survey.limits.stray_share:
+        blank = table.written(column).isna() & (left_out == "") & of_year
+        if blank[of_year].mean() > survey.limits.stray_share:
             table.refuse(
                 blank, column, "cannot say whether to keep the tow. Fill it, or raise survey.limits.stray_share."
             )
         found, kept = table.codes(column), as_codes(pd.Series(codes))
         is_text = found.notna() & ~found.str.fullmatch(_NUMBER)
-        if kept.str.fullmatch(_NUMBER).all() and is_text.mean() <= survey.limits.stray_share:
+        if kept.str.fullmatch(_NUMBER).all() and is_text[of_year].mean() <= survey.limits.stray_share:
             cause = "is text among numbers, so it cannot say whether to keep the tow. Write a number."
-            table.refuse(is_text & (left_out == ""), column, cause)
+            table.refuse(is_text & (left_out == "") & of_year, column, cause)
         differs = ~found.isin(kept)
         left_out = left_out.mask(
             (left_out == "") & differs & (column in table.cells), f"{header} is not {' or '.join(codes)}"
@@ -76,8 +84,9 @@ def _swept_area_km2(table: Table, survey: SurveySettings) -> pd.Series:
     column, unit = table.column(*survey.columns.tows.swept_area), survey.units.swept_area
     area_km2 = table.numbers(column, required=True) * _KM2_PER[unit]
     table.refuse(area_km2 <= 0, column, "is not above zero. Give the area, or filter the tow out.")
-    implausible = (area_km2 > 0) & ~area_km2.between(*_SWEPT_KM2)
-    table.refuse(implausible, column, f"cannot be a swept area in {unit}. Mend it, or set survey.units.swept_area.")
+    implausible = (area_km2 > 0) & ~area_km2.between(*survey.limits.swept_area_km2)
+    remedy = "Mend it, set survey.units.swept_area, or widen survey.limits.swept_area_km2."
+    table.refuse(implausible, column, f"cannot be a swept area in {unit}. {remedy}")
     return area_km2.mask((area_km2 <= 0) | implausible)
 
 

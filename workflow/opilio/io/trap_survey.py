@@ -11,7 +11,7 @@ from opilio.config.trap_survey import CoreRule, TrapSurveySettings
 from opilio.errors import InputError
 from opilio.io.crabs import egg_records, known_code, meanings, read_length_mm
 from opilio.io.dates import read_dates
-from opilio.io.misread import SMALLEST_MEDIAN_MM, out_of_proportion, refuse_strays
+from opilio.io.misread import out_of_proportion, refuse_strays
 from opilio.io.optional import read_optional
 from opilio.io.positions import read_positions
 from opilio.io.table import Table, reads_table
@@ -83,10 +83,11 @@ def read_trap_crabs(
     reasons = [(marks_empty_set, "no sex and no width: marks an empty set"), (crabs.sex.isna(), "unknown sex")]
     crabs["left_out"] = pd.Series("", index=crabs.index, dtype=str).case_when(reasons)
     width, in_mm = table.column(*columns.carapace_width), f"Give all sizes in {_KEY}.units.length"
+    smallest_mm = survey.limits.smallest_median_width_mm
     for _, of_year in crabs.groupby("year") if not table.absent else ():
         strays: dict[tuple[str | None, str], pd.Series] = {
             (sex_column, "have an unknown sex. Check survey.sex_codes"): of_year.left_out == "unknown sex",
-            (width, f"are too small for a trap to hold. {in_mm}"): of_year.carapace_width_mm < SMALLEST_MEDIAN_MM,
+            (width, f"are too small for a trap to hold. {in_mm}"): of_year.carapace_width_mm < smallest_mm,
             (width, f"have a claw or abdomen out of proportion. {in_mm}"): out_of_proportion(of_year),
         }
         refuse_strays(table, strays, survey.limits)

@@ -72,17 +72,17 @@ def _used(rows: pd.DataFrame) -> pd.DataFrame:
     return rows[rows.left_out == ""]
 
 
-def _compare_years(job: Job, years: Mapping[int, clean.SurveyYear]) -> None:
+def _compare_years(job: Job, years: Mapping[int, clean.SurveyYear | None]) -> None:
     typical = {
         year: typical_values(_used(read.tow_rows), _used(read.crab_rows))
         for year, read in years.items()
-        if read.tow_rows is not None and read.crab_rows is not None
+        if read and read.tow_rows is not None and read.crab_rows is not None
     }
     refuse_unit_changes(typical, SurveySettings.model_validate(job.settings["survey"]))
 
 
-def _read_species(job: Job, years: Mapping[int, clean.SurveyYear]) -> None:
+def _read_species(job: Job, years: Mapping[int, clean.SurveyYear | None]) -> None:
     """The years before those assessed serve only the variogram."""
     assessed = list(years.values())[-len(job.inputs("tows")) :]
-    tows = [None if read.tow_rows is None else _used(read.tow_rows).tow.dropna() for read in assessed]
+    tows = [_used(read.tow_rows).tow.dropna() if read and read.tow_rows is not None else None for read in assessed]
     read_species.read_files(job, tows)

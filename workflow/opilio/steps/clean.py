@@ -6,13 +6,14 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from opilio.config.survey import SurveySettings
+from opilio.config.survey import Limits, SurveySettings
 from opilio.errors import InputError
 from opilio.geostat.grid import membership
 from opilio.geostat.sea_floor import SeaFloor
 from opilio.io.crabs import read_crabs
 from opilio.io.faults import Faults, FaultyRows
-from opilio.io.misread import refuse_unclassed
+from opilio.io.limits import limit
+from opilio.io.misread import refuse_unclassed, too_many_tows, tows_of_tiny_crabs
 from opilio.io.optional import stray_values
 from opilio.io.projection import parse_projection, project_km
 from opilio.io.table import InYears
@@ -21,12 +22,15 @@ from opilio.io.write import read_own_table, write_table
 from opilio.steps.job import Job
 from opilio.survey.density import Category, catch_per_tow, weight_g
 from opilio.survey.maturity import Discriminant, female_maturity, male_maturity
-from opilio.survey.quality import account
+from opilio.survey.quality import NO_DEPTH, ODD_AREA, TINY_CRABS, account
 
 _PLACE = ["year", "tow", "tow_id", "date", "longitude", "latitude", "x_km", "y_km", "depth_m"]
 _CONDITIONS = ["swept_area_km2", "bottom_temperature_c", "vessel", "hour"]
 _CRAB = ["tow", "sex", "mature", "carapace_width_mm", "chela_height_mm", "shell_condition", "clutch", "bitter_crab"]
-LARGEST_SHARE_ON_LAND = 0.05
+_DENSITY = [*_PLACE, "quality", "category", "density", "count"]
+_QUALITY = ["year", "file", "record", "outcome", "reason", "rows", "lines"]
+_ODD_TOW = ["tow", "file", "line", "reason"]
+LARGEST_SHARE_ON_LAND = Limits().on_land_share
 
 
 class SurveyYear(NamedTuple):
@@ -39,17 +43,24 @@ class SurveyYear(NamedTuple):
     members: dict[str, pd.Series]
 
 
-def read_files(job: Job, sea_floor: SeaFloor | None) -> SurveyYear:
-    """The crabs are read whatever is wrong with the tows."""
+def read_files(job: Job, sea_floor: SeaFloor | None) -> SurveyYear | None:
+    """The crabs are read whatever is wrong with the tows.
+
+    None for a year before `first_assessed_year` that has no survey. Only a file of all years must be read to know that.
+    """
     year, survey = job.settings["year"], SurveySettings.model_validate(job.settings["survey"])
     in_tows, in_crabs = Faults(), Faults()
     tows, crabs, members = None, None, {}
     tow_file, crab_file = InYears(job.input("tows"), name=survey.tows), InYears(job.input("crabs"), name=survey.crabs)
-    tow_rows = in_tows.attempt(read_tows, tow_file, year, survey)
+    required = year >= (job.settings.get("first_assessed_year") or year)
+    tow_rows = in_tows.attempt(read_tows, tow_file, year, survey, required=required)
+    if tow_rows is not None and tow_rows.empty:
+        in_tows.stop()
+        return None
     if tow_rows is not None and sea_floor:
         # Sorted, so that the order of a file's rows cannot reach a result.
         tows = in_tows.attempt(
-            _place, tow_rows[tow_rows.left_out == ""].sort_values("tow"), tow_file.label, sea_floor, job
+            _place, tow_rows[tow_rows.left_out == ""].sort_values("tow"), tow_file.label, sea_floor, job, survey.limits
         )
     crab_rows = in_crabs.attempt(read_crabs, crab_file, tow_rows, year, survey)
     if not in_crabs:
@@ -64,7 +75,11 @@ def read_files(job: Job, sea_floor: SeaFloor | None) -> SurveyYear:
 def run(job: Job) -> None:
     year, survey = job.settings["year"], SurveySettings.model_validate(job.settings["survey"])
     soundings = np.load(job.input("soundings"))
-    tow_rows, crab_rows, tows, crabs, members = read_files(job, SeaFloor(soundings[:, :2], soundings[:, 2]))
+    sea_floor = SeaFloor(soundings[:, :2], soundings[:, 2], limit("sounding_reach_factor"))
+    if (read := read_files(job, sea_floor)) is None:
+        _write_no_survey(job)
+        return
+    tow_rows, crab_rows, tows, crabs, members = read
 
     densities = pd.concat(
         tows[[*_PLACE, "quality"]]
@@ -74,18 +89,30 @@ def run(job: Job) -> None:
     )
     shapes = read_own_table(job.input("shapes"))
     tow_members = membership(dict(zip(shapes.polygon, shapely.from_wkt(shapes.wkt), strict=True)), tows, "tow")
-    write_table(densities, job.output("densities"))
+    write_table(densities[_DENSITY], job.output("densities"))
     write_table(tow_members, job.output("tow_members"))
     write_table(tows[_PLACE + _CONDITIONS], job.output("tows"))
     crabs[[*_CRAB, "weight_g", "has_egg_record"]].to_parquet(job.output("crabs"), index=False)
 
-    tow_warnings = {
-        "its swept area is far from the year's median; the tow is kept": tows.odd_swept_area,
-        "the bathymetry gives no depth here; 0 m is used": tows.depth_m == 0,
-        "no crab is recorded; taken as a zero": ~tows.tow.isin(crab_rows.tow.unique()),
-        "shares its position with another tow": tows.duplicated(["x_km", "y_km"], keep=False),
-        "outside every polygon; still informs the map": ~tows.tow.isin(tow_members.tow),
-    } | stray_values(tows)
+    oddities = {
+        ODD_AREA: tows.odd_swept_area,
+        TINY_CRABS: tows.tow.isin(tows_of_tiny_crabs(crabs, survey.limits)),
+        NO_DEPTH: tows.depth_m == 0,
+    }
+    odd = pd.concat(tows.loc[marked, ["tow"]].assign(reason=reason) for reason, marked in oddities.items())
+    odd = odd.assign(file=InYears(job.input("tows"), name=survey.tows).label, line=odd.index)
+    for path in job.outputs("odd_tows"):
+        write_table(odd[_ODD_TOW], path)
+
+    tow_warnings = (
+        oddities
+        | {
+            "no crab is recorded; taken as a zero": ~tows.tow.isin(crab_rows.tow.unique()),
+            "shares its position with another tow": tows.duplicated(["x_km", "y_km"], keep=False),
+            "outside every polygon; still informs the map": ~tows.tow.isin(tow_members.tow),
+        }
+        | stray_values(tows)
+    )
     crab_warnings = {
         "maturity cannot be classed": crabs.mature.isna(),
         "repeats a row": crabs.repeats_a_row,
@@ -97,7 +124,20 @@ def run(job: Job) -> None:
             account(crab_rows.left_out, crab_warnings).assign(file=job.input("crabs").name, record="crab"),
         ]
     ).assign(year=year)
-    write_table(quality[["year", "file", "record", "outcome", "reason", "rows", "lines"]], job.output("quality"))
+    write_table(quality[_QUALITY], job.output("quality"))
+
+
+def _write_no_survey(job: Job) -> None:
+    headers = {
+        "densities": _DENSITY,
+        "tow_members": ["polygon", "tow"],
+        "tows": _PLACE + _CONDITIONS,
+        "odd_tows": _ODD_TOW,
+        "quality": _QUALITY,
+    }
+    for name, columns in headers.items():
+        write_table(pd.DataFrame(columns=columns), job.output(name))
+    pd.DataFrame(columns=_CRAB).to_parquet(job.output("crabs"), index=False)
 
 
 def _members(crabs: pd.DataFrame, survey: SurveySettings, file: str) -> dict[str, pd.Series]:
@@ -110,23 +150,25 @@ def _members(crabs: pd.DataFrame, survey: SurveySettings, file: str) -> dict[str
     return members
 
 
-def _place(tows: pd.DataFrame, file: str, sea_floor: SeaFloor, job: Job) -> pd.DataFrame:
+def _place(tows: pd.DataFrame, file: str, sea_floor: SeaFloor, job: Job, limits: Limits) -> pd.DataFrame:
     tows = tows.dropna(subset="longitude")  # The reader has refused these.
     xy_km = project_km(tows.longitude, tows.latitude, None, parse_projection(job.settings["projection"]))
     depth_m = sea_floor.depth_at(np.nan_to_num(xy_km, posinf=0, neginf=0))
     on_land = depth_m == 0
+    too_many = too_many_tows(on_land.sum(), len(tows), limits.on_land_share)
     faults = {
-        "outside the bathymetry": np.isnan(depth_m),
-        "on land": on_land & (on_land.sum() > LARGEST_SHARE_ON_LAND * len(tows)),
+        ("outside the bathymetry", "extend the bathymetry or raise limits.sounding_reach_factor"): np.isnan(depth_m),
+        ("on land", "raise survey.limits.on_land_share"): on_land & too_many,
     }
-    for fault, faulty in faults.items():
+    for (fault, remedy), faulty in faults.items():
         if faulty.any():
             first = tows[faulty].sort_index().iloc[0]
             raise InputError(
                 f"{file}, line {first.name}, columns {first.placed_by}: "
                 f"longitude {first.longitude:.3f}, latitude {first.latitude:.3f} is {fault} "
                 f"({faulty.sum()} of {len(tows)} tows are). "
-                "Look for swapped columns, and check survey.units.position and survey.units.hemisphere."
+                "Look for swapped columns, and check survey.units.position and survey.units.hemisphere. "
+                f"If the position is right, {remedy}."
             )
     return tows.assign(year=job.settings["year"], x_km=xy_km[:, 0], y_km=xy_km[:, 1], depth_m=depth_m)
 

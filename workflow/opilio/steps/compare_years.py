@@ -10,6 +10,7 @@ from opilio.steps.job import Job
 
 def run(job: Job) -> None:
     files = zip(job.settings["years"], job.inputs("tows"), job.inputs("crabs"), strict=True)
-    typical = {year: typical_values(read_own_table(tows), pd.read_parquet(crabs)) for year, tows, crabs in files}
+    surveys = ((year, read_own_table(tows), pd.read_parquet(crabs)) for year, tows, crabs in files)
+    typical = {year: typical_values(tows, crabs) for year, tows, crabs in surveys if len(tows)}
     refuse_unit_changes(typical, SurveySettings.model_validate(job.settings["survey"]))
     write_table(pd.DataFrame({"year": year} | values for year, values in typical.items()), job.output("typical"))

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from opilio.errors import InputError
-from opilio.geostat.block import block_variances, grid_blocks
+from opilio.geostat.block import Blocks, block_variances, grid_blocks
 from opilio.geostat.checks import (
     check_coverage,
     check_cross_validation,
@@ -47,8 +47,7 @@ def run(job: Job) -> None:
     around_nodes, around_tows = _neighbourhoods(tows, nodes, year, job.settings["kriging"])
     polygons = list(_polygons(job, tows, nodes))
     widest = max(polygons, key=lambda polygon: polygon.area_km2)
-    insides, column_row = np.array([polygon.has_node for polygon in polygons]), nodes[["column", "row"]].to_numpy(int)
-    blocks = grid_blocks(_sites(tows).xy_km, _sites(nodes).xy_km, column_row, insides, job.settings["spacing_km"])
+    blocks = _blocks(tows, nodes, polygons, job.settings["spacing_km"])
 
     tables: dict[str, list[pd.DataFrame]] = defaultdict(list)
     design = [check_coverage(_sites(tows).xy_km, _sites(nodes).xy_km), check_tows(len(tows))]
@@ -60,7 +59,7 @@ def run(job: Job) -> None:
         model, weights, variogram = _fit(yearly_lags, category, job.settings["variogram"])
         mapped, left_out = krige(around_nodes, density, model), krige(around_tows, density, model)
         variances = dict(zip((polygon.name for polygon in polygons), block_variances(blocks, model), strict=True))
-        node_density = {estimator: np.maximum(each.density, 0.0) for estimator, each in mapped.items()}
+        node_density = _without_negatives(mapped)
         layers[category] = Layer(node_density[chosen], mapped[chosen].variance, unit)
 
         results = {
@@ -85,6 +84,31 @@ def run(job: Job) -> None:
     source = "simulated survey" if job.settings["simulated"] else "survey"
     attributes = {"title": f"Kriged density, {source} of {year}", "source": source, "year": year, "estimator": chosen}
     write_map(layers, nodes, job.settings["spacing_km"], job.settings["projection"], attributes, job.output("map"))
+
+
+def kriged_totals(job: Job, densities: pd.DataFrame, yearly_lags: list[pd.DataFrame]) -> pd.DataFrame:
+    """The totals that `run` would give for these tows, without the map and diagnostics."""
+    nodes, tows = read_own_table(job.input("nodes")), densities.drop_duplicates("tow")
+    around_nodes, _ = _neighbourhoods(tows, nodes, job.settings["year"], job.settings["kriging"])
+    polygons = list(_polygons(job, tows, nodes))
+    blocks, totals = _blocks(tows, nodes, polygons, job.settings["spacing_km"]), []
+    for category in densities["category"].unique():
+        density = densities.loc[densities["category"] == category, "density"].to_numpy(float)
+        model, _, _ = _fit(yearly_lags, category, job.settings["variogram"])
+        variances = dict(zip((polygon.name for polygon in polygons), block_variances(blocks, model), strict=True))
+        node_density = _without_negatives(krige(around_nodes, density, model))
+        rows = _totals(polygons, node_density, density, variances, job.settings["units"][category])
+        totals.append(pd.DataFrame(rows).assign(category=category))
+    return pd.concat(totals)
+
+
+def _without_negatives(mapped: dict[str, Prediction]) -> dict[str, np.ndarray]:
+    return {estimator: np.maximum(each.density, 0.0) for estimator, each in mapped.items()}
+
+
+def _blocks(tows: pd.DataFrame, nodes: pd.DataFrame, polygons: list[_Polygon], spacing_km: float) -> Blocks:
+    insides, column_row = np.array([polygon.has_node for polygon in polygons]), nodes[["column", "row"]].to_numpy(int)
+    return grid_blocks(_sites(tows).xy_km, _sites(nodes).xy_km, column_row, insides, spacing_km)
 
 
 def _labelled(table: pd.DataFrame, **labels: Any) -> pd.DataFrame:
@@ -120,7 +144,8 @@ def _polygons(job: Job, tows: pd.DataFrame, nodes: pd.DataFrame) -> Iterator[_Po
 def _fit(
     yearly_lags: list[pd.DataFrame], category: str, settings: dict[str, Any]
 ) -> tuple[VariogramModel, np.ndarray, pd.DataFrame]:
-    surveys = [_variogram(lags[(lags["category"] == category) & (lags["direction"] == "all")]) for lags in yearly_lags]
+    surveyed = [lags for lags in yearly_lags if len(lags)]
+    surveys = [_variogram(lags[(lags["category"] == category) & (lags["direction"] == "all")]) for lags in surveyed]
     averaged = average_variogram(surveys, weight_by_pairs=settings["average_weights"] == "pairs")
     weights = lag_weights(averaged, settings["fit_weights"] == "pairs_over_distance", settings["fit_first_lag"])
     model = fit_model(averaged, weights, settings["shape"], settings["max_range_km"], settings["add_linear"])

@@ -48,7 +48,8 @@ def read_region_polygons(job: Job) -> dict[str, shapely.Geometry]:
 
 def read_sea_floor(job: Job) -> SeaFloor:
     region, path = RegionSettings.model_validate(job.settings["region"]), job.inputs("bathymetry")[0]
-    return SeaFloor(*read_bathymetry(path, region.bathymetry, parse_projection(region.projection)))
+    xy_km, depth_m = read_bathymetry(path, region.bathymetry, parse_projection(region.projection))
+    return SeaFloor(xy_km, depth_m, limit("sounding_reach_factor"))
 
 
 def _grid(

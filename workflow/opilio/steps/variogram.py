@@ -1,31 +1,44 @@
 """One survey's empirical variograms, for every category."""
 
-from dataclasses import asdict
+from collections.abc import Collection
+from dataclasses import asdict, fields
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from opilio.errors import InputError
 from opilio.geostat.empirical import Direction, empirical_variogram
+from opilio.geostat.lags import EmpiricalVariogram
 from opilio.io.table import as_codes
 from opilio.io.write import write_table
 from opilio.steps.job import Job
 
+_LAG_COLUMNS = ["year", "category", "direction", *(field.name for field in fields(EmpiricalVariogram))]
+
 
 def run(job: Job) -> None:
-    year, settings = job.settings["year"], job.settings["variogram"]
+    write_table(
+        survey_lags(job.input("densities"), job.settings["year"], job.settings["variogram"]), job.output("lags")
+    )
+
+
+def survey_lags(path: Path, year: int, settings: dict[str, Any], without: Collection[str] = ()) -> pd.DataFrame:
+    """From a year's densities, less the tows in `without`. A year with no survey has no rows."""
     # Codes and labels are matched as written: "007" is not 7.
     as_text = dict.fromkeys(("tow", "tow_id", "quality", "category"), str)
-    densities = pd.read_csv(job.input("densities"), dtype=as_text, keep_default_na=False)
+    densities = pd.read_csv(path, dtype=as_text, keep_default_na=False)
+    if densities.empty:
+        return pd.DataFrame(columns=_LAG_COLUMNS)
     left_out = densities["quality"].isin(as_codes(pd.Series(settings["poor_tow_quality"], dtype=str)))
+    left_out |= densities["tow"].isin(without)
     for outlier in settings["outliers"]:
         if outlier["year"] == year:
             left_out |= _rows_of(outlier, densities)
-    tables = [
+    return pd.concat(
         _lags(tows[~left_out[tows.index]], year, str(category), settings)
         for category, tows in densities.groupby("category", sort=False)
-    ]
-    write_table(pd.concat(tables), job.output("lags"))
+    )
 
 
 def _rows_of(outlier: dict[str, Any], densities: pd.DataFrame) -> pd.Series:

@@ -65,5 +65,5 @@ class _StageProgress(logging.Handler):
 
 
 def _stage(rule: Any) -> str:
-    stage = Path(rule.snakefile).stem
+    stage = "biomass" if rule.name == "odd_tows" else Path(rule.snakefile).stem
     return "inputs" if stage in _READING else "results" if stage == "targets" else stage

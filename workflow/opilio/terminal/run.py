@@ -12,7 +12,7 @@ from opilio.jobs.run import PUBLISHED, Run
 from opilio.jobs.snakemake_patches import do_without_pandas, leave_the_config_unread
 from opilio.project import PROJECT_ROOT
 from opilio.terminal.call import CALL, Call
-from opilio.terminal.summary import summarise
+from opilio.terminal.summary import odd_tow_warnings, summarise
 
 # With these, Snakemake runs no job, and what it prints is the answer.
 _QUESTION = re.compile(
@@ -46,7 +46,7 @@ def run_workflow(call: argparse.Namespace, passed_through: list[str]) -> int:
         return 1 if is_question or Run.is_announced() else 2
     if not is_question:
         if targets == ["check"]:
-            print("The inputs are readable.")
+            print(*odd_tow_warnings(assessment), "The inputs are readable.", sep="\n")
         elif (assessment.results_dir / PUBLISHED).exists():
             print(summarise(assessment, targets))
     return 0

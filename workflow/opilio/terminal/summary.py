@@ -6,6 +6,9 @@ from pathlib import Path
 
 from opilio.audit.manifest import Manifest
 from opilio.config.load import Assessment
+from opilio.jobs.run import WORK
+
+ODD_TOWS = "years/{year}/odd_tows.csv"
 
 
 def summarise(assessment: Assessment, targets: list[str]) -> str:
@@ -21,6 +24,7 @@ def summarise(assessment: Assessment, targets: list[str]) -> str:
             lines.append(f"Biomass {row['year']}: {estimate} {row['unit']} (95% interval {lower} to {upper})")
     if config.advice and "advice" in stages:
         lines += _status_by_division(results) if config.advice.metrics else _status_and_quota(results)
+    lines += odd_tow_warnings(assessment)
     lines += [
         f"FAILED CHECK {row['stage']}, {row['subject']}: {row['check']} is {row['value']}, limit {row['limit']}"
         for row in _rows(results, "checks")
@@ -34,6 +38,15 @@ def summarise(assessment: Assessment, targets: list[str]) -> str:
         lines.append(f"Not from a recorded run, so perhaps out of date: {', '.join(unrecorded)}")
     lines.append(f"Report: {results / 'report.en.html'}" if reported else f"Tables: {results / 'tables'}")
     return "\n  ".join(lines)
+
+
+def odd_tow_warnings(assessment: Assessment) -> list[str]:
+    """From the reading jobs' outputs, so that they show also when those jobs were up to date."""
+    return [
+        f"WARNING {row['file']}, line {row['line']}, tow {row['tow']}: {row['reason']}."
+        for year in assessment.survey_years
+        for row in _read(assessment.results_dir / WORK / ODD_TOWS.format(year=year))
+    ]
 
 
 def _status_and_quota(results: Path) -> Iterator[str]:
@@ -60,5 +73,8 @@ def _side_of_limit(row: dict[str, str]) -> str:
 
 
 def _rows(results: Path, table: str) -> list[dict[str, str]]:
-    path = results / "tables" / f"{table}.csv"
+    return _read(results / "tables" / f"{table}.csv")
+
+
+def _read(path: Path) -> list[dict[str, str]]:
     return list(csv.DictReader(path.read_text(encoding="utf-8").splitlines())) if path.exists() else []

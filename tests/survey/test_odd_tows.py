@@ -1,0 +1,91 @@
+"""One odd tow is kept, named by its line, and fails a check only if a total hangs on it."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from small_bank import read_bank, survey_of, warnings_of, write_bank
+
+from opilio.geostat.checks import check_influence
+from opilio.io.write import read_own_table
+from opilio.steps import odd_tows
+from opilio.steps.job import Job
+from opilio.survey.quality import NO_DEPTH, ODD_AREA, TINY_CRABS
+
+ESTIMATORS = ["ked", "ok", "ogmap", "strap", "conditional_simulation"]
+
+
+def checks_of(folder, tows, crabs, **biomass):
+    config = write_bank(folder, tows, crabs, biomass=biomass)
+    settings = {"biomass": config.biomass.model_dump(mode="json"), "years": [2012], "survey_years": [2012]}
+    settings |= {"units": {"all": "crabs"}, "spacing_km": 4, "seed": 1}
+    odd_tows.run(Job(read_bank(folder, config), {"checks": [folder / "checks"]}, settings))
+    return read_own_table(folder / "checks")
+
+
+def with_short_tows(*numbers, swept_area_m2, crabs_caught):
+    tows, crabs = survey_of(2012)
+    tows.loc[tows.tow_number.isin(numbers), "swept_area_m2"] = swept_area_m2
+    caught = [crabs[:1].assign(tow_number=number) for number in numbers] * crabs_caught
+    return tows, pd.concat([crabs[~crabs.tow_number.isin(numbers)], *caught])
+
+
+def test_each_kind_of_odd_tow_is_kept_and_named_by_its_line(tmp_path):
+    tows, crabs = with_short_tows(28, swept_area_m2=200, crabs_caught=1)
+    tows.loc[tows.tow_number == 60, "latitude"] = 47.9
+    tiny = crabs[:21].assign(tow_number=5, carapace_width_mm=10, chela_height_mm=2.5)
+    config = write_bank(tmp_path, tows, pd.concat([crabs[crabs.tow_number != 5], tiny]))
+    outputs = read_bank(tmp_path, config)
+    warned = warnings_of(outputs)
+    assert [warned[reason] for reason in (ODD_AREA, TINY_CRABS, NO_DEPTH)] == ["29", "6", "61"]
+    assert read_own_table(outputs["odd_tows"][0]).line.tolist() == [29, 6, 61]
+    densities = read_own_table(outputs["densities"][0]).set_index("tow").density
+    assert (len(densities), densities["2012-07-10/28"]) == (64, 1 / 200e-6)
+
+
+@pytest.mark.parametrize("estimator", ESTIMATORS)
+@pytest.mark.parametrize(("crabs_caught", "passes"), [(1, True), (30, False)])
+def test_a_short_tow_fails_the_check_only_if_its_density_is_wild(tmp_path, estimator, crabs_caught, passes):
+    """One crab in 200 m² is the bank's mean density. Thirty add 45% to the mean, whose standard error is 3%."""
+    checks = checks_of(
+        tmp_path, *with_short_tows(28, swept_area_m2=200, crabs_caught=crabs_caught), estimator=estimator
+    )
+    assert checks[["subject", "passed"]].to_numpy().tolist() == [["2012 all bank, tow 2012-07-10/28", passes]]
+
+
+def test_with_one_stratum_the_value_is_the_shift_of_the_mean_in_the_other_tows_standard_errors(tmp_path):
+    tows, crabs = with_short_tows(28, swept_area_m2=200, crabs_caught=30)
+    density = crabs.tow_number.value_counts() / tows.set_index("tow_number").swept_area_m2
+    others = density.drop(28)
+    expected = (density.mean() - others.mean()) / others.sem()
+    assert checks_of(tmp_path, tows, crabs, estimator="strap").value.item() == pytest.approx(expected)
+
+
+def test_odd_tows_that_pass_alone_can_fail_together(tmp_path):
+    """Each doubles its density, and so adds about half a standard error."""
+    checks = checks_of(tmp_path, *with_short_tows(11, 28, 45, swept_area_m2=200, crabs_caught=2), estimator="strap")
+    assert checks.passed.tolist() == [True, True, True, False]
+    assert checks.subject.iloc[-1] == "2012 all bank, all odd tows"
+
+
+def test_a_survey_without_an_odd_tow_has_no_check(tmp_path):
+    assert checks_of(tmp_path, *survey_of(2012)).empty
+
+
+@pytest.mark.parametrize(("crabs_added", "rows"), [(0, 0), (300, 1)])
+def test_a_tow_without_a_depth_has_a_row_only_if_it_fails(tmp_path, crabs_added, rows):
+    tows, crabs = survey_of(2012)
+    tows.loc[tows.tow_number == 60, "latitude"] = 47.88
+    crabs = pd.concat([crabs, crabs[:crabs_added].assign(tow_number=60)])
+    assert checks_of(tmp_path, tows, crabs, estimator="ogmap").passed.tolist() == [False] * rows
+
+
+def test_a_wild_tow_cannot_hide_in_the_error_that_it_inflates():
+    catches = pd.Series(np.append(np.tile([9.0, 11.0], 20), 10_000))
+    assert catches.mean() - catches[:-1].mean() < catches.sem()
+    assert not check_influence(catches.mean(), catches.sem(), catches[:-1].mean(), catches[:-1].sem()).passed
+
+
+def test_a_total_that_is_all_in_one_tow_fails():
+    """Of n tows, one with catch x gives a mean and a standard error of x / n, and the others have neither."""
+    assert not check_influence(5.0, 5.0, 0.0, 0.0).passed
+    assert check_influence(0.0, 0.0, 0.0, 0.0).passed
