@@ -76,7 +76,7 @@ def test_a_tow_without_a_depth_has_a_row_only_if_it_fails(tmp_path, crabs_added,
     tows, crabs = survey_of(2012)
     tows.loc[tows.tow_number == 60, "latitude"] = 47.88
     crabs = pd.concat([crabs, crabs[:crabs_added].assign(tow_number=60)])
-    assert checks_of(tmp_path, tows, crabs, estimator="ogmap").passed.tolist() == [False] * rows
+    assert checks_of(tmp_path, tows, crabs, estimator="ok").passed.tolist() == [False] * rows
 
 
 def test_a_wild_tow_cannot_hide_in_the_error_that_it_inflates():

@@ -74,8 +74,7 @@ class Wiring:
             print(summarise(self.assessment, self.run.stages))
 
     def bind_steps(self) -> None:
-        limits = getattr(self.assessment.config, "limits", None)
-        limits = limits.model_dump(mode="json", exclude_defaults=True) if limits else {}
+        limits = self.assessment.config.limits.model_dump(mode="json", exclude_defaults=True)
         for rule in self.workflow.rules:
             for param in rule.params:
                 if isinstance(param, Step):

@@ -64,7 +64,7 @@ def _influence(
     except InputError:  # Too few tows are left for an estimate.
         others = totals.iloc[:0]
     # A total that exists only through these tows rests on them wholly.
-    both = totals.join(others, rsuffix="_without").fillna(0.0)
+    both = totals.join(others.add_suffix("_without")).fillna(0.0)
     rows = both[["estimate", "se", "estimate_without", "se_without"]].to_numpy(float)
     return {key: check_influence(*row) for key, row in zip(both.index, rows, strict=True)}
 
