@@ -13,7 +13,7 @@ from opilio.geostat.sea_floor import SeaFloor
 from opilio.io.crabs import read_crabs
 from opilio.io.faults import Faults, FaultyRows
 from opilio.io.limits import limit
-from opilio.io.misread import refuse_unclassed, too_many_tows
+from opilio.io.misread import refuse_unclassed, too_many_tows, tows_of_tiny_crabs
 from opilio.io.optional import stray_values
 from opilio.io.projection import parse_projection, project_km
 from opilio.io.table import InYears
@@ -22,7 +22,7 @@ from opilio.io.write import read_own_table, write_table
 from opilio.steps.job import Job
 from opilio.survey.density import Category, catch_per_tow, weight_g
 from opilio.survey.maturity import Discriminant, female_maturity, male_maturity
-from opilio.survey.quality import account
+from opilio.survey.quality import NO_DEPTH, ODD_AREA, TINY_CRABS, account
 
 _PLACE = ["year", "tow", "tow_id", "date", "longitude", "latitude", "x_km", "y_km", "depth_m"]
 _CONDITIONS = ["swept_area_km2", "bottom_temperature_c", "vessel", "hour"]
@@ -95,13 +95,11 @@ def run(job: Job) -> None:
     crabs[[*_CRAB, "weight_g", "has_egg_record"]].to_parquet(job.output("crabs"), index=False)
 
     oddities = {
-        "its swept area is far from the year's median; the tow is kept": tows.odd_swept_area,
-        "all its crabs are tiny, as if in centimetres; the tow is kept": tows.tow.isin(tiny),
+        ODD_AREA: tows.odd_swept_area,
+        TINY_CRABS: tows.tow.isin(tows_of_tiny_crabs(crabs, survey.limits)),
+        NO_DEPTH: tows.depth_m == 0,
     }
-    no_depth, outside = tows.depth_m == 0, ~tows.tow.isin(tow_members.tow)
-    # Inside a polygon, a tow without a depth shows a hole in the bathymetry and is itself ordinary.
-    named = oddities | {"it is on land, outside every polygon; the tow is kept": no_depth & outside}
-    odd = pd.concat(tows.loc[marked, ["tow"]].assign(reason=reason) for reason, marked in named.items())
+    odd = pd.concat(tows.loc[marked, ["tow"]].assign(reason=reason) for reason, marked in oddities.items())
     odd = odd.assign(file=InYears(job.input("tows"), name=survey.tows).label, line=odd.index)
     for path in job.outputs("odd_tows"):
         write_table(odd[_ODD_TOW], path)
