@@ -30,6 +30,11 @@ for section in ("simulation", "region", "survey", "logbooks", *CONFIG.stages, "s
         include: f"workflow/rules/{section}.smk"
 
 
+if "comparison" in CONFIG.targets:
+
+    include: "workflow/rules/comparison.smk"
+
+
 include: "workflow/rules/report.smk"
 include: "workflow/rules/targets.smk"
 
