@@ -9,7 +9,6 @@ from opilio.geostat.checks import check_influence
 from opilio.io.write import read_own_table
 from opilio.steps import odd_tows
 from opilio.steps.job import Job
-from opilio.survey.quality import NO_DEPTH, ODD_AREA, TINY_CRABS
 
 ESTIMATORS = ["ked", "ok", "ogmap", "strap", "conditional_simulation"]
 
@@ -36,7 +35,8 @@ def test_each_kind_of_odd_tow_is_kept_and_named_by_its_line(tmp_path):
     config = write_bank(tmp_path, tows, pd.concat([crabs[crabs.tow_number != 5], tiny]))
     outputs = read_bank(tmp_path, config)
     warned = warnings_of(outputs)
-    assert [warned[reason] for reason in (ODD_AREA, TINY_CRABS, NO_DEPTH)] == ["29", "6", "61"]
+    for words, line in {"swept area is far": "29", "crabs are tiny": "6", "no depth": "61"}.items():
+        assert [lines for reason, lines in warned.items() if words in reason] == [line]
     assert read_own_table(outputs["odd_tows"][0]).line.tolist() == [29, 6, 61]
     densities = read_own_table(outputs["densities"][0]).set_index("tow").density
     assert (len(densities), densities["2012-07-10/28"]) == (64, 1 / 200e-6)
@@ -71,12 +71,14 @@ def test_a_survey_without_an_odd_tow_has_no_check(tmp_path):
     assert checks_of(tmp_path, *survey_of(2012)).empty
 
 
-@pytest.mark.parametrize(("crabs_added", "rows"), [(0, 0), (300, 1)])
-def test_a_tow_without_a_depth_has_a_row_only_if_it_fails(tmp_path, crabs_added, rows):
-    tows, crabs = survey_of(2012)
-    tows.loc[tows.tow_number == 60, "latitude"] = 47.88
-    crabs = pd.concat([crabs, crabs[:crabs_added].assign(tow_number=60)])
-    assert checks_of(tmp_path, tows, crabs, estimator="ok").passed.tolist() == [False] * rows
+def test_a_hole_in_the_bathymetry_does_not_make_a_tow_odd(tmp_path):
+    config = write_bank(tmp_path, *survey_of(2012))
+    floor = pd.read_csv(tmp_path / "floor.csv")
+    hole = np.isclose(floor.longitude, -63.85) & np.isclose(floor.latitude, 47.45)
+    floor.assign(depth_m=floor.depth_m.mask(hole, 0)).to_csv(tmp_path / "floor.csv")
+    outputs = read_bank(tmp_path, config)
+    assert warnings_of(outputs) == {"the bathymetry gives no depth here; 0 m is used": "2"}
+    assert read_own_table(outputs["odd_tows"][0]).empty
 
 
 def test_a_wild_tow_cannot_hide_in_the_error_that_it_inflates():

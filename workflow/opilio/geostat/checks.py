@@ -85,5 +85,6 @@ def check_influence(total: float, se: float, total_without: float, se_without: f
 
     A wild tow inflates the error as much as the total: it never moves a plain mean by more than the error with it.
     """
-    smaller_se = min((each for each in (se, se_without) if each > 0), default=0.0)
-    return _at_most("odd_tow_influence", _ratio(abs(total - total_without), smaller_se), 1.0)
+    shift, smaller_se = abs(total - total_without), min(se, se_without)
+    rests_on_the_tow = smaller_se == 0 and not np.isclose(total, total_without)
+    return _at_most("odd_tow_influence", np.inf if rests_on_the_tow else _ratio(shift, smaller_se), 1.0)

@@ -22,7 +22,7 @@ from opilio.io.write import read_own_table, write_table
 from opilio.steps.job import Job
 from opilio.survey.density import Category, catch_per_tow, weight_g
 from opilio.survey.maturity import Discriminant, female_maturity, male_maturity
-from opilio.survey.quality import NO_DEPTH, ODD_AREA, TINY_CRABS, account
+from opilio.survey.quality import account
 
 _PLACE = ["year", "tow", "tow_id", "date", "longitude", "latitude", "x_km", "y_km", "depth_m"]
 _CONDITIONS = ["swept_area_km2", "bottom_temperature_c", "vessel", "hour"]
@@ -94,25 +94,26 @@ def run(job: Job) -> None:
     write_table(tows[_PLACE + _CONDITIONS], job.output("tows"))
     crabs[[*_CRAB, "weight_g", "has_egg_record"]].to_parquet(job.output("crabs"), index=False)
 
+    tiny = tows_of_tiny_crabs(crabs, survey.limits)
     oddities = {
-        ODD_AREA: tows.odd_swept_area,
-        TINY_CRABS: tows.tow.isin(tows_of_tiny_crabs(crabs, survey.limits)),
-        NO_DEPTH: tows.depth_m == 0,
+        "its swept area is far from the year's median; the tow is kept": tows.odd_swept_area,
+        "all its crabs are tiny, as if in centimetres; the tow is kept": tows.tow.isin(tiny),
     }
-    odd = pd.concat(tows.loc[marked, ["tow"]].assign(reason=reason) for reason, marked in oddities.items())
+    no_depth, outside = tows.depth_m == 0, ~tows.tow.isin(tow_members.tow)
+    # Inside a polygon, a tow without a depth shows a hole in the bathymetry and is itself ordinary.
+    named = oddities | {"it is on land, outside every polygon; the tow is kept": no_depth & outside}
+    odd = pd.concat(tows.loc[marked, ["tow"]].assign(reason=reason) for reason, marked in named.items())
     odd = odd.assign(file=InYears(job.input("tows"), name=survey.tows).label, line=odd.index)
     for path in job.outputs("odd_tows"):
         write_table(odd[_ODD_TOW], path)
 
-    tow_warnings = (
-        oddities
-        | {
-            "no crab is recorded; taken as a zero": ~tows.tow.isin(crab_rows.tow.unique()),
-            "shares its position with another tow": tows.duplicated(["x_km", "y_km"], keep=False),
-            "outside every polygon; still informs the map": ~tows.tow.isin(tow_members.tow),
-        }
-        | stray_values(tows)
-    )
+    tow_warnings = {
+        **oddities,
+        "the bathymetry gives no depth here; 0 m is used": no_depth,
+        "no crab is recorded; taken as a zero": ~tows.tow.isin(crab_rows.tow.unique()),
+        "shares its position with another tow": tows.duplicated(["x_km", "y_km"], keep=False),
+        "outside every polygon; still informs the map": outside,
+    } | stray_values(tows)
     crab_warnings = {
         "maturity cannot be classed": crabs.mature.isna(),
         "repeats a row": crabs.repeats_a_row,

@@ -1,10 +1,11 @@
-"""Estimate a survey's totals again without each odd tow, by the estimator that fills biomass.csv."""
+"""Estimate a survey's totals again without each odd tow, by the estimators that fill biomass.csv."""
 
 from collections.abc import Iterator
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from opilio.config.biomass import BiomassSettings
@@ -17,7 +18,6 @@ from opilio.steps.biomass.simulation_tables import simulation_tables
 from opilio.steps.biomass.strap_tables import strap_tables
 from opilio.steps.job import Job
 from opilio.steps.krige import kriged_totals
-from opilio.survey.quality import NO_DEPTH
 
 _CHECKS = ["stage", "subject", "check", "value", "limit", "passed"]
 # Each trial costs as much as the year's own estimate. More tows than this are only left out together.
@@ -38,10 +38,7 @@ def run(job: Job) -> None:
 
 
 def _checks(job: Job, odd: pd.DataFrame, densities: dict[int, Path]) -> Iterator[dict[str, Any]]:
-    """A row for each total that fails, or else for the one that moves most.
-
-    Most bathymetries have holes, so tows that only lack a depth have a row only where they fail.
-    """
+    """A row for each total that fails, or else for the one that moves most."""
     tows = list(odd.tow.unique())
     trials = {f"tow {tow}": [tow] for tow in tows if len(tows) <= _MOST_TRIED_ALONE}
     trials |= {"all odd tows": tows} if len(tows) > 1 else {}
@@ -49,7 +46,7 @@ def _checks(job: Job, odd: pd.DataFrame, densities: dict[int, Path]) -> Iterator
     for trial, without in trials.items():
         found = _influence(job, totals, densities, without)
         shown = [key for key, check in found.items() if not check.passed]
-        if found and not shown and (odd.reason[odd.tow.isin(without)] != NO_DEPTH).any():
+        if found and not shown:
             shown = [max(found, key=lambda key: found[key].value)]
         for category, polygon in shown:
             subject = f"{job.settings['year']} {category} {polygon}, {trial}"
@@ -71,18 +68,21 @@ def _influence(
 
 def _totals(job: Job, densities: dict[int, Path], without: list[str]) -> pd.DataFrame:
     biomass = BiomassSettings.model_validate(job.settings["biomass"])
-    if biomass.chosen in ("ked", "ok"):
-        totals = _kriged(job, biomass, densities, without)
-    else:
-        totals = _beside_kriging(job, biomass, without)
-    totals = totals.reindex(columns=["category", "polygon", "estimator", "estimate", "se"])
-    return totals[totals.estimator == biomass.chosen].set_index(["category", "polygon"])[["estimate", "se"]]
+    for_zones = job.settings["biomass"].get("zone_estimator") or biomass.chosen
+    parts = [
+        _kriged(job, biomass, densities, without)
+        if estimator in ("ked", "ok")
+        else _beside_kriging(job, estimator, biomass.category, without)
+        for estimator in dict.fromkeys([biomass.chosen, for_zones])
+    ]
+    totals = pd.concat(parts).reindex(columns=["category", "polygon", "estimator", "estimate", "se"])
+    chosen = totals.estimator == np.where(totals.polygon == biomass.polygon, biomass.chosen, for_zones)
+    return totals[chosen].set_index(["category", "polygon"])[["estimate", "se"]]
 
 
 def _kriged(job: Job, biomass: BiomassSettings, densities: dict[int, Path], without: list[str]) -> pd.DataFrame:
-    from opilio.steps.variogram import (
-        survey_lags,  # Its library takes seconds to import, and most runs have no odd tow.
-    )
+    # Its library takes seconds to import, and most runs have no odd tow.
+    from opilio.steps.variogram import survey_lags
 
     year, settings = job.settings["year"], job.settings["biomass"]
     window = [earlier for earlier in densities if year - biomass.variogram.average_years < earlier <= year]
@@ -92,17 +92,17 @@ def _kriged(job: Job, biomass: BiomassSettings, densities: dict[int, Path], with
     return kriged_totals(replace(job, settings=as_kriged), kept, lags)
 
 
-def _beside_kriging(job: Job, biomass: BiomassSettings, without: list[str]) -> pd.DataFrame:
+def _beside_kriging(job: Job, estimator: str, headline: str, without: list[str]) -> pd.DataFrame:
     catches, grid = Catches.read(job), Grid.read(job)
     kept = ~catches.tows.tow.isin(without)
     if kept.sum() < 2:
         return pd.DataFrame()
     tows, density = (table[kept].reset_index(drop=True) for table in (catches.tows, catches.density))
     catches = replace(catches, tows=tows, density=density)
-    settings, seed = job.settings["biomass"][biomass.chosen], job.settings["seed"]
-    if biomass.chosen == "ogmap":
-        tables = ogmap_tables("ogmap", catches, grid, biomass.category, [], settings, seed)
-    elif biomass.chosen == "strap":
+    settings, seed = job.settings["biomass"][estimator], job.settings["seed"]
+    if estimator == "ogmap":
+        tables = ogmap_tables("ogmap", catches, grid, headline, [], settings, seed)
+    elif estimator == "strap":
         strata, shapes = read_own_table(job.input("strata")), read_own_table(job.input("shapes"))
         tables = strap_tables(catches, strata, shapes, [], settings)
     else:

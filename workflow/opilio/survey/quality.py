@@ -4,10 +4,6 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-# What makes a tow odd. It is kept, and the totals are estimated again without it.
-ODD_AREA = "its swept area is far from the year's median; the tow is kept"
-TINY_CRABS = "all its crabs are tiny, as if in centimetres; the tow is kept"
-NO_DEPTH = "the bathymetry gives no depth here; 0 m is used"
 _LINES_LISTED = 10
 
 

@@ -20,8 +20,7 @@ def summarise(assessment: Assessment, targets: list[str]) -> str:
     if config.biomass and "biomass" in stages:
         headline = (config.biomass.category, config.biomass.polygon)
         for row in [row for row in _rows(results, "biomass") if (row["category"], row["polygon"]) == headline][-1:]:
-            estimate, lower, upper = (f"{float(row[key]):,.0f}" for key in ("estimate", "lower", "upper"))
-            lines.append(f"Biomass {row['year']}: {estimate} {row['unit']} (95% interval {lower} to {upper})")
+            lines.append(_biomass(row))
     if config.advice and "advice" in stages:
         lines += _status_by_division(results) if config.advice.metrics else _status_and_quota(results)
     lines += odd_tow_warnings(assessment)
@@ -47,6 +46,14 @@ def odd_tow_warnings(assessment: Assessment) -> list[str]:
         for year in assessment.survey_years
         for row in _read(assessment.results_dir / WORK / ODD_TOWS.format(year=year))
     ]
+
+
+def _biomass(row: dict[str, str]) -> str:
+    """A published total may have no bounds."""
+    line = f"Biomass {row['year']}: {float(row['estimate']):,.0f} {row['unit']}"
+    if row["lower"] and row["upper"]:
+        line += f" (95% interval {float(row['lower']):,.0f} to {float(row['upper']):,.0f})"
+    return line + (" (published)" if row.get("source") == "published" else "")
 
 
 def _status_and_quota(results: Path) -> Iterator[str]:
