@@ -7,8 +7,9 @@ import pytest
 import xarray as xr
 import yaml
 from commands import succeed
-from known_values import assert_within_three, on_log_scale
+from known_values import FALSE_ALARM, assert_within_three, on_log_scale, with_their_sum
 from pydantic import ValidationError
+from scipy.stats import norm
 
 from opilio.config.assessment import Config
 from opilio.config.biomass import BiomassSettings
@@ -80,7 +81,10 @@ def test_each_division_s_biomass_is_within_three_standard_errors_of_the_truth(re
 def test_conditional_simulation_recovers_each_division_and_covers_the_shelf(results, totals):
     truth = read_own_table(results / "simulated_data/truth.csv").rename(columns={"estimate": "truth"})
     found = totals.query("estimator == 'conditional_simulation' and category == 'exploitable'").merge(truth)
-    assert_within_three(on_log_scale(found.estimate, found.se, found.truth), at_least=10)
+    errors = on_log_scale(found.estimate, found.se, found.truth)
+    assert_within_three(errors, at_least=10, correlation=with_their_sum(found.rename(columns={"polygon": "division"})))
+    # That allows one error beyond three. Chance puts any of the ten beyond this once in a thousand tries.
+    assert errors.abs().max() < norm.isf(FALSE_ALARM / 2 / len(errors))
     assert list(found.query("polygon == 'shelf'").eval("lower < truth < upper")) == [True, True]
 
 
@@ -146,6 +150,9 @@ def test_self_test_replicates_do_not_depend_on_the_batches(results, tmp_path):
     pd.testing.assert_frame_equal(rows, batch(1, 2))
     assert {"total_shelf_kriging", "total_small_zone_ogmap", "total_Beta_ogmap_corrected"} <= set(rows.quantity)
     assert (rows[["lower_95", "lower_50", "upper_50", "upper_95"]].diff(axis=1).iloc[:, 1:] > 0).all(axis=None)
+    plain, broken = rows[rows.broken_assumption.isna()], rows[rows.broken_assumption == "dense_aggregations"]
+    assert list(plain.quantity) == list(broken.quantity)
+    assert broken.truth.iloc[0] > plain.truth.iloc[0]
 
 
 def test_the_kriging_estimator_still_chooses_unless_another_is_named():

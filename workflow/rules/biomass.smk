@@ -3,14 +3,21 @@ CATEGORY_UNITS = {name: category.unit for name, category in CONFIG.survey.catego
 TRAP_CATEGORIES = BIOMASS.trap_survey and BIOMASS.trap_survey.categories(BIOMASS.category)
 KRIGED_YEARS = CONFIG.surveyed_years if BIOMASS.krige else []
 BESIDE_KRIGING = {name: getattr(BIOMASS, name) for name in ("ogmap", "strap", "conditional_simulation", "trap_survey")}
-# A trap survey goes on in years without a trawl survey.
-TRAP_YEARS = CONFIG.years if BIOMASS.trap_survey else []
+TRAPS = BIOMASS.trap_survey
+# A trap survey can go on in a year without a trawl survey, and the reverse.
+TRAP_YEARS = [
+    year for year in CONFIG.years if TRAPS and ASSESSMENT.file(TRAPS.sets, year) in ASSESSMENT.files(TRAPS.sets)
+]
 ESTIMATED_YEARS = sorted({*CONFIG.surveyed_years, *TRAP_YEARS}) if any(BESIDE_KRIGING.values()) else []
 SELFTEST_YEAR = CONFIG.surveyed_years[-1]
 
 
 def if_trawled(output):
     return lambda wildcards: [] if int(wildcards.year) in CONFIG.missing_years else expand(output, year=wildcards.year)
+
+
+def if_trapped(wildcards):
+    return WORK / f"years/{wildcards.year}/traps" if int(wildcards.year) in TRAP_YEARS else []
 
 
 rule variogram:
@@ -101,7 +108,7 @@ rule estimate:
     input:
         densities=if_trawled(rules.clean.output.densities),
         tow_members=if_trawled(rules.clean.output.tow_members),
-        traps=WORK / "years/{year}/traps" if BIOMASS.trap_survey else [],
+        traps=if_trapped,
         nodes=rules.region.output.nodes,
         members=rules.region.output.members,
         areas=rules.region.output.areas,
@@ -119,7 +126,7 @@ rule estimate:
             "biomass.estimate",
             **BESIDE_KRIGING,
             trap_categories=TRAP_CATEGORIES,
-            chosen=BIOMASS.chosen,
+            chosen=BIOMASS.chosen_for_zones,
             polygon=BIOMASS.polygon,
             krige=BIOMASS.krige,
             category=BIOMASS.category,
@@ -144,11 +151,12 @@ rule gather_biomass:
         variograms=expand(rules.krige.output.variograms, year=KRIGED_YEARS),
         variogram_models=expand(rules.krige.output.models, year=KRIGED_YEARS),
         cross_validation=expand(rules.krige.output.cross_validation, year=KRIGED_YEARS),
-        checks=expand(rules.krige.output.checks, year=KRIGED_YEARS),
+        checks=[*expand(rules.krige.output.checks, year=KRIGED_YEARS), rules.odd_tows.output.checks],
         totals=expand(rules.krige.output.totals, year=KRIGED_YEARS),
         maps=expand(rules.krige.output.map, year=KRIGED_YEARS),
         estimates=expand(rules.estimate.output.folder, year=ESTIMATED_YEARS),
         published=PUBLISHED_TOTALS,
+        comparison=COMPARISON if FILLED_YEARS else [],
         areas=rules.region.output.areas,
     output:
         folder=directory(staged("biomass")),
@@ -157,7 +165,13 @@ rule gather_biomass:
     conda:
         ENVS / "core.yaml"
     params:
-        step("biomass.gather", estimator=BIOMASS.chosen, units=CATEGORY_UNITS),
+        step(
+            "biomass.gather",
+            estimator=BIOMASS.chosen,
+            zone_estimator=BIOMASS.zone_estimator,
+            polygon=BIOMASS.polygon,
+            units=CATEGORY_UNITS,
+        ),
     shell:
         RUN_STEP
 

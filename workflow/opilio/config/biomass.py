@@ -26,6 +26,8 @@ class BiomassSettings(Stage):
     """If true, `survey.missing_years` take their totals from `published`."""
     estimator: Literal["ked", "ok", "ogmap", "strap", "conditional_simulation"] | None = None
     """The one that fills biomass.csv, and so feeds the other stages; by default `kriging.estimator`."""
+    zone_estimator: Literal["conditional_simulation", "ogmap", "strap"] | None = None
+    """Fills biomass.csv for every polygon but the headline one. In small zones, kriging's intervals are too narrow."""
     krige: bool = True
     """If false, no variogram is fitted and nothing is kriged. Ogmap then gives the maps."""
     variogram: VariogramSettings = VariogramSettings()
@@ -42,14 +44,19 @@ class BiomassSettings(Stage):
     @model_validator(mode="before")
     @classmethod
     def _choosing_an_estimator_runs_it(cls, given: Any) -> Any:
-        if isinstance(given, dict) and given.get("estimator") in _WITH_OWN_SECTION:
-            return given | {given["estimator"]: given.get(given["estimator"]) or {}}
-        return given
+        if not isinstance(given, dict):
+            return given
+        named = [given.get(key) for key in ("estimator", "zone_estimator")]
+        return given | {name: given.get(name) or {} for name in named if name in _WITH_OWN_SECTION}
 
     @property
     def chosen(self) -> str:
-        """The estimator of biomass.csv."""
+        """The estimator of biomass.csv, or with `zone_estimator` of its headline polygon."""
         return self.estimator or self.mapped
+
+    @property
+    def chosen_for_zones(self) -> str:
+        return self.zone_estimator or self.chosen
 
     @property
     def mapped(self) -> str:

@@ -70,6 +70,8 @@ class TrapSurveySettings(Section):
     """The table of sets."""
     crabs: DataFile
     """One file each for all years, or one a year with {year}. Sex and shell codes are those of `survey`."""
+    missing_years: list[int] = []
+    """With {year}, the years without trap files. A year of `survey.missing_years` is read if it has them."""
     columns: TrapColumns = TrapColumns()
     mesh_codes: MeshCodes = MeshCodes()
     units: Units = Units()

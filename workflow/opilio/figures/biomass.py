@@ -28,6 +28,9 @@ def biomass_panels(totals: pd.DataFrame, comparison: pd.DataFrame, by: str, esti
     for panel, (name, rows) in zip(axes, totals.groupby(by, sort=False), strict=True):
         _series(panel, rows, comparison[comparison[by] == name], estimator)
         panel.set_ylim(bottom=0)
+        if totals.year.nunique() > 1:
+            margin = 0.5 + 0.02 * (totals.year.max() - totals.year.min())
+            panel.set_xlim(totals.year.min() - margin, totals.year.max() + margin)
         panel.set_title(str(name), y=1)
     shared_legend(figure)
     titles = {
@@ -41,12 +44,15 @@ def biomass_panels(totals: pd.DataFrame, comparison: pd.DataFrame, by: str, esti
 def _series(panel: Axes, totals: pd.DataFrame, comparison: pd.DataFrame, estimator: str) -> float:
     divisor, label = (1.0, say("Biomass (t)")) if totals.unit.iloc[0] == "t" else (1e6, say("Crabs (millions)"))
     sources = {"published": say("Published"), "truth": say("Simulated truth")}
-    filled, totals = totals[totals.source == "published"], with_gaps(totals)
+    published = totals.reindex(columns=["source"]).source == "published"
+    own = totals.reindex(columns=["estimator"]).estimator.dropna()
+    ours = None if published.all() else estimator_label(own.iloc[0] if len(own) else estimator)
+    marker = "o" if (own == estimator).all() else "s"
+    filled, totals = totals[published], with_gaps(totals)
     lower, upper = totals.lower / divisor, totals.upper / divisor
     panel.fill_between(totals.year, lower, upper, color=BLUE, alpha=0.15, linewidth=0, label=say("95% interval"))
     panel.vlines(totals.year, lower, upper, color=BLUE, linewidth=0.6)
-    ours = estimator_label(estimator) if (totals.source == "survey").any() else None
-    panel.plot(totals.year, totals.estimate / divisor, "o-", color=BLUE, markersize=4, label=ours)
+    panel.plot(totals.year, totals.estimate / divisor, f"{marker}-", color=BLUE, markersize=4, label=ours)
     mark_published(panel, filled.year, filled.estimate / divisor)
     comparison = comparison[comparison.year.between(totals.year.min(), totals.year.max())].sort_values("year")
     for source, compared in comparison[~comparison.year.isin(filled.year)].groupby("source"):

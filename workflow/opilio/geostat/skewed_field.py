@@ -3,6 +3,7 @@
 At a tow, level = stock + trend in √depth + spatial signal + noise, and is the Box–Cox transform of the density.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -80,8 +81,14 @@ class Layout:
         return self.tow_terms @ field.trend + self.eigenvectors[field.range_index] @ (spread * field.scores)
 
     def totals(self, fields: list[Field], rng: np.random.Generator) -> np.ndarray:
-        """Carry each field from the tows to the nodes at random. A row for each polygon, a column for each field."""
+        """A row for each polygon, a column for each field."""
         totals = np.empty((len(self.node_areas_km2), len(fields)))
+        for column, density in self.node_densities(fields, rng):
+            totals[:, column] = self.node_areas_km2 @ density
+        return totals
+
+    def node_densities(self, fields: list[Field], rng: np.random.Generator) -> Iterator[tuple[int, np.ndarray]]:
+        """Carry each field from the tows to the nodes at random. They come by range, each with its index."""
         for index in sorted({field.range_index for field in fields}):
             columns = [column for column, field in enumerate(fields) if field.range_index == index]
             unseen = rng.standard_normal((len(columns), len(self._anchors_km)))
@@ -90,8 +97,7 @@ class Layout:
             for column, signal in zip(columns, signals, strict=True):
                 field = fields[column]
                 level = self._node_terms @ field.trend + signal[self._anchor_of_node]
-                totals[:, column] = self.node_areas_km2 @ field.transform.mean_density(level, field.noise_sd)
-        return totals
+                yield column, field.transform.mean_density(level, field.noise_sd)
 
     def _carrier(self, index: int) -> np.ndarray:
         """From the scores at the tows, followed by independent ones, to the signal at the anchors."""

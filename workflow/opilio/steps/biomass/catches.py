@@ -14,12 +14,11 @@ from opilio.geostat.checks import Check
 from opilio.geostat.node_areas import node_areas_km2
 from opilio.geostat.stocks import FEWEST_TOWS, Places, number_stocks, stock_of_nearest, with_borrowing
 from opilio.geostat.totals import Total
+from opilio.io.limits import limit
 from opilio.io.write import read_own_table
 from opilio.steps.job import Job
 
 Tables = dict[str, pd.DataFrame]
-# Of a stock's nodes. Those on a border are in both its polygons.
-_MOST_SHARED = 0.25
 
 
 @dataclass(frozen=True)
@@ -102,8 +101,8 @@ def tows_and_nodes(catches: Catches, grid: Grid, stocks: Sequence[str]) -> tuple
 def _refuse_nested(members: pd.DataFrame, stocks: Sequence[str]) -> None:
     listed = members[members.polygon.isin(stocks)]
     shared = listed.node.duplicated(keep=False).groupby(listed.polygon).mean()
-    if len(nested := shared.index[shared > _MOST_SHARED]):
+    if len(nested := shared.index[shared > limit("stock_overlap_share")]):
         raise InputError(
             f"The stocks {', '.join(nested)} lie largely in other stocks. Under `stocks` in the biomass section, "
-            "list only polygons that do not overlap."
+            "list only polygons that do not overlap, or raise limits.stock_overlap_share."
         )

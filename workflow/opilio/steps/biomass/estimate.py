@@ -41,7 +41,7 @@ def _estimates(job: Job) -> Iterator[Tables]:
     grid = Grid.read(job)
     if job.inputs("densities"):
         yield from _trawl_estimates(job, grid)
-    if job.settings["trap_survey"]:
+    if job.inputs("traps"):
         yield from trap_tables(job, job.input("traps"), grid)
 
 

@@ -118,11 +118,11 @@ def _method(settings: BiomassSettings) -> Iterator[str]:
         )
         if stocks := settings.conditional_simulation.stocks:
             yield say("It gives each of these stocks its own level of density: {stocks}.", stocks=", ".join(stocks))
-    if settings.chosen != "conditional_simulation":
+    if settings.chosen_for_zones != "conditional_simulation":
         yield say(
             "In a small zone or a sparse survey, the 95% intervals of kriging and Ogmap can miss the truth more "
             "often than one time in twenty. The selftest target measures this for each polygon, and setting "
-            "biomass.estimator to conditional_simulation gives intervals made for small zones."
+            "biomass.zone_estimator to conditional_simulation gives intervals made for small zones."
         )
     if traps := settings.trap_survey:
         yield say(
@@ -176,7 +176,7 @@ def _trap_charts(tables: Tables, settings: BiomassSettings) -> Iterator[Chart]:
 
 
 def _latest(headline: pd.DataFrame) -> ShownTable:
-    last = headline[headline.year == headline.year.max()]
+    last = headline[headline.year == headline.year[headline.estimator != "ogtrap"].max()]
     rows = {
         say("Estimator"): last.estimator.map(estimator_label),
         say("Estimate"): last.estimate.round(),

@@ -8,6 +8,7 @@ import shapely
 from opilio.config.region import Strata
 from opilio.errors import InputError
 from opilio.geostat.stratified import Overlap
+from opilio.io.limits import limit
 from opilio.io.projection import parse_projection
 from opilio.io.shapes import read_strata
 from opilio.io.write import read_own_table
@@ -16,18 +17,16 @@ from opilio.steps.job import Job
 from opilio.survey.strata import assign_strata
 
 _KEY = "biomass.trap_survey.footprint"
-# Drawn borders seldom meet exactly.
-_MOST_OVERLAP = 0.01
 
 
 def footprint_tables(job: Job, settings: Strata) -> Tables:
     path = job.inputs("footprint")[0]
     strata = read_strata(path, settings, parse_projection(job.settings["projection"]), _KEY)
     shapes = shapely.from_wkt(strata.wkt.to_numpy())
-    if (twice := shapely.area(shapes).sum() / shapely.union_all(shapes).area - 1) > _MOST_OVERLAP:
+    if (twice := shapely.area(shapes).sum() / shapely.union_all(shapes).area - 1) > limit("strata_overlap_share"):
         raise InputError(
             f"{path.name}: the strata overlap, so {twice:.0%} of their area would count twice. "
-            f"Choose among them with {_KEY}.use or {_KEY}.where."
+            f"Choose among them with {_KEY}.use or {_KEY}.where, or raise limits.strata_overlap_share."
         )
     nodes = read_own_table(job.input("nodes"))
     inside = nodes.loc[assign_strata(nodes, strata).notna(), ["node"]]

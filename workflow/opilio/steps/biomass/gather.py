@@ -2,13 +2,15 @@
 
 import shutil
 from collections import defaultdict
+from dataclasses import asdict
 from pathlib import Path
 
 import pandas as pd
 
 from opilio.errors import InputError
+from opilio.geostat.checks import Check
 from opilio.io.write import join_own_tables, read_own_table, write_table
-from opilio.steps.biomass.published import published_rows
+from opilio.steps.biomass.published import offset_checks, published_rows, refuse_another_unit
 from opilio.steps.job import Job
 
 _GATHERED = [
@@ -21,10 +23,12 @@ _GATHERED = [
     "checks",
 ]
 _COLUMNS = ["year", "category", "polygon", "estimate", "se", "lower", "upper", "unit", "area_km2", "tows"]
+# As for a whole survey. In simulations kriging's 95% interval covers under 90% with 24 tows, and holds with 105.
+_FEWEST_TOWS_FOR_KRIGED_INTERVAL = 30
 
 
 def run(job: Job) -> None:
-    folder = job.output("folder")
+    folder, settings = job.output("folder"), job.settings
     parts = defaultdict(list, {name: list(job.inputs(name)) for name in _GATHERED})
     for year in job.inputs("estimates"):
         for path in sorted(year.glob("*.csv")):
@@ -32,13 +36,20 @@ def run(job: Job) -> None:
     kriged = map(_with_tow_counts, job.inputs("totals"), job.inputs("tow_members"))
     totals = pd.concat([*kriged, *map(read_own_table, parts.pop("biomass_estimators", []))])
     totals = totals[[*_COLUMNS, "estimator"]].sort_values("year", kind="stable")
-    biomass = _chosen(totals, job.settings["estimator"]).assign(source="survey")
-    for path in job.inputs("published"):
-        areas_km2 = read_own_table(job.input("areas")).set_index("polygon").area_km2
-        published = published_rows(read_own_table(path), job.settings["units"], areas_km2).assign(source="published")
-        biomass = pd.concat([biomass, published])
-    write_table(biomass.sort_values("year", kind="stable"), folder / "tables/biomass.csv")
+    biomass = _chosen(totals, settings).assign(source="survey")
+    checks = _small_zone_checks(biomass)
+    if job.inputs("published"):
+        biomass = _with_published(job, biomass)
+        checks |= offset_checks(biomass, read_own_table(job.input("comparison")), settings["polygon"])
+    if not settings.get("zone_estimator"):
+        biomass = biomass.drop(columns="estimator")
+    write_table(biomass, folder / "tables/biomass.csv")
     write_table(totals, folder / "tables/biomass_estimators.csv")
+    if checks:
+        rows = [{"stage": "biomass", "subject": subject, **asdict(check)} for subject, check in checks.items()]
+        write_table(pd.DataFrame(rows), of_all_years := folder / "checks.csv")
+        join_own_tables([*parts.pop("checks"), of_all_years], folder / "tables/checks.csv")
+        of_all_years.unlink()
     for name, paths in parts.items():
         if paths:
             join_own_tables(paths, folder / "tables" / f"{name}.csv")
@@ -56,14 +67,34 @@ def _with_tow_counts(totals_path: Path, members_path: Path) -> pd.DataFrame:
     return totals.assign(tows=tows.reindex(totals.polygon, fill_value=0).to_numpy())
 
 
-def _chosen(totals: pd.DataFrame, estimator: str) -> pd.DataFrame:
-    chosen = totals.loc[totals.estimator == estimator, _COLUMNS]
-    trawled = totals[totals.estimator != "ogtrap"]
-    wanted = set(zip(trawled.year, trawled.polygon, strict=True))
-    if missing := sorted(wanted - set(zip(chosen.year, chosen.polygon, strict=True))):
-        year, polygon = missing[0]
+def _chosen(totals: pd.DataFrame, settings: dict) -> pd.DataFrame:
+    """In the config's order of categories and polygons, whichever estimator each row comes from."""
+    wanted = totals.loc[totals.estimator != "ogtrap", ["year", "category", "polygon"]].drop_duplicates()
+    wanted["estimator"] = settings["estimator"]
+    if for_zones := settings.get("zone_estimator"):
+        wanted.loc[wanted.polygon != settings["polygon"], "estimator"] = for_zones
+    chosen = wanted.merge(totals, how="left", indicator="found")
+    for absent in chosen[chosen.found != "both"].head(1).itertuples():
+        key = "estimator" if absent.estimator == settings["estimator"] else "zone_estimator"
         raise InputError(
-            f'Survey of {year}: {estimator} gives no total for polygon "{polygon}", since too few tows lie in its '
-            "strata. Check region.strata, or choose another biomass.estimator."
+            f'Survey of {absent.year}: {absent.estimator} gives no total for polygon "{absent.polygon}", since too few '
+            f"tows lie in its strata. Check region.strata, or choose another biomass.{key}."
         )
-    return chosen
+    return chosen[totals.columns]
+
+
+def _small_zone_checks(biomass: pd.DataFrame) -> dict[str, Check]:
+    """One for each polygon whose interval is kriging's, on the year with the fewest tows in it."""
+    fewest = biomass[biomass.estimator.isin(["ked", "ok"])].groupby("polygon", sort=False).tows.min()
+    limit = _FEWEST_TOWS_FOR_KRIGED_INTERVAL
+    return {
+        f"{polygon} kriging": Check("tows_for_kriged_interval", tows, limit, tows >= limit)
+        for polygon, tows in fewest.items()
+    }
+
+
+def _with_published(job: Job, surveyed: pd.DataFrame) -> pd.DataFrame:
+    areas_km2 = read_own_table(job.input("areas")).set_index("polygon").area_km2
+    published = published_rows(read_own_table(job.input("published")), job.settings["units"], areas_km2)
+    refuse_another_unit(published, surveyed, job.settings["polygon"])
+    return pd.concat([surveyed, published]).sort_values("year", kind="stable")

@@ -16,7 +16,7 @@ from opilio.figures.maps import Outlines
 from opilio.figures.survey_maps import Maps, density_and_error, ogive_map
 from opilio.figures.variograms import directional_variograms, variograms
 from opilio.io.write import read_own_table
-from opilio.language import say
+from opilio.language import labelled, say
 from opilio.report.section import ReportSection, ShownTable
 from opilio.report.terms import bound_headers, unit_label
 from opilio.steps.biomass.estimator_section import estimator_section
@@ -46,13 +46,19 @@ def run(job: Job) -> None:
 def compose(job: Job) -> ReportSection:
     stage = _Stage(job, BiomassSettings.model_validate(job.settings["biomass"]))
     totals = stage.table("biomass")
+    totals["source"] = totals.get("source", "survey")
     headline = stage.select(totals, "category", "polygon")
     others = estimator_section(job.input("stage"), stage.settings)
     unit = unit_label(headline.unit.iloc[0])
     surveyed = headline[headline.source == "survey"]
     return ReportSection(
         title=say("Survey biomass"),
-        results=[*_results(stage, headline, unit), *_years_without_files(stage, headline), *others.results],
+        results=[
+            *_results(stage, headline, unit),
+            *_years_without_files(stage, headline),
+            *_narrow(stage),
+            *others.results,
+        ],
         method=[*_method(stage), *others.method],
         charts=chain(_total_charts(stage, totals), _spatial_charts(stage, surveyed, unit), others.charts),
         tables=[*_tables(stage, totals, headline, unit), *others.tables],
@@ -61,13 +67,13 @@ def compose(job: Job) -> ReportSection:
 
 
 def _results(stage: _Stage, headline: pd.DataFrame, unit: str) -> Iterator[str]:
-    labelled = headline.assign(unit=unit)
-    if (last := labelled.iloc[-1]).source == "published":
+    in_words = headline.assign(unit=unit)
+    if (last := in_words.iloc[-1]).source == "published":
         yield _published_result(last)
     yield say(
         "The {year} survey puts {category} in {polygon} at {estimate:,.0f} {unit} (95% interval {lower:,.0f} to "
         "{upper:,.0f}), from {tows:,.0f} tows over {area_km2:,.0f} km².",
-        **labelled[labelled.source == "survey"].iloc[-1],
+        **in_words[in_words.source == "survey"].iloc[-1],
     )
     if len(headline) > 1:
         ranked = headline.sort_values("estimate", kind="stable")
@@ -112,6 +118,19 @@ def _years_without_files(stage: _Stage, headline: pd.DataFrame) -> Iterator[str]
         yield say("The latest maps are those of {year}, the last survey with raw files.", year=surveyed.max())
 
 
+def _narrow(stage: _Stage) -> Iterator[str]:
+    checks = read_own_table(stage.job.input("stage") / "tables/checks.csv")
+    failed = checks[(checks.check == "tows_for_kriged_interval") & ~checks.passed]
+    if len(failed):
+        yield say(
+            "Kriging's 95% intervals tend to be too narrow where there are fewer than {tows:.0f} tows, as in "
+            "{polygons}. Set biomass.zone_estimator to conditional_simulation for zones, or biomass.estimator for the "
+            "whole area.",
+            tows=failed.limit.iloc[0],
+            polygons=", ".join(labelled(subject.removesuffix(" kriging")) for subject in failed.subject),
+        )
+
+
 def _method(stage: _Stage) -> Iterator[str]:
     variogram, kriging = stage.settings.variogram, stage.settings.kriging
     yield say(
@@ -120,6 +139,13 @@ def _method(stage: _Stage) -> Iterator[str]:
         spacing=stage.job.settings["spacing_km"],
         estimator=estimator_label(stage.settings.chosen),
     )
+    if stage.settings.chosen_for_zones != stage.settings.chosen:
+        yield say(
+            "That holds for {polygon}. The other polygons take their totals from this estimator: {estimator}. They "
+            "therefore need not add up to the whole. biomass_estimators.csv has every estimator's totals and errors.",
+            polygon=stage.settings.polygon,
+            estimator=estimator_label(stage.settings.chosen_for_zones),
+        )
     if not stage.settings.krige:
         return
     shapes = {"spherical": say("spherical"), "exponential": say("exponential")}
@@ -162,6 +188,9 @@ def _tables(stage: _Stage, totals: pd.DataFrame, headline: pd.DataFrame, unit: s
     surveyed = headline.year[headline.source == "survey"]
     shown = totals[(totals.category == last.category) | (totals.polygon == last.polygon)]
     shown = shown.assign(unit=shown.unit.map(unit_label), source=shown.source.map(sources))
+    if "estimator" in shown:
+        shown["estimator"] = shown.estimator.map(estimator_label, na_action="ignore")
+        source = {"estimator": say("Estimator")} | source
     for year in sorted({last.year, *surveyed.tail(1)}, reverse=True):
         if len(latest := shown[shown.year == year]) > 1:
             headers = {"category": say("Category"), "polygon": say("Polygon"), **amounts, "unit": say("Unit")}

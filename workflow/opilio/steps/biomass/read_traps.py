@@ -13,13 +13,14 @@ from opilio.errors import InputError
 from opilio.geostat.grid import membership
 from opilio.geostat.sea_floor import SeaFloor
 from opilio.io.faults import Faults
+from opilio.io.limits import limit
 from opilio.io.misread import refuse_unclassed
 from opilio.io.optional import stray_values
 from opilio.io.projection import parse_projection, project_km
 from opilio.io.trap_survey import read_trap_crabs, read_trap_sets
 from opilio.io.write import read_own_table, write_table
 from opilio.steps.biomass.footprint import footprint_tables
-from opilio.steps.clean import LARGEST_SHARE_ON_LAND, classify
+from opilio.steps.clean import classify
 from opilio.steps.job import Job
 from opilio.survey.density import Category
 from opilio.survey.quality import account
@@ -50,7 +51,9 @@ def read_files(job: Job, sea_floor: SeaFloor | None) -> list[_Files]:
             continue
         sets = all_sets[all_sets.year.isin(held)].dropna(subset=["longitude", "latitude"])
         if sea_floor and len(sets):
-            sets = faults.attempt(_place, sets, sea_floor, job.settings["projection"], sets_path)
+            sets = faults.attempt(
+                _place, sets, sea_floor, job.settings["projection"], sets_path, survey.limits.on_land_share
+            )
         files.append(_Files(sets_path, crabs_path, held, sets, crabs))
     faults.stop()
     return files
@@ -63,8 +66,9 @@ def run(job: Job) -> None:
     shapes, soundings = read_own_table(job.input("shapes")), np.load(job.input("soundings"))
     polygons = dict(zip(shapes.polygon, shapely.from_wkt(shapes.wkt), strict=True))
     footprint = footprint_tables(job, settings.footprint) if settings.footprint else {}
+    sea_floor = SeaFloor(soundings[:, :2], soundings[:, 2], limit("sounding_reach_factor"))
 
-    for sets_path, crabs_path, held, placed, all_crabs in read_files(job, SeaFloor(soundings[:, :2], soundings[:, 2])):
+    for sets_path, crabs_path, held, placed, all_crabs in read_files(job, sea_floor):
         for year in held:
             folder_of[year].mkdir(parents=True, exist_ok=True)
             for name, table in footprint.items():
@@ -77,31 +81,35 @@ def run(job: Job) -> None:
                 )
 
 
-def _place(sets: pd.DataFrame, sea_floor: SeaFloor, projection: str, path: Path) -> pd.DataFrame:
+def _place(sets: pd.DataFrame, sea_floor: SeaFloor, projection: str, path: Path, on_land_share: float) -> pd.DataFrame:
     xy_km = project_km(sets.longitude, sets.latitude, None, parse_projection(projection))
     depth_m = sea_floor.depth_at(np.nan_to_num(xy_km, posinf=0, neginf=0))
     sets = sets.assign(x_km=xy_km[:, 0], y_km=xy_km[:, 1], depth_m=depth_m)
     on_land = sets.depth_m == 0
-    too_many = on_land.groupby(sets.year).transform("mean") > LARGEST_SHARE_ON_LAND
-    for fault, faulty in {"outside the bathymetry": sets.depth_m.isna(), "on land": on_land & too_many}.items():
+    too_many = on_land.groupby(sets.year).transform("mean") > on_land_share
+    faults = [
+        ("outside the bathymetry", sets.depth_m.isna(), "limits.sounding_reach_factor"),
+        ("on land", on_land & too_many, "survey.limits.on_land_share"),
+    ]
+    for fault, faulty, key in faults:
         if faulty.any():
             raise InputError(
                 f"{path.name}, line {faulty.idxmax()}, position columns: this set is {fault} ({faulty.sum()} are). "
-                "Look for swapped columns, and check biomass.trap_survey.units."
+                f"Look for swapped columns, and check biomass.trap_survey.units. If they are right, raise {key}."
             )
     return sets
 
 
-def _refuse_damage(sets: pd.DataFrame, crabs: pd.DataFrame, sets_path: Path, crabs_path: Path, limit: int) -> None:
+def _refuse_damage(sets: pd.DataFrame, crabs: pd.DataFrame, sets_path: Path, crabs_path: Path, most: int) -> None:
     """A crab file cut short would pass for a run of empty traps."""
     in_order = sets.tow.sort_values(key=lambda names: names.str.zfill(names.str.len().max()))
     recorded = in_order.isin(crabs.tow)
     run_length = (~recorded).groupby(recorded.cumsum()).transform("sum").where(~recorded, 0)
-    if run_length.max() > limit or not recorded.any():
+    if run_length.max() > most or not recorded.any():
         raise InputError(
             f"{crabs_path.name}: no row for {run_length.max()} sets in a row of {sets.year.iloc[0]:.0f}, from line "
             f"{run_length.idxmax()} of {sets_path.name}. Is the file cut short? If they were empty, give each a row "
-            "with no sex and no width."
+            "with no sex and no width, or raise survey.limits.empty_tows_in_a_row."
         )
 
 

@@ -12,6 +12,7 @@ from opilio.config.biomass import BiomassSettings
 from opilio.config.estimators import ConditionalSimulationSettings, OgmapSettings
 from opilio.config.selftest import SelftestSettings
 from opilio.errors import InputError
+from opilio.geostat.aggregations import Aggregations
 from opilio.geostat.block import block_variances, grid_blocks
 from opilio.geostat.conditional import conditional_totals, posterior_fields
 from opilio.geostat.empirical import empirical_variogram
@@ -29,7 +30,7 @@ from opilio.steps.biomass.catches import Catches, Grid, sites_of, tows_and_nodes
 from opilio.steps.biomass.ogmap_tables import kernels_for
 from opilio.steps.job import Job
 
-_COLUMNS = ["stage", "quantity", "replicate", "truth", "estimate", "lower_50", "upper_50", "lower_95", "upper_95"]
+COLUMNS = ["stage", "quantity", "replicate", "truth", "estimate", "lower_50", "upper_50", "lower_95", "upper_95"]
 _BOUNDS = np.array([0.25, 0.75, 0.025, 0.975])
 _FITTED_DRAWS = 1000
 _SMALL_ZONE_SHARE = 0.1
@@ -39,35 +40,60 @@ _Estimator = Callable[[list[np.ndarray], np.random.Generator], dict[str, np.ndar
 
 def run(job: Job) -> None:
     settings = BiomassSettings.model_validate(job.settings["biomass"])
-    selftest, seed = SelftestSettings.model_validate(job.settings["selftest"]), job.settings["seed"]
-    catches, grid = Catches.read(job), _with_small_zone(Grid.read(job))
-    tows, density = sites_of(catches.tows), catches.density[settings.category].to_numpy()
-    if np.ptp(density) == 0:
-        raise InputError(
-            f"Survey of {catches.year}: every tow has the same density of {settings.category}, so the self-test has "
-            "no field to imitate. Choose another last_year or biomass.category."
-        )
-    ogmap = settings.ogmap or OgmapSettings()
-    simulation = settings.conditional_simulation or ConditionalSimulationSettings(stocks=ogmap.stocks)
-    layout = Layout(*tows_and_nodes(catches, grid, simulation.stocks), grid.node_areas_km2())
-    fitted = posterior_fields(layout, density, _FITTED_DRAWS, np.random.default_rng(seed))
-    estimators = [_kriging(tows, grid, settings, job.settings["spacing_km"])] if settings.krige else []
-    estimators += [_ogmap(catches, grid, ogmap), _simulation(layout, simulation.draws)]
-
-    rows = []
+    selftest = SelftestSettings.model_validate(job.settings["selftest"])
+    trial = SurveyTrial(Catches.read(job), Grid.read(job), settings, job.settings["spacing_km"], job.settings["seed"])
+    estimators, rows = [*(["kriging"] if settings.krige else []), "ogmap", "conditional_simulation"], []
     for replicate in range(job.settings["batch"], selftest.survey_replicates, selftest.batches):
         if replicate % 20 < selftest.batches:
             job.progress(f"replicate {replicate + 1} of {selftest.survey_replicates}")
-        rng = np.random.default_rng([seed, replicate])
-        like = fitted[rng.integers(len(fitted))]
-        fields = [_afresh(like, rng) for _ in range(settings.variogram.average_years)]
-        surveys = [_towed(field, layout, rng) for field in fields]
-        truths = layout.totals(fields[-1:], rng)[:, 0]
+        for broken in ("", "dense_aggregations"):
+            surveys, truths = trial.simulate(replicate, aggregated=bool(broken))
+            rows += [(*row, broken) for row in trial.rows(replicate, surveys, truths, estimators)]
+    write_table(pd.DataFrame(rows, columns=[*COLUMNS, "broken_assumption"]), job.output("replicates"))
+
+
+class SurveyTrial:
+    """Surveys like one real survey, at its stations, and the estimators set up to total them."""
+
+    def __init__(self, catches: Catches, grid: Grid, settings: BiomassSettings, spacing_km: float, seed: int) -> None:
+        self.catches, self.grid, self.settings, self.seed = catches, _with_small_zone(grid), settings, seed
+        tows, density = sites_of(catches.tows), catches.density[settings.category].to_numpy()
+        if np.ptp(density) == 0:
+            raise InputError(
+                f"Survey of {catches.year}: every tow has the same density of {settings.category}, so the self-test "
+                "has no field to imitate. Choose another last_year or biomass.category."
+            )
+        ogmap = settings.ogmap or OgmapSettings()
+        simulation = settings.conditional_simulation or ConditionalSimulationSettings(stocks=ogmap.stocks)
+        self.layout = Layout(*tows_and_nodes(catches, self.grid, simulation.stocks), self.grid.node_areas_km2())
+        self._fitted = posterior_fields(self.layout, density, _FITTED_DRAWS, np.random.default_rng(seed))
+        self._aggregations = Aggregations(tows.xy_km, sites_of(grid.nodes).xy_km)
+        self._estimators = {
+            "ogmap": _ogmap(catches, self.grid, ogmap),
+            "conditional_simulation": _simulation(self.layout, simulation.draws),
+        } | ({"kriging": _kriging(tows, self.grid, settings, spacing_km)} if settings.krige else {})
+
+    def simulate(self, replicate: int, *, aggregated: bool) -> tuple[list[np.ndarray], np.ndarray]:
+        """The tows' densities in each year that the variogram averages, and each polygon's true total in the last."""
+        rng = np.random.default_rng([self.seed, replicate])
+        like = self._fitted[rng.integers(len(self._fitted))]
+        fields = [_afresh(like, rng) for _ in range(self.settings.variogram.average_years)]
+        surveys = [_towed(field, self.layout, rng) for field in fields]
+        ((_, density),) = self.layout.node_densities(fields[-1:], rng)
+        if aggregated:
+            at_tows, at_nodes = zip(*(self._aggregations.factors(rng) for _ in surveys), strict=True)
+            surveys, density = list(np.multiply(surveys, at_tows)), density * at_nodes[-1]
+        return surveys, self.layout.node_areas_km2 @ density
+
+    def rows(self, replicate: int, surveys: list[np.ndarray], truths: np.ndarray, estimators: list[str]) -> list[tuple]:
+        """Under `COLUMNS`."""
+        rows = []
         for estimator in estimators:
-            for name, found in estimator(surveys, np.random.default_rng([seed, replicate, 1])).items():
-                for polygon, truth, estimates in zip(grid.areas_km2.index, truths, found, strict=True):
+            rng = np.random.default_rng([self.seed, replicate, 1])
+            for name, found in self._estimators[estimator](surveys, rng).items():
+                for polygon, truth, estimates in zip(self.grid.areas_km2.index, truths, found, strict=True):
                     rows.append(("biomass", f"total_{polygon}_{name}", replicate, truth, *estimates))
-    write_table(pd.DataFrame(rows, columns=_COLUMNS), job.output("replicates"))
+        return rows
 
 
 def _with_small_zone(grid: Grid) -> Grid:
