@@ -85,3 +85,25 @@ rule present_fishery:
         ),
     shell:
         RUN_STEP
+
+
+rule selftest_fishery:
+    """Refit DeLury's model to one batch of simulated seasons, with and without hyperstability."""
+    input:
+        stage=rules.assess_fishery.output.folder,
+    output:
+        replicates=selftest_batch("fishery"),
+    log:
+        LOGS / "selftest_fishery/{batch}.log",
+    conda:
+        ENVS / "core.yaml"
+    params:
+        step(
+            "fishery.selftest",
+            selftest=CONFIG.selftest,
+            seed=CONFIG.seed,
+            delury=FISHERY.delury,
+            min_years=FISHERY.min_years,
+        ),
+    shell:
+        RUN_STEP

@@ -17,6 +17,7 @@ if ASSESSMENT.simulates:
                 last_year=CONFIG.last_year,
                 tows_per_year=CONFIG.simulation.tows_per_year,
                 scenario=CONFIG.simulation.scenario,
+                cpue_exponent=CONFIG.simulation.cpue_exponent,
             ),
         shell:
             RUN_STEP

@@ -1,8 +1,8 @@
 """The `fishery` section: landings, catch rates, discards and the models of them."""
 
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal, Self
 
-from pydantic import BeforeValidator, Field, NonNegativeInt, PositiveFloat, PositiveInt, field_validator
+from pydantic import BeforeValidator, Field, NonNegativeInt, PositiveFloat, PositiveInt, field_validator, model_validator
 
 from opilio.config.logbooks import LogbookUnits
 from opilio.config.section import DataFile, Name, Section, Stage
@@ -143,6 +143,9 @@ class Delury(Section):
     """Conversion factors compare a season with the survey this many years before. The paper takes the same year."""
     max_slope_ratio: float = Field(default=1.25, gt=1)
     """A check fails if a division's own slope and its fitted one differ by a larger factor."""
+    exponent: Annotated[float, Field(ge=0.1, le=2)] | Literal["estimate"] = 1
+    """CPUE is proportional to biomass raised to this power; the paper's is 1. `estimate` takes it from the trawl
+    surveys of `fishery.exploitation`."""
 
     @field_validator("smoothing_years")
     @classmethod
@@ -210,6 +213,12 @@ class FisherySettings(Stage):
     exploitation: Exploitation | None = None
     standardised_discards: DiscardModel | None = None
     soft_shell_protocol: SoftShellProtocol | None = None
+
+    @model_validator(mode="after")
+    def _exponent_has_surveys(self) -> Self:
+        if self.delury and self.delury.exponent == "estimate" and not self.exploitation:
+            raise ValueError("delury.exponent: estimate needs surveys. Add fishery.exploitation, or give a number.")
+        return self
 
     def builds_on(self, config: "Config") -> list[str]:
         return ["biomass"] if self.exploitation and not self.exploitation.series and config.biomass else []

@@ -1,6 +1,9 @@
 """Biomass at the start of each season, from the fall in its catch rates (Baker et al. 2021).
 
 ln CPUE = α + β·cumulative traps + a, with a random by year and division. Biomass is exp(α + a) over −β.
+
+That takes CPUE as proportional to biomass. If it is proportional to biomass raised to an exponent b, a trap takes a
+share of the stock that is proportional to CPUE^(1 − 1/b). Counting each trap by that share keeps the line straight.
 """
 
 from collections.abc import Collection, Mapping
@@ -8,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.special import stdtr
+from scipy.special import exprel, inv_boxcox, stdtr
 
 from opilio.fishery.landings import in_season, raising_factors
 from opilio.fishery.ledger import Ledger
@@ -20,6 +23,18 @@ from opilio.mixed.effects import MixedFit
 from opilio.mixed.linear import fit_linear
 
 _FEWEST_PERIODS = 3
+_LOG_EXPONENT_STEP = 0.02
+
+
+@dataclass(frozen=True)
+class Exponent:
+    """CPUE is proportional to biomass raised to `value`. One that is assumed has no error."""
+
+    value: float = 1
+    cv: float = 0
+
+
+PROPORTIONAL = Exponent()
 
 
 @dataclass(frozen=True)
@@ -27,6 +42,8 @@ class Depletion:
     yearly: pd.DataFrame
     parameters: pd.DataFrame
     fit: MixedFit
+    level_cv: pd.Series
+    """By division: the error of its mean biomass, which more surveys would not average away."""
 
 
 def depletion_periods(
@@ -90,29 +107,75 @@ def own_slopes(periods: pd.DataFrame, by: list[str]) -> pd.DataFrame:
     return pd.DataFrame({"slope": slope, "p_value": stdtr(freedom, slope / se).fillna(1)})
 
 
-def fit_depletion(periods: pd.DataFrame, ledger: Ledger, random_slope: bool, smoothing_years: int) -> Depletion:
-    seasons, scale_traps = periods.groupby(DIVISION_YEAR), periods.cumulative_traps.mean()
-    covariates = np.column_stack([np.ones(len(periods)), periods.cumulative_traps / scale_traps])
-    design = Design(covariates, seasons.ngroup().to_numpy(), random_terms=1 + random_slope)
-    fit = fit_linear(design, np.log(periods.cpue_kg_per_trap).to_numpy(), np.ones(len(periods)))
-    intercept, slope = fit.coefficients.T
-    log_se = fit.standard_errors(np.column_stack([np.ones(design.groups), -1 / slope]), np.arange(design.groups))
-    initial_cpue, catchability = np.exp(intercept), -slope / scale_traps
-    biomass_t = pd.Series(initial_cpue / catchability / 1000)
-    yearly = (seasons.size().reset_index(name="periods")).assign(
-        **lognormal_interval(biomass_t, biomass_t * log_se),
+def own_lines(periods: pd.DataFrame) -> pd.DataFrame:
+    """Each season's least-squares `intercept` and `slope`, which owe nothing to the other seasons."""
+    means = periods.assign(log_cpue=np.log(periods.cpue_kg_per_trap)).groupby(DIVISION_YEAR)
+    slope = own_slopes(periods, DIVISION_YEAR).slope
+    return pd.DataFrame({"intercept": means.log_cpue.mean() - slope * means.cumulative_traps.mean(), "slope": slope})
+
+
+def in_effective_traps(periods: pd.DataFrame, exponent: float) -> pd.DataFrame:
+    """With `cumulative_traps` counted in traps that take the share of the stock that one takes at the usual CPUE."""
+    if exponent == 1:
+        return periods
+    # The season's line stands for its catch rates: a power of the observed ones would be biased by their noise.
+    lines, power, traps = periods.join(own_lines(periods), on=DIVISION_YEAR), 1 - 1 / exponent, periods.cumulative_traps
+    first_trap = np.exp(power * (lines.intercept - _usual_log_cpue(periods)))
+    return periods.assign(cumulative_traps=first_trap * traps * exprel(power * lines.slope * traps))
+
+
+def expected_cpue(initial_cpue: pd.Series, catchability: pd.Series, traps: pd.Series, exponent: float) -> pd.Series:
+    """After so many traps, from the catch rate and the catchability at the start of the season."""
+    return initial_cpue * inv_boxcox(-catchability * traps, 1 - exponent) ** exponent
+
+
+def fit_depletion(
+    periods: pd.DataFrame, ledger: Ledger, random_slope: bool, smoothing_years: int, exponent: Exponent = PROPORTIONAL
+) -> Depletion:
+    fit, scale_traps, seasons = _fit_lines(periods, random_slope, exponent.value)
+    gradients = np.column_stack([np.full(len(seasons), 1 / exponent.value), -1 / fit.coefficients[:, 1]])
+    from_exponent = pd.Series(0.0, seasons.index)
+    if exponent.cv:
+        nudged = _fit_lines(periods, random_slope, exponent.value * np.exp(_LOG_EXPONENT_STEP))[2]
+        from_exponent = exponent.cv * np.log(nudged.biomass_t / seasons.biomass_t) / _LOG_EXPONENT_STEP
+    log_se = np.hypot(fit.standard_errors(gradients, np.arange(len(seasons))), from_exponent)
+    yearly = seasons[[*DIVISION_YEAR, "periods"]].assign(
+        **lognormal_interval(seasons.biomass_t, seasons.biomass_t * log_se),
         unit="t",
-        initial_cpue_kg_per_trap=initial_cpue,
-        catchability_per_trap=catchability,
+        initial_cpue_kg_per_trap=seasons.initial_cpue,
+        catchability_per_trap=seasons.catchability,
     )
-    ledger.leave_out_years(yearly[catchability <= 0], "no_depletion")
+    depleted = seasons.catchability > 0
+    ledger.leave_out_years(yearly[~depleted], "no_depletion")
     ledger.count("used", len(periods))
-    yearly = yearly[catchability > 0]
+
+    divisions = depleted.groupby(seasons.division)
+    shares = (depleted / divisions.transform("sum")).fillna(0).to_numpy()
+    from_lines = fit.standard_errors(gradients * shares[:, None], divisions.ngroup().to_numpy())
+    yearly = yearly[depleted]
     return Depletion(
         yearly.assign(smoothed=centred_mean(yearly, smoothing_years)),
         parameter_table(fit, {"intercept": 1, "traps": scale_traps}, {"sd_residual": np.sqrt(fit.residual_variance)}),
         fit,
+        np.hypot((from_exponent * shares).groupby(seasons.division).sum(), from_lines),
     )
+
+
+def _fit_lines(periods: pd.DataFrame, random_slope: bool, exponent: float) -> tuple[MixedFit, float, pd.DataFrame]:
+    """The fit, the traps in one unit of its covariate, and each season as it starts."""
+    seasons, traps = periods.groupby(DIVISION_YEAR), in_effective_traps(periods, exponent).cumulative_traps
+    covariates = np.column_stack([np.ones(len(periods)), traps / traps.mean()])
+    design = Design(covariates, seasons.ngroup().to_numpy(), random_terms=1 + random_slope)
+    fit = fit_linear(design, np.log(periods.cpue_kg_per_trap).to_numpy(), np.ones(len(periods)))
+    intercept, slope = fit.coefficients.T
+    first_trap = np.exp((1 - 1 / exponent) * (intercept - _usual_log_cpue(periods)))
+    initial_cpue, catchability = np.exp(intercept), -slope / traps.mean() * first_trap / exponent
+    starts = {"initial_cpue": initial_cpue, "catchability": catchability, "biomass_t": initial_cpue / catchability / 1000}
+    return fit, traps.mean(), seasons.size().reset_index(name="periods").assign(**starts)
+
+
+def _usual_log_cpue(periods: pd.DataFrame) -> float:
+    return np.log(periods.cpue_kg_per_trap).mean()
 
 
 def centred_mean(yearly: pd.DataFrame, years: int) -> list[float]:

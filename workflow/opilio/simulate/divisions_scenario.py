@@ -67,7 +67,7 @@ class _Stock:
         return points.assign(legal_per_km2=points.recruitment + points.residual)
 
 
-def simulate_divisions(years: range, seed: int, tows_per_year: int) -> Dataset:
+def simulate_divisions(years: range, seed: int, tows_per_year: int, cpue_exponent: float = 1) -> Dataset:
     sea_rng, nao_rng, population_rng, density_rng, *others = np.random.default_rng(seed).spawn(9)
     survey_rng, trap_rng, fishery_rng, observer_rng, surroundings_rng = others
 
@@ -80,7 +80,7 @@ def simulate_divisions(years: range, seed: int, tows_per_year: int) -> Dataset:
     stock = _Stock(polygons, _states(years, lagged_nao(nao), population_rng), fields)
 
     tows, crabs = _trawl_survey(stock, strata, tows_per_year, survey_rng)
-    trips, seasons = _fishery(stock, fishery_rng)
+    trips, seasons = _fishery(stock, cpue_exponent, fishery_rng)
     observations = observe(trips, _usual_discard_share(trips.join(seasons, on=_KEYS).cpue_kg_per_trap), observer_rng)
     surroundings = surround(years, seascape, nao, tows, list(polygons), surroundings_rng)
 
@@ -94,8 +94,9 @@ def simulate_divisions(years: range, seed: int, tows_per_year: int) -> Dataset:
         "logbooks": write_down(trips),
     }
     shapes_km = {"polygons": seascape.polygons, "coastline": {"land": seascape.land}, "strata": strata}
-    known = gather_known([*_known(stock.states, seasons), *observations.known, *surroundings.known])
-    return Dataset(tables | observations.tables | surroundings.tables, shapes_km, known)
+    known = [*_known(stock.states, seasons), *observations.known, *surroundings.known]
+    known += [known_constants({"cpue_exponent": cpue_exponent}), known_series(_at_reference(trips))]
+    return Dataset(tables | observations.tables | surroundings.tables, shapes_km, gather_known(known))
 
 
 def _division_polygons(shelf: shapely.Polygon) -> dict[str, shapely.Polygon]:
@@ -136,7 +137,7 @@ def _trap_survey(stock: _Stock, years: range, rng: np.random.Generator) -> dict[
     return {"trap_sets": sets[trap_survey.SET_COLUMNS], "trap_crabs": keyed(crabs, sets, ["set"])}
 
 
-def _fishery(stock: _Stock, rng: np.random.Generator) -> tuple[pd.DataFrame, pd.DataFrame]:
+def _fishery(stock: _Stock, exponent: float, rng: np.random.Generator) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The trips, drawn to where the crabs are, and the truth of each division's seasons."""
     all_trips, seasons = [], []
     for division, polygon in stock.polygons.items():
@@ -145,11 +146,17 @@ def _fishery(stock: _Stock, rng: np.random.Generator) -> tuple[pd.DataFrame, pd.
         spots["area"] = f"{division}_" + (spots.area_number + 1).astype(str)
         for year, state in stock.states.loc[division].iterrows():
             spots["attraction"] = stock.fields[year]["residual"][cell_of(spots)]
-            trips, truth = delury_fishery.season_trips(state.preseason_biomass_t, state.landings_t, spots, rng)
+            trips, truth = delury_fishery.season_trips(state.preseason_biomass_t, state.landings_t, spots, rng, exponent)
             all_trips.append(trips.assign(division=division, year=year))
             seasons.append({"division": division, "year": year, **truth})
     in_order = pd.concat(all_trips).sort_values(["year", "day"], kind="stable", ignore_index=True)
     return with_vessels(in_order, rng), pd.DataFrame(seasons).set_index(_KEYS)
+
+
+def _at_reference(trips: pd.DataFrame) -> pd.DataFrame:
+    reference = {"day": trips.day.mean(), "soak_days": trips.soak_h.mean() / 24}
+    rates = trips.groupby(_KEYS).apply(delury_fishery.cpue_at_reference, **reference)
+    return rates.reset_index(name="cpue_at_reference_kg_per_trap")
 
 
 def _usual_discard_share(cpue_kg_per_trap: pd.Series) -> pd.Series:

@@ -16,14 +16,17 @@ from opilio.simulate.seascape import to_degrees
 from opilio.simulate.stock_scenario import simulate_stock
 from opilio.steps.job import Job
 
-_SCENARIOS = {"stock": simulate_stock, "divisions": simulate_divisions}
 _TABLE_NAME = re.compile(r"(?P<stem>\w+)(\.(?P<year>\d+))?\.csv")
 
 
 def run(job: Job) -> None:
     settings = job.settings
     years = range(settings["first_year"], settings["last_year"] + 1)
-    dataset = _SCENARIOS[settings["scenario"]](years, settings["seed"], settings["tows_per_year"])
+    design = years, settings["seed"], settings["tows_per_year"]
+    if settings["scenario"] == "divisions":
+        dataset = simulate_divisions(*design, settings.get("cpue_exponent", 1))
+    else:
+        dataset = simulate_stock(*design)
     if unknown := [path.name for path in job.outputs("files") if not _can_write(dataset, path, years)]:
         offered = [*(f"{stem}.csv" for stem in dataset.tables), *(f"{stem}.geojson" for stem in dataset.shapes_km)]
         raise InputError(

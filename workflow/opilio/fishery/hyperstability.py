@@ -1,0 +1,112 @@
+"""Whether catch rates follow biomass in proportion: the exponent b in CPUE ∝ biomass^b.
+
+One season cannot tell b from the size of the stock. Seasons that open on different biomasses can.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.special import stdtrit
+
+from opilio.fishery.delury import Exponent, in_effective_traps, own_lines
+from opilio.fishery.exploitation import cv_of_bounds
+from opilio.fishery.ratios import Z_95
+from opilio.fishery.records import DIVISION_YEAR
+
+FEWEST_YEARS = 5
+_FALSE_ALARM_RATE = 0.01
+# Catch rates that hardly follow the surveys say nothing of the size of the stock.
+_LEAST_USABLE = 0.1
+
+
+@dataclass(frozen=True)
+class Evidence:
+    estimate: float
+    se: float
+    freedom: int
+
+    @property
+    def margin_95(self) -> float:
+        return stdtrit(self.freedom, 0.975) * self.se
+
+    def gap(self, value: float) -> float:
+        """In standard errors. Data without noise agree with a value to within rounding."""
+        return abs(self.estimate - value) / max(self.se, 1e-6)
+
+    @property
+    def largest_gap_by_chance(self) -> float:
+        return stdtrit(self.freedom, 1 - _FALSE_ALARM_RATE / 2)
+
+    def as_exponent(self) -> Exponent | None:
+        """None unless it is clearly above zero. The CV allows for the few years behind it."""
+        if self.estimate <= max(self.margin_95, _LEAST_USABLE):
+            return None
+        return Exponent(self.estimate, self.margin_95 / Z_95 / self.estimate)
+
+
+def beside_surveys(periods: pd.DataFrame, surveys: pd.DataFrame, exponent: float) -> pd.DataFrame:
+    """Each season's opening catch rate, and the last trawl survey before it. Survey traps may saturate too."""
+    trawl = surveys[(surveys.survey == "trawl") & (surveys.estimate > 0)]
+    before = trawl[["division"]].assign(
+        year=trawl.fishing_year,
+        survey_year=trawl.year,
+        survey_t=trawl.estimate,
+        survey_cv=cv_of_bounds(trawl),
+        source=trawl.get("source", "survey"),
+    )
+    opening = np.exp(own_lines(in_effective_traps(periods, exponent)).intercept)
+    return opening.reset_index(name="initial_cpue_kg_per_trap").merge(before, on=DIVISION_YEAR)
+
+
+def exponent_from_surveys(periods: pd.DataFrame, surveys: pd.DataFrame) -> tuple[pd.DataFrame, Evidence | None]:
+    """The pairs, and what they show. The exponent bends a season's line a little, so the lines are drawn again."""
+    pairs = beside_surveys(periods, surveys, 1)
+    if (first := fit_exponent(pairs)) and first.as_exponent():
+        pairs = beside_surveys(periods, surveys, first.estimate)
+    return pairs, fit_exponent(pairs)
+
+
+def fit_exponent(pairs: pd.DataFrame) -> Evidence | None:
+    """The slope of log CPUE on log biomass within divisions. Its error is by leaving out one year at a time."""
+    pairs = pairs[pairs.groupby("division").year.transform("size") > 1]
+    years = pairs.year.unique()
+    if len(years) < FEWEST_YEARS:
+        return None
+    logs = np.log(pairs[["survey_t", "initial_cpue_kg_per_trap"]].to_numpy(float))
+    variances = (pairs.survey_cv.fillna(pairs.survey_cv.median()) ** 2).to_numpy()
+    division = pd.factorize(pairs.division)[0]
+    subsets = [np.full(len(pairs), True), *(pairs.year.to_numpy() != year for year in years)]
+    estimate, *others = (_slope(logs[kept], variances[kept], division[kept]) for kept in subsets)
+    se = np.std(others) * np.sqrt(len(years) - 1)
+    return Evidence(estimate, se, len(years) - 2) if np.isfinite(estimate + se) else None
+
+
+def _slope(logs: np.ndarray, survey_variances: np.ndarray, division: np.ndarray) -> float:
+    """Survey error flattens a plain regression, which would pass for hyperstability. So its variance is taken out.
+
+    The slope is at most that which blames the surveys for all the scatter, and is that one if they state no error.
+    """
+    same = np.equal.outer(division, division)
+    centring = np.eye(len(division)) - same / same.sum(axis=1)
+    (xx, xy), (_, yy) = logs.T @ centring @ logs
+    real_xx = xx - np.diag(centring) @ survey_variances
+    corrected = xy / real_xx if real_xx > 1e-12 else np.nan
+    return np.fmin(corrected, yy / xy if xy > 1e-12 else np.nan)
+
+
+def steepening(periods: pd.DataFrame, exponent: float) -> Evidence | None:
+    """Without surveys: how much steeper a division's seasons are for each unit by which log CPUE opens lower.
+
+    It is 0 if the exponent is right, and above 0 if the true one is lower. Noise and changes in catchability both
+    push it down, so only a value above 0 is a sign, and it is no estimate of the exponent.
+    """
+    lines = own_lines(in_effective_traps(periods, exponent))
+    divisions = lines.groupby("division")
+    poorer = divisions.intercept.transform("mean") - lines.intercept
+    steeper = lines.slope / divisions.slope.transform("mean") - 1
+    freedom, squares = len(lines) - divisions.ngroups - 1, poorer @ poorer
+    if freedom < FEWEST_YEARS - 2 or squares < 1e-12:
+        return None
+    estimate = poorer @ steeper / squares
+    return Evidence(estimate, np.sqrt(((steeper - estimate * poorer) ** 2).sum() / freedom / squares), freedom)
