@@ -59,3 +59,4 @@
 "Metrics known, of three": "Paramètres connus, sur trois"
 "Distance of a predictor beyond its fitted range, as a share of that range": "Écart d'un prédicteur hors de sa plage d'ajustement, en part de celle-ci"
 "That is on the cautious side of the upper reference, {reference}.": "Cette valeur est du côté de la zone de prudence par rapport au point de référence supérieur, {reference}."
+"In past years, the projections of {metric} missed by more than last year's value did. Read the status beside the latest observed value.": "Par le passé, les projections ({metric}) se sont davantage écartées des observations que la valeur de l’année précédente. Interprétez l’état du stock à la lumière de la dernière valeur observée."

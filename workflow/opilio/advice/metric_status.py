@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.special import bdtr, stdtr
 
 from opilio.advice.metric_models import Formula, MetricModel, TooFewRows, fit_metric
-from opilio.advice.projection import hindcast, outlook, project, scenarios, with_intervals
+from opilio.advice.projection import hindcast, hindcast_skill, outlook, project, scenarios, with_intervals
 from opilio.advice.zones import Reference, worst_zone
 from opilio.smooth.problem import NotEstimable
 
@@ -185,6 +185,8 @@ def _check_models(models: Mapping[str, MetricModel], hindcasts: pd.DataFrame, fr
             covered = rows.observed.between(rows.lower, rows.upper).sum()
             fewest = np.argmax(bdtr(np.arange(count + 1), count, 0.95) >= _FALSE_ALARM_RATE)
             yield metric, "coverage_95", covered / count, fewest / count, covered >= fewest
+            skill = hindcast_skill(rows)
+            yield metric, "hindcast_skill", skill, 1, skill <= 1
 
 
 def _check_divisions(metrics: pd.DataFrame, framework: Framework) -> Iterator[tuple]:

@@ -81,3 +81,11 @@ def hindcast(series: pd.DataFrame, formulas: Sequence[Formula], year: int) -> pd
     observed = series.melt(["year", "division"], ["cpue", "discards"], "metric", "observed")
     before = observed.assign(year=observed.year + 1).rename(columns={"observed": "no_change"})
     return projected.merge(observed).merge(before).dropna(subset=["estimate", "observed", "no_change"])
+
+
+def hindcast_skill(hindcasts: pd.DataFrame) -> float:
+    """The mean absolute error over that of repeating last year's value. Above 1, the model does worse."""
+    error, unchanged = ((hindcasts[name] - hindcasts.observed).abs().mean() for name in ("estimate", "no_change"))
+    if unchanged == 0:
+        return np.inf if error else 1.0
+    return error / unchanged

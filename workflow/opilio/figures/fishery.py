@@ -8,7 +8,21 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from opilio.figures.canvas import BLUE, GREEN, ORANGE, PINK, RED, SKY, Chart, panels, shared_legend, whole_years
+from opilio.figures.canvas import (
+    BLUE,
+    GREEN,
+    ORANGE,
+    PINK,
+    RED,
+    SKY,
+    Chart,
+    mark_published,
+    panels,
+    shared_legend,
+    whole_years,
+    with_gaps,
+)
+from opilio.fishery.ratios import Z_95
 from opilio.language import say
 
 COLOURS = (BLUE, ORANGE, GREEN, RED, PINK, SKY)
@@ -79,11 +93,36 @@ def depletion_biomass(biomass: pd.DataFrame, index: pd.DataFrame | None) -> Char
         if index is not None:
             for colour, label, surveys in _surveys(index[index.division == rows.division.iloc[0]]):
                 panel.plot(surveys.year, surveys.biomass_t, "o", markersize=3, color=colour, label=label)
+                _mark_published(panel, surveys, surveys.biomass_t, colour)
     caption = say(
         "Biomass at the start of the season, with its 95% interval. Surveys, where shown, are divided by their "
         "conversion factor and drawn at the season that follows them."
     )
     return Chart("fishery_delury_biomass", say("Biomass from depletion"), caption, _finished(figure))
+
+
+def cpue_against_surveys(pairs: pd.DataFrame, exponent: float) -> Chart:
+    figure, divisions = by_division(pairs, say("Trawl survey biomass (t)"), say("Opening CPUE (kg/trap)"))
+    lines = {1.0: (GREEN, "--", say("In proportion"))}
+    lines[exponent] = (RED, "-", say("Exponent {exponent:.2f}", exponent=exponent))
+    for panel, rows in divisions:
+        cpue, spread = rows.initial_cpue_kg_per_trap, np.exp(Z_95 * rows.survey_cv)
+        panel.hlines(cpue, rows.survey_t / spread, rows.survey_t * spread, color=BLUE, alpha=0.3)
+        panel.plot(rows.survey_t, cpue, ".", color=BLUE, label=say("A season"))
+        published = rows.source == "published"
+        mark_published(panel, rows.survey_t[published], cpue[published])
+        drawn_t = np.linspace(0.01, 1.1, 100) * rows.survey_t.max()
+        usual_t, usual_cpue = np.exp(np.log([rows.survey_t, cpue]).mean(axis=1))
+        for power, (colour, style, label) in lines.items():
+            panel.plot(drawn_t, usual_cpue * (drawn_t / usual_t) ** power, style, color=colour, label=label)
+        panel.set(xlim=(0, None), ylim=(0, 1.4 * cpue.max()))
+        panel.locator_params(nbins=4)
+    shared_legend(figure)
+    caption = say(
+        "Each season's opening catch rate against the survey before it, with the survey's 95% interval. Catch rates "
+        "that lie flatter than the dashed line are hyperstable: they hide part of a decline."
+    )
+    return Chart("fishery_cpue_exponent", say("How catch rates follow biomass"), caption, figure)
 
 
 def exploitation(index: pd.DataFrame) -> Chart:
@@ -92,9 +131,10 @@ def exploitation(index: pd.DataFrame) -> Chart:
         for colour, label, surveys in _surveys(rows):
             _interval(panel, surveys, colour, label, 100)
             panel.plot(100 * _every_year(surveys).smoothed, color=colour, linestyle="--")
+            _mark_published(panel, surveys, 100 * surveys.estimate, colour)
     caption = say(
-        "Landings over the last survey's biomass, with the survey's 95% interval. Dashed lines use the moving average "
-        "of the surveys."
+        "Landings over the last survey's biomass. The 95% interval holds the errors of the survey and of its "
+        "conversion factor, if it has one. Dashed lines use the moving average of the surveys."
     )
     return Chart("fishery_exploitation", say("Exploitation rate index"), caption, _finished(figure))
 
@@ -133,6 +173,11 @@ def _surveys(index: pd.DataFrame) -> Iterator[tuple[str, str, pd.DataFrame]]:
     return ((*styles[str(survey)], rows) for survey, rows in index.groupby("survey"))
 
 
+def _mark_published(panel: Axes, index: pd.DataFrame, values: pd.Series, colour: str) -> None:
+    if "source" in index:
+        mark_published(panel, index.year, values.where(index.source == "published"), colour)
+
+
 def _interval(panel: Axes, rows: pd.DataFrame, colour: str, label: str, scale: float = 1) -> None:
     panel.vlines(rows.year, scale * rows.lower, scale * rows.upper, color=colour, alpha=0.45, linewidth=2.5)
     panel.plot(scale * _every_year(rows).estimate, marker=".", color=colour, label=label)
@@ -140,7 +185,7 @@ def _interval(panel: Axes, rows: pd.DataFrame, colour: str, label: str, scale: f
 
 def _every_year(rows: pd.DataFrame) -> pd.DataFrame:
     """So that a line breaks at a missing year."""
-    return rows.set_index("year").reindex(np.arange(rows.year.min(), rows.year.max() + 1))
+    return with_gaps(rows).set_index("year")
 
 
 def _finished(figure: Figure, from_zero: bool = True) -> Figure:

@@ -10,6 +10,7 @@ from statsmodels.nonparametric.smoothers_lowess import lowess
 
 from opilio.figures.canvas import Chart, panels, shared_legend, side_colour_bar, whole_years
 from opilio.figures.fishery import COLOURS, by_division, catch_labels
+from opilio.fishery.delury import expected_cpue
 from opilio.language import labelled, say
 
 _FEWEST_TO_SMOOTH = 6
@@ -64,7 +65,8 @@ def depletion_fits(periods: pd.DataFrame, biomass: pd.DataFrame) -> Chart:
         panel.plot(unused.thousands, unused.log_cpue, "x", color="0.7", markersize=3)
         panel.scatter(used.thousands, used.log_cpue, s=6, c=colours.to_rgba(used.year.to_numpy()))
         for year, season in used.groupby("year"):
-            line = np.log(season.initial_cpue_kg_per_trap) - season.catchability_per_trap * season.cumulative_traps
+            start = season.initial_cpue_kg_per_trap, season.catchability_per_trap
+            line = np.log(expected_cpue(*start, season.cumulative_traps, season.get("exponent", 1)))
             panel.plot(season.thousands, line, color=colours.to_rgba(year), linewidth=0.9)
     side_colour_bar(figure, colours, say("Year"), ticks=MaxNLocator(5, integer=True))
     caption = say("A line for each season. Grey crosses are the periods and seasons left out of the fit.")

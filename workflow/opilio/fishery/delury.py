@@ -124,7 +124,9 @@ def in_effective_traps(periods: pd.DataFrame, exponent: float) -> pd.DataFrame:
     return periods.assign(cumulative_traps=first_trap * traps * exprel(power * lines.slope * traps))
 
 
-def expected_cpue(initial_cpue: pd.Series, catchability: pd.Series, traps: pd.Series, exponent: float) -> pd.Series:
+def expected_cpue(
+    initial_cpue: pd.Series, catchability: pd.Series, traps: pd.Series, exponent: float | pd.Series
+) -> pd.Series:
     """After so many traps, from the catch rate and the catchability at the start of the season."""
     return initial_cpue * inv_boxcox(-catchability * traps, 1 - exponent) ** exponent
 
@@ -170,7 +172,11 @@ def _fit_lines(periods: pd.DataFrame, random_slope: bool, exponent: float) -> tu
     intercept, slope = fit.coefficients.T
     first_trap = np.exp((1 - 1 / exponent) * (intercept - _usual_log_cpue(periods)))
     initial_cpue, catchability = np.exp(intercept), -slope / traps.mean() * first_trap / exponent
-    starts = {"initial_cpue": initial_cpue, "catchability": catchability, "biomass_t": initial_cpue / catchability / 1000}
+    starts = {
+        "initial_cpue": initial_cpue,
+        "catchability": catchability,
+        "biomass_t": initial_cpue / catchability / 1000,
+    }
     return fit, traps.mean(), seasons.size().reset_index(name="periods").assign(**starts)
 
 

@@ -49,7 +49,9 @@ class FittedFishery:
         cv = rows.survey_cv.fillna(rows.survey_cv.median()).fillna((log_ratio - level).std()).fillna(0)
         estimate = rows.biomass_t * rng.lognormal(level, cv)
         surveys = rows[["division"]].assign(year=rows.survey_year, fishing_year=rows.year, survey="trawl")
-        return surveys.assign(estimate=estimate, lower=estimate * np.exp(-Z_95 * cv), upper=estimate * np.exp(Z_95 * cv))
+        return surveys.assign(
+            estimate=estimate, lower=estimate * np.exp(-Z_95 * cv), upper=estimate * np.exp(Z_95 * cv)
+        )
 
     def _catchabilities(self, exponent: float, rng: np.random.Generator) -> pd.Series:
         """With a slope for each season, divisions keep their own level, and seasons their scatter about it."""

@@ -11,12 +11,11 @@ from opilio.errors import InputError
 from opilio.io.columns import HOURS_PER, KG_PER, amounts, names, optional_column, refuse_totals, refuse_unit_change
 from opilio.io.dates import read_dates
 from opilio.io.faults import read_each
-from opilio.io.misread import SMALLEST_MEDIAN_MM
+from opilio.io.limits import limit
 from opilio.io.positions import read_positions, where_recorded
 from opilio.io.table import InYears, Table, reads_table
 
 _UNITS = "fishery.at_sea.units"
-_MEDIAN_WIDTH_MM = (30, 200)
 
 
 def read_samples(paths: Sequence[Path | InYears], at_sea: AtSea) -> pd.DataFrame:
@@ -52,13 +51,15 @@ def read_measured_crabs(table: Table, samples: pd.Series | None) -> pd.DataFrame
         }
     )
     table.stop_on_problems()
-    if not _MEDIAN_WIDTH_MM[0] <= rows.width_mm.median() <= _MEDIAN_WIDTH_MM[1]:
+    least_mm, most_mm = limit("at_sea_median_width_mm")
+    if not least_mm <= rows.width_mm.median() <= most_mm:
         raise InputError(
             f'{table.file}, from line {rows.index[0]}, column "{width}": the median is {rows.width_mm.median():g}. '
-            "Give millimetres."
+            "Give millimetres, or widen limits.at_sea_median_width_mm."
         )
     by_sample = rows.width_mm.groupby(rows["sample"]).transform("max")
-    table.refuse(by_sample < SMALLEST_MEDIAN_MM, width, "is too small, like all of its sample. Give millimetres.")
+    cause = "is too small, like all of its sample. Give millimetres, or lower limits.at_sea_smallest_sample_mm."
+    table.refuse(by_sample < limit("at_sea_smallest_sample_mm"), width, cause)
     return rows
 
 

@@ -35,7 +35,10 @@ def read_statistics(table: Table, statistics: Statistics) -> pd.DataFrame:
     implied = 1000 * rows.landings_t / rows.effort_traps
     if cpue:
         ratio, limit = rows.cpue_kg_per_trap / implied, statistics.max_disagreement
-        cause = "is far from landings over trap hauls. Give tonnes and kg a trap, or raise max_disagreement."
+        cause = (
+            "is far from landings over trap hauls. Give tonnes and kg a trap, "
+            "or raise fishery.statistics.max_disagreement."
+        )
         table.refuse((ratio > limit) | (ratio < 1 / limit), cpue, cause)
     table.stop_on_problems()
     return rows.assign(cpue_kg_per_trap=rows.cpue_kg_per_trap.fillna(implied)).astype({"year": int})

@@ -146,7 +146,9 @@ def _fishery(stock: _Stock, exponent: float, rng: np.random.Generator) -> tuple[
         spots["area"] = f"{division}_" + (spots.area_number + 1).astype(str)
         for year, state in stock.states.loc[division].iterrows():
             spots["attraction"] = stock.fields[year]["residual"][cell_of(spots)]
-            trips, truth = delury_fishery.season_trips(state.preseason_biomass_t, state.landings_t, spots, rng, exponent)
+            trips, truth = delury_fishery.season_trips(
+                state.preseason_biomass_t, state.landings_t, spots, rng, exponent
+            )
             all_trips.append(trips.assign(division=division, year=year))
             seasons.append({"division": division, "year": year, **truth})
     in_order = pd.concat(all_trips).sort_values(["year", "day"], kind="stable", ignore_index=True)

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from opilio.advice.projection import hindcast_skill
 from opilio.config.advice import Metrics
 from opilio.figures.advice_metrics import SCALES, as_shown, metric_labels, scenario_curves, three_metrics
 from opilio.io.write import read_own_table
@@ -31,9 +32,10 @@ def compose(job: Job) -> ReportSection:
         tables.append(_scenarios_table(projections))
     if len(hindcasts):
         tables.append(_hindcasts_table(hindcasts))
+    verdicts = [_verdict(row, metrics[metrics.division == row.stock]) for _, row in advice.iterrows()]
     return ReportSection(
         title=say("Stock status by catch rate, discards and egg clutches"),
-        results=[_verdict(row, metrics[metrics.division == row.stock]) for _, row in advice.iterrows()],
+        results=[*verdicts, *_poor_hindcasts(hindcasts)],
         method=list(_method(settings)),
         charts=charts,
         tables=tables,
@@ -84,6 +86,16 @@ def _standing(row: pd.Series) -> Iterator[str]:
     if row.zone == "cautious":
         reference = local_digits(format(row.upper_reference, "g" if row.metric == "cpue" else ".1%"))
         yield say("That is on the cautious side of the upper reference, {reference}.", reference=reference)
+
+
+def _poor_hindcasts(hindcasts: pd.DataFrame) -> Iterator[str]:
+    for metric, rows in hindcasts.groupby("metric"):
+        if hindcast_skill(rows) > 1:
+            yield say(
+                "In past years, the projections of {metric} missed by more than last year's value did. Read the "
+                "status beside the latest observed value.",
+                metric=_names()[str(metric)],
+            )
 
 
 def _method(settings: Metrics) -> Iterator[str]:

@@ -14,6 +14,7 @@ from opilio.io.projection import parse_projection, project_km
 from opilio.io.write import read_own_table
 from opilio.language import say
 from opilio.report.section import ReportSection, ShownTable
+from opilio.report.terms import bound_headers
 from opilio.steps.fishery import wording
 from opilio.steps.fishery.wording import Tables
 from opilio.steps.job import Job
@@ -66,6 +67,8 @@ def _catches(tables: Tables, job: Job) -> Iterator[Chart]:
         yield yearly.depletion_biomass(tables["delury_biomass"], index)
     if {"delury_biomass", "delury_periods"} <= tables.keys():
         yield seasons.depletion_fits(tables["delury_periods"], tables["delury_biomass"])
+    if "delury_exponent" in tables and pd.notna(exponent := tables["delury_exponent"].estimate.item()):
+        yield yearly.cpue_against_surveys(tables["delury_surveys"], exponent)
     if index is not None and len(known := index.dropna(subset="estimate")):
         yield yearly.exploitation(known)
 
@@ -109,6 +112,7 @@ def _shown(tables: Tables) -> Iterator[ShownTable]:
             "division": say("Division"),
             "survey": say("Survey"),
             "conversion_factor": say("Conversion factor"),
+            **bound_headers(),
             "lowest": say("Lowest ratio"),
             "highest": say("Highest ratio"),
         }

@@ -4,7 +4,16 @@ import numpy as np
 import pandas as pd
 
 from opilio.config.fishery import Delury, Exploitation
-from opilio.fishery.delury import PROPORTIONAL, Depletion, Exponent, depleted_seasons, depletion_periods, fit_depletion, in_effective_traps, own_slopes
+from opilio.fishery.delury import (
+    PROPORTIONAL,
+    Depletion,
+    Exponent,
+    depleted_seasons,
+    depletion_periods,
+    fit_depletion,
+    in_effective_traps,
+    own_slopes,
+)
 from opilio.fishery.exploitation import conversion_factors, exploitation_index
 from opilio.fishery.hyperstability import exponent_from_surveys, steepening
 from opilio.fishery.ledger import Ledger

@@ -19,6 +19,8 @@ def results(tables: Tables) -> Iterator[str]:
             for row in last.itertuples()
         ]
         yield say("Landings in {year}: {landed}.", year=last.year.max(), landed=", ".join(landed))
+    if {"delury_biomass", "delury_exponent"} <= tables.keys():
+        yield " ".join(_exponent(tables["delury_exponent"].iloc[0], tables["checks"]))
     if "discards" in tables:
         for row in _last_year(tables["discards"].query("kind == 'soft_shell'")).itertuples():
             yield say(
@@ -37,6 +39,34 @@ def results(tables: Tables) -> Iterator[str]:
             closed=last.cells_closed.sum(),
             observed=last.cells_observed.sum(),
         )
+
+
+def _exponent(exponent: pd.Series, checks: pd.DataFrame) -> Iterator[str]:
+    if pd.notna(exponent.estimate):
+        yield say(
+            "By the trawl surveys, CPUE follows biomass to the power {estimate:.2f} (95% interval {lower:.2f} to "
+            "{upper:.2f}).",
+            **exponent[["estimate", "lower", "upper"]],
+        )
+    else:
+        yield say("There are too few trawl surveys to tell how CPUE follows biomass.")
+    if exponent.estimated:
+        yield say("The biomass from depletion uses this exponent, and its intervals hold the exponent's error.")
+        return
+    yield say("The biomass from depletion takes the exponent to be {used:g}, without error.", used=exponent.used)
+    failed = set(checks.check[~checks.passed])
+    if "poor_seasons_steeper" in failed or ("cpue_exponent" in failed and exponent.estimate < exponent.used):
+        yield say(
+            "The data point to a lower one. That biomass is then too high and the exploitation rate index too low, "
+            "by more than their intervals show. Set fishery.delury.exponent."
+        )
+    elif "cpue_exponent" in failed:
+        yield say(
+            "The data point to a higher one. That biomass is then too low and the exploitation rate index too high, "
+            "by more than their intervals show. Set fishery.delury.exponent."
+        )
+    else:
+        yield say("If the true exponent is half of that, this biomass is nearly twice the truth.")
 
 
 def method(tables: Tables, settings: FisherySettings) -> Iterator[str]:
@@ -62,6 +92,11 @@ def method(tables: Tables, settings: FisherySettings) -> Iterator[str]:
             "A record's weight is the number of years in which its cell was fished.",
             days=settings.period_days,
         )
+        yield (
+            say("Every year is predicted at the same day and soak time, the means of all records.")
+            if settings.standardised_cpue and settings.standardised_cpue.at_reference
+            else say("Each record is predicted at its own day and soak time, so a shift in either stays in the index.")
+        )
     if "delury_biomass" in tables and (delury := settings.delury):
         slopes = say("Each season has its own slope.") if delury.random_slope else say("All seasons share one slope.")
         yield say(
@@ -78,6 +113,11 @@ def method(tables: Tables, settings: FisherySettings) -> Iterator[str]:
             if "delury_conversion" in tables
             else say("The exploitation rate index is landings over the last survey's biomass, taken as absolute.")
         )
+        if published := _published_surveys(tables["exploitation_index"]):
+            yield say(
+                "The survey biomass of these years is the published one, and was not recomputed: {years}.",
+                years=", ".join(map(str, published)),
+            )
     if "discards" in tables:
         yield say(
             "Discards and bycatch are scaled by the ratio of all landings to the observed ones (Choi and Zisserson "
@@ -168,6 +208,10 @@ def reasons() -> dict[str, str]:
         "no_weights": say("weight kept or discarded missing"),
         "no_crab_count": say("no count of crabs"),
     }
+
+
+def _published_surveys(index: pd.DataFrame) -> list[int]:
+    return sorted(set(index.survey_year[index.source == "published"])) if "source" in index else []
 
 
 def _last_year(table: pd.DataFrame) -> pd.DataFrame:
