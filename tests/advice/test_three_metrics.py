@@ -177,6 +177,36 @@ def test_a_missed_survey_leaves_no_status_unless_another_metric_is_critical():
     assert statuses(assessed(series, **UPPER)) == {"good": "", "middling": "", "poor": "critical"}
 
 
+def test_a_model_that_projects_worse_than_no_change_fails_a_check(tables):
+    """Catch rates that drift for a reason of their own are best told by last year's."""
+    series = divisions()
+    series["cpue"] = (series.division.map(LEVELS) + 0.2 * (series.year - 2005)).where(series.cpue.notna())
+    drifting = assessed(series, hindcasts=2)
+    check = drifting["checks"].query("subject == 'cpue' and check == 'hindcast_skill'").iloc[0]
+    past = drifting["advice_hindcasts"].query("metric == 'cpue'")
+    assert check.value == pytest.approx((past.estimate - past.observed).abs().mean() / 0.2)
+    assert not check.passed
+    assert tables["checks"].query("check == 'hindcast_skill'").passed.tolist() == [True, True]
+
+
+@pytest.mark.parametrize("missing", [2022, 2024])
+def test_nothing_reaches_across_a_year_without_a_survey(missing):
+    series = divisions()
+    surveyed = ["exploitation_index", "biomass_t", "combined_biomass_index", "exploitable_to_pre_recruit"]
+    series.loc[series.year == missing, "clutches"] = NAN
+    series.loc[series.year == missing + 1, surveyed] = NAN
+    tables = assessed(series, hindcasts=3, **UPPER)
+    clutches = tables["advice_series"].query("metric == 'clutches' and year > 2020").dropna(subset="estimate")
+    assert set(clutches.year) == {2021, 2022, 2023, 2024} - {missing, missing + 1}
+    assert set(tables["advice_hindcasts"].year) == {2022, 2023, 2024} - {missing + 1}
+    assert set(tables["advice"].fishing_year) == {2025}
+    assert set(tables["advice"].metrics_known) == {0 if missing == 2024 else 3}
+
+
+def test_a_year_without_any_row_has_no_hindcast_nor_has_the_next():
+    assert set(assessed(divisions().query("year != 2022"), hindcasts=3)["advice_hindcasts"].year) == {2024}
+
+
 def test_a_missing_predictor_is_named_and_can_be_removed():
     series = divisions().assign(nao_lagged=NAN)
     first = assessed(series)["advice_left_out"].iloc[0]
@@ -200,11 +230,12 @@ def test_a_status_far_outside_the_data_fails_a_check():
         lambda rows: rows.query("division == 'good'"),
         lambda rows: rows.query("year == 2024"),
         lambda rows: rows.query("year < 2025"),
+        lambda rows: rows.query("year < 2025").assign(clutches=lambda rows: rows.clutches.mask(rows.year == 2024)),
         lambda rows: rows[["year", "division", "clutches"]],
         lambda rows: rows.assign(discards=rows.discards * 0),
         lambda rows: rows.drop(columns=["biomass_t", "clutches"]),
     ],
-    ids=["whole", "one division", "one year", "no year ahead", "clutches only", "no discards ever", "no survey"],
+    ids=["whole", "one division", "one year", "no year ahead", "last survey missed", "clutches only", "no discards ever", "no survey"],
 )
 def test_without_upper_references_nothing_says_healthy_or_cautious(tmp_path, change):
     read(tmp_path, change(divisions()).to_csv(index=False))

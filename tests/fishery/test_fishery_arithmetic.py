@@ -10,7 +10,9 @@ from opilio.errors import InputError
 from opilio.figures.fishery_seasons import weeks
 from opilio.fishery.cells import Grid
 from opilio.fishery.delury import centred_mean
-from opilio.fishery.exploitation import conversion_factors
+from opilio.figures.fishery import exploitation as draw_exploitation
+from opilio.fishery.exploitation import conversion_factors, exploitation_index
+from opilio.fishery.ledger import Ledger
 
 NAN = np.nan
 
@@ -216,3 +218,45 @@ def test_the_weekly_catch_rate_drawn_leaves_out_a_catch_without_traps():
     )
     panels = weeks(weekly).figure.axes[:3]
     assert [panel.collections[0].get_array().item() for panel in panels] == [4, 100, 10]
+
+
+def test_the_conversion_factors_error_widens_the_exploitation_index():
+    """Ratios of 0.4 times exp(-0.1), 1 and exp(0.1), from surveys with a CV of 5%, and a shared CV of 20%."""
+    survey_t, margin = 400 * np.exp([-0.1, 0, 0.1]), np.exp(1.96 * 0.05)
+    surveys = pd.DataFrame({"year": [1, 2, 3], "fishing_year": [2, 3, 4], "division": "a", "survey": "trawl"})
+    surveys = surveys.assign(estimate=survey_t, lower=survey_t / margin, upper=survey_t * margin)
+    seasons = pd.DataFrame({"year": [2, 3, 4], "division": "a", "smoothed": 1000, "landings_t": 300})
+    factors = conversion_factors(surveys, seasons, 1, pd.Series({"a": 0.2}))
+    factor_cv = np.sqrt(np.pi / 2 * 0.1**2 / 3 + 0.2**2)
+    assert factors.se.item() == pytest.approx(0.4 * factor_cv)
+    row = exploitation_index(surveys, seasons, factors, 1, Ledger("exploitation")).iloc[1]
+    expected = 0.3 * np.exp(1.96 * np.hypot(0.05, factor_cv) * np.array([-1, 0, 1]))
+    assert [row.lower, row.estimate, row.upper] == pytest.approx(expected, rel=1e-4)
+
+
+def test_a_missing_survey_is_a_gap_and_a_published_one_is_marked(tmp_path):
+    """2019 has no survey, 2021 and 2022 are published, and the landings end before the run."""
+    biomass = frame(
+        "year estimate tows source",
+        (2017, 100, 50, "survey"),
+        (2018, 200, 50, "survey"),
+        (2020, 400, 50, "survey"),
+        (2021, 600, NAN, "published"),
+        (2022, 800, NAN, "published"),
+    ).assign(category="commercial", polygon="stock", lower=NAN, upper=NAN, estimator="drift")
+    (tmp_path / "tables").mkdir()
+    for name in ("biomass", "biomass_estimators"):
+        biomass.to_csv(tmp_path / f"tables/{name}.csv", index=False)
+    landings = pd.DataFrame({"year": range(2018, 2023), "landings_t": 60})
+    tables = run_stage(tmp_path, {"exploitation": {}}, biomass=tmp_path, landings=landings)
+    index, series = tables["exploitation_index"], tables["fishery_series"].set_index("year")
+    assert index.year.tolist() == [2018, 2019, 2021, 2022, 2023]
+    assert index.estimate.tolist() == pytest.approx([0.6, 0.3, 0.15, 0.1, NAN], nan_ok=True)
+    assert index.biomass_smoothed_t.tolist() == pytest.approx([NAN, 150, NAN, 500, 700], nan_ok=True)
+    assert index.source.tolist() == ["survey"] * 3 + ["published"] * 2
+    assert series.loc[2020].dropna().index.tolist() == ["division", "landings_t"]
+    assert tables["fishery_left_out"].query("reason == 'no_survey_before'").year.tolist() == [2020]
+    lines = draw_exploitation(index.dropna(subset="estimate")).figure.axes[0].lines
+    assert list(lines[0].get_ydata()) == pytest.approx([60, 30, NAN, 15, 10], nan_ok=True)
+    assert lines[-1].get_label() == "Published, not recomputed"
+    assert list(lines[-1].get_ydata()) == pytest.approx([NAN, NAN, NAN, 10], nan_ok=True)

@@ -2,8 +2,9 @@ import pytest
 
 from opilio.config.fishery import AtSea, Statistics
 from opilio.errors import InputError
-from opilio.io.at_sea import read_bycatch, read_samples
+from opilio.io.at_sea import read_bycatch, read_measured_crabs, read_samples
 from opilio.io.fishery_years import read_division_landings, read_statistics
+from opilio.io.limits import limits_in_force
 
 SAMPLES = "sample,date,kept_kg,crabs,soft_crabs\n1,2020-05-01,10,20,2\n"
 STATISTICS = "year,zone,landings,trap.hauls,cpue\n2020,12,100,2000,50\n"
@@ -50,3 +51,16 @@ def test_samples_are_read_in_the_users_headers_and_units(tmp_path):
     columns = {"sample": "set", "kept": "pounds", "soak": "days"}
     rows = read_samples([path], AtSea(columns=columns, units={"catch": "lb", "soak": "days"}))
     assert (rows.kept_kg.item(), rows.soak_h.item()) == pytest.approx((45.359237, 48))
+
+
+@pytest.mark.parametrize(
+    ("widths", "key", "value"),
+    [((9, 10, 11), "at_sea_median_width_mm", (5, 200)), ((9, 100, 110), "at_sea_smallest_sample_mm", 5)],
+)
+def test_a_limit_on_widths_names_the_key_that_lifts_it(tmp_path, widths, key, value):
+    rows = "".join(f"{sample},{width},2\n" for sample, width in enumerate(widths))
+    (path := tmp_path / "crabs.csv").write_text(f"sample,carapace_width_mm,shell_condition\n{rows}")
+    with pytest.raises(InputError, match=f"limits.{key}"):
+        read_measured_crabs(path, None)
+    with limits_in_force(**{"at_sea_smallest_sample_mm": 5, key: value}):
+        assert read_measured_crabs(path, None).width_mm.tolist() == list(widths)
