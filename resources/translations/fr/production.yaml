@@ -49,7 +49,7 @@
 "Prior": "A priori"
 "Posterior": "A posteriori"
 "To {year}": "Jusqu'en {year}"
-"Mohn's ρ = {rho:.2f}": "ρ de Mohn = {rho:.2f}"
+"Mohn's ρ = {rho:z.2f}": "ρ de Mohn = {rho:z.2f}"
 "Chains that have converged overlap and do not drift. Long chains are thinned.": "Des chaînes qui ont convergé se superposent et ne dérivent pas. Les longues chaînes sont éclaircies."
 "Draw after tuning": "Tirage après le rodage"
 "Chain {number}": "Chaîne {number}"

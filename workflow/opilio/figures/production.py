@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from opilio.figures.canvas import BLUE, GREEN, ORANGE, RED, Chart, mark_published, panels, shared_legend, whole_years
 from opilio.language import local_digits, say
@@ -41,6 +42,14 @@ def mark_published_years(panel: Axes, rows: pd.DataFrame, stock: Stock, colour: 
     mark_published(panel, published.year, published["median"], colour)
 
 
+def legend_of_two_rows(figure: Figure) -> None:
+    """The marks of published and assumed years can take the legend onto a second row."""
+    height_in = figure.get_figheight()
+    figure.subplots_adjust(bottom=1.15 / height_in)
+    figure.supxlabel(figure.get_supxlabel(), y=0.6 / height_in, fontsize=10)
+    shared_legend(figure)
+
+
 def fit_to_index(assessment: Assessment, unit: str) -> Chart:
     stock, fit = assessment.stock, assessment.fit
     figure, axes = panels(3, say("Year"), "", (3.7, 3.2))
@@ -70,7 +79,7 @@ def fit_to_index(assessment: Assessment, unit: str) -> Chart:
 
 def kobe(assessment: Assessment) -> Chart:
     stock, fit = assessment.stock, assessment.fit
-    figure, (panel,) = panels(1, say("Biomass ÷ BMSY"), say("F ÷ FMSY"), (6.5, 4.6))
+    figure, (panel,) = panels(1, say("Biomass ÷ BMSY"), say("F ÷ FMSY"), (7.2, 4.6))
     path = [_rows(assessment, quantity)["median"].to_numpy() for quantity in ("B/BMSY", "F/FMSY")]
     cloud = [pooled(fit, name)[:, -1] / pooled(fit, point) for name, point in (("biomass", "BMSY"), ("F", "FMSY"))]
     right, top = (1.1 * max(1.5, a.max(), np.quantile(b, 0.99)) for a, b in zip(path, cloud, strict=True))
@@ -123,12 +132,13 @@ def precautionary_diagram(assessment: Assessment, unit: str) -> Chart:
             panel.axvline(share * capacity, color="black", lw=0.6)
             panel.text(share * capacity, 1.01, label, transform=panel.get_xaxis_transform(), ha="center")
         panel.hlines(values[-1], last.lower, last.upper, color="black")
+        panel.margins(y=0.12)
         _path(panel, biomass["median"].to_numpy(), values, stock)
         panel.set_xlim(0, right)
     mortality.vlines(last["median"], fishing.lower.iloc[-1], fishing.upper.iloc[-1], color="black")
     mortality.set(ylabel=say("Fishing mortality (per year)"), ylim=(0, None))
     catch.set(ylabel=say("Landings ({unit})", unit=unit), ylim=(0, None))
-    shared_legend(figure)
+    legend_of_two_rows(figure)
     caption = say("Harvest rates are shares of the biomass before the fishery. Bars bound 95% in the last year.")
     return Chart("precautionary", say("{stock}: precautionary diagram", stock=stock.name), caption, figure)
 

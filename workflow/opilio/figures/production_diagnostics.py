@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib import colormaps
 
 from opilio.figures.canvas import BLUE, Chart, mark_published, panels, shared_legend, whole_years
-from opilio.figures.production import band, mark_published_years
+from opilio.figures.production import band, legend_of_two_rows, mark_published_years
 from opilio.figures.traces import traces
 from opilio.language import say
 from opilio.production.assessment import Assessment
@@ -97,9 +97,9 @@ def retrospectives(assessment: Assessment, unit: str) -> Chart:
         panel.set(
             ylabel=label,
             ylim=(0, None),
-            title=say("Mohn's ρ = {rho:.2f}", rho=rho[quantity]) if quantity in rho else "",
+            title=say("Mohn's ρ = {rho:z.2f}", rho=rho[quantity]) if quantity in rho else "",
         )
-    shared_legend(figure)
+    legend_of_two_rows(figure)
     caption = say(
         "Medians refitted without the last years. Ends that all lie on one side of the full fit suggest a bias."
     )
