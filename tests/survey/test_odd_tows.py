@@ -3,9 +3,12 @@
 import numpy as np
 import pandas as pd
 import pytest
+from commands import ROOT
 from small_bank import read_bank, survey_of, warnings_of, write_bank
 
+from opilio.config.load import load_assessment
 from opilio.geostat.checks import check_influence
+from opilio.io.tows import read_tows
 from opilio.io.write import read_own_table
 from opilio.steps import odd_tows
 from opilio.steps.job import Job
@@ -91,3 +94,9 @@ def test_a_total_that_is_all_in_one_tow_fails():
     """Of n tows, one with catch x gives a mean and a standard error of x / n, and the others have neither."""
     assert not check_influence(5.0, 5.0, 0.0, 0.0).passed
     assert check_influence(0.0, 0.0, 0.0, 0.0).passed
+
+
+def test_the_gulf_survey_of_2017_keeps_its_tow_of_481_square_metres(shared_data):
+    survey = load_assessment([ROOT / "config/sgsl.yaml"], {}).config.survey
+    tows = read_tows(shared_data / "gulf/scs.set.2017.csv", 2017, survey).query("left_out == ''")
+    assert (tows.swept_area_km2[tows.odd_swept_area.astype(bool)] * 1e6).round().tolist() == [481]

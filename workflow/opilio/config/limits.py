@@ -47,7 +47,7 @@ class InputLimits(Section):
     median_exploitation_index: PositiveFloat = 1
     """A series of exploitation indices with a higher median is in percent."""
     index_tow_size_factor: float = Field(default=8, gt=1)
-    """How many times a tow of the index model may be off its survey's usual size."""
+    """A tow of the index model this many times off its survey's usual size is odd. A year so far off is refused."""
     index_tow_km2: tuple[PositiveFloat, PositiveFloat] = (1e-5, 5)
     """The range of the usual swept area in a survey of the index model."""
     at_sea_median_width_mm: tuple[PositiveFloat, PositiveFloat] = (30, 200)

@@ -18,6 +18,7 @@
 "the bathymetry gives no depth here; 0 m is used": "la bathymétrie ne donne aucune profondeur ici; 0 m est retenu"
 "its swept area is far from the year's median; the tow is kept": "son aire balayée est loin de la médiane de l'année; le trait est conservé"
 "all its crabs are tiny, as if in centimetres; the tow is kept": "tous ses crabes sont minuscules, comme s'ils étaient mesurés en centimètres; le trait est conservé"
+"far from the usual tow's size": "taille très éloignée de celle du trait habituel"
 "no crab is recorded; taken as a zero": "aucun crabe consigné; compté comme un zéro"
 "shares its position with another tow": "même position qu'un autre trait"
 "outside every polygon; still informs the map": "hors de tout polygone; contribue tout de même à la carte"
