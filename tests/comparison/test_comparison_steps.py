@@ -182,3 +182,26 @@ def test_there_is_no_comparison_until_two_methods_estimate_the_same_crabs():
     assert compared_stages(config) == []
     assert plan_comparison(config).left_out == {"habitat": "other_category", "production": "own_series"}
     assert compared_stages(configured(**alone, habitat=None)) == ["biomass", "production"]
+
+
+def test_a_method_left_alone_by_one_that_could_not_be_fitted_is_shown_unchecked(tmp_path):
+    tables = {name: table for name, table in stage_tables().items() if "delury" not in name}
+    config = configured(
+        biomass={"category": "commercial", "polygon": "shelf"}, production=None, depletion=None, habitat=None
+    )
+    out = run(tmp_path, config, tables)
+    assert out["checks"].empty and set(out["compared"].method) == {"kriging"}
+    assert "none was checked" in out["words"] and "DeLury. It could not be fitted." in out["words"]
+
+
+def test_a_count_of_crabs_keeps_the_surveys_year_and_has_no_harvest_rate(tmp_path):
+    tables = stage_tables()
+    tables["biomass/biomass_estimators"] = pd.concat(totals(name, 5e6, category="r2") for name in ("ked", "strap"))
+    biomass = {"category": "r2", "polygon": "shelf", "strap": {}}
+    compared = run(
+        tmp_path, configured(biomass=biomass, advice=None, production=None, habitat=None, fishery=None), tables
+    )["compared"]
+    assert compared[["quantity", "unit", "estimate"]].drop_duplicates().to_numpy().tolist() == [
+        ["abundance", "crabs", 5e6]
+    ]
+    assert set(compared.year) == set(SURVEYS)
