@@ -10,9 +10,13 @@ INTRODUCTION = """# Config reference
 
 <!-- Written from the schema by `make docs`. -->
 
-A config stands alone, and a stage runs when its section is present; `{}` is a section with all its defaults.
+A stage runs when its section is present; `{}` is a section with all its defaults.
 An unknown key is an error. `--config KEY=VALUE` overrides a key; for a nested one, write
 `--config 'biomass={kriging: {estimator: ok}}'`.
+
+`extends: FILE` starts from another config, named relative to this one, and overrides it key by key. A list is replaced
+whole, and `null` in place of a stage removes it. Without `data_dir`, a file is looked for beside the config
+that names it.
 
 Folders in a config file are relative to that file; on the command line, to the working folder.
 File names are relative to `data_dir`, `{year}` in one stands for the year, and `resource:FILE` names

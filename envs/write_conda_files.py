@@ -10,7 +10,7 @@ PYTHON = "3.12.1"
 ENVS = Path(__file__).parent
 # Every other dependency of the project is in all of them.
 OWN_PACKAGES = {"core": set(), "bayes": {"arviz", "arviz-stats", "nutpie", "pymc", "pytensor"}, "jax": {"jax"}}
-NOT_FOR_STEPS = {"snakemake", "snakemake-executor-plugin-slurm"}
+NOT_FOR_STEPS = {"ruamel-yaml", "snakemake", "snakemake-executor-plugin-slurm"}
 
 
 def conda_file(environment: str) -> str:

@@ -3,7 +3,6 @@
 import argparse
 import atexit
 import gc
-import shutil
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -82,6 +81,8 @@ def _cores(given: str) -> str:
 
 
 def _init(call: argparse.Namespace) -> int:
+    from opilio.config.template import standing_alone
+
     source, target = _TEMPLATES.get(call.template.removesuffix(".yaml")), call.folder / "config.yaml"
     if source is None:
         raise InputError(f'--from: no config is called "{call.template}". There are: {", ".join(_TEMPLATES)}.')
@@ -89,7 +90,7 @@ def _init(call: argparse.Namespace) -> int:
         raise InputError(f"{target} exists already. Move it, or choose another folder.")
     try:
         call.folder.mkdir(parents=True, exist_ok=True)
-        shutil.copyfile(source, target)
+        target.write_text(standing_alone(source), encoding="utf-8")
     except OSError as error:
         raise InputError(f"{target}: {error.strerror}. Choose another folder.") from None
     print(f"Wrote {target}. Edit it, then: opilio run --configfile {target}")

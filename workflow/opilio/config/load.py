@@ -2,20 +2,22 @@
 
 import csv
 import glob
-from collections.abc import Mapping, Sequence
+import os
+import re
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
+from operator import getitem
 from pathlib import Path
 from typing import Any, Self
 
-import yaml
 from platformdirs import user_cache_path
 from pydantic import ValidationError
 
 from opilio.config.assessment import Config
-from opilio.config.section import NAME_PATTERN, comes_with_the_survey, data_files
-from opilio.config.strict_yaml import parse_yaml
-from opilio.decoding import GARBLED, decode, is_code_page, looks_garbled
+from opilio.config.layers import ConfigFile, KeyPath, merged, read_chain, setter_of
+from opilio.config.section import NAME_PATTERN, comes_with_the_survey, data_files, keyed_data_files
+from opilio.decoding import decode
 from opilio.errors import InputError
 from opilio.project import PROJECT_ROOT
 
@@ -109,6 +111,11 @@ class Assessment:
         except (OSError, KeyError):
             raise InputError(f'{sources}: download.sources needs the columns "file" and "sha256".') from None
 
+    def downloads_any(self, name: str) -> bool:
+        return any(
+            Path(name.replace("{year}", str(year))).name in self.download_sha256 for year in self.config.years or [0]
+        )
+
     def _exists(self, path: Path) -> bool:
         return (self.downloads and path.name in self.download_sha256) or (not self.simulates and path.exists())
 
@@ -116,6 +123,10 @@ class Assessment:
         """All the files behind a name: one a year for {year}, and the parts that GDAL reads beside it."""
         if "{year}" in name:
             years = self.config.surveyed_years if comes_with_the_survey(name) else self.config.years
+            traps = self.config.biomass and self.config.biomass.trap_survey
+            if traps and name in (traps.sets, traps.crabs):
+                idle = [year for year in self.config.missing_years if not self._exists(self.file(traps.sets, year))]
+                years = [year for year in years if year not in (*idle, *traps.missing_years)]
             return [self.file(name, year) for year in years]
         path = self.file(name)
         suffix, stem = path.suffix.lower(), path.name.removesuffix(path.suffix)
@@ -169,43 +180,56 @@ def load_assessment(files: Sequence[Path], overrides: Mapping[str, Any], folder:
     """Folders named in a file are relative to it; those given as overrides, to `folder` or the working folder."""
     folder = folder or Path.cwd()
     files = [(folder / file).resolve() for file in files] or [DEMO_CONFIG]
+    chain = [link for file in files for link in read_chain(file)]
     given: dict[str, Any] = {}
-    for file in files:
-        given = _merged(given, _anchored(_read_yaml(file), file.parent))
+    for link in chain:
+        given = merged(given, _anchored(link.content, link.path.parent))
+    given = merged(given, _anchored(overrides, folder))
+    chain.append(ConfigFile(files[-1], dict(overrides)))
+    config = _validated(given, chain)
+    assessment = Assessment(config, files[0].parent, config.results_dir or folder / "results" / config.name)
+    if renamed := list(_names_from_other_folders(assessment, chain, files)):
+        for keys, name in renamed:
+            reduce(getitem, keys[:-1], given)[keys[-1]] = name
+        return replace(assessment, config=_validated(given, chain))
+    return assessment
+
+
+def _validated(given: dict[str, Any], chain: Sequence[ConfigFile]) -> Config:
     try:
-        config = Config.model_validate(_merged(given, _anchored(overrides, folder)))
+        return Config.model_validate(given)
     except ValidationError as error:
-        raise InputError("\n".join(_describe(files[-1], fault) for fault in error.errors())) from None
-    results_dir = config.results_dir or folder / "results" / config.name
-    return Assessment(config, files[0].parent, results_dir)
+        faults = [_describe(setter_of(_keys_at_fault(fault), chain).path, fault) for fault in error.errors()]
+        raise InputError("\n".join(faults)) from None
 
 
-def _read_yaml(file: Path) -> dict[str, Any]:
-    try:
-        saved = file.read_bytes()
-    except OSError as error:
-        raise InputError(f"{file}: cannot read this config. {error.strerror}.") from None
-    content = parse_yaml(text := decode(saved, file.name), file.name)
-    for token in yaml.scan(text) if is_code_page(saved) else ():
-        if isinstance(token, yaml.ScalarToken) and looks_garbled(token.value):
-            raise InputError(f"{file.name}, line {token.start_mark.line + 1}: {token.value[:40]} {GARBLED}")
-    if not isinstance(content, dict):
-        raise InputError(f"{file}: a config is a set of `key: value` lines. `opilio init DIR` writes one.")
-    return content
+def _keys_at_fault(fault: Mapping[str, Any]) -> KeyPath:
+    return [*fault["loc"], *re.findall(r'unknown key "(.*?)"', fault["msg"])]
+
+
+def _names_from_other_folders(
+    assessment: Assessment, chain: Sequence[ConfigFile], given_files: Sequence[Path]
+) -> Iterator[tuple[KeyPath, str]]:
+    """A file that an extended config names lies beside that config, so its name is given again from this one's."""
+    config = assessment.config
+    named = list(keyed_data_files(config))
+    named += [(("survey", key), getattr(config.survey, key)) for key in ("tows", "crabs") if config.survey]
+    if config.data_dir or assessment.simulates:
+        named = []
+    if config.download:
+        named.insert(0, (("download", "sources"), config.download.sources))
+    for keys, name in named:
+        setter = setter_of(keys, chain).path
+        if setter in given_files or setter.parent == assessment.config_dir or name.startswith((_RESOURCE, "~", "/")):
+            continue
+        downloaded = replace(assessment, config_dir=setter_of(("download", "sources"), chain).path.parent)
+        if keys[0] == "download" or not (assessment.downloads and downloaded.downloads_any(name)):
+            yield keys, Path(os.path.relpath(setter.parent / name, assessment.config_dir)).as_posix()
 
 
 def _anchored(given: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     keys = [key for key in ("data_dir", "results_dir", "cache_dir") if given.get(key) is not None]
     return {**given, **{key: (folder / Path(str(given[key])).expanduser()).resolve() for key in keys}}
-
-
-def _merged(base: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    merged = dict(base)
-    for key, value in changes.items():
-        key = str(key)  # as every key of a file is
-        nested = isinstance(value, Mapping) and isinstance(base.get(key), dict)
-        merged[key] = _merged(base[key], value) if nested else value
-    return merged
 
 
 def _describe(file: Path, fault: Mapping[str, Any]) -> str:

@@ -76,10 +76,14 @@ def comes_with_the_survey(name: str) -> bool:
     return isinstance(name, _SurveyFileName)
 
 
-def data_files(value: object) -> Iterator[str]:
-    """Every DataFile at any depth of a section."""
+def keyed_data_files(value: object, keys: tuple[str | int, ...] = ()) -> Iterator[tuple[tuple[str | int, ...], str]]:
+    """Every DataFile at any depth of a section, with the keys that lead to it."""
     if isinstance(value, _FileName):
-        yield value
+        yield keys, value
     elif isinstance(value, Section | dict | list):
-        for member in value if isinstance(value, list) else dict(value).values():
-            yield from data_files(member)
+        for key, member in enumerate(value) if isinstance(value, list) else dict(value).items():
+            yield from keyed_data_files(member, (*keys, key))
+
+
+def data_files(value: object) -> Iterator[str]:
+    return (name for _, name in keyed_data_files(value))
