@@ -4,15 +4,26 @@ import numpy as np
 import pandas as pd
 from scipy.stats import binom
 
+BROKEN_BY = "_despite_"
 _LEVELS = (50, 95)
 # A right interval fails this check once in 200 tries.
 _FALSE_ALARM = 0.005
 _LARGEST_SHARE_FAILED = 0.05
 
 
+def with_own_names(rows: pd.DataFrame) -> pd.DataFrame:
+    """A case whose truth breaks an assumption is a quantity of its own, so that nothing pools it with the other."""
+    broken = rows.reindex(columns=["broken_assumption"]).broken_assumption.astype("str").fillna("")
+    quantity = rows.quantity + (BROKEN_BY + broken).where(broken != "", "")
+    return rows.drop(columns="broken_assumption", errors="ignore").assign(quantity=quantity, broken_assumption=broken)
+
+
 def summarise_replicates(rows: pd.DataFrame) -> pd.DataFrame:
     groups = rows.groupby(["stage", "quantity"], sort=False)
-    return pd.DataFrame([{"stage": stage, "quantity": quantity, **_summary(own)} for (stage, quantity), own in groups])
+    return pd.DataFrame(
+        {"stage": stage, "quantity": quantity, **_summary(own), "broken_assumption": quantity.partition(BROKEN_BY)[2]}
+        for (stage, quantity), own in groups
+    )
 
 
 def _summary(rows: pd.DataFrame) -> dict[str, float]:
@@ -42,6 +53,8 @@ def least_coverage(replicates: pd.Series) -> pd.Series:
 
 
 def coverage_checks(summary: pd.DataFrame) -> pd.DataFrame:
+    """Of the cases simulated from the model itself. The others show what a wrong model costs, and have no pass mark."""
+    summary = summary[summary.broken_assumption == ""]
     subjects = pd.DataFrame({"stage": "selftest", "subject": summary.stage + " " + summary.quantity})
     least, failed = least_coverage(summary.replicates), summary.failed / (summary.failed + summary.replicates)
     covers = {"value": summary.coverage_95, "limit": least, "passed": summary.coverage_95 >= least}

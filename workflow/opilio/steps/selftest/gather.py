@@ -3,7 +3,7 @@
 import pandas as pd
 
 from opilio.io.write import read_own_table, write_table
-from opilio.selftest.coverage import coverage_checks, summarise_replicates
+from opilio.selftest.coverage import coverage_checks, summarise_replicates, with_own_names
 from opilio.steps.job import Job
 
 
@@ -11,6 +11,7 @@ def run(job: Job) -> None:
     batches = pd.concat(table for table in map(read_own_table, job.inputs("batches")) if len(table))
     by_stage = batches.groupby("stage", sort=False)
     rows = pd.concat([own.sort_values("replicate", kind="stable") for _, own in by_stage], ignore_index=True)
+    rows = with_own_names(rows)
     summary, tables = summarise_replicates(rows), job.output("folder") / "tables"
     write_table(rows, tables / "selftest_replicates.csv")
     write_table(summary, tables / "selftest.csv")

@@ -7,10 +7,10 @@ from opilio.io.write import read_own_table
 from opilio.language import say
 from opilio.report.section import ReportSection, ShownTable
 from opilio.report.terms import stage_labels
-from opilio.selftest.coverage import least_coverage
+from opilio.selftest.coverage import BROKEN_BY, least_coverage
 from opilio.steps.job import Job
 from opilio.steps.presenting import present
-from opilio.steps.selftest.quantity_names import quantity_label
+from opilio.steps.selftest.quantity_names import assumption_label, quantity_label
 
 
 def run(job: Job) -> None:
@@ -19,6 +19,7 @@ def run(job: Job) -> None:
 
 def _compose(job: Job) -> ReportSection:
     summary = read_own_table(job.input("stage") / "tables/selftest.csv")
+    shown = _side_by_side(summary)
     summary = summary.assign(stage=summary.stage.map(stage_labels()), quantity=summary.quantity.map(quantity_label))
     short = summary[summary.coverage_95 < least_coverage(summary.replicates)]
     results = [
@@ -34,25 +35,32 @@ def _compose(job: Job) -> ReportSection:
     method = say(
         "Data like this assessment's were simulated from the fitted models, and each was refitted. Bias is the sum of "
         "the estimates over the sum of the true values, less one. Coverage is the share of intervals that hold the "
-        "truth."
+        "truth. Where a broken assumption is named, the truth was simulated as the model says it cannot be, to show "
+        "what that costs; no check judges those cases."
     )
     return ReportSection(
         title=say("Self-test on simulated data"),
         results=results or [say("No 95% interval covers less often than Monte Carlo error allows.")],
         method=[method],
         charts=[bias_and_coverage(summary)],
-        tables=[ShownTable(say("Bias and coverage in simulations."), _shown(summary))],
+        tables=[ShownTable(say("Bias and coverage in simulations."), shown)],
     )
 
 
-def _shown(summary: pd.DataFrame) -> pd.DataFrame:
-    return pd.DataFrame(
-        {
-            say("Stage"): summary.stage,
-            say("Quantity"): summary.quantity,
-            say("Replicates"): summary.replicates,
-            say("Bias (%)"): (100 * summary.bias).round(1),
-            say("Coverage of 50% intervals (%)"): (100 * summary.coverage_50).round(1),
-            say("Coverage of 95% intervals (%)"): (100 * summary.coverage_95).round(1),
-        }
-    )
+def _side_by_side(summary: pd.DataFrame) -> pd.DataFrame:
+    broken = summary.dropna(subset="broken_assumption")
+    broken = broken.assign(quantity=[name.partition(BROKEN_BY)[0] for name in broken.quantity])
+    own = summary[summary.broken_assumption.isna()].drop(columns="broken_assumption")
+    both = own.merge(broken, how="left", on=["stage", "quantity"], suffixes=("", "_broken"))
+    columns = {
+        say("Stage"): both.stage.map(stage_labels()),
+        say("Quantity"): both.quantity.map(quantity_label),
+        say("Replicates"): both.replicates,
+        say("Bias (%)"): (100 * both.bias).round(1),
+        say("Coverage of 50% intervals (%)"): (100 * both.coverage_50).round(1),
+        say("Coverage of 95% intervals (%)"): (100 * both.coverage_95).round(1),
+        say("Broken assumption"): both.broken_assumption.map(assumption_label, na_action="ignore"),
+        say("Bias then (%)"): (100 * both.bias_broken).round(1),
+        say("Coverage of 95% intervals then (%)"): (100 * both.coverage_95_broken).round(1),
+    }
+    return pd.DataFrame(columns).dropna(axis=1, how="all")

@@ -3,10 +3,14 @@
 import re
 
 from opilio.language import say
+from opilio.selftest.coverage import BROKEN_BY
 
 
 def quantity_label(name: str) -> str:
     """A name of another form stays as it is."""
+    quantity, _, broken = name.partition(BROKEN_BY)
+    if broken:
+        return f"{quantity_label(quantity)} ({assumption_label(broken)})"
     if found := re.fullmatch(r"total_(.+)_(kriging|ogmap|conditional_simulation)", name):
         polygon, how = found.groups()
         what = say("Total in a small zone") if polygon == "small_zone" else say("Total in {polygon}", polygon=polygon)
@@ -18,6 +22,15 @@ def quantity_label(name: str) -> str:
             how = name.removeprefix(f"{start}_")
             return f"{what}, {_methods().get(how, how.removeprefix('schaefer_'))}"
     return name
+
+
+def assumption_label(name: str) -> str:
+    """What the truth does that the model does not allow for."""
+    labels = {
+        "dense_aggregations": say("dense aggregations between the tows"),
+        "pulsed_recruitment": say("recruitment in waves"),
+    }
+    return labels.get(name, name)
 
 
 def _estimated() -> dict[str, str]:
