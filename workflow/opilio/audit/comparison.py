@@ -38,7 +38,9 @@ class Comparison:
         files = {stage: self.manifest.stages[stage]["files"] for stage in folders}
         owners = {name: stage for stage in folders for name in files[stage] if Path(name).match("tables/*.csv")}
         for stage, folder in folders.items():
-            exact = stage not in SAMPLED_STAGES or self._drew_the_same(files[stage], folder)
+            # The comparison repeats the production model's draws.
+            sampled = "production" if stage == "comparison" and "production" in folders else stage
+            exact = sampled not in SAMPLED_STAGES or self._drew_the_same(files[sampled], folders[sampled])
             rows = [self._compare_table(name, folder, exact) for name, owner in owners.items() if owner == stage]
             if exact:
                 self._compare_checks(stage, folder)
@@ -79,7 +81,9 @@ class Comparison:
 
     def _compare_checks(self, stage: str, folder: Path) -> None:
         """Only the verdicts, since some values are rounding errors."""
-        if not (folder / CHECKS).exists() or (whole := self._read(CHECKS)) is None:
+        if CHECKS not in self.manifest.outputs or not (folder / CHECKS).exists():
+            return
+        if (whole := self._read(CHECKS)) is None:
             return
         verdicts = ["stage", "subject", "check", "passed"]
         published, recomputed = whole.reindex(columns=verdicts, fill_value=""), read_cells(folder / CHECKS)[verdicts]

@@ -43,14 +43,18 @@ def plan(manifest: Manifest, data_dir: Path, scratch: Path, year: int | None) ->
     folders = {"data_dir": data_dir, "results_dir": scratch / "results", "cache_dir": scratch / "cache"}
     given = manifest.provenance.config | {key: str(folder) for key, folder in folders.items()}
     if year is not None:
-        dropped = [*set(STAGES) - set(yearly_stages(_written(given, scratch).config)), "logbooks"]
-        given |= {"first_year": year, "last_year": year} | dict.fromkeys(dropped)
+        whole = _written(given, scratch).config
+        dropped = [*set(STAGES) - set(yearly_stages(whole)), "logbooks"]
+        # The advice of a year without raw files takes its zones' shares from the last survey that has them.
+        earlier = [surveyed for surveyed in whole.surveyed_years if surveyed <= year]
+        nearest = earlier[-1] if earlier else min(whole.surveyed_years, default=year)
+        given |= {"first_year": min(year, nearest), "last_year": max(year, nearest)} | dict.fromkeys(dropped)
     return _written(given, scratch)
 
 
 def yearly_stages(config: Config) -> list[str]:
     yearly = {"biomass"} if config.advice and config.advice.metrics else {"biomass", "advice"}
-    return [stage for stage in config.stages if set(config.stages_of([stage])) <= yearly]
+    return [stage for stage in config.stages if {stage, *config.builds_on(stage)} <= yearly]
 
 
 def recompute(assessment: Assessment, stages: list[str]) -> dict[str, Path]:

@@ -62,6 +62,10 @@ def audit_year(results_dir: Path, year: int, data_dir: Path | None, models: bool
         comparison = Comparison(results_dir, manifest, None if models else year, bool(audit.changed["Code"]))
         if inputs_are_there:
             _recompute_and_compare(audit, comparison, assessment, stages)
+    if year in whole.config.missing_years and not models:
+        audit.verified.append(
+            f"{year} has no raw survey: its totals are published figures. The audit recomputed nothing but the advice."
+        )
     if others := [stage for stage in manifest.stages if stage not in [*stages, "report"]]:
         hint = " --models refits the models." if set(others) - set(_NEVER_RECOMPUTED) else ""
         audit.verified.append(f"NOT recomputed, only checked for edits: {', '.join(others)}.{hint}")
@@ -83,6 +87,8 @@ def _require_year(config: Config, manifest: Manifest, results_dir: Path, year: i
             years |= set(survey_years(read_cells(results_dir / name)).dropna().astype(int))
     if years and not min(years) <= year <= max(years):
         raise InputError(f"--year {year}: these results cover {min(years)} to {max(years)}.")
+    if year in config.missing_years and not (config.biomass and config.biomass.fill_missing_years):
+        raise InputError(f"--year {year}: that year is in survey.missing_years, so it has no results. Choose another.")
 
 
 def _audited_stages(config: Config, manifest: Manifest, models: bool) -> list[str]:
@@ -128,7 +134,10 @@ def _recompute_and_compare(audit: Audit, comparison: Comparison, assessment: Ass
         audit.differences += ["The recomputation failed:", *str(failure).splitlines()]
         return
     years = "for all years" if comparison.year is None else f"for {comparison.year}"
-    audit.verified += [f"Recomputed {', '.join(stages)} {years}, without the cache.", *comparison.verified]
+    recomputed = ", ".join(stages)
+    if comparison.year in assessment.config.missing_years:
+        recomputed = recomputed.replace("biomass", "biomass (copied from biomass.published)")
+    audit.verified += [f"Recomputed {recomputed} {years}, without the cache.", *comparison.verified]
     audit.differences += comparison.differences
     audit.notes += comparison.notes
 
