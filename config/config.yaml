@@ -40,6 +40,7 @@ biomass:
   published: truth.csv  # drawn beside the estimates
   ogmap: {bounds: corrected}  # beside kriging, in biomass_estimators.csv
   strap: {}
+  zone_estimator: conditional_simulation  # kriging's intervals are too narrow in small zones
 
 advice:
   landings: landings.csv
@@ -47,6 +48,7 @@ advice:
   busr_t: 26000  # commercial biomass
   flim: 0.346
   harvest_rule: [[15000, 0.15], [26000, 0.28], [60000, 0.34]]  # [commercial biomass in t, exploitation rate]
+  zones: {polygons: [west, east]}  # share the quota by their biomass
 
 recruitment: {}  # forecast and quota risk, from the kriged stages
 
