@@ -41,7 +41,20 @@ ADVICE = {
     "residual_t": [8000, 20000],
     "landings_t": [12000, None],
     "p_realised_above_flim": [0.1, None],
+    "source": "survey",
 }
+DECISIONS = {
+    "scenario": ["base", "base", "poor", "poor"],
+    "fishing_year": 2013,
+    "catch_t": [0, 14000] * 2,
+    "is_rule": [False, True] * 2,
+    "exploitation_rate": [0, 0.28] * 2,
+    "p_below_blim": [0.01, 0.11, 0.02, 0.33],
+    "p_below_busr": [0.03, 0.13, 0.05, 0.44],
+    "expected_biomass_t": [65000, 51000, 60000, 46000],
+}
+SCENARIOS = dict(scenario=["base", "poor"], survival=0.7, survival_sd=0.1, survival_first_year=None)
+SCENARIOS |= dict(recruitment_t=[30000, 25000], recruitment_sd_t=5000, recruitment_source=["model", "table"])
 RISK = {
     "fishing_year": [2013, 2013, 2013, 2014, 2014],
     "quota_t": [0, 15000, 30000, 0, 20000],
@@ -85,7 +98,7 @@ def full_report(folder, *more_stages):
     config["labels"] = LABELS
     _stage_biomass(folder)
     write_stage(folder, "advice", advice=ADVICE)
-    write_stage(folder, "recruitment", risk=RISK)
+    write_stage(folder, "recruitment", risk=RISK, decision_table=DECISIONS, decision_scenarios=SCENARIOS)
     write_section(folder, "recruitment", simulated=True, results=[MARKUP], left_out=["No hindcast."])
     settings = {"simulated": True, "biomass": config["biomass"], "spacing_km": 4, "labels": LABELS, **POINTS}
     for stage, step in {"biomass": present_biomass, "advice": present_advice}.items():

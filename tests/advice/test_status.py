@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from opilio.advice.harvest import HarvestRule
-from opilio.advice.status import ReferencePoints, advise
+from opilio.advice.status import ReferencePoints, advise, quota_checks
 
 RULE = HarvestRule(((27075.6, 0.20), (35929, 0.29), (45496, 0.346), (103400, 0.45)))
 POINTS = ReferencePoints(10000, 41400, 0.346)
@@ -47,3 +47,24 @@ def test_probabilities_equal_the_shares_of_lognormal_draws():
 def test_an_empty_sea_is_critical_and_closed():
     advice = advice_for(0.0, 0.0)
     assert (advice.status, advice.tac_t, advice.p_above_flim, advice.p_below_blim) == ("critical", 0, 0, 1)
+
+
+@pytest.mark.parametrize(
+    ("commercial_t", "status"),
+    [(46720, "above_busr_blim_unknown"), (30000, "below_busr_blim_unknown"), (9000, "critical")],
+)
+def test_without_a_residual_biomass_the_status_says_what_is_known(commercial_t, status):
+    advice = advice_for(commercial_t, np.nan)
+    assert advice.status == status and np.isnan(advice.p_below_blim) and np.isfinite(advice.p_below_busr)
+
+
+def test_a_biomass_without_an_error_has_a_quota_and_no_probability():
+    advice = advice_for(46720, 20000, cv=np.nan)
+    assert round(advice.tac_t) == 16268 and advice.filter(like="p_").isna().all()
+
+
+@pytest.mark.parametrize(
+    ("commercial_t", "residual_t", "passed"), [(50000, 9000, False), (20000, 9000, True), (50000, 20000, True)]
+)
+def test_a_quota_for_a_critical_stock_fails_a_check(commercial_t, residual_t, passed):
+    assert quota_checks(advice_for(commercial_t, residual_t).to_frame().T.infer_objects()).passed.tolist() == [passed]

@@ -235,7 +235,16 @@ def test_a_status_far_outside_the_data_fails_a_check():
         lambda rows: rows.assign(discards=rows.discards * 0),
         lambda rows: rows.drop(columns=["biomass_t", "clutches"]),
     ],
-    ids=["whole", "one division", "one year", "no year ahead", "last survey missed", "clutches only", "no discards ever", "no survey"],
+    ids=[
+        "whole",
+        "one division",
+        "one year",
+        "no year ahead",
+        "last survey missed",
+        "clutches only",
+        "no discards ever",
+        "no survey",
+    ],
 )
 def test_without_upper_references_nothing_says_healthy_or_cautious(tmp_path, change):
     read(tmp_path, change(divisions()).to_csv(index=False))

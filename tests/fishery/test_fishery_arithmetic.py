@@ -7,10 +7,10 @@ import xarray as xr
 from fishery_run import run_stage
 
 from opilio.errors import InputError
+from opilio.figures.fishery import exploitation as draw_exploitation
 from opilio.figures.fishery_seasons import weeks
 from opilio.fishery.cells import Grid
 from opilio.fishery.delury import centred_mean
-from opilio.figures.fishery import exploitation as draw_exploitation
 from opilio.fishery.exploitation import conversion_factors, exploitation_index
 from opilio.fishery.ledger import Ledger
 

@@ -13,8 +13,8 @@ from opilio.fishery.hyperstability import fit_exponent, steepening
 from opilio.fishery.ledger import Ledger
 from opilio.language import speaking
 from opilio.selftest.coverage import least_coverage
-from opilio.simulate.delury_fishery import season_trips
 from opilio.simulate.dataset import dates
+from opilio.simulate.delury_fishery import season_trips
 from opilio.steps.fishery import selftest
 from opilio.steps.fishery.present import compose
 from opilio.steps.job import Job
@@ -101,7 +101,9 @@ def test_the_papers_model_gives_1_7_times_the_truth_and_the_run_says_so(paper, f
 def test_the_surveys_give_the_exponent_and_with_it_the_biomass_and_the_exploitation(estimated):
     exponent = estimated["delury_exponent"].iloc[0]
     assert exponent.used == exponent.estimate == pytest.approx(0.5, abs=3 * exponent.se)
-    biomass, index = (estimated[name].merge(TRUTH, on=list(SEASONS)) for name in ("delury_biomass", "exploitation_index"))
+    biomass, index = (
+        estimated[name].merge(TRUTH, on=list(SEASONS)) for name in ("delury_biomass", "exploitation_index")
+    )
     assert ((biomass.estimate - biomass.biomass_t).abs() < 3 * biomass.se).all()
     assert index.rate.between(index.lower, index.upper).sum() >= binom.ppf(0.001, len(SEASONS), 0.95)
     assert not failed(estimated)

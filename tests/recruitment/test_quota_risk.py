@@ -3,11 +3,11 @@ import pandas as pd
 
 from opilio.advice.risk import quota_table, quotas_at_risk, risks_of
 from opilio.advice.status import ReferencePoints
-from opilio.recruitment.hindcast import skill
+from opilio.recruitment.hindcast import skill, skill_checks
 from opilio.recruitment.outlook import Outlook, project
 
 POINTS = ReferencePoints(blim_t=10, busr_t=45, flim=0.4)
-OUTLOOK = Outlook(2013, np.array([40.0, 60, 80, 100]), np.full(4, 0.5), np.full((4, 2), 30.0), np.zeros((4, 2)))
+OUTLOOK = Outlook(2013, np.array([40.0, 60, 80, 100]), np.full(4, 0.5), np.full((4, 2), 30.0), *np.zeros((2, 4, 2)))
 
 
 def test_a_quota_is_carried_into_the_next_year_and_leaves_no_less_than_nothing():
@@ -38,3 +38,12 @@ def test_mase_is_the_error_over_that_of_no_change():
     table = skill(pd.DataFrame(rows).assign(quantity="r1", years_ahead=[1, 2], within_95=True))
     assert list(table.mase) == [0.25, 0.75, 0.5]
     assert list(table.coverage_50) == [1, 0, 0.5]
+
+
+def test_a_forecast_worse_than_no_change_fails_a_check():
+    rows = {"quantity": ["r1", "commercial"], "observed": 10, "median": [11, 15], "no_change": 13}
+    checks = skill_checks(skill(pd.DataFrame(rows).assign(years_ahead=1, within_50=True, within_95=True)))
+    assert dict(zip(checks.subject, checks.passed, strict=True)) == {
+        "recruitment forecast": True,
+        "biomass forecast": False,
+    }

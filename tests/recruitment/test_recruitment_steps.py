@@ -45,7 +45,7 @@ def with_gaps():
 
 def section_of(folder, start):
     settings = {"stock": "gulf", "start": start, "survival_years": 6, "accepted_risk": 0.5}
-    section = present.compose(Job({"stage": [folder]}, {}, settings))
+    section = present.compose(Job({"stage": [folder], "table": [folder / "series.csv"]}, {}, settings))
     return section, [chart.name for chart in section.charts]
 
 
@@ -85,7 +85,7 @@ def test_25_9_kt_has_even_odds_of_passing_flim_and_a_decided_quota_is_kept(resul
 @pytest.mark.slow
 def test_every_check_passes_with_the_default_effort(tmp_path):
     checks = pd.read_csv(run_stage(pd.read_csv(STAGES), tmp_path, {"hindcasts": 1}, POINTS) / "tables/checks.csv")
-    assert checks.passed.all() and checks.subject.nunique() == 4
+    assert checks.passed.all() and checks.subject.nunique() == 6
 
 
 def test_a_hindcasts_fit_is_saved_and_ends_with_its_last_survey(results):
@@ -100,7 +100,7 @@ def test_a_hindcast_is_set_against_the_survey_that_it_did_not_see(results):
 def test_the_french_section_has_every_figure_and_the_tables_numbers(results):
     with speaking("fr"):
         section, names = section_of(results, "survey")
-    assert names == [f"recruitment_{kind}" for kind in ("stages", "risk", "hindcasts", "traces")]
+    assert names == [f"recruitment_{kind}" for kind in ("stages", "decision", "risk", "hindcasts", "traces")]
     median = f"{pd.read_csv(results / 'tables/recruitment_forecast.csv')['median'][0]:.1f}".replace(".", ",")
     assert f"de 2013 est de {median} kt" in section.results[0]
 
@@ -141,6 +141,17 @@ def test_a_model_start_is_the_fitted_recruitment_plus_the_fitted_residual(foreca
     fitted = pd.read_csv(results / "tables/recruitment_stages.csv").query("year == 2012").set_index("quantity")["mean"]
     start_t = forecaster.forecast(gulf, options, seed=1).outlook.commercial_t
     assert start_t.mean() == pytest.approx(1000 * (fitted["r1"] + fitted["residual"]), rel=0.02)
+
+
+def test_future_survival_scatters_as_the_fit_says_about_the_mean_of_the_years_that_were_seen(forecaster, results):
+    gulf = StageSeries.from_table(pd.read_csv(results / "series.csv"))
+    gulf.estimate.loc[2012, "residual"] = gulf.se.loc[2012, "residual"] = np.nan
+    forecast = forecaster.forecast(gulf, Options(**QUICK, target_accept=0.9, survival_years=6, start="survey"), seed=1)
+    fitted = forecast.residual["posterior"]
+    standardised = forecast.outlook.survival_deviation / fitted["survival_sd"].to_numpy().reshape(-1, 1)
+    assert np.cov(standardised.T) == pytest.approx(np.eye(4), abs=0.1)
+    seen = fitted["survival"].sel(fishing_year=slice(2006, 2011)).mean("fishing_year")
+    assert forecast.outlook.survival == pytest.approx(seen.to_numpy().ravel())
 
 
 def test_a_small_stock_is_flagged_and_once_scaled_has_the_forecast_of_a_large_one(tmp_path):

@@ -38,11 +38,25 @@ def opening(page):
 
 
 def test_the_opening_gives_biomass_change_status_quota_risk_and_failed_checks(pages):
-    for fact in ("50,000 t", "41,000 to 61,000", "+25.0% from 2011", "Healthy", "14,000 t", "Flim 25.0%", "1 of 2"):
+    for fact in ("50,000 t", "41,000 to 61,000", "+25.0% from 2011", "Healthy", "14,000 t", "1 of 2"):
         assert fact in opening(pages["en"])
     assert re.search(r"Flim, .* 34\.6%\. Blim, .* 10,000 t\. Busr, .* 41,400 t\.", opening(pages["en"]))
     assert "(rhat) 1.0102 1.01" in opening(pages["en"])
     assert "variogram_lags" not in opening(pages["en"])
+
+
+def test_the_opening_gives_the_risk_after_the_fishery_and_none_of_survey_error_alone(pages):
+    text = opening(pages["en"])
+    assert "under Blim 11.0% poor: 33.0%" in text and "under Busr 13.0% poor: 44.0%" in text
+    assert "14,000 (rule) 28.0 51,000 11.0% 13.0% 33.0% 44.0%" in text
+    assert "25.0% " not in text.replace("+25.0%", "") and " 4.0%" not in text
+
+
+def test_a_status_without_a_residual_biomass_and_a_quota_without_a_forecast_say_what_is_not_known(tmp_path):
+    write_stage(tmp_path, "advice", advice=ADVICE | {"status": "above_busr_blim_unknown", "residual_t": None})
+    write_section(tmp_path, "advice")
+    text = opening(write_pages(tmp_path, OWN_SERIES, ["advice"])["en"])
+    assert "Above Busr; not known against Blim" in text and "The risk of this quota is not known" in text
 
 
 def test_the_french_page_has_french_words_and_numbers(pages):

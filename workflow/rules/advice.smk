@@ -60,11 +60,43 @@ if METRICS:
             RUN_STEP
 
 else:
+    SCENARIOS = CONFIG.advice.scenarios
+    WITH_SURVIVAL = [name for name in SCENARIOS if SCENARIOS[name].survival_series]
+    WITH_FORECASTS = [name for name in SCENARIOS if SCENARIOS[name].recruitment_forecasts]
+
+    rule read_advice_tables:
+        """Read the quotas that were set, and the tables of the decision table's scenarios."""
+        input:
+            tacs=data(CONFIG.advice.tacs),
+            survival_series=[data(SCENARIOS[name].survival_series)[0] for name in WITH_SURVIVAL],
+            recruitment_forecasts=[data(SCENARIOS[name].recruitment_forecasts)[0] for name in WITH_FORECASTS],
+        output:
+            folder=directory(WORK / "advice_tables"),
+        log:
+            LOGS / "read_advice_tables.log",
+        conda:
+            ENVS / "core.yaml"
+        params:
+            step(
+                "advice.read",
+                with_survival=WITH_SURVIVAL,
+                with_forecasts=WITH_FORECASTS,
+                first_year=CONFIG.first_year,
+                last_year=CONFIG.last_year,
+            ),
+        shell:
+            RUN_STEP
+
+    ADVICE_TABLES = (
+        rules.read_advice_tables.output.folder if CONFIG.advice.tacs or WITH_SURVIVAL or WITH_FORECASTS else []
+    )
+    READ_FIRST.append(ADVICE_TABLES)
 
     rule advise:
         """Give each fishing year its status and quota."""
         input:
-            biomass=[] if CONFIG.advice.series else staged("biomass"),
+            biomass=staged("biomass") if CONFIG.builds_on("advice") else [],
+            tables=ADVICE_TABLES,
             series=rules.yearly_tables.output.series,
             landings=rules.yearly_tables.output.landings,
             after=ancient(INPUTS_READ),
@@ -77,7 +109,7 @@ else:
         params:
             step(
                 "advice.quota",
-                advice=CONFIG.advice,
+                advice=CONFIG.advice.model_dump(exclude={"scenarios", "catches_t"}),
                 stock=CONFIG.name,
                 polygon=CONFIG.biomass and CONFIG.biomass.polygon,
             ),
@@ -99,7 +131,7 @@ else:
                 "advice.present",
                 simulated=SIMULATED,
                 labels=CONFIG.labels,
-                **CONFIG.advice.model_dump(include={"blim_t", "busr_t", "flim", "harvest_rule"}),
+                **CONFIG.advice.model_dump(include={"blim_t", "busr_t", "flim", "harvest_rule", "zones"}),
             ),
         shell:
             RUN_STEP

@@ -1,3 +1,7 @@
+RULED = "advice" in CONFIG.builds_on("recruitment")
+DECISION = CONFIG.advice.model_dump(include={"harvest_rule", "scenarios", "catches_t"}) if RULED else {}
+
+
 rule recruitment_series:
     """Read and check the stages and landings: the user's own, or the kriged ones."""
     input:
@@ -29,9 +33,11 @@ if CONFIG.recruitment.series:
 
 
 rule fit_recruitment:
-    """Forecast recruitment and biomass, with the risk of each quota and the hindcasts."""
+    """Forecast recruitment and biomass, with the risk of each quota, the decision table and the hindcasts."""
     input:
         table=rules.recruitment_series.output.table,
+        advice=staged("advice") if RULED else [],
+        scenario_tables=ADVICE_TABLES if RULED else [],
         after=ancient(INPUTS_READ),
     output:
         folder=directory(staged("recruitment")),
@@ -46,6 +52,7 @@ rule fit_recruitment:
             recruitment=CONFIG.recruitment.model_dump(exclude={"series", "categories", "blim_t", "busr_t", "flim"}),
             reference_points=CONFIG.recruitment.reference_points(CONFIG),
             seed=CONFIG.seed,
+            **DECISION,
         ),
     shell:
         RUN_STEP
@@ -55,6 +62,7 @@ rule present_recruitment:
     """Draw the recruitment figures and write their section of the report."""
     input:
         stage=rules.fit_recruitment.output.folder,
+        table=rules.recruitment_series.output.table,
     output:
         folder=directory(presented("recruitment")),
     log:
@@ -68,6 +76,7 @@ rule present_recruitment:
             labels=CONFIG.labels,
             stock=CONFIG.name,
             **CONFIG.recruitment.model_dump(include={"start", "survival_years", "accepted_risk"}),
+            harvest_rule=DECISION.get("harvest_rule"),
         ),
     shell:
         RUN_STEP

@@ -15,3 +15,6 @@ class HarvestRule:
     def rate(self, biomass_t: ArrayLike) -> np.ndarray:
         knots_t, rates = np.transpose(self.points)
         return np.interp(np.asarray(biomass_t, dtype=float), knots_t, rates, left=0.0)
+
+    def catch_t(self, biomass_t: ArrayLike) -> np.ndarray:
+        return self.rate(biomass_t) * np.asarray(biomass_t, dtype=float)

@@ -8,6 +8,7 @@ from pydantic import NonNegativeInt, model_validator
 
 from opilio.config.advice import AdviceSettings
 from opilio.config.biomass import BiomassSettings
+from opilio.config.comparison import compared_stages
 from opilio.config.depletion import DepletionSettings
 from opilio.config.fishery import FisherySettings
 from opilio.config.habitat import HabitatSettings
@@ -94,15 +95,18 @@ class Config(Section):
 
     @property
     def selftested(self) -> list[str]:
-        return [name for name in self.stages if name in _SELFTESTED]
+        with_delury = ["fishery"] if self.fishery and self.fishery.delury else []
+        return [name for name in self.stages if name in [*_SELFTESTED, *with_delury]]
 
     @property
     def targets(self) -> list[str]:
         on_request = {"sensitivity": "depletion" in self.stages, "selftest": bool(self.selftested)}
-        return [*self.stages, *(name for name, possible in on_request.items() if possible), "report"]
+        compared = ["comparison"] if compared_stages(self) else []
+        return [*self.stages, *compared, *(name for name, possible in on_request.items() if possible), "report"]
 
     def builds_on(self, target: str) -> list[str]:
-        fixed = {"all": ["report"], "report": self.stages, "sensitivity": ["depletion"], "selftest": self.selftested}
+        fixed = {"all": ["report"], "report": [*self.stages, "comparison"], "comparison": compared_stages(self)}
+        fixed |= {"sensitivity": ["depletion"], "selftest": self.selftested}
         return self.stage(target).builds_on(self) if target in self.stages else fixed.get(target, [])
 
     def stages_of(self, targets: Iterable[str]) -> list[str]:

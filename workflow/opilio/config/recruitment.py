@@ -42,8 +42,8 @@ class RecruitmentSettings(SeriesModel):
     """On the exploitation rate; by default that of `advice`."""
     quotas_t: dict[int, NonNegativeFloat] = {}
     """Quotas already decided, by fishing year, as `{2013: 26050}`."""
-    accepted_risk: Probability = 0.5
-    """Every other year takes the quota with this probability of passing Flim."""
+    accepted_risk: Probability | None = None
+    """Other years take the quota with this chance of passing Flim. By default the harvest rule's, or else 0.5."""
     risks: list[Probability] = Field(default=[0.05, 0.25, 0.5], min_length=1)
     """The risks at which risk_quotas.csv gives the quota."""
     quota_step_t: PositiveFloat | None = None
@@ -53,7 +53,7 @@ class RecruitmentSettings(SeriesModel):
     stage_scale: PositiveFloat = 1
     """For a stock far smaller than the Gulf's: the stages are fitted as if this many times larger."""
     survival_years: PositiveInt = 6
-    """Future survival is the mean of this many last years."""
+    """Future survival is the mean of this many last years with a residual biomass."""
     hindcasts: NonNegativeInt = 4
     """Refits without the last surveys; fewer if they would have under eight."""
     draws: Annotated[int, Field(ge=200)] = 5000
@@ -71,6 +71,9 @@ class RecruitmentSettings(SeriesModel):
         """Those that this section sets, or else the advice."""
         points = {name: getattr(self, name) or getattr(config.advice, name, None) for name in REFERENCE_POINTS}
         return {name: value for name, value in points.items() if value}
+
+    def builds_on(self, config: "Config") -> list[str]:
+        return [*super().builds_on(config), *(["advice"] if config.advice and config.advice.harvest_rule else [])]
 
     def check_against(self, config: "Config") -> None:
         super().check_against(config)

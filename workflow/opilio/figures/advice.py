@@ -1,4 +1,4 @@
-"""The precautionary approach and the harvest rule."""
+"""The precautionary approach, the harvest rule, and landings beside quotas."""
 
 import numpy as np
 import pandas as pd
@@ -7,7 +7,19 @@ from matplotlib.figure import Figure
 
 from opilio.advice.harvest import HarvestRule
 from opilio.advice.status import ReferencePoints
-from opilio.figures.canvas import BLUE, GREEN, ORANGE, RED, Chart, panels, shared_legend, whole_years
+from opilio.figures.canvas import (
+    BLUE,
+    GREEN,
+    ORANGE,
+    RED,
+    SKY,
+    Chart,
+    mark_published,
+    panels,
+    shared_legend,
+    whole_years,
+    with_gaps,
+)
 from opilio.figures.point_labels import label_years
 from opilio.language import say
 
@@ -22,9 +34,11 @@ def precautionary_approach(advice: pd.DataFrame, points: ReferencePoints) -> Cha
     _mark_limits(path, points)
     known = advice.realised_rate.notna()
     percent = 100 * advice.realised_rate.where(known, advice.exploitation_rate)
-    path.plot(advice.biomass_t, percent.where(known), "o-", color=BLUE, lw=1, ms=5, label=say("Realised rate"))
+    unbroken, published = with_gaps(advice, "fishing_year"), advice.source == "published"
+    path.plot(unbroken.biomass_t, 100 * unbroken.realised_rate, "o-", c=BLUE, lw=1, ms=5, label=say("Realised rate"))
     if not known.all():
-        path.plot(advice.biomass_t[~known], percent[~known], "D", color=BLUE, mfc="white", label=say("Rule's rate"))
+        path.plot(advice.biomass_t[~known], percent[~known], "o", c=BLUE, mfc="none", ms=11, label=say("Rule's rate"))
+    mark_published(path, advice.biomass_t[published], percent[published], "black")
     critical = advice.status == "critical"
     if critical.any():
         path.plot(
@@ -39,7 +53,8 @@ def precautionary_approach(advice: pd.DataFrame, points: ReferencePoints) -> Cha
     residual.axhspan(0, points.blim_t, color=RED, alpha=0.35, linewidth=0, label=say("Critical"))
     blim = say("Blim {tonnes:,.0f} t", tonnes=points.blim_t)
     residual.axhline(points.blim_t, color="black", linestyle="-.", linewidth=1, label=blim)
-    residual.plot(advice.fishing_year, advice.residual_t, "o-", color="black", linewidth=1, markersize=4)
+    residual.plot(unbroken.fishing_year, unbroken.residual_t, "o-", color="black", linewidth=1, markersize=4)
+    mark_published(residual, advice.fishing_year[published], advice.residual_t[published], "black")
     residual.set(xlabel=say("Fishing year"), ylabel=say("Residual biomass in the survey before (t)"))
     residual.set(ylim=(0, 1.15 * max(points.blim_t, advice.residual_t.max())), title=say("Blim is on residual biomass"))
     whole_years(residual)
@@ -61,11 +76,31 @@ def harvest_rule(advice: pd.DataFrame, points: ReferencePoints, rule: HarvestRul
     panel.plot(biomass_t, 100 * rule.rate(biomass_t), color=BLUE, linewidth=2, label=say("Rule"))
     _mark_limits(panel, points)
     label = say("{fishing_year}: {exploitation_rate:.1%}, quota {tac_t:,.0f} t", **latest)
-    panel.plot(latest.biomass_t, 100 * latest.exploitation_rate, "D", color=RED, markersize=8, label=label)
+    panel.plot(latest.biomass_t, 100 * latest.exploitation_rate, "o", color=RED, markersize=12, label=label)
+    if latest.source == "published":
+        mark_published(panel, [latest.biomass_t], [100 * latest.exploitation_rate], "black")
     panel.set_xlim(0, right_t)
     shared_legend(figure)
     caption = say("The exploitation rate that the rule allows at each biomass, with the latest advice marked.")
     return Chart("harvest_rule", say("Harvest decision rule"), caption, figure)
+
+
+def landings_and_quotas(years: pd.DataFrame, published_years: pd.Series) -> Chart:
+    figure, (panel,) = panels(1, say("Fishing year"), say("Catch (t)"), (8, 3.6))
+    landed, assumed = years[~years.landings_assumed], years[years.landings_assumed]
+    panel.bar(landed.fishing_year, landed.landings_t, color=SKY, label=say("Landings"))
+    if len(assumed):
+        label = say("Assumed landings")
+        panel.bar(assumed.fishing_year, assumed.landings_t, color="white", edgecolor=SKY, hatch="///", label=label)
+    if years.tac_set_t.notna().any():
+        panel.plot(years.fishing_year, years.tac_set_t, "_", c="black", ms=13, mew=2, label=say("Quota that was set"))
+    unbroken, published = with_gaps(years, "fishing_year"), years[years.fishing_year.isin(published_years)]
+    panel.plot(unbroken.fishing_year, unbroken.rule_quota_t, ".-", color=RED, linewidth=1, label=say("Rule's quota"))
+    mark_published(panel, published.fishing_year, published.rule_quota_t, RED)
+    whole_years(panel)
+    shared_legend(figure)
+    caption = say("The rule's quota is what today's rule gives from the survey before each fishery, not past advice.")
+    return Chart("landings_and_quotas", say("Landings and quotas"), caption, figure)
 
 
 def _mark_limits(panel: Axes, points: ReferencePoints) -> None:

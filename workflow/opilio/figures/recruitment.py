@@ -1,9 +1,12 @@
 """Stages with their forecasts, risk curves and hindcasts."""
 
+from itertools import cycle
+
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 
-from opilio.figures.canvas import BLUE, GREEN, ORANGE, PINK, Chart, panels, shared_legend, whole_years
+from opilio.figures.canvas import BLUE, GREEN, ORANGE, PINK, Chart, mark_published, panels, shared_legend, whole_years
 from opilio.language import say
 from opilio.recruitment.series import STAGES
 
@@ -52,11 +55,35 @@ def stages(table: pd.DataFrame, stock: str) -> Chart:
             panel.plot(part.year, part["median"], color=colour, label=name)
         error = 1.96 * rows.observed_se
         panel.errorbar(rows.year, rows.observed, error, fmt="k.", linewidth=0.7, label=say("Survey ± 1.96 SE"))
+        _mark_published(panel, rows)
         panel.set(title=label, ylim=(0, None))
         whole_years(panel)
     shared_legend(figure)
     caption = say("R4 reaches the fishery in four years and R1 in one. Biomass forecasts suppose the chosen quotas.")
     return Chart("recruitment_stages", say("{stock}: recruitment stages and forecasts", stock=stock), caption, figure)
+
+
+def _mark_published(panel: Axes, stage_rows: pd.DataFrame) -> None:
+    published = stage_rows[stage_rows.source == "published"]
+    mark_published(panel, published.year, published.observed, "black")
+
+
+def decision_curves(decisions: pd.DataFrame, stock: str) -> Chart:
+    figure, axes = panels(2, say("Catch (t)"), say("Probability"), (4.2, 3.2))
+    for panel, column in zip(axes, ("p_below_blim", "p_below_busr"), strict=True):
+        looks = zip(cycle(_COLOURS), cycle(["-", "--", "-."]), strict=False)
+        for (scenario, rows), (colour, line) in zip(decisions.groupby("scenario", sort=False), looks, strict=False):
+            panel.plot(rows.catch_t, rows[column], line, color=colour, label=scenario)
+        for catch_t in decisions.catch_t[decisions.is_rule].unique():
+            panel.axvline(catch_t, color="black", linestyle=":", linewidth=1, label=say("Rule's quota"))
+        panel.set(title=risk_labels()[column], ylim=(-0.02, 1.02))
+        panel.locator_params(axis="x", nbins=5)
+    shared_legend(figure)
+    caption = say(
+        "The decision table as curves. The gaps between scenarios show how much the risk rests on assumptions."
+    )
+    title = say("{stock}: risk after the {year} fishery", stock=stock, year=int(decisions.fishing_year.iloc[0]))
+    return Chart("recruitment_decision", title, caption, figure)
 
 
 def risk_curves(risk: pd.DataFrame, chosen: pd.DataFrame, stock: str) -> Chart:
@@ -83,6 +110,7 @@ def hindcasts(table: pd.DataFrame, stage_table: pd.DataFrame, stock: str) -> Cha
     for panel, quantity in zip(axes, ("r1", "commercial"), strict=True):
         seen = stage_table[(stage_table.quantity == quantity) & (stage_table.year >= origins[0] - 3)]
         panel.plot(seen.year, seen.observed, "k.-", label=say("Survey"))
+        _mark_published(panel, seen)
         for index, (origin, offset) in enumerate(zip(origins, offsets, strict=True)):
             rows = table[(table.quantity == quantity) & (table.last_survey == origin)]
             colour = _COLOURS[index % len(_COLOURS)]

@@ -45,11 +45,11 @@ def read_stages(table: Table, stock: str, first_year: int | None, last_year: int
     refuse(columns["landings_kt"] < 0, column, "is negative. Write 0 for a closed fishery")
     refuse_unit_change(table, column, columns["landings_kt"] / factor, years)
     refuse(table.written(column).isna() & (years > years.min()), column, "is no catch. Write 0 for a closed fishery")
-    return pd.DataFrame(columns).set_index(years.rename("year")).sort_index()
+    return pd.DataFrame(columns).set_index(years.rename("year")).sort_index().assign(source="series")
 
 
 def kriged_stages(biomass: pd.DataFrame, categories: Mapping[str, str], stock: str) -> pd.DataFrame:
-    """From one polygon's rows of biomass.csv, indexed by year."""
+    """From one polygon's rows of biomass.csv, indexed by year. A published figure without an error is a gap."""
     columns: dict[str, pd.Series] = {}
     for name, units in _UNITS.items():
         rows = biomass[biomass.category == categories[name]]
@@ -60,14 +60,15 @@ def kriged_stages(biomass: pd.DataFrame, categories: Mapping[str, str], stock: s
                 f'{stock}: the forecast needs a kriged category "{categories[name]}" in {list(units)[1]}. '
                 f"Add it to the survey's categories, or name another in recruitment.categories.{name}."
             )
-        if faulty := [str(year) for year in rows.index[~((rows.estimate > 0) & (rows.se > 0))]]:
+        usable = (rows.estimate > 0) & (rows.se > 0)
+        if faulty := [str(year) for year in rows.index[~usable & (rows.source == "survey")]]:
             raise InputError(
                 f'{stock}, {", ".join(faulty)}: the kriged "{categories[name]}" or its standard error is not above '
                 "zero. Set first_year or last_year to leave it out, or give recruitment.series with an empty cell."
             )
         factor = units[rows.unit.iloc[0]]
-        columns |= {name: rows.estimate * factor, f"{name}_se": rows.se * factor}
-    return pd.DataFrame(columns).sort_index()
+        columns |= {name: rows.estimate.where(usable) * factor, f"{name}_se": rows.se.where(usable) * factor}
+    return pd.DataFrame(columns).sort_index().assign(source=biomass.source.groupby("year").first())
 
 
 def _with_unit(table: Table, name: str, units: Mapping[str, float]) -> tuple[str, float]:

@@ -80,9 +80,11 @@ def _pool(batches: list[tuple[dict[str, np.ndarray], np.ndarray]], series: Stage
 
     sample = ("chain", "draw")
     survival = gathered("survival")
+    # A year without a residual biomass says nothing of recent survival: it would only pull in the long-run mean.
+    seen = np.flatnonzero(series.estimate.residual.iloc[1:].notna())
     posterior = xr.Dataset(
         {name: (sample, gathered(name)) for name in RESIDUAL_PARAMETERS}
-        | {"future_survival": (sample, survival[..., -recent:].mean(axis=-1))},
+        | {"future_survival": (sample, survival[..., seen[-recent:]].mean(axis=-1))},
         coords={"chain": range(CHAINS), "draw": range(survival.shape[1])},
     )
     posterior["residual_kt"] = (*sample, "year"), gathered("residual_kt")
@@ -103,11 +105,15 @@ def _outlook(
         commercial_kt = rng.lognormal(mean, np.sqrt(variance), draws)
     else:
         commercial_kt = recent_r1_kt[:, 0] + posterior["residual_kt"].to_numpy()[..., -1].ravel().clip(0)
-    error_kt = posterior["process_sd_kt"].to_numpy().reshape(-1, 1) * rng.standard_normal((draws, HORIZON_YEARS))
+    error_kt, survival_deviation = (
+        posterior[sd].to_numpy().reshape(-1, 1) * rng.standard_normal((draws, HORIZON_YEARS))
+        for sd in ("process_sd_kt", "survival_sd")
+    )
     return Outlook(
         first_fishing_year=int(series.future_years[0]),
         commercial_t=commercial_kt * T_PER_KT,
         survival=posterior["future_survival"].to_numpy().ravel(),
         recruitment_t=recent_r1_kt[:, 1:] * T_PER_KT,
         process_error_t=error_kt * T_PER_KT,
+        survival_deviation=survival_deviation,
     )

@@ -13,9 +13,9 @@ COLUMNS = [
 
 
 def last_surveys(series: StageSeries, count: int) -> list[int]:
-    """The latest years before the last that have a survey, and enough surveys up to them for a fit."""
+    """The latest years before the last that have a whole survey, and enough surveys up to them for a fit."""
     surveyed = series.estimate.dropna().index
-    return [int(year) for year in surveyed[FEWEST_YEARS - 1 : -1][::-1][:count]]
+    return [int(year) for year in surveyed[FEWEST_YEARS - 1 :][::-1] if year < series.years[-1]][:count]
 
 
 def compare(outlook: Outlook, series: StageSeries, rng: np.random.Generator) -> pd.DataFrame:
@@ -64,3 +64,13 @@ def skill(hindcasts: pd.DataFrame) -> pd.DataFrame:
     )
     table.insert(5, "mase", table.mae_kt / table.no_change_mae_kt.where(table.no_change_mae_kt > 0))
     return table
+
+
+def skill_checks(skill: pd.DataFrame) -> pd.DataFrame:
+    """Over all horizons together, since each alone has too few forecasts."""
+    rows = skill[skill.years_ahead == "all"]
+    subjects = rows.quantity.map({"r1": "recruitment forecast", "commercial": "biomass forecast"})
+    passed = rows.mae_kt <= rows.no_change_mae_kt
+    return pd.DataFrame(
+        {"subject": subjects, "check": "hindcast_skill", "value": rows.mase, "limit": 1, "passed": passed}
+    )

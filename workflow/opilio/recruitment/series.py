@@ -46,6 +46,11 @@ class StageSeries:
             self, estimate=self.estimate.loc[:year], se=self.se.loc[:year], landings_kt=self.landings_kt.loc[:year]
         )
 
+    def without_bias(self, since_year: int, share: float) -> Self:
+        """As it would be had the surveys since that year not read this share too high."""
+        factor = np.where(self.years >= since_year, 1 + share, 1)
+        return replace(self, estimate=self.estimate.div(factor, axis=0), se=self.se.div(factor, axis=0))
+
     def log_stages(self) -> tuple[np.ndarray, np.ndarray]:
         """Log means and their precisions by year and stage. Both are zero where nothing was seen."""
         mean, variance = log_moments(self.estimate[list(STAGES)].to_numpy(), self.se[list(STAGES)].to_numpy())

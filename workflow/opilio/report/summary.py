@@ -1,22 +1,28 @@
 """The opening: what a manager needs."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
+from opilio.config.advice import BASE_SCENARIO
 from opilio.config.assessment import Config
 from opilio.config.recruitment import REFERENCE_POINTS
 from opilio.language import labelled, say
 from opilio.report.blocks import Block, Chapter, Fact, Facts, Heading, Items, Paragraph, QuotaSlider, Table
 from opilio.report.checks import failed_checks, verdict
-from opilio.report.numbers import number, probability, with_probabilities
+from opilio.report.decision import assumed_landings, decision_rows, scenario_label, scenario_sentences
+from opilio.report.numbers import number, probability
 from opilio.report.stages import StoredSection
-from opilio.report.terms import status_label, unit_label
+from opilio.report.terms import list_of_years, status_label, unit_label
 
 type Tables = Mapping[str, pd.DataFrame]
 
-TABLES = ("biomass", "advice", "risk", "production_years", "production_status", "depletion_biomass")
+TABLES = (
+    *("biomass", "advice", "landings_and_quotas", "risk", "decision_table", "decision_scenarios"),
+    *("production_years", "production_status", "depletion_biomass"),
+)
 _RISKS = ["p_above_flim", "p_below_blim", "p_below_busr"]
 
 
@@ -29,8 +35,12 @@ def summary(config: Config, tables: Tables, checks: pd.DataFrame, sections: Mapp
     blocks += [Facts(facts)] if facts else []
     if len(latest) > 1:
         blocks.append(_stocks(latest))
-    elif len(latest) and latest[_RISKS].notna().any(axis=None):
-        blocks += _risks(latest.iloc[0])
+    if caveats := list(_not_from_raw_data(config, tables)):
+        blocks.append(Paragraph(" ".join(caveats)))
+    if "decision_table" in tables:
+        blocks += _risk_after_the_fishery(config, tables)
+    elif latest.tac_t.notna().any():
+        blocks.append(Paragraph(say("The risk of this quota is not known: that needs the recruitment forecast.")))
     if config.advice and config.advice.metrics and "advice" in sections:
         blocks.append(Items(sections["advice"]["results"]))
     if not facts and latest.empty:
@@ -49,7 +59,7 @@ def summary(config: Config, tables: Tables, checks: pd.DataFrame, sections: Mapp
 
 def _latest_advice(tables: Tables) -> pd.DataFrame:
     """Each stock's last row. A framework without quotas leaves their columns blank."""
-    columns = ["stock", "fishing_year", "status", "biomass_t", "tac_t", "exploitation_rate", *_RISKS]
+    columns = ["stock", "fishing_year", "status", "biomass_t", "tac_t", "exploitation_rate"]
     advice = tables.get("advice", pd.DataFrame()).reindex(columns=[*columns, "metrics_known", "metrics_beyond_limit"])
     within = advice.status.isna() & (advice.metrics_known == 3) & (advice.metrics_beyond_limit == 0)
     advice["verdict"] = advice.status.map(status_label).mask(within, say("Within all three limits"))
@@ -67,6 +77,8 @@ def _biomass(config: Config, tables: Tables) -> Iterator[Fact]:
         totals, category, polygon = tables["biomass"], config.biomass.category, config.biomass.polygon
         series = totals[(totals.category == category) & (totals.polygon == polygon)]
         label = say("Survey estimate: {category}, {polygon}", category=category, polygon=polygon)
+        if series.sort_values("year").source.iloc[-1] == "published":
+            label = say("Published estimate: {category}, {polygon}", category=category, polygon=polygon)
         yield _latest(label, series, series.unit.iloc[0])
     else:
         yield from _modelled_biomass(tables)
@@ -102,7 +114,8 @@ def _latest(label: str, series: pd.DataFrame, unit: str) -> Fact:
 
 def _status_and_quota(last: pd.Series) -> Iterator[Fact]:
     status = last.status if isinstance(last.status, str) else ""
-    yield Fact(say("Status for the {fishing_year} fishery", **last), last.verdict, tone=status)
+    unknown = [say("Blim is on residual biomass, and the last survey has none.")] if "unknown" in status else []
+    yield Fact(say("Status for the {fishing_year} fishery", **last), last.verdict, unknown, "" if unknown else status)
     if pd.notna(last.tac_t):
         rate = say("{exploitation_rate:.1%} of {biomass_t:,.0f} t", **last)
         yield Fact(say("Quota for {fishing_year} by the harvest rule", **last), f"{number(last.tac_t)} t", [rate])
@@ -115,9 +128,8 @@ def _stocks(latest: pd.DataFrame) -> Table:
         "verdict": say("Status"),
         "biomass_t": say("Biomass (t)"),
         "tac_t": say("Rule's quota (t)"),
-        **dict(zip(_RISKS, _risk_labels(), strict=True)),
     }
-    shown = with_probabilities(latest[list(headers)].dropna(axis=1, how="all"))
+    shown = latest[list(headers)].dropna(axis=1, how="all")
     shown = shown.assign(stock=shown.stock.astype(str).map(labelled))
     return Table.of(say("The latest advice for each stock"), [headers[key] for key in shown], shown.to_numpy().tolist())
 
@@ -131,14 +143,46 @@ def _risk_labels() -> list[str]:
     return [say("{event}: probability", event=event) for event in events]
 
 
-def _risks(last: pd.Series) -> Iterator[Block]:
-    yield Heading(say("Risk, given the survey's error"))
-    labels = [
-        say("Probability that this quota exceeds Flim"),
-        say("Probability that residual biomass is now under Blim"),
-        say("Probability that commercial biomass is now under Busr"),
+def _not_from_raw_data(config: Config, tables: Tables) -> Iterator[str]:
+    published = set(tables["biomass"].query("source == 'published'").year) if "biomass" in tables else set()
+    if published:
+        yield say(
+            "The totals of {years} are published figures, not computed here from raw files.",
+            years=list_of_years(published),
+        )
+    if skipped := set(config.missing_years) - published:
+        yield say("There is no survey for {years}.", years=list_of_years(skipped))
+    if config.last_year in config.missing_years:
+        yield say("The latest maps and zone shares come from the survey of {year}.", year=config.surveyed_years[-1])
+    if "landings_and_quotas" in tables:
+        years = tables["landings_and_quotas"]
+        yield from assumed_landings(years[years.fishing_year < tables["advice"].fishing_year.max()])
+
+
+def _risk_after_the_fishery(config: Config, tables: Tables) -> Iterator[Block]:
+    decisions = tables["decision_table"]
+    year = int(decisions.fishing_year.iloc[0])
+    yield Heading(say("Risk after the {year} fishery", year=year))
+    if len(ruled := decisions[decisions.is_rule]):
+        labels = {
+            "p_below_blim": say("Probability that the rule's quota leaves residual biomass under Blim"),
+            "p_below_busr": say("Probability that the rule's quota leaves commercial biomass under Busr"),
+        }
+        yield Facts([_risk_by_scenario(label, ruled.set_index("scenario")[risk]) for risk, label in labels.items()])
+    rows = decision_rows(decisions)
+    caption = say("Decision table: the stock in the survey after the {year} fishery, by catch and scenario", year=year)
+    table = Table.of(caption, list(rows), rows.to_numpy().tolist())
+    yield replace(table, numeric=[True] * len(table.headers))
+    scenarios = config.advice.model_dump()["scenarios"] if config.advice else {}
+    yield Items(list(scenario_sentences(tables["decision_scenarios"], scenarios)))
+
+
+def _risk_by_scenario(label: str, risks: pd.Series) -> Fact:
+    others = [
+        say("{scenario}: {risk}", scenario=scenario_label(name), risk=probability(risk))
+        for name, risk in risks.drop(BASE_SCENARIO).items()
     ]
-    yield Facts([Fact(label, probability(last[risk])) for label, risk in zip(labels, _RISKS, strict=True)])
+    return Fact(label, probability(risks[BASE_SCENARIO]), others)
 
 
 def _limits(points: Mapping[str, float]) -> Paragraph:

@@ -55,6 +55,9 @@ def _of_one_table() -> list[tuple[str, str, str]]:
         ("delury_periods", "cumulative_traps", say("count")),
         ("total_mortality", "old|exploitable_before", "t"),
         ("production_projections", "level", say("a fraction for a rate, else see the column unit")),
+        ("decision_scenarios", "survival|survival_sd", say("fraction")),
+        ("species_map", "per_km2", say("number per km²")),
+        ("estimates_footing", "survival", say("ratio")),
         ("production_status", "F", say("per year")),
         ("production_models", ".*", say("no unit")),
         ("nao_model", "estimate|se|lower|upper|se_autocorrelated", say("t for each unit of the term")),
@@ -67,7 +70,7 @@ def _of_one_table() -> list[tuple[str, str, str]]:
 def _main_quantities() -> list[tuple[str, str]]:
     """For the tables that have no column `unit`."""
     fractions = (
-        "bitter_crab|clutch_fullness|old_shell.*|sex_ratio|shell_condition|species_occurrence|stomach_contents|"
+        "bitter_crab.*|clutch_fullness|old_shell.*|sex_ratio.*|shell_condition|species_occurrence|stomach_contents|"
         "thermal_habitat|total_mortality|terminal_moult|exploitation_index|discards_standardised|"
         "index_large_males|trap_bitter_crab"
     )
@@ -77,6 +80,8 @@ def _main_quantities() -> list[tuple[str, str]]:
         ("all_crab_biomass|depletion_leslie_delury|nao_model_fit", "t"),
         ("area_occupied", "km²"),
         ("crab_temperature", "°C"),
+        ("crab_depth", "m"),
+        ("production_hindcasts", say("that of the index")),
         ("size_at_maturity", "mm"),
         ("mature_females", say("crabs")),
         ("egg_production", say("eggs")),
@@ -96,7 +101,8 @@ def _by_column_name() -> list[tuple[str, str]]:
     counts = (
         "tows|tows_.*|crabs|soft_crabs|females|rows|records|samples|sets|traps|.*_traps|pots|.*_pots|pairs|sites|count|"
         "number|large_males|parameters|coefficients|peels|years|weeks.*|periods|cells_.*|unsampled_strata|replicates|"
-        "failed|forecasts|stomachs|with_crab|released|tags|infected|examined|terminal|df|ess|vessels"
+        "failed|forecasts|stomachs|with_crab|released|tags|infected|examined|terminal|df|ess|vessels|"
+        "with_eggs|presumed_immature|new_adults.*|chains.*|divergences.*"
     )
     fractions = (
         ".*share.*|p_.*|.*_p|probability|.*_rate|coverage.*|prevalence|threshold|occurrence|mortality.*|risk|"
@@ -104,7 +110,7 @@ def _by_column_name() -> list[tuple[str, str]]:
     )
     ratios = (
         "cv|.*_cv|.*_to_reference|relative_catchability|conversion_factor|lowest|highest|mase|rhat|rho|"
-        "exploitable_to_pre_recruit"
+        "exploitable_to_pre_recruit|f_over_fmsy|ratio"
     )
     plain = (
         "nll|aic|delta_aic|max_gradient|statistic|edf|reml|smoothing|softened|shape|offset|residual|standardised_error|"

@@ -6,12 +6,13 @@ import pandas as pd
 
 from opilio.advice.harvest import HarvestRule
 from opilio.advice.status import ReferencePoints
-from opilio.figures.advice import harvest_rule, precautionary_approach
+from opilio.figures.advice import harvest_rule, landings_and_quotas, precautionary_approach
 from opilio.io.write import read_own_table
 from opilio.language import say
+from opilio.report.decision import assumed_landings
 from opilio.report.numbers import with_probabilities
 from opilio.report.section import ReportSection, ShownTable
-from opilio.report.terms import status_label
+from opilio.report.terms import list_of_years, status_label
 from opilio.steps.job import Job
 from opilio.steps.presenting import present
 
@@ -21,34 +22,69 @@ def run(job: Job) -> None:
 
 
 def compose(job: Job) -> ReportSection:
-    advice = read_own_table(job.input("stage") / "tables/advice.csv").sort_values("fishing_year")
+    tables = {path.stem: read_own_table(path) for path in (job.input("stage") / "tables").glob("*.csv")}
+    advice, zones = tables["advice"].sort_values("fishing_year"), job.settings.get("zones")
     points = ReferencePoints(job.settings["blim_t"], job.settings["busr_t"], job.settings["flim"])
     rule = HarvestRule(tuple(map(tuple, job.settings["harvest_rule"])))
     unknown = advice.fishing_year[:-1][advice.landings_t[:-1].isna()]
     gap = say("Realised exploitation rate: no landings are given for {years}.", years=", ".join(map(str, unknown)))
-    return ReportSection(
-        title=say("Stock status and quota"),
-        results=list(_results(advice)),
-        method=list(_method(points, rule)),
-        charts=[precautionary_approach(advice, points), harvest_rule(advice, points, rule)],
-        tables=list(_tables(advice)),
-        left_out=[gap] if len(unknown) else [],
-    )
+    results, method, shown = list(_results(advice)), list(_method(points, rule)), list(_tables(advice))
+    charts = [precautionary_approach(advice, points), harvest_rule(advice, points, rule)]
+    if (years := tables.get("landings_and_quotas")) is not None:
+        charts.append(landings_and_quotas(years, advice.fishing_year[advice.source == "published"]))
+        results += assumed_landings(years)
+    if zones and len(quotas := tables["zone_quotas"]):
+        method.append(_zone_method(zones["set_aside_t"]))
+        shown.insert(0, _zone_table(quotas[quotas.fishing_year == quotas.fishing_year.max()]))
+    return ReportSection(say("Stock status and quota"), results, method, charts, shown, [gap] if len(unknown) else [])
 
 
 def _results(advice: pd.DataFrame) -> Iterator[str]:
     last = advice.assign(status=advice.status.map(status_label)).iloc[-1]
-    yield say(
-        "The stock enters the {fishing_year} fishery with a commercial biomass of {biomass_t:,.0f} t and a residual "
-        "biomass of {residual_t:,.0f} t. Its status is: {status}. The harvest rule allows a rate of "
-        "{exploitation_rate:.1%}, which is a quota of {tac_t:,.0f} t.",
-        **last,
-    )
+    if pd.notna(last.residual_t):
+        yield say(
+            "The stock enters the {fishing_year} fishery with a commercial biomass of {biomass_t:,.0f} t and a "
+            "residual biomass of {residual_t:,.0f} t. Its status is: {status}. The harvest rule allows a rate of "
+            "{exploitation_rate:.1%}, which is a quota of {tac_t:,.0f} t.",
+            **last,
+        )
+    else:
+        yield say(
+            "The stock enters the {fishing_year} fishery with a commercial biomass of {biomass_t:,.0f} t. Its residual "
+            "biomass, on which Blim is set, is not known. Its status is: {status}. The harvest rule allows a rate of "
+            "{exploitation_rate:.1%}, which is a quota of {tac_t:,.0f} t.",
+            **last,
+        )
     if len(fished := advice.dropna(subset="realised_rate")):
         yield say(
             "In {fishing_year}, the fishery landed {landings_t:,.0f} t, an exploitation rate of {realised_rate:.1%}.",
             **fished.iloc[-1],
         )
+    if len(published := advice.fishing_year[advice.source == "published"]):
+        yield say("The advice for {years} rests on published totals, not on raw files.", years=list_of_years(published))
+
+
+def _zone_method(set_aside_t: float) -> str:
+    return say(
+        "A zone's quota is its share × (commercial biomass × its rate − {set_aside_t:,.0f} t set aside). Unless agreed "
+        "otherwise, its share is its part of the zones' biomass in the last raw survey, and its rate is the rule's. "
+        "The estimates of small zones are uncertain, and this is an illustration, not an allocation.",
+        set_aside_t=set_aside_t,
+    )
+
+
+def _zone_table(quotas: pd.DataFrame) -> ShownTable:
+    caption = say(
+        "The quota for {fishing_year} by zone, with shares from the survey of {share_survey_year}", **quotas.iloc[0]
+    )
+    percent = (100 * quotas[["biomass_share", "exploitation_rate"]]).round(1)
+    headers = {
+        "polygon": say("Zone"),
+        "biomass_share": say("Share (%)"),
+        "exploitation_rate": say("Exploitation rate (%)"),
+        "quota_t": say("Quota (t)"),
+    }
+    return ShownTable.of(caption, quotas.assign(**percent, quota_t=quotas.quota_t.round()), headers)
 
 
 def _method(points: ReferencePoints, rule: HarvestRule) -> Iterator[str]:

@@ -2,8 +2,9 @@
 
 import pandas as pd
 
+from opilio.advice.allocation import Allocation, zone_quotas
 from opilio.advice.harvest import HarvestRule
-from opilio.advice.status import ReferencePoints, advise
+from opilio.advice.status import ReferencePoints, advise, quota_checks
 from opilio.config.advice import AdviceSettings
 from opilio.io.series import read_kriged
 from opilio.io.write import read_own_table, write_table
@@ -13,20 +14,49 @@ from opilio.steps.job import Job
 def run(job: Job) -> None:
     settings = AdviceSettings.model_validate(job.settings["advice"])
     assert settings.blim_t and settings.busr_t and settings.flim and settings.harvest_rule
+    surveys = _own_series(job) if settings.series else _kriged_series(job, settings)
+    landings = read_own_table(job.input("landings")).set_index("year")
     advice = advise(
-        read_own_table(job.input("series")).set_index("year") if settings.series else _kriged_series(job, settings),
-        read_own_table(job.input("landings")).set_index("year").landings_t,
+        surveys,
+        landings.landings_t[~landings.assumed.astype(bool)],
         ReferencePoints(settings.blim_t, settings.busr_t, settings.flim),
         HarvestRule(tuple(settings.harvest_rule)),
     )
     advice.insert(0, "stock", job.settings["stock"])
-    write_table(advice, job.output("folder") / "tables/advice.csv")
+    tables = {"advice": advice.assign(source=surveys.source.to_numpy()), "checks": quota_checks(advice)}
+    if len(landings) or settings.tacs:
+        tables["landings_and_quotas"] = _landings_and_quotas(job, settings, landings, advice)
+    if settings.zones:
+        allocation = Allocation(**settings.zones.model_dump())
+        tables["zone_quotas"] = zone_quotas(advice, _surveyed_by_polygon(job, settings), allocation)
+    for name, table in tables.items():
+        write_table(table, job.output("folder") / f"tables/{name}.csv")
+
+
+def _own_series(job: Job) -> pd.DataFrame:
+    return read_own_table(job.input("series")).set_index("year").assign(source="series")
 
 
 def _kriged_series(job: Job, settings: AdviceSettings) -> pd.DataFrame:
+    """A row for each year with a commercial biomass."""
     biomass = read_kriged(job.input("biomass"), job.settings["polygon"])
-    series: dict[str, pd.Series] = {}
-    for role, category in {"commercial": settings.commercial_category, "residual": settings.residual_category}.items():
-        rows = biomass[biomass.category == category]
-        series |= {f"{role}_t": rows.estimate, f"{role}_se_t": rows.se}
-    return pd.DataFrame(series)
+    commercial = biomass[biomass.category == settings.commercial_category].dropna(subset="estimate")
+    residual = biomass[biomass.category == settings.residual_category].reindex(commercial.index)
+    series = {"commercial_t": commercial.estimate, "commercial_se_t": commercial.se, "source": commercial.source}
+    return pd.DataFrame(series | {"residual_t": residual.estimate, "residual_se_t": residual.se})
+
+
+def _surveyed_by_polygon(job: Job, settings: AdviceSettings) -> pd.DataFrame:
+    biomass = read_own_table(job.input("biomass") / "tables/biomass.csv")
+    rows = biomass[(biomass.category == settings.commercial_category) & (biomass.source == "survey")]
+    return rows.pivot(index="year", columns="polygon", values="estimate")
+
+
+def _landings_and_quotas(
+    job: Job, settings: AdviceSettings, landings: pd.DataFrame, advice: pd.DataFrame
+) -> pd.DataFrame:
+    """A row for every fishing year that has any of the three, whether or not a survey came before it."""
+    tacs_t = read_own_table(job.input("tables") / "tacs.csv").set_index("year").tac_t if settings.tacs else None
+    columns = {"landings_t": landings.landings_t, "landings_assumed": landings.assumed, "tac_set_t": tacs_t}
+    table = pd.DataFrame(columns | {"rule_quota_t": advice.set_index("fishing_year").tac_t}).sort_index()
+    return table.assign(landings_assumed=table.landings_assumed.eq(True)).rename_axis("fishing_year").reset_index()

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from opilio.advice.policy import EVEN_ODDS
 from opilio.figures import recruitment as figures
 from opilio.figures.canvas import Chart
 from opilio.figures.traces import traces
@@ -11,6 +12,8 @@ from opilio.io.fits import read_fit
 from opilio.io.write import read_own_table
 from opilio.language import say
 from opilio.recruitment.parameters import parameter_draws
+from opilio.recruitment.series import T_PER_KT
+from opilio.report.decision import assumed_landings, scenario_label
 from opilio.report.numbers import with_probabilities
 from opilio.report.posteriors import interval
 from opilio.report.section import ReportSection, ShownTable
@@ -34,7 +37,7 @@ def compose(job: Job) -> ReportSection:
         left_out.append(say("Hindcasts: they are turned off, or the series is too short."))
     return ReportSection(
         title=say("Recruitment forecast and quota risk"),
-        results=list(_results(tables)),
+        results=list(_results(tables, _follows_rule(job))),
         method=list(_method(job, tables)),
         charts=_charts(job, tables),
         tables=list(_tables(tables)),
@@ -42,7 +45,11 @@ def compose(job: Job) -> ReportSection:
     )
 
 
-def _results(tables: Tables) -> Iterator[str]:
+def _follows_rule(job: Job) -> bool:
+    return bool(job.settings.get("harvest_rule")) and job.settings["accepted_risk"] is None
+
+
+def _results(tables: Tables, follows_rule: bool) -> Iterator[str]:
     first, biomass = tables["recruitment_forecast"].iloc[0], tables["biomass_forecast"].iloc[0]
     yield say(
         "Recruitment in the {year} survey is forecast at {median} kt (95% interval {lower} to {upper}).",
@@ -62,16 +69,19 @@ def _results(tables: Tables) -> Iterator[str]:
             "commercial biomass below Busr.",
             **with_probabilities(tables["risk_chosen"]).iloc[0],
         )
-    yield say(
-        "These catches are what the forecast supposes, as its method explains. They are not a harvest rule's advice."
-    )
+    if not follows_rule:
+        yield say(
+            "These catches are what the forecast supposes, as its method explains. They are not a harvest rule's "
+            "advice."
+        )
 
 
 def _method(job: Job, tables: Tables) -> Iterator[str]:
     yield say(
         "The model is that of Wade et al. 2014. Each pre-recruit stage follows from the one before it, a year earlier, "
         "and all are surveyed with error. Residual biomass is what survives of the last commercial biomass, less the "
-        "landings. Future survival is the mean of the last {years} years, or of all if there are fewer.",
+        "landings. Future survival scatters from year to year, as in the past, about the mean of the last {years} "
+        "years with a residual biomass, or of all if there are fewer.",
         years=job.settings["survival_years"],
     )
     surveyed = tables["recruitment_stages"].query("quantity == 'commercial' and not forecast").observed
@@ -79,10 +89,17 @@ def _method(job: Job, tables: Tables) -> Iterator[str]:
         yield say("The projection starts from the last survey's estimate of commercial biomass.")
     else:
         yield say("The projection starts from the model's estimate of the last year's commercial biomass.")
-    if "risk" in tables:
+    years = read_own_table(job.input("table")).assign(fishing_year=lambda rows: rows.year)
+    yield from assumed_landings(years.assign(landings_t=years.landings_kt * T_PER_KT))
+    if _follows_rule(job):
+        yield say(
+            "A year whose quota is not decided follows the harvest rule. After the first year, each draw takes the "
+            "quota that the rule would give from a survey of its own biomass, and the tables show the mean."
+        )
+    elif "risk" in tables:
         yield say(
             "A year whose quota is not decided takes the one with a probability of {risk:.0%} of passing Flim.",
-            risk=job.settings["accepted_risk"],
+            risk=job.settings["accepted_risk"] or EVEN_ODDS,
         )
     else:
         yield say("A year whose quota is not decided takes the last year's landings.")
@@ -92,6 +109,8 @@ def _charts(job: Job, tables: Tables) -> Iterator[Chart]:
     stock, fits = job.settings["stock"], job.input("stage") / "fits"
     yield figures.stages(tables["recruitment_stages"], stock)
     if "risk" in tables:
+        decisions = tables["decision_table"]
+        yield figures.decision_curves(decisions.assign(scenario=decisions.scenario.map(scenario_label)), stock)
         yield figures.risk_curves(tables["risk"], tables["risk_chosen"], stock)
     if "recruitment_hindcasts" in tables:
         yield figures.hindcasts(tables["recruitment_hindcasts"], tables["recruitment_stages"], stock)

@@ -15,12 +15,14 @@ def run(job: Job) -> None:
     stock, first_year, last_year = (job.settings[key] for key in ("stock", "first_year", "last_year"))
     if job.inputs("series"):
         stages = read_stages(job.input("series"), stock, first_year, last_year)
-        landings_kt = stages.landings_kt
+        landings_kt, assumed = stages.landings_kt, []
     else:
         biomass = read_kriged(job.input("biomass"), job.settings["polygon"])
         stages = kriged_stages(biomass, job.settings["categories"], stock).loc[first_year:last_year]
-        landings_kt = read_own_table(job.input("landings")).set_index("year").landings_t / T_PER_KT
+        landings = read_own_table(job.input("landings")).set_index("year")
+        landings_kt, assumed = landings.landings_t / T_PER_KT, landings.index[landings.assumed.astype(bool)]
     table = complete_stages(stages, landings_kt, stock)
+    table["landings_assumed"] = table.year.isin(assumed)
 
     # A quota of an earlier year is history, which lets one config serve every last_year.
     final_year = table.year.iloc[-1] + HORIZON_YEARS
@@ -48,7 +50,8 @@ def complete_stages(stages: pd.DataFrame, landings_kt: pd.Series, stock: str) ->
     stages["landings_kt"] = landings_kt
     if missing := [str(year) for year in stages.index[1:][stages.landings_kt.iloc[1:].isna()]]:
         raise InputError(
-            f"{stock}, {', '.join(missing)}: the landings are missing. Give every year a catch, 0 for a closed fishery."
+            f"{stock}, {', '.join(missing)}: the landings are missing. Give every year a catch, 0 for a closed "
+            "fishery. One that is not known yet can go in advice.assumed_landings_t."
         )
     summed = {"commercial": stages.r1 + stages.residual, "commercial_se": np.hypot(stages.r1_se, stages.residual_se)}
     for name, values in summed.items():
