@@ -1,6 +1,7 @@
 """The skewed field's algebra against dense versions, and its sampler against known parameters."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 from scipy.spatial.distance import cdist
@@ -8,6 +9,8 @@ from scipy.spatial.distance import cdist
 from opilio.geostat import conditional
 from opilio.geostat.skewed_field import Layout, Transform
 from opilio.geostat.stocks import BORROWING, Places
+from opilio.steps.biomass.catches import Catches, Grid
+from opilio.steps.biomass.simulation_tables import simulation_tables
 
 RANDOM = np.random.default_rng(1)
 GRID_KM = 10.0 * np.indices((10, 10)).reshape(2, -1).T
@@ -89,3 +92,23 @@ def test_odd_surveys_with_two_tows_at_one_position_give_ordered_bounds(density):
 def test_a_chain_that_repeats_each_draw_ten_times_has_a_tenth_as_many():
     draws = np.repeat(np.random.default_rng(1).normal(size=400), 10)
     assert conditional.effective_draws(draws) == pytest.approx(400, rel=0.3)
+
+
+def test_only_a_chain_with_too_few_effective_draws_is_run_again_longer():
+    def places(xy_km):
+        return pd.DataFrame({"x_km": xy_km[:, 0], "y_km": xy_km[:, 1], "depth_m": 50 + xy_km[:, 0]})
+
+    tows, nodes = places(TOWS_KM).assign(tow=range(200)), places(GRID_KM).assign(node=range(100))
+    # A poor zone's level hangs on how far its zeros lie below the threshold, which the sampler changes slowly.
+    luck = np.random.default_rng(1).gamma(20, 1 / 20, 200)
+    density = pd.DataFrame({"even": luck, "one_sided": np.maximum(tows.y_km - 55, 0) * luck})
+    catches = Catches(2020, tows, density, dict.fromkeys(density, "t"), tows[["tow"]].assign(polygon="all"))
+    members = pd.concat([nodes.assign(polygon="all"), nodes.query("y_km < 45").assign(polygon="south")])
+    grid = Grid(nodes, members[["polygon", "node"]], pd.Series({"all": 1e4, "south": 5e3}))
+    short, long = (
+        simulation_tables(catches, grid, {"draws": 200, "longer_draws": longer, "stocks": ()}, 1)
+        for longer in (None, 4000)
+    )
+    assert list(short["checks"].passed) == [True, False]
+    assert list(long["checks"].passed) == [True, True]
+    pd.testing.assert_frame_equal(short["biomass_estimators"][:2], long["biomass_estimators"][:2])

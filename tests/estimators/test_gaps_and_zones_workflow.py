@@ -91,6 +91,7 @@ def test_the_section_names_the_published_years_the_year_of_its_maps_and_each_row
     assert "The published estimate of exploitable in shelf for 2024" in text
     assert "no raw survey files for 2022, 2024" in text
     assert "The latest maps are those of 2023" in text
+    assert "The zones of 2023 (Conditional simulation), as a share of their kriged totals: Alpha " in text
     (latest,) = (table.rows for table in section.tables if table.caption == "Categories and polygons in 2023")
     assert list(latest.Estimator) == ["Kriging with depth", "Conditional simulation"]
     with speaking("fr"):

@@ -52,3 +52,6 @@
 "Kriging is switched off.": "Le krigeage est désactivé."
 "OgTrap has too few large-mesh stations in {years}.": "OgTrap compte trop peu de stations à grandes mailles en {years}."
 "No trap set gives a catch rate in {years}.": "Aucune calée ne donne de taux de prise en {years}."
+"A chain with too few effective draws is run again with {draws:,}.": "Une chaîne qui compte trop peu de tirages effectifs est relancée avec {draws:,} tirages."
+"The zones of {year} ({estimator}), as a share of their kriged totals: {shares}.": "Zones de {year} ({estimator}), en proportion de leur total krigé : {shares}."
+"{zone} {share:.0%}": "{zone} {share:.0%}"

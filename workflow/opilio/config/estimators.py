@@ -40,5 +40,7 @@ class StrapSettings(Section):
 class ConditionalSimulationSettings(Section):
     draws: int = Field(default=500, ge=100, le=100_000)
     """Fields simulated for each year and category."""
+    longer_draws: int | None = Field(default=None, ge=100, le=100_000)
+    """A chain with too few effective draws is run again, once, with this many. Its check is then the longer chain's."""
     stocks: tuple[Name, ...] = ()
     """Polygons that hold separate stocks. Each has its own level of density; the ground in none is one more."""

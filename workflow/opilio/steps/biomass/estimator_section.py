@@ -34,6 +34,7 @@ def estimator_section(folder: Path, settings: BiomassSettings) -> ReportSection:
         title=say("Survey estimators"),
         results=[
             *_ratios(headline, settings.chosen),
+            *_zones_against_kriging(totals, settings),
             *scale_notes(headline),
             *_strap_results(tables, headline, settings),
             *_trap_results(tables, settings),
@@ -59,6 +60,24 @@ def _ratios(headline: pd.DataFrame, chosen: str) -> Iterator[str]:
                 least=ratios.min(),
                 most=ratios.max(),
             )
+
+
+def _zones_against_kriging(totals: pd.DataFrame, settings: BiomassSettings) -> Iterator[str]:
+    """Shares of a quota can hang on the choice of estimator."""
+    if not (settings.zone_estimator and settings.krige):
+        return
+    zones = totals[(totals.polygon != settings.polygon) & (totals.estimator != "ogtrap")]
+    if zones.empty:
+        return
+    last = zones[zones.year == zones.year.max()].pivot(index="polygon", columns="estimator", values="estimate")
+    kriged = last[settings.mapped]
+    if len(ratios := (last[settings.zone_estimator] / kriged.where(kriged > 0)).dropna()):
+        yield say(
+            "The zones of {year} ({estimator}), as a share of their kriged totals: {shares}.",
+            year=zones.year.max(),
+            estimator=estimator_label(settings.zone_estimator),
+            shares=", ".join(say("{zone} {share:.0%}", zone=zone, share=share) for zone, share in ratios.items()),
+        )
 
 
 def _strap_results(tables: Tables, headline: pd.DataFrame, settings: BiomassSettings) -> Iterator[str]:
@@ -116,6 +135,8 @@ def _method(settings: BiomassSettings) -> Iterator[str]:
             "median of their totals, and the range of the central 95%.",
             draws=settings.conditional_simulation.draws,
         )
+        if longer := settings.conditional_simulation.longer_draws:
+            yield say("A chain with too few effective draws is run again with {draws:,}.", draws=longer)
         if stocks := settings.conditional_simulation.stocks:
             yield say("It gives each of these stocks its own level of density: {stocks}.", stocks=", ".join(stocks))
     if settings.chosen_for_zones != "conditional_simulation":

@@ -23,7 +23,7 @@ _GATHERED = [
     "checks",
 ]
 _COLUMNS = ["year", "category", "polygon", "estimate", "se", "lower", "upper", "unit", "area_km2", "tows"]
-# As for a whole survey. In simulations kriging's 95% interval covers under 90% with 24 tows, and holds with 105.
+# As for a whole survey. In the self-test, kriging's 95% interval covers 87% in a rich zone with about 25 tows.
 _FEWEST_TOWS_FOR_KRIGED_INTERVAL = 30
 
 
