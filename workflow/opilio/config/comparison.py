@@ -108,7 +108,7 @@ def _fishable_category(config: "Config") -> str | None:
 
 
 def _survey_estimators(config: "Config") -> dict[str, str]:
-    estimators = {}
+    estimators: dict[str, str] = {}
     if biomass := config.biomass:
         estimators |= {"kriging": biomass.mapped} if biomass.krige else {}
         estimators |= {name: name for name in ("ogmap", "strap", "conditional_simulation") if getattr(biomass, name)}
