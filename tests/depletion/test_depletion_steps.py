@@ -7,8 +7,10 @@ import pytest
 import shapely
 
 from opilio.config.depletion import DepletionSettings
-from opilio.depletion.records import DepletionFit
+from opilio.depletion.comparisons import kriged_equivalents
+from opilio.depletion.records import DepletionFit, Formulation
 from opilio.errors import InputError
+from opilio.figures.depletion_series import harvest_rate_chart
 from opilio.steps.depletion import gather, gather_sensitivity, grid, present, present_sensitivity, read_gridded, refit
 from opilio.steps.depletion.stored import load, load_data, save
 from opilio.steps.job import Job
@@ -171,6 +173,31 @@ def test_the_kriged_series_are_those_of_the_grids_polygon_and_the_models_years(f
     january_t = 10 * np.exp(-18 * 0.4 / 52)
     expected = {("initial_t", 2002): january_t, ("harvest_rate", 2002): 0.9 / january_t}
     assert kriged.estimate.to_dict() == pytest.approx(expected | {("post_season_t", year): 4 for year in (2001, 2002)})
+
+
+def test_the_kriged_line_breaks_at_a_gap_and_marks_what_was_published():
+    totals = pd.DataFrame({"estimate": 10.0, "lower": 8.0, "upper": 12.0}, index=[2001, 2003, 2004])
+    totals["source"] = ["survey", "published", "survey"]
+    catch_t = pd.Series(1.0, range(2001, 2006))
+    kriged = kriged_equivalents(totals, totals.loc[[2001, 2004]], catch_t, Formulation())
+    rates = kriged[kriged.quantity == "harvest_rate"].set_index("year").source
+    assert rates.to_dict() == {2002: "survey", 2004: "published", 2005: "survey"}
+
+    years = pd.DataFrame({"year": catch_t.index, "harvest_rate": 0.1, "harvest_rate_cv": 0.1})
+    chart = harvest_rate_chart(years.assign(has_survey=years.year.isin([2001, 2004])), kriged)
+    drawn = {line.get_label(): pd.Series(line.get_ydata(), line.get_xdata()) for line in chart.figure.axes[0].lines}
+    assert drawn["Kriged survey"].isna().to_dict() == {2002: False, 2003: True, 2004: False, 2005: False}
+    assert drawn["Published, not recomputed"].dropna().index.tolist() == [2004]
+    assert drawn["Year without tows"].index.tolist() == [2002, 2003, 2005]
+
+
+def test_a_grid_of_too_few_cells_names_the_key_that_allows_it(from_raw):
+    inputs = {name: name for name in ("records", "densities", "shapes", "outlines")}
+    outputs = {"data": "coarse", "description": "about_coarse"}
+    with pytest.raises(InputError, match=r"lower depletion\.grid\.fewest_cells"):
+        run(grid, from_raw, inputs, outputs, grid={"cell_km": 20})
+    run(grid, from_raw, inputs, outputs, grid={"cell_km": 20, "fewest_cells": 1})
+    assert load_data(from_raw / "coarse").cells.area_km2.tolist() == [400]
 
 
 def test_the_section_is_written_in_french_with_every_figure(from_raw):

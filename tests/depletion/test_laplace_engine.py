@@ -8,6 +8,8 @@ import pandas as pd
 import pytest
 from gridded_fishery import DenseModel, gridded_fishery
 from scipy.sparse import csr_array
+from scipy.special import logit, logsumexp
+from scipy.stats import gamma
 
 from opilio.depletion import tweedie
 from opilio.depletion.block_cholesky import Cholesky, Pattern
@@ -79,6 +81,37 @@ def test_likelihood_is_the_dense_laplace_and_gradient_its_finite_difference(data
     assert laplace.nll == pytest.approx(dense_laplace(dense, laplace, laplace.theta)[0], abs=1e-7)
     slopes = differences(lambda theta: laplace.moved_to(theta, borrow=False).nll, laplace.theta)
     assert laplace.gradient == pytest.approx(slopes, rel=1e-5, abs=1e-5)
+
+
+@pytest.mark.slow
+def test_the_yearly_patchy_likelihood_is_the_dense_laplace_and_its_gradient_exact(data):
+    formulation = Formulation(survey_error="tweedie", mean_f="yearly", patchy_tows=True)
+    laplace = away_from_the_optimum(data, formulation)
+    nll, _, hessian = dense_laplace(DenseModel(data, extended=True), laplace, laplace.theta)
+    assert laplace.nll == pytest.approx(nll, abs=1e-4)
+    inverse = laplace.hessian.solve(np.eye(len(laplace.u)))[np.ix_(*[dense_order(laplace)] * 2)]
+    assert inverse == pytest.approx(np.linalg.inv(hessian), abs=1e-5)
+    slopes = differences(lambda theta: laplace.moved_to(theta, borrow=False).nll, laplace.theta)
+    assert laplace.gradient == pytest.approx(slopes, rel=1e-5, abs=1e-5)
+
+
+@pytest.mark.parametrize(("power", "cv"), [(1.05, 0.15), (1.05, 1.4), (1.3, 0.7), (1.7, 0.7)])
+def test_the_patchy_kernel_is_the_integral_for_empty_tows_and_for_hundreds_of_crabs(power, cv):
+    kg, mean_kg = np.array([[0, 0, 0.5, 0.5, 5, 200], [0.1, 100, 0.1, 100, 2, 100]])
+    log_factor, step = np.linspace(-60, 8, 20_001, retstep=True)
+    factor = np.exp(log_factor)[:, None]
+    log_likelihood = kg * (factor * mean_kg) ** (1 - power) / (1 - power) - (factor * mean_kg) ** (2 - power) / (
+        2 - power
+    )
+    integral = logsumexp(log_likelihood + gamma.logpdf(factor, cv**-2, scale=cv**2) + np.log(factor * step), axis=0)
+    ours = tweedie.patchy_kernel(kg, np.log(mean_kg), 0.0, logit(power - 1), np.log(cv))
+    assert np.asarray(ours) == pytest.approx(-integral, abs=1e-3)
+
+
+def test_patchy_tows_have_the_stated_variance():
+    random = np.random.default_rng(1)
+    kg = tweedie.draw(3 * random.gamma(4, 1 / 4, 200_000), 0.0, 0.0, random)
+    assert tweedie.variance_kg2(3, 0.0, 0.0, 0.5) == pytest.approx(kg.var(), rel=0.02)
 
 
 def test_a_catch_of_a_few_grams_among_tonnes_costs_no_precision(data):

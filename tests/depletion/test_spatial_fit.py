@@ -9,8 +9,8 @@ from gridded_fishery import gridded_fishery
 
 from opilio.config.depletion import DepletionSettings
 from opilio.depletion.fit import find_optimum, fit_depletion
-from opilio.depletion.records import Formulation, GriddedData
-from opilio.depletion.simulation import simulate
+from opilio.depletion.records import Formulation, GriddedData, SizeLimits
+from opilio.depletion.simulation import simulate, with_varying_survey_catchability
 from opilio.errors import InputError
 from opilio.steps.depletion import selftest
 from opilio.steps.depletion.stored import save
@@ -32,6 +32,63 @@ def test_the_fit_finds_the_simulated_stock(fit):
     found = fit.parameters.set_index("parameter").loc[truth.index]
     assert ((found.estimate - truth) / found.se).abs().max() < 3
     assert fit.checks.set_index("check").passed[["max_gradient", "hessian_min_eigenvalue"]].all()
+
+
+def test_one_mean_of_f_passes_its_check_where_the_means_are_equal(fit):
+    check = fit.checks.set_index("check").loc["yearly_means_of_f"]
+    assert check.passed and check.limit == pytest.approx(15.086, abs=1e-3)  # chi-squared, 5 degrees of freedom, 99%
+
+
+@pytest.fixture(scope="module")
+def cut_quota():
+    """F in 2004 is a third of the other years'."""
+    return gridded_fishery(6, 5, range(2001, 2007), log_f_shifts={2004: -1.1})
+
+
+def errors_in_cvs(fit, truth_t):
+    years = fit.years.set_index("year")
+    return np.log(years.initial_t / truth_t) / years.initial_cv
+
+
+def test_one_mean_of_f_reads_a_cut_quota_as_a_small_stock_and_fails_its_check(cut_quota):
+    fit = fit_depletion(cut_quota[0], MODEL)
+    assert errors_in_cvs(fit, cut_quota[1])[2004] < -3
+    assert not fit.checks.set_index("check").passed["yearly_means_of_f"]
+
+
+@pytest.mark.slow
+def test_yearly_means_of_f_find_the_stock_through_a_cut_quota_and_a_year_without_tows(cut_quota):
+    (data, truth_t), model = cut_quota, replace(MODEL, mean_f="yearly", patchy_tows=True)
+    fit = fit_depletion(data, model)
+    assert errors_in_cvs(fit, truth_t).abs().max() < 3 and fit.years.initial_cv.max() < 0.1
+    slopes = fit.parameters.set_index("parameter").loc[["density_slope_F", "week_slope_F"]]
+    assert (slopes.estimate / slopes.se).abs().max() < 3
+    assert "yearly_means_of_f" not in set(fit.checks.check)
+
+    gaps = fit_depletion(replace(data, survey=data.survey.query("year not in (2004, 2006)")), model, start=fit)
+    assert errors_in_cvs(gaps, truth_t).abs().max() < 3
+    assert gaps.years.year[~gaps.years.has_survey].tolist() == [2004, 2006]
+    assert (gaps.years.initial_cv > fit.years.initial_cv)[~gaps.years.has_survey].all()
+
+
+def test_patchy_tows_need_tweedie_error():
+    with pytest.raises(InputError, match="patchy_tows needs"):
+        fit_depletion(DATA, Formulation(patchy_tows=True))
+    with pytest.raises(ValueError, match="patchy_tows needs"):
+        DepletionSettings.model_validate({"model": {"patchy_tows": True}})
+
+
+@pytest.mark.parametrize(
+    ("limits", "key"),
+    [
+        (SizeLimits(most_cells=29), "limits.depletion_fitted_cells"),
+        (SizeLimits(most_cell_years=179), "limits.depletion_cell_years"),
+        (SizeLimits(fewest_cell_weeks=10_000), "depletion.fewest_cell_weeks"),
+    ],
+)
+def test_each_limit_on_size_is_the_callers_and_names_its_key(limits, key):
+    with pytest.raises(InputError, match=key):
+        fit_depletion(DATA, MODEL, limits=limits)
 
 
 def test_fitted_values_sit_beside_their_own_rows(fit):
@@ -126,7 +183,7 @@ def test_simulated_data_resemble_those_fitted():
     assert np.log(data.logbook.catch_kg / DATA.logbook.catch_kg).std() == pytest.approx(0.05 * 2**0.5, rel=0.15)
     refit = fit_depletion(data, MODEL)
     assert (np.log(refit.years.initial_t / truth_t.to_numpy()) / refit.years.initial_cv).abs().max() < 3
-    assert ((refit.parameters.estimate - fitted.theta) / refit.parameters.se)[:6].abs().max() < 3
+    assert ((refit.parameters.estimate[:6] - fitted.theta[:6]) / refit.parameters.se[:6]).abs().max() < 3
 
 
 def test_the_self_test_gives_the_same_replicates_in_any_batches(fit, tmp_path):
@@ -135,6 +192,7 @@ def test_the_self_test_gives_the_same_replicates_in_any_batches(fit, tmp_path):
 
     def batch(number, batches):
         settings = {"selftest": {"model_replicates": 2, "batches": batches}, "batch": str(number), "seed": 1}
+        settings["fewest_cell_weeks"] = 20
         model = DepletionSettings.model_fields["model"].annotation().model_dump()
         inputs = {name: [str(tmp_path / name)] for name in ("data", "fit")}
         selftest.run(Job(inputs, {"replicates": [str(tmp_path / "rows.csv")]}, settings | {"model": model}))
@@ -146,7 +204,17 @@ def test_the_self_test_gives_the_same_replicates_in_any_batches(fit, tmp_path):
     assert (rows[["lower_95", "lower_50", "estimate", "upper_50", "upper_95"]].diff(axis=1).iloc[:, 1:] > 0).all(
         axis=None
     )
-    assert (rows.estimate / rows.truth).between(0.8, 1.25).all()
+    own, broken = rows[rows.broken_assumption.isna()], rows[rows.broken_assumption == "survey_catchability_varies"]
+    assert (own.estimate / own.truth).between(0.8, 1.25).all()
+    assert own[["quantity", "truth"]].to_numpy().tolist() == broken[["quantity", "truth"]].to_numpy().tolist()
+    assert (own.estimate.to_numpy() != broken.estimate.to_numpy()).all()
+
+
+def test_a_varying_catchability_scales_all_of_a_years_tows_alike_and_averages_one():
+    tows = pd.DataFrame({"year": np.repeat(np.arange(2001, 4001), 2), "catch_kg": 1.0})
+    varied = with_varying_survey_catchability(replace(DATA, survey=tows), np.random.default_rng(1)).survey
+    assert (varied.groupby("year").catch_kg.nunique() == 1).all()
+    assert [varied.catch_kg.mean(), np.log(varied.catch_kg).std()] == pytest.approx([1, 0.15], abs=0.01)
 
 
 @pytest.mark.slow

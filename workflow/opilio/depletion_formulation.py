@@ -5,6 +5,7 @@ from typing import Literal
 
 Saturation = Literal["none", "poisson", "hockey_stick"]
 SurveyError = Literal["gaussian", "tweedie"]
+MeanF = Literal["constant", "yearly"]
 
 
 @dataclass(frozen=True)
@@ -23,3 +24,7 @@ class Formulation:
     catch_sd: float = 0.05
     reference_density_kg_km2: float = 867.0
     hockey_stick_gamma: float = 0.3
+    mean_f: MeanF = "constant"
+    """With `yearly`, log F has a mean for each year, and slopes in log density and in the week."""
+    patchy_tows: bool = False
+    """The density under a tow is its cell's times a gamma factor. It needs Tweedie error."""

@@ -76,7 +76,7 @@ rule fit_depletion:
     conda:
         ENVS / "jax.yaml"
     params:
-        step("depletion.fit", model=DEPLETION.model),
+        step("depletion.fit", model=DEPLETION.model, fewest_cell_weeks=DEPLETION.fewest_cell_weeks),
     shell:
         RUN_STEP
 
@@ -148,7 +148,13 @@ rule selftest_depletion:
     conda:
         ENVS / "jax.yaml"
     params:
-        step("depletion.selftest", model=DEPLETION.model, selftest=CONFIG.selftest, seed=CONFIG.seed),
+        step(
+            "depletion.selftest",
+            model=DEPLETION.model,
+            fewest_cell_weeks=DEPLETION.fewest_cell_weeks,
+            selftest=CONFIG.selftest,
+            seed=CONFIG.seed,
+        ),
     shell:
         RUN_STEP
 

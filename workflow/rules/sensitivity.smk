@@ -13,7 +13,7 @@ rule fit_formulation:
     conda:
         ENVS / "jax.yaml"
     params:
-        step("depletion.refit", models=FORMULATIONS),
+        step("depletion.refit", models=FORMULATIONS, fewest_cell_weeks=DEPLETION.fewest_cell_weeks),
     shell:
         RUN_STEP
 
@@ -30,7 +30,7 @@ rule fit_retrospective:
     conda:
         ENVS / "jax.yaml"
     params:
-        step("depletion.refit", model=DEPLETION.model),
+        step("depletion.refit", model=DEPLETION.model, fewest_cell_weeks=DEPLETION.fewest_cell_weeks),
     shell:
         RUN_STEP
 

@@ -3,10 +3,10 @@
 from itertools import product
 from typing import TYPE_CHECKING, Annotated, Literal, Self
 
-from pydantic import Field, PositiveFloat, model_validator
+from pydantic import Field, PositiveFloat, PositiveInt, model_validator
 
 from opilio.config.section import DataFile, Name, Section, Stage
-from opilio.depletion_formulation import Formulation, Saturation, SurveyError
+from opilio.depletion_formulation import Formulation, MeanF, Saturation, SurveyError
 from opilio.language import say
 
 if TYPE_CHECKING:
@@ -18,7 +18,7 @@ Week = Annotated[int, Field(ge=1, le=52)]
 
 
 class DepletionModel(Section):
-    """The defaults are the paper's preferred model, M4."""
+    """The defaults are the paper's preferred model, M4. For advice, set `mean_f`, `survey_error` and `patchy_tows`."""
 
     natural_mortality: Mortality = Formulation.natural_mortality
     """M, per year."""
@@ -40,6 +40,16 @@ class DepletionModel(Section):
     """The density at which catchability is stated. It changes neither biomass nor β."""
     hockey_stick_gamma: PositiveFloat = Formulation.hockey_stick_gamma
     """The width of the hockey stick's bend, as a fraction of maximum effort."""
+    mean_f: MeanF = Formulation.mean_f
+    """The paper's log F has one mean. With `yearly` each year has its own, and F follows density and the week."""
+    patchy_tows: bool = Formulation.patchy_tows
+    """Let the density under a tow vary about its cell's, which widens the Tweedie error of large catches."""
+
+    @model_validator(mode="after")
+    def _patches_are_tweedie(self) -> Self:
+        if self.patchy_tows and self.survey_error != "tweedie":
+            raise ValueError("patchy_tows needs survey_error: tweedie. Set that, or patchy_tows: false.")
+        return self
 
 
 class DepletionGrid(Section):
@@ -51,6 +61,8 @@ class DepletionGrid(Section):
     """A corner of any square, in the region's projection. By default the polygon's south-west bound."""
     smallest_share: float = Field(default=0.25, ge=0, le=0.9)
     """A clipped piece under this share of a square joins the neighbour with which it shares the longest edge."""
+    fewest_cells: float = Field(default=4, ge=0)
+    """A polygon with the area of fewer squares is refused, since `cell_km` is then likely in another unit."""
 
 
 class GriddedTables(Section):
@@ -119,6 +131,8 @@ class DepletionSettings(Stage):
     incomplete_records: IncompleteRecords = IncompleteRecords()
     seasons: SeasonSettings = SeasonSettings()
     sensitivity: SensitivitySettings = SensitivitySettings()
+    fewest_cell_weeks: PositiveInt = 20
+    """With fewer cell-weeks of catch and effort, the model is not fitted."""
 
     def polygon(self, config: "Config") -> str | None:
         first = next(iter(config.region.polygons.use)) if config.region else None

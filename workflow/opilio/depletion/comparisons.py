@@ -23,14 +23,24 @@ def kriged_equivalents(
 ) -> pd.DataFrame:
     """The survey's own view of the model's three series. All arguments are indexed by year.
 
-    The autumn's commercial biomass is carried to the next 1 January by natural mortality alone.
+    The autumn's commercial biomass is carried to the next 1 January by natural mortality alone, so a year after one
+    without a total has none. Each row keeps the `source` of the total behind it.
     """
     survival = np.exp(-formulation.natural_mortality * (WEEKS_A_YEAR - formulation.survey_week) / WEEKS_A_YEAR)
     initial_t = (commercial_t[_BOUNDED] * survival).set_axis(commercial_t.index + 1)
     harvest_rate = initial_t.where(initial_t > 0).rdiv(catch_t, axis=0).set_axis(["estimate", "upper", "lower"], axis=1)
-    series = {"initial_t": initial_t, "post_season_t": residual_t[_BOUNDED], "harvest_rate": harvest_rate}
+    carried_source = _source(commercial_t).set_axis(initial_t.index)
+    series = {
+        "initial_t": initial_t.assign(source=carried_source),
+        "post_season_t": residual_t[_BOUNDED].assign(source=_source(residual_t)),
+        "harvest_rate": harvest_rate.assign(source=carried_source),
+    }
     stacked = pd.concat(series, names=["quantity", "year"]).dropna(subset="estimate")
     return stacked.reset_index()
+
+
+def _source(totals: pd.DataFrame) -> pd.Series:
+    return totals.get("source", pd.Series("survey", totals.index))
 
 
 def ending_in(data: GriddedData, last_year: int) -> GriddedData:

@@ -23,7 +23,8 @@ CHUNK_ROWS = 2048
 class Equation:
     nll: Callable[..., Array]
     """Of (effects, parameters, row, constants, variant)."""
-    effects: type
+    effects: Callable[..., Any]
+    """Names the effects, which it is given in order."""
     parameters: tuple[str, ...]
     variant: str
 

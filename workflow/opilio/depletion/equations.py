@@ -34,6 +34,8 @@ class CellWeek(NamedTuple):
     last_week: Any
     """The last in which the cell was fished that year; 0 if this is the first."""
     last_log_pots: Any
+    weeks_from_midseason: Any
+    """From the mean week of that year's cell-weeks."""
 
 
 class WeekEffects(NamedTuple):
@@ -42,6 +44,13 @@ class WeekEffects(NamedTuple):
     """The cell's effect plus the year's change since the first year (3b)."""
     last_log_F: Any
     log_F: Any
+    log_F_of_year: Any = 0.0
+
+
+def week_effects(stock: Any, log_q_effect: Any, *others: Any) -> WeekEffects:
+    """From the order of hessian.py, in which the effects that last all season come before the two log F's."""
+    *log_F_of_year, last_log_F, log_F = others
+    return WeekEffects(stock, log_q_effect, last_log_F, log_F, *log_F_of_year)
 
 
 class Tow(NamedTuple):
@@ -102,7 +111,9 @@ def normal_nll(residual: Array, log_sd: Any) -> Array:
     return (residual * jnp.exp(-log_sd)) ** 2 / 2 + (log_sd + jnp.log(2 * jnp.pi) / 2)
 
 
-def week_nll(effects: WeekEffects, p: Parameters, row: CellWeek, c: Constants, saturation: Saturation) -> Array:
+def catch_and_effort_nll(
+    effects: WeekEffects, p: Parameters, row: CellWeek, c: Constants, saturation: Saturation
+) -> Array:
     now = expected(effects, p, row, c, saturation)
     last_effects = effects._replace(stock=effects.stock + jnp.exp(effects.last_log_F), log_F=effects.last_log_F)
     last = expected(last_effects, p, row._replace(week=row.last_week), c, saturation)
@@ -111,8 +122,25 @@ def week_nll(effects: WeekEffects, p: Parameters, row: CellWeek, c: Constants, s
     return (
         normal_nll(row.log_catch_kg - now.log_catch_kg, jnp.log(c.catch_sd))  # (10)
         + normal_nll(delta - carried * last_delta, log_sd)  # (12)
-        + normal_nll(effects.log_F - p.log_mu_F, p.log_sd_F)  # (13)
     )
+
+
+def week_nll(effects: WeekEffects, p: Parameters, row: CellWeek, c: Constants, saturation: Saturation) -> Array:
+    """The paper's: log F has one mean."""
+    of_log_F = normal_nll(effects.log_F - p.log_mu_F, p.log_sd_F)  # (13)
+    return catch_and_effort_nll(effects, p, row, c, saturation) + of_log_F
+
+
+def yearly_week_nll(effects: WeekEffects, p: Parameters, row: CellWeek, c: Constants, saturation: Saturation) -> Array:
+    """In place of (13), the fleet follows the year's quota, the crab and the calendar."""
+    log_richness = log_density_at(row.week, effects.stock, c.natural_mortality) - jnp.log(c.reference_density_kg_km2)
+    mean_log_F = (
+        p.log_mu_F
+        + effects.log_F_of_year
+        + p.density_slope_F * log_richness
+        + p.week_slope_F * row.weeks_from_midseason
+    )
+    return catch_and_effort_nll(effects, p, row, c, saturation) + normal_nll(effects.log_F - mean_log_F, p.log_sd_F)
 
 
 class TowEffects(NamedTuple):
@@ -129,3 +157,9 @@ def tow_nll(effects: TowEffects, p: Parameters, tow: Tow, c: Constants, survey_e
     if survey_error == "tweedie":
         return tweedie.kernel(tow.catch_kg, log_mean, p.log_sd_S, p.logit_tweedie_power)
     return normal_nll(tow.catch_kg - jnp.exp(log_mean), p.log_sd_S)
+
+
+def patchy_tow_nll(effects: TowEffects, p: Parameters, tow: Tow, c: Constants, _: SurveyError) -> Array:
+    """Tweedie about the density under the tow, which varies about its cell's."""
+    log_mean = expected_log_tow_kg(effects, tow, c)
+    return tweedie.patchy_kernel(tow.catch_kg, log_mean, p.log_sd_S, p.logit_tweedie_power, p.log_cv_patch)

@@ -1,4 +1,5 @@
 """The priors of the spatial and yearly effects: three Gaussian Markov fields (9) and the walk in catchability (4).
+A formulation may add each year's effect on log F.
 
 Their joint precision is a sum of fixed sparse matrices, each weighted by the exponential of a sum of parameters.
 """
@@ -13,6 +14,9 @@ from scipy.sparse.linalg import spsolve
 from opilio.depletion.parameters import NAMES
 from opilio.depletion.records import GriddedData
 from opilio.depletion.seasons import Seasons
+
+SD_OF_YEARLY_LOG_F = 1.0
+"""So wide that each year's mean is its own. A year without a fishery needs some prior."""
 
 
 def neighbour_graph(data: GriddedData) -> csr_array:
@@ -60,13 +64,17 @@ def model_fields(seasons: Seasons, graph: csr_array) -> list[Field]:
             np.array([_exponent(**tau), _exponent(**tau, **theta)]),
         )
 
+    def independent(values: csr_array, **log_precision: float) -> Field:
+        return Field(values, [eye_array(1, format="csr")], np.ones((1, 1)), np.array([_exponent(**log_precision)]))
+
     log_D, log_q_year = seasons.log_density, np.append(-1, seasons.log_q_change)
     steps = picked(log_q_year[1:]) - picked(log_q_year[:-1])
     fields = [
         markov("D1", picked(log_D[:, 0])),
         markov("D2", picked(log_D[:, 1:]) - picked(log_D[:, :-1])),
         markov("q", picked(seasons.log_q_cell)),
-        Field(steps, [eye_array(1, format="csr")], np.ones((1, 1)), np.array([_exponent(log_sd_qy=-2)])),
+        independent(steps, log_sd_qy=-2),
+        independent(picked(seasons.log_F_of_year) / SD_OF_YEARLY_LOG_F),
     ]
     return [field for field in fields if field.copies]
 

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from opilio.depletion import tweedie
+from opilio.depletion import equations, tweedie
 from opilio.depletion.derivatives import Equation, Likelihood
-from opilio.depletion.equations import CellWeek, Constants, Tow, TowEffects, WeekEffects, tow_nll, week_nll
+from opilio.depletion.equations import CellWeek, Constants, Tow, TowEffects, week_effects
 from opilio.depletion.fields import Prior, model_fields, neighbour_graph
 from opilio.depletion.hessian import Covariance, Curvature, Hessian, Structure
-from opilio.depletion.parameters import NAMES, OF_FISHERY, OF_SURVEY
+from opilio.depletion.parameters import NAMES, OF_DATA, OF_TWEEDIE, span
 from opilio.depletion.records import Formulation, GriddedData
 from opilio.depletion.seasons import Seasons, stack
 
@@ -31,7 +31,7 @@ class Joint:
     def __init__(self, data: GriddedData, formulation: Formulation):
         self.data, self.formulation = data, formulation
         self.constants = Constants(*(float(getattr(formulation, name)) for name in Constants._fields))
-        self.seasons = seasons = Seasons(data)
+        self.seasons = seasons = Seasons(data, formulation)
         graph = neighbour_graph(data)
         self.prior = Prior(model_fields(seasons, graph))
         self._structure = Structure(seasons, self.prior, graph)
@@ -40,29 +40,43 @@ class Joint:
         week, log_pots = logbook["week"].to_numpy(float), np.log(logbook["pots"].to_numpy())
         log_area = np.log(data.cells["area_km2"].to_numpy())[seasons.cell[seasons.season_of_week]]
         log_catch = np.log(logbook["catch_kg"].to_numpy())
-        self.cell_weeks = CellWeek(log_area, week, log_catch, log_pots, seasons.last(week), seasons.last(log_pots))
+        midseason = logbook.groupby("year")["week"].transform("mean").to_numpy()
+        self.cell_weeks = CellWeek(
+            log_area, week, log_catch, log_pots, seasons.last(week), seasons.last(log_pots), week - midseason
+        )
         self.tows = Tow(survey["week"].to_numpy(), survey["catch_kg"].to_numpy())
-        fishery = Equation(week_nll, WeekEffects, NAMES[OF_FISHERY], formulation.saturation)
-        self._fishery = Likelihood(fishery, self.cell_weeks, self.constants, OF_FISHERY)
-        trawl = Equation(tow_nll, TowEffects, NAMES[OF_SURVEY], formulation.survey_error)
-        self._survey = Likelihood(trawl, self.tows, self.constants, OF_SURVEY)
+        self._fishery, self._survey = self._fishery_likelihood(), self._survey_likelihood()
 
         self._tow_state = seasons.state_at(seasons.of(survey["cell"], survey["year"]), self.tows.week)
         self._effects = stack(
             seasons.stock(seasons.state_before),
-            seasons.log_q_effect(seasons.season_of_week),
+            *seasons.lasting_effects(seasons.season_of_week),
             seasons.sum_of(seasons.state_before - seasons.count),
             seasons.sum_of(np.arange(len(logbook))),
             seasons.stock(self._tow_state),
         )
 
+    def _fishery_likelihood(self) -> Likelihood:
+        nll, used = equations.week_nll, span("log_q1", "atanh_phi")
+        if self.formulation.mean_f == "yearly":
+            nll, used = equations.yearly_week_nll, span("log_q1", "week_slope_F")
+        equation = Equation(nll, week_effects, NAMES[used], self.formulation.saturation)
+        return Likelihood(equation, self.cell_weeks, self.constants, used)
+
+    def _survey_likelihood(self) -> Likelihood:
+        nll, used = equations.tow_nll, OF_TWEEDIE
+        if self.formulation.patchy_tows:
+            nll, used = equations.patchy_tow_nll, span("log_sd_S", "log_cv_patch")
+        equation = Equation(nll, TowEffects, NAMES[used], self.formulation.survey_error)
+        return Likelihood(equation, self.tows, self.constants, used)
+
     def effects(self, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Those of the cell-weeks and of the tows, in the order of WeekEffects and TowEffects."""
+        """Those of the cell-weeks and of the tows, in the order of week_effects and TowEffects."""
         return self._split(self._effects(u))
 
     def _split(self, stacked: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         tows = len(self._tow_state)
-        return stacked[:-tows].reshape(len(WeekEffects._fields), -1), stacked[None, -tows:]
+        return stacked[:-tows].reshape(-1, self.seasons.log_F.stop), stacked[None, -tows:]
 
     def at(self, u: np.ndarray, theta: np.ndarray) -> Point:
         of_weeks, of_tows = self.effects(u)
@@ -86,21 +100,21 @@ class Joint:
         """The part of the likelihood that is free of the random effects, and its gradient."""
         value, gradient = 0.0, np.zeros(len(theta))
         if self.formulation.survey_error == "tweedie":
-            value, gradient[OF_SURVEY] = tweedie.normaliser(self.tows.catch_kg, theta[OF_SURVEY])
+            value, gradient[OF_TWEEDIE] = tweedie.normaliser(self.tows.catch_kg, theta[OF_TWEEDIE])
         return value, gradient
 
     def in_parameters(self, point: Point) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The gradient, the data's Hessian, and the derivatives by random effect and parameter."""
         gradient, mixed = self.prior.in_parameters(point.u, point.theta)
         hessian = np.zeros((len(gradient), len(gradient)))
-        by_effect = np.zeros((self._effects.effects.shape[0], OF_SURVEY.stop))
+        by_effect = np.zeros((self._effects.effects.shape[0], OF_DATA.stop))
         tows = len(self._tow_state)
         parts = zip((self._fishery, self._survey), self.effects(point.u), np.split(by_effect, [-tows]), strict=True)
         for likelihood, effects, its_rows in parts:
             used = likelihood.used
             gradient[used], hessian[used, used], slopes = likelihood.in_parameters(effects, point.theta)
             its_rows[:, used] = slopes.reshape(len(slopes), -1).T
-        mixed[:, : OF_SURVEY.stop] = self._effects.pull_back(point.u, by_effect)
+        mixed[:, OF_DATA] = self._effects.pull_back(point.u, by_effect)
         return gradient, hessian, mixed
 
     def of_half_log_determinant(self, point: Point, covariance: Covariance) -> tuple[np.ndarray, np.ndarray]:
@@ -111,9 +125,10 @@ class Joint:
         week_shift, tow_shift = self._split(-self._effects.removals @ (F * variance / 2))
         of_weeks, of_tows = self.effects(u)
         in_theta = self.prior.of_expectation(theta, covariance.prior_entries)
-        in_weeks, in_theta[OF_FISHERY] = self._fishery.of_expectation(of_weeks, theta, week_shift[0], covariance.weeks)
+        fishery, survey = self._fishery, self._survey
+        in_weeks, in_theta[fishery.used] = fishery.of_expectation(of_weeks, theta, week_shift[0], covariance.weeks)
         tow_variance = covariance.stocks[None, None, self._tow_state]
-        in_tows, in_theta[OF_SURVEY] = self._survey.of_expectation(of_tows, theta, tow_shift[0], tow_variance)
+        in_tows, in_theta[survey.used] = survey.of_expectation(of_tows, theta, tow_shift[0], tow_variance)
         in_u = self._effects.pull_back(u, np.append(in_weeks, in_tows))
         # F also multiplies the slope and the bend by which its log lowers the later stocks.
         in_u[log_F] += point.curvature.log_F * variance / 2 - F * covariance.log_F_with_later_slope

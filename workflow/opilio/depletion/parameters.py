@@ -6,7 +6,7 @@ import numpy as np
 
 
 class Parameters(NamedTuple):
-    """On the scales on which they are estimated: six of the fishery, two of the survey, and those of the fields."""
+    """On the scales on which they are estimated: those of the fishery, of the survey, and of the fields."""
 
     log_q1: Any
     beta: Any
@@ -14,8 +14,11 @@ class Parameters(NamedTuple):
     log_sd_F: Any
     log_sd_delta: Any
     atanh_phi: Any
+    density_slope_F: Any
+    week_slope_F: Any
     log_sd_S: Any
     logit_tweedie_power: Any
+    log_cv_patch: Any
     log_sd_qy: Any
     log_tau_D1: Any
     log_tau_D2: Any
@@ -26,8 +29,14 @@ class Parameters(NamedTuple):
 
 
 NAMES: tuple[str, ...] = Parameters._fields
-OF_FISHERY, OF_SURVEY = slice(0, 6), slice(6, 8)
-IS_MEAN = np.isin(NAMES, ["log_q1", "beta", "log_mu_F"])
+
+
+def span(first: str, last: str) -> slice:
+    return slice(NAMES.index(first), NAMES.index(last) + 1)
+
+
+OF_DATA, OF_TWEEDIE = span("log_q1", "log_cv_patch"), span("log_sd_S", "logit_tweedie_power")
+IS_MEAN = np.isin(NAMES, ["log_q1", "beta", "log_mu_F", "density_slope_F", "week_slope_F"])
 """The others describe variances and correlations."""
 
 LOWER, UPPER = np.transpose(
@@ -38,8 +47,11 @@ LOWER, UPPER = np.transpose(
         log_sd_F=(-5.0, 3.0),
         log_sd_delta=(-5.0, 3.0),
         atanh_phi=(-3.0, 3.0),
+        density_slope_F=(-3.0, 5.0),
+        week_slope_F=(-3.0, 3.0),
         log_sd_S=(-10.0, 10.0),
         logit_tweedie_power=(-3.0, 3.0),
+        log_cv_patch=(-4.0, 1.0),
         log_sd_qy=(-6.0, 2.0),
         log_tau_D1=(-7.0, 10.0),
         log_tau_D2=(-7.0, 10.0),

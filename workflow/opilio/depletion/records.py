@@ -29,6 +29,15 @@ class GriddedData:
 
 
 @dataclass(frozen=True)
+class SizeLimits:
+    """Data beyond these are refused."""
+
+    most_cells: int = 4000
+    most_cell_years: int = 72_000
+    fewest_cell_weeks: int = 20
+
+
+@dataclass(frozen=True)
 class DepletionFit:
     """A fitted model. Each field that is not a number is a plain table."""
 

@@ -3,21 +3,25 @@
 import jax
 import numpy as np
 import pandas as pd
+from scipy.special import chdtri
 
 from opilio.depletion import tweedie
-from opilio.depletion.equations import TowEffects, WeekEffects, autoregression, expected, expected_log_tow_kg
+from opilio.depletion.equations import TowEffects, autoregression, expected, expected_log_tow_kg, week_effects
 from opilio.depletion.joint import Joint
 from opilio.depletion.optimiser import Optimum, least_eigenvalue
 from opilio.depletion.parameters import NAMES, Parameters
 from opilio.depletion.records import DepletionFit
-from opilio.depletion.yearly import post_season_stock, post_season_survival, yearly_table
+from opilio.depletion.yearly import FreedMeans, free_yearly_means, post_season_stock, post_season_survival, yearly_table
 
 MAX_GRADIENT = 0.01
 MIN_EIGENVALUE = 1e-6
+FALSE_ALARM_RATE = 0.01
 
 
 def summarise(optimum: Optimum, estimated: np.ndarray) -> DepletionFit:
-    laplace, years = optimum.laplace, yearly_table(optimum)
+    laplace = optimum.laplace
+    freed_means = free_yearly_means(optimum) if laplace.joint.formulation.mean_f == "constant" else None
+    years = yearly_table(optimum, freed_means)
     max_gradient = float(np.abs(laplace.gradient[optimum.free]).max())
     se = np.full(len(NAMES), np.nan)
     se[optimum.free] = np.sqrt(optimum.covariance.diagonal())
@@ -32,20 +36,27 @@ def summarise(optimum: Optimum, estimated: np.ndarray) -> DepletionFit:
         densities=_densities(optimum),
         logbook=fitted_logbook(laplace.joint, laplace.u, laplace.theta),
         survey=fitted_survey(laplace.joint, laplace.u, laplace.theta),
-        checks=_checks(max_gradient, optimum.hessian, int(parameters["at_bound"].sum())),
+        checks=_checks(max_gradient, optimum.hessian, _count_at_bound(parameters), freed_means),
     )
 
 
-def _checks(max_gradient: float, hessian: np.ndarray, at_bound: int) -> pd.DataFrame:
+def _count_at_bound(parameters: pd.DataFrame) -> int:
+    """Tows without patchiness are plain Tweedie, which is no fault of the fit."""
+    is_not_patchy = (parameters["parameter"] == "log_cv_patch") & (parameters["estimate"] < 0)
+    return int((parameters["at_bound"] & ~is_not_patchy).sum())
+
+
+def _checks(max_gradient: float, hessian: np.ndarray, at_bound: int, freed_means: FreedMeans | None) -> pd.DataFrame:
     least = least_eigenvalue(hessian)
-    return pd.DataFrame(
-        [
-            ("max_gradient", max_gradient, MAX_GRADIENT, max_gradient <= MAX_GRADIENT),
-            ("hessian_min_eigenvalue", least, MIN_EIGENVALUE, least >= MIN_EIGENVALUE),
-            ("parameters_at_bound", at_bound, 0, at_bound == 0),
-        ],
-        columns=["check", "value", "limit", "passed"],
-    )
+    rows = [
+        ("max_gradient", max_gradient, MAX_GRADIENT, max_gradient <= MAX_GRADIENT),
+        ("hessian_min_eigenvalue", least, MIN_EIGENVALUE, least >= MIN_EIGENVALUE),
+        ("parameters_at_bound", at_bound, 0, at_bound == 0),
+    ]
+    if freed_means and freed_means.degrees_of_freedom:
+        limit = chdtri(freed_means.degrees_of_freedom, FALSE_ALARM_RATE)
+        rows.append(("yearly_means_of_f", freed_means.score, limit, freed_means.score <= limit))
+    return pd.DataFrame(rows, columns=["check", "value", "limit", "passed"])
 
 
 def _cv(optimum: Optimum, places: np.ndarray, variance: np.ndarray) -> np.ndarray:
@@ -82,7 +93,7 @@ def _densities(optimum: Optimum) -> pd.DataFrame:
 
 
 def fitted_logbook(joint: Joint, u: np.ndarray, theta: np.ndarray) -> pd.DataFrame:
-    effects, p, rows = WeekEffects(*joint.effects(u)[0]), Parameters(*theta), joint.cell_weeks
+    effects, p, rows = week_effects(*joint.effects(u)[0]), Parameters(*theta), joint.cell_weeks
     model = jax.jit(expected, static_argnums=4)(effects, p, rows, joint.constants, joint.formulation.saturation)
     carried, log_sd = map(np.asarray, jax.jit(autoregression)(rows, p))
     log_density, log_catch_kg, log_pots = map(np.asarray, model)
@@ -101,6 +112,8 @@ def fitted_survey(joint: Joint, u: np.ndarray, theta: np.ndarray) -> pd.DataFram
     p = Parameters(*theta)
     log_mean = jax.jit(expected_log_tow_kg)(TowEffects(*joint.effects(u)[1]), joint.tows, joint.constants)
     mean_kg = np.exp(np.asarray(log_mean))
-    power = float(tweedie.power(p.logit_tweedie_power)) if joint.formulation.survey_error == "tweedie" else 0
-    sd_kg = np.exp(p.log_sd_S) * mean_kg ** (power / 2)
+    sd_kg = np.exp(p.log_sd_S)
+    if joint.formulation.survey_error == "tweedie":
+        cv_patch = np.exp(p.log_cv_patch) * joint.formulation.patchy_tows
+        sd_kg = np.sqrt(tweedie.variance_kg2(mean_kg, p.log_sd_S, p.logit_tweedie_power, cv_patch))
     return joint.data.survey.assign(fitted_kg=mean_kg, standardised_residual=(joint.tows.catch_kg - mean_kg) / sd_kg)

@@ -5,16 +5,16 @@ import pandas as pd
 from scipy.sparse.csgraph import connected_components
 
 from opilio.depletion.fields import neighbour_graph
-from opilio.depletion.records import Formulation, GriddedData
+from opilio.depletion.records import Formulation, GriddedData, SizeLimits
 from opilio.errors import InputError
 
-MAX_CELLS = 4000
-MAX_CELL_YEARS = 72_000
-MIN_CELL_WEEKS = 20
+USUAL_SIZES = SizeLimits()
 
 
-def screened(data: GriddedData, formulation: Formulation) -> GriddedData:
+def screened(data: GriddedData, formulation: Formulation, limits: SizeLimits = USUAL_SIZES) -> GriddedData:
     """Sorted, and with the week that the formulation gives each tow."""
+    if formulation.patchy_tows and formulation.survey_error != "tweedie":
+        raise InputError('The depletion model\'s patchy_tows needs survey_error "tweedie".')
     if formulation.own_survey_week and "week" not in data.survey:
         raise InputError("The depletion model is to use each tow's own week, but the survey has no column of weeks.")
     survey = data.survey if formulation.own_survey_week else data.survey.assign(week=formulation.survey_week)
@@ -25,7 +25,7 @@ def screened(data: GriddedData, formulation: Formulation) -> GriddedData:
         _sorted(survey, "survey", ["year", "cell", "week"], ["catch_kg"]),
     )
     _check_rows(data)
-    _check_size(data)
+    _check_size(data, limits)
     _check_pieces(data)
     return data
 
@@ -61,11 +61,12 @@ def _check_rows(data: GriddedData) -> None:
     _refuse(survey, "survey", survey["catch_kg"] < 0, "has a negative catch")
 
 
-def _check_size(data: GriddedData) -> None:
-    if len(data.logbook) < MIN_CELL_WEEKS:
+def _check_size(data: GriddedData, limits: SizeLimits) -> None:
+    if len(data.logbook) < limits.fewest_cell_weeks:
         raise InputError(
-            f"The depletion model needs at least {MIN_CELL_WEEKS} cell-weeks with catch and effort, and has "
-            f"{len(data.logbook)}. Check that the logbooks cover the years and the region."
+            f"The depletion model needs at least {limits.fewest_cell_weeks} cell-weeks with catch and effort, and has "
+            f"{len(data.logbook)}. Check that the logbooks cover the years and the region, or lower "
+            "depletion.fewest_cell_weeks."
         )
     if not (data.survey["catch_kg"] > 0).any():
         raise InputError(
@@ -73,10 +74,11 @@ def _check_size(data: GriddedData) -> None:
             "Check that the survey covers the years and the region."
         )
     cells, years = len(data.cells), data.years
-    if cells > MAX_CELLS or cells * len(years) > MAX_CELL_YEARS:
+    if cells > limits.most_cells or cells * len(years) > limits.most_cell_years:
         raise InputError(
-            f"The depletion model takes up to {MAX_CELLS:,} cells and {MAX_CELL_YEARS:,} cell-years, and has {cells:,} "
-            f"cells over {years[0]}-{years[-1]}. Use larger cells or fewer years."
+            f"The depletion model takes up to {limits.most_cells:,} cells and {limits.most_cell_years:,} cell-years, "
+            f"and has {cells:,} cells over {years[0]}-{years[-1]}. Use larger cells or fewer years, or raise "
+            "limits.depletion_fitted_cells and limits.depletion_cell_years."
         )
 
 

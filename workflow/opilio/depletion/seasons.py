@@ -11,7 +11,7 @@ from itertools import pairwise
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
-from opilio.depletion.records import GriddedData
+from opilio.depletion.records import Formulation, GriddedData
 
 
 @dataclass(frozen=True)
@@ -33,16 +33,20 @@ class Combination:
 
 
 class Seasons:
-    """The random effects are, in order: log F, log density by cell and year, log q by cell, and its change by year."""
+    """The random effects are, in order: log F, log density by cell and year, log q by cell, and the yearly ones.
 
-    def __init__(self, data: GriddedData):
+    Those are the change in log q and, if the formulation has it, the effect on log F.
+    """
+
+    def __init__(self, data: GriddedData, formulation: Formulation):
         self.cells, self.years = data.cells["cell"].to_numpy(), data.years
         cells, years, weeks = len(self.cells), len(self.years), len(data.logbook)
         self.log_F = slice(0, weeks)
         self.log_density = weeks + np.arange(cells * years).reshape(cells, years)
         self.log_q_cell = weeks + cells * years + np.arange(cells)
-        self.log_q_change = self.log_q_cell[-1] + np.arange(1, years)
-        self.size, self.count = weeks + cells * years + cells + years - 1, cells * years
+        self.yearly = self.log_q_cell[-1] + np.arange(1, 2 * years if formulation.mean_f == "yearly" else years)
+        self.log_q_change, self.log_F_of_year = np.split(self.yearly, [years - 1])
+        self.size, self.count = weeks + cells * years + cells + len(self.yearly), cells * years
 
         season = self._cell_year(data.logbook["cell"], data.logbook["year"])
         by_length = np.argsort(-np.bincount(season, minlength=self.count), kind="stable")
@@ -85,9 +89,18 @@ class Seasons:
         removals = csr_array((np.ones(len(row)), (row, week)), shape=(len(state), self.log_F.stop))
         return Combination(self._picks(self.log_density[self.cell[season], self.year[season]]), removals)
 
+    def opening_terms(self) -> list[list[np.ndarray]]:
+        """For each season, the places that add up to its opening stock, and to each effect that lasts through it."""
+        log_q = [self.log_q_cell[self.cell], np.append(-1, self.log_q_change)[self.year]]
+        log_F = [[self.log_F_of_year[self.year]]] if len(self.log_F_of_year) else []
+        return [[self.log_density[self.cell, self.year]], log_q, *log_F]
+
+    def lasting_effects(self, season: np.ndarray) -> list[Combination]:
+        """The log q effect and, if there is one, the year's effect on log F."""
+        return [self.sum_of(*(places[season] for places in terms)) for terms in self.opening_terms()[1:]]
+
     def log_q_effect(self, season: np.ndarray) -> Combination:
-        change = np.append(-1, self.log_q_change)[self.year[season]]
-        return self.sum_of(self.log_q_cell[self.cell[season]], change)
+        return self.lasting_effects(season)[0]
 
     def sum_of(self, *places: np.ndarray) -> Combination:
         """A place below zero adds nothing."""

@@ -14,6 +14,9 @@ from opilio.depletion.records import GriddedData
 from opilio.depletion.results import fitted_logbook, fitted_survey
 from opilio.depletion.yearly import tonnes_per_unit_density
 
+SURVEY_CATCHABILITY_SD = 0.15
+"""Of its log, from year to year: about what a change of vessel or of gear handling brings."""
+
 
 def simulate(fitted: Laplace, random: np.random.Generator) -> tuple[GriddedData, pd.Series]:
     """Data for the same cell-weeks and tows, and the true initial biomass in tonnes by year.
@@ -31,11 +34,21 @@ def simulate(fitted: Laplace, random: np.random.Generator) -> tuple[GriddedData,
         pots=weeks["fitted_pots"] * np.exp(_effort_errors(joint, p, random)),
     )
     mean_kg = fitted_survey(joint, u, fitted.theta)["fitted_kg"].to_numpy()
+    if joint.formulation.patchy_tows:
+        shape = np.exp(-2 * p.log_cv_patch)
+        mean_kg = mean_kg * random.gamma(shape, 1 / shape, len(mean_kg))
     survey = joint.data.survey.assign(catch_kg=tweedie.draw(mean_kg, p.log_sd_S, p.logit_tweedie_power, random))
     tonnes = tonnes_per_unit_density(joint) * np.exp(u[seasons.log_density[seasons.cell, seasons.year]])
     return replace(joint.data, logbook=logbook, survey=survey), pd.Series(
         np.bincount(seasons.year, tonnes), seasons.years
     )
+
+
+def with_varying_survey_catchability(data: GriddedData, random: np.random.Generator) -> GriddedData:
+    """The model takes the trawl to catch all the crab in its path, every year. Here it does so only on average."""
+    factors = random.lognormal(-(SURVEY_CATCHABILITY_SD**2) / 2, SURVEY_CATCHABILITY_SD, len(data.years))
+    catch_kg = data.survey["catch_kg"] * factors[data.survey["year"] - data.years[0]]
+    return replace(data, survey=data.survey.assign(catch_kg=catch_kg))
 
 
 def _effort_errors(joint: Joint, p: Parameters, random: np.random.Generator) -> np.ndarray:

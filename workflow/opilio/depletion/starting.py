@@ -16,6 +16,9 @@ def estimated_parameters(joint: Joint) -> np.ndarray:
     is_held = {
         "beta": joint.formulation.beta is not None,
         "logit_tweedie_power": joint.formulation.survey_error != "tweedie",
+        "log_cv_patch": not joint.formulation.patchy_tows,
+        "density_slope_F": joint.formulation.mean_f == "constant",
+        "week_slope_F": joint.formulation.mean_f == "constant" or not joint.cell_weeks.weeks_from_midseason.any(),
         "atanh_phi": len(joint.seasons.rounds) == 1,
         **dict.fromkeys(["log_sd_qy", "log_tau_D2", "log_theta_D2"], len(joint.seasons.years) == 1),
         **dict.fromkeys(["log_theta_D1", "log_theta_q"], joint.data.neighbours.empty),
@@ -46,8 +49,11 @@ def neutral_start(joint: Joint) -> tuple[np.ndarray, np.ndarray]:
         log_sd_F=0.0,
         log_sd_delta=np.log(0.5),
         atanh_phi=0.1,
+        density_slope_F=0.0,
+        week_slope_F=0.0,
         log_sd_S=(1 - power / 2) * np.log(tows.catch_kg.mean()),
         logit_tweedie_power=0.0,
+        log_cv_patch=np.log(0.5),
         log_sd_qy=np.log(0.2),
         log_tau_D1=0.0,
         log_tau_D2=0.0,
@@ -76,6 +82,7 @@ def warm_start(joint: Joint, fit: DepletionFit) -> tuple[np.ndarray, np.ndarray]
         matched(fit.densities, cells.merge(pd.DataFrame({"year": seasons.years}), how="cross"), "initial_kg_km2"),
         matched(fit.cells, cells, "relative_catchability"),
         log_q_year[1:] - log_q_year[0],
+        np.full(len(seasons.log_F_of_year), np.nan),
     ]
     effects = np.concatenate(known)
     return np.where(estimates.isna(), theta, estimates), np.where(np.isfinite(effects), effects, u)

@@ -2,6 +2,9 @@
 
 Its negative log-likelihood is a kernel that holds the mean, plus a normalising series that does not, and that therefore
 stays out of the search for the random effects.
+
+The share of empty tows and the sizes of the lumps, which are single crabs, settle σ and p between them. That leaves the
+variance little more than a Poisson count's. Patchiness adds what crabs that lie in clumps give: a term in μ².
 """
 
 from functools import partial
@@ -12,8 +15,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.scipy.special import gammaln, logsumexp
+from scipy.special import poch
 
 MAX_SERIES_TERMS = 4096
+# The trapezoid rule in standard deviations, stretched on the left, where the log of a gamma variable has a long tail.
+_STEPS = 0.6 * np.arange(-10, 9)[:, None]
+_NODES = _STEPS - 0.2 * np.exp(-0.8 * _STEPS)
+_LOG_WEIGHTS = np.log(0.6 * (1 + 0.16 * np.exp(-0.8 * _STEPS)))
 
 
 def power(logit_power: Any) -> Array:
@@ -26,6 +34,28 @@ def kernel(catch_kg: Array, log_mean: Array, log_sd: Array, logit_power: Array) 
 
     p = power(logit_power)
     return integral(2 - p) - catch_kg * integral(1 - p)
+
+
+def patchy_kernel(catch_kg: Array, log_mean: Array, log_sd: Array, logit_power: Array, log_cv_patch: Array) -> Array:
+    """The kernel's likelihood, averaged by quadrature over a gamma factor on the mean, itself of mean 1.
+
+    Gamma, as in the negative binomial, keeps the score nearly linear in the catch, and so the mean unbiased whatever
+    the patches' true distribution. The nodes follow the catch, so that hundreds of crabs are integrated as well as one.
+    """
+    p, shape = power(logit_power), jnp.exp(-2 * log_cv_patch)
+    caught = catch_kg * jnp.exp((1 - p) * log_mean - 2 * log_sd)
+    expected = jnp.exp((2 - p) * log_mean - 2 * log_sd)
+    centre = jnp.log((shape + caught) / (shape + expected))
+    log_spread = -jnp.log(shape + caught * jnp.exp((1 - p) * centre)) / 2
+    log_patch = centre + jnp.exp(log_spread) * _NODES
+    nll = kernel(catch_kg, log_mean + log_patch, log_sd, logit_power) + shape * (jnp.exp(log_patch) - log_patch)
+    return gammaln(shape) - shape * jnp.log(shape) - log_spread - logsumexp(_LOG_WEIGHTS - nll, axis=0)
+
+
+def variance_kg2(mean_kg: np.ndarray, log_sd: float, logit_power: float, cv_patch: float) -> np.ndarray:
+    p = float(power(logit_power))
+    mean_patch_to_the_p = poch(cv_patch**-2, p) * cv_patch ** (2 * p) if cv_patch else 1
+    return np.exp(2 * log_sd) * mean_patch_to_the_p * mean_kg**p + (cv_patch * mean_kg) ** 2
 
 
 def normaliser(catch_kg: np.ndarray, point: np.ndarray) -> tuple[float, np.ndarray]:

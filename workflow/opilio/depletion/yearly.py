@@ -1,5 +1,7 @@
 """Biomass, harvest rate and area fished by year, with the uncertainty of the random effects and the parameters."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
@@ -8,6 +10,15 @@ from opilio.depletion.joint import Joint
 from opilio.depletion.optimiser import Optimum
 from opilio.depletion.parameters import NAMES, Parameters
 from opilio.depletion.seasons import Combination
+
+
+class FreedMeans(NamedTuple):
+    """The paper's model, had each year its own mean of log F."""
+
+    initial_t: np.ndarray
+    score: float
+    """Rao's statistic for equal means: chi-squared if they are."""
+    degrees_of_freedom: int
 
 
 def post_season_stock(joint: Joint) -> Combination:
@@ -23,7 +34,7 @@ def tonnes_per_unit_density(joint: Joint) -> np.ndarray:
     return joint.data.cells["area_km2"].to_numpy()[joint.seasons.cell] / 1000
 
 
-def yearly_table(optimum: Optimum) -> pd.DataFrame:
+def yearly_table(optimum: Optimum, freed_means: FreedMeans | None) -> pd.DataFrame:
     laplace = optimum.laplace
     joint, seasons, logbook = laplace.joint, laplace.joint.seasons, laplace.joint.seasons.logbook
     every, tonnes = np.arange(seasons.count), tonnes_per_unit_density(joint)
@@ -51,7 +62,7 @@ def yearly_table(optimum: Optimum) -> pd.DataFrame:
             "area_fished_m2": np.where(has_fishery, area_m2, np.nan),
             "area_fished_cv": np.where(has_fishery, area_cv, np.nan),
             "q_year_km2": q1_km2 * np.exp(np.append(0, laplace.u[seasons.log_q_change])),
-            "initial_yearly_mean_f_t": _initial_biomass_with_yearly_means_t(optimum),
+            "initial_yearly_mean_f_t": freed_means.initial_t if freed_means else initial_t,
         }
     )
 
@@ -77,14 +88,16 @@ def _mean_initial_biomass_t(optimum: Optimum) -> np.ndarray:
     return np.bincount(seasons.year, tonnes_per_unit_density(laplace.joint) * np.exp(laplace.u[place]) * mean_over_mode)
 
 
-def _initial_biomass_with_yearly_means_t(optimum: Optimum) -> np.ndarray:
-    """Had each year its own mean of log F, in place of the one of equation 13: a Newton step, the parameters held."""
+def free_yearly_means(optimum: Optimum) -> FreedMeans:
+    """In place of the one mean of equation 13: a Newton step, the parameters held."""
     laplace, seasons, p = optimum.laplace, optimum.laplace.joint.seasons, Parameters(*optimum.laplace.theta)
     year = seasons.year[seasons.season_of_week]
     in_year = np.zeros((seasons.size, len(np.unique(year))))
     in_year[seasons.log_F] = year[:, None] == np.unique(year)
-    by_mean = laplace.hessian.solve(in_year) * np.exp(-2 * p.log_sd_F)
+    precision = np.exp(-2 * p.log_sd_F)
+    by_mean = laplace.hessian.solve(in_year) * precision
     excess = (laplace.u + laplace.mean_less_mode - p.log_mu_F) @ in_year
-    u = laplace.u + by_mean @ np.linalg.solve(in_year.T @ (in_year - by_mean), excess)
-    log_density = u[seasons.log_density[seasons.cell, seasons.year]]
-    return np.bincount(seasons.year, tonnes_per_unit_density(laplace.joint) * np.exp(log_density))
+    shifts = np.linalg.solve(in_year.T @ (in_year - by_mean), excess)
+    log_density = (laplace.u + by_mean @ shifts)[seasons.log_density[seasons.cell, seasons.year]]
+    initial_t = np.bincount(seasons.year, tonnes_per_unit_density(laplace.joint) * np.exp(log_density))
+    return FreedMeans(initial_t, float(precision * excess @ shifts), len(shifts) - 1)

@@ -5,7 +5,17 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from opilio.depletion.comparisons import with_interval
-from opilio.figures.canvas import BLUE, ORANGE, RED, Chart, panels, shared_legend, whole_years
+from opilio.figures.canvas import (
+    BLUE,
+    ORANGE,
+    RED,
+    Chart,
+    mark_published,
+    panels,
+    shared_legend,
+    whole_years,
+    with_gaps,
+)
 from opilio.figures.point_labels import label_years
 from opilio.language import say
 
@@ -88,8 +98,15 @@ def seasons_chart(weeks: pd.DataFrame, leslie: pd.DataFrame) -> Chart:
 
 def _beside_kriged(panel: Axes, years: pd.DataFrame, kriged: pd.DataFrame | None, quantity: str) -> None:
     if kriged is not None and len(rows := kriged[kriged.quantity == quantity]):
+        rows = with_gaps(rows)
         _draw_band(panel, rows.year, rows, ORANGE, say("Kriged survey"))
+        # A band has no width at a year that stands alone.
+        alone = rows[rows.lower.shift(1).isna() & rows.lower.shift(-1).isna()]
+        panel.vlines(alone.year, alone.lower, alone.upper, color=ORANGE, alpha=0.4, linewidth=3)
+        mark_published(panel, rows.year, rows.estimate.where(rows.source == "published"), ORANGE)
     draw_estimate(panel, years, quantity, BLUE, say("Depletion model"))
+    if len(unsurveyed := years[~years.has_survey]):
+        panel.plot(unsurveyed.year, unsurveyed[quantity], "o", color=BLUE, mfc="white", label=say("Year without tows"))
     panel.set_ylim(bottom=0)
 
 

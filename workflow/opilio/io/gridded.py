@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from opilio.io.columns import amounts, read_years, refuse_repeats, refuse_totals, refuse_unit_change
-from opilio.io.limits import MOST_CELLS, refuse_over
+from opilio.io.limits import refuse_over
 from opilio.io.table import Table, reads_table
 from opilio.weeks import WEEKS_A_YEAR
 
@@ -12,7 +12,7 @@ from opilio.weeks import WEEKS_A_YEAR
 @reads_table
 def read_cells(table: Table) -> pd.DataFrame:
     """Sorted, and indexed by the code under which the other tables know each cell."""
-    refuse_over(MOST_CELLS, len(table.cells), "cells", table.file, "Use larger cells.")
+    refuse_over("depletion_cells", len(table.cells), "cells", table.file, "Use larger cells.")
     name, area = table.column("cell"), table.column("area_km2")
     codes = table.codes(name)
     table.refuse(codes.isna(), name, "names no cell. Fill it in.")

@@ -8,7 +8,7 @@ from opilio.config.depletion import DepletionGrid
 from opilio.depletion.grid import Grid, lay_grid
 from opilio.depletion.removals import hauls, weekly_totals
 from opilio.errors import InputError
-from opilio.io.limits import MOST_CELLS
+from opilio.io.limits import limit
 from opilio.io.write import read_own_table
 from opilio.steps.depletion.preparing import allocated_records, hand_over
 from opilio.steps.job import Job
@@ -43,10 +43,15 @@ def _surveyed_grid(job: Job, tows: pd.DataFrame) -> Grid:
     """Nothing could be said of waters that are cut off from every tow. Their area is reported in a check."""
     settings, name = DepletionGrid.model_validate(job.settings["grid"]), job.settings["polygon"]
     polygon = shapely.from_wkt(read_own_table(job.input("shapes")).set_index("polygon").wkt[name])
-    if not 4 <= (squares := polygon.area / settings.cell_km**2) <= MOST_CELLS:
+    if not settings.fewest_cells <= (squares := polygon.area / settings.cell_km**2) <= limit("depletion_cells"):
         raise InputError(
             f"depletion.grid.cell_km: squares of {settings.cell_km:g} km cut {name} into about {squares:,.0f} cells. "
-            "Choose a side that gives some hundreds."
+            "Choose a side that gives some hundreds, or "
+            + (
+                "lower depletion.grid.fewest_cells."
+                if squares < settings.fewest_cells
+                else "raise limits.depletion_cells."
+            )
         )
     outlines = read_own_table(job.input("outlines"))
     rings = [ring[["x_km", "y_km"]] for _, ring in outlines[outlines.kind == "coast"].groupby("ring") if len(ring) > 3]

@@ -23,7 +23,10 @@ def write_model_tables(fits: Mapping[str, DepletionFit], models: Mapping[str, Ma
         | {"survey_error": models[name]["survey_error"], "checks_passed": fit.checks.passed.all()}
         for name, fit in fits.items()
     )
-    write_table(summary.assign(delta_aic=summary.aic - summary.aic.min()), folder / "tables/depletion_models.csv")
+    summary["delta_aic"] = summary.aic - summary.aic.min()
+    for switch in ("mean_f", "patchy_tows"):
+        summary[switch] = [models[name][switch] for name in fits]
+    write_table(summary, folder / "tables/depletion_models.csv")
     parameters = pd.concat({name: fit.parameters for name, fit in fits.items()}, names=["model"]).reset_index(level=0)
     write_table(parameters, folder / "tables/depletion_parameters.csv")
     years = pd.concat([fit.years.assign(model=name) for name, fit in fits.items()], ignore_index=True)

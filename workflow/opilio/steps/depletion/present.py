@@ -39,7 +39,11 @@ def compose(job: Job) -> ReportSection:
     tables["biomass"] = tables["biomass"].merge(tables["fishery"], on="year", how="left")
     return ReportSection(
         title=say("Spatial depletion model"),
-        results=[*_findings(tables), _catch_accounted(tables["catch_account"]), _seasons_found(tables)],
+        results=[
+            *_findings(tables, job.settings["model"]["mean_f"]),
+            _catch_accounted(tables["catch_account"]),
+            _seasons_found(tables),
+        ],
         method=_method(job, tables),
         charts=_charts(job, tables),
         tables=shown_tables(tables),
@@ -75,7 +79,7 @@ def _whole_grid(tables: Tables, method: str) -> pd.DataFrame:
     return seasons[(seasons.area == WHOLE_GRID) & (seasons.method == method)].set_index("year")
 
 
-def _findings(tables: Tables) -> Iterator[str]:
+def _findings(tables: Tables, mean_f: str) -> Iterator[str]:
     years, parameters = tables["biomass"], tables["parameters"].set_index("parameter")
     if not tables["models"].checks_passed.all():
         yield say("This fit failed one of its checks. Do not rely on its estimates.")
@@ -85,14 +89,11 @@ def _findings(tables: Tables) -> Iterator[str]:
         "at the time of the survey.",
         **years.iloc[-1].to_dict(),
     )
-    if "kriged" in tables and len(both := tables["kriged"].query("quantity == 'initial_t'").merge(years, on="year")):
-        yield say(
-            "The model's biomass on 1 January lies within the kriged survey's 95% interval in {inside} of {count} "
-            "years. Its own intervals take the model's assumptions as true: the sensitivity target varies some.",
-            inside=both.initial_t.between(both.lower, both.upper).sum(),
-            count=len(both),
-        )
-    if years.has_fishery.sum() > 1:
+    if not years.has_survey.iloc[-1]:
+        yield say("That year has no survey tow: its estimate rests on the logbooks and on the earlier surveys.")
+    if "kriged" in tables:
+        yield from _beside_kriged(years, tables["kriged"])
+    if mean_f == "constant" and years.has_fishery.sum() > 1:
         shift = years.initial_yearly_mean_f_t / years.initial_t - 1
         yield say(
             "If each year had its own mean fishing mortality, yearly biomass would change by about {least:+.0%} to "
@@ -116,6 +117,19 @@ def _findings(tables: Tables) -> Iterator[str]:
             count=len(timed),
             correlation=timed.soak_h.corr(timed.area_fished_m2),
         )
+
+
+def _beside_kriged(years: pd.DataFrame, kriged: pd.DataFrame) -> Iterator[str]:
+    both = kriged.query("quantity == 'initial_t'").dropna(subset=["lower", "upper"]).merge(years, on="year")
+    if len(both):
+        yield say(
+            "The model's biomass on 1 January lies within the kriged survey's 95% interval in {inside} of {count} "
+            "years. Its own intervals take the model's assumptions as true: the sensitivity target varies some.",
+            inside=both.initial_t.between(both.lower, both.upper).sum(),
+            count=len(both),
+        )
+    if listed := ", ".join(map(str, both.year[both.source == "published"])):
+        yield say("For {years}, that interval comes from the published total of the year before.", years=listed)
 
 
 def _catch_accounted(account: pd.DataFrame) -> str:
@@ -158,21 +172,30 @@ def _method(job: Job, tables: Tables) -> list[str]:
     if model["own_survey_week"]:
         timing = say("Each tow is compared with the stock of its own week.")
     error = say("Survey catches have a Tweedie distribution.")
+    if model["patchy_tows"]:
+        error = say("Survey catches have a Tweedie distribution, about a density that is patchy within each cell.")
     if model["survey_error"] == "gaussian":
         error = say(
             "Survey error is Gaussian, as in the paper. With many empty tows this can bias biomass and makes its "
             "intervals too narrow; depletion.model.survey_error: tweedie allows for them."
         )
-    shared_mean = say(
+    of_f = say(
         "As in the paper, weekly fishing mortality has one mean for all years. Where the harvest rate has really "
         "changed, this draws the estimated rates together, and biomass can lie well outside its interval. It is "
-        "also taken to be unrelated to density: where the fleet fishes dense cells harder, β comes out too low."
+        "also taken to be unrelated to density: where the fleet fishes dense cells harder, β comes out too low. "
+        "depletion.model.mean_f: yearly allows for both."
     )
+    if model["mean_f"] == "yearly":
+        of_f = say(
+            "Unlike in the paper, weekly fishing mortality has its own mean in each year, and changes with density "
+            "and through the season. A small quota is then not mistaken for a small stock. The intervals take natural "
+            "mortality as known, and the trawl as catching all the crab in its path."
+        )
     classical = say(
         "Leslie's and DeLury's regressions assume a closed stock, evenly fished with constant catchability. They "
         "estimate only the biomass on the fishing grounds when the season opens."
     )
-    return [structure, f"{timing} {error}", shared_mean, classical]
+    return [structure, f"{timing} {error}", of_f, classical]
 
 
 def _left_out(tables: Tables) -> Iterator[str]:

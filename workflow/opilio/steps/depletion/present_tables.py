@@ -69,8 +69,11 @@ def _meanings() -> dict[str, str]:
         "log_sd_F": say("Spread of weekly fishing mortality"),
         "log_sd_delta": say("Error of effort"),
         "atanh_phi": say("Correlation of the error of effort between weeks"),
+        "density_slope_F": say("Power of density in fishing mortality"),
+        "week_slope_F": say("Weekly trend in log fishing mortality"),
         "log_sd_S": say("Error of a survey tow"),
         "logit_tweedie_power": say("Power of the mean in a tow's variance"),
+        "log_cv_patch": say("Patchiness of the density under a tow"),
         "log_sd_qy": say("Yearly change in catchability"),
         **{f"log_tau_{key}": say("Spatial precision: {field}", field=field) for key, field in fields.items()},
         **{

@@ -3,7 +3,7 @@
 from opilio.depletion.comparisons import ending_in
 from opilio.depletion.fit import fit_depletion
 from opilio.errors import InputError
-from opilio.steps.depletion.stored import formulation_of, load_data, load_fit, save
+from opilio.steps.depletion.stored import formulation_of, load_data, load_fit, save, size_limits
 from opilio.steps.job import Job
 
 # The walks in density and catchability need two steps to have a variance.
@@ -20,7 +20,8 @@ def run(job: Job) -> None:
         data = ending_in(data, last_year)
         if last_year not in {*data.logbook.year, *data.survey.year}:
             raise InputError(f"{last_year} has no data")
-        fit = fit_depletion(data, formulation_of(model), start=load_fit(job.input("base")), progress=job.progress)
+        base, limits = load_fit(job.input("base")), size_limits(settings)
+        fit = fit_depletion(data, formulation_of(model), start=base, progress=job.progress, limits=limits)
     except InputError as refusal:
         job.progress(f"not fitted: {refusal}")
         save({"last_year": last_year, "refusal": str(refusal)}, job.output("fit"))

@@ -8,7 +8,8 @@ from typing import Any
 
 import pandas as pd
 
-from opilio.depletion.records import DepletionFit, Formulation, GriddedData
+from opilio.depletion.records import DepletionFit, Formulation, GriddedData, SizeLimits
+from opilio.io.limits import limit
 
 # In tables by management area, the name of all the cells together.
 WHOLE_GRID = "whole grid"
@@ -42,3 +43,7 @@ def formulation_of(model: Mapping[str, Any]) -> Formulation:
     """From the settings under `depletion.model`."""
     constants = {name: value for name, value in model.items() if name != "density_dependence"}
     return Formulation(beta=None if model["density_dependence"] else 1.0, **constants)
+
+
+def size_limits(settings: Mapping[str, Any]) -> SizeLimits:
+    return SizeLimits(limit("depletion_fitted_cells"), limit("depletion_cell_years"), settings["fewest_cell_weeks"])
