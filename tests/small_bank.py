@@ -39,13 +39,18 @@ def survey_of(year):
     return tows, crabs.assign(sex=1, shell_condition=3, **sizes).reset_index(drop=True)
 
 
+def floor_of_bank():
+    """North of 47.88° is land."""
+    x, y = (axis.ravel() for axis in np.meshgrid(np.linspace(-64, -63.3, 15), np.linspace(47.4, 47.9, 11)))
+    return pd.DataFrame({"longitude": x, "latitude": y, "depth_m": np.where(y > 47.88, 0, 80 + 30 * (x + 64))})
+
+
 def write_bank(folder, tows, crabs, **changes):
-    """North of 47.88° is land. `changes` are merged into the config."""
+    """`changes` are merged into the config."""
     bank = shapely.box(-63.9, 47.45, -63.4, 47.85)
     gpd.GeoDataFrame({"name": ["bank"], "km2": [5000]}, geometry=[bank], crs=4326).to_file(folder / "bank.geojson")
-    x, y = (axis.ravel() for axis in np.meshgrid(np.linspace(-64, -63.3, 15), np.linspace(47.4, 47.9, 11)))
-    floor = pd.DataFrame({"longitude": x, "latitude": y, "depth_m": np.where(y > 47.88, 0, 80 + 30 * (x + 64))})
-    for name, table in {"floor": floor, "tows": tows, "crabs": crabs}.items():
+    gpd.GeoDataFrame({"name": ["bank", "twin"]}, geometry=[bank, bank], crs=4326).to_file(folder / "zones.geojson")
+    for name, table in {"floor": floor_of_bank(), "tows": tows, "crabs": crabs}.items():
         table.to_csv(folder / f"{name}.csv", index=False)
     config = {key: value | changes.pop(key, {}) if isinstance(value, dict) else value for key, value in CONFIG.items()}
     (folder / "config.yaml").write_text(yaml.safe_dump(config | changes))
@@ -54,7 +59,7 @@ def write_bank(folder, tows, crabs, **changes):
 
 def read_bank(folder, config, year=2012):
     """The region's and the year's outputs, by name."""
-    given = {"polygons": "bank.geojson", "strata": "bank.geojson", "bathymetry": "floor.csv"}
+    given = {"polygons": config.region.polygons.file, "strata": "bank.geojson", "bathymetry": "floor.csv"}
     given = {name: [folder / file] for name, file in (given | {"tows": "tows.csv", "crabs": "crabs.csv"}).items()}
     laid = {name: [folder / "laid" / name] for name in _LAID} | {"soundings": [folder / "laid" / "soundings.npy"]}
     cleaned = {name: [folder / str(year) / name] for name in _CLEANED}

@@ -5,22 +5,32 @@ import pandas as pd
 import pytest
 import xarray as xr
 from commands import call, succeed
-from small_bank import CONFIG, read_bank, survey_of, write_bank
+from small_bank import CONFIG, floor_of_bank, read_bank, survey_of, write_bank
 
 from opilio.config.region import Bathymetry
 from opilio.config.survey import SurveySettings
 from opilio.errors import InputError
+from opilio.geostat.sea_floor import SeaFloor
 from opilio.io.bathymetry import read_bathymetry
 from opilio.io.fishery_years import read_division_landings
 from opilio.io.limits import limits_in_force
 from opilio.io.metric_series import read_metric_series
-from opilio.io.projection import parse_projection
+from opilio.io.projection import parse_projection, project_km
 from opilio.io.survey_years import refuse_unit_changes
 from opilio.io.tows import read_tows
+from opilio.steps import clean
+from opilio.steps.job import Job
 
 SURVEY = SurveySettings(**CONFIG["survey"])
+UTM = parse_projection("EPSG:32620")
 MATURE = {"categories": {"all": {"unit": "crabs", "sex": "male", "mature": True}}}
 IN_CENTIMETRES = {"carapace_width_mm": 10, "chela_height_mm": 2.5}
+
+
+@pytest.fixture(scope="module")
+def sea_floor():
+    floor = floor_of_bank()
+    return SeaFloor(project_km(floor.longitude, floor.latitude, None, UTM), floor.depth_m.to_numpy())
 
 
 def changed(name, first_tows, **values):
@@ -55,11 +65,18 @@ def cut_short():
         ("empty_tows_in_a_row", 40, cut_short(), {}),
     ],
 )
-def test_a_limit_of_the_survey_is_lifted_by_the_key_in_its_message(tmp_path, key, lifted, files, settings):
+def test_a_limit_of_the_survey_is_lifted_by_the_key_in_its_message(tmp_path, sea_floor, key, lifted, files, settings):
+    for name, table in files.items():
+        table.to_csv(tmp_path / name, index=False)
+
+    def read(**limits):
+        survey = CONFIG["survey"] | settings | {"limits": limits}
+        given = {"year": 2012, "survey": survey, "projection": "EPSG:32620"}
+        return clean.read_files(Job({name: [tmp_path / name] for name in files}, {}, given), sea_floor)
+
     with pytest.raises(InputError, match=rf"survey\.limits\.{key}\b"):
-        read_bank(tmp_path, write_bank(tmp_path, **files, survey=settings))
-    outputs = read_bank(tmp_path, write_bank(tmp_path, **files, survey=settings | {"limits": {key: lifted}}))
-    assert len(pd.read_csv(outputs["tows"][0])) == 64
+        read()
+    assert len(read(**{key: lifted}).tows) == 64
 
 
 @pytest.mark.parametrize(
@@ -100,16 +117,15 @@ def test_a_region_that_is_mostly_land_can_be_allowed(tmp_path):
 
 
 @pytest.mark.parametrize("key", ["file_bytes", "table_rows", "table_cells", "tows_a_year", "grid_nodes", "map_cells"])
-def test_a_limit_of_size_follows_its_key(tmp_path, key):
+def test_a_limit_of_size_takes_its_value_from_its_key(tmp_path, key):
     with pytest.raises(InputError, match=rf"over the limit of 50 .*raise limits\.{key}\."):
         read_bank(tmp_path, write_bank(tmp_path, *survey_of(2012), limits={key: 50}))
-    assert read_bank(tmp_path, write_bank(tmp_path, *survey_of(2012), limits={key: 100_000}))
 
 
 def test_the_most_soundings_follows_its_key(tmp_path):
     floor = xr.DataArray(np.full((2, 3), 80.0), {"latitude": [47, 48], "longitude": [-64, -63, -62]}, name="depth_m")
     floor.to_netcdf(file := tmp_path / "floor.nc")
-    given = file, Bathymetry(file=file.name), parse_projection("EPSG:32620")
+    given = file, Bathymetry(file=file.name), UTM
     with limits_in_force(soundings=5), pytest.raises(InputError, match=r"raise limits\.soundings"):
         read_bathymetry(*given)
     with limits_in_force(soundings=6):

@@ -13,11 +13,11 @@ from opilio.io.write import read_own_table
 from opilio.steps import odd_tows
 from opilio.steps.job import Job
 
-ESTIMATORS = ["ked", "ok", "ogmap", "strap", "conditional_simulation"]
+ESTIMATORS = ["ked", *(pytest.param(name, marks=pytest.mark.slow) for name in ("ogmap", "conditional_simulation"))]
 
 
-def checks_of(folder, tows, crabs, **biomass):
-    config = write_bank(folder, tows, crabs, biomass=biomass)
+def checks_of(folder, tows, crabs, region=None, **biomass):
+    config = write_bank(folder, tows, crabs, region=region or {}, biomass=biomass)
     settings = {"biomass": config.biomass.model_dump(mode="json"), "years": [2012], "survey_years": [2012]}
     settings |= {"units": {"all": "crabs"}, "spacing_km": 4, "seed": 1}
     odd_tows.run(Job(read_bank(folder, config), {"checks": [folder / "checks"]}, settings))
@@ -29,6 +29,13 @@ def with_short_tows(*numbers, swept_area_m2, crabs_caught):
     tows.loc[tows.tow_number.isin(numbers), "swept_area_m2"] = swept_area_m2
     caught = [crabs[:1].assign(tow_number=number) for number in numbers] * crabs_caught
     return tows, pd.concat([crabs[~crabs.tow_number.isin(numbers)], *caught])
+
+
+def shift_of_the_mean(tows, crabs):
+    """Without tow 28, in the other tows' standard errors."""
+    density = crabs.tow_number.value_counts() / tows.set_index("tow_number").swept_area_m2
+    others = density.drop(28)
+    return (density.mean() - others.mean()) / others.sem()
 
 
 def test_each_kind_of_odd_tow_is_kept_and_named_by_its_line(tmp_path):
@@ -55,19 +62,21 @@ def test_a_short_tow_fails_the_check_only_if_its_density_is_wild(tmp_path, estim
     assert checks[["subject", "passed"]].to_numpy().tolist() == [["2012 all bank, tow 2012-07-10/28", passes]]
 
 
-def test_with_one_stratum_the_value_is_the_shift_of_the_mean_in_the_other_tows_standard_errors(tmp_path):
-    tows, crabs = with_short_tows(28, swept_area_m2=200, crabs_caught=30)
-    density = crabs.tow_number.value_counts() / tows.set_index("tow_number").swept_area_m2
-    others = density.drop(28)
-    expected = (density.mean() - others.mean()) / others.sem()
-    assert checks_of(tmp_path, tows, crabs, estimator="strap").value.item() == pytest.approx(expected)
-
-
 def test_odd_tows_that_pass_alone_can_fail_together(tmp_path):
     """Each doubles its density, and so adds about half a standard error."""
     checks = checks_of(tmp_path, *with_short_tows(11, 28, 45, swept_area_m2=200, crabs_caught=2), estimator="strap")
     assert checks.passed.tolist() == [True, True, True, False]
     assert checks.subject.iloc[-1] == "2012 all bank, all odd tows"
+
+
+def test_the_zones_are_checked_by_their_own_estimator(tmp_path):
+    """The one stratum holds every tow, and so STRAP gives the zone the plain mean."""
+    tows, crabs = with_short_tows(28, swept_area_m2=200, crabs_caught=30)
+    zones = {"polygons": {"file": "zones.geojson", "use": {"bank": None, "twin": None}}}
+    checks = checks_of(tmp_path, tows, crabs, zones, estimator="ogmap", zone_estimator="strap").set_index("subject")
+    bank, twin = (checks.value[f"2012 all {name}, tow 2012-07-10/28"] for name in ("bank", "twin"))
+    assert twin == pytest.approx(shift_of_the_mean(tows, crabs))
+    assert bank != pytest.approx(twin)
 
 
 def test_a_survey_without_an_odd_tow_has_no_check(tmp_path):

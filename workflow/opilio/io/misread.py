@@ -8,7 +8,6 @@ from opilio.config.survey import Limits, SurveySettings
 from opilio.errors import InputError
 from opilio.io.table import Table
 
-SMALLEST_MEDIAN_MM = Limits().smallest_median_width_mm
 # Claws and abdomens are a tenth to nine tenths of the carapace; with one of the two in centimetres they are not.
 _PART_OF_CARAPACE = (0.08, 1.0)
 _FEWEST_UNCLASSED = 10

@@ -30,7 +30,6 @@ _CRAB = ["tow", "sex", "mature", "carapace_width_mm", "chela_height_mm", "shell_
 _DENSITY = [*_PLACE, "quality", "category", "density", "count"]
 _QUALITY = ["year", "file", "record", "outcome", "reason", "rows", "lines"]
 _ODD_TOW = ["tow", "file", "line", "reason"]
-LARGEST_SHARE_ON_LAND = Limits().on_land_share
 
 
 class SurveyYear(NamedTuple):

@@ -68,7 +68,7 @@ def _influence(
 
 def _totals(job: Job, densities: dict[int, Path], without: list[str]) -> pd.DataFrame:
     biomass = BiomassSettings.model_validate(job.settings["biomass"])
-    for_zones = job.settings["biomass"].get("zone_estimator") or biomass.chosen
+    for_zones = biomass.chosen_for_zones
     parts = [
         _kriged(job, biomass, densities, without)
         if estimator in ("ked", "ok")
