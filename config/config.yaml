@@ -61,7 +61,7 @@ logbooks:
 depletion:  # the spatial model of Cadigan, Wade and Nielsen 2017, from the raw logbooks and the survey
   survey_category: residual
   grid: {cell_km: 17}
-  model: {natural_mortality: 0.4}
+  model: {natural_mortality: 0.4, mean_f: yearly, survey_error: tweedie, patchy_tows: true}
 
 index:  # crabs per km², allowing for the change of vessel
   crab_survey: {category: commercial}
@@ -84,7 +84,7 @@ fishery:  # landings, effort, CPUE and their maps come from the logbooks
     bycatch: bycatch.csv
     measured_crabs: at_sea_crabs.csv
     weight_by_logbooks: true  # the samples are of a few traps, whatever the trip caught
-  standardised_cpue: {}
+  standardised_cpue: {at_reference: true, add_residual_variance: true}  # the mean on one day, after one soak
   standardised_discards: {}
   soft_shell_protocol: {threshold: 0.2, min_crabs: 50}
   exploitation: {}  # landings over the last survey's biomass

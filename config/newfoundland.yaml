@@ -7,6 +7,7 @@ last_year: 2024
 seed: 1
 
 simulation:
+  cpue_exponent: 0.5  # catch rates fall more slowly than biomass, as in the demo
   scenario: divisions
   tows_per_year: 240
 
@@ -65,8 +66,9 @@ fishery:
     bycatch: bycatch.csv
     measured_crabs: at_sea_crabs.csv
     weight_by_logbooks: true  # the samples are of a few traps, whatever the trip caught
-  standardised_cpue: {omit_months: [11, 12]}
+  standardised_cpue: {omit_months: [11, 12], at_reference: true, add_residual_variance: true}  # on one day and soak
   delury:
+    exponent: estimate  # of CPUE on biomass, from the trawl surveys; the paper's 1 gives 1.7 times the biomass here
     random_slope: false  # set it if your divisions differ in size
     survey_lag_years: 1  # the survey follows the fishery, and sees next season's biomass
   exploitation: {pre_recruit_category: pre_recruit}

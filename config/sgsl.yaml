@@ -91,8 +91,9 @@ production:  # the Schaefer model, on the kriged commercial biomass
 # logbooks:
 #   file: logbooks.csv  # date, longitude, latitude, catch_kg, traps, and optionally soak_h, vessel, area, division
 
-depletion:  # the defaults are model M4 of Cadigan, Wade and Nielsen 2017, on squares of 13.36 km
+depletion:  # Cadigan, Wade and Nielsen 2017, on squares of 13.36 km; without `model`, it is their M4
   survey_category: residual
+  model: {mean_f: yearly, survey_error: tweedie, patchy_tows: true}
 
 index:  # the crab survey alone; docs/index-model.md joins it with the sentinel survey
   crab_survey:

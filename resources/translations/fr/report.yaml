@@ -201,3 +201,7 @@
 "Chance of such gaps between two methods": "Probabilité de tels écarts entre deux méthodes"
 "Chance of such gaps in the biomass left at the survey": "Probabilité de tels écarts dans la biomasse restante au relevé"
 "number per km²": "nombre par km²"
+"Gap between the assumed exponent of CPUE and the surveys', in standard errors": "Écart entre l'exposant supposé des CPUE et celui des relevés, en erreurs types"
+"The surveys give the exponent of CPUE; otherwise it is taken as 1": "Les relevés donnent l'exposant des CPUE; sinon, il est fixé à 1"
+"Steeper depletion in poor seasons, a sign of hyperstability, in standard errors": "Épuisement plus rapide lors des mauvaises saisons, signe d'hyperstabilité, en erreurs types"
+"Difference between the yearly means of fishing mortality": "Écart entre les moyennes annuelles de la mortalité par pêche"

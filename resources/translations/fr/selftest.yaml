@@ -33,3 +33,8 @@
 "Bias then (%)": "Biais dans ce cas (%)"
 "Coverage of 95% intervals then (%)": "Couverture des intervalles à 95 % dans ce cas (%)"
 "Data like this assessment's were simulated from the fitted models, and each was refitted. Bias is the sum of the estimates over the sum of the true values, less one. Coverage is the share of intervals that hold the truth. Where a broken assumption is named, the truth was simulated as the model says it cannot be, to show what that costs; no check judges those cases.": "Des données semblables à celles de cette évaluation ont été simulées à partir des modèles ajustés, puis chaque modèle a été réajusté. Le biais est la somme des estimations divisée par la somme des vraies valeurs, moins un. La couverture est la proportion des intervalles qui contiennent la vraie valeur. Lorsqu'une hypothèse enfreinte est nommée, la vérité a été simulée d'une façon que le modèle exclut, pour en montrer le coût; aucune vérification ne juge ces cas."
+"Biomass at the start of the season": "Biomasse au début de la saison"
+"DeLury, exponent assumed": "DeLury, exposant supposé"
+"DeLury, exponent estimated": "DeLury, exposant estimé"
+"catch rates that fall more slowly than assumed": "taux de capture qui baissent moins vite que supposé"
+"a trawl whose catchability varies by 15% between years": "capturabilité du chalut variant de 15 % entre les années"

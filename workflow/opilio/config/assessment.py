@@ -95,7 +95,7 @@ class Config(Section):
 
     @property
     def selftested(self) -> list[str]:
-        with_delury = ["fishery"] if self.fishery and self.fishery.delury else []
+        with_delury = ["fishery"] if self.fishery and self.fishery.delury and self.logbooks else []
         return [name for name in self.stages if name in [*_SELFTESTED, *with_delury]]
 
     @property

@@ -28,6 +28,8 @@ def assumption_label(name: str) -> str:
     """What the truth does that the model does not allow for."""
     labels = {
         "dense_aggregations": say("dense aggregations between the tows"),
+        "hyperstability": say("catch rates that fall more slowly than assumed"),
+        "survey_catchability_varies": say("a trawl whose catchability varies by 15% between years"),
         "pulsed_recruitment": say("recruitment in waves"),
     }
     return labels.get(name, name)
@@ -36,6 +38,8 @@ def assumption_label(name: str) -> str:
 def _estimated() -> dict[str, str]:
     return {
         "initial_biomass": say("Biomass on 1 January"),
+        "preseason_biomass": say("Biomass at the start of the season"),
+        "exploitation_rate": say("Exploitation rate index"),
         "first_year_index": say("First year"),
         "last_year_index": say("Last year"),
         "vessel_effect": say("Vessel effect"),
@@ -56,5 +60,7 @@ def _methods() -> dict[str, str]:
         "tweedie_bias_corrected": say("Tweedie error, bias corrected"),
         "maximum_likelihood": say("maximum likelihood"),
         "adjusted_dispersion": say("adjusted dispersion"),
+        "fixed_exponent": say("DeLury, exponent assumed"),
+        "estimated_exponent": say("DeLury, exponent estimated"),
         "schaefer": "Schaefer",
     }
