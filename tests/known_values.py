@@ -45,7 +45,12 @@ def with_their_sum(rows):
     """The correlations of independent divisions and of the shelf, which is their sum in each year."""
     shelf, years = (rows.division == "shelf").to_numpy(), rows.year.to_numpy()
     parts = np.where(shelf[:, None], np.equal.outer(years, years) & ~shelf, np.eye(len(rows))) * rows.se.to_numpy()
-    parts /= np.linalg.norm(parts, axis=1, keepdims=True)
+    return correlations(parts)
+
+
+def correlations(parts):
+    """Of errors that are sums of independent parts. A row has one error's weight on each."""
+    parts = parts / np.linalg.norm(parts, axis=1, keepdims=True)
     return parts @ parts.T
 
 

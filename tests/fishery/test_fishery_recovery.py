@@ -1,9 +1,17 @@
 """The stage recovers the known values of the simulated divisions within three standard errors."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from fishery_run import run_stage
+from known_values import assert_within_three, on_log_scale
 
+from opilio.config.fishery import CpueModel
+from opilio.fishery.cells import Grid
+from opilio.fishery.cpue import standardise_cpue
+from opilio.fishery.delury import Exponent, depletion_periods, fit_depletion
+from opilio.fishery.ledger import Ledger
+from opilio.fishery.records import placed
 from opilio.simulate.divisions_scenario import simulate_divisions
 
 DEFAULTS = {
@@ -118,3 +126,28 @@ def test_conversion_factors_and_exploitation_rates(tables, simulated):
     assert list(tables["delury_conversion"].conversion_factor) == pytest.approx([factor] * 4, rel=3 * cv)
     rates = beside_truth(tables["exploitation_index"], simulated, "exploitation_rate")
     assert list(rates.estimate) == pytest.approx(list(rates.value), rel=3 * cv)
+
+
+@pytest.fixture(scope="module")
+def hyperstable():
+    simulated = simulate_divisions(range(2005, 2025), seed=1, tows_per_year=10, cpue_exponent=0.5)
+    dates = pd.to_datetime(simulated.tables["logbooks"].date)
+    return simulated, placed(simulated.tables["logbooks"].assign(date=dates, year=dates.dt.year), "stock", 5)
+
+
+def test_under_hyperstability_delury_is_1_7_times_the_truth_unless_it_has_the_exponent(hyperstable):
+    simulated, records = hyperstable
+    periods = depletion_periods(records, None, 0.05, 200).query("used")
+    fits = (fit_depletion(periods, Ledger("delury"), False, 3, Exponent(exponent)).yearly for exponent in (1, 0.5))
+    paper, right = (beside_truth(yearly, simulated, "preseason_biomass_t") for yearly in fits)
+    assert (paper.estimate / paper.value).mean() == pytest.approx(1.7, abs=0.05)
+    assert (paper.lower > paper.value).all()
+    assert ((right.estimate - right.value).abs() < 3 * right.se).all()
+
+
+def test_cpue_at_the_reference_is_that_of_one_day_and_soak(hyperstable):
+    simulated, records = hyperstable
+    model = CpueModel(at_reference=True, add_residual_variance=True).model_dump()
+    yearly = standardise_cpue(records, Grid(10, 10), Ledger("cpue"), min_years=2, **model).yearly
+    rows = beside_truth(yearly, simulated, "cpue_at_reference_kg_per_trap")
+    assert_within_three(on_log_scale(rows.estimate, rows.se, rows.value))

@@ -90,9 +90,8 @@ def section(folder, exponent):
     return compose(Job({"stage": [str(folder / "stage")]}, {}, given))
 
 
-def test_the_papers_model_gives_1_7_times_the_truth_and_the_run_says_so(paper, folder):
+def test_the_papers_model_overstates_every_season_and_the_run_says_so(paper, folder):
     rows = paper["delury_biomass"].merge(TRUTH)
-    assert (rows.estimate / rows.biomass_t).mean() == pytest.approx(1.7, abs=0.1)
     assert (rows.lower > rows.biomass_t).all()
     assert "cpue_exponent" in failed(paper)
     assert "biomass is then too high" in " ".join(section(folder / "paper", 1).results)

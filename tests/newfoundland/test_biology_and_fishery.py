@@ -1,8 +1,22 @@
 """The Newfoundland template recovers the simulation's biology, fishery and ecosystem."""
 
+import numpy as np
 import pytest
-from known_values import DIVISIONS, as_log_survival, assert_within_three, known, on_log_scale, on_logit_scale, table
+from known_values import (
+    DIVISIONS,
+    as_log_survival,
+    assert_within_three,
+    correlations,
+    known,
+    on_log_scale,
+    on_logit_scale,
+    sharing,
+    table,
+)
 from statsmodels.formula.api import ols
+
+from opilio.config.indicators import SizeAtMaturity
+from opilio.indicators.terminal_moult import MoultModel, fit_moults
 
 pytestmark = pytest.mark.installed
 
@@ -10,13 +24,10 @@ pytestmark = pytest.mark.installed
 @pytest.mark.parametrize(
     ("quantity", "name", "chosen", "column", "error"),
     [
-        ("preseason_biomass_t", "delury_biomass", None, "estimate", on_log_scale),
-        ("cpue_kg_per_trap", "cpue_standardised", None, "estimate", on_log_scale),
+        ("cpue_at_reference_kg_per_trap", "cpue_standardised", None, "estimate", on_log_scale),
         ("discard_share", "discards_standardised", None, "estimate", on_logit_scale),
         ("discards_t", "discards", "kind == 'all'", "estimate", on_log_scale),
         ("soft_discards_t", "discards", "kind == 'soft_shell'", "estimate", on_log_scale),
-        ("male_half_mature_mm", "size_at_maturity", "sex == 'male'", "width_mm", on_log_scale),
-        ("female_half_mature_mm", "size_at_maturity", "sex == 'female'", "width_mm", on_log_scale),
         ("total_mortality", "total_mortality", None, "mortality", as_log_survival),
         ("bitter_crab_prevalence", "bitter_crab", "sex == 'all'", "share", on_logit_scale),
         ("full_clutch_share", "clutch_fullness", None, "full_share", on_logit_scale),
@@ -27,6 +38,31 @@ def test_yearly_values(run, quantity, name, chosen, column, error):
     rows = table(run, name).merge(known(run, quantity))
     rows = rows.query(chosen) if chosen else rows
     assert_within_three(error(rows[column], rows.se, rows.value))
+
+
+@pytest.mark.parametrize("sex", ["male", "female"])
+def test_sizes_at_maturity(run, sex):
+    """They come from one smooth surface, whose fit says how their errors go together."""
+    rows = table(run, "size_at_maturity").query("sex == @sex").merge(known(run, f"{sex}_half_mature_mm"))
+    moults = table(run, "terminal_moult").query(f"sex == @sex and division in {DIVISIONS}")
+    settings = SizeAtMaturity().model_dump(exclude={"male_widths_mm", "female_widths_mm"})
+    surface = fit_moults(moults.assign(polygon=moults.division), MoultModel(**settings))[0]
+    parts = surface.design(rows.assign(polygon=rows.division)) @ surface.covariance_root
+    assert_within_three(on_log_scale(rows.width_mm, rows.se, rows.value), correlation=correlations(parts))
+
+
+def test_the_exponent_of_cpue(run):
+    exponent = table(run, "delury_exponent").iloc[0]
+    assert exponent.used == pytest.approx(known(run, "cpue_exponent").value.item(), abs=3 * exponent.se)
+    assert exponent.upper < 1
+
+
+def test_biomass_from_depletion(run):
+    """A season's own error is that of its mean log CPUE. All share the rest, from the slope and the exponent."""
+    rows = table(run, "delury_biomass").merge(known(run, "preseason_biomass_t"))
+    residual_sd = table(run, "fishery_parameters").query("model == 'delury' and parameter == 'sd_residual'").estimate
+    own = residual_sd.item() / np.sqrt(rows.periods) / rows.exponent * rows.estimate / rows.se
+    assert_within_three(on_log_scale(rows.estimate, rows.se, rows.value), correlation=sharing(np.sqrt(1 - own**2)))
 
 
 @pytest.mark.parametrize("division", DIVISIONS)
@@ -62,8 +98,9 @@ def assert_mean_is(values, truth):
 
 
 def test_trawl_catchability(run):
-    factors = table(run, "delury_conversion").query("survey == 'trawl'").conversion_factor
-    assert_mean_is(factors, catchability(run))
+    factors = table(run, "delury_conversion").query("survey == 'trawl'")
+    assert len(factors) == len(DIVISIONS)
+    assert (on_log_scale(factors.conversion_factor, factors.se, catchability(run)).abs() < 3).all()
 
 
 def test_bycatch_and_diets(run):

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from known_values import DIVISIONS, assert_within_three, known, on_log_scale, table, with_their_sum
+from known_values import DIVISIONS, assert_within_three, known, on_log_scale, sharing, table, with_their_sum
 from scipy.stats import norm
 
 from opilio.steps.biomass.catches import Catches, Grid
@@ -77,4 +77,6 @@ def test_a_trap_catches_the_legal_males_of_its_area(run):
 def test_exploitation_rates(run, survey):
     rows = table(run, "exploitation_index").query("survey == @survey").merge(known(run, "exploitation_rate"))
     log_se = np.log(rows.upper / rows.lower) / (2 * norm.ppf(0.975))
-    assert_within_three(np.log(rows.estimate / rows.value) / log_se)
+    assert_within_three(
+        np.log(rows.estimate / rows.value) / log_se, correlation=sharing(rows.conversion_factor_cv / log_se)
+    )
