@@ -68,10 +68,15 @@ def beyond_chance(errors, limits):
     return (found < limits.loc["least"]) | (found > limits.loc["most"])
 
 
-def assert_within_three(errors, at_least=76, correlation=None):
-    """Errors in standard errors have the mean, the spread and the few values beyond three that chance would give."""
+def assert_within_three(errors, at_least=76, correlation=None, least_spread=None):
+    """Errors in standard errors have the mean, the spread and the few values beyond three that chance would give.
+
+    `least_spread` is for standard errors that the manual says are too large.
+    """
     assert errors.count() == len(errors) >= at_least
     limits = chance_limits(np.eye(len(errors)) if correlation is None else correlation)
+    if least_spread is not None:
+        limits.loc["least", "spread"] = least_spread
     found = _statistics(np.atleast_2d(errors)).set_axis(["found"])
     assert not beyond_chance(errors, limits).any(axis=None), f"\n{pd.concat([found, limits]).round(2)}"
 

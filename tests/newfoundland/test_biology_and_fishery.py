@@ -27,17 +27,26 @@ pytestmark = pytest.mark.installed
         ("cpue_at_reference_kg_per_trap", "cpue_standardised", None, "estimate", on_log_scale),
         ("discard_share", "discards_standardised", None, "estimate", on_logit_scale),
         ("discards_t", "discards", "kind == 'all'", "estimate", on_log_scale),
-        ("soft_discards_t", "discards", "kind == 'soft_shell'", "estimate", on_log_scale),
         ("total_mortality", "total_mortality", None, "mortality", as_log_survival),
         ("bitter_crab_prevalence", "bitter_crab", "sex == 'all'", "share", on_logit_scale),
         ("full_clutch_share", "clutch_fullness", None, "full_share", on_logit_scale),
-        ("thermal_habitat_share", "thermal_habitat", None, "share", on_logit_scale),
     ],
 )
 def test_yearly_values(run, quantity, name, chosen, column, error):
     rows = table(run, name).merge(known(run, quantity))
     rows = rows.query(chosen) if chosen else rows
     assert_within_three(error(rows[column], rows.se, rows.value))
+
+
+def test_soft_shell_discards_are_unbiased_and_their_intervals_err_wide(run):
+    """The errors count the season's rise in soft shell, most of which the weighting by week removes."""
+    rows = table(run, "discards").query("kind == 'soft_shell'").merge(known(run, "soft_discards_t"))
+    assert_within_three(on_log_scale(rows.estimate, rows.se, rows.value), least_spread=0.5)
+
+
+def test_thermal_habitat_is_unbiased_and_its_intervals_err_wide(run):
+    rows = table(run, "thermal_habitat").merge(known(run, "thermal_habitat_share"))
+    assert_within_three(on_logit_scale(rows.share, rows.se, rows.value), least_spread=0.5)
 
 
 @pytest.mark.parametrize("sex", ["male", "female"])
@@ -58,11 +67,16 @@ def test_the_exponent_of_cpue(run):
 
 
 def test_biomass_from_depletion(run):
-    """A season's own error is that of its mean log CPUE. All share the rest, from the slope and the exponent."""
+    """A season's own error is that of its mean log CPUE. All share the rest, from the slope and the exponent.
+
+    The simulator scales each season's catches to its landings, which removes most of the own error: so the spread has
+    no lower limit here. The self-test has seasons with that error.
+    """
     rows = table(run, "delury_biomass").merge(known(run, "preseason_biomass_t"))
     residual_sd = table(run, "fishery_parameters").query("model == 'delury' and parameter == 'sd_residual'").estimate
     own = residual_sd.item() / np.sqrt(rows.periods) / rows.exponent * rows.estimate / rows.se
-    assert_within_three(on_log_scale(rows.estimate, rows.se, rows.value), correlation=sharing(np.sqrt(1 - own**2)))
+    errors = on_log_scale(rows.estimate, rows.se, rows.value)
+    assert_within_three(errors, correlation=sharing(np.sqrt(1 - own**2)), least_spread=0)
 
 
 @pytest.mark.parametrize("division", DIVISIONS)

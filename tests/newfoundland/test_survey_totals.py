@@ -49,7 +49,7 @@ def test_conditional_simulation_of_each_division(run):
         tables = simulation_tables(catches, grid, {"draws": 500, "stocks": DIVISIONS}, seed=1)
         yearly.append(tables["biomass_estimators"].assign(year=year))
     truth = pd.read_csv(run[0] / "simulated_data/truth.csv").rename(columns={"estimate": "value"})
-    rows = pd.concat(yearly).merge(truth)
+    rows = pd.concat(yearly).merge(truth).rename(columns={"polygon": "division"})
     assert_totals_are_recovered(rows)
 
 

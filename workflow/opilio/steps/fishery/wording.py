@@ -48,6 +48,11 @@ def _exponent(exponent: pd.Series, checks: pd.DataFrame) -> Iterator[str]:
             "{upper:.2f}).",
             **exponent[["estimate", "lower", "upper"]],
         )
+        if exponent.estimate > 0 and exponent.upper < 1:
+            yield say(
+                "So catch rates hide a decline: they fall by only {fall:.0%} when the biomass halves.",
+                fall=1 - 0.5**exponent.estimate,
+            )
     else:
         yield say("There are too few trawl surveys to tell how CPUE follows biomass.")
     if exponent.estimated:
