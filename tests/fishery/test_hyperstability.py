@@ -163,6 +163,16 @@ def test_noisy_surveys_and_catchability_do_not_pass_for_hyperstability(exponent)
     assert sum(abs(each.estimate - exponent) < each.margin_95 for each in found) >= binom.ppf(0.001, 100, 0.95)
 
 
+def test_surveys_without_bounds_can_refute_too_high_an_exponent_but_give_none():
+    """Their error cannot be told from changes in catchability, which here raise the slope from 1 to about 1.6."""
+    rng = np.random.default_rng(4)
+    cpue = TRUTH.biomass_t * rng.lognormal(0, 0.2, len(TRUTH))
+    evidence = fit_exponent(SEASONS.assign(survey_t=TRUTH.biomass_t, survey_cv=np.nan, initial_cpue_kg_per_trap=cpue))
+    assert evidence.as_exponent() is None
+    assert evidence.gap(1) == 0
+    assert evidence.gap(3) > evidence.largest_gap_by_chance
+
+
 def self_tested(folder, replicates):
     given = {"selftest": {"model_replicates": replicates, "batches": 1}, "batch": 0, "seed": 1, "min_years": 2}
     paths = {"stage": [str(folder / "stage")]}, {"replicates": [str(folder / "batch.csv")]}

@@ -152,3 +152,4 @@
 "Each record is predicted at its own day and soak time, so a shift in either stays in the index.": "Chaque enregistrement est prédit pour son propre jour et sa propre durée d’immersion : un changement de l’un ou de l’autre demeure donc dans l’indice."
 "The survey biomass of these years is the published one, and was not recomputed: {years}.": "La biomasse du relevé de ces années est celle qui a été publiée, et n’a pas été recalculée : {years}."
 "So catch rates hide a decline: they fall by only {fall:.0%} when the biomass halves.": "Les taux de capture masquent donc un déclin : ils ne baissent que de {fall:.0%} lorsque la biomasse diminue de moitié."
+"The trawl surveys have no bounds, so they show only that CPUE follows biomass to a power of at most {upper:.2f}.": "Faute de bornes, les relevés au chalut montrent seulement que les CPUE suivent la biomasse à une puissance d’au plus {upper:.2f}."

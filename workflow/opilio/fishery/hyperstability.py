@@ -25,6 +25,8 @@ class Evidence:
     estimate: float
     se: float
     freedom: int
+    is_ceiling: bool = False
+    """Surveys that state no error show only how high the exponent can be."""
 
     @property
     def margin_95(self) -> float:
@@ -32,7 +34,8 @@ class Evidence:
 
     def gap(self, value: float) -> float:
         """In standard errors. Data without noise agree with a value to within rounding."""
-        return abs(self.estimate - value) / max(self.se, 1e-6)
+        short_by = value - self.estimate
+        return (max(short_by, 0) if self.is_ceiling else abs(short_by)) / max(self.se, 1e-6)
 
     @property
     def largest_gap_by_chance(self) -> float:
@@ -40,7 +43,7 @@ class Evidence:
 
     def as_exponent(self) -> Exponent | None:
         """None unless it is clearly above zero. The CV allows for the few years behind it."""
-        if self.estimate <= max(self.margin_95, _LEAST_USABLE):
+        if self.is_ceiling or self.estimate <= max(self.margin_95, _LEAST_USABLE):
             return None
         return Exponent(self.estimate, self.margin_95 / Z_95 / self.estimate)
 
@@ -79,7 +82,9 @@ def fit_exponent(pairs: pd.DataFrame) -> Evidence | None:
     subsets = [np.full(len(pairs), True), *(pairs.year.to_numpy() != year for year in years)]
     estimate, *others = (_slope(logs[kept], variances[kept], division[kept]) for kept in subsets)
     se = np.std(others) * np.sqrt(len(years) - 1)
-    return Evidence(estimate, se, len(years) - 2) if np.isfinite(estimate + se) else None
+    return (
+        Evidence(estimate, se, len(years) - 2, bool(np.isnan(variances).all())) if np.isfinite(estimate + se) else None
+    )
 
 
 def _slope(logs: np.ndarray, survey_variances: np.ndarray, division: np.ndarray) -> float:

@@ -67,8 +67,8 @@ def _catches(tables: Tables, job: Job) -> Iterator[Chart]:
         yield yearly.depletion_biomass(tables["delury_biomass"], index)
     if {"delury_biomass", "delury_periods"} <= tables.keys():
         yield seasons.depletion_fits(tables["delury_periods"], tables["delury_biomass"])
-    if "delury_exponent" in tables and pd.notna(exponent := tables["delury_exponent"].estimate.item()):
-        yield yearly.cpue_against_surveys(tables["delury_surveys"], exponent)
+    if "delury_exponent" in tables and tables["delury_exponent"].lower.notna().all():
+        yield yearly.cpue_against_surveys(tables["delury_surveys"], tables["delury_exponent"].estimate.item())
     if index is not None and len(known := index.dropna(subset="estimate")):
         yield yearly.exploitation(known)
 

@@ -77,7 +77,8 @@ def _exponent(work: Workspace, used: pd.DataFrame, delury: Delury, ledger: Ledge
         ledger.at_most("poor_seasons_steeper", np.sign(sign.estimate) * sign.gap(0), sign.largest_gap_by_chance)
     estimate, se, margin = (evidence.estimate, evidence.se, evidence.margin_95) if evidence else (np.nan,) * 3
     row = {"used": exponent.value, "estimated": estimated is not None, "estimate": estimate, "se": se}
-    work.tables["delury_exponent"] = pd.DataFrame([row | {"lower": estimate - margin, "upper": estimate + margin}])
+    lower = np.nan if evidence and evidence.is_ceiling else estimate - margin
+    work.tables["delury_exponent"] = pd.DataFrame([row | {"lower": lower, "upper": estimate + margin}])
     return exponent
 
 

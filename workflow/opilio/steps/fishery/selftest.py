@@ -57,7 +57,7 @@ def _trials(fishery: FittedFishery, delury: Delury, min_years: int, seed: list[i
         significance = delury.season_significance, delury.division_significance
         used = depleted_seasons(periods, Ledger("delury"), min_years, *significance, {})
         exponents: dict[str, Exponent | None] = {"fixed_exponent": Exponent(assumed)}
-        if surveys is not None and fit_exponent(fishery.surveyed):
+        if surveys is not None and (own := fit_exponent(fishery.surveyed)) and not own.is_ceiling:
             evidence = exponent_from_surveys(used, surveys)[1]
             exponents["estimated_exponent"] = evidence.as_exponent() if evidence else None
         for method, exponent in exponents.items():

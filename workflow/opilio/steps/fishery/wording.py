@@ -42,7 +42,7 @@ def results(tables: Tables) -> Iterator[str]:
 
 
 def _exponent(exponent: pd.Series, checks: pd.DataFrame) -> Iterator[str]:
-    if pd.notna(exponent.estimate):
+    if pd.notna(exponent.lower):
         yield say(
             "By the trawl surveys, CPUE follows biomass to the power {estimate:.2f} (95% interval {lower:.2f} to "
             "{upper:.2f}).",
@@ -53,6 +53,12 @@ def _exponent(exponent: pd.Series, checks: pd.DataFrame) -> Iterator[str]:
                 "So catch rates hide a decline: they fall by only {fall:.0%} when the biomass halves.",
                 fall=1 - 0.5**exponent.estimate,
             )
+    elif pd.notna(exponent.upper):
+        yield say(
+            "The trawl surveys have no bounds, so they show only that CPUE follows biomass to a power of at most "
+            "{upper:.2f}.",
+            upper=exponent.upper,
+        )
     else:
         yield say("There are too few trawl surveys to tell how CPUE follows biomass.")
     if exponent.estimated:
