@@ -10,6 +10,7 @@ biomass:
   published: resource:gulf_published_current.csv
   fill_missing_years: true
   zone_estimator: conditional_simulation  # kriging's intervals are too narrow in small zones
+  conditional_simulation: {longer_draws: 4000}  # for a chain that mixes slowly, as that of residual biomass in 2022
 
 advice:
   landings: resource:gulf_landings_current.csv
