@@ -10,7 +10,6 @@ from opilio.errors import InputError
 
 _DEFAULTS = InputLimits()
 _IN_FORCE = ContextVar("limits", default=_DEFAULTS)
-MOST_CELLS = _DEFAULTS.depletion_cells
 
 
 @contextmanager
@@ -27,8 +26,7 @@ def limit(key: str) -> Any:
     return getattr(_IN_FORCE.get(), key)
 
 
-def refuse_over(key: str | int, count: float, what: str, subject: str, remedy: str) -> None:
-    key = "depletion_cells" if isinstance(key, int) else key
+def refuse_over(key: str, count: float, what: str, subject: str, remedy: str) -> None:
     if count > limit(key):
         raise InputError(f"{subject}: over the limit of {limit(key):,} {what}. {remedy} Or raise limits.{key}.")
 

@@ -26,7 +26,7 @@ _MOST_TRIED_ALONE = 10
 
 def run(job: Job) -> None:
     densities = dict(zip(job.settings["survey_years"], job.inputs("densities"), strict=True))
-    checks = []
+    checks: list[dict[str, Any]] = []
     for year, odd_tows, members in zip(
         job.settings["years"], job.inputs("odd_tows"), job.inputs("tow_members"), strict=True
     ):
