@@ -7,7 +7,7 @@ import xarray as xr
 from commands import call, succeed
 from small_bank import CONFIG, floor_of_bank, read_bank, survey_of, write_bank
 
-from opilio.config.region import Bathymetry
+from opilio.config.region import Bathymetry, Strata
 from opilio.config.survey import SurveySettings
 from opilio.errors import InputError
 from opilio.geostat.sea_floor import SeaFloor
@@ -19,6 +19,8 @@ from opilio.io.projection import parse_projection, project_km
 from opilio.io.survey_years import refuse_unit_changes
 from opilio.io.tows import read_tows
 from opilio.steps import clean
+from opilio.steps.biomass.catches import Catches, Grid, tows_and_nodes
+from opilio.steps.biomass.footprint import footprint_tables
 from opilio.steps.job import Job
 
 SURVEY = SurveySettings(**CONFIG["survey"])
@@ -114,6 +116,24 @@ def test_a_region_that_is_mostly_land_can_be_allowed(tmp_path):
     with pytest.raises(InputError, match=r"limits\.nodes_on_land_share"):
         read()
     assert 0.5 < (read(nodes_on_land_share=0.9).depth_m == 0).mean() < 0.9
+
+
+@pytest.mark.parametrize("key", ["strata_overlap_share", "stock_overlap_share"])
+def test_shapes_that_overlap_can_be_allowed(tmp_path, key):
+    twins = {"file": "zones.geojson", "use": {"bank": None, "twin": None}}
+    inputs = read_bank(tmp_path, write_bank(tmp_path, *survey_of(2012), region={"polygons": twins}))
+    settings = {"year": 2012, "units": {}, "projection": "EPSG:32620"}
+    job = Job(inputs | {"footprint": [tmp_path / "zones.geojson"]}, {}, settings)
+
+    def use():
+        if key == "strata_overlap_share":
+            return footprint_tables(job, Strata(file="zones.geojson"))
+        return tows_and_nodes(Catches.read(job), Grid.read(job), ["bank", "twin"])
+
+    with pytest.raises(InputError, match=rf"limits\.{key}"):
+        use()
+    with limits_in_force(**{key: 1.5 if key == "strata_overlap_share" else 1}):
+        assert use()
 
 
 @pytest.mark.parametrize("key", ["file_bytes", "table_rows", "table_cells", "tows_a_year", "grid_nodes", "map_cells"])

@@ -9,6 +9,10 @@ from opilio.config.load import Assessment
 from opilio.jobs.run import WORK
 
 ODD_TOWS = "years/{year}/odd_tows.csv"
+_PARTLY_KNOWN = {
+    "above_busr_blim_unknown": "above Busr; not known against Blim (no residual biomass)",
+    "below_busr_blim_unknown": "under Busr; not known against Blim (no residual biomass)",
+}
 
 
 def summarise(assessment: Assessment, targets: list[str]) -> str:
@@ -23,6 +27,7 @@ def summarise(assessment: Assessment, targets: list[str]) -> str:
             lines.append(_biomass(row))
     if config.advice and "advice" in stages:
         lines += _status_by_division(results) if config.advice.metrics else _status_and_quota(results)
+        lines += _risk(results) if "recruitment" in stages else []
     lines += odd_tow_warnings(assessment)
     lines += [
         f"FAILED CHECK {row['stage']}, {row['subject']}: {row['check']} is {row['value']}, limit {row['limit']}"
@@ -58,11 +63,24 @@ def _biomass(row: dict[str, str]) -> str:
 
 def _status_and_quota(results: Path) -> Iterator[str]:
     for row in _rows(results, "advice")[-1:]:
-        yield f"Status: {row['status']}"
+        yield f"Status: {_PARTLY_KNOWN.get(row['status'], row['status'])}"
         yield (
             f"Quota {row['fishing_year']}: {float(row['tac_t']):,.0f} t, "
             f"{float(row['exploitation_rate']):.1%} of {float(row['biomass_t']):,.0f} t"
         )
+
+
+def _risk(results: Path) -> Iterator[str]:
+    rows = [row for row in _rows(results, "decision_table") if (row["scenario"], row["is_rule"]) == ("base", "True")]
+    for row in rows[:1]:
+        limits = {"Blim": row["p_below_blim"], "Busr": row["p_below_busr"]}
+        if known := [f"{_chance(float(chance))} under {name}" for name, chance in limits.items() if chance]:
+            yield f"Risk after that fishery: {', '.join(known)}"
+
+
+def _chance(fraction: float) -> str:
+    """Rounding must not claim certainty."""
+    return "<1%" if fraction < 0.01 else ">99%" if fraction > 0.99 else f"{fraction:.0%}"
 
 
 def _status_by_division(results: Path) -> Iterator[str]:
