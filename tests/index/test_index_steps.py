@@ -10,6 +10,7 @@ from scipy.special import expit
 
 from opilio.config.assessment import Config
 from opilio.errors import InputError
+from opilio.io.limits import limits_in_force
 from opilio.project import PROJECT_ROOT
 from opilio.steps import clean, region
 from opilio.steps.index import fit, present, read, selftest
@@ -101,8 +102,13 @@ def test_a_faulty_row_is_named(tmp_path, cell, message):
     ("columns", "survey", "index", "message"),
     [
         ({"weight_kg": 900}, {}, {}, "Give weights in kg"),
-        ({"swept_area_km2": 40_000}, {}, {}, "Check the unit"),
-        ({"site": 1, "longitude": -60, "latitude": range(41, 47)}, {}, {}, "over 10 km away"),
+        ({"swept_area_km2": 40_000}, {}, {}, "Check the unit, or widen limits.index_tow_km2"),
+        (
+            {"site": 1, "longitude": -60, "latitude": range(41, 47)},
+            {},
+            {},
+            "over 10 km away.*index.surveys.rv.site_width_km",
+        ),
         ({"large_males": None}, {"count": "large_males"}, {}, "share of large males in 6 unmeasured catches"),
         ({}, {"columns": {"distance": "miles"}}, {}, 'no column "miles"'),
         ({}, {"vessels": {"Ann": [1990, 2000]}}, {}, "Add its year to index.surveys.rv.vessels"),
@@ -112,6 +118,29 @@ def test_a_faulty_row_is_named(tmp_path, cell, message):
 def test_a_table_that_does_not_fit_its_settings_is_refused(tmp_path, columns, survey, index, message):
     with pytest.raises(InputError, match=message):
         read_own(tmp_path, SMALL.assign(**columns), survey, index)
+
+
+def twenty_tows(year):
+    return pd.DataFrame({"year": year, "stratum": [1, 2] * 10, "number": [8, 12, 15, 6, 9] * 4, "distance_nm": 1.75})
+
+
+@pytest.mark.parametrize(("number", "passes"), [(1, True), (30, False)])
+def test_one_short_tow_is_a_warning_and_fails_a_check_if_it_moves_the_index(tmp_path, number, passes):
+    tows = twenty_tows(2001)
+    tows.loc[0, ["number", "distance_nm"]] = number, 0.175
+    checks = fit_step(tmp_path, *read_own(tmp_path, tows))["checks"]
+    warning = pd.read_csv(tmp_path / "quality.csv", dtype=str).query('reason == "far from the usual tow\'s size"')
+    assert (warning.outcome.item(), warning.lines.item()) == ("warning", "2")
+    assert checks.query("check == 'index_shift_by_odd_tows'").passed.item() == passes
+
+
+def test_a_whole_year_of_tows_in_another_unit_is_refused_until_the_limit_is_raised(tmp_path):
+    tows = pd.concat([twenty_tows(2001), twenty_tows(2002), twenty_tows(2003).assign(distance_nm=17.5)])
+    with pytest.raises(InputError, match="line 42.*limits.index_tow_size_factor"):
+        read_own(tmp_path, tows)
+    with limits_in_force(index_tow_size_factor=20):
+        read_own(tmp_path, tows)
+    assert len(pd.read_parquet(tmp_path / "tows.parquet")) == 60
 
 
 def test_vessels_that_never_overlap_can_be_declared_equal(tmp_path):
@@ -179,10 +208,11 @@ def test_a_self_test_replicate_is_the_same_in_any_batch(history, tmp_path):
 
 @pytest.mark.slow
 def test_the_report_quotes_the_table_and_draws_the_figures_of_one_survey(history, tmp_path):
-    settings = {"index": history["index"], "simulated": True}
+    settings = {"index": history["index"], "simulated": True, "missing_years": [2006]}
     present.run(Job({"stage": [str(history["folder"] / "stage")]}, {"folder": [str(tmp_path)]}, settings))
     section = json.loads((tmp_path / ".section.fr.json").read_text())
     assert f"2005 est de {history['tables']['index'].estimate[4]:.0f} crabes par km²" in section["results"][0]
+    assert "L'indice en 2006 : aucun relevé n'a de traits." in section["left_out"]
     assert len(list((tmp_path / "figures/fr").glob("*.png"))) == 6
 
 

@@ -66,7 +66,9 @@ rule present_index:
     conda:
         ENVS / "core.yaml"
     params:
-        step("index.present", index=INDEX, simulated=SIMULATED, labels=CONFIG.labels),
+        step(
+            "index.present", index=INDEX, missing_years=CONFIG.missing_years, simulated=SIMULATED, labels=CONFIG.labels
+        ),
     shell:
         RUN_STEP
 

@@ -56,3 +56,4 @@
 "Dispersion between tows at a site, kₚ": "Dispersion entre traits d'une station, kₚ"
 "Dispersion of a single tow, k_c": "Dispersion d'un trait isolé, k_c"
 "Catchability of {vessel} ÷ that of {relative_to}": "Capturabilité de {vessel} ÷ celle de {relative_to}"
+"The index in {years}: no survey has tows.": "L'indice en {years} : aucun relevé n'a de traits."

@@ -1,9 +1,11 @@
 """Named checks of a fitted index."""
 
+from collections.abc import Collection
+
 import numpy as np
 import pandas as pd
 
-from opilio.index.estimates import residuals
+from opilio.index.estimates import residuals, yearly_index
 from opilio.index.fit import Fit
 
 
@@ -58,6 +60,16 @@ def check_years(strata: pd.DataFrame) -> pd.DataFrame:
             crabs.assign(check="crabs_caught", limit=1, passed=crabs.value >= 1),
         ]
     )
+
+
+def check_odd_tows(fit: Fit, without: Fit, years: Collection[int], areas_km2: pd.Series) -> pd.DataFrame:
+    """How far the index of these years moves `without` their tows of an odd size, in its standard errors."""
+    index, other = (yearly_index(each, areas_km2).set_index("year") for each in (fit, without))
+    index = index[index.index.isin(list(years)) & (index.cv > 0)]
+    # The tows can inflate the error that they are judged by, so the smaller one counts.
+    se = np.fmin(index.estimate * index.cv, (other.estimate * other.cv)[other.cv > 0].reindex(index.index))
+    shift = (index.estimate - other.estimate.reindex(index.index, fill_value=0)).abs() / se
+    return _at_most(shift.rename("value").reset_index().assign(check="index_shift_by_odd_tows", limit=1.0))
 
 
 def check_tows_used(quality: pd.DataFrame) -> pd.DataFrame:

@@ -11,13 +11,11 @@ from opilio.config.index import TowTable, TowTableColumns
 from opilio.errors import InputError
 from opilio.io.columns import read_years, refuse_totals, refuse_unit_change
 from opilio.io.dates import read_dates, read_hours
+from opilio.io.limits import limit
 from opilio.io.positions import read_positions
 from opilio.io.table import Table, as_codes, reads_table
 
 _Find = Callable[[str], str | None]
-_SMALLEST_TOW_KM2, _LARGEST_TOW_KM2 = 1e-5, 5
-# A tow this many times longer or shorter than the survey's usual one is a slip of the decimal point or a code.
-_TOW_SIZE_FACTOR = 8
 
 
 @reads_table
@@ -36,17 +34,18 @@ def read_index_tows(table: Table, settings: TowTable, key: str) -> pd.DataFrame:
     """A row for each line. What the table does not record is missing. `key` is the survey's place in the config."""
     find = partial(_find, table, settings.columns)
     labels = {name: _labels(table, find(name)) for name in ("stratum", "vessel", "site", "experiment")}
+    times = _times(table, find, settings, key)
     tows = pd.DataFrame(
         labels
-        | _times(table, find, settings, key)
+        | times
         | _positions(table, find, settings, key, placed=labels["stratum"].notna())
         | _catches(table, find, settings, key)
-        | _tow_sizes(table, find, settings)
+        | _tow_sizes(table, find, settings, times["year"])
     )
     refuse_unit_change(table, find("weight"), tows.weight_kg, tows.year)
     if (site := find("site")) and tows.site.notna().any():
         tows["site"] = table.codes(site)
-        _refuse_scattered_sites(table, site, tows, settings.site_width_km)
+        _refuse_scattered_sites(table, site, tows, settings.site_width_km, key)
     return tows.assign(repeats_a_row=table.cells.duplicated() & tows.longitude.notna())
 
 
@@ -128,7 +127,7 @@ def _catches(table: Table, find: _Find, settings: TowTable, key: str) -> dict[st
     return {"number": number, "large_males": large_males, "weight_kg": weight_kg, "subsample_fraction": fraction}
 
 
-def _tow_sizes(table: Table, find: _Find, settings: TowTable) -> dict[str, pd.Series]:
+def _tow_sizes(table: Table, find: _Find, settings: TowTable, year: pd.Series) -> dict[str, pd.Series]:
     """`effort` is in km² where `per_km2`, and else in standard tows."""
     standard = settings.standard_area_km2 or 1.0
     effort, per_km2 = pd.Series(standard, table.cells.index), settings.standard_area_km2 is not None
@@ -137,20 +136,33 @@ def _tow_sizes(table: Table, find: _Find, settings: TowTable) -> dict[str, pd.Se
         if column := find(name):
             effort, per_km2 = table.numbers(column, required=True) * factor, per_km2 or name != "distance"
             usual = effort.median()
-            odd = (effort <= usual / _TOW_SIZE_FACTOR) | (effort >= usual * _TOW_SIZE_FACTOR)
-            table.refuse(odd, column, f"is far from the usual tow's {usual / factor:g}. Mend it, or remove the tow.")
-            if per_km2 and not _SMALLEST_TOW_KM2 < usual < _LARGEST_TOW_KM2:
+            far = f"is far from the usual tow's {usual / factor:g}"
+            table.refuse(effort <= 0, column, f"{far}, and is no size at all. Mend it, or remove the tow.")
+            odd_year = is_odd_size(effort.groupby(year).transform("median"), usual)
+            cause = (
+                f"{far}, as are most of its year. Give all years in one unit, or raise limits.index_tow_size_factor."
+            )
+            table.refuse(odd_year & (effort > 0) & is_odd_size(effort, usual), column, cause)
+            if per_km2 and not min(limit("index_tow_km2")) < usual < max(limit("index_tow_km2")):
                 raise InputError(
                     f'{table.file}, from line {effort.index[0]}, column "{column}": the usual tow sweeps '
-                    f"{usual:g} km². Check the unit."
+                    f"{usual:g} km². Check the unit, or widen limits.index_tow_km2."
                 )
             break
     return {"effort": effort, "per_km2": pd.Series(per_km2, table.cells.index)}
 
 
-def _refuse_scattered_sites(table: Table, column: str, tows: pd.DataFrame, width_km: float) -> None:
+def is_odd_size(effort: pd.Series, usual: float) -> pd.Series:
+    factor = limit("index_tow_size_factor")
+    return (effort <= usual / factor) | (effort >= usual * factor)
+
+
+def _refuse_scattered_sites(table: Table, column: str, tows: pd.DataFrame, width_km: float, key: str) -> None:
     site = [tows.year, tows.site, tows.stratum.fillna(""), tows.experiment.fillna("")]
     first = tows[["longitude", "latitude"]].groupby(site).transform("first")
     distance_m = Geod(ellps="WGS84").inv(first.longitude, first.latitude, tows.longitude, tows.latitude)[2]
-    cause = f"is also the site of a tow over {width_km:g} km away in this year. Give a site only to repeat tows."
+    cause = (
+        f"is also the site of a tow over {width_km:g} km away in this year. Give a site only to repeat tows, "
+        f"or raise {key}.site_width_km."
+    )
     table.refuse(pd.Series(distance_m > width_km * 1e3, tows.index), column, cause)

@@ -1,13 +1,14 @@
 """Fit the index with its vessels free and constrained, and again without its last years."""
 
 import shutil
+from collections.abc import Iterator
 
 import pandas as pd
 
 from opilio.config.index import IndexSettings
 from opilio.errors import InputError
 from opilio.index import estimates
-from opilio.index.checks import check_drift, check_fit, check_tows_used, check_years
+from opilio.index.checks import check_drift, check_fit, check_odd_tows, check_tows_used, check_years
 from opilio.index.design import Design, lay_out
 from opilio.index.fit import Fit, Method, fit_index
 from opilio.io.write import read_own_table, write_table
@@ -35,10 +36,10 @@ def run(job: Job) -> None:
         "index_parameters": _by_model({model: estimates.other_parameters(fit) for model, fit in fits.items()}),
         "index_models": _models(fits, plan),
         "index_residuals": _by_model({model: estimates.residuals(fit) for model, fit in fits.items()}).drop(
-            columns="per_km2"
+            columns=["per_km2", "odd_size"]
         ),
         "index_retrospective": _retrospective(job, next(iter(fits)), fits, plan, settings.retrospective_years),
-        "checks": _checks(fits, next(iter(strata.values())), read_own_table(job.input("quality")), plan),
+        "checks": _checks(fits, next(iter(strata.values())), read_own_table(job.input("quality")), plan, areas_km2),
     }
     folder = job.output("folder") / "tables"
     for name, table in tables.items():
@@ -106,7 +107,23 @@ def _retrospective(job: Job, model: str, fits: dict[str, Fit], plan: Plan, peels
     return pd.DataFrame([row for part in parts for row in part.to_dict("records")], columns=columns)
 
 
-def _checks(fits: dict[str, Fit], strata: pd.DataFrame, quality: pd.DataFrame, plan: Plan) -> pd.DataFrame:
+def _odd_tows(model: str, fit: Fit, plan: Plan, areas_km2: pd.Series) -> Iterator[pd.DataFrame]:
+    tows = fit.design.tows
+    if not tows.odd_size.any():
+        return
+    try:
+        without = fit_index(lay_out(tows[~tows.odd_size], plan.reference, plan.equal_vessels[model]), fit.method)
+    except NotEstimable as cause:
+        raise InputError(
+            f"index: the model rests on {tows.odd_size.sum()} tows of an odd size. Without them, {cause} "
+            "If their sizes are right, raise limits.index_tow_size_factor."
+        ) from None
+    yield check_odd_tows(fit, without, set(tows.year[tows.odd_size]), areas_km2).rename(columns={"year": "subject"})
+
+
+def _checks(
+    fits: dict[str, Fit], strata: pd.DataFrame, quality: pd.DataFrame, plan: Plan, areas_km2: pd.Series
+) -> pd.DataFrame:
     refused = pd.DataFrame([("base", "models_not_estimable", len(plan.refusals), 0, not plan.refusals)])
     columns = ["subject", "check", "value", "limit", "passed"]
     checks = [
@@ -114,6 +131,7 @@ def _checks(fits: dict[str, Fit], strata: pd.DataFrame, quality: pd.DataFrame, p
         refused.set_axis(columns, axis=1),
         check_drift(next(iter(fits.values()))).rename(columns={"vessel": "subject"}),
         check_years(strata).rename(columns={"year": "subject"}),
+        *_odd_tows(*next(iter(fits.items())), plan, areas_km2),
         check_tows_used(quality).rename(columns={"survey": "subject"}),
     ]
     return pd.concat(checks).astype({"value": float}).assign(stage="index")[["stage", *columns]]

@@ -47,7 +47,7 @@ def compose(job: Job) -> ReportSection:
         method=list(_method(results, settings)),
         charts=_charts(results),
         tables=list(_tables(results)),
-        left_out=list(_left_out(results)),
+        left_out=[*_gaps(results.index, job.settings["missing_years"]), *_left_out(results)],
     )
 
 
@@ -173,6 +173,11 @@ def _tables(results: _Results) -> Iterator[ShownTable]:
     rows = pd.concat([vessels, others], ignore_index=True)[list(estimate)].astype(float).rename(columns=estimate)
     rows.insert(0, say("Parameter"), names)
     yield ShownTable(say("Catchabilities and dispersion of the index"), rows)
+
+
+def _gaps(index: pd.DataFrame, missing_years: list[int]) -> Iterator[str]:
+    if years := sorted({*range(index.year.min(), index.year.max()), *missing_years} - set(index.year)):
+        yield say("The index in {years}: no survey has tows.", years=", ".join(map(str, years)))
 
 
 def _left_out(results: _Results) -> Iterator[str]:

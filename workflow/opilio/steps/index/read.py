@@ -10,7 +10,7 @@ from opilio.index.catches import complete_numbers, fit_share_model, lacks_count,
 from opilio.index.design import CELL
 from opilio.index.vessels import distinct_vessels
 from opilio.io.faults import Faults, read_each
-from opilio.io.index_tows import read_index_tows, read_stratum_areas
+from opilio.io.index_tows import is_odd_size, read_index_tows, read_stratum_areas
 from opilio.io.projection import parse_projection, project_km
 from opilio.io.shapes import read_strata
 from opilio.io.table import InYears, as_codes
@@ -23,13 +23,14 @@ from opilio.survey.strata import assign_strata
 
 # Without a region, shapes are measured on a projection that keeps areas anywhere on Earth.
 _EQUAL_AREA = "EPSG:6933"
-_MODELLED = ["survey", *CELL, "site", "vessel", "night", "count", "offset", "share", "per_km2"]
+_MODELLED = ["survey", *CELL, "site", "vessel", "night", "count", "offset", "share", "per_km2", "odd_size"]
 _SHARE_COLUMNS = ["survey", "form", "mean_weight_kg", "number", "large_males", "share", "lower", "upper"]
 _WARNINGS = {
     "number_inferred": "weighed but not counted; the number is inferred",
     "share_inferred": "not measured; the share of large males is inferred",
     "not_weighed": "counted but not weighed; taken to hold no large male",
     "repeats_a_row": "repeats a row",
+    "odd_size": "far from the usual tow's size",
 }
 
 
@@ -99,6 +100,7 @@ def _crab_survey(job: Job, survey: CrabSurvey) -> pd.DataFrame:
         subsample_fraction=1.0,
         effort=tows.swept_area_km2,
         per_km2=True,
+        odd_size=False,
         file="the cleaned survey",
         line=tows.tow,
     )
@@ -112,7 +114,7 @@ def _own_survey(job: Job, settings: IndexSettings, name: str) -> pd.DataFrame:
     rows = pd.concat(tables).rename_axis("line").reset_index()
     if rows.per_km2.nunique() > 1:
         raise InputError(f"{survey.file}: only some years have a swept area. Set {key}.standard_area_km2.")
-    return rows
+    return rows.assign(odd_size=is_odd_size(rows.effort, rows.effort.median()))
 
 
 def _leave_out(rows: pd.DataFrame, faulty: pd.Series, reason: str) -> pd.DataFrame:
@@ -121,7 +123,7 @@ def _leave_out(rows: pd.DataFrame, faulty: pd.Series, reason: str) -> pd.DataFra
 
 def _in_years(rows: pd.DataFrame, job: Job) -> pd.DataFrame:
     """Also orders the rows by time, and then by a digest of their content: by neither their line nor their catch."""
-    content = rows.drop(columns=["file", "line", "repeats_a_row"], errors="ignore")
+    content = rows.drop(columns=["file", "line", "repeats_a_row", "odd_size"], errors="ignore")
     rows = rows.assign(digest=pd.util.hash_pandas_object(content, index=False), left_out="")
     rows = rows.sort_values(["year", "month", "day", "hour", "digest"], ignore_index=True)
     wanted = rows.year.between(job.settings["first_year"] or -np.inf, job.settings["last_year"] or np.inf)
