@@ -8,14 +8,17 @@ import pytest
 from scipy import stats
 from scipy.special import expit
 
-from opilio.config.indicators import SizeAtMaturity
+from opilio.config.indicators import IndicatorsSettings, SizeAtMaturity
 from opilio.indicators import composition, distribution, reproduction
+from opilio.indicators.cells import sex_ratio_map, species_map
 from opilio.indicators.findings import Reason
-from opilio.indicators.maturity import maturity_class, without_unclassed
+from opilio.indicators.maturity import classing_of_females, maturity_class, without_unclassed
 from opilio.indicators.mortality import total_mortality
 from opilio.indicators.sampling import Survey, wilson_interval
 from opilio.indicators.terminal_moult import MoultModel, disjoint_sets, size_at_maturity
 from opilio.io.write import write_table
+from opilio.report.indicators import biology
+from opilio.report.indicators.parts import Shown
 from opilio.steps.indicators.files import load_biomass
 from opilio.steps.job import Job
 
@@ -133,6 +136,53 @@ def test_old_shells_are_compared_between_size_classes_of_adult_males():
     ].share.tolist() == [1, 0.5]
 
 
+def test_a_period_of_old_shells_neither_spans_a_gap_nor_names_a_missing_year():
+    years = [2015, 2016, 2017, 2018, 2022, 2023, 2024]
+    males = pd.DataFrame({"tow": years}).assign(sex="male", maturity="mature", carapace_width_mm=90, shell_condition=4)
+
+    def periods(length):
+        table = composition.old_shell_by_size(survey_of(tow=years, year=years), males, [4], 3, length).tables
+        return table["old_shell_by_size"][["first_year", "last_year"]].to_numpy().tolist()
+
+    assert periods(2) == [[2015, 2016], [2017, 2018], [2022, 2022], [2023, 2024]]
+    assert periods(8) == [[2015, 2018], [2022, 2024]]
+
+
+def test_the_bitter_crab_index_does_not_move_with_the_crabs_outside_its_class():
+    columns = ["sex", "maturity", "carapace_width_mm", "shell_condition", "bitter_crab"]
+    inside = [("male", "immature", 40, 1, 1), *[("male", "immature", 59.9, 2, 0)] * 3]
+    outside = [("male", "immature", 39.9, 1, 1), ("male", "immature", 60, 1, 1), ("male", "immature", 50, 3, 1)]
+    outside += [("male", "mature", 50, 1, 1), ("female", "immature", 50, 1, 1), ("male", "immature", 50, 1, None)]
+    crabs = pd.DataFrame(inside + outside, columns=columns).assign(tow="b")
+    index = composition.bitter_crab_index(THREE_TOWS, crabs, [1, 2], [(40, 60)]).tables["bitter_crab_index"]
+    assert (index.crabs.item(), index.share.item()) == (4, 1 / 4)
+    assert composition.bitter_crab(THREE_TOWS, crabs).tables["bitter_crab"].query("sex == 'all'").share.item() == 6 / 9
+
+
+SQUARES = survey_of(
+    tow=list("abcda"),
+    polygon=["bay"] * 4 + ["cove"],
+    x_km=[1, 19, 21, -1, 1],
+    y_km=5,
+    swept_area_km2=[0.5, 1, 1, 1, 0.5],
+)
+
+
+def test_a_square_pools_its_tows_by_density_and_counts_a_tow_of_two_polygons_once():
+    crabs = pd.DataFrame({"tow": list("abbc"), "sex": ["female", "male", "female", "male"]})
+    cells = sex_ratio_map(SQUARES, crabs.assign(year=2020, maturity="mature"), 20).tables["sex_ratio_map"]
+    assert cells[["x_km", "y_km", "crabs", "share"]].to_numpy().tolist() == [[10, 10, 3, 3 / 4], [30, 10, 1, 0]]
+
+
+def test_a_species_map_takes_an_absence_for_zero_but_not_a_catch_that_was_not_counted():
+    records = pd.DataFrame({"tow": list("abc"), "species": ["cod", None, "cod"], "number": [3, np.nan, np.nan]})
+    found = species_map(SQUARES, records, {"predators": ["cod", "seal"]}, 20)
+    # Tow d was not sorted.
+    cells = found.tables["species_map"][["x_km", "tows", "tows_with_it", "per_km2"]]
+    np.testing.assert_array_equal(cells, [[10, 2, 1, 3], [30, 1, 1, np.nan]])
+    assert [note.subject for note in found.left_out] == ["seal"]
+
+
 def test_a_survey_without_disease_records_gives_no_prevalence_rather_than_zero():
     findings = composition.bitter_crab(THREE_TOWS, FEMALES.assign(bitter_crab=np.nan))
     assert (findings.tables, findings.left_out[0].reason) == ({}, Reason.NO_RECORDS)
@@ -159,6 +209,13 @@ def test_each_tow_stands_for_the_area_nearest_to_it():
     assert tables["crab_temperature"].temperature_c.item() == pytest.approx(1.9 * 60 / 240)
 
 
+def test_the_depth_of_the_catch_weights_each_tow_by_its_crabs_and_its_area():
+    tows = CROWDED.assign(depth_m=[40.0, 10, 100], area_km2=[20, 20, 60])
+    depth = distribution.crab_depth(tows.merge(DENSITIES), ["bay"]).tables["crab_depth"].iloc[0]
+    # Of 240 crabs, 180 are at 40 m and 60 at 100 m.
+    assert (depth.depth_m, depth.p10_m, depth.median_m, depth.p90_m, depth.surveyed_m) == (55, 40, 40, 100, 70)
+
+
 def test_mortality_compares_old_shells_with_all_of_the_year_before_and_skips_gaps():
     survey = survey_of(tow=list("abcd"), year=[2018, 2019, 2021, 2019], polygon=["bay"] * 3 + ["cove"])
     totals = pd.concat(
@@ -168,7 +225,11 @@ def test_mortality_compares_old_shells_with_all_of_the_year_before_and_skips_gap
     findings = total_mortality(survey, totals.assign(density=1.0), totals, "new", "old")
     (row,) = findings.tables["total_mortality"].itertuples()
     assert (row.year, row.mortality, row.se) == pytest.approx((2019, 0.7, np.hypot(4, 0.3 * 5) / 100))
-    assert [(note.subject, note.reason) for note in findings.left_out] == [("cove", Reason.TOO_FEW_YEARS)]
+    assert [(note.subject, note.reason) for note in findings.left_out] == [
+        ("cove", Reason.TOO_FEW_YEARS),
+        ("bay", Reason.NO_SURVEY_BEFORE),
+    ]
+    assert findings.left_out[1].year == 2021
 
 
 def test_a_year_without_old_shells_is_left_out_rather_than_given_an_exact_mortality():
@@ -248,6 +309,69 @@ def test_a_small_polygon_with_its_own_trend_is_flagged_until_it_is_fitted_alone(
     assert together.fits_own_crabs.tolist() == [False, True, False]
     assert alone.fits_own_crabs.all()
     assert ((alone.width_mm - [82, 90, 98]).abs() < 3 * alone.se).all()
+
+
+def test_the_size_at_one_third_belongs_to_the_rise_through_one_half_and_not_to_a_shelf_before_it():
+    survey = survey_of(tow=range(200))
+    crabs = moulting_crabs(survey, 0)
+    chance = np.interp(crabs.carapace_width_mm, [50, 62, 75, 85, 115], [0.1, 0.45, 0.1, 0.1, 0.9])
+    crabs["maturity"] = np.where(np.random.default_rng(2).random(len(crabs)) < chance, "mature", "immature")
+    model = replace(MODEL, min_years=1, width_basis=12)
+    (size,) = size_at_maturity(survey, crabs, "male", (40, 140), model).tables["size_at_maturity"].itertuples()
+    assert size.one_third_mm == pytest.approx(93.75, abs=3 * size.one_third_se_mm)
+    assert size.two_thirds_mm == pytest.approx(106.25, abs=3 * size.two_thirds_se_mm)
+
+
+def test_a_shelf_at_one_half_is_reported_and_a_straight_curve_is_not():
+    survey = survey_of(tow=range(200))
+    straight = moulting_crabs(survey, 0)
+    chance = np.interp(straight.carapace_width_mm, [55, 70, 75, 100, 110], [0.02, 0.55, 0.55, 0.48, 0.95])
+    terminal = np.random.default_rng(2).random(len(straight)) < chance
+
+    def fitted(crabs):
+        model = replace(MODEL, min_years=1, width_basis=12)
+        tables = size_at_maturity(survey, crabs, "male", (40, 140), model).tables
+        shown = Shown(tables, IndicatorsSettings(), ["bay"], "bay", None, None)
+        return tables["size_at_maturity"].iloc[0], any("flat" in str(text) for text in biology.size_at_maturity(shown))
+
+    size, warned = fitted(straight.assign(maturity=np.where(terminal, "mature", "immature")))
+    # The true curve is at one half at 68.6, 92.9 and 100.4 mm.
+    assert size.upper < 75 and size.near_half_to_mm > 92.9 and warned
+    size, warned = fitted(straight)
+    assert [size.near_half_from_mm, size.near_half_to_mm] == pytest.approx([size.lower, size.upper], abs=0.3)
+    assert not warned
+
+
+def without_abdomens_in_year_4(missed_share, *, immature):
+    crabs = moulting_crabs(YEARS_OF_TOWS, 0).assign(sex="female")
+    adult = crabs.maturity == "mature"
+    eggs = adult & (np.random.default_rng(3).random(len(crabs)) >= missed_share)
+    crabs = crabs.assign(has_egg_record=eggs, mature=adult.astype("boolean").where(eggs | (crabs.year != 4)))
+    return crabs.assign(maturity=maturity_class(crabs, unclassed_females_immature=immature))
+
+
+@pytest.mark.parametrize(("missed_share", "passes"), [(0.01, True), (0.2, False)])
+def test_years_classed_by_eggs_alone_are_named_and_other_years_tell_how_many_adults_that_misses(missed_share, passes):
+    found = classing_of_females(without_abdomens_in_year_4(missed_share, immature=True), [1, 2])
+    assert found.tables["female_classing"].query("by_eggs_alone").year.tolist() == [4]
+    (check,) = found.checks
+    assert (check.value, check.passed) == (pytest.approx(missed_share, abs=0.02), passes)
+
+
+def test_a_year_whose_immature_females_stay_unclassed_has_no_curve_and_no_immature_sex_ratio():
+    females = without_abdomens_in_year_4(0, immature=False)
+    found = size_at_maturity(YEARS_OF_TOWS, females, "female", (40, 140), MODEL)
+    assert set(found.tables["terminal_moult"].year) == {1, 2, 3}
+    assert {note.year for note in found.left_out if note.reason == Reason.UNCLASSED} == {4}
+    crabs = pd.concat([females, moulting_crabs(YEARS_OF_TOWS, 0)], ignore_index=True)
+    years = composition.sex_ratio(YEARS_OF_TOWS, crabs).tables["sex_ratio"].groupby("maturity").year.max()
+    assert years.to_dict() == {"all": 4, "immature": 3, "mature": 4}
+
+
+def test_a_published_total_is_no_survey(tmp_path):
+    totals = pd.DataFrame({"year": [2021, 2022], "tows": 300, "source": ["published", "survey"]})
+    write_table(totals, tmp_path / "tables/biomass.csv")
+    assert load_biomass(Job({"biomass": [tmp_path]}, {}, {})).year.tolist() == [2022]
 
 
 def test_a_polygon_without_a_tow_has_no_biomass(tmp_path):

@@ -8,6 +8,7 @@ from opilio.config.indicators import Species, Tags
 from opilio.errors import InputError
 from opilio.indicators.movement import distance_km
 from opilio.io.indicator_tables import Polygons, read_indicators, read_nao, read_predators, read_stomachs
+from opilio.io.limits import limits_in_force
 from opilio.io.species import read_species
 from opilio.io.tags import read_tags
 
@@ -75,6 +76,25 @@ def test_a_species_is_present_unless_its_row_says_none(saved):
     rows = ["1,10,5-10,,", "1,11,0,0.0,", "1,12,0,0,1", "1,13,,,", "1,14,0,0.5,", "1,2526,1,,", "2,10,1,,"]
     text = "date,tow_number,species,number,weight_kg,presence\n" + "\n".join(f"2020-07-01,{row}" for row in rows)
     assert SPECIES(saved(text)).query("left_out == ''").species.tolist() == ["10", "12", "13", "14"]
+
+
+def test_only_a_plain_number_above_zero_is_a_count(saved):
+    rows = "".join(f"2020-07-01,1,{code},{cell},1\n" for code, cell in enumerate(["12", "5-10", "0", "", "-9", "2.5"]))
+    numbers = SPECIES(saved("date,tow_number,species,number,presence\n" + rows)).number
+    assert numbers.fillna(-1).tolist() == [12, -1, -1, -1, -1, 2.5]
+
+
+def test_each_limit_is_lifted_by_the_key_that_its_message_names(saved):
+    with pytest.raises(InputError, match="limits.largest_nao"):
+        read_nao(path := saved("year,month,nao\n2020,1,60"))
+    with limits_in_force(largest_nao=70):
+        assert read_nao(path).nao.item() == 60
+    with pytest.raises(InputError, match="indicators.ordination.missing_codes"):
+        read_indicators(path := saved("year,flow\n2020,-999"))
+    assert read_indicators(path, []).value.item() == -999
+    with pytest.raises(InputError, match="survey.limits.stray_share"):
+        SPECIES(path := saved("date,tow_number,species\n2020-07-01,1,cod\nJuly,1,cod"))
+    assert SPECIES(path, stray_share=0.5).left_out.tolist() == ["", "no readable date or tow number"]
 
 
 def test_the_ordination_needs_nothing_but_its_table():

@@ -5,12 +5,15 @@ from importlib import import_module
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.special import logit
+from known_values import as_log_survival, assert_within_three, on_logit_scale
 from scipy.stats import binom
 
 from opilio.config.assessment import Config
+from opilio.config.indicators import SizeAtMaturity
+from opilio.indicators.terminal_moult import MoultModel, fit_moults
 from opilio.io.write import read_own_table
 from opilio.language import speaking
+from opilio.simulate.groups import FEMALE, MALE, OGIVE_SCALE_MM
 from opilio.steps.indicators.present import compose
 from opilio.steps.job import Job
 
@@ -48,9 +51,9 @@ CONFIG = Config(
         "nao": {"file": "nao.csv", "two_year_mean": False},
     },
 ).model_dump()
-SETTINGS = (
-    CONFIG | CONFIG["indicators"] | {"polygons": ["shelf", *DIVISIONS], "polygon": "shelf", "category": "residual"}
-)
+SETTINGS = CONFIG | CONFIG["indicators"] | {"polygons": ["shelf", *DIVISIONS], "polygon": "shelf"}
+SETTINGS |= {"category": "residual", "missing_years": [], "missing_codes": []}
+SETTINGS["maps"] = {"predators": ["Cod"], "prey": ["shrimp", "krill"]}
 
 
 def run(step, inputs, outputs, **settings):
@@ -114,35 +117,66 @@ def plain_error(estimate, se, truth):
     return (estimate - truth) / se
 
 
-# A ratio's or a share's error grows with its size, so it is judged on the scale on which it is near normal.
-def log_survival_error(estimate, se, truth):
-    return np.log((1 - estimate) / (1 - truth)) * (1 - estimate) / se
-
-
-def logit_error(estimate, se, truth):
-    return (logit(estimate) - logit(truth)) * estimate * (1 - estimate) / se
-
-
 @pytest.mark.parametrize(
     ("quantity", "name", "column", "sex", "error"),
     [
         ("male_half_mature_mm", "size_at_maturity", "width_mm", "male", plain_error),
         ("female_half_mature_mm", "size_at_maturity", "width_mm", "female", plain_error),
-        ("total_mortality", "total_mortality", "mortality", None, log_survival_error),
-        ("bitter_crab_prevalence", "bitter_crab", "share", "all", logit_error),
-        ("full_clutch_share", "clutch_fullness", "full_share", None, logit_error),
+        ("total_mortality", "total_mortality", "mortality", None, as_log_survival),
+        ("bitter_crab_prevalence", "bitter_crab", "share", "all", on_logit_scale),
+        ("full_clutch_share", "clutch_fullness", "full_share", None, on_logit_scale),
     ],
 )
 def test_known_values_are_recovered_within_three_standard_errors(folder, quantity, name, column, sex, error):
     found = table(folder, name)
     both = found[found.sex == sex] if sex else found
     both = both[both.polygon.isin(DIVISIONS)].merge(known(folder, quantity))
-    errors = error(both[column], both.se, both.value).to_numpy()
+    errors = error(both[column], both.se, both.value)
+    assert errors.abs().max() < 3
     assert len(errors) >= len(DIVISIONS) * (len(YEARS) - 1)
-    assert np.abs(errors).max() < 3
-    # Standard errors that were far too large would pass that for nothing.
-    assert np.sqrt((errors**2).mean()) > 0.5
+    # The sizes' errors are correlated, and have a test of their own.
+    if name != "size_at_maturity":
+        assert_within_three(errors, at_least=len(errors))
     assert both.value.between(both.lower, both.upper).sum() >= binom.ppf(0.001, len(both), 0.95)
+
+
+@pytest.fixture(scope="module", params=["male", "female"])
+def curves(request, folder):
+    """One sex's estimates, and the fit behind them."""
+    chosen = f"sex == '{request.param}' and polygon in {DIVISIONS}"
+    model = MoultModel(**SizeAtMaturity().model_dump(exclude={"male_widths_mm", "female_widths_mm"}))
+    sizes = table(folder, "size_at_maturity").query(chosen).merge(known(folder, f"{request.param}_half_mature_mm"))
+    return sizes, fit_moults(table(folder, "terminal_moult").query(chosen), model)[0]
+
+
+@pytest.mark.parametrize(
+    ("column", "se", "odds"),
+    [("one_third_mm", "one_third_se_mm", 1 / 2), ("width_mm", "se", 1), ("two_thirds_mm", "two_thirds_se_mm", 2)],
+)
+def test_the_sizes_at_maturity_are_those_of_the_simulated_curve(curves, column, se, odds):
+    sizes, gam = curves
+    scale_mm = OGIVE_SCALE_MM[MALE if sizes.sex.iloc[0] == "male" else FEMALE]
+    errors = (sizes[column] - sizes.value - scale_mm * np.log(odds)) / sizes[se]
+    # All years and divisions share the curve's shape, and so part of its error.
+    parts = gam.design(sizes.assign(width_mm=sizes[column])) @ gam.covariance_root
+    parts /= np.linalg.norm(parts, axis=1, keepdims=True)
+    assert_within_three(errors, at_least=40, correlation=parts @ parts.T)
+
+
+def test_the_intervals_of_the_bitter_crab_index_hold_the_known_prevalence(folder):
+    both = table(folder, "bitter_crab_index").merge(known(folder, "bitter_crab_prevalence"))
+    assert both.value.between(both.lower, both.upper).sum() >= binom.ppf(0.001, len(both), 0.95) > 30
+
+
+def test_the_squares_of_a_species_map_add_up_to_the_catch_in_the_file(folder):
+    caught = pd.read_csv(folder / "species.2020.csv").query("species == 'cod'")
+    caught = caught.set_index(caught.date + "/" + caught.tow_number.astype(str)).number
+    tows = read_own_table(folder / "2020/tows").merge(
+        read_own_table(folder / "2020/tow_members").query("polygon == 'shelf'")
+    )
+    cells = table(folder, "species_map").query("year == 2020 and species == 'cod'")
+    assert cells.tows.sum() == len(tows)
+    assert cells.tows @ cells.per_km2 == pytest.approx((tows.tow.map(caught) / tows.swept_area_km2).sum())
 
 
 def test_the_intervals_of_thermal_habitat_hold_the_known_share(folder):
@@ -186,7 +220,13 @@ def test_the_section_shows_every_part_in_french_and_names_those_without_data(fol
     charts = {chart.name.removeprefix("indicators_") for chart in section.charts}
     assert {
         "size_at_maturity",
+        "maturity_thirds",
         "bitter_crab",
+        "bitter_crab_index",
+        "sex_ratio_map",
+        "predators_map1",
+        "prey_map1",
+        "depth_and_temperature",
         "species_ordination",
         "stomachs",
         "predation",
@@ -195,5 +235,6 @@ def test_the_section_shows_every_part_in_french_and_names_those_without_data(fol
     } <= charts
     assert any("indicators.fecundity" in line for line in section.left_out)
     assert not (folder / "tables/egg_production.csv").exists()
+    assert any("krill" in line for line in section.left_out)
     assert any("indicators.nao" in line for line in section.left_out)
     assert not any("nan" in text.split() for text in section.results)

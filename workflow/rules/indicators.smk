@@ -31,6 +31,7 @@ rule read_indicator_tables:
             polygon=INDICATOR_POLYGON,
             rate_columns=INDICATORS.predation and INDICATORS.predation.rate_columns,
             tags=INDICATORS.tags,
+            missing_codes=INDICATORS.ordination.missing_codes,
             first_year=CONFIG.first_year,
             last_year=CONFIG.last_year,
         ),
@@ -62,13 +63,15 @@ if CONFIG.has_survey:
                 fecundity=INDICATORS.fecundity,
                 full_clutch_codes=INDICATORS.full_clutch_codes,
                 old_shell=INDICATORS.old_shell,
+                bitter_crab=INDICATORS.bitter_crab,
+                map_cell_km=INDICATORS.map_cell_km,
                 unclassed_females=INDICATORS.unclassed_females,
             ),
         shell:
             RUN_STEP
 
     rule crab_distribution:
-        """Find each category's centre, area and temperature, and the thermal habitat."""
+        """Find each category's centre, area, depth and temperature, and the thermal habitat."""
         input:
             **cleaned_survey("densities", "crabs"),
             nodes=rules.region.output.nodes,
@@ -95,7 +98,7 @@ if CONFIG.has_survey:
             RUN_STEP
 
     rule size_at_maturity:
-        """Fit the chance of a terminal moult, and find the width at which it is one half."""
+        """Fit the chance of a terminal moult, and find the widths at which it is a third, a half and two thirds."""
         input:
             **cleaned_survey("crabs"),
             after=ancient(INPUTS_READ),
@@ -163,7 +166,7 @@ if INDICATORS.species:
             RUN_STEP
 
     rule other_species:
-        """Tabulate and ordinate the other species, and relate them to crab density."""
+        """Tabulate, map and ordinate the other species, and relate them to crab density."""
         input:
             **cleaned_survey("densities"),
             records=rules.read_species.output.tables,
@@ -177,6 +180,8 @@ if INDICATORS.species:
         params:
             step(
                 "indicators.species",
+                maps=INDICATORS.species.maps,
+                map_cell_km=INDICATORS.map_cell_km,
                 min_occurrence=INDICATORS.species.min_occurrence,
                 category=INDICATORS.species.category or INDICATOR_CATEGORY,
             ),
@@ -280,6 +285,7 @@ rule present_indicators:
             polygons=list(CONFIG.region.polygons.use) if CONFIG.region else [],
             polygon=INDICATOR_POLYGON,
             category=INDICATOR_CATEGORY,
+            missing_years=CONFIG.missing_years,
             simulated=SIMULATED,
             labels=CONFIG.labels,
         ),

@@ -12,6 +12,8 @@ from opilio.language import say
 if TYPE_CHECKING:
     from opilio.config.assessment import Config
 
+MISSING_CODES = (-99.9, -99.99, -999, -999.9, -9999)
+
 
 def _rising(bounds: tuple[float, float]) -> tuple[float, float]:
     if bounds[0] >= bounds[1]:
@@ -61,6 +63,15 @@ class OldShell(Section):
     """Surveys pooled for the shares by size, counted back from the last."""
 
 
+class BitterCrab(Section):
+    """The index is the prevalence among new-shelled males that are not yet adult."""
+
+    size_classes_mm: list[Widths] = Field(default=[(40, 60)], min_length=1)
+    """Each class runs from its first width to under its second. The first class is the index."""
+    new_shell_conditions: list[int] = Field(default=[1, 2], min_length=1)
+    """The codes of crabs that have just moulted."""
+
+
 class SizeAtMaturity(Section):
     new_shell_conditions: list[int] = [1, 2]
     """The codes of crabs that have just moulted."""
@@ -102,7 +113,8 @@ class SpeciesColumns(KeyColumns):
     presence: Headers = ["presence"]
     """Optional, 0 or 1. Where it is filled, it decides."""
     number: Headers = ["number"]
-    """Optional. Otherwise a row is a presence, unless the number and weight that it gives are all zero."""
+    """Optional. Otherwise a row is a presence, unless the number and weight that it gives are all zero. The maps
+    take their densities from it."""
     weight: Headers = ["weight_kg"]
     """Optional."""
 
@@ -116,6 +128,17 @@ class SpeciesNames(Section):
     """The column of English names."""
     french: Headers = ["french"]
     """The column of French names, if there is one."""
+
+
+class SpeciesMaps(Section):
+    """Names or codes, as the file has them."""
+
+    predators: Codes = []
+    """Species that eat crab."""
+    prey: Codes = []
+    """Species that crab eat."""
+    competitors: Codes = []
+    """Species that share their food."""
 
 
 class Species(Section):
@@ -133,6 +156,8 @@ class Species(Section):
     """The ordination and the model take the species found in at least this share of tows."""
     category: Name | None = None
     """The crabs whose density is modelled; by default `biomass.category`, or else the first category."""
+    maps: SpeciesMaps = SpeciesMaps()
+    """The species to map in each year."""
 
 
 class Stomachs(Section):
@@ -199,6 +224,8 @@ class Ordination(Section):
     """How many axes the tables give."""
     min_coverage: Share = 0.25
     """A year has a score only if its indicators carry this share of the axis's squared loadings."""
+    missing_codes: list[float] = list(MISSING_CODES)
+    """Values that are refused, as codes for a gap."""
 
 
 class IndicatorsSettings(Stage):
@@ -206,6 +233,8 @@ class IndicatorsSettings(Stage):
     """For what shows one polygon, and for tables that name none; by default `biomass.polygon`, or else the first."""
     width_bin_mm: PositiveFloat = 3
     """Of the size frequencies and shell shares."""
+    map_cell_km: PositiveFloat = 20
+    """The side of the squares in the maps of sex ratio and of other species."""
     instars: Instars = Instars()
     """Bounds of carapace width."""
     fecundity: Fecundity | None = None
@@ -216,12 +245,14 @@ class IndicatorsSettings(Stage):
     """What a female with neither an egg record nor an abdomen width is, in a year with egg records."""
     old_shell: OldShell = OldShell()
     """The share of old shells among adult males."""
+    bitter_crab: BitterCrab = BitterCrab()
+    """The index of bitter crab disease."""
     size_at_maturity: SizeAtMaturity = SizeAtMaturity()
-    """The width at which half of the crabs make their terminal moult."""
+    """The widths at which a third, half and two thirds of the crabs make their terminal moult."""
     mortality: Mortality = Mortality()
     """Total mortality of exploitable crabs."""
     distribution: Distribution = Distribution()
-    """Centre of gravity, area occupied and temperature."""
+    """Centre of gravity, area occupied, depth and temperature."""
     species: Species | None = None
     """The other species in the survey."""
     stomachs: Stomachs | None = None

@@ -8,7 +8,7 @@ from matplotlib import colormaps
 from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 
-from opilio.figures.canvas import BLUE, panels, shared_legend, side_colour_bar, whole_years
+from opilio.figures.canvas import BLUE, ORANGE, panels, shared_legend, side_colour_bar, whole_years, with_gaps
 from opilio.figures.indicators_series import draw_grid
 from opilio.figures.maps import Outlines
 from opilio.figures.point_labels import label_points
@@ -82,10 +82,27 @@ def centres(rows: pd.DataFrame, outlines: Outlines) -> Figure:
     figure, (whole, close) = panels(2, say("Easting (km)"), say("Northing (km)"), (4.0, 3.4))
     border_km = np.concatenate(outlines.polygon)
     outlines.draw(whole, border_km[:, 0], border_km[:, 1])
-    whole.plot(rows.x_km, rows.y_km, ".-", color=BLUE, linewidth=0.6, markersize=3)
-    close.errorbar(
-        rows.x_km, rows.y_km, rows.y_se_km, rows.x_se_km, "o-", color=BLUE, ecolor="0.8", linewidth=0.6, markersize=3
-    )
+    track = with_gaps(rows)
+    whole.plot(track.x_km, track.y_km, ".-", color=BLUE, linewidth=0.6, markersize=3)
+    close.errorbar(rows.x_km, rows.y_km, rows.y_se_km, rows.x_se_km, "none", ecolor="0.8", linewidth=0.6)
+    close.plot(track.x_km, track.y_km, "o-", color=BLUE, linewidth=0.6, markersize=3)
     close.set_aspect("equal", adjustable="datalim")
     label_points(close, [str(year) for year in rows.year], rows[["x_km", "y_km"]].to_numpy())
+    return figure
+
+
+def depth_and_temperature(shown: Mapping[str, tuple[pd.DataFrame, str]]) -> Figure:
+    """By the axis's label: one category's rows, and the column of its mean, whose last part is its unit."""
+    figure, axes = panels(len(shown), say("Year"), "", (4.2, 2.8))
+    for panel, (label, (rows, column)) in zip(axes, shown.items(), strict=True):
+        years, unit = with_gaps(rows).set_index("year"), column.rpartition("_")[2]
+        spread = years[f"p10_{unit}"], years[f"p90_{unit}"]
+        panel.vlines(years.index, *spread, color=BLUE, alpha=0.18, linewidth=5, label=say("Middle 80% of the crabs"))
+        panel.vlines(years.index, years.lower, years.upper, color=BLUE, linewidth=0.9)
+        panel.plot(years[column], "o-", color=BLUE, markersize=3, label=say("Average crab"))
+        panel.plot(years[f"surveyed_{unit}"], "s--", color=ORANGE, markersize=2.5, lw=1, label=say("Bottom surveyed"))
+        panel.set_ylabel(label)
+        panel.yaxis.set_inverted(unit == "m")
+        whole_years(panel)
+    shared_legend(figure)
     return figure

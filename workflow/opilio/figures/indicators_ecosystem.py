@@ -1,6 +1,6 @@
 """Figures of other species, tagged crabs and the climate that are not plain yearly series."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import pandas as pd
 from matplotlib.figure import Figure
@@ -81,12 +81,13 @@ def cross_correlations(correlations: pd.DataFrame) -> Figure:
     return figure
 
 
-def ordination_axes(scores: pd.DataFrame, axes_table: pd.DataFrame) -> Figure:
+def ordination_axes(scores: pd.DataFrame, axes_table: pd.DataFrame, unsurveyed_years: Sequence[int] = ()) -> Figure:
     figure, axes = panels(2, say("Year"), say("Score"), (4.2, 2.8))
     for panel, axis, share in zip(axes, axes_table.axis, axes_table.variance_share, strict=False):
         score = scores[scores.axis == axis].set_index("year").score
         panel.axhline(0, color="0.5", linewidth=0.8)
         panel.plot(score.reindex(range(score.index.min(), score.index.max() + 1)), "o-", color=BLUE, markersize=3)
+        panel.plot(score[score.index.isin(unsurveyed_years)], "o", color=BLUE, markersize=5, markerfacecolor="white")
         panel.set_title(say("Axis {axis} ({share:.0%} of the variance)", axis=axis, share=share))
         whole_years(panel)
     return figure

@@ -40,6 +40,8 @@ class Lines:
     scale: float = 1
     by: str = "polygon"
     y_label: str = ""
+    hollow_years: Sequence[int] = ()
+    """Those whose values rest on another method."""
 
 
 def style_of(place: int) -> dict[str, Any]:
@@ -77,6 +79,10 @@ def draw_series(panel: Axes, rows: pd.DataFrame, lines: Lines, label: str, place
     panel.plot(
         years + shift, values[lines.column], label=label, linewidth=width, markersize=3, zorder=3 - place / 100, **style
     )
+    if len(hollow := values[lines.column][values.index.isin(lines.hollow_years)]):
+        panel.plot(
+            hollow.index + shift, hollow, linestyle="", markersize=4.5, markerfacecolor="white", zorder=4, **style
+        )
 
 
 def draw_grid(panel: Axes, values: pd.DataFrame, row_height: float, scale: Normalize, colours: str) -> QuadMesh:

@@ -8,6 +8,7 @@ from opilio.indicators.findings import Findings, Reason, nothing, tabled
 from opilio.indicators.sampling import PLACE, Survey, ratio_of, share_of, with_interval
 
 _BY_CATEGORY = [*PLACE, "category"]
+_PERCENTILES = {"p10": 0.1, "median": 0.5, "p90": 0.9}
 
 
 def areas_of_influence(survey: Survey, nodes: pd.DataFrame, reach_km: float) -> pd.DataFrame:
@@ -36,6 +37,27 @@ def centre_of_gravity(catches: pd.DataFrame, polygons: list[str]) -> Findings:
         inertia_km2=inertia_km2.clip(lower=0).where(x.tows > 1, 0),
     )
     return tabled("centre_of_gravity", table.reset_index(), polygons)
+
+
+def crab_depth(catches: pd.DataFrame, polygons: list[str]) -> Findings:
+    return tabled("crab_depth", _where_caught(catches, "depth_m"), polygons)
+
+
+def _where_caught(catches: pd.DataFrame, column: str) -> pd.DataFrame:
+    """The value at the average crab, its percentiles over all crabs, and its mean over the bottom surveyed."""
+    unit, value = column.rpartition("_")[2], catches[column]
+    crabs = catches.assign(whole=catches.density * catches.area_km2)
+    mean = with_interval(ratio_of(crabs.assign(part=crabs.whole * value), _BY_CATEGORY))
+    rising = crabs[crabs.whole > 0].sort_values(column)
+    amounts = rising.groupby(_BY_CATEGORY).whole
+    reached = amounts.cumsum() / amounts.transform("sum")
+    percentiles = {
+        f"{name}_{unit}": rising[reached >= share].groupby(_BY_CATEGORY)[column].first()
+        for name, share in _PERCENTILES.items()
+    }
+    bottom = ratio_of(catches.assign(whole=catches.area_km2, part=catches.area_km2 * value), _BY_CATEGORY)
+    table = mean.assign(**percentiles, **{f"surveyed_{unit}": bottom.estimate.reindex(mean.index)})
+    return table.rename(columns={"estimate": column}).reset_index()
 
 
 def area_occupied(catches: pd.DataFrame, core_share: float) -> Findings:
@@ -70,9 +92,7 @@ def temperatures(
     cold = cold.join(mean.estimate.rename("mean_temperature_c"), on=PLACE)
     cold = cold.join(tows.groupby(PLACE).area_km2.sum().rename("surveyed_km2"), on=PLACE)
 
-    catches = tows.merge(densities, on="tow")
-    crabs = catches.density * catches.area_km2
-    lived_in = ratio_of(catches.assign(whole=crabs, part=crabs * catches.bottom_temperature_c), _BY_CATEGORY)
-    lived_in = with_interval(lived_in.reset_index()).rename(columns={"estimate": "temperature_c"})
+    catches = tows.merge(densities, on="tow").rename(columns={"bottom_temperature_c": "temperature_c"})
+    lived_in = _where_caught(catches, "temperature_c")
     habitat = tabled("thermal_habitat", cold.assign(area_km2=cold.share * cold.surveyed_km2), survey.polygons)
     return habitat + tabled("crab_temperature", lived_in, survey.polygons)

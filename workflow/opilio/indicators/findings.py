@@ -13,6 +13,7 @@ class Reason(StrEnum):
     TOO_FEW_YEARS = "too few years"
     NOT_ESTIMABLE = "the model cannot be fitted"
     NO_HALF_WAY = "the curve does not rise through one half"
+    NO_SURVEY_BEFORE = "the year before has no survey"
     NO_BIOMASS = "no biomass"
     NO_LANDINGS = "no landings"
     CONSTANT = "it does not vary"

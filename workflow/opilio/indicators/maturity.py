@@ -8,6 +8,8 @@ from opilio.indicators.findings import Check, Findings, LeftOut, Reason, nothing
 from opilio.indicators.sampling import PLACE, Survey
 
 _LARGEST_UNCLASSED_SHARE = 0.1
+# In the Gulf, missing this share of new adults raises the size at maturity by about half a millimetre.
+_LARGEST_SHARE_WITHOUT_EGGS = 0.05
 
 
 def maturity_class(crabs: pd.DataFrame, *, unclassed_females_immature: bool) -> pd.Series:
@@ -26,6 +28,43 @@ def maturity_class(crabs: pd.DataFrame, *, unclassed_females_immature: bool) -> 
 
 def classed_years(crabs: pd.DataFrame, sex: str) -> set[int]:
     return set(crabs.year[(crabs.sex == sex) & (crabs.maturity != "unclassed")].unique().tolist())
+
+
+def years_of_unknown_immatures(crabs: pd.DataFrame) -> set[int]:
+    """Those in which eggs tell which females are mature, while many of the others stay unclassed."""
+    females = crabs[crabs.sex == "female"]
+    unclassed = (females.maturity == "unclassed").groupby(females.year).mean()
+    return set(unclassed.index[unclassed > _LARGEST_UNCLASSED_SHARE].tolist()) & classed_years(crabs, "female")
+
+
+def in_years(part: str, reason: Reason, survey: Survey, years: set[int]) -> Findings:
+    """A note for each polygon surveyed in these years."""
+    places = survey.tows[PLACE][survey.tows.year.isin(years)].drop_duplicates()
+    return Findings(left_out=[LeftOut(part, reason, polygon, year) for year, polygon in places.itertuples(index=False)])
+
+
+def classing_of_females(crabs: pd.DataFrame, new_shell_conditions: Sequence[int]) -> Findings:
+    """Without abdomen widths, an adult that has no egg record passes for immature. Other years show how many would."""
+    females = crabs[crabs.sex == "female"]
+    if females.empty:
+        return Findings()
+    new_adult = (females.maturity == "mature") & females.shell_condition.isin(new_shell_conditions)
+    marks = {
+        "females": 1,
+        "with_eggs": females.has_egg_record,
+        "presumed_immature": females.mature.isna() & (females.maturity == "immature"),
+        "new_adults": new_adult,
+        "new_adults_without_eggs": new_adult & ~females.has_egg_record,
+    }
+    years = females[["year"]].assign(**marks).groupby("year", as_index=False).sum()
+    years["by_eggs_alone"] = years.presumed_immature > _LARGEST_UNCLASSED_SHARE * years.females
+    measured = years[~years.by_eggs_alone & (years.with_eggs > 0) & (years.new_adults > 0)]
+    measured = measured[~measured.year.isin(years_of_unknown_immatures(crabs))]
+    checks = []
+    if years.by_eggs_alone.any() and len(measured):
+        missed, limit = measured.new_adults_without_eggs.sum() / measured.new_adults.sum(), _LARGEST_SHARE_WITHOUT_EGGS
+        checks.append(Check("female maturity", "new_adults_without_eggs", missed, limit, missed <= limit))
+    return Findings({"female_classing": years}, checks=checks)
 
 
 def unclassed_years(part: str, survey: Survey, crabs: pd.DataFrame, sex: str) -> Findings:

@@ -32,6 +32,10 @@ def total_mortality(survey: Survey, densities: pd.DataFrame, totals: pd.DataFram
     left_out = [LeftOut(_PART, Reason.NO_BIOMASS, row.polygon, row.year) for row in table[empty].itertuples()]
     paired = set(table.polygon[before.notna()])
     left_out += [LeftOut(_PART, Reason.TOO_FEW_YEARS, name) for name in survey.polygons if name not in paired]
+    after_gap = before.isna() & (table.year > table.groupby("polygon").year.transform("min"))
+    left_out += [
+        LeftOut(_PART, Reason.NO_SURVEY_BEFORE, row.polygon, row.year) for row in table[after_gap].itertuples()
+    ]
     table = table.dropna(subset="mortality")
     return Findings({_PART: table} if len(table) else {}, left_out)
 

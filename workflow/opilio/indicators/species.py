@@ -14,6 +14,11 @@ from opilio.smooth.terms import Factor, Linear
 _AXES = ["axis_1", "axis_2"]
 
 
+def presence_by_tow(records: pd.DataFrame) -> pd.DataFrame:
+    """A row for each sorted tow and a column for each species. A tow that caught none has a record without one."""
+    return pd.get_dummies(records.set_index("tow").species).groupby("tow").any().rename_axis(columns="species")
+
+
 def occurrence_and_richness(tows: pd.DataFrame, present: pd.DataFrame) -> Findings:
     """`present` has a row for each sorted tow and a column for each species."""
     tows = tows[tows.tow.isin(present.index)].set_index("tow")[PLACE]
@@ -28,6 +33,10 @@ def occurrence_and_richness(tows: pd.DataFrame, present: pd.DataFrame) -> Findin
     )
 
 
+def can_be_ordinated(present: pd.DataFrame) -> bool:
+    return min(len(present.drop_duplicates()), present.shape[1]) > len(_AXES)
+
+
 def correspondence_analysis(present: pd.DataFrame) -> tuple[np.ndarray, pd.DataFrame, pd.DataFrame]:
     """Each axis's inertia, the species' standard coordinates, and the tows at the mean of their species."""
     shares = present.to_numpy(float) / present.to_numpy().sum()
@@ -40,7 +49,7 @@ def correspondence_analysis(present: pd.DataFrame) -> tuple[np.ndarray, pd.DataF
 
 def ordinate_species(tows: pd.DataFrame, present: pd.DataFrame) -> Findings:
     present = present[present.any(axis=1)]
-    if min(len(present.drop_duplicates()), present.shape[1]) <= len(_AXES):
+    if not can_be_ordinated(present):
         return nothing(
             "species_ordination", Reason.NOT_ESTIMABLE, detail="it needs three common species and assemblages"
         )

@@ -1,4 +1,4 @@
-"""The width at which half of the crabs make their terminal moult (Baker et al. 2021).
+"""The widths at which a third, half and two thirds of the crabs make their terminal moult (Baker et al. 2021).
 
 logit M = α + f(CW) + f(year) + f(CW, year) + a_polygon
 """
@@ -9,16 +9,24 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 from scipy import sparse
-from scipy.special import ndtri, stdtr
+from scipy.special import logit, ndtri, stdtr
 
 from opilio.indicators.findings import Check, Findings, LeftOut, Reason, nothing
-from opilio.indicators.maturity import classed_years, unclassed_years
-from opilio.indicators.sampling import PLACE, Survey, with_interval
+from opilio.indicators.maturity import classed_years, in_years, unclassed_years, years_of_unknown_immatures
+from opilio.indicators.sampling import PLACE, Z_95, Survey, with_interval
 from opilio.smooth.gam import Gam, fit_gam
 from opilio.smooth.problem import NotEstimable
 from opilio.smooth.terms import RandomIntercept, Tensor, Term, ThinPlate
 
 _CELL = [*PLACE, "width_mm"]
+_SHAPE = [
+    "one_third_mm",
+    "one_third_se_mm",
+    "two_thirds_mm",
+    "two_thirds_se_mm",
+    "near_half_from_mm",
+    "near_half_to_mm",
+]
 _STEP_MM = 0.25
 # Neighbours' borders, drawn by hand, may share a tow or two.
 _OVERLAP_SHARE = 0.05
@@ -43,6 +51,50 @@ class MoultModel:
         return self.interaction_basis or self.width_basis, self.interaction_basis or self.year_basis
 
 
+@dataclass(frozen=True)
+class _Curve:
+    """The fitted chance of a terminal moult in one year and polygon."""
+
+    widths_mm: np.ndarray
+    design: np.ndarray
+    coefficients: np.ndarray
+    covariances: Sequence[np.ndarray]
+
+    def rises_through(self, chance: float) -> list[tuple[float, float]]:
+        """Each width at which it does, and the delta method's largest error of that width."""
+        excess, found = self.design @ self.coefficients - logit(chance), []
+        for below in np.flatnonzero((excess[:-1] < 0) & (excess[1:] >= 0)):
+            rise = excess[below + 1] - excess[below]
+            fraction = -excess[below] / rise
+            row = (1 - fraction) * self.design[below] + fraction * self.design[below + 1]
+            logit_se = np.sqrt(max(row @ covariance @ row for covariance in self.covariances))
+            found.append((self.widths_mm[below] + fraction * _STEP_MM, logit_se * _STEP_MM / rise))
+        return found
+
+    def thirds_around(self, half_way_mm: float) -> tuple[float, ...]:
+        """Of the rise that passes one half. The curve of males can also touch one third among the small ones."""
+        unreached = [(np.nan, np.nan)]
+        below = [found for found in self.rises_through(1 / 3) if found[0] < half_way_mm] or unreached
+        above = [found for found in self.rises_through(2 / 3) if found[0] > half_way_mm] or unreached
+        return *below[-1], *above[0]
+
+    def near_half(self, half_way_mm: float) -> tuple[float, float]:
+        """The least and greatest width between the thirds at which the curve's 95% band holds one half.
+
+        The delta method takes the curve for straight, and so cannot see a shelf beside the estimate.
+        """
+        low_mm, _, high_mm, _ = self.thirds_around(half_way_mm)
+        between = ~((self.widths_mm < low_mm) | (self.widths_mm > high_mm))
+        design = self.design[between]
+        variance = np.max(
+            [(design @ covariance * design).sum(axis=1) for covariance in self.covariances], axis=0, initial=0
+        )
+        near_mm = np.append(
+            self.widths_mm[between][(design @ self.coefficients) ** 2 <= Z_95**2 * variance], half_way_mm
+        )
+        return near_mm.min(), near_mm.max()
+
+
 def size_at_maturity(
     survey: Survey, crabs: pd.DataFrame, sex: str, widths_mm: tuple[float, float], model: MoultModel
 ) -> Findings:
@@ -50,9 +102,13 @@ def size_at_maturity(
     findings = unclassed_years(part, survey, crabs, sex)
     if not classed_years(crabs, sex):
         return findings
-    counts = moult_outcomes(survey, crabs[crabs.sex == sex], widths_mm, model.new_shell_conditions)
+    # A year of adults alone would bend its neighbours' curves too.
+    one_sided = years_of_unknown_immatures(crabs) if sex == "female" else set()
+    findings += in_years(part, Reason.UNCLASSED, survey, one_sided)
+    crabs = crabs[(crabs.sex == sex) & ~crabs.year.isin(one_sided)]
+    counts = moult_outcomes(survey, crabs, widths_mm, model.new_shell_conditions)
     if counts.empty:
-        return nothing(part, Reason.NO_RECORDS)
+        return findings if one_sided else nothing(part, Reason.NO_RECORDS)
     totals = counts.groupby(PLACE)[["terminal", "crabs"]].sum()
     years = ((totals.terminal > 0) & (totals.terminal < totals.crabs)).groupby("polygon").sum()
     enough = [name for name in survey.polygons if years.get(name, 0) >= model.min_years]
@@ -113,12 +169,14 @@ def _estimate(counts: pd.DataFrame, sex: str, model: MoultModel) -> Findings:
     gam, cells = fit_moults(counts, model)
     # Few tows can agree by chance, but they never tell more than independent crabs would.
     covariances = _clustered_covariance(gam, cells, counts), gam.covariance
-    sizes, left_out = [], []
+    sizes, shapes, left_out = [], [], []
     for (year, polygon), seen in cells.groupby(PLACE):
         widths_mm = np.arange(seen.width_mm.min(), seen.width_mm.max() + _STEP_MM, _STEP_MM)
         design = gam.design(pd.DataFrame({"width_mm": widths_mm, "year": year, "polygon": polygon}))
-        if found := _half_way(widths_mm, design, gam.coefficients, covariances):
-            sizes.append((year, polygon, sex, seen.crabs.sum(), *found))
+        curve = _Curve(widths_mm, design, gam.coefficients, covariances)
+        if found := curve.rises_through(1 / 2)[:1]:
+            sizes.append((year, polygon, sex, seen.crabs.sum(), *found[0]))
+            shapes.append((*curve.thirds_around(found[0][0]), *curve.near_half(found[0][0])))
         else:
             left_out.append(LeftOut(f"size_at_maturity_{sex}", Reason.NO_HALF_WAY, polygon, year))
     label = " ".join(sorted(cells.polygon.unique()))
@@ -133,6 +191,7 @@ def _estimate(counts: pd.DataFrame, sex: str, model: MoultModel) -> Findings:
             for (year, polygon), value in misfit.items()
         ]
         estimates = estimates.join((misfit <= limit).astype("boolean").rename("fits_own_crabs"), on=PLACE)
+        estimates = estimates.join(pd.DataFrame(shapes, columns=_SHAPE))
     tables = {
         "size_at_maturity": estimates,
         "terminal_moult": cells[[*PLACE, "sex", "width_mm", "crabs", "terminal", "fitted"]],
@@ -170,17 +229,3 @@ def _clustered_covariance(gam: Gam, cells: pd.DataFrame, counts: pd.DataFrame) -
     )
     information = design.T @ (design * (cells.crabs.to_numpy() * gam.fitted * (1 - gam.fitted))[:, None])
     return gam.covariance + gam.covariance @ (scores.T @ scores - information) @ gam.covariance
-
-
-def _half_way(
-    widths_mm: np.ndarray, design: np.ndarray, coefficients: np.ndarray, covariances: Sequence[np.ndarray]
-) -> tuple[float, float] | None:
-    """Where the logit first rises through zero, and the delta method's largest error of that width."""
-    logit = design @ coefficients
-    for below in np.flatnonzero((logit[:-1] < 0) & (logit[1:] >= 0))[:1]:
-        rise = logit[below + 1] - logit[below]
-        fraction = -logit[below] / rise
-        row = (1 - fraction) * design[below] + fraction * design[below + 1]
-        logit_se = np.sqrt(max(row @ covariance @ row for covariance in covariances))
-        return widths_mm[below] + fraction * _STEP_MM, logit_se * _STEP_MM / rise
-    return None

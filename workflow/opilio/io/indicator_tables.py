@@ -5,14 +5,12 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from opilio.config.indicators import MISSING_CODES
 from opilio.decoding import GARBLED
 from opilio.errors import InputError
 from opilio.io.columns import amounts, names, read_years, refuse_repeats, refuse_unit_change
+from opilio.io.limits import limit
 from opilio.io.table import Table, reads_table
-
-# The index is in standard deviations, or in hectopascals; larger values are codes for a missing month.
-_LARGEST_NAO = 50
-_MISSING_CODES = (-99.9, -99.99, -999, -999.9, -9999)
 
 
 @dataclass(frozen=True)
@@ -71,19 +69,20 @@ def read_nao(table: Table) -> pd.DataFrame:
     )
     refuse_repeats(table, months, month, "year and month")
     nao = table.numbers(index)
-    table.refuse(nao.abs() > _LARGEST_NAO, index, "cannot be the index. Leave a missing month empty.")
+    cause = "cannot be the index. Leave a missing month empty, or raise limits.largest_nao."
+    table.refuse(nao.abs() > limit("largest_nao"), index, cause)
     return _checked(table, months.assign(nao=nao))
 
 
 @reads_table
-def read_indicators(table: Table) -> pd.DataFrame:
+def read_indicators(table: Table, missing_codes: Sequence[float] = MISSING_CODES) -> pd.DataFrame:
     """year, indicator and value, from a long table or a wide one. A blank is a gap."""
     if column := table.find(["indicator"]):
         rows = pd.DataFrame(
             {"year": read_years(table, one_row_each=False), "indicator": names(table, column, required=True)}
         )
         refuse_repeats(table, rows, column, "year and indicator")
-        return _checked(table, rows.assign(value=_values(table, table.column("value"))))
+        return _checked(table, rows.assign(value=_values(table, table.column("value"), missing_codes)))
     headers = table.cells.columns.drop(table.column("year"))
     if headers.empty or "" in headers or headers.has_duplicates:
         raise InputError(f"{table.file}, header: give each indicator's column a name of its own.")
@@ -91,14 +90,16 @@ def read_indicators(table: Table) -> pd.DataFrame:
         raise InputError(f"{table.file}, header: {garbled[0]} {GARBLED}")
     years = read_years(table)
     rows = pd.concat(
-        pd.DataFrame({"year": years, "indicator": name, "value": _values(table, name)}) for name in headers
+        pd.DataFrame({"year": years, "indicator": name, "value": _values(table, name, missing_codes)})
+        for name in headers
     )
     return _checked(table, rows)
 
 
-def _values(table: Table, column: str) -> pd.Series:
+def _values(table: Table, column: str, missing_codes: Sequence[float]) -> pd.Series:
     values = table.numbers(column)
-    table.refuse(values.isin(_MISSING_CODES), column, "looks like a code for a missing value. Leave a gap empty.")
+    cause = "looks like a code for a missing value. Leave a gap empty, or change indicators.ordination.missing_codes."
+    table.refuse(values.isin(missing_codes), column, cause)
     return values
 
 

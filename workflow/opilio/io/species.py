@@ -1,4 +1,4 @@
-"""The other species caught in the survey's tows. Only presence is taken: counts and weights are seldom kept alike."""
+"""The other species caught in the survey's tows. Counts and weights are seldom kept alike, so presence comes first."""
 
 import pandas as pd
 
@@ -15,7 +15,7 @@ _DOS_LETTERS = {code: bytes([code]).decode("cp850") for code in range(0x80, 0xA0
 def read_species(
     table: Table, settings: Species, date_format: str, tows: pd.Series | None, stray_share: float
 ) -> pd.DataFrame:
-    """Every row, by line, with its `tow` and `species`. `left_out` gives the reason, or is empty.
+    """Every row, by line, with its `tow`, `species` and `number`. `left_out` gives the reason, or is empty.
 
     Where the survey's `tows` could not be read, the file's own stand in for them.
     """
@@ -26,6 +26,10 @@ def read_species(
     )
     if dates.isna().mean() > stray_share:
         read_tow_dates(table, columns, date_format)
+        table.problems.append(
+            f"{table.file}: {dates.isna().mean():.0%} of the rows have no readable date. "
+            "Mend them, or raise survey.limits.stray_share to leave them out."
+        )
     tows = rows.tow.dropna() if tows is None else tows
     of_kept_tow = rows.tow.isin(tows.unique())
     absent = _absent(table.rows(of_kept_tow), settings).reindex(rows.index, fill_value=False)
@@ -42,7 +46,16 @@ def read_species(
         (rows.species.isin(as_codes(pd.Series(settings.exclude, dtype=str))), "excluded in the config"),
         (absent, "none was caught"),
     ]
-    return rows.assign(left_out=pd.Series("", index=rows.index).case_when(reasons))
+    return rows.assign(left_out=pd.Series("", index=rows.index).case_when(reasons), number=_counted(table, settings))
+
+
+def _counted(table: Table, settings: Species) -> pd.Series:
+    """Missing where the catch was not counted: the cell is blank, 0 or text such as 5-10."""
+    if not (column := table.find(settings.columns.number)):
+        return pd.Series(float("nan"), index=table.cells.index)
+    written = table.written(column)
+    number = written.where(written.str.fullmatch(r"[0-9]+(\.[0-9]*)?", na=False)).astype(float)
+    return number.where(number > 0)
 
 
 def _absent(table: Table, settings: Species) -> pd.Series:

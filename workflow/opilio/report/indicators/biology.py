@@ -1,13 +1,20 @@
 """The surveyed crabs."""
 
+import pandas as pd
+
 from opilio.figures import indicators_biology as draw
 from opilio.figures.canvas import Chart
+from opilio.figures.indicators_maps import FEWEST_CRABS_MAPPED, last_surveys, sex_ratio_layers, under_cells
 from opilio.figures.indicators_series import Lines, yearly_lines
+from opilio.figures.map_layouts import last_year
+from opilio.indicators.sampling import Z_95
 from opilio.language import say
-from opilio.report.indicators.parts import Method, Part, Result, Shown, by_polygon
+from opilio.report.indicators.parts import Method, Part, Result, Shown, by_polygon, listed
 
 # With fewer crabs a share by size is mostly noise.
 _FEWEST_DRAWN = 20
+# On a straight curve, the widths near one half span one interval.
+_SHELF_IN_INTERVALS = 2
 
 
 def _groups() -> dict[tuple[str, str], str]:
@@ -48,6 +55,16 @@ def sex_ratio(shown: Shown) -> Part:
     stages = {"mature": say("Mature crabs"), "immature": say("Immature crabs")}
     panels = [Lines(label, shown.rows("sex_ratio", maturity=stage), "share", 100) for stage, label in stages.items()]
     yield from by_polygon(shown, "sex_ratio", say("Sex ratio"), say("Females (%)"), *panels)
+    if len(cells := last_surveys(shown.rows("sex_ratio_map"))) and shown.outlines:
+        cell_km = shown.settings.map_cell_km
+        labels = {"mature": say("Females among mature crabs (%)"), "immature": say("Females among immature crabs (%)")}
+        caption = say(
+            "In squares of {side:g} km. A dot marks a square with fewer than {crabs} such crabs.",
+            side=cell_km,
+            crabs=FEWEST_CRABS_MAPPED,
+        )
+        layers, ground = sex_ratio_layers(cells, labels, cell_km), under_cells(cells, cell_km, shown.outlines)
+        yield last_year("indicators_sex_ratio_map", say("Map of the sex ratio"), caption, layers, ground)
 
 
 def shells(shown: Shown) -> Part:
@@ -130,6 +147,7 @@ def size_at_maturity(shown: Shown) -> Part:
                     **last,
                 )
             )
+        yield from _shelves(shown.main("size_at_maturity", sex=sex), crabs.lower(), shown.polygon)
     if "size_at_maturity" in shown.tables:
         yield Method(
             say(
@@ -146,10 +164,74 @@ def size_at_maturity(shown: Shown) -> Part:
                 "too narrow. Setting indicators.size_at_maturity.separate_polygons avoids that."
             )
         )
-    panels = [Lines(label, shown.rows("size_at_maturity", sex=sex), "width_mm") for sex, label in _sexes().items()]
-    yield from by_polygon(
-        shown, "size_at_maturity", say("Size at 50% terminal moult"), say("Carapace width (mm)"), *panels
+    yield from _maturity_charts(shown)
+
+
+def _shelves(sizes: pd.DataFrame, of_sex: str, polygon: str) -> Part:
+    if sizes.empty:
+        return
+    span_mm = sizes.near_half_to_mm - sizes.near_half_from_mm
+    if len(flat := sizes[span_mm > _SHELF_IN_INTERVALS * (sizes.upper - sizes.lower)]):
+        yield Result(
+            say(
+                "In {polygon}, the curve of {of_sex} is flat near one half in {years}, so that size is less sure than "
+                "its interval says: in {year} it could lie from {near_half_from_mm:.0f} to {near_half_to_mm:.0f} mm. "
+                "Read it beside the sizes at one third and two thirds.",
+                polygon=polygon,
+                of_sex=of_sex,
+                years=listed(flat.year),
+                **flat.iloc[-1][["year", "near_half_from_mm", "near_half_to_mm"]],
+            )
+        )
+
+
+def _maturity_charts(shown: Shown) -> Part:
+    hollow = {"male": [], "female": list(shown.rows("female_classing", by_eggs_alone=True).year)}
+    note = " " + say("Hollow marks are years in which females were classed by their eggs alone.")
+    note = note if hollow["female"] else ""
+    halves, thirds = [], []
+    for sex, label in _sexes().items():
+        if len(rows := shown.rows("size_at_maturity", sex=sex)):
+            halves.append(Lines(label, rows, "width_mm", hollow_years=hollow[sex]))
+        if len(rows := shown.main("size_at_maturity", sex=sex)):
+            thirds.append(Lines(label, _by_share_mature(rows), "width_mm", by="share", hollow_years=hollow[sex]))
+    if halves:
+        figure = yearly_lines(halves, say("Carapace width (mm)"), shown.polygons)
+        caption = say("By polygon, with 95% intervals.") + note
+        yield Chart("indicators_size_at_maturity", say("Size at 50% terminal moult"), caption, figure)
+    if thirds:
+        title = say("Sizes at one third, one half and two thirds mature")
+        caption = say("In {polygon}, with 95% intervals.", polygon=shown.polygon) + note
+        yield Chart("indicators_maturity_thirds", title, caption, yearly_lines(thirds, say("Carapace width (mm)")))
+
+
+def _by_share_mature(sizes: pd.DataFrame) -> pd.DataFrame:
+    shares = {
+        say("One half"): (sizes.width_mm, sizes.se),
+        say("One third"): (sizes.one_third_mm, sizes.one_third_se_mm),
+        say("Two thirds"): (sizes.two_thirds_mm, sizes.two_thirds_se_mm),
+    }
+    return pd.concat(
+        sizes[["year"]].assign(share=share, width_mm=width, lower=width - Z_95 * se, upper=width + Z_95 * se)
+        for share, (width, se) in shares.items()
     )
+
+
+def classing_of_females(shown: Shown) -> Part:
+    if not len(by_eggs := shown.rows("female_classing", by_eggs_alone=True)):
+        return
+    warning = say(
+        "In {years}, many females have no abdomen width, and those without an egg record count as immature. An adult "
+        "without one is then missed, which lowers the number of mature females and raises their size at maturity.",
+        years=listed(by_eggs.year),
+    )
+    measured = shown.rows("checks", check="new_adults_without_eggs")
+    extent = (
+        say("In the other years, {share:.1%} of new-shelled adult females had none.", share=measured.value.iloc[0])
+        if len(measured)
+        else say("No other year has both measurements to show how many that is.")
+    )
+    yield Result(f"{warning} {extent}")
 
 
 def mortality(shown: Shown) -> Part:
@@ -176,6 +258,24 @@ def mortality(shown: Shown) -> Part:
 
 
 def disease(shown: Shown) -> Part:
+    classes = [
+        {"min_width_mm": low, "below_width_mm": high} for low, high in shown.settings.bitter_crab.size_classes_mm
+    ]
+    for last in shown.latest("bitter_crab_index", **classes[0]):
+        yield Result(
+            say(
+                "In {polygon} in {year}, the bitter crab index was {share:.1%} (95% interval {lower:.1%} to "
+                "{upper:.1%}). It is the prevalence among new-shelled adolescent males of {min_width_mm:g} mm to "
+                "under {below_width_mm:g} mm.",
+                **last,
+            )
+        )
+        yield Method(
+            say(
+                "Bitter crab disease is commonest in small, new-shelled crabs, so its prevalence among all crabs also "
+                "moves with the stock's sizes and shells. The index holds these fixed (Baker et al. 2021)."
+            )
+        )
     for last in shown.latest("bitter_crab", sex="all"):
         yield Result(
             say(
@@ -184,6 +284,16 @@ def disease(shown: Shown) -> Part:
                 **last,
             )
         )
+    panels = [
+        Lines(
+            say("New-shelled adolescent males\n{min_width_mm:g} mm to under {below_width_mm:g} mm", **sizes),
+            shown.rows("bitter_crab_index", **sizes),
+            "share",
+            100,
+        )
+        for sizes in classes
+    ]
+    yield from by_polygon(shown, "bitter_crab_index", say("Bitter crab index"), say("Prevalence (%)"), *panels)
     prevalence = Lines("", shown.rows("bitter_crab", sex="all"), "share", 100)
     yield from by_polygon(shown, "bitter_crab", say("Bitter crab disease"), say("Prevalence (%)"), prevalence)
 
@@ -241,4 +351,39 @@ def temperature(shown: Shown) -> Part:
     )
 
 
-PARTS = (sizes, sex_ratio, shells, reproduction, size_at_maturity, mortality, disease, distribution, temperature)
+def depth_and_temperature(shown: Shown) -> Part:
+    for last in shown.latest("crab_depth", category=shown.category):
+        yield Result(
+            say(
+                "In {polygon} in {year}, the mean depth of {category} was {depth_m:.0f} m, and 80% of them lay between "
+                "{p10_m:.0f} and {p90_m:.0f} m.",
+                **last,
+            )
+        )
+    tables = {
+        say("Depth (m)"): (shown.main("crab_depth", category=shown.category), "depth_m"),
+        say("Bottom temperature (°C)"): (shown.main("crab_temperature", category=shown.category), "temperature_c"),
+    }
+    if drawn := {label: table for label, table in tables.items() if len(table[0])}:
+        title = say("Depth and temperature of the catch: {category}", category=shown.category)
+        caption = say(
+            "In {polygon}. The average crab has its 95% interval. Where it differs from the mean of the bottom "
+            "surveyed, the crabs favour some depths or temperatures.",
+            polygon=shown.polygon,
+        )
+        yield Chart("indicators_depth_and_temperature", title, caption, draw.depth_and_temperature(drawn))
+
+
+PARTS = (
+    sizes,
+    sex_ratio,
+    shells,
+    reproduction,
+    size_at_maturity,
+    classing_of_females,
+    mortality,
+    disease,
+    distribution,
+    temperature,
+    depth_and_temperature,
+)

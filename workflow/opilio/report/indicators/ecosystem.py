@@ -1,25 +1,33 @@
 """Other species, predators, tagged crabs, the climate, and the ordination of all indicators."""
 
+from itertools import batched
+
 import pandas as pd
 from matplotlib.colors import Normalize
 
 from opilio.figures import indicators_ecosystem as draw
 from opilio.figures.canvas import Chart
+from opilio.figures.indicators_maps import last_surveys, species_layer, under_cells
 from opilio.figures.indicators_series import Lines, named_grid, yearly_lines
-from opilio.language import say, spoken
+from opilio.figures.map_layouts import last_year
+from opilio.language import labelled, say, spoken
 from opilio.report.indicators.parts import Method, Part, Result, Shown, by_polygon
 from opilio.report.section import ShownTable
 
 _MOST_SPECIES_DRAWN = 30
+_MAPS_SIDE_BY_SIDE = 2
+
+
+def _species_names(shown: Shown) -> dict[str, str]:
+    if not len(names := shown.rows("species_names")):
+        return {}
+    return dict(zip(names.species, names.french if spoken() == "fr" else names.english, strict=True))
 
 
 def species(shown: Shown) -> Part:
     if "species_occurrence" not in shown.tables:
         return
-    names = shown.rows("species_names")
-    label = (
-        dict(zip(names.species, names.french if spoken() == "fr" else names.english, strict=True)) if len(names) else {}
-    )
+    label = _species_names(shown)
     yield Method(
         say(
             "Other species are analysed by presence alone. Changes in how catches were sorted or named also move "
@@ -53,6 +61,30 @@ def species(shown: Shown) -> Part:
             caption,
             draw.species_effects(effects, label),
         )
+
+
+def species_maps(shown: Shown) -> Part:
+    if not (len(cells := last_surveys(shown.rows("species_map"))) and shown.outlines):
+        return
+    names, cell_km = _species_names(shown), shown.settings.map_cell_km
+    ground = under_cells(cells, cell_km, shown.outlines)
+    caption = say(
+        "Mean density in squares of {side:g} km. A dot marks a square where none was caught, and a ring one where a "
+        "catch was not counted. Each species has one scale for all years.",
+        side=cell_km,
+    )
+    titles = {
+        "predators": say("Potential predators of crab"),
+        "prey": say("Potential prey of crab"),
+        "competitors": say("Potential competitors of crab"),
+    }
+    for role, title in titles.items():
+        layers = [
+            species_layer(rows, names.get(str(name), labelled(str(name))), cell_km)
+            for name, rows in cells[cells.role == role].groupby("species")
+        ]
+        for number, together in enumerate(batched(layers, _MAPS_SIDE_BY_SIDE), 1):
+            yield last_year(f"indicators_{role}_map{number}", title, caption, together, ground)
 
 
 def predators(shown: Shown) -> Part:
@@ -203,12 +235,14 @@ def ordination(shown: Shown) -> Part:
     caption = say("Sorted by their loading on the first axis. White cells are gaps.")
     yield Chart("indicators_anomalies", say("Anomalies of the indicators"), caption, figure)
     caption = say("Each year is scored from the indicators that it has. The sign of an axis is arbitrary.")
+    if shown.outlines and anomalies.year.isin(shown.missing_years).any():
+        caption += " " + say("Hollow marks are years without a survey, scored from the other indicators alone.")
     yield Chart(
         "indicators_ordination_axes",
         say("First axes of the ordination"),
         caption,
-        draw.ordination_axes(shown.rows("ordination_scores"), axes),
+        draw.ordination_axes(shown.rows("ordination_scores"), axes, shown.missing_years if shown.outlines else ()),
     )
 
 
-PARTS = (species, predators, tags, climate, ordination)
+PARTS = (species, species_maps, predators, tags, climate, ordination)

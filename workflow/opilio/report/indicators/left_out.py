@@ -5,11 +5,17 @@ from collections.abc import Iterator
 from opilio.indicators.findings import Reason
 from opilio.language import say
 from opilio.report.indicators.ecosystem import crab_series_names
-from opilio.report.indicators.parts import Shown
+from opilio.report.indicators.parts import Shown, listed
 
 
 def left_out(shown: Shown) -> Iterator[str]:
     parts, reasons, names = _parts(), _reasons(), crab_series_names()
+    if shown.missing_years and shown.outlines:
+        yield say(
+            "The survey's indicators in {years}: there are no raw files. Published totals do not stand in for them, "
+            "and no mortality, two-year mean or line reaches across these years.",
+            years=listed(shown.missing_years),
+        )
     notes = shown.rows("indicators_left_out")
     for (part, reason), rows in notes.groupby(["part", "reason"], sort=False):
         subjects = [
@@ -38,20 +44,24 @@ def _parts() -> dict[str, str]:
         "size_frequencies": say("Size frequencies"),
         "instars": say("Instars"),
         "sex_ratio": say("Sex ratio"),
+        "sex_ratio_immature": say("Sex ratio of immature crabs"),
         "shell_condition": say("Shell condition"),
         "old_shell": say("Old shells among adult males"),
         "old_shell_by_size": say("Old shells by size"),
         "bitter_crab": say("Bitter crab disease"),
+        "bitter_crab_index": say("Bitter crab index"),
         "mature_females": say("Mature females"),
         "egg_production": say("Potential egg production"),
         "clutch_fullness": say("Clutch fullness"),
         "centre_of_gravity": say("Centre of gravity"),
+        "crab_depth": say("Depth at the crabs"),
         "thermal_habitat": say("Thermal habitat"),
         "crab_temperature": say("Temperature at the crabs"),
         "size_at_maturity_male": say("Male size at maturity"),
         "size_at_maturity_female": say("Female size at maturity"),
         "total_mortality": say("Total mortality"),
         "species_occurrence": say("Occurrence of other species"),
+        "species_map": say("Maps of other species"),
         "species_ordination": say("Ordination of other species"),
         "species_crab_model": say("Other species and crab density"),
         "predation": say("Predation index"),
@@ -69,6 +79,7 @@ def _reasons() -> dict[str, str]:
         Reason.TOO_FEW_YEARS: say("too few years"),
         Reason.NOT_ESTIMABLE: say("the model cannot be fitted"),
         Reason.NO_HALF_WAY: say("the curve does not rise through one half"),
+        Reason.NO_SURVEY_BEFORE: say("the year before has no survey"),
         Reason.NO_BIOMASS: say("no biomass"),
         Reason.NO_LANDINGS: say("no landings"),
         Reason.CONSTANT: say("it does not vary"),

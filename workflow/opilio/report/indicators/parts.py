@@ -1,6 +1,6 @@
 """What the parts are given, and what they yield."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import pandas as pd
@@ -34,6 +34,7 @@ class Shown:
     polygon: str
     category: str | None
     outlines: Outlines | None
+    missing_years: Sequence[int] = ()
 
     def rows(self, table: str, **labels: object) -> pd.DataFrame:
         """No rows if the table is not there."""
@@ -50,6 +51,10 @@ class Shown:
         rows = self.main(table, **labels)
         rows = rows.dropna(subset=rows.columns.intersection(["lower"]))
         return [row for _, row in rows.sort_values("year").tail(1).iterrows()]
+
+
+def listed(years: Iterable[int]) -> str:
+    return ", ".join(map(str, years))
 
 
 def by_polygon(shown: Shown, name: str, title: str, y_label: str, *panels: Lines) -> Part:

@@ -6,7 +6,7 @@ from opilio.indicators.climate import exploitation_rates, nao_model, yearly_nao
 from opilio.indicators.findings import Findings, Reason, nothing
 from opilio.indicators.sampling import PLACE
 from opilio.io.write import read_own_table
-from opilio.steps.indicators.files import load_biomass, load_tables, no_rows, save_findings
+from opilio.steps.indicators.files import load_biomass, load_tables, no_rows, save_findings, unpublished
 from opilio.steps.job import Job
 
 
@@ -26,6 +26,7 @@ def _findings(job: Job) -> Findings:
         rates = _exploitation_index(job)
     else:
         advised = read_own_table(job.input("landings")).assign(polygon=job.settings["landings_polygon"])
+        advised = advised[advised.assumed.ne(True)] if "assumed" in advised else advised
         landings = given.get("landings", advised if len(advised) else no_rows("landings_t"))
         rates = exploitation_rates(landings, biomass, settings["survey_lag_years"])
     options = settings["min_years"], settings["longest_lag_years"]
@@ -45,7 +46,7 @@ def _exploitation_index(job: Job) -> pd.DataFrame:
     path = job.input("fishery") / "tables/exploitation_index.csv"
     if not path.exists():
         return no_rows("exploitation_rate")
-    index = read_own_table(path).query("survey == 'trawl'")
+    index = unpublished(read_own_table(path)).query("survey == 'trawl'")
     return pd.DataFrame(
         {"year": index.year, "polygon": index.division.astype(str), "exploitation_rate": index.estimate}
     )

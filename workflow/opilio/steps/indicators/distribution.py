@@ -1,6 +1,12 @@
-"""Centre of gravity, area occupied and bottom temperature."""
+"""Centre of gravity, area occupied, depth and bottom temperature."""
 
-from opilio.indicators.distribution import area_occupied, areas_of_influence, centre_of_gravity, temperatures
+from opilio.indicators.distribution import (
+    area_occupied,
+    areas_of_influence,
+    centre_of_gravity,
+    crab_depth,
+    temperatures,
+)
 from opilio.indicators.maturity import without_unclassed
 from opilio.io.write import read_own_table
 from opilio.steps.indicators.files import load_crabs, load_densities, load_survey, save_findings
@@ -17,6 +23,7 @@ def run(job: Job) -> None:
     findings += (
         centre_of_gravity(catches, survey.polygons)
         + area_occupied(catches, settings["core_share"])
+        + crab_depth(catches, survey.polygons)
         + temperatures(survey, densities, nodes, settings["cold_below_c"], settings["reach_km"])
     )
     save_findings(findings, job.output("folder"))

@@ -31,7 +31,12 @@ def load_densities(job: Job) -> pd.DataFrame:
 
 def load_biomass(job: Job) -> pd.DataFrame:
     """The total of a polygon without a tow is an extrapolation, not a survey."""
-    return read_own_table(job.input("biomass") / "tables/biomass.csv").query("tows > 0")
+    return unpublished(read_own_table(job.input("biomass") / "tables/biomass.csv")).query("tows > 0")
+
+
+def unpublished(table: pd.DataFrame) -> pd.DataFrame:
+    """The indicators rest on raw surveys alone: a published total need not be on their scale."""
+    return table[table.source != "published"] if "source" in table else table
 
 
 def _stacked(job: Job, name: str) -> pd.DataFrame:

@@ -32,6 +32,7 @@ def compose(job: Job) -> ReportSection:
         outlines=Outlines.from_table(read_own_table(job.input("outlines")), polygon)
         if job.inputs("outlines")
         else None,
+        missing_years=job.settings["missing_years"],
     )
     pieces = [piece for part in (*biology.PARTS, *ecosystem.PARTS) for piece in part(shown)]
     return ReportSection(

@@ -36,7 +36,7 @@ def run(job: Job) -> None:
         "landings": partial(read_by_polygon, polygons=polygons, amount="landings_t"),
         "tags": lambda path: read_tags(path, Tags.model_validate(settings["tags"]), distance_km),
         "nao": read_nao,
-        "indicators": read_indicators,
+        "indicators": lambda path: read_indicators(path, settings["missing_codes"]),
     }
     files: dict[str, Path] = {}
     for name in readers:

@@ -57,8 +57,8 @@ def run(job: Job) -> None:
                 )
             )
         sorted_tows = its_tows if settings.unrecorded_tows == "empty" else its_tows[recorded]
-        records.append(sorted_tows.to_frame().merge(used[["tow", "species"]], how="left"))
-    tables = {"records": pd.concat(records).drop_duplicates().sort_values(["tow", "species"])}
+        records.append(sorted_tows.to_frame().merge(used[["tow", "species", "number"]], how="left"))
+    tables = {"records": pd.concat(records).groupby(["tow", "species"], as_index=False, dropna=False).number.max()}
     if names is not None:
         tables["names"] = names
     save_tables(tables, job.output("tables"))
