@@ -93,7 +93,7 @@ def job(folder, inputs, outputs):
         "sources": {"commercial": {"sentinel": True, "logbooks": False}},
         "units": {"commercial": "t"},
     }
-    settings |= dict(years=YEARS, projection=PROJECTION, spacing_km=4, seed=1, simulated=True)
+    settings |= dict(years=YEARS, projection=PROJECTION, spacing_km=4, seed=1, simulated=True, missing_years=[])
     paths = [{name: [str(folder / file)] for name, file in each.items()} for each in (files | inputs, outputs)]
     return Job(*paths, settings | {"category": "commercial", "polygon": "12"})
 

@@ -62,11 +62,43 @@ rule habitat_temperature:
         RUN_STEP
 
 
+habitat_fields = rules.habitat_temperature.output
+
+if HABITAT.species:
+
+    rule habitat_species:
+        """Ordinate the other species, and add each axis's yearly field to the records and the grid."""
+        input:
+            grid=rules.habitat_temperature.output.grid,
+            records=rules.habitat_temperature.output.records,
+            # From read_species, whose rule file comes later.
+            species=WORK / "indicators/species_records",
+            crabs=of_crab_survey(rules.clean.output.crabs),
+        output:
+            grid=WORK / "habitat/species_grid.parquet",
+            records=WORK / "habitat/species_records.parquet",
+            folder=directory(WORK / "habitat/species"),
+        log:
+            LOGS / "habitat/species.log",
+        conda:
+            ENVS / "core.yaml"
+        params:
+            step(
+                "habitat.species",
+                species=HABITAT.species,
+                min_occurrence=CONFIG.indicators.species.min_occurrence,
+            ),
+        shell:
+            RUN_STEP
+
+    habitat_fields = rules.habitat_species.output
+
+
 rule habitat_fit:
     """Fit one category's presence and density, and simulate its totals."""
     input:
-        grid=rules.habitat_temperature.output.grid,
-        records=rules.habitat_temperature.output.records,
+        grid=habitat_fields.grid,
+        records=habitat_fields.records,
         densities=expand(rules.clean.output.densities, year=CONFIG.surveyed_years),
         members=rules.region.output.members,
         areas=rules.region.output.areas,
@@ -95,7 +127,8 @@ rule gather_habitat:
     input:
         fits=expand(rules.habitat_fit.output.folder, category=HABITAT_CATEGORIES),
         temperature=rules.habitat_temperature.output.folder,
-        grid=rules.habitat_temperature.output.grid,
+        species=rules.habitat_species.output.folder if HABITAT.species else [],
+        grid=habitat_fields.grid,
         quality=rules.habitat_sites.output.quality,
         tows=expand(rules.clean.output.tows, year=CONFIG.surveyed_years),
         tow_members=expand(rules.clean.output.tow_members, year=CONFIG.surveyed_years),
@@ -137,6 +170,7 @@ rule present_habitat:
             polygon=CONFIG.biomass.polygon if CONFIG.biomass else next(iter(CONFIG.region.polygons.use)),
             cutoff=HABITAT.cutoff,
             draws=HABITAT.draws,
+            missing_years=CONFIG.missing_years,
             simulated=SIMULATED,
             labels=CONFIG.labels,
         ),

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Literal, Self
 from pydantic import Field, PositiveFloat, PositiveInt, model_validator
 
 from opilio.config.notation import Notation, PositionNotation
-from opilio.config.section import DataFile, Name, Section, Stage
+from opilio.config.section import Name, Section, Stage, SurveyFile
 from opilio.config.survey import Headers
 
 if TYPE_CHECKING:
@@ -18,8 +18,8 @@ _SOURCES = ["survey", "logbooks"]
 
 
 class LocatedTable(PositionNotation):
-    file: DataFile
-    """A table with a position in each row. With {year} in the name, a file for each year."""
+    file: SurveyFile
+    """A table with a position in each row. With {year} in the name, a file for each year that has a crab survey."""
     longitude: Headers = ["longitude"]
     """The header of the longitudes, or a list of which the first present is read."""
     latitude: Headers = ["latitude"]
@@ -79,6 +79,17 @@ class Covariate(LocatedTable):
     """A tow or node takes the nearest value, which must lie within this distance."""
 
 
+class SpeciesScores(Section):
+    """The other species of `indicators.species`, ordinated, and each axis modelled over the grid in each year."""
+
+    axes: Literal[1, 2] = 2
+    """How many axes of the correspondence analysis enter the models."""
+    position_basis: int = Field(default=60, ge=4)
+    """The basis size of the surface that all years share."""
+    varying_basis: int = Field(default=8, ge=4)
+    """The basis size of each year's own surface."""
+
+
 class HabitatSettings(Stage):
     categories: list[Name] | None = Field(default=None, min_length=1)
     """The categories to model; by default `biomass.category`, or the survey's first. The first is the one drawn."""
@@ -106,6 +117,8 @@ class HabitatSettings(Stage):
     """The simulations behind each interval."""
     temperature: TemperatureSettings = TemperatureSettings()
     """The model of bottom temperature."""
+    species: SpeciesScores | None = None
+    """Give `{}` to add the scores of the species ordination to the terms."""
     covariates: dict[Name, Covariate] = {}
     """Your own covariates, by name."""
     surveys: dict[Name, OtherSurvey] = {}
@@ -136,6 +149,8 @@ class HabitatSettings(Stage):
             raise ValueError("habitat needs the survey and region sections.")
         if self.logbooks and not config.logbooks:
             raise ValueError("habitat.logbooks needs the logbooks section.")
+        if self.species and not (config.indicators and config.indicators.species):
+            raise ValueError("habitat.species needs indicators.species, which names the files of other species.")
         modelled = self.modelled(config)
         if unknown := [name for name in modelled if name not in config.survey.categories]:
             raise ValueError(f'habitat.categories: "{unknown[0]}" is not in survey.categories.')

@@ -21,6 +21,8 @@ def term_name(term: str) -> str:
         "temperature": say("Mean bottom temperature (°C)"),
         "amplitude": say("Amplitude of temperature (°C)"),
         "coldest_week": say("Coldest week"),
+        "species axis 1": say("Other species, axis {axis}", axis=1),
+        "species axis 2": say("Other species, axis {axis}", axis=2),
     }
     return names.get(term, term)
 

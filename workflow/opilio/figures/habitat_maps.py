@@ -12,8 +12,9 @@ from matplotlib.colors import CenteredNorm, Normalize
 from opilio.figures.canvas import Chart
 from opilio.figures.habitat_effects import term_name
 from opilio.figures.habitat_series import density_unit
-from opilio.figures.map_layouts import Layer, every_year, mosaic
+from opilio.figures.map_layouts import Layer, every_year, last_year, mosaic
 from opilio.figures.maps import Outlines, paint_raster, under_rasters
+from opilio.habitat.terms import SPECIES_AXES
 from opilio.language import say
 from opilio.weeks import WEEKS_A_YEAR
 
@@ -87,3 +88,15 @@ def temperature_maps(atlas: Atlas) -> Iterator[Chart]:
             if term == "coldest_week":
                 layer = Layer(rasters, paint_raster, term_name(term), Normalize(0, WEEKS_A_YEAR), "twilight")
             yield atlas.chart(f"habitat_{term}_maps", term_name(term), caption, layer)
+
+
+def species_maps(atlas: Atlas) -> Iterator[Chart]:
+    layers = []
+    for term, name in SPECIES_AXES.items():
+        if rasters := atlas.rasters(name):
+            scale = Normalize(*np.nanquantile(list(rasters.values()), [0.005, 0.995]))
+            layers.append(Layer(rasters, paint_raster, term_name(term), scale, "cividis", "both"))
+    if layers:
+        caption = say("The modelled score of a tow. Places of one colour hold like species. The sign is arbitrary.")
+        ground = under_rasters(layers[0].values, atlas.outlines)
+        yield last_year("habitat_species_map", say("Scores of the species ordination"), caption, layers, ground)

@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from opilio.figures.canvas import BLUE, GREEN, ORANGE, PINK, RED, SKY, Chart, panels
+from opilio.figures.canvas import BLUE, GREEN, ORANGE, PINK, RED, SKY, Chart, panels, with_gaps
 from opilio.figures.estimators import draw_series, estimator_label, frame_years
 from opilio.language import say
 
@@ -38,7 +38,8 @@ def beside_other_estimators(totals: pd.DataFrame, errors: pd.DataFrame) -> Chart
     for estimator, (colour, marker) in styles.items():
         if len(rows := errors[errors.estimator == estimator]):
             label = say("{name}: {error:,.2f}", name=estimator_name(estimator), error=pooled_error(rows))
-            below.plot(rows.year, rows.rmse, marker=marker, color=colour, ms=4, lw=1, label=label)
+            years = with_gaps(rows)
+            below.plot(years.year, years.rmse, marker=marker, color=colour, ms=4, lw=1, label=label)
     below.set(xlabel=say("Survey year"), ylim=(0, 1.1 * errors.rmse.max()))
     below.set_ylabel(say("Cross-validation error ({unit})", unit=density_unit(totals.unit.iloc[0])))
     above.legend(loc="upper left", bbox_to_anchor=(1.01, 1))

@@ -15,6 +15,8 @@ COLUMNS = {
     "amplitude": "amplitude_c",
     "coldest_week": "coldest_week",
 }
+# With spaces, which the name of a user's covariate cannot have.
+SPECIES_AXES = {"species axis 1": "species_axis_1", "species axis 2": "species_axis_2"}
 
 
 def place_and_year(position_basis: int, yearly_position_basis: int | None = None) -> dict[str, Term]:
@@ -32,6 +34,10 @@ def environment(wanted: Collection[str], available: Collection[str], basis: int)
         for name, column in COLUMNS.items()
         if name in wanted and column in available
     }
+
+
+def species_scores(available: Collection[str], basis: int) -> dict[str, Term]:
+    return {name: ThinPlate(column, k=basis) for name, column in SPECIES_AXES.items() if column in available}
 
 
 def user_covariates(effects: Mapping[str, str], basis: int) -> dict[str, Term]:

@@ -9,7 +9,7 @@ from opilio.habitat.checks import check_model, check_year
 from opilio.habitat.cross_validation import leave_one_out
 from opilio.habitat.effects import describe_fit, partial_effects, term_sizes
 from opilio.habitat.model import SURVEY_GEAR, HabitatModel, fit_habitat
-from opilio.habitat.terms import environment, place_and_year, user_covariates
+from opilio.habitat.terms import environment, place_and_year, species_scores, user_covariates
 from opilio.habitat.totals import Polygons, Year, estimate_years
 from opilio.io.write import read_own_table, write_table
 from opilio.smooth.problem import NotEstimable
@@ -24,6 +24,7 @@ def run(job: Job) -> None:
     terms = (
         place_and_year(settings["position_basis"], settings["yearly_position_basis"])
         | environment(settings["terms"], grid.columns, settings["covariate_basis"])
+        | species_scores(grid.columns, settings["covariate_basis"])
         | user_covariates(job.settings["effects"], settings["covariate_basis"])
     )
     job.progress(f"{category}: fitting presence and density")

@@ -32,10 +32,14 @@ _TEMPERATURE = {
     "amplitude_c": ("half the yearly range of bottom temperature", "K"),
     "coldest_week": ("week of the lowest bottom temperature", "1"),
 }
+_SPECIES = {
+    f"species_axis_{axis}": (f"score on axis {axis} of the ordination of other species", "1") for axis in (1, 2)
+}
 
 
 def run(job: Job) -> None:
     folders, staged = [*job.inputs("fits"), job.input("temperature")], job.output("folder") / "tables"
+    folders += job.inputs("species")
     tables = {
         name: pd.concat(read_own_table(path) for folder in folders if (path := folder / f"{name}.csv").exists())
         for name in _LEADING_COLUMNS
@@ -50,6 +54,8 @@ def run(job: Job) -> None:
     for name, leading in _LEADING_COLUMNS.items():
         write_table(tables[name][[*leading, *tables[name].columns.drop(leading)]], staged / f"{name}.csv")
     shutil.copyfile(job.input("quality"), staged / "habitat_quality.csv")
+    for path in (path for folder in job.inputs("species") for path in folder.glob("habitat_species*.csv")):
+        shutil.copyfile(path, staged / path.name)
 
     predictions = [tables["habitat_cross_validation"]]
     for biomass in job.inputs("biomass"):
@@ -70,7 +76,7 @@ def _write_maps(job: Job, years_with_temperature: set[int]) -> None:
     mapped = pd.concat(pd.read_parquet(folder / "nodes.parquet") for folder in job.inputs("fits"))
     source = "simulated survey" if job.settings["simulated"] else "survey"
     for year, nodes in pd.read_parquet(job.input("grid")).groupby("year"):
-        layers = _layers(nodes, _TERRAIN | (_TEMPERATURE if year in years_with_temperature else {}), "")
+        layers = _layers(nodes, _TERRAIN | _SPECIES | (_TEMPERATURE if year in years_with_temperature else {}), "")
         for category, rows in mapped[mapped.year == year].groupby("category", sort=False):
             layers |= _layers(rows, _model_layers(job.settings["units"][category]), f"{category}_")
         title = f"Habitat model, {source} of {year}"

@@ -50,10 +50,15 @@ def compose(job: Job) -> ReportSection:
     return ReportSection(
         title=say("Habitat model"),
         results=list(_results(drawn, job.settings["polygon"])),
-        method=list(_method(drawn, job.settings["cutoff"], job.settings["draws"])),
+        method=[*_method(drawn, job.settings["cutoff"], job.settings["draws"]), *_species_method(job, drawn)],
         charts=_charts(job, drawn),
         tables=[_last_totals(tables.biomass), _fits(tables.models)],
-        left_out=[*_temperature_gaps(tables), *_model_gaps(tables), *_rows_left_out(tables.quality)],
+        left_out=[
+            *_missing_years(job.settings["missing_years"]),
+            *_temperature_gaps(tables),
+            *_model_gaps(tables),
+            *_rows_left_out(tables.quality),
+        ],
     )
 
 
@@ -117,6 +122,27 @@ def _method(tables: _Tables, cutoff: float, draws: int) -> Iterator[str]:
             "Fished cells are pooled with tows, as in the paper. Traps find crab more often than a trawl does, so this "
             "raises the probability of presence and the totals. Setting habitat.logbooks.own_intercept avoids that."
         )
+
+
+def _species_method(job: Job, tables: _Tables) -> Iterator[str]:
+    folder = job.input("habitat") / "tables"
+    if not (folder / "habitat_species.csv").exists():
+        return
+    species, scored = (read_own_table(folder / f"habitat_{name}.csv") for name in ("species", "species_tows"))
+    yield say(
+        "The presence of {count} other species is ordinated by correspondence analysis. Each axis is modelled on "
+        "position, depth and year, and tows and nodes both take that model's score. The intervals take it as known.",
+        count=(~species.taken_for_snow_crab).sum(),
+    )
+    if len(crab := species.species[species.taken_for_snow_crab]):
+        yield say("Taken for snow crab, and kept out of the ordination: {species}.", species=", ".join(map(str, crab)))
+    if years := sorted(set(tables.biomass.year) - set(scored.year)):
+        yield say("No other species in {years}: the scores of an average year stand in.", years=_listed(years))
+
+
+def _missing_years(years: list[int]) -> Iterator[str]:
+    if years:
+        yield say("Habitat and totals in {years}: there are no raw survey files.", years=_listed(years))
 
 
 def _temperature_gaps(tables: _Tables) -> Iterator[str]:
@@ -187,7 +213,7 @@ def _fits(models: pd.DataFrame) -> ShownTable:
         "temperature": say("Bottom temperature"),
     }
     rows = {
-        say("Model"): models.model.map(names),
+        say("Model"): models.model.map(lambda model: names.get(model) or term_name(model)),
         say("Category"): models.category.fillna(""),
         say("Records fitted"): models.rows,
         say("Effective degrees of freedom"): models.edf.round(1),
@@ -200,6 +226,8 @@ def _charts(job: Job, tables: _Tables) -> Iterator[Chart]:
     category, polygon = job.settings["category"], job.settings["polygon"]
     others = [read_own_table(folder / "tables/biomass_estimators.csv") for folder in job.inputs("biomass")]
     totals = pd.concat([*others, tables.biomass])
+    # A published total is none of these estimators'.
+    totals = totals[~totals.year.isin(job.settings["missing_years"])]
     totals = totals[(totals.category == category) & (totals.polygon == polygon)]
     yield habitat_series.beside_other_estimators(totals, tables.errors)
     yield habitat_series.biomass_by_polygon(tables.biomass)
@@ -214,3 +242,4 @@ def _charts(job: Job, tables: _Tables) -> Iterator[Chart]:
         yield effects_chart(effects)
     yield from habitat_maps.position_effect_maps(atlas, category)
     yield from habitat_maps.temperature_maps(atlas)
+    yield from habitat_maps.species_maps(atlas)

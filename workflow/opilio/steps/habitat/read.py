@@ -63,5 +63,6 @@ def _misplaced(first: pd.Series, path: Path, key: str) -> str:
     return (
         f"{path.name}, from line {first.name}, position columns: longitude {first.longitude:.3f}, latitude "
         f"{first.latitude:.3f} is on land or outside the bathymetry, as is every other row. "
-        f"Look for swapped columns, and check {key}.position and {key}.hemisphere."
+        f"Look for swapped columns, and check {key}.position and {key}.hemisphere, "
+        "or raise limits.sounding_reach_factor."
     )

@@ -11,6 +11,7 @@ from opilio.geostat.sea_floor import SeaFloor
 from opilio.habitat.covariates import POSITION, covariate_column, nearest_values
 from opilio.habitat.fished_cells import node_fished, presence_by_cell
 from opilio.habitat.terrain import terrain_at
+from opilio.io.limits import limit
 from opilio.io.write import read_own_table, write_table
 from opilio.steps.habitat.read import Files, read_files
 from opilio.steps.job import Job
@@ -72,7 +73,7 @@ def run(job: Job) -> None:
     tows["week"] = week_of_year(pd.to_datetime(tows.date))
     soundings = np.load(job.input("soundings"))
     soundings = soundings[np.lexsort(soundings.T)]
-    sea_floor = SeaFloor(soundings[:, :2], soundings[:, 2])
+    sea_floor = SeaFloor(soundings[:, :2], soundings[:, 2], limit("sounding_reach_factor"))
     reader = _Reader(job, read_files(job, sea_floor), sea_floor, sorted(set(tows.year)))
     for name, settings in job.settings["covariates"].items():
         _add_covariate(reader, name, Covariate.model_validate(settings))
