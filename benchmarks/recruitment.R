@@ -53,7 +53,7 @@ model <- start("model {
          L = stages$landings_kt),
   list(mu = rep(0.7, M), tau_s = rep(400, M), tau = rep(1, M), rem = matrix(stages$residual_kt, M, N, byrow = TRUE)), 1)
 update(model, 1500, progress.bar = "none")
-fit <- as.matrix(sample_of(model, c("mu", "tau_s", "tau", "future", "last"), 40 * kept, 40))
+fit <- as.matrix(sample_of(model, c("mu", "tau_s", "tau", "future", "last", "rem"), 40 * kept, 40))
 by_copy <- function(name) as.vector(fit[, sprintf("%s[%d]", name, 1:M)])
 draws <- list(survival_mean = by_copy("mu"), survival_sd = by_copy("tau_s")^-0.5, process_sd_kt = by_copy("tau")^-0.5,
               future_survival = by_copy("future"), last_residual_kt = by_copy("last"))
@@ -62,9 +62,15 @@ draws <- list(survival_mean = by_copy("mu"), survival_sd = by_copy("tau_s")^-0.5
 total <- stages$r1_kt[N] + stages$residual_kt[N]
 spread <- log(1 + (stages$r1_sd[N]^2 + stages$residual_sd[N]^2) / total^2)
 biomass <- rlnorm(M * kept, log(total) - spread / 2, sqrt(spread))
+# The part of the fitted scatter that is not the cut's error in R1.
+past <- 1:(N - 1)
+commercial <- colMeans(r1[, past]) + sapply(past, function(t) mean(fit[, sprintf("rem[%d,%d]", 1:M, t)]))
+fitted <- draws$survival_sd^2 * mean(commercial^2) + draws$process_sd_kt^2
+real <- sqrt(pmax(1 - draws$survival_mean^2 * 2 * mean(apply(r1[, past], 2, var)) / fitted, 0))
 for (ahead in 1:4) {
   recruits <- rep(r1[, N + ahead], each = kept)
-  unfished <- draws$future_survival * biomass + rnorm(M * kept, 0, draws$process_sd_kt)
+  survival <- rnorm(M * kept, draws$future_survival, real * draws$survival_sd)
+  unfished <- survival * biomass + rnorm(M * kept, 0, real * draws$process_sd_kt)
   for (quota in c(15, 20, 25, 30, 35, 40)) {
     left <- pmax(unfished - quota, 0)
     key <- function(risk) paste(risk, stages$year[N] + ahead, quota * 1000)

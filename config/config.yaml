@@ -70,7 +70,10 @@ habitat: {}  # presence and density by additive models; docs/habitat.md adds log
 
 indicators:  # sizes, maturity, mortality, clutches and temperatures need no setting
   fecundity: {coefficient: 0.2, exponent: 3, made_up: true}  # made up for the demo
-  species: {file: "species.{year}.csv", unrecorded_tows: empty}
+  species:
+    file: species.{year}.csv
+    unrecorded_tows: empty
+    maps: {predators: [cod, thorny_skate], prey: [shrimp]}
   stomachs: {file: stomachs.csv}
   predation: {file: predators.csv, rate_columns: [allometric_per_year, statistical_per_year]}
   tags: {file: tags.csv}

@@ -24,6 +24,10 @@ advice:
     survey_high:  # the bias of 2019 and 2020 never went away
       survey_bias: {since_year: 2019, share: 0.14}
 
+indicators:
+  species:
+    maps: {predators: [10, 201], prey: [2100], competitors: [2521]}  # cod, thorny skate; shrimps; lesser toad crab
+
 labels:
   en: {sgsl-current: Southern Gulf of St. Lawrence snow crab, dfo: DFO's method, survey_high: Survey reads high}
   fr: {sgsl-current: Crabe des neiges du sud du golfe du Saint-Laurent, dfo: Méthode du MPO,

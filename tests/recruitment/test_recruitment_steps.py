@@ -13,6 +13,7 @@ from opilio.recruitment.checks import costs_of_no_intercept
 from opilio.recruitment.forecast import Forecaster, Options
 from opilio.recruitment.series import StageSeries, log_moments
 from opilio.recruitment.simulation import simulate_stages
+from opilio.sampling.draws import pooled
 from opilio.steps.job import Job
 from opilio.steps.recruitment import fit, present, selftest, series
 
@@ -143,15 +144,34 @@ def test_a_model_start_is_the_fitted_recruitment_plus_the_fitted_residual(foreca
     assert start_t.mean() == pytest.approx(1000 * (fitted["r1"] + fitted["residual"]), rel=0.02)
 
 
-def test_future_survival_scatters_as_the_fit_says_about_the_mean_of_the_years_that_were_seen(forecaster, results):
+def test_future_survival_scatters_each_year_about_the_mean_of_the_years_that_were_seen(forecaster, results):
     gulf = StageSeries.from_table(pd.read_csv(results / "series.csv"))
     gulf.estimate.loc[2012, "residual"] = gulf.se.loc[2012, "residual"] = np.nan
     forecast = forecaster.forecast(gulf, Options(**QUICK, target_accept=0.9, survival_years=6, start="survey"), seed=1)
     fitted = forecast.residual["posterior"]
     standardised = forecast.outlook.survival_deviation / fitted["survival_sd"].to_numpy().reshape(-1, 1)
-    assert np.cov(standardised.T) == pytest.approx(np.eye(4), abs=0.1)
+    assert np.corrcoef(standardised.T) == pytest.approx(np.eye(4), abs=0.1) and 0.8 < standardised.std() < 1
     seen = fitted["survival"].sel(fishing_year=slice(2006, 2011)).mean("fishing_year")
     assert forecast.outlook.survival == pytest.approx(seen.to_numpy().ravel())
+
+
+@pytest.mark.slow
+def test_the_projected_scatter_of_survival_is_the_true_one_and_not_the_surveys_too(forecaster, results):
+    gulf, true_sd = StageSeries.from_table(pd.read_csv(results / "series.csv")), 0.045
+    stages = pooled(read_fit(results / "fits/recruitment_stages.nc"), "abundance")[:, : len(gulf.years)]
+    options, cv = Options(**QUICK, target_accept=0.9, survival_years=6, start="survey"), gulf.se / gulf.estimate
+    projected, of_ratios = [], []
+    for rng in np.random.default_rng(1).spawn(12):
+        true = pd.DataFrame(rng.choice(stages), gulf.years, ["r1", "r2", "r3", "r4"]).assign(residual=25.0)
+        for year in gulf.years[1:]:
+            true.loc[year, "residual"] = rng.normal(0.35, true_sd) * (true.r1 + true.residual)[year - 1]
+        true["commercial"] = true.r1 + true.residual
+        seen = (true * rng.lognormal(0, cv)).assign(commercial=lambda seen: seen.r1 + seen.residual)
+        series = StageSeries(seen, seen * cv, 0.3 * true.commercial.shift())
+        outlook = forecaster.forecast(series, options, seed=1).outlook
+        projected.append(np.var(outlook.survival_deviation + outlook.process_error_t / 1000 / true.commercial.mean()))
+        of_ratios.append(((seen.residual + series.landings_kt) / seen.commercial.shift()).var())
+    assert abs(np.mean(projected) - true_sd**2) < abs(np.mean(projected) - np.mean(of_ratios))
 
 
 def test_a_small_stock_is_flagged_and_once_scaled_has_the_forecast_of_a_large_one(tmp_path):

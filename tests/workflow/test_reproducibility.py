@@ -61,7 +61,7 @@ def test_one_corrected_crab_reruns_its_year_the_next_two_and_what_follows(moved,
     os.utime(path, (0, 0))
     assert path.stat().st_size > 1_000_000
     years = {"clean/2012", "variogram/2012", "krige/2012", "krige/2013", "krige/2014"}
-    assert planned(moved) == years | {"gather_biomass", "advise"}
+    assert planned(moved) == years | {"odd_tows", "gather_biomass", "advise"}
 
     succeed(*RUN, cwd=moved)
     moves = succeed("opilio", "diff", assessed / "results/small", "results/small", cwd=moved)
@@ -80,7 +80,13 @@ def test_a_setting_and_an_unrelated_file_changed_together_both_count(moved):
     with (moved / "data/landings.csv").open("a") as landings:
         landings.write("1990,5\n")
     jobs = planned(moved, "--config", "biomass={kriging: {tows_per_sector: 5}}")
-    assert jobs == {"yearly_tables", *(f"krige/{year}" for year in range(2011, 2016)), "gather_biomass", "advise"}
+    assert jobs == {
+        "yearly_tables",
+        *(f"krige/{year}" for year in range(2011, 2016)),
+        "odd_tows",
+        "gather_biomass",
+        "advise",
+    }
 
 
 def test_code_and_environments_rerun_only_the_jobs_that_use_them(moved, tmp_path):

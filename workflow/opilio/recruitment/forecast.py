@@ -68,7 +68,8 @@ class Forecaster:
         slope, intercept, sigma = (flat[name][parents] for name in ("slope", "intercept", "sigma"))
         states = draw_log_states(seen, weight, slope, intercept, sigma, rng)
         recent_r1_kt = series.abundance(states[:, -HORIZON_YEARS - 1 :, 0])
-        return Forecast(series, chain, residual, _outlook(series, residual, recent_r1_kt, options, rng))
+        real_share = _real_share_of_scatter(series, residual, r1_kt)
+        return Forecast(series, chain, residual, _outlook(series, residual, recent_r1_kt, real_share, options, rng))
 
 
 def _pool(batches: list[tuple[dict[str, np.ndarray], np.ndarray]], series: StageSeries, recent: int) -> xr.DataTree:
@@ -96,8 +97,28 @@ def _pool(batches: list[tuple[dict[str, np.ndarray], np.ndarray]], series: Stage
     return xr.DataTree.from_dict({"posterior": posterior, "sample_stats": stats})
 
 
+def _real_share_of_scatter(series: StageSeries, residual: xr.DataTree, r1_kt: np.ndarray) -> np.ndarray:
+    """For each draw, the part of the fitted variance of what survives that is not survey error.
+
+    The cut has the residual model take a draw of R1 for the truth. Both lie about R1's posterior mean, so they differ
+    by twice its variance, and the fit books what survives of that as scatter. A projection starts with the last
+    survey's error, and would count it again.
+    """
+    followed = series.estimate.residual.iloc[1:].notna().to_numpy()
+    past_r1_kt = r1_kt[:, :-1][:, followed]
+    commercial_kt = past_r1_kt.mean(axis=0) + pooled(residual, "residual_kt").mean(axis=0)[:-1][followed]
+    fitted = pooled(residual, "survival_sd") ** 2 * np.mean(commercial_kt**2) + pooled(residual, "process_sd_kt") ** 2
+    from_surveys = pooled(residual, "survival_mean") ** 2 * 2 * past_r1_kt.var(axis=0).mean()
+    return np.clip(1 - from_surveys / fitted, 0, 1)
+
+
 def _outlook(
-    series: StageSeries, residual: xr.DataTree, recent_r1_kt: np.ndarray, options: Options, rng: np.random.Generator
+    series: StageSeries,
+    residual: xr.DataTree,
+    recent_r1_kt: np.ndarray,
+    real_share: np.ndarray,
+    options: Options,
+    rng: np.random.Generator,
 ) -> Outlook:
     posterior, draws = residual["posterior"], len(recent_r1_kt)
     mean, variance = log_moments(series.estimate.commercial.to_numpy()[-1], series.se.commercial.to_numpy()[-1])
@@ -106,7 +127,7 @@ def _outlook(
     else:
         commercial_kt = recent_r1_kt[:, 0] + posterior["residual_kt"].to_numpy()[..., -1].ravel().clip(0)
     error_kt, survival_deviation = (
-        posterior[sd].to_numpy().reshape(-1, 1) * rng.standard_normal((draws, HORIZON_YEARS))
+        (pooled(residual, sd) * np.sqrt(real_share))[:, None] * rng.standard_normal((draws, HORIZON_YEARS))
         for sd in ("process_sd_kt", "survival_sd")
     )
     return Outlook(

@@ -34,7 +34,7 @@
 "recruitment forecast": "prévision du recrutement"
 "biomass forecast": "prévision de la biomasse"
 "scenario {name}: {more}": "scénario {name} : {more}"
-"{year} {category} {polygon}, tow on line {line}": "{year} {category} {polygon}, trait de la ligne {line}"
+"{year} {category} {polygon}, tow {tow}": "{year} {category} {polygon}, trait {tow}"
 "{year} {category} {polygon}, all odd tows": "{year} {category} {polygon}, tous les traits atypiques"
 "{year} survey": "relevé de {year}"
 "{year} trap survey": "relevé au casier de {year}"
