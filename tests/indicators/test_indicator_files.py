@@ -79,9 +79,11 @@ def test_a_species_is_present_unless_its_row_says_none(saved):
 
 
 def test_only_a_plain_number_above_zero_is_a_count(saved):
-    rows = "".join(f"2020-07-01,1,{code},{cell},1\n" for code, cell in enumerate(["12", "5-10", "0", "", "-9", "2.5"]))
+    rows = "".join(
+        f"2020-07-01,1,{code},{cell},1\n" for code, cell in enumerate(["12", "5-10", "0", "", "-9", "2.5", "1 200"])
+    )
     numbers = SPECIES(saved("date,tow_number,species,number,presence\n" + rows)).number
-    assert numbers.fillna(-1).tolist() == [12, -1, -1, -1, -1, 2.5]
+    assert numbers.fillna(-1).tolist() == [12, -1, -1, -1, -1, 2.5, 1200]
 
 
 def test_each_limit_is_lifted_by_the_key_that_its_message_names(saved):

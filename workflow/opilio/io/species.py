@@ -4,6 +4,7 @@ import pandas as pd
 
 from opilio.config.indicators import Species, SpeciesNames
 from opilio.errors import InputError
+from opilio.io.decimals import decimal_mark, parse_numbers
 from opilio.io.table import Table, as_codes, reads_table
 from opilio.io.tow_keys import read_keys, read_tow_dates
 
@@ -53,9 +54,9 @@ def _counted(table: Table, settings: Species) -> pd.Series:
     """Missing where the catch was not counted: the cell is blank, 0 or text such as 5-10."""
     if not (column := table.find(settings.columns.number)):
         return pd.Series(float("nan"), index=table.cells.index)
-    written = table.written(column)
-    number = written.where(written.str.fullmatch(r"[0-9]+(\.[0-9]*)?", na=False)).astype(float)
-    return number.where(number > 0)
+    sheet = table.sheet
+    number, doubtful = parse_numbers(table.written(column), sheet.separator, lambda: decimal_mark(sheet.cells))
+    return number.where((number > 0) & ~doubtful)
 
 
 def _absent(table: Table, settings: Species) -> pd.Series:
