@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+import jax
 import numpy as np
 
 from opilio.depletion import equations, tweedie
@@ -9,7 +10,7 @@ from opilio.depletion.derivatives import Equation, Likelihood
 from opilio.depletion.equations import CellWeek, Constants, Tow, TowEffects, week_effects
 from opilio.depletion.fields import Prior, model_fields, neighbour_graph
 from opilio.depletion.hessian import Covariance, Curvature, Hessian, Structure
-from opilio.depletion.parameters import NAMES, OF_DATA, OF_TWEEDIE, span
+from opilio.depletion.parameters import NAMES, OF_DATA, OF_TWEEDIE, Parameters, span
 from opilio.depletion.records import Formulation, GriddedData
 from opilio.depletion.seasons import Seasons, stack
 
@@ -47,13 +48,13 @@ class Joint:
         self.tows = Tow(survey["week"].to_numpy(), survey["catch_kg"].to_numpy())
         self._fishery, self._survey = self._fishery_likelihood(), self._survey_likelihood()
 
-        self._tow_state = seasons.state_at(seasons.of(survey["cell"], survey["year"]), self.tows.week)
+        self.tow_state = seasons.state_at(seasons.of(survey["cell"], survey["year"]), self.tows.week)
         self._effects = stack(
             seasons.stock(seasons.state_before),
             *seasons.lasting_effects(seasons.season_of_week),
             seasons.sum_of(seasons.state_before - seasons.count),
             seasons.sum_of(np.arange(len(logbook))),
-            seasons.stock(self._tow_state),
+            seasons.stock(self.tow_state),
         )
 
     def _fishery_likelihood(self) -> Likelihood:
@@ -75,7 +76,7 @@ class Joint:
         return self._split(self._effects(u))
 
     def _split(self, stacked: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        tows = len(self._tow_state)
+        tows = len(self.tow_state)
         return stacked[:-tows].reshape(-1, self.seasons.log_F.stop), stacked[None, -tows:]
 
     def at(self, u: np.ndarray, theta: np.ndarray) -> Point:
@@ -86,7 +87,7 @@ class Joint:
         slopes = np.append(week_slopes, tow_slopes)
         curvature = Curvature(
             weeks=week_blocks,
-            stocks=np.bincount(self._tow_state, tow_blocks.ravel(), self.seasons.count + self.seasons.log_F.stop),
+            stocks=np.bincount(self.tow_state, tow_blocks.ravel(), self.seasons.count + self.seasons.log_F.stop),
             log_F=-np.exp(u[self.seasons.log_F]) * (self._effects.removals.T @ slopes),
             prior_entries=self.prior.precision_entries(theta),
         )
@@ -108,7 +109,7 @@ class Joint:
         gradient, mixed = self.prior.in_parameters(point.u, point.theta)
         hessian = np.zeros((len(gradient), len(gradient)))
         by_effect = np.zeros((self._effects.effects.shape[0], OF_DATA.stop))
-        tows = len(self._tow_state)
+        tows = len(self.tow_state)
         parts = zip((self._fishery, self._survey), self.effects(point.u), np.split(by_effect, [-tows]), strict=True)
         for likelihood, effects, its_rows in parts:
             used = likelihood.used
@@ -116,6 +117,16 @@ class Joint:
             its_rows[:, used] = slopes.reshape(len(slopes), -1).T
         mixed[:, OF_DATA] = self._effects.pull_back(point.u, by_effect)
         return gradient, hessian, mixed
+
+    def tow_moments(self, u: np.ndarray, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The mean and the standard deviation of each tow's catch, in kg."""
+        p = Parameters(*theta)
+        log_mean = jax.jit(equations.expected_log_tow_kg)(TowEffects(*self.effects(u)[1]), self.tows, self.constants)
+        mean_kg = np.exp(np.asarray(log_mean))
+        if self.formulation.survey_error == "gaussian":
+            return mean_kg, np.full(len(mean_kg), np.exp(p.log_sd_S))
+        cv_patch = np.exp(p.log_cv_patch) * self.formulation.patchy_tows
+        return mean_kg, np.sqrt(tweedie.variance_kg2(mean_kg, p.log_sd_S, p.logit_tweedie_power, cv_patch))
 
     def of_half_log_determinant(self, point: Point, covariance: Covariance) -> tuple[np.ndarray, np.ndarray]:
         """The gradient of half the Hessian's log determinant, in the random effects and in the parameters."""
@@ -127,7 +138,7 @@ class Joint:
         in_theta = self.prior.of_expectation(theta, covariance.prior_entries)
         fishery, survey = self._fishery, self._survey
         in_weeks, in_theta[fishery.used] = fishery.of_expectation(of_weeks, theta, week_shift[0], covariance.weeks)
-        tow_variance = covariance.stocks[None, None, self._tow_state]
+        tow_variance = covariance.stocks[None, None, self.tow_state]
         in_tows, in_theta[survey.used] = survey.of_expectation(of_tows, theta, tow_shift[0], tow_variance)
         in_u = self._effects.pull_back(u, np.append(in_weeks, in_tows))
         # F also multiplies the slope and the bend by which its log lowers the later stocks.

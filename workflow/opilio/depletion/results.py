@@ -5,8 +5,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtri
 
-from opilio.depletion import tweedie
-from opilio.depletion.equations import TowEffects, autoregression, expected, expected_log_tow_kg, week_effects
+from opilio.depletion.equations import autoregression, expected, week_effects
 from opilio.depletion.joint import Joint
 from opilio.depletion.optimiser import Optimum, least_eigenvalue
 from opilio.depletion.parameters import NAMES, Parameters
@@ -109,11 +108,5 @@ def fitted_logbook(joint: Joint, u: np.ndarray, theta: np.ndarray) -> pd.DataFra
 
 
 def fitted_survey(joint: Joint, u: np.ndarray, theta: np.ndarray) -> pd.DataFrame:
-    p = Parameters(*theta)
-    log_mean = jax.jit(expected_log_tow_kg)(TowEffects(*joint.effects(u)[1]), joint.tows, joint.constants)
-    mean_kg = np.exp(np.asarray(log_mean))
-    sd_kg = np.exp(p.log_sd_S)
-    if joint.formulation.survey_error == "tweedie":
-        cv_patch = np.exp(p.log_cv_patch) * joint.formulation.patchy_tows
-        sd_kg = np.sqrt(tweedie.variance_kg2(mean_kg, p.log_sd_S, p.logit_tweedie_power, cv_patch))
+    mean_kg, sd_kg = joint.tow_moments(u, theta)
     return joint.data.survey.assign(fitted_kg=mean_kg, standardised_residual=(joint.tows.catch_kg - mean_kg) / sd_kg)

@@ -24,6 +24,11 @@ class Combination:
     def __call__(self, u: np.ndarray) -> np.ndarray:
         return self.effects @ u - self.removals @ np.exp(u[: self.removals.shape[1]])
 
+    def push_forward(self, u: np.ndarray, moves: np.ndarray) -> np.ndarray:
+        """From small moves of the random effects, a column each, to those of the values."""
+        weeks = self.removals.shape[1]
+        return self.effects @ moves - self.removals @ (np.exp(u[:weeks, None]) * moves[:weeks])
+
     def pull_back(self, u: np.ndarray, gradient: np.ndarray) -> np.ndarray:
         """From a gradient in the values to one in the random effects. There may be a column for each of several."""
         weeks = self.removals.shape[1]

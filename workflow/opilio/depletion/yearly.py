@@ -7,9 +7,13 @@ import pandas as pd
 
 from opilio.depletion.equations import log_density_at
 from opilio.depletion.joint import Joint
+from opilio.depletion.laplace import Laplace
 from opilio.depletion.optimiser import Optimum
 from opilio.depletion.parameters import NAMES, Parameters
 from opilio.depletion.seasons import Combination
+
+GREATEST_LEVERAGE = 0.8
+"""At 1, a tow that alone sets its cell's density would have an infinite residual."""
 
 
 class FreedMeans(NamedTuple):
@@ -97,7 +101,25 @@ def free_yearly_means(optimum: Optimum) -> FreedMeans:
     precision = np.exp(-2 * p.log_sd_F)
     by_mean = laplace.hessian.solve(in_year) * precision
     excess = (laplace.u + laplace.mean_less_mode - p.log_mu_F) @ in_year
-    shifts = np.linalg.solve(in_year.T @ (in_year - by_mean), excess)
+    stiffness = in_year.T @ (in_year - by_mean)
+    shifts = np.linalg.solve(stiffness, excess)
     log_density = (laplace.u + by_mean @ shifts)[seasons.log_density[seasons.cell, seasons.year]]
     initial_t = np.bincount(seasons.year, tonnes_per_unit_density(laplace.joint) * np.exp(log_density))
-    return FreedMeans(initial_t, float(precision * excess @ shifts), len(shifts) - 1)
+    variance_of_excess = stiffness / precision + _unforeseen_survey_scatter(laplace, by_mean / precision)
+    return FreedMeans(initial_t, float(excess @ np.linalg.solve(variance_of_excess, excess)), len(shifts) - 1)
+
+
+def _unforeseen_survey_scatter(laplace: Laplace, moves: np.ndarray) -> np.ndarray:
+    """The covariance of the survey's slopes along some moves of the effects, beyond what its likelihood expects.
+
+    Gaussian error understates the scatter of large tows, which would pass for a difference between the years. A tow
+    also draws the fit towards itself, so its residual is taken as if it had been left out (the HC3 sandwich).
+    """
+    joint = laplace.joint
+    mean_kg, sd_kg = joint.tow_moments(laplace.u, laplace.theta)
+    information = (mean_kg / sd_kg) ** 2
+    leverage = np.minimum(information * laplace.covariance.stocks[joint.tow_state], GREATEST_LEVERAGE)
+    residual = (joint.tows.catch_kg - mean_kg) / sd_kg / (1 - leverage)
+    of_tows = joint.seasons.stock(joint.tow_state).push_forward(laplace.u, moves)
+    values, vectors = np.linalg.eigh(of_tows.T * (information * (residual**2 - 1)) @ of_tows)
+    return (vectors * values.clip(0)) @ vectors.T
