@@ -21,7 +21,7 @@ def test_the_run_ends_with_a_report_that_says_simulated(run):
 def test_every_stage_is_checked_and_only_the_projection_of_cpue_fails(run):
     """That model does no better on these divisions than last year's value, as the manual says."""
     checks = table(run, "checks")
-    assert set(checks.stage) == {"biomass", "indicators", "fishery", "advice"}
+    assert set(checks.stage) == {"biomass", "indicators", "fishery", "advice", "comparison"}
     assert checks.loc[~checks.passed, ["subject", "check"]].values.tolist() == [["cpue", "hindcast_skill"]]
 
 
