@@ -6,8 +6,7 @@ import os
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, reduce
-from operator import getitem
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
 
@@ -190,7 +189,10 @@ def load_assessment(files: Sequence[Path], overrides: Mapping[str, Any], folder:
     assessment = Assessment(config, files[0].parent, config.results_dir or folder / "results" / config.name)
     if renamed := list(_names_from_other_folders(assessment, chain, files)):
         for keys, name in renamed:
-            reduce(getitem, keys[:-1], given)[keys[-1]] = name
+            section: Any = given
+            for key in keys[:-1]:
+                section = section[key]
+            section[keys[-1]] = name
         return replace(assessment, config=_validated(given, chain))
     return assessment
 
