@@ -140,7 +140,7 @@ def test_production_alone_opens_with_its_biomass_and_offers_only_the_audit_of_mo
     write_stage(tmp_path, "production", production_years=years, production_status=status)
     write_section(tmp_path, "production")
     page = write_pages(tmp_path, PRODUCTION, ["production"])["en"]
-    assert "north (2021) 6 kt 95% interval 4.50 to 9.25 −25.0% from 2019 (8 kt)" in opening(page)
+    assert "north (2021) 6 kt 95% interval 4.50 to 9.25 It was 8 kt in 2019" in opening(page)
     assert re.findall(r"opilio audit[^<]*", page) == ["opilio audit . --year 2021 --models"]
     assert not re.search("quota|simulated", text_of(page), re.IGNORECASE)
 

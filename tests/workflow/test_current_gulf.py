@@ -69,6 +69,10 @@ def test_an_audit_of_a_published_year_says_that_it_recomputed_only_the_advice(re
     assert "Result: reproduced" in output and "nothing but the advice" in output
 
 
+def test_a_year_before_the_scenarios_tables_begin_can_be_audited(results):
+    assert "Result: reproduced" in succeed("opilio", "audit", results, "--year", 1997, cwd=results.parent)
+
+
 def test_scenario_dfo_gives_the_risk_that_dfo_printed_for_2025(results, shared_data):
     earlier = results.parent / "to-2024"
     run_in(results.parents[1], shared_data, "advice", last_year=2024, results_dir=earlier, recruitment="{hindcasts: 0}")

@@ -1,3 +1,3 @@
 """A reproducible snow crab stock assessment."""
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"

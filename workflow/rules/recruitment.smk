@@ -1,4 +1,4 @@
-RULED = "advice" in CONFIG.builds_on("recruitment")
+RULED = bool(CONFIG.advice and CONFIG.advice.harvest_rule)
 DECISION = CONFIG.advice.model_dump(include={"harvest_rule", "scenarios", "catches_t"}) if RULED else {}
 
 
@@ -36,7 +36,7 @@ rule fit_recruitment:
     """Forecast recruitment and biomass, with the risk of each quota, the decision table and the hindcasts."""
     input:
         table=rules.recruitment_series.output.table,
-        advice=staged("advice") if RULED else [],
+        advice=staged("advice") if "advice" in CONFIG.builds_on("recruitment") else [],
         scenario_tables=ADVICE_TABLES if RULED else [],
         after=ancient(INPUTS_READ),
     output:

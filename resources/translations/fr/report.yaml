@@ -191,7 +191,6 @@
 "Probability that the rule's quota leaves residual biomass under Blim": "Probabilité que le quota de la règle laisse la biomasse résiduelle sous Blim"
 "Probability that the rule's quota leaves commercial biomass under Busr": "Probabilité que le quota de la règle laisse la biomasse commerciale sous Bnrs"
 "Published estimate: {category}, {polygon}": "Estimation publiée : {category}, {polygon}"
-"The risk of this quota is not known: that needs the recruitment forecast.": "Le risque de ce quota n'est pas connu : il faut pour cela la prévision du recrutement."
 "Above Busr; not known against Blim": "Au-dessus de Bnrs; inconnu par rapport à Blim"
 "Under Busr; not known against Blim": "Sous Bnrs; inconnu par rapport à Blim"
 "Fewest tows in the polygon; under the limit, kriging's interval is too narrow": "Plus petit nombre de traits dans le polygone; sous la limite, l'intervalle du krigeage est trop étroit"
@@ -205,3 +204,4 @@
 "The surveys give the exponent of CPUE; otherwise it is taken as 1": "Les relevés donnent l'exposant des CPUE; sinon, il est fixé à 1"
 "Steeper depletion in poor seasons, a sign of hyperstability, in standard errors": "Épuisement plus rapide lors des mauvaises saisons, signe d'hyperstabilité, en erreurs types"
 "Difference between the yearly means of fishing mortality": "Écart entre les moyennes annuelles de la mortalité par pêche"
+"The risk of this quota is not known: that needs a forecast for its year.": "Le risque de ce quota n'est pas connu : il faut pour cela une prévision pour son année."

@@ -49,6 +49,8 @@ def plan(manifest: Manifest, data_dir: Path, scratch: Path, year: int | None) ->
         earlier = [surveyed for surveyed in whole.surveyed_years if surveyed <= year]
         nearest = earlier[-1] if earlier else min(whole.surveyed_years, default=year)
         given |= {"first_year": min(year, nearest), "last_year": max(year, nearest)} | dict.fromkeys(dropped)
+        if given["advice"]:  # Scenarios serve only the forecast, and their tables need not reach back to this year.
+            given["advice"] = given["advice"] | {"scenarios": {}}
     return _written(given, scratch)
 
 

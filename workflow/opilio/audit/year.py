@@ -75,6 +75,8 @@ def audit_year(results_dir: Path, year: int, data_dir: Path | None, models: bool
         else:
             findings = audit.notes if name in comparison.compared else audit.differences
             findings.append(f"{name} is not as it was published.")
+    if audit.differences and audit.changed["Code"]:
+        audit.notes.append("The manual's page Upgrading lists the numbers that later versions have corrected.")
     audit.notes += _out_of_date(manifest, results_dir)
     return audit
 

@@ -173,14 +173,20 @@ class AdviceSettings(Stage):
             raise ValueError("list the points as [biomass_t, rate] by rising biomass.")
         return points
 
-    @field_validator("scenarios", mode="before")
+    @field_validator("scenarios", "assumed_landings_t", mode="before")
     @classmethod
-    def _scenarios_beside_base(cls, given: Any) -> Any:
-        if not isinstance(given, dict):
-            return {} if given is None else given
-        if BASE_SCENARIO in given:
+    def _null_removes(cls, given: Any) -> Any:
+        """So that a config can take out what the one that it extends has put in."""
+        if isinstance(given, dict):
+            return {key: value for key, value in given.items() if value is not None}
+        return {} if given is None else given
+
+    @field_validator("scenarios")
+    @classmethod
+    def _none_is_called_base(cls, scenarios: dict[str, Scenario]) -> dict[str, Scenario]:
+        if BASE_SCENARIO in scenarios:
             raise ValueError(f'"{BASE_SCENARIO}" is the models as they are fitted. Give this scenario another name.')
-        return {name: scenario for name, scenario in given.items() if scenario is not None}
+        return scenarios
 
     @model_validator(mode="after")
     def _one_framework(self) -> Self:

@@ -73,7 +73,10 @@ class RecruitmentSettings(SeriesModel):
         return {name: value for name, value in points.items() if value}
 
     def builds_on(self, config: "Config") -> list[str]:
-        return [*super().builds_on(config), *(["advice"] if config.advice and config.advice.harvest_rule else [])]
+        """The rule's catch is taken from the advice, unless that would make the user's own series wait for kriging."""
+        advice = config.advice
+        reads_advice = advice and advice.harvest_rule and not (self.series and advice.builds_on(config))
+        return [*super().builds_on(config), *(["advice"] if reads_advice else [])]
 
     def check_against(self, config: "Config") -> None:
         super().check_against(config)

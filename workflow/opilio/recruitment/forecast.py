@@ -102,9 +102,12 @@ def _real_share_of_scatter(series: StageSeries, residual: xr.DataTree, r1_kt: np
 
     The cut has the residual model take a draw of R1 for the truth. Both lie about R1's posterior mean, so they differ
     by twice its variance, and the fit books what survives of that as scatter. A projection starts with the last
-    survey's error, and would count it again.
+    survey's error, and would count it again. A year whose R1 was not surveyed has no survey error to take off.
     """
-    followed = series.estimate.residual.iloc[1:].notna().to_numpy()
+    seen = series.estimate.notna()
+    followed = seen.r1.to_numpy()[:-1] & seen.residual.to_numpy()[1:]
+    if not followed.any():
+        return np.ones(pooled(residual, "survival_sd").shape)
     past_r1_kt = r1_kt[:, :-1][:, followed]
     commercial_kt = past_r1_kt.mean(axis=0) + pooled(residual, "residual_kt").mean(axis=0)[:-1][followed]
     fitted = pooled(residual, "survival_sd") ** 2 * np.mean(commercial_kt**2) + pooled(residual, "process_sd_kt") ** 2

@@ -42,7 +42,9 @@ def scenario_sentences(described: pd.DataFrame, scenarios: Mapping[str, Mapping[
 def _assumptions(row: pd.Series, scenario: Mapping[str, Any]) -> Iterator[str]:
     if row.scenario == BASE_SCENARIO:
         yield say("It allows for the survey's error, the forecast's error, and survival that varies from year to year.")
-    if bias := scenario.get("survey_bias"):
+    if (bias := scenario.get("survey_bias")) and bias["since_year"] >= row.fishing_year:
+        yield say("Its survey bias starts in {since_year}, after the last survey, and changes nothing.", **bias)
+    elif bias:
         yield say(
             "Since {since_year}, the survey is off by {share:+.0%}, so the true biomass is {biomass_t:,.0f} t. The "
             "harvest rule still reads the survey as reported.",

@@ -37,23 +37,23 @@ def summary(config: Config, tables: Tables, checks: pd.DataFrame, sections: Mapp
         blocks.append(_stocks(latest))
     if caveats := list(_not_from_raw_data(config, tables)):
         blocks.append(Paragraph(" ".join(caveats)))
-    if "decision_table" in tables:
-        blocks += _risk_after_the_fishery(config, tables)
-    elif latest.tac_t.notna().any():
-        blocks.append(Paragraph(say("The risk of this quota is not known: that needs the recruitment forecast.")))
-    if config.advice and config.advice.metrics and "advice" in sections:
-        blocks.append(Items(sections["advice"]["results"]))
-    if not facts and latest.empty:
-        blocks.append(Items([text for section in sections.values() for text in section["results"][:1]]))
+    decided_years = tables["decision_table"].fishing_year if "decision_table" in tables else []
+    if not latest.dropna(subset="tac_t").fishing_year.isin(decided_years).all():
+        blocks.append(Paragraph(say("The risk of this quota is not known: that needs a forecast for its year.")))
     points = config.advice.model_dump(include=set(REFERENCE_POINTS), exclude_none=True) if config.advice else {}
     blocks += [_limits(points)] if points else []
     if points and (latest.exploitation_rate > points["flim"]).any():
         blocks.append(Paragraph(say("At this biomass, the harvest rule's own rate is above Flim.")))
+    own_points = config.recruitment.reference_points(config) if config.recruitment else points
+    if "decision_table" in tables:
+        blocks += [*_risk_after_the_fishery(config, tables), *([_limits(own_points)] if own_points != points else [])]
+    if config.advice and config.advice.metrics and "advice" in sections:
+        blocks.append(Items(sections["advice"]["results"]))
+    if not facts and latest.empty:
+        blocks.append(Items([text for section in sections.values() for text in section["results"][:1]]))
     blocks += failed_checks(checks)
     if "risk" in tables:
         blocks += _slider(tables["risk"], latest)
-        if config.recruitment and (own := config.recruitment.reference_points(config)) != points:
-            blocks.append(_limits(own))
     return Chapter("summary", say("Summary"), blocks)
 
 
@@ -104,7 +104,7 @@ def _latest(label: str, series: pd.DataFrame, unit: str) -> Fact:
     if earlier:
         before = earlier[-1]
         was = {"year": before.year, "amount": number(before.estimate), "unit": unit_label(unit)}
-        if before.estimate > 0:
+        if before.estimate > 0 and before.year == last.year - 1:
             change = last.estimate / before.estimate - 1
             notes.append(say("{change:+z.1%} from {year} ({amount} {unit})", change=change, **was))
         else:

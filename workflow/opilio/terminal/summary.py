@@ -75,7 +75,7 @@ def _risk(results: Path) -> Iterator[str]:
     for row in rows[:1]:
         limits = {"Blim": row["p_below_blim"], "Busr": row["p_below_busr"]}
         if known := [f"{_chance(float(chance))} under {name}" for name, chance in limits.items() if chance]:
-            yield f"Risk after that fishery: {', '.join(known)}"
+            yield f"Risk after the {row['fishing_year']} fishery: {', '.join(known)}"
 
 
 def _chance(fraction: float) -> str:

@@ -51,7 +51,7 @@ def complete_stages(stages: pd.DataFrame, landings_kt: pd.Series, stock: str) ->
     if missing := [str(year) for year in stages.index[1:][stages.landings_kt.iloc[1:].isna()]]:
         raise InputError(
             f"{stock}, {', '.join(missing)}: the landings are missing. Give every year a catch, 0 for a closed "
-            "fishery. One that is not known yet can go in advice.assumed_landings_t."
+            "fishery. With the kriged series, one that is not known yet can go in advice.assumed_landings_t."
         )
     summed = {"commercial": stages.r1 + stages.residual, "commercial_se": np.hypot(stages.r1_se, stages.residual_se)}
     for name, values in summed.items():
