@@ -159,7 +159,7 @@ def tow_nll(effects: TowEffects, p: Parameters, tow: Tow, c: Constants, survey_e
     return normal_nll(tow.catch_kg - jnp.exp(log_mean), p.log_sd_S)
 
 
-def patchy_tow_nll(effects: TowEffects, p: Parameters, tow: Tow, c: Constants, _: SurveyError) -> Array:
-    """Tweedie about the density under the tow, which varies about its cell's."""
+def patchy_tow_nll(effects: TowEffects, p: Parameters, tow: Tow, c: Constants, survey_error: SurveyError) -> Array:
+    """Tweedie about the density under the tow, which varies about its cell's. No other `survey_error` has patches."""
     log_mean = expected_log_tow_kg(effects, tow, c)
     return tweedie.patchy_kernel(tow.catch_kg, log_mean, p.log_sd_S, p.logit_tweedie_power, p.log_cv_patch)
