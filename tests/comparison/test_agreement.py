@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from scipy.stats import norm
 
-from opilio.comparison.agreement import Series, agreement
+from opilio.comparison.agreement import Series, agreement, unjudged_years
 
 YEARS = 14
 
@@ -57,7 +57,24 @@ def test_a_method_scaled_to_the_other_is_judged_on_its_ups_and_downs_alone():
     assert agreement(zigzag, EXACT, level_is_fitted=True).p_value < 0.01
 
 
-def test_a_year_without_a_bound_on_the_side_that_matters_is_not_judged():
-    high = series(np.full(3, 1.0), 0.03).view.assign(lower=[0, -5, np.nan])
-    assert agreement(Series(high, False), EXACT) is None
-    assert agreement(Series(high, False), series(np.full(3, 2.0), 0.03)).years == 3
+def linear(estimate, lower, upper):
+    return Series(pd.DataFrame({"estimate": estimate, "lower": lower, "upper": upper}, dtype=float), False)
+
+
+def test_an_estimate_of_zero_disagrees_with_one_of_a_hundred():
+    found = agreement(linear(*[[100, 100, 0]] * 3), linear([100] * 3, 90, 110))
+    assert (found.years, found.worst_year, found.ratio) == (3, 2, pytest.approx(2 / 3))
+    assert found.p_value < 1e-10
+
+
+@pytest.mark.parametrize("lower", [0, np.nan])
+def test_a_lower_bound_of_zero_or_none_gives_a_z_test_of_the_difference(lower):
+    found = agreement(linear([40], lower, 80), linear([10], 5, 40))
+    assert found.p_worst_year == pytest.approx(2 * norm.sf(30 / (50 / norm.ppf(0.975))))
+    assert found.ratio == pytest.approx(4)
+
+
+def test_a_year_with_no_upper_bound_to_face_the_other_or_with_two_zeros_is_named_and_not_judged():
+    low, high = linear([10, 10, 0], [5, 5, 0], [np.nan, np.inf, 0]), linear([40, 40, 0], [30, 30, 0], [50, 50, 5])
+    assert agreement(low, high) is None
+    assert unjudged_years(low, high) == ([0, 1, 2], [2])

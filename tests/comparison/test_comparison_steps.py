@@ -53,7 +53,7 @@ def stage_tables():
         bounded(SEASONS, share * at_opening_t, division=name) for name, share in [("west", 0.4), ("east", 0.6)]
     )
     initial = {"initial_t": 1000, "initial_lower_t": 950, "initial_upper_t": 1050, "harvest_rate": 0.3}
-    production = bounded(SURVEYS, AT_SURVEY_T / 1000, quantity="biomass", unit="kt")
+    production = bounded(SURVEYS, AT_SURVEY_T / 1000, quantity="biomass", unit="kt", source="survey")
     return {
         "biomass/biomass": totals("ked", source="survey"),
         "biomass/biomass_estimators": pd.concat([totals("ked"), totals("strap"), *others]),
@@ -142,6 +142,28 @@ def test_without_the_depletion_model_no_mortality_is_assumed_and_a_published_yea
     biomass = run(tmp_path, configured(depletion=None, fishery=None), tables)["compared"].query("unit == 't'")
     assert biomass.query("source == 'survey'").estimate.tolist() == pytest.approx([AT_SURVEY_T] * 24)
     assert biomass.query("source == 'published'")[["year", "estimate"]].to_numpy().tolist() == [[2019, 900]]
+
+
+def test_the_production_models_sources_move_with_its_years(tmp_path):
+    tables = stage_tables()
+    tables["production/production_years"]["source"] = ["survey", "published", None, *["survey"] * 3]
+    compared = run(tmp_path, configured(), tables)["compared"].fillna({"source": ""}).query("source != 'survey'")
+    expected = [["production", 2013, "published"], ["production", 2014, ""]]
+    assert compared[["method", "year", "source"]].to_numpy().tolist() == 2 * expected
+
+
+def test_a_year_that_cannot_be_judged_is_listed_once(tmp_path):
+    tables = stage_tables()
+    tables["production/production_years"].loc[1, ["lower", "upper"]] = np.nan
+    out = run(tmp_path, configured(), tables)
+    assert out["left_out"].dropna().to_numpy().tolist() == [["production", 2013, "not_judged"]]
+    assert "Production model (2013). Not checked" in out["words"]
+
+
+@pytest.mark.parametrize(("timing", "differs"), [("after_survey", True), ("before_survey", False)])
+def test_the_report_says_when_the_production_model_dates_its_catch_otherwise(tmp_path, timing, differs):
+    config = configured(depletion=None, fishery=None, production={"unit": "kt", "catch_timing": timing})
+    assert ("gives other harvest rates" in run(tmp_path, config, stage_tables())["words"]) == differs
 
 
 def test_a_spring_survey_stands_for_its_own_years_fishery(tmp_path):

@@ -1,6 +1,7 @@
 """Whether two methods' 95% intervals can explain the gaps between their estimates.
 
-Gaps are log ratios. Two methods' errors are taken as independent, which is lenient to those that read the same tows.
+Gaps are log ratios, but a year with a zero is judged on the linear scale.
+Two methods' errors are taken as independent, which is lenient to those that read the same tows.
 """
 
 from dataclasses import dataclass
@@ -28,7 +29,7 @@ class Series:
 class Agreement:
     years: int
     ratio: float
-    """The first method over the second: a geometric mean, weighted by precision."""
+    """The first method over the second: a geometric mean, weighted by precision. With a zero, that of their sums."""
     worst_year: int
     p_worst_year: float
     p_all_years: float
@@ -44,10 +45,8 @@ class Agreement:
 def agreement(first: Series, second: Series, level_is_fitted: bool = False) -> Agreement | None:
     """None if there is no year to judge. If one was scaled to the other, only their ups and downs can disagree."""
     a, b = first.view.align(second.view, join="inner", axis=0)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        gap = np.log(a.estimate / b.estimate)
-        judged = pd.DataFrame({"gap": gap, "a": _sd_towards(a, gap < 0), "b": _sd_towards(b, gap >= 0)})
-    judged = judged[np.isfinite(judged).all(axis=1)]
+    judged = _gaps(a, b).dropna()
+    a, b = a.loc[judged.index], b.loc[judged.index]
     if len(judged) <= level_is_fitted:
         return None
     gaps, sd_a, sd_b = judged.to_numpy().T
@@ -61,9 +60,12 @@ def agreement(first: Series, second: Series, level_is_fitted: bool = False) -> A
     covariances = [one + other for one, other in product(_covariances(sd_a, first), _covariances(sd_b, second))]
     misfit = min(gaps @ np.linalg.solve(covariance, gaps) for covariance in covariances)
     sd_of_mean = np.sqrt(max(weights @ covariance @ weights for covariance in covariances))
+    with np.errstate(divide="ignore"):
+        positive = (a.estimate > 0).all() and (b.estimate > 0).all()
+        ratio = np.exp(mean_gap) if positive else np.divide(a.estimate.sum(), b.estimate.sum())
     return Agreement(
         years=len(gaps),
-        ratio=float(np.exp(mean_gap)),
+        ratio=float(ratio),
         worst_year=int(judged.index[errors.argmax()]),
         p_worst_year=float(min(1, len(gaps) * 2 * norm.sf(errors.max()))),
         p_all_years=float(chi2.sf(misfit, len(gaps) - level_is_fitted)),
@@ -71,9 +73,34 @@ def agreement(first: Series, second: Series, level_is_fitted: bool = False) -> A
     )
 
 
-def _sd_towards(view: pd.DataFrame, upwards: pd.Series) -> pd.Series:
-    """Intervals are lopsided, so this is from the bound that faces the other estimate."""
-    return (np.log(view.upper.where(upwards, view.lower) / view.estimate).abs() / _Z_95).clip(lower=_LEAST_SD)
+def unjudged_years(first: Series, second: Series) -> tuple[list[int], list[int]]:
+    """For each method, the common years in which it lacks the bound needed, or in which both estimates are zero."""
+    gaps = _gaps(*first.view.align(second.view, join="inner", axis=0))
+    return list(gaps.index[gaps.a.isna()]), list(gaps.index[gaps.b.isna()])
+
+
+def _gaps(a: pd.DataFrame, b: pd.DataFrame) -> pd.DataFrame:
+    """Each year's `gap`, and the SDs of `a` and `b` on its scale; missing where there is none."""
+    difference = a.estimate - b.estimate
+    facing = {"a": (a.estimate, _facing_bound(a, difference < 0)), "b": (b.estimate, _facing_bound(b, difference >= 0))}
+    with np.errstate(divide="ignore", invalid="ignore"):
+        log_ratio = np.log(a.estimate) - np.log(b.estimate)
+        logs = pd.DataFrame({name: np.log(bound / estimate) for name, (estimate, bound) in facing.items()})
+    # No test of one year depends on this unit. It makes a linear gap the log ratio, where there is one.
+    unit = difference / log_ratio
+    unit = unit.where(unit > 0, (a.estimate.abs() + b.estimate.abs()) / 2)
+    linear = pd.DataFrame({name: (bound - estimate) / unit for name, (estimate, bound) in facing.items()})
+    has_logs = np.isfinite(log_ratio) & np.isfinite(logs).all(axis=1)
+    sds = (logs.where(has_logs, linear, axis=0).abs() / _Z_95).clip(lower=_LEAST_SD)
+    return sds.where(np.isfinite(sds)).assign(gap=difference / unit)[["gap", "a", "b"]]
+
+
+def _facing_bound(view: pd.DataFrame, upwards: pd.Series) -> pd.Series:
+    """Intervals are lopsided, so only the bound that faces the other estimate counts.
+
+    Their upper side is the longer, so it can stand in for a missing lower one, but not the reverse.
+    """
+    return view.upper.where(upwards, view.lower.fillna(2 * view.estimate - view.upper))
 
 
 def _covariances(sd: np.ndarray, series: Series) -> list[np.ndarray]:

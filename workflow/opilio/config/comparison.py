@@ -23,6 +23,8 @@ class ComparisonPlan(Section):
     survey_is_relative: bool
     """The run scales the survey to DeLury's estimates, and nowhere takes it for the whole stock."""
     surveyed_before_fishery: list[str]
+    production_catch_timing: str | None = None
+    """None unless the production model is compared."""
     largest_unsampled_share: float
     natural_mortality: float
     survey_week: int
@@ -76,6 +78,7 @@ def plan_comparison(config: "Config") -> ComparisonPlan | None:
     methods = {method: stage for method, stage in methods.items() if method not in left_out}
     absolute = _advises_from_survey(config) or {"depletion", "production"} & set(methods)
     model = depletion.model if depletion else None
+    production = config.production if "production" in methods else None
     return ComparisonPlan(
         category=name,
         polygon=polygon,
@@ -86,6 +89,7 @@ def plan_comparison(config: "Config") -> ComparisonPlan | None:
         left_out=left_out,
         survey_is_relative=bool("delury" in methods and exploitation and not exploitation.series and not absolute),
         surveyed_before_fishery=exploitation.surveyed_before_fishery if exploitation else [],
+        production_catch_timing=production.catch_timing_of(config.name) if production else None,
         largest_unsampled_share=biomass.strap.max_unsampled_share if biomass and biomass.strap else 0,
         natural_mortality=model.natural_mortality if model else 0,
         survey_week=model.survey_week if model else 1,

@@ -69,6 +69,10 @@ def estimates_compared(estimates: pd.DataFrame, amount_label: str, year_label: s
         "Bars are 95% intervals. Look for a method that lies to one side year after year, or whose bars miss the "
         "others'. A ratio's bar is that method's own interval."
     )
+    if (estimates.source == "published").any():
+        caption += " " + say("An open mark rests on a published total.")
+    if estimates.source.isna().any():
+        caption += " " + say("A thin cross is the production model in a year without an index.")
     return Chart("estimates_compared", say("Every method's estimate, on one footing"), caption, figure)
 
 
@@ -77,7 +81,11 @@ def _side_by_side(panel: Axes, estimates: pd.DataFrame, methods: list[str]) -> N
         rows, (colour, marker) = estimates[estimates.method == method], _STYLES[method]
         face = "white" if method == "published" else colour
         panel.vlines(rows.year + shift, rows.lower, rows.upper, color=colour, lw=0.9)
-        panel.plot(rows.year + shift, rows.estimate, marker, color=colour, mfc=face, ms=4, label=method_label(method))
+        own = rows[rows.source.eq("survey") | (method == "published")]
+        panel.plot(own.year + shift, own.estimate, marker, color=colour, mfc=face, ms=4, label=method_label(method))
+        others = rows.drop(own.index)
+        for marked, mark in ((others[others.source.notna()], marker), (others[others.source.isna()], "x")):
+            panel.plot(marked.year + shift, marked.estimate, mark, color=colour, mfc="white", ms=4)
     for year in range(estimates.year.min(), estimates.year.max() + 1):
         if year % 2:
             panel.axvspan(year - 0.5, year + 0.5, color="0.95", lw=0, zorder=0)

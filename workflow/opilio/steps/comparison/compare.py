@@ -7,7 +7,7 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
-from opilio.comparison.agreement import FALSE_ALARM, Agreement, Series, agreement
+from opilio.comparison.agreement import FALSE_ALARM, Agreement, Series, agreement, unjudged_years
 from opilio.comparison.footing import BOUNDED, harvest_rate
 from opilio.config.comparison import ComparisonPlan
 from opilio.io.write import write_table
@@ -59,9 +59,9 @@ def _rows(views: dict[str, pd.DataFrame], stages: Views) -> Iterator[dict]:
     assumed = set(stages.landings.index[stages.landings.assumed.eq(True)])
     for (quantity, unit), by_method in quantities.items():
         for method, view in by_method.items():
-            source = "published" if method == "published" else "survey"
-            for year, bounded in view.iterrows():
-                labels = {"year": year, "quantity": quantity, "method": method, "unit": unit, "source": source}
+            sources = views[method].get("source", pd.Series("survey", view.index))
+            for year, bounded in view[BOUNDED].iterrows():
+                labels = {"year": year, "quantity": quantity, "method": method, "unit": unit, "source": sources[year]}
                 yield labels | dict(bounded) | {"landings_assumed": quantity == "harvest_rate" and year in assumed}
 
 
@@ -70,6 +70,7 @@ def _pairs(views: dict[str, pd.DataFrame], stages: Views) -> Iterator[tuple[str,
     for pair in combinations(views, 2):
         scaled = "delury" in pair and stages.footing.conversion_factor != 1
         first, second = (Series(views[method], method in _FITTED_JOINTLY) for method in pair)
+        _note_unjudged(stages, dict(zip(pair, (first, second), strict=True)), "not_judged")
         yield _main_quantity(stages.plan), pair[0], pair[1], agreement(first, second, level_is_fitted=scaled)
 
 
@@ -77,4 +78,11 @@ def _residual_pairs(views: dict[str, pd.DataFrame], stages: Views) -> Iterator[t
     """What the fishery left needs no conversion, and an error of so many tonnes is a larger share of it."""
     if "depletion" in views and (residual := stages.residual_views()):
         method, surveyed, modelled = residual
-        yield "residual", method, "depletion", agreement(Series(surveyed, False), Series(modelled, True))
+        pair = {method: Series(surveyed, False), "depletion": Series(modelled, True)}
+        _note_unjudged(stages, pair, "residual_not_judged")
+        yield "residual", method, "depletion", agreement(pair[method], pair["depletion"])
+
+
+def _note_unjudged(stages: Views, pair: dict[str, Series], reason: str) -> None:
+    for method, years in zip(pair, unjudged_years(*pair.values()), strict=True):
+        stages.left_out += [(method, year, reason) for year in years if (method, year, reason) not in stages.left_out]

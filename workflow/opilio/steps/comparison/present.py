@@ -31,7 +31,7 @@ def compose(job: Job) -> ReportSection:
     year = say("Year") if footing.survey_timing == "unrelated" else say("Year of the fishery")
     return ReportSection(
         title=say("Estimates compared"),
-        results=[*_verdict(pairs), *_cautions(estimates, footing)],
+        results=[*_verdict(pairs), *_cautions(estimates, footing), *_other_timing(plan, footing)],
         method=[*_definition(plan, footing), *_conversions(set(estimates.method)), *_tests(pairs)],
         charts=[estimates_compared(estimates, amount, year)] if len(estimates) else [],
         tables=[*_last_year(estimates, amount), _pair_table(pairs)],
@@ -82,6 +82,22 @@ def _cautions(estimates: pd.DataFrame, footing: pd.Series) -> Iterator[str]:
         yield say("Where a survey has no raw files, its published total is shown. It was not recomputed.")
     if len(assumed := estimates.year[estimates.landings_assumed.eq(True)].unique()):
         yield say("The harvest rates of {years} rest on assumed landings.", years=", ".join(map(str, assumed)))
+
+
+def _other_timing(plan: ComparisonPlan, footing: pd.Series) -> Iterator[str]:
+    timings = (plan.production_catch_timing, footing.survey_timing)
+    if timings == ("after_survey", "after_fishery"):
+        yield say(
+            "The production model takes a year's catch after that year's survey (production.catch_timing), but here "
+            "the survey follows the fishery. Its own section therefore sets each catch against another survey's "
+            "biomass, and gives other harvest rates. Check that setting."
+        )
+    if timings == ("before_survey", "before_fishery"):
+        yield say(
+            "The production model takes a year's catch before that year's survey (production.catch_timing), but here "
+            "the survey precedes the fishery. Its own section therefore sets each catch against another survey's "
+            "biomass, and gives other harvest rates. Check that setting."
+        )
 
 
 def _definition(plan: ComparisonPlan, footing: pd.Series) -> Iterator[str]:
@@ -176,7 +192,9 @@ def _left_out(left_out: pd.DataFrame) -> Iterator[str]:
         "not_fitted": say("It could not be fitted."),
         "unsampled_strata": say("Too much of the polygon lies in no sampled stratum."),
         "missing_division": say("A division has no estimate, so there is no total."),
+        "not_judged": say("Not checked against every other method: a bound is missing, or both estimates are zero."),
+        "residual_not_judged": say("Not checked on the biomass left: a bound is missing, or both estimates are zero."),
     }
     for (method, reason), rows in left_out.groupby(["method", "reason"], sort=False):
-        years = ", ".join(f"{year:.0f}" for year in rows.year.dropna())
+        years = ", ".join(f"{year:.0f}" for year in sorted(rows.year.dropna()))
         yield f"{method_label(method)}{f' ({years})' if years else ''}. {reasons[reason]}"

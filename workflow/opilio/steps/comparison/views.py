@@ -128,13 +128,15 @@ class Views:
         if not self.job.inputs("biomass"):
             return None
         rows = self._totals("biomass", "biomass", self.plan.category).reindex(columns=[*BOUNDED, "source"])
-        return self.footing.from_survey(rows[rows.source.eq("published")].dropna(subset="estimate"))
+        published = rows[rows.source.eq("published")].dropna(subset="estimate")
+        return self.footing.from_survey(published).assign(source="published")
 
     def _production(self) -> pd.DataFrame:
         """Its biomass is that on the date of the survey, whichever catch it takes to fall between two surveys."""
         rows = read_own_table(self.job.input("production") / "tables/production_years.csv")
         rows = rows[rows.quantity == "biomass"].set_index("year").rename(columns={"median": "estimate"})
-        return self.footing.from_survey(rows[BOUNDED].mul(rows.unit.map(_TONNES), axis=0))
+        view = self.footing.from_survey(rows[BOUNDED].mul(rows.unit.map(_TONNES), axis=0))
+        return view.assign(source=rows.source.to_numpy())
 
     def _depletion(self) -> pd.DataFrame | None:
         years = self._depletion_years
