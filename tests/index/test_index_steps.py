@@ -134,6 +134,30 @@ def test_one_short_tow_is_a_warning_and_fails_a_check_if_it_moves_the_index(tmp_
     assert checks.query("check == 'index_shift_by_odd_tows'").passed.item() == passes
 
 
+def test_a_model_that_cannot_be_fitted_without_its_odd_tows_is_kept_and_fails_the_check(tmp_path):
+    link = twenty_tows(2001).head(2).assign(vessel="Bea", distance_nm=0.175, number=2)
+    tows = pd.concat([twenty_tows(2001).assign(vessel="Ann"), link, twenty_tows(2002).assign(vessel="Bea")])
+    tables = fit_step(tmp_path, *read_own(tmp_path, tows))
+    check = tables["checks"].query("check == 'index_shift_by_odd_tows'")
+    assert check[["subject", "value", "passed"]].to_numpy().tolist() == [["2001", np.inf, False]]
+    assert set(tables["index"].year) == {2001, 2002}
+
+
+def test_an_odd_tow_of_the_crab_survey_is_tested_in_the_index(tmp_path):
+    tows = pd.DataFrame({"tow": [f"t{n}" for n in range(20)], "year": 2017, "vessel": "Ann", "hour": 12})
+    tows = tows.assign(longitude=0.5, latitude=0.5, swept_area_km2=[0.0001, *[0.003] * 19])
+    counts = tows[["tow"]].assign(category="all", count=[30, *twenty_tows(2017).number[1:]])
+    strata = pd.DataFrame({"stratum": [1], "area_km2": 100, "wkt": "POLYGON ((0 0, 99 0, 99 99, 0 99, 0 0))"})
+    tables = {"crab_tows": tows, "densities": counts, "odd_tows": tows.head(1), "region_strata": strata}
+    for name, table in tables.items():
+        table.to_csv(tmp_path / f"{name}.csv", index=False)
+    index = {"crab_survey": {"category": "all"}}
+    inputs = read_step(tmp_path, index, {name: [str(tmp_path / f"{name}.csv")] for name in tables})
+    found = fit_step(tmp_path, inputs, index)
+    assert not found["checks"].query("check == 'index_shift_by_odd_tows'").passed.item()
+    assert found["index_quality"].query("outcome == 'warning'").lines.tolist() == ["t0"]
+
+
 def test_a_whole_year_of_tows_in_another_unit_is_refused_until_the_limit_is_raised(tmp_path):
     tows = pd.concat([twenty_tows(2001), twenty_tows(2002), twenty_tows(2003).assign(distance_nm=17.5)])
     with pytest.raises(InputError, match="line 42.*limits.index_tow_size_factor"):

@@ -8,6 +8,7 @@ rule read_index:
         crab_tows=of_crab_survey(rules.clean.output.tows) if INDEX.crab_survey else [],
         crabs=of_crab_survey(rules.clean.output.crabs) if INDEX.crab_survey else [],
         densities=of_crab_survey(rules.clean.output.densities) if INDEX.crab_survey else [],
+        odd_tows=of_crab_survey(rules.clean.output.odd_tows) if INDEX.crab_survey else [],
         region_strata=[] if INDEX.strata or INDEX.stratum_areas else rules.region.output.strata,
         shapes=data(INDEX.strata and INDEX.strata.file),
         stratum_areas=data(INDEX.stratum_areas),

@@ -62,14 +62,23 @@ def check_years(strata: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def check_odd_tows(fit: Fit, without: Fit, years: Collection[int], areas_km2: pd.Series) -> pd.DataFrame:
-    """How far the index of these years moves `without` their tows of an odd size, in its standard errors."""
+def check_odd_tows(fit: Fit, without: Fit | None, years: Collection[int], areas_km2: pd.Series) -> pd.DataFrame:
+    """How far the index of these years moves `without` their odd tows, in its standard errors.
+
+    The shift is infinite if there is no fit without them.
+    """
+    unbounded = pd.DataFrame({"year": sorted(years), "value": np.inf})
+    shifts = unbounded if without is None else _shifts(fit, without, years, areas_km2)
+    return _at_most(shifts.assign(check="index_shift_by_odd_tows", limit=1.0))
+
+
+def _shifts(fit: Fit, without: Fit, years: Collection[int], areas_km2: pd.Series) -> pd.DataFrame:
     index, other = (yearly_index(each, areas_km2).set_index("year") for each in (fit, without))
     index = index[index.index.isin(list(years)) & (index.cv > 0)]
     # The tows can inflate the error that they are judged by, so the smaller one counts.
     se = np.fmin(index.estimate * index.cv, (other.estimate * other.cv)[other.cv > 0].reindex(index.index))
     shift = (index.estimate - other.estimate.reindex(index.index, fill_value=0)).abs() / se
-    return _at_most(shift.rename("value").reset_index().assign(check="index_shift_by_odd_tows", limit=1.0))
+    return shift.rename("value").reset_index()
 
 
 def check_tows_used(quality: pd.DataFrame) -> pd.DataFrame:

@@ -60,3 +60,4 @@
 "{column} is not {code} or {other} or {third}": "{column} ne vaut ni {code} ni {other} ni {third}"
 "{column} is not {code} or {other}": "{column} ne vaut ni {code} ni {other}"
 "{column} is not {code}": "{column} ne vaut pas {code}"
+"an odd tow of the crab survey": "trait atypique du relevé du crabe"

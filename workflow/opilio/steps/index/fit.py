@@ -36,7 +36,7 @@ def run(job: Job) -> None:
         "index_parameters": _by_model({model: estimates.other_parameters(fit) for model, fit in fits.items()}),
         "index_models": _models(fits, plan),
         "index_residuals": _by_model({model: estimates.residuals(fit) for model, fit in fits.items()}).drop(
-            columns=["per_km2", "odd_size"]
+            columns=["per_km2", "odd"]
         ),
         "index_retrospective": _retrospective(job, next(iter(fits)), fits, plan, settings.retrospective_years),
         "checks": _checks(fits, next(iter(strata.values())), read_own_table(job.input("quality")), plan, areas_km2),
@@ -109,16 +109,13 @@ def _retrospective(job: Job, model: str, fits: dict[str, Fit], plan: Plan, peels
 
 def _odd_tows(model: str, fit: Fit, plan: Plan, areas_km2: pd.Series) -> Iterator[pd.DataFrame]:
     tows = fit.design.tows
-    if not tows.odd_size.any():
+    if not tows.odd.any():
         return
     try:
-        without = fit_index(lay_out(tows[~tows.odd_size], plan.reference, plan.equal_vessels[model]), fit.method)
-    except NotEstimable as cause:
-        raise InputError(
-            f"index: the model rests on {tows.odd_size.sum()} tows of an odd size. Without them, {cause} "
-            "If their sizes are right, raise limits.index_tow_size_factor."
-        ) from None
-    yield check_odd_tows(fit, without, set(tows.year[tows.odd_size]), areas_km2).rename(columns={"year": "subject"})
+        without = fit_index(lay_out(tows[~tows.odd], plan.reference, plan.equal_vessels[model]), fit.method)
+    except NotEstimable:
+        without = None
+    yield check_odd_tows(fit, without, set(tows.year[tows.odd]), areas_km2).rename(columns={"year": "subject"})
 
 
 def _checks(

@@ -23,7 +23,8 @@ from opilio.survey.strata import assign_strata
 
 # Without a region, shapes are measured on a projection that keeps areas anywhere on Earth.
 _EQUAL_AREA = "EPSG:6933"
-_MODELLED = ["survey", *CELL, "site", "vessel", "night", "count", "offset", "share", "per_km2", "odd_size"]
+_MODELLED = ["survey", *CELL, "site", "vessel", "night", "count", "offset", "share", "per_km2", "odd"]
+_ODD = ["odd_size", "odd_when_cleaned"]
 _SHARE_COLUMNS = ["survey", "form", "mean_weight_kg", "number", "large_males", "share", "lower", "upper"]
 _WARNINGS = {
     "number_inferred": "weighed but not counted; the number is inferred",
@@ -31,6 +32,7 @@ _WARNINGS = {
     "not_weighed": "counted but not weighed; taken to hold no large male",
     "repeats_a_row": "repeats a row",
     "odd_size": "far from the usual tow's size",
+    "odd_when_cleaned": "an odd tow of the crab survey",
 }
 
 
@@ -58,6 +60,7 @@ def run(job: Job) -> None:
         if (unmeasured := tows.large_males.isna()).any() and getattr(survey, "count", "") == "large_males":
             tows, share_curve = _infer_large_males(tows, unmeasured, key)
             shares.append(share_curve.assign(survey=name))
+        tows = tows.assign(odd=tows.filter(_ODD).any(axis=1))
         modelled.append(tows.assign(survey=name, offset=np.log(tows.effort * tows.subsample_fraction / tows.share)))
         accounts.append(_account(rows, tows).assign(survey=name))
 
@@ -91,6 +94,7 @@ def _crab_survey(job: Job, survey: CrabSurvey) -> pd.DataFrame:
         counts = densities[densities.category == survey.category].set_index("tow")["count"]
     else:
         counts = pd.concat(pd.read_parquet(path, columns=["tow"]) for path in job.inputs("crabs")).tow.value_counts()
+    odd = [tow for path in job.inputs("odd_tows") for tow in read_own_table(path).tow]
     labels = dict.fromkeys(["stratum", "site", "experiment"], pd.Series(index=tows.index, dtype=str))
     return tows[["year", "longitude", "latitude", "hour"]].assign(
         **labels,
@@ -100,7 +104,7 @@ def _crab_survey(job: Job, survey: CrabSurvey) -> pd.DataFrame:
         subsample_fraction=1.0,
         effort=tows.swept_area_km2,
         per_km2=True,
-        odd_size=False,
+        odd_when_cleaned=tows.tow.isin(odd),
         file="the cleaned survey",
         line=tows.tow,
     )
@@ -123,7 +127,7 @@ def _leave_out(rows: pd.DataFrame, faulty: pd.Series, reason: str) -> pd.DataFra
 
 def _in_years(rows: pd.DataFrame, job: Job) -> pd.DataFrame:
     """Also orders the rows by time, and then by a digest of their content: by neither their line nor their catch."""
-    content = rows.drop(columns=["file", "line", "repeats_a_row", "odd_size"], errors="ignore")
+    content = rows.drop(columns=["file", "line", "repeats_a_row", *_ODD], errors="ignore")
     rows = rows.assign(digest=pd.util.hash_pandas_object(content, index=False), left_out="")
     rows = rows.sort_values(["year", "month", "day", "hour", "digest"], ignore_index=True)
     wanted = rows.year.between(job.settings["first_year"] or -np.inf, job.settings["last_year"] or np.inf)
