@@ -26,7 +26,8 @@ advice:
 
 indicators:
   species:
-    maps: {predators: [10, 201], prey: [2100], competitors: [2521]}  # cod, thorny skate; shrimps; lesser toad crab
+    # Cod, sea urchins and northern stone crab. The codes of skates, shrimps and toad crabs change over the years.
+    maps: {predators: [10], prey: [6400], competitors: [2523]}
 
 labels:
   en: {sgsl-current: Southern Gulf of St. Lawrence snow crab, dfo: DFO's method, survey_high: Survey reads high}

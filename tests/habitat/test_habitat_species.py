@@ -29,7 +29,7 @@ def sites_at(year, x_km, y_km):
     return pd.DataFrame({"year": year, "x_km": x_km, "y_km": y_km, "depth_m": 80 + 20 * np.sin(x_km * y_km / 500)})
 
 
-def run_step(folder, others=12):
+def run_step(folder, others=12, recoded=False):
     rng = np.random.default_rng(0)
     tows = sites_at(np.repeat(YEARS, 200), *rng.uniform(0, 100, (2, 800))).assign(source="survey")
     tows["tow"] = tows.index.astype(str)
@@ -39,6 +39,8 @@ def run_step(folder, others=12):
         for n, liking in enumerate(np.linspace(-3, 3, others))
     }
     caught["2526"] = tows.density > 0
+    if recoded:
+        caught |= {"2100": tows.year < 2020, "2220": tows.year > 2020}
     sorted_tows = tows.year != UNSORTED_YEAR
     (folder / "species").mkdir()
     records = pd.concat(tows[found & sorted_tows][["tow"]].assign(species=name) for name, found in caught.items())
@@ -77,6 +79,13 @@ def test_the_scores_explain_a_stock_that_moves_with_its_neighbours(folder):
 def test_snow_crab_under_a_bare_code_is_kept_out_of_the_ordination(folder):
     table = pd.read_csv(folder / "folder.out/habitat_species.csv", index_col="species")
     assert table.index[table.taken_for_snow_crab].tolist() == table.index[table.axis_1.isna()].tolist() == ["2526"]
+
+
+def test_a_change_of_code_does_not_move_the_scores(folder, tmp_path):
+    recoded = run_step(tmp_path, recoded=True)
+    pd.testing.assert_frame_equal(pd.read_parquet(recoded / "grid.out"), pd.read_parquet(folder / "grid.out"))
+    table = pd.read_csv(recoded / "folder.out/habitat_species.csv")
+    assert table.species[table.code_lapses].tolist() == ["2100", "2220"]
 
 
 def test_snow_crab_is_known_by_its_names_and_other_crabs_stay():

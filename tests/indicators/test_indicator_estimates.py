@@ -15,9 +15,10 @@ from opilio.indicators.findings import Reason
 from opilio.indicators.maturity import classing_of_females, maturity_class, without_unclassed
 from opilio.indicators.mortality import total_mortality
 from opilio.indicators.sampling import Survey, wilson_interval
+from opilio.indicators.species import changes_of_code, occurrence_and_richness
 from opilio.indicators.terminal_moult import MoultModel, disjoint_sets, size_at_maturity
 from opilio.io.write import write_table
-from opilio.report.indicators import biology
+from opilio.report.indicators import biology, ecosystem
 from opilio.report.indicators.parts import Shown
 from opilio.steps.indicators.files import load_biomass
 from opilio.steps.job import Job
@@ -396,3 +397,23 @@ def test_the_errors_of_mortality_and_prevalence_are_their_spread_over_replicate_
     diseased = pd.Series(rng.random(len(tow)) < rng.beta(1, 19, replicates * tows)[tow])
     shares = survey.share(pd.DataFrame({"tow": tow}), diseased)
     assert np.sqrt((shares.se**2).mean()) == pytest.approx(shares.share.std(), rel=0.1)
+
+
+def test_a_year_without_a_code_has_no_map_and_is_listed():
+    survey = survey_of(tow=list("abc"), year=[2002, 2002, 2003], x_km=[1, 21, 1], y_km=1)
+    records = pd.DataFrame({"tow": list("abc"), "species": ["2100", None, "2220"], "number": [3, np.nan, 5]})
+    found = species_map(survey, records, {"prey": ["2100"]}, 20)
+    assert found.tables["species_map"][["year", "per_km2"]].to_numpy().tolist() == [[2002, 3], [2002, 0]]
+    assert [(note.subject, note.year, note.reason) for note in found.left_out] == [("2100", 2003, Reason.CODE_NOT_USED)]
+
+
+def test_a_common_code_missing_from_a_year_fails_a_check_and_is_blank_but_a_rare_one_is_chance():
+    tows = pd.DataFrame({"tow": range(80), "year": np.repeat([2002, 2003], 40), "polygon": "bay"})
+    present = pd.DataFrame({"10": tows.tow % 2 == 0, "2100": tows.tow < 20, "7": tows.tow < 2})
+    present = present.rename_axis(index="tow", columns="species")
+    found = changes_of_code(tows, present, present.columns)
+    assert found.tables["species_lapses"].to_numpy().tolist() == [[2003, "2100"]]
+    assert not found.checks[0].passed and changes_of_code(tows, present, pd.Index(["10", "7"])).checks[0].passed
+    tables = (found + occurrence_and_richness(tows, present)).tables
+    parts = list(ecosystem.species(Shown(tables, IndicatorsSettings(), ["bay"], "bay", None, None)))
+    assert "do not show absence" in parts[1] and "white cell" in parts[2].caption

@@ -83,3 +83,4 @@
 "Taken for snow crab, and kept out of the ordination: {species}.": "Considéré comme du crabe des neiges et exclu de l'ordination : {species}."
 "No other species in {years}: the scores of an average year stand in.": "Aucune autre espèce en {years} : les scores d'une année moyenne en tiennent lieu."
 "Habitat and totals in {years}: there are no raw survey files.": "L'habitat et les totaux en {years} : il n'y a pas de fichiers bruts du relevé."
+"Missing from whole years, as after a change of code, and kept out of the ordination: {species}.": "Espèces absentes pendant des années entières, comme après un changement de code, et exclues de l'ordination : {species}."

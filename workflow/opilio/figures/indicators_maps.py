@@ -42,8 +42,8 @@ def sex_ratio_layers(cells: pd.DataFrame, labels: Mapping[str, str], cell_km: fl
     ]
 
 
-def species_layer(cells: pd.DataFrame, name: str, cell_km: float) -> Layer:
-    """Of one species."""
+def species_layer(cells: pd.DataFrame, name: str, cell_km: float, years: pd.Series) -> Layer:
+    """Of one species. Its map is blank in those of the `years` that it lacks."""
 
     def paint(panel: Axes, rows: pd.DataFrame, colours: Colorizer) -> None:
         counted = rows[rows.per_km2 > 0]
@@ -53,7 +53,7 @@ def species_layer(cells: pd.DataFrame, name: str, cell_km: float) -> Layer:
 
     logs = np.log10(cells.per_km2[cells.per_km2 > 0])
     scale = Normalize(np.floor(logs.min()), np.floor(logs.max()) + 1) if len(logs) else Normalize(0, 1)
-    return Layer(_by_year(cells, cells.year), paint, say("{name}: log10 of the number per km²", name=name), scale)
+    return Layer(_by_year(cells, years), paint, say("{name}: log10 of the number per km²", name=name), scale)
 
 
 def _by_year(cells: pd.DataFrame, years: pd.Series) -> dict[int, pd.DataFrame]:

@@ -29,6 +29,7 @@ def species_map(survey: Survey, records: pd.DataFrame, roles: Mapping[str, Seque
     """`records` has each sorted tow's `species` and their `number`, which is missing where they were not counted.
 
     A square has no density if one of its catches was not counted, since the others alone would understate it.
+    A year in which no tow has a species has no rows for it, since it may have gone under another code.
     """
     wanted = pd.DataFrame(
         [(role, name) for role, names in roles.items() for name in dict.fromkeys(names)], columns=["role", "species"]
@@ -40,6 +41,10 @@ def species_map(survey: Survey, records: pd.DataFrame, roles: Mapping[str, Seque
     tows = _tows_in_cells(survey, cell_km)
     rows = tows[tows.tow.isin(records.tow.unique())].merge(wanted[found], how="cross")
     rows = rows.merge(records.assign(caught=1), how="left", on=["tow", "species"]).fillna({"caught": 0})
+    in_use = rows.groupby(["species", "year"]).caught.transform("any").astype(bool)
+    unused = rows[~in_use].groupby(["species", "year"]).size().index
+    left_out += [LeftOut("species_map", Reason.CODE_NOT_USED, name, year) for name, year in unused]
+    rows = rows[in_use].copy()
     rows["per_km2"] = rows.number.where(rows.caught > 0, 0) / rows.swept_area_km2
     cells = rows.groupby(["year", "role", "species", *_CELL])
     table = cells.caught.agg(tows="size", tows_with_it="sum").astype(int)

@@ -9,6 +9,7 @@ import pandas as pd
 
 class Reason(StrEnum):
     NO_RECORDS = "no records"
+    CODE_NOT_USED = "no tow of the year has this code"
     UNCLASSED = "too few crabs of one sex are classed as mature or not"
     TOO_FEW_YEARS = "too few years"
     NOT_ESTIMABLE = "the model cannot be fitted"

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from opilio.indicators.findings import Findings, Reason, nothing
+from opilio.indicators.findings import Check, Findings, Reason, nothing
 from opilio.indicators.ordination import oriented
 from opilio.indicators.regression import slopes
 from opilio.indicators.sampling import PLACE, ratio_of, wilson_interval, with_interval
@@ -12,11 +12,30 @@ from opilio.smooth.problem import NotEstimable
 from opilio.smooth.terms import Factor, Linear
 
 _AXES = ["axis_1", "axis_2"]
+_CHANCE_OF_A_LAPSE = 0.001
 
 
 def presence_by_tow(records: pd.DataFrame) -> pd.DataFrame:
     """A row for each sorted tow and a column for each species. A tow that caught none has a record without one."""
     return pd.get_dummies(records.set_index("tow").species).groupby("tow").any().rename_axis(columns="species")
+
+
+def lapses(present: pd.DataFrame, year_of_tow: pd.Series) -> pd.DataFrame:
+    """By year and species: no tow has it, though it is too common in its other years for that to be chance."""
+    years = present.groupby(year_of_tow.reindex(present.index).rename("year"))
+    found, tows = years.sum(), years.size()
+    usual_share = (found.sum() / (found > 0).mul(tows, axis=0).sum()).fillna(0)
+    return (found == 0) & ((1 - usual_share.to_numpy()) ** tows.to_numpy()[:, None] < _CHANCE_OF_A_LAPSE)
+
+
+def changes_of_code(tows: pd.DataFrame, present: pd.DataFrame, common: pd.Index) -> Findings:
+    """Every lapse, and a check that none of the `common` species, which are ordinated, has one."""
+    lapsed = lapses(present, tows.drop_duplicates("tow").set_index("tow").year)
+    count, cells = int(lapsed[common].any().sum()), lapsed.stack()
+    return Findings(
+        {"species_lapses": cells.index[cells].to_frame(index=False)} if cells.any() else {},
+        checks=[Check("other species", "species_codes_that_lapse", count, 0, count == 0)],
+    )
 
 
 def occurrence_and_richness(tows: pd.DataFrame, present: pd.DataFrame) -> Findings:

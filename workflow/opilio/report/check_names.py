@@ -102,6 +102,7 @@ def _fits() -> dict[str, str]:
 def _records() -> dict[str, str]:
     return {
         "share_of_tows_left_out": say("Share of tows left out"),
+        "species_codes_that_lapse": say("Common species whose code is missing from a whole year"),
         "catch_left_out_share": say("Share of the catch left out"),
         "catch_spread_share": say("Share of the catch spread from incomplete records"),
         "unknown_catch_share": say("Share of records with an unknown catch"),

@@ -34,13 +34,27 @@ def species(shown: Shown) -> Part:
             "their occurrence and richness."
         )
     )
+    if len(lapsed := shown.rows("species_lapses")):
+        yield Result(
+            say(
+                "Species codes that are missing from whole years, beyond what chance explains: {count} "
+                "(species_lapses.csv). They may have been recorded under other codes. Their zeros in those years do "
+                "not show absence, and richness, the ordination and the effects on crab may reflect the coding.",
+                count=lapsed.species.nunique(),
+            )
+        )
     if len(occurrence := shown.main("species_occurrence")):
+        blank = pd.MultiIndex.from_frame(lapsed.reindex(columns=["year", "species"]).astype(str))
+        in_lapse = pd.MultiIndex.from_frame(occurrence[["year", "species"]].astype(str)).isin(blank)
+        occurrence = occurrence.assign(share=occurrence.share.mask(in_lapse))
         shares = 100 * occurrence.pivot(index="species", columns="year", values="share")
         commonest = shares.loc[shares.mean(axis=1).nlargest(_MOST_SPECIES_DRAWN).index]
         figure = named_grid(
             commonest, label, say("Species"), say("Tows with the species (%)"), Normalize(0, 100), "viridis"
         )
         caption = say("The {count} commonest species in {polygon}.", count=len(commonest), polygon=shown.polygon)
+        if commonest.isna().any(axis=None):
+            caption += " " + say("A white cell is a year without that code.")
         yield Chart("indicators_species_occurrence", say("Occurrence of other species"), caption, figure)
     richness = Lines("", shown.rows("species_richness"), "species_per_tow")
     yield from by_polygon(shown, "species_richness", say("Species richness"), say("Species per tow"), richness)
@@ -73,6 +87,8 @@ def species_maps(shown: Shown) -> Part:
         "catch was not counted. Each species has one scale for all years.",
         side=cell_km,
     )
+    if (cells.groupby("species").year.nunique() < cells.year.nunique()).any():
+        caption += " " + say("A blank map is a year without that code.")
     titles = {
         "predators": say("Potential predators of crab"),
         "prey": say("Potential prey of crab"),
@@ -80,7 +96,7 @@ def species_maps(shown: Shown) -> Part:
     }
     for role, title in titles.items():
         layers = [
-            species_layer(rows, names.get(str(name), labelled(str(name))), cell_km)
+            species_layer(rows, names.get(str(name), labelled(str(name))), cell_km, cells.year)
             for name, rows in cells[cells.role == role].groupby("species")
         ]
         for number, together in enumerate(batched(layers, _MAPS_SIDE_BY_SIDE), 1):

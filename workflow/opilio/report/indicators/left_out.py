@@ -75,6 +75,7 @@ def _parts() -> dict[str, str]:
 def _reasons() -> dict[str, str]:
     return {
         Reason.NO_RECORDS: say("no records"),
+        Reason.CODE_NOT_USED: say("no tow of the year has this code"),
         Reason.UNCLASSED: say("too few crabs of one sex are classed as mature or not"),
         Reason.TOO_FEW_YEARS: say("too few years"),
         Reason.NOT_ESTIMABLE: say("the model cannot be fitted"),

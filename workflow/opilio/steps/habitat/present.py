@@ -132,10 +132,15 @@ def _species_method(job: Job, tables: _Tables) -> Iterator[str]:
     yield say(
         "The presence of {count} other species is ordinated by correspondence analysis. Each axis is modelled on "
         "position, depth and year, and tows and nodes both take that model's score. The intervals take it as known.",
-        count=(~species.taken_for_snow_crab).sum(),
+        count=species.axis_1.notna().sum(),
     )
     if len(crab := species.species[species.taken_for_snow_crab]):
         yield say("Taken for snow crab, and kept out of the ordination: {species}.", species=", ".join(map(str, crab)))
+    if len(lapsed := species.species[species.code_lapses]):
+        yield say(
+            "Missing from whole years, as after a change of code, and kept out of the ordination: {species}.",
+            species=", ".join(map(str, lapsed)),
+        )
     if years := sorted(set(tables.biomass.year) - set(scored.year)):
         yield say("No other species in {years}: the scores of an average year stand in.", years=_listed(years))
 

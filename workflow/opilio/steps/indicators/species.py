@@ -4,7 +4,13 @@ import pandas as pd
 
 from opilio.indicators.cells import species_map
 from opilio.indicators.findings import Findings, Reason, nothing
-from opilio.indicators.species import occurrence_and_richness, ordinate_species, presence_by_tow, relate_to_crab
+from opilio.indicators.species import (
+    changes_of_code,
+    occurrence_and_richness,
+    ordinate_species,
+    presence_by_tow,
+    relate_to_crab,
+)
 from opilio.io.table import as_codes
 from opilio.steps.indicators.files import load_densities, load_survey, load_tables, save_findings
 from opilio.steps.job import Job
@@ -26,6 +32,7 @@ def _findings(job: Job) -> Findings:
     findings = (
         occurrence_and_richness(tows, present) + ordinate_species(tows, common) + relate_to_crab(tows, common, density)
     )
+    findings += changes_of_code(tows, present, common.columns)
     roles = {role: list(as_codes(pd.Series(names, dtype=str))) for role, names in job.settings["maps"].items()}
     findings += species_map(survey, records, roles, job.settings["map_cell_km"])
     if "names" in given:
