@@ -122,7 +122,7 @@ def present_fishery_map(folder, simulated):
 
 def _stage_biomass(folder):
     labels = {"year": 2012, "category": "commercial", "estimator": "ked"}
-    totals = labels | TOTALS | {"polygon": "shelf", "unit": "t", "area_km2": 900}
+    totals = labels | TOTALS | {"polygon": "shelf", "unit": "t", "area_km2": 900, "source": "survey"}
     tows = dict(x_km=[1, 5], y_km=[1, 5], observed=[1, 2], predicted=[2, 1], standardised_error=[1, -1])
     rows = dict(file=["tows.2011.csv", "tows.2012.csv"], record="tow", outcome="left out", rows=[3, 4])
     checks = dict(check=["variogram_lags", "rhat"], value=[25, 1.0102], limit=[6, 1.01], passed=[True, False])

@@ -196,7 +196,7 @@
 "Fewest tows in the polygon; under the limit, kriging's interval is too narrow": "Plus petit nombre de traits dans le polygone; sous la limite, l'intervalle du krigeage est trop étroit"
 "Relative gap between the published series and ours, in the years that have both": "Écart relatif entre la série publiée et la nôtre, les années où les deux existent"
 "Share of new-shelled adult females without an egg record": "Proportion des femelles adultes à nouvelle carapace sans observation d'œufs"
-"Change in the index without its tows of an odd size, in standard errors": "Variation de l'indice sans ses traits de taille atypique, en erreurs types"
+"Change in the index without its odd tows, in standard errors": "Variation de l'indice sans ses traits atypiques, en erreurs types"
 "Chance of such gaps between two methods": "Probabilité de tels écarts entre deux méthodes"
 "Chance of such gaps in the biomass left at the survey": "Probabilité de tels écarts dans la biomasse restante au relevé"
 "number per km²": "nombre par km²"

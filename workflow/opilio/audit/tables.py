@@ -63,7 +63,7 @@ def key_columns(before: pd.DataFrame, after: pd.DataFrame) -> list[str]:
 def _is_key(column: str, *versions: pd.Series) -> bool:
     cells = pd.concat(versions)
     words = pd.to_numeric(cells[cells != ""], errors="coerce").isna()
-    is_verdict = column == "status" or cells.isin(["True", "False"]).any()
+    is_verdict = column in ("status", "source") or cells.isin(["True", "False"]).any()
     return column in _NUMERIC_KEYS or (not is_verdict and words.mean() > 0.5)
 
 

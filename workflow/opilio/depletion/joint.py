@@ -1,6 +1,8 @@
 """The joint likelihood of data and random effects `u` at parameters `theta`: cell-weeks, tows and priors together."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import jax
 import numpy as np
@@ -65,7 +67,8 @@ class Joint:
         return Likelihood(equation, self.cell_weeks, self.constants, used)
 
     def _survey_likelihood(self) -> Likelihood:
-        nll, used = equations.tow_nll, OF_TWEEDIE
+        nll: Callable[..., Any] = equations.tow_nll
+        used = OF_TWEEDIE
         if self.formulation.patchy_tows:
             nll, used = equations.patchy_tow_nll, span("log_sd_S", "log_cv_patch")
         equation = Equation(nll, TowEffects, NAMES[used], self.formulation.survey_error)

@@ -44,7 +44,7 @@ def _survey() -> dict[str, str]:
         ),
         "published_offset": say("Relative gap between the published series and ours, in the years that have both"),
         "new_adults_without_eggs": say("Share of new-shelled adult females without an egg record"),
-        "index_shift_by_odd_tows": say("Change in the index without its tows of an odd size, in standard errors"),
+        "index_shift_by_odd_tows": say("Change in the index without its odd tows, in standard errors"),
         "crabs_caught": say("Crabs caught"),
         "nodes_beyond_sampled_range": say("Share of the grid beyond the conditions sampled"),
         "usual_share_of_crab_in_unsampled_strata": say("Usual share of the crab in unsampled strata"),
