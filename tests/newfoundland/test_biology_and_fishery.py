@@ -13,6 +13,7 @@ from known_values import (
     sharing,
     table,
 )
+from scipy.stats import norm
 from statsmodels.formula.api import ols
 
 from opilio.config.indicators import SizeAtMaturity
@@ -70,11 +71,16 @@ def test_biomass_from_depletion(run):
     """A season's own error is that of its mean log CPUE. All share the rest, from the slope and the exponent.
 
     The simulator scales each season's catches to its landings, which removes most of the own error: so the spread has
-    no lower limit here. The self-test has seasons with that error.
+    no lower limit here. The self-test has seasons with that error. The stated error is bounded instead: biomass
+    is inverse to the slope, and on average at most in proportion to the exponent.
     """
     rows = table(run, "delury_biomass").merge(known(run, "preseason_biomass_t"))
-    residual_sd = table(run, "fishery_parameters").query("model == 'delury' and parameter == 'sd_residual'").estimate
-    own = residual_sd.item() / np.sqrt(rows.periods) / rows.exponent * rows.estimate / rows.se
+    parameters = table(run, "fishery_parameters").query("model == 'delury'").set_index("parameter")
+    exponent, slope, cv = table(run, "delury_exponent").iloc[0], parameters.loc["traps"], rows.se / rows.estimate
+    own_cv = parameters.estimate["sd_residual"] / np.sqrt(rows.periods) / rows.exponent
+    exponent_cv = np.log(exponent.upper / exponent.lower) / (2 * norm.ppf(0.975))
+    assert cv.mean() < np.linalg.norm([own_cv.mean(), slope.se / slope.estimate, exponent_cv])
+    own = own_cv / cv
     errors = on_log_scale(rows.estimate, rows.se, rows.value)
     assert_within_three(errors, correlation=sharing(np.sqrt(1 - own**2)), least_spread=0)
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from known_values import DIVISIONS, assert_within_three, known, on_log_scale, sharing, table, with_their_sum
+from known_values import DIVISIONS, assert_within_three, correlations, known, on_log_scale, table, with_their_sum
 from scipy.stats import norm
 
 from opilio.steps.biomass.catches import Catches, Grid
@@ -75,8 +75,14 @@ def test_a_trap_catches_the_legal_males_of_its_area(run):
 
 @pytest.mark.parametrize("survey", ["trawl", "trap"])
 def test_exploitation_rates(run, survey):
+    """A factor's error has two parts: that of a median, which is its division's own, and the depletion model's."""
     rows = table(run, "exploitation_index").query("survey == @survey").merge(known(run, "exploitation_rate"))
     log_se = np.log(rows.upper / rows.lower) / (2 * norm.ppf(0.975))
-    assert_within_three(
-        np.log(rows.estimate / rows.value) / log_se, correlation=sharing(rows.conversion_factor_cv / log_se)
-    )
+    survey_cv = np.sqrt(log_se**2 - rows.conversion_factor_cv**2)
+    smoothed = rows[["year", "division"]].merge(table(run, "delury_biomass"), how="left").smoothed
+    ratios = np.log(rows.survey_t / smoothed).groupby(rows.division)
+    scatter = np.fmax(ratios.transform("std"), survey_cv.groupby(rows.division).transform("median"))
+    median_cv = scatter * np.sqrt(np.pi / 2 / ratios.transform("count"))
+    model_cv = np.sqrt(rows.conversion_factor_cv**2 - median_cv**2)
+    parts = np.column_stack([np.diag(survey_cv), pd.get_dummies(rows.division).mul(median_cv, axis=0), model_cv])
+    assert_within_three(np.log(rows.estimate / rows.value) / log_se, correlation=correlations(parts))
