@@ -15,7 +15,7 @@ from opilio.language import speaking
 from opilio.selftest.coverage import least_coverage
 from opilio.simulate.dataset import dates
 from opilio.simulate.delury_fishery import season_trips
-from opilio.steps.fishery import selftest
+from opilio.steps.fishery import selftest, wording
 from opilio.steps.fishery.present import compose
 from opilio.steps.job import Job
 
@@ -158,9 +158,37 @@ def test_noisy_surveys_and_catchability_do_not_pass_for_hyperstability(exponent)
             initial_cpue_kg_per_trap=biomass_t**exponent * rng.lognormal(0, 0.1, len(SEASONS)),
         )
         found.append(fit_exponent(pairs))
+    found = [each for each in found if each]
     estimates = pd.Series([each.estimate for each in found])
     assert estimates.mean() == pytest.approx(exponent, abs=3 * estimates.sem())
-    assert sum(abs(each.estimate - exponent) < each.margin_95 for each in found) >= binom.ppf(0.001, 100, 0.95)
+    assert sum(each.bounds_95[0] < exponent < each.bounds_95[1] for each in found) >= binom.ppf(0.001, 100, 0.95)
+
+
+@pytest.mark.parametrize("stated_cv", [0.2, np.nan])
+def test_a_level_stock_does_not_pass_for_hyperstable(stated_cv):
+    rng, replicates, found = np.random.default_rng(1), 300, []
+    for _ in range(replicates):
+        biomass_t = rng.lognormal(9, 0.1, 10)
+        pairs = {
+            "survey_t": biomass_t * rng.lognormal(0, 0.2, 10),
+            "initial_cpue_kg_per_trap": biomass_t * rng.lognormal(0, 0.05, 10),
+        }
+        found.append(fit_exponent(pd.DataFrame(pairs).assign(year=range(10), division="a", survey_cv=stated_cv)))
+    found = [each for each in found if each]
+    at_one_in_a_hundred = binom.ppf(0.999, replicates, 0.01)
+    assert sum(each.gap(1) > each.largest_gap_by_chance for each in found) <= at_one_in_a_hundred
+    assert sum(each.as_exponent() is not None for each in found) <= at_one_in_a_hundred
+
+
+@pytest.mark.parametrize(("years", "reason"), [(4, "too few trawl surveys"), (5, "too little change in the stock")])
+def test_the_report_says_why_there_is_no_exponent(years, reason):
+    tables = {
+        "delury_biomass": pd.DataFrame(),
+        "delury_surveys": SEASONS.head(2 * years),
+        "delury_exponent": pd.DataFrame([{"used": 1, "estimated": False, "lower": np.nan, "upper": np.nan}]),
+        "checks": pd.DataFrame({"check": ["slope_ratio"], "passed": True}),
+    }
+    assert reason in " ".join(wording.results(tables))
 
 
 def test_surveys_without_bounds_can_refute_too_high_an_exponent_but_give_none():
@@ -170,7 +198,7 @@ def test_surveys_without_bounds_can_refute_too_high_an_exponent_but_give_none():
     evidence = fit_exponent(SEASONS.assign(survey_t=TRUTH.biomass_t, survey_cv=np.nan, initial_cpue_kg_per_trap=cpue))
     assert evidence.as_exponent() is None
     assert evidence.gap(1) == 0
-    assert evidence.gap(3) > evidence.largest_gap_by_chance
+    assert evidence.gap(5) > evidence.largest_gap_by_chance
 
 
 def self_tested(folder, replicates):

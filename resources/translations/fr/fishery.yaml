@@ -142,6 +142,7 @@
 "Each season's opening catch rate against the survey before it, with the survey's 95% interval. Catch rates that lie flatter than the dashed line are hyperstable: they hide part of a decline.": "Taux de capture à l’ouverture de chaque saison en fonction du relevé précédent, avec l’intervalle à 95 % du relevé. Des taux dont la pente est plus faible que celle des tirets sont hyperstables : ils masquent une partie d’un déclin."
 "How catch rates follow biomass": "Relation entre les taux de capture et la biomasse"
 "By the trawl surveys, CPUE follows biomass to the power {estimate:.2f} (95% interval {lower:.2f} to {upper:.2f}).": "Selon les relevés au chalut, les CPUE suivent la biomasse à la puissance {estimate:.2f} (intervalle à 95 % de {lower:.2f} à {upper:.2f})."
+"The trawl surveys show too little change in the stock, beyond their own error, to tell how CPUE follows biomass.": "Les relevés au chalut montrent trop peu de variation du stock, au-delà de leur propre erreur, pour établir comment les CPUE suivent la biomasse."
 "There are too few trawl surveys to tell how CPUE follows biomass.": "Les relevés au chalut sont trop peu nombreux pour établir comment les CPUE suivent la biomasse."
 "The biomass from depletion uses this exponent, and its intervals hold the exponent's error.": "La biomasse estimée par épuisement utilise cet exposant, et ses intervalles en comprennent l’erreur."
 "The biomass from depletion takes the exponent to be {used:g}, without error.": "La biomasse estimée par épuisement suppose un exposant de {used:g}, sans erreur."

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.special import stdtrit
+from scipy.special import chdtrc, stdtrit
 
 from opilio.fishery.delury import Exponent, in_effective_traps, own_lines
 from opilio.fishery.exploitation import cv_of_bounds
@@ -16,6 +16,8 @@ from opilio.fishery.records import DIVISION_YEAR
 
 FEWEST_YEARS = 5
 _FALSE_ALARM_RATE = 0.01
+# Surveys that vary by chance alone give a slope that is far too low, so this must be rare.
+_CHANCE_CONTRAST = 0.001
 # Catch rates that hardly follow the surveys say nothing of the size of the stock.
 _LEAST_USABLE = 0.1
 
@@ -27,15 +29,25 @@ class Evidence:
     freedom: int
     is_ceiling: bool = False
     """Surveys that state no error show only how high the exponent can be."""
+    is_reciprocal: bool = False
+    """Of the slope of the surveys on CPUE. It is that slope whose error is symmetric."""
 
     @property
     def margin_95(self) -> float:
         return stdtrit(self.freedom, 0.975) * self.se
 
+    @property
+    def bounds_95(self) -> tuple[float, float]:
+        if not self.is_reciprocal:
+            return self.estimate - self.margin_95, self.estimate + self.margin_95
+        share = self.margin_95 / self.estimate
+        return self.estimate / (1 + share), self.estimate / (1 - share) if share < 1 else np.inf
+
     def gap(self, value: float) -> float:
         """In standard errors. Data without noise agree with a value to within rounding."""
         short_by = value - self.estimate
-        return (max(short_by, 0) if self.is_ceiling else abs(short_by)) / max(self.se, 1e-6)
+        se = self.se * value / self.estimate if self.is_reciprocal else self.se
+        return (max(short_by, 0) if self.is_ceiling else abs(short_by)) / max(se, 1e-6)
 
     @property
     def largest_gap_by_chance(self) -> float:
@@ -70,34 +82,60 @@ def exponent_from_surveys(periods: pd.DataFrame, surveys: pd.DataFrame) -> tuple
     return pairs, fit_exponent(pairs)
 
 
+def comparable(pairs: pd.DataFrame) -> pd.DataFrame:
+    """A division's only pair has nothing to be compared with."""
+    return pairs[pairs.groupby("division").year.transform("size") > 1]
+
+
 def fit_exponent(pairs: pd.DataFrame) -> Evidence | None:
-    """The slope of log CPUE on log biomass within divisions. Its error is by leaving out one year at a time."""
-    pairs = pairs[pairs.groupby("division").year.transform("size") > 1]
+    """The slope of log CPUE on log biomass within divisions. Its error is by leaving out one year at a time.
+
+    None if the years are too few, or if the surveys show no change in the stock to measure CPUE against.
+    """
+    pairs = comparable(pairs)
     years = pairs.year.unique()
     if len(years) < FEWEST_YEARS:
         return None
     logs = np.log(pairs[["survey_t", "initial_cpue_kg_per_trap"]].to_numpy(float))
     variances = (pairs.survey_cv.fillna(pairs.survey_cv.median()) ** 2).to_numpy()
-    division = pd.factorize(pairs.division)[0]
+    division, is_ceiling = pd.factorize(pairs.division)[0], bool(np.isnan(variances).all())
+    if not (is_ceiling or _vary_beyond_their_error(logs[:, 0], variances, division)):
+        return None
     subsets = [np.full(len(pairs), True), *(pairs.year.to_numpy() != year for year in years)]
-    estimate, *others = (_slope(logs[kept], variances[kept], division[kept]) for kept in subsets)
-    se = np.std(others) * np.sqrt(len(years) - 1)
-    return (
-        Evidence(estimate, se, len(years) - 2, bool(np.isnan(variances).all())) if np.isfinite(estimate + se) else None
-    )
+    corrected, reverse = np.transpose([_slopes(logs[kept], variances[kept], division[kept]) for kept in subsets])
+    # The slope is at most that which blames the surveys for all the scatter, and is that one if they state no error.
+    cap = 1 / np.where(reverse > 1e-12, reverse, np.nan)
+    slopes = np.fmin(corrected, cap)
+    is_capped = bool(slopes[0] == cap[0])
+    spread = np.std(reverse[1:]) * cap[0] ** 2 if is_capped else np.std(slopes[1:])
+    evidence = Evidence(slopes[0], spread * np.sqrt(len(years) - 1), len(years) - 2, is_ceiling, is_capped)
+    return evidence if np.isfinite(evidence.bounds_95).all() else None
 
 
-def _slope(logs: np.ndarray, survey_variances: np.ndarray, division: np.ndarray) -> float:
-    """Survey error flattens a plain regression, which would pass for hyperstability. So its variance is taken out.
-
-    The slope is at most that which blames the surveys for all the scatter, and is that one if they state no error.
-    """
+def _centring(division: np.ndarray) -> np.ndarray:
     same = np.equal.outer(division, division)
-    centring = np.eye(len(division)) - same / same.sum(axis=1)
+    return np.eye(len(division)) - same / same.sum(axis=1)
+
+
+def _vary_beyond_their_error(log_surveys: np.ndarray, variances: np.ndarray, division: np.ndarray) -> bool:
+    """The chi-squared test of a level stock in each division, with Satterthwaite's freedom for unequal errors."""
+    centring = _centring(division)
+    squares, noise = log_surveys @ centring @ log_surveys, centring * variances
+    if (expected := np.trace(noise)) < 1e-12:
+        return squares > 1e-12
+    freedom = expected**2 / (noise * noise.T).sum()
+    return chdtrc(freedom, freedom * squares / expected) < _CHANCE_CONTRAST
+
+
+def _slopes(logs: np.ndarray, survey_variances: np.ndarray, division: np.ndarray) -> tuple[float, float]:
+    """Of CPUE on the surveys, and of the surveys on CPUE.
+
+    Survey error flattens the first, which would pass for hyperstability. So its variance is taken out.
+    """
+    centring = _centring(division)
     (xx, xy), (_, yy) = logs.T @ centring @ logs
     real_xx = xx - np.diag(centring) @ survey_variances
-    corrected = xy / real_xx if real_xx > 1e-12 else np.nan
-    return np.fmin(corrected, yy / xy if xy > 1e-12 else np.nan)
+    return xy / real_xx if real_xx > 1e-12 else np.nan, xy / yy if yy > 1e-12 else np.nan
 
 
 def steepening(periods: pd.DataFrame, exponent: float) -> Evidence | None:

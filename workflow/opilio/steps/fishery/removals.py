@@ -75,10 +75,10 @@ def _exponent(work: Workspace, used: pd.DataFrame, delury: Delury, ledger: Ledge
     # Surveys that cannot even tell the exponent from zero would pass a wrong one.
     if not (evidence and evidence.as_exponent()) and (sign := steepening(used, exponent.value)):
         ledger.at_most("poor_seasons_steeper", np.sign(sign.estimate) * sign.gap(0), sign.largest_gap_by_chance)
-    estimate, se, margin = (evidence.estimate, evidence.se, evidence.margin_95) if evidence else (np.nan,) * 3
+    estimate, se, lower, upper = (evidence.estimate, evidence.se, *evidence.bounds_95) if evidence else (np.nan,) * 4
     row = {"used": exponent.value, "estimated": estimated is not None, "estimate": estimate, "se": se}
-    lower = np.nan if evidence and evidence.is_ceiling else estimate - margin
-    work.tables["delury_exponent"] = pd.DataFrame([row | {"lower": lower, "upper": estimate + margin}])
+    lower = np.nan if evidence and evidence.is_ceiling else lower
+    work.tables["delury_exponent"] = pd.DataFrame([row | {"lower": lower, "upper": upper}])
     return exponent
 
 

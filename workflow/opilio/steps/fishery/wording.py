@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 import pandas as pd
 
 from opilio.config.fishery import FisherySettings
+from opilio.fishery.hyperstability import FEWEST_YEARS, comparable
 from opilio.language import say
 
 Tables = Mapping[str, pd.DataFrame]
@@ -20,7 +21,7 @@ def results(tables: Tables) -> Iterator[str]:
         ]
         yield say("Landings in {year}: {landed}.", year=last.year.max(), landed=", ".join(landed))
     if {"delury_biomass", "delury_exponent"} <= tables.keys():
-        yield " ".join(_exponent(tables["delury_exponent"].iloc[0], tables["checks"]))
+        yield " ".join(_exponent(tables["delury_exponent"].iloc[0], tables["checks"], tables.get("delury_surveys")))
     if "discards" in tables:
         for row in _last_year(tables["discards"].query("kind == 'soft_shell'")).itertuples():
             yield say(
@@ -41,7 +42,7 @@ def results(tables: Tables) -> Iterator[str]:
         )
 
 
-def _exponent(exponent: pd.Series, checks: pd.DataFrame) -> Iterator[str]:
+def _exponent(exponent: pd.Series, checks: pd.DataFrame, pairs: pd.DataFrame | None) -> Iterator[str]:
     if pd.notna(exponent.lower):
         yield say(
             "By the trawl surveys, CPUE follows biomass to the power {estimate:.2f} (95% interval {lower:.2f} to "
@@ -58,6 +59,11 @@ def _exponent(exponent: pd.Series, checks: pd.DataFrame) -> Iterator[str]:
             "The trawl surveys have no bounds, so they show only that CPUE follows biomass to a power of at most "
             "{upper:.2f}.",
             upper=exponent.upper,
+        )
+    elif pairs is not None and comparable(pairs).year.nunique() >= FEWEST_YEARS:
+        yield say(
+            "The trawl surveys show too little change in the stock, beyond their own error, to tell how CPUE follows "
+            "biomass."
         )
     else:
         yield say("There are too few trawl surveys to tell how CPUE follows biomass.")
