@@ -226,3 +226,7 @@ def test_ticks_log_axes_and_colour_bars_have_french_numbers():
         shown = [{label.get_text() for label in axis.get_ticklabels()} for axis in axes]
     expected = [{"2000", "2010"}, {"25\xa0000"}, {"−0,5", "0,5"}, {"0,01", "0,1", "1"}, {"0,1", "1\xa0000"}]
     assert all(labels <= found for labels, found in zip(expected, shown, strict=True)), shown
+
+
+def test_a_column_of_large_numbers_has_no_decimals():
+    assert column_text([9_700_000, 87_766_145.4]) == ["9,700,000", "87,766,145"]

@@ -41,7 +41,7 @@ def test_each_sheet_equals_its_table_and_checks_are_joined(book):
 def test_every_number_has_its_unit_in_both_languages(book):
     units = pd.read_excel(book, "units").set_index(["table", "column"])
     assert units.loc["biomass", "estimate"].tolist() == ["crabs", "crabes"]
-    of_advice = units.unit_en["advice"].drop(["stock", "status"])
+    of_advice = units.unit_en["advice"].drop(["stock", "status", "source"])
     assert of_advice.value_counts(dropna=False).to_dict() == {"fraction": 6, "t": 4, "year": 1}
     assert openpyxl.load_workbook(book)["advice"]["C1"].number_format == '@" (t)"'
 

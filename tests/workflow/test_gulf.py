@@ -100,3 +100,8 @@ def test_the_2013_fishery_is_set_against_the_2012_survey(run):
     assert advice.realised_rate[2013] == pytest.approx(26050 / 74778, rel=0.02)
     assert advice.status[2013] == "healthy"
     assert advice.status[2011] == "cautious"
+
+
+def test_the_totals_are_those_of_version_0_2(run):
+    released = pd.read_csv(ROOT / "tests/workflow/released/0.2/sgsl_biomass.csv")
+    pd.testing.assert_frame_equal(table(run, "biomass")[released.columns], released, rtol=1e-6)

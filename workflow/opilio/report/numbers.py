@@ -10,6 +10,8 @@ from opilio.language import local_digits, say
 MISSING = "–"
 _YEARS = range(1800, 2201)
 _MOST_DECIMALS = 4
+# Written to ten digits, numbers this large have few decimals without anyone having rounded them.
+_NEVER_ROUNDED_TO_DECIMALS = 100_000
 
 
 def number(value: float, digits: int = 3) -> str:
@@ -48,6 +50,8 @@ def column_text(cells: Sequence) -> list[str]:
     """Years have no separator. A column that a stage has rounded keeps its decimals."""
     values = [cell for cell in cells if is_number(cell) and not pd.isna(cell)]
     decimals = next((n for n in range(_MOST_DECIMALS + 1) if all(round(v, n) == v for v in values)), None)
+    if decimals and max(map(abs, values)) >= _NEVER_ROUNDED_TO_DECIMALS:
+        decimals = None
     years = decimals == 0 and all(value in _YEARS for value in values)
 
     def text(cell: object) -> str:
