@@ -4,9 +4,10 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(workflow.basedir) / "workflow"))
 
-from opilio.jobs.run import PUBLISHED, WORK
-from opilio.jobs.step import RUN_STEP, step, uncached_step
-from opilio.wiring import DOWNLOADS_VERIFIED, start
+from opilio.engine.jobs.run import PUBLISHED, WORK
+from opilio.engine.jobs.step import RUN_STEP, step, uncached_step
+from opilio.engine.settings import Downloading, Publishing
+from opilio.engine.wiring import DOWNLOADS_VERIFIED, start
 
 WIRING = start(workflow)
 ASSESSMENT = WIRING.assessment

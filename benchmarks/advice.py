@@ -9,13 +9,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from opilio.advice.metric_models import fit_metric
-from opilio.advice.projection import outlook, project, scenarios
-from opilio.config.advice import Metrics
-from opilio.io.metric_series import read_metric_series
-from opilio.steps.advice.metrics import framework
+from opilio.stages.advice.metric_models import fit_metric, outlook, project, scenarios
+from opilio.stages.advice.read import read_metric_series
+from opilio.stages.advice.settings import Metrics
+from opilio.stages.advice.steps.metrics import framework
 
-SIMULATED_DIVISIONS = Path(__file__).parents[1] / "tests/advice/simulated_divisions.csv"
+SIMULATED_DIVISIONS = Path(__file__).parents[1] / "tests/stages/advice/simulated_divisions.csv"
 
 
 def main() -> None:

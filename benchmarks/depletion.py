@@ -13,7 +13,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from opilio.depletion.records import DepletionFit, Formulation, GriddedData
+from opilio.stages.depletion.formulation import Formulation
+from opilio.stages.depletion.records import DepletionFit, GriddedData
 
 HERE = Path(__file__).parent
 
@@ -21,7 +22,7 @@ HERE = Path(__file__).parent
 def timed_fit(data: GriddedData, cache: str) -> tuple[DepletionFit, float, float]:
     """The fit, its seconds and peak GB. JAX reads where its cache is when it is imported."""
     os.environ.update(JAX_COMPILATION_CACHE_DIR=cache, JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS="0")
-    from opilio.depletion.fit import fit_depletion
+    from opilio.stages.depletion.fit import fit_depletion
 
     start = time.perf_counter()
     fit = fit_depletion(data, Formulation())

@@ -6,15 +6,14 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
-from opilio.depletion.fit import fit_depletion
-from opilio.depletion.records import GriddedData
-from opilio.depletion_formulation import Formulation
-from opilio.simulate import spatial_fishery as fishery
-from opilio.simulate.groups import GROUPS
-from opilio.simulate.population import simulate_population
+from opilio.simulate import fishery
+from opilio.simulate.population import GROUPS, simulate_population
 from opilio.simulate.seascape import cell_of, make_seascape
 from opilio.simulate.stock_scenario import yearly_densities
-from opilio.simulate.survey import luck
+from opilio.simulate.surveys import luck
+from opilio.stages.depletion.fit import fit_depletion
+from opilio.stages.depletion.formulation import Formulation
+from opilio.stages.depletion.records import GriddedData
 
 SEEDS, YEARS, TOWS = (1, 2, 3), range(2011, 2025), 220
 USUAL_WEEKLY_F = 0.04
@@ -50,7 +49,7 @@ def simulate(trial: Trial, seed: int) -> tuple[GriddedData, pd.DataFrame]:
         season = fishery.Season(residual_kg, USUAL_WEEKLY_F * pattern)
         if trial.quota_sets_f:
             season = fishery.fish_season(residual_kg, pattern, population.landings_t[year])
-        trips.append(fishery.season_trips(season, grounds, log_q, rng).assign(year=year))
+        trips.append(fishery.trips_by_cell(season, grounds, log_q, rng).assign(year=year))
         truth.append(season.truth())
 
         (rng,) = survey_rng.spawn(1)

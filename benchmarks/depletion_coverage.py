@@ -13,11 +13,12 @@ from tempfile import TemporaryDirectory
 import pandas as pd
 import yaml
 
-from opilio.config.depletion import DepletionSettings
-from opilio.depletion.comparisons import with_interval
-from opilio.depletion.fit import fit_depletion
-from opilio.depletion.records import Formulation, GriddedData
-from opilio.steps.depletion.stored import formulation_of, load_data
+from opilio.stages.depletion.comparisons import with_interval
+from opilio.stages.depletion.fit import fit_depletion
+from opilio.stages.depletion.formulation import Formulation
+from opilio.stages.depletion.records import GriddedData
+from opilio.stages.depletion.settings import DepletionSettings
+from opilio.stages.depletion.steps.stored import formulation_of, load_data
 
 DEMO = yaml.safe_load((Path(__file__).parents[1] / "config/config.yaml").read_text(encoding="utf-8"))
 SECTIONS = ["name", "first_year", "last_year", "simulation", "survey", "region", "logbooks", "depletion"]

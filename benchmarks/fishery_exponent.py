@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from opilio.fishery.ratios import Z_95
+from opilio.numerics.ratios import Z_95
 from opilio.simulate.divisions_scenario import simulate_divisions
 
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent / "tests"))

@@ -9,11 +9,10 @@ from pathlib import Path
 
 import pandas as pd
 
-from opilio.habitat.model import fit_habitat
-from opilio.habitat.terms import environment, place_and_year
-from opilio.habitat.totals import predict_nodes
-from opilio.io.write import read_own_table
-from opilio.project import PROJECT_ROOT
+from opilio.base.project import PROJECT_ROOT
+from opilio.files.write import read_own_table
+from opilio.stages.habitat.model import environment, fit_habitat, place_and_year
+from opilio.stages.habitat.totals import predict_nodes
 
 CUTOFF = 0.5
 

@@ -10,12 +10,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from opilio.config.indicators import IndicatorsSettings
-from opilio.config.load import Assessment, load_assessment
-from opilio.indicators.terminal_moult import MoultModel, disjoint_sets, fit_moults, moult_outcomes
-from opilio.steps import clean, region
-from opilio.steps.indicators.files import load_crabs, load_survey
-from opilio.steps.job import Job
+from opilio.base.job import Job
+from opilio.engine.config.load import Assessment, load_assessment
+from opilio.stages.indicators.read import load_crabs, load_survey
+from opilio.stages.indicators.settings import IndicatorsSettings
+from opilio.stages.indicators.terminal_moult import MoultModel, disjoint_sets, fit_moults, moult_outcomes
+from opilio.stages.survey.steps import clean, region
 
 HERE = Path(__file__).parent
 DEFAULTS = IndicatorsSettings()
@@ -34,7 +34,7 @@ def cleaned_survey(gulf: Assessment, folder: Path) -> Job:
         cleaned = {
             name: [folder / f"{year}/{name}"] for name in ("tows", "crabs", "densities", "tow_members", "quality")
         }
-        clean.run(Job(made | raw, cleaned, settings | {"year": year}))
+        clean.clean_year(Job(made | raw, cleaned, settings | {"year": year}))
         made |= {name: made.get(name, []) + paths for name, paths in cleaned.items()}
     return Job(made, {}, DEFAULTS.model_dump())
 

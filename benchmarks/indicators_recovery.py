@@ -8,13 +8,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from opilio.config.assessment import Config
-from opilio.indicators.sampling import Z_95
-from opilio.simulate.groups import FEMALE, MALE, OGIVE_SCALE_MM
-from opilio.steps import clean, region, simulate
-from opilio.steps.indicators import composition, maturity
-from opilio.steps.indicators.files import load_tables
-from opilio.steps.job import Job
+from opilio.base.job import Job
+from opilio.engine.config.schema import Config
+from opilio.simulate import steps
+from opilio.simulate.population import FEMALE, MALE, OGIVE_SCALE_MM
+from opilio.stages.indicators.read import load_tables
+from opilio.stages.indicators.sampling import Z_95
+from opilio.stages.survey.steps import clean, region
 
 YEARS = range(2015, 2025)
 DIVISIONS = ["Alpha", "Beta", "Gamma", "Delta"]
@@ -53,7 +53,7 @@ def estimate(seed: int, folder: Path) -> dict[str, pd.DataFrame]:
     raw = {year: {name: [folder / f"{name}.{year}.csv"] for name in ("tows", "crabs")} for year in YEARS}
     sea = {"polygons": [folder / "polygons.geojson"], "bathymetry": [folder / "bathymetry.csv"]}
     files = [path for paths in (sea, *raw.values()) for (path,) in paths.values()]
-    simulate.run(Job({}, {"files": files, "known_values": [folder / "known.csv"]}, SETTINGS | {"seed": seed}))
+    steps.run(Job({}, {"files": files, "known_values": [folder / "known.csv"]}, SETTINGS | {"seed": seed}))
     names = ("nodes", "members", "areas", "outlines", "shapes", "strata", "soundings.npy")
     made = {name.removesuffix(".npy"): [folder / name] for name in names}
     region.run(Job(sea, made, SETTINGS))
@@ -61,7 +61,7 @@ def estimate(seed: int, folder: Path) -> dict[str, pd.DataFrame]:
         cleaned = {
             name: [folder / f"{year}/{name}"] for name in ("tows", "crabs", "densities", "tow_members", "quality")
         }
-        clean.run(Job(made | raw[year], cleaned, SETTINGS | {"year": year}))
+        clean.clean_year(Job(made | raw[year], cleaned, SETTINGS | {"year": year}))
         made |= {name: made.get(name, []) + paths for name, paths in cleaned.items()}
     for step in (composition, maturity):
         step.run(Job(made, {"folder": [folder / "tables"]}, SETTINGS))

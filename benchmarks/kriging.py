@@ -13,10 +13,9 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from opilio.geostat.kriging import Prediction, krige
-from opilio.geostat.model import VariogramModel
-from opilio.geostat.neighbourhood import Sites, find_neighbourhoods, leave_one_out
-from opilio.geostat.sectors import SectorSearch
+from opilio.numerics.geostat.kriging import Prediction, krige
+from opilio.numerics.geostat.neighbourhood import SectorSearch, Sites, find_neighbourhoods, leave_one_out
+from opilio.numerics.geostat.variogram import VariogramModel
 
 MODEL = VariogramModel("spherical", nugget=1.32, partial_sill=1.25, range_km=24.7)
 REPEATS = 5

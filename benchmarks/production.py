@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 from arviz_stats.base import array_stats
 
-from opilio.config.production import ProductionSettings
-from opilio.production.model import Sampler, compile_model, fit_stock
-from opilio.production.priors import Hyperprior, Uniform, default_priors
-from opilio.sampling.convergence import mixing
-from opilio.steps.production.stocks import as_stock
+from opilio.numerics.sampling.convergence import mixing
+from opilio.stages.production.model import Sampler, compile_model, fit_stock
+from opilio.stages.production.priors import Hyperprior, Uniform, default_priors
+from opilio.stages.production.read import as_stock
+from opilio.stages.production.settings import ProductionSettings
 
 HERE = Path(__file__).parent
 # Pooled, since a chain that diverges is repeated, and that happens at some seeds only.

@@ -9,16 +9,14 @@ import numpy as np
 import pandas as pd
 from arviz_stats.base import array_stats
 
-from opilio.advice.risk import risks_of
-from opilio.advice.status import ReferencePoints
-from opilio.config.recruitment import RecruitmentSettings
-from opilio.io.stages import read_stages
-from opilio.recruitment.forecast import Forecaster, Options
-from opilio.recruitment.outlook import project
-from opilio.recruitment.parameters import parameter_draws
-from opilio.recruitment.series import StageSeries
-from opilio.sampling.convergence import mixing
-from opilio.steps.recruitment.series import complete_stages
+from opilio.numerics.sampling.convergence import mixing
+from opilio.stages.advice.rule import ReferencePoints
+from opilio.stages.recruitment.forecast import Forecaster, Options
+from opilio.stages.recruitment.outlook import project
+from opilio.stages.recruitment.read import complete_stages, read_stages
+from opilio.stages.recruitment.risk import risks_of
+from opilio.stages.recruitment.series import StageSeries, parameter_draws
+from opilio.stages.recruitment.settings import RecruitmentSettings
 
 HERE = Path(__file__).resolve().parent
 STAGES = HERE.parent / "resources/gulf_stages.csv"

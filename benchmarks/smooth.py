@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from opilio.smooth.gam import Family, fit_gam
-from opilio.smooth.terms import Cyclic, Factor, Linear, RandomIntercept, Tensor, Term, ThinPlate
+from opilio.numerics.smooth.gam import Family, fit_gam
+from opilio.numerics.smooth.terms import Cyclic, Factor, Linear, RandomIntercept, Tensor, Term, ThinPlate
 
 
 @dataclass(frozen=True)

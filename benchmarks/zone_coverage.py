@@ -13,15 +13,14 @@ from tempfile import TemporaryDirectory
 import numpy as np
 import pandas as pd
 
-from opilio.config.biomass import BiomassSettings
-from opilio.selftest.coverage import summarise_replicates
-from opilio.simulate.distribution import relative_densities
-from opilio.simulate.groups import GROUPS
-from opilio.simulate.seascape import cell_of, make_seascape
-from opilio.simulate.survey import luck
-from opilio.steps.biomass.catches import Catches, Grid
-from opilio.steps.biomass.selftest import COLUMNS, SurveyTrial
-from opilio.steps.job import Job
+from opilio.base.job import Job
+from opilio.simulate.population import GROUPS
+from opilio.simulate.seascape import cell_of, make_seascape, relative_densities
+from opilio.simulate.surveys import luck
+from opilio.stages.biomass.settings import BiomassSettings
+from opilio.stages.biomass.steps.catches import Catches, Grid
+from opilio.stages.biomass.steps.selftest import COLUMNS, SurveyTrial
+from opilio.stages.selftest.coverage import summarise_replicates
 
 CONFIGS = Path(__file__).parents[1] / "config"
 SURVEYS = {"demo": ("config.yaml", 2024, "shelf"), "gulf": ("sgsl.yaml", 2014, "gulf")}

@@ -2,11 +2,12 @@
 
 import pandas as pd
 
-from opilio.config.fishery import FisherySettings
-from opilio.config.logbooks import LogbookSettings
-from opilio.steps import read_logbooks
-from opilio.steps.fishery import assess, read
-from opilio.steps.job import Job
+from opilio.base.job import Job
+from opilio.stages.fishery import read
+from opilio.stages.fishery.settings import FisherySettings
+from opilio.stages.fishery.steps import assess
+from opilio.stages.logbooks import read as logbooks_read
+from opilio.stages.logbooks.settings import LogbookSettings
 
 
 def run_stage(folder, settings, first_year=None, last_year=None, biomass=None, **files):
@@ -19,11 +20,11 @@ def run_stage(folder, settings, first_year=None, last_year=None, biomass=None, *
     if "logbooks" in paths:
         inputs["logbooks"] = [str(folder / "records.parquet")]
         outputs = {"records": inputs["logbooks"], "quality": [str(folder / "quality.csv")]}
-        read_logbooks.run(
+        logbooks_read.run(
             Job(paths, outputs, shared | {"logbooks": LogbookSettings().model_dump(), "projection": None})
         )
     read.run(Job(paths, {"folder": inputs["given"]}, shared | {key: fishery[key] for key in ("statistics", "at_sea")}))
-    assess.run(
+    assess.assess(
         Job(inputs, {"folder": [str(folder / "stage")]}, shared | {"fishery": fishery, "category": "commercial"})
     )
     labels = {"division": str, "area": str}

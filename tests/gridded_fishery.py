@@ -7,7 +7,7 @@ import pandas as pd
 from jax.scipy.special import gammaln, logsumexp
 from jax.scipy.stats import gamma, multivariate_normal, norm
 
-from opilio.depletion.records import GriddedData
+from opilio.stages.depletion.records import GriddedData
 
 jax.config.update("jax_enable_x64", True)
 

@@ -4,9 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from opilio.mixed.binomial import fit_binomial
-from opilio.mixed.design import Design
-from opilio.mixed.linear import fit_linear
+from opilio.numerics.mixed import Design, fit_binomial, fit_linear
 
 
 def cases(records=3000, groups=30):

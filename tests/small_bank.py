@@ -6,11 +6,11 @@ import pandas as pd
 import shapely
 import yaml
 
-from opilio.config.load import load_assessment
-from opilio.io.limits import limits_in_force
-from opilio.io.write import read_own_table
-from opilio.steps import clean, region
-from opilio.steps.job import Job
+from opilio.base.job import Job
+from opilio.engine.config.load import load_assessment
+from opilio.files.limits import limits_in_force
+from opilio.files.write import read_own_table
+from opilio.stages.survey.steps import clean, region
 
 CONFIG = {
     "name": "bank",
@@ -66,7 +66,7 @@ def read_bank(folder, config, year=2012):
     settings = config.model_dump(mode="json") | {"projection": config.region.projection, "year": year}
     with limits_in_force(**settings["limits"]):
         region.run(Job(given, laid, settings))
-        clean.run(Job(laid | given, cleaned, settings | {"first_assessed_year": config.first_year}))
+        clean.clean_year(Job(laid | given, cleaned, settings | {"first_assessed_year": config.first_year}))
     return laid | cleaned
 
 

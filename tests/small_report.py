@@ -10,17 +10,14 @@ import pandas as pd
 import xarray as xr
 import yaml
 
-from opilio.audit.manifest import Provenance
-from opilio.config.assessment import Config
-from opilio.figures.fishery_maps import catch_maps
-from opilio.io.write import write_table
-from opilio.project import PROJECT_ROOT
-from opilio.report.section import ReportSection
-from opilio.steps.advice import present as present_advice
-from opilio.steps.biomass import present as present_biomass
-from opilio.steps.job import Job
-from opilio.steps.presenting import present
-from opilio.steps.report import pages
+from opilio.base.job import Job
+from opilio.base.project import PROJECT_ROOT
+from opilio.display.section import ReportSection, present
+from opilio.engine.config.schema import Config
+from opilio.engine.manifest import Provenance
+from opilio.files.write import write_table
+from opilio.report import steps
+from opilio.stages.fishery.figures import catch_maps
 
 MARKUP = "</script><b id='x'>$\\bank$"
 LABELS = {"en": {"shelf": "Outer Shelf"}, "fr": {"commercial": "mâles commerciaux", "demo": "Crabe du large"}}
@@ -81,7 +78,7 @@ def write_pages(folder, config, stages, inputs=None):
     dumped = Config.model_validate(config).model_dump(mode="json")
     made_from = Provenance(dumped, inputs or {}, {"version": "1.2", "sha256": "c0de"}, {"numpy": "2.5"})
     paths = {kind: [str(folder / kind / stage) for stage in stages] for kind in ("stages", "sections")}
-    pages.run(Job(paths, {"folder": [str(folder)]}, {"provenance": asdict(made_from)}))
+    steps.write_pages(Job(paths, {"folder": [str(folder)]}, {"provenance": asdict(made_from)}))
     return {language: (folder / f"report.{language}.html").read_text(encoding="utf-8") for language in ("en", "fr")}
 
 

@@ -8,7 +8,7 @@ from manual_pages import PAGES, blocks, command_lines
 
 from opilio import api
 from opilio.cli import _parser
-from opilio.config.assessment import Config
+from opilio.engine.config.schema import Config
 
 SCHEMA = Config.model_json_schema()
 KEYS = {key for section in [SCHEMA, *SCHEMA["$defs"].values()] for key in section.get("properties", {})}

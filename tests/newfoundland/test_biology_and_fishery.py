@@ -16,8 +16,8 @@ from known_values import (
 from scipy.stats import norm
 from statsmodels.formula.api import ols
 
-from opilio.config.indicators import SizeAtMaturity
-from opilio.indicators.terminal_moult import MoultModel, fit_moults
+from opilio.stages.indicators.settings import SizeAtMaturity
+from opilio.stages.indicators.terminal_moult import MoultModel, fit_moults
 
 pytestmark = pytest.mark.installed
 

@@ -8,9 +8,9 @@ import pytest
 from known_values import DIVISIONS, assert_within_three, correlations, known, on_log_scale, table, with_their_sum
 from scipy.stats import norm
 
-from opilio.steps.biomass.catches import Catches, Grid
-from opilio.steps.biomass.simulation_tables import simulation_tables
-from opilio.steps.job import Job
+from opilio.base.job import Job
+from opilio.stages.biomass.steps.catches import Catches, Grid
+from opilio.stages.biomass.steps.estimate import simulation_tables
 
 pytestmark = pytest.mark.installed
 CATEGORIES = ["exploitable", "recruitment", "residual", "pre_recruit", "mature_female", "small"]

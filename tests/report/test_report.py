@@ -7,17 +7,16 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from small_report import ADVICE, MARKUP, POINTS, full_report, text_of, write_pages, write_section, write_stage
 
-from opilio.config.labels import Labels
-from opilio.figures.canvas import Chart
-from opilio.figures.export import to_png
-from opilio.figures.indicators_series import Lines, yearly_lines
-from opilio.language import speaking
-from opilio.report.numbers import column_text
-from opilio.report.section import ReportSection, ShownTable
-from opilio.steps.advice.metrics_present import _verdict
-from opilio.steps.job import Job
-from opilio.steps.presenting import present
-from opilio.steps.selftest.quantity_names import quantity_label
+from opilio.base.job import Job
+from opilio.base.language import speaking
+from opilio.display.canvas import Chart
+from opilio.display.export import to_png
+from opilio.display.section import ReportSection, ShownTable, present
+from opilio.display.words import column_text
+from opilio.engine.config.schema import Labels
+from opilio.stages.advice.section.metrics import _verdict
+from opilio.stages.indicators.figures import Lines, yearly_lines
+from opilio.stages.selftest.section import quantity_label
 
 PRODUCTION = {"name": "bank", "production": {"series": "series.csv", "unit": "t"}}
 OWN_SERIES = {"name": "bank", "advice": POINTS | {"series": "series.csv"}}

@@ -6,11 +6,11 @@ import pytest
 import rasterio
 from small_report import ADVICE, write_stage
 
-from opilio.io import workbook as workbook_io
-from opilio.io.maps import Layer, write_map
-from opilio.io.write import write_table
-from opilio.steps.job import Job
-from opilio.steps.report import geopackage, workbook
+from opilio.base.job import Job
+from opilio.files import workbook as files_workbook
+from opilio.files.maps import DensityLayer, write_map
+from opilio.files.write import write_table
+from opilio.report import steps
 
 NAMES = ["=1+1", "http://example.invalid", "007", "{=A1}"]
 LONG = "production_maximum_likelihood_biomass"
@@ -22,7 +22,7 @@ def written_workbook(folder):
     write_stage(folder, "biomass", biomass=totals, checks=checks, **{LONG: {"year": [1]}, f"{LONG}_2": {"year": [2]}})
     write_stage(folder, "advice", advice=ADVICE, checks=checks | {"stage": ["advice"]})
     stages = [str(folder / "stages" / stage) for stage in ("biomass", "advice")]
-    workbook.run(Job({"stages": stages}, {"folder": [str(folder)]}, {"simulated": True}))
+    steps.write_tables(Job({"stages": stages}, {"folder": [str(folder)]}, {"simulated": True}))
     return folder / "tables.xlsx"
 
 
@@ -56,7 +56,7 @@ def test_the_same_tables_give_the_same_bytes(book, tmp_path):
 
 
 def test_long_names_and_long_tables_lose_nothing(tmp_path, monkeypatch):
-    monkeypatch.setattr(workbook_io, "_MOST_ROWS", 3)
+    monkeypatch.setattr(files_workbook, "_MOST_ROWS", 3)
     sheets = pd.read_excel(written_workbook(tmp_path), sheet_name=None)
     names = sheets["contents"].groupby("table").sheet.agg(list)
     assert max(map(len, sheets)) == 31
@@ -67,7 +67,7 @@ def test_long_names_and_long_tables_lose_nothing(tmp_path, monkeypatch):
 def test_gdal_finds_each_node_of_a_map_at_its_place_in_its_projection(tmp_path):
     nodes = pd.DataFrame({"x_km": [500, 504, 508, 500], "y_km": [5000, 5000, 5000, 5004]})
     density = np.array([1.0, 2.0, 3.0, 4.0])
-    write_map({"commercial": Layer(density, density, "t")}, nodes, 4, "EPSG:32620", {}, tmp_path / "map.nc")
+    write_map({"commercial": DensityLayer(density, density, "t")}, nodes, 4, "EPSG:32620", {}, tmp_path / "map.nc")
     with rasterio.open(f"netcdf:{tmp_path}/map.nc:commercial_density") as raster:
         assert raster.crs.to_epsg() == 32620
         assert [value for (value,) in raster.sample(1000 * nodes.to_numpy())] == density.tolist()
@@ -87,7 +87,7 @@ def test_the_geopackage_puts_tows_at_their_longitude_and_latitude_and_never_vari
     inputs = {name: [str(tmp_path / f"{name}.csv")] for name in tables}
     settings = {"projection": "EPSG:32620", "units": {"commercial": "t", "r2": "crabs"}, "simulated": False}
     for run in "ab":
-        geopackage.run(Job(inputs, {"folder": [str(tmp_path / run)]}, settings))
+        steps.write_layers(Job(inputs, {"folder": [str(tmp_path / run)]}, settings))
     file = tmp_path / "a/maps/survey.gpkg"
     (found,) = gpd.read_file(file, layer="tows").to_crs(4326).itertuples()
     assert (found.geometry.x, found.geometry.y) == pytest.approx((-63, 0), abs=1e-9)

@@ -9,9 +9,9 @@ from matplotlib import colormaps, rc_context
 from PIL import Image
 from small_report import fishery_map, present_fishery_map
 
-from opilio.figures.canvas import STYLE
-from opilio.figures.export import to_png
-from opilio.language import speaking
+from opilio.base.language import speaking
+from opilio.display.canvas import STYLE
+from opilio.display.export import to_png
 
 
 @pytest.fixture(scope="module")

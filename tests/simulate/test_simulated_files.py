@@ -5,9 +5,9 @@ import pytest
 from pyproj import Geod
 from shapely.geometry import shape
 
-from opilio.errors import InputError
-from opilio.steps.job import Job
-from opilio.steps.simulate import run
+from opilio.base.errors import InputError
+from opilio.base.job import Job
+from opilio.simulate.steps import run
 
 NAMES = ["tows.2001.csv", "crabs.2001.csv", "logbooks.csv", "at_sea.csv", "polygons.geojson", "strata.geojson"]
 

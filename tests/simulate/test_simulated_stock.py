@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 import shapely
 
-from opilio.simulate import spatial_fishery
+from opilio.simulate import fishery
 from opilio.simulate.seascape import X_KM, Y_KM, to_km
 
 
@@ -94,11 +94,11 @@ def test_catch_rates_fall_through_the_season(stock):
 
 def test_effort_follows_density_and_catch_rates_its_square_root():
     rng = np.random.default_rng(1)
-    grounds = spatial_fishery.fishing_grounds(shapely.box(380, 4560, 620, 4720))
+    grounds = fishery.fishing_grounds(shapely.box(380, 4560, 620, 4720))
     density = grounds.mean(600 * np.exp((X_KM - 500) / 120 + (Y_KM - 4640) / 120))
-    pattern = spatial_fishery.fishing_pattern(density * grounds.area_km2, grounds.area_km2, rng)
-    season = spatial_fishery.fish_season(density * grounds.area_km2, pattern, 12_000)
-    trips = spatial_fishery.season_trips(season, grounds, np.full(len(density), np.log(0.055)), rng)
+    pattern = fishery.fishing_pattern(density * grounds.area_km2, grounds.area_km2, rng)
+    season = fishery.fish_season(density * grounds.area_km2, pattern, 12_000)
+    trips = fishery.trips_by_cell(season, grounds, np.full(len(density), np.log(0.055)), rng)
     assert np.corrcoef(np.log(density), np.bincount(trips.ground, trips.traps, len(density)))[0, 1] > 0.3
 
     visits = trips.groupby(["ground", (trips.day - 1) // 7 - 15])[["catch_kg", "traps"]].sum()

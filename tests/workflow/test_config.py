@@ -2,8 +2,8 @@ import pandas as pd
 import pytest
 from commands import ROOT, call, succeed
 
-from opilio.config.load import load_assessment
-from opilio.errors import InputError
+from opilio.base.errors import InputError
+from opilio.engine.config.load import load_assessment
 
 OWN_SERIES = """name: north-shelf
 advice: {series: series.csv, blim_t: 10, busr_t: 40, flim: 0.3, harvest_rule: [[20, 0.1], [60, 0.3]]}

@@ -15,7 +15,7 @@ import pytest
 from commands import ROOT, call, succeed
 from small_stock import correct_one_crab, tables_of, write_surveys
 
-from opilio.checksums import file_sha256, files_under
+from opilio.files.checksums import file_sha256, files_under
 
 NO_RESULT = {"check", "compare_years", "publish"}
 RUN = ["opilio", "run", "advice", "--cores", 2]
@@ -101,8 +101,8 @@ def test_code_and_environments_rerun_only_the_jobs_that_use_them(moved, tmp_path
                 file.write("# edited\n")
         return planned(moved, snakefile=snakefile)
 
-    unused = ["workflow/opilio/figures/canvas.py", "envs/jax.yaml"]
-    assert planned_after_editing(*unused, "workflow/opilio/advice/harvest.py") == {"advise"}
+    unused = ["workflow/opilio/display/canvas.py", "envs/jax.yaml"]
+    assert planned_after_editing(*unused, "workflow/opilio/stages/advice/rule.py") == {"advise"}
     assert {"region", "clean/2011", "krige/2015"} <= planned_after_editing("envs/core.yaml")
 
 

@@ -10,9 +10,9 @@ import pytest
 from commands import call, succeed
 from small_stock import write_advice_only
 
-from opilio.audit.manifest import Manifest
-from opilio.checksums import file_sha256
-from opilio.errors import InputError
+from opilio.base.errors import InputError
+from opilio.engine.manifest import Manifest
+from opilio.files.checksums import file_sha256
 
 RELEASED = Path(__file__).parent / "released"
 

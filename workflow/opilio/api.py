@@ -1,14 +1,14 @@
 """The public Python interface. These names keep working in later versions; every other module is private."""
 
-from opilio.advice.harvest import HarvestRule
-from opilio.depletion.fit import fit_depletion
-from opilio.depletion.leslie_delury import delury, leslie
-from opilio.depletion.records import Formulation, GriddedData
-from opilio.errors import InputError
-from opilio.geostat.kriging import krige
-from opilio.geostat.model import VariogramModel
-from opilio.geostat.neighbourhood import Sites, find_neighbourhoods, leave_one_out
-from opilio.geostat.sectors import SectorSearch
+from opilio.base.errors import InputError
+from opilio.numerics.geostat.kriging import krige
+from opilio.numerics.geostat.neighbourhood import SectorSearch, Sites, find_neighbourhoods, leave_one_out
+from opilio.numerics.geostat.variogram import VariogramModel
+from opilio.stages.advice.rule import HarvestRule
+from opilio.stages.depletion.fit import fit_depletion
+from opilio.stages.depletion.formulation import Formulation
+from opilio.stages.depletion.leslie_delury import delury, leslie
+from opilio.stages.depletion.records import GriddedData
 
 __all__ = [
     "Formulation",

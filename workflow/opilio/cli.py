@@ -8,8 +8,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import opilio
-from opilio.errors import InputError
-from opilio.project import PROJECT_ROOT
+from opilio.base.errors import InputError
+from opilio.base.project import PROJECT_ROOT
 
 _TEMPLATES = {path.stem: path for path in sorted((PROJECT_ROOT / "config").glob("*.yaml"))}
 
@@ -22,7 +22,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             # Collections during the imports and at the exit would take a tenth of a run that has nothing to do.
             gc.set_threshold(200_000)
             atexit.register(gc.freeze)
-            from opilio.terminal.run import run_workflow
+            from opilio.engine.terminal.run import run_workflow
 
             return run_workflow(call, passed_through)
         if passed_through:
@@ -81,7 +81,7 @@ def _cores(given: str) -> str:
 
 
 def _init(call: argparse.Namespace) -> int:
-    from opilio.config.template import standing_alone
+    from opilio.engine.config.template import standing_alone
 
     source, target = _TEMPLATES.get(call.template.removesuffix(".yaml")), call.folder / "config.yaml"
     if source is None:
@@ -98,7 +98,7 @@ def _init(call: argparse.Namespace) -> int:
 
 
 def _audit(call: argparse.Namespace) -> int:
-    from opilio.audit.year import audit_year
+    from opilio.engine.audit.year import audit_year
 
     results_dir = call.results_dir.resolve()
     if call.output and call.output.resolve().is_relative_to(results_dir):
@@ -116,7 +116,7 @@ def _audit(call: argparse.Namespace) -> int:
 
 
 def _diff(call: argparse.Namespace) -> int:
-    from opilio.audit.diff import describe_difference
+    from opilio.engine.audit.diff import describe_difference
 
     print(describe_difference(*call.folders))
     return 0

@@ -13,7 +13,12 @@ if METRICS and METRICS.series:
         conda:
             ENVS / "core.yaml"
         params:
-            step("advice.metrics_read", stock=CONFIG.name, first_year=CONFIG.first_year, last_year=CONFIG.last_year),
+            step(
+                "stages.advice.read.read_metrics",
+                stock=CONFIG.name,
+                first_year=CONFIG.first_year,
+                last_year=CONFIG.last_year,
+            ),
         shell:
             RUN_STEP
 
@@ -35,7 +40,7 @@ if METRICS:
         conda:
             ENVS / "core.yaml"
         params:
-            step("advice.metrics", metrics=METRICS.model_dump(exclude={"series"})),
+            step("stages.advice.steps.metrics.run", metrics=METRICS.model_dump(exclude={"series"})),
         shell:
             RUN_STEP
 
@@ -51,7 +56,7 @@ if METRICS:
             ENVS / "core.yaml"
         params:
             step(
-                "advice.metrics_present",
+                "stages.advice.section.metrics.run",
                 metrics=METRICS.model_dump(exclude={"series"}),
                 simulated=SIMULATED,
                 labels=CONFIG.labels,
@@ -78,7 +83,7 @@ else:
             ENVS / "core.yaml"
         params:
             step(
-                "advice.read",
+                "stages.advice.read.read_tables",
                 with_survival=WITH_SURVIVAL,
                 with_forecasts=WITH_FORECASTS,
                 first_year=CONFIG.first_year,
@@ -108,7 +113,7 @@ else:
             ENVS / "core.yaml"
         params:
             step(
-                "advice.quota",
+                "stages.advice.steps.quota.run",
                 advice=CONFIG.advice.model_dump(exclude={"scenarios", "catches_t"}),
                 stock=CONFIG.name,
                 polygon=CONFIG.biomass and CONFIG.biomass.polygon,
@@ -128,7 +133,7 @@ else:
             ENVS / "core.yaml"
         params:
             step(
-                "advice.present",
+                "stages.advice.section.quota.run",
                 simulated=SIMULATED,
                 labels=CONFIG.labels,
                 **CONFIG.advice.model_dump(include={"blim_t", "busr_t", "flim", "harvest_rule", "zones"}),

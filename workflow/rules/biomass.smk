@@ -20,6 +20,10 @@ def if_trapped(wildcards):
     return WORK / f"years/{wildcards.year}/traps" if int(wildcards.year) in TRAP_YEARS else []
 
 
+def averaged_lags(wildcards):
+    return expand(rules.variogram.output.lags, year=ASSESSMENT.variogram_window(int(wildcards.year)))
+
+
 rule variogram:
     """Compute one year's empirical variograms."""
     input:
@@ -32,7 +36,7 @@ rule variogram:
     conda:
         ENVS / "core.yaml"
     params:
-        step("variogram", variogram=CONFIG.biomass.variogram),
+        step("stages.biomass.steps.variogram.run", variogram=CONFIG.biomass.variogram),
     shell:
         RUN_STEP
 
@@ -59,7 +63,7 @@ rule krige:
         ENVS / "core.yaml"
     params:
         step(
-            "krige",
+            "stages.biomass.steps.krige.run",
             variogram=CONFIG.biomass.variogram,
             kriging=BIOMASS.kriging.model_dump(mode="json") | {"estimator": BIOMASS.mapped},
             units=CATEGORY_UNITS,
@@ -90,7 +94,7 @@ if BIOMASS.trap_survey:
             ENVS / "core.yaml"
         params:
             step(
-                "biomass.read_traps",
+                "stages.biomass.read.traps.run",
                 trap_survey=BIOMASS.trap_survey,
                 categories=TRAP_CATEGORIES,
                 survey=CONFIG.survey,
@@ -123,7 +127,7 @@ rule estimate:
         ENVS / "core.yaml"
     params:
         step(
-            "biomass.estimate",
+            "stages.biomass.steps.estimate.run",
             **BESIDE_KRIGING,
             trap_categories=TRAP_CATEGORIES,
             chosen=BIOMASS.chosen_for_zones,
@@ -136,6 +140,38 @@ rule estimate:
             projection=CONFIG.region.projection,
             spacing_km=CONFIG.region.grid_spacing_km,
             simulated=SIMULATED,
+        ),
+    shell:
+        RUN_STEP
+
+
+rule odd_tows:
+    """Estimate the totals again without each odd tow."""
+    input:
+        odd_tows=of_crab_survey(rules.clean.output.odd_tows),
+        densities=expand(rules.clean.output.densities, year=ASSESSMENT.survey_years),
+        tow_members=of_crab_survey(rules.clean.output.tow_members),
+        nodes=rules.region.output.nodes,
+        members=rules.region.output.members,
+        areas=rules.region.output.areas,
+        shapes=rules.region.output.shapes,
+        strata=rules.region.output.strata,
+        after=ancient(INPUTS_READ),
+    output:
+        checks=WORK / "years/odd_tow_checks.csv",
+    log:
+        LOGS / "odd_tows.log",
+    conda:
+        ENVS / "core.yaml"
+    params:
+        step(
+            "stages.biomass.steps.odd_tows.run",
+            biomass=CONFIG.biomass,
+            years=CONFIG.surveyed_years,
+            survey_years=ASSESSMENT.survey_years,
+            units={name: category.unit for name, category in CONFIG.survey.categories.items()},
+            spacing_km=CONFIG.region.grid_spacing_km,
+            seed=CONFIG.seed,
         ),
     shell:
         RUN_STEP
@@ -166,7 +202,7 @@ rule gather_biomass:
         ENVS / "core.yaml"
     params:
         step(
-            "biomass.gather",
+            "stages.biomass.steps.gather.run",
             estimator=BIOMASS.chosen,
             zone_estimator=BIOMASS.zone_estimator,
             polygon=BIOMASS.polygon,
@@ -190,7 +226,7 @@ rule present_biomass:
         ENVS / "core.yaml"
     params:
         step(
-            "biomass.present",
+            "stages.biomass.section.totals.run",
             biomass=CONFIG.biomass,
             missing_years=CONFIG.missing_years,
             spacing_km=CONFIG.region.grid_spacing_km,
@@ -218,7 +254,7 @@ rule selftest_biomass:
         ENVS / "core.yaml"
     params:
         step(
-            "biomass.selftest",
+            "stages.biomass.steps.selftest.run",
             biomass=BIOMASS,
             year=SELFTEST_YEAR,
             units=CATEGORY_UNITS,

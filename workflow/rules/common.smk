@@ -3,6 +3,9 @@ INPUTS_READ = WORK / "inputs.read"
 READ_FIRST = []
 COMPARISON = WORK / "comparison.csv" if CONFIG.biomass and CONFIG.biomass.published else []
 SIMULATED = bool(CONFIG.simulation)
+PRESENTING = {"simulated": SIMULATED, "labels": CONFIG.labels}
+READING_YEARS = {"first_year": CONFIG.first_year, "last_year": CONFIG.last_year}
+SELFTESTING = {"selftest": CONFIG.selftest, "seed": CONFIG.seed}
 # A folder is published with the stage whose name it has.
 WORKBOOK = WORK / "workbook/report"
 GEOPACKAGE = WORK / "geopackage/report"
@@ -44,24 +47,5 @@ def sections_shown(wildcards):
     return [*map(presented, stages_reported()), WORKBOOK, *([GEOPACKAGE] if CONFIG.region else [])]
 
 
-def averaged_lags(wildcards):
-    return expand(rules.variogram.output.lags, year=ASSESSMENT.variogram_window(int(wildcards.year)))
-
-
 def of_crab_survey(output):
     return expand(output, year=CONFIG.surveyed_years)
-
-
-def cleaned_survey(*names):
-    return {
-        name: expand(getattr(rules.clean.output, name), year=CONFIG.surveyed_years)
-        for name in ("tows", "tow_members", *names)
-    } | {"areas": rules.region.output.areas}
-
-
-def indicator_file(section, key="file"):
-    return data(section and getattr(section, key))
-
-
-def without_files(section):
-    return section and section.model_dump(exclude={"file", "biomass", "landings"})

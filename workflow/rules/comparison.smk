@@ -1,4 +1,4 @@
-from opilio.config.comparison import plan_comparison
+from opilio.stages.comparison.settings import plan_comparison
 
 COMPARED = plan_comparison(CONFIG)
 
@@ -17,7 +17,7 @@ rule compare_estimates:
     conda:
         ENVS / "core.yaml"
     params:
-        step("comparison.compare", plan=COMPARED),
+        step("stages.comparison.steps.run", plan=COMPARED),
     shell:
         RUN_STEP
 
@@ -34,7 +34,7 @@ rule present_comparison:
         ENVS / "core.yaml"
     params:
         step(
-            "comparison.present",
+            "stages.comparison.section.run",
             plan=COMPARED,
             labels=CONFIG.labels,
             simulated=SIMULATED or bool("depletion" in COMPARED.methods and DEPLETION_SIMULATED),

@@ -21,7 +21,7 @@ if DEPLETION.gridded:
             ENVS / "core.yaml"
         params:
             step(
-                "depletion.read_gridded",
+                "stages.depletion.read.take_gridded",
                 incomplete_records=DEPLETION.incomplete_records,
                 own_survey_week=DEPLETION.model.own_survey_week,
                 min_vessels=CONFIG.logbooks and CONFIG.logbooks.min_vessels,
@@ -49,7 +49,7 @@ else:
             ENVS / "core.yaml"
         params:
             step(
-                "depletion.grid",
+                "stages.depletion.read.grid_records",
                 grid=DEPLETION.grid,
                 polygon=DEPLETION.polygon(CONFIG),
                 category=DEPLETION.survey_category,
@@ -76,7 +76,9 @@ rule fit_depletion:
     conda:
         ENVS / "jax.yaml"
     params:
-        step("depletion.fit", model=DEPLETION.model, fewest_cell_weeks=DEPLETION.fewest_cell_weeks),
+        step(
+            "stages.depletion.steps.fit.fit_base", model=DEPLETION.model, fewest_cell_weeks=DEPLETION.fewest_cell_weeks
+        ),
     shell:
         RUN_STEP
 
@@ -97,7 +99,7 @@ rule gather_depletion:
         ENVS / "core.yaml"
     params:
         step(
-            "depletion.gather",
+            "stages.depletion.steps.gather.gather",
             model=DEPLETION.model,
             seasons=DEPLETION.seasons,
             incomplete_records=DEPLETION.incomplete_records,
@@ -125,7 +127,7 @@ rule present_depletion:
         ENVS / "core.yaml"
     params:
         step(
-            "depletion.present",
+            "stages.depletion.section.present_model",
             model=DEPLETION.model,
             polygon=DEPLETION.polygon(CONFIG),
             min_vessels=CONFIG.logbooks and CONFIG.logbooks.min_vessels,
@@ -149,7 +151,7 @@ rule selftest_depletion:
         ENVS / "jax.yaml"
     params:
         step(
-            "depletion.selftest",
+            "stages.depletion.steps.fit.run_selftest",
             model=DEPLETION.model,
             fewest_cell_weeks=DEPLETION.fewest_cell_weeks,
             selftest=CONFIG.selftest,

@@ -20,7 +20,7 @@ rule read_fishery:
         ENVS / "core.yaml"
     params:
         step(
-            "fishery.read",
+            "stages.fishery.read.run",
             statistics=FISHERY.statistics,
             at_sea=FISHERY.at_sea,
             stock=WHOLE_STOCK,
@@ -51,7 +51,7 @@ rule assess_fishery:
         ENVS / "core.yaml"
     params:
         step(
-            "fishery.assess",
+            "stages.fishery.steps.assess.assess",
             fishery=FISHERY,
             stock=WHOLE_STOCK,
             category=FISHERY.exploitation
@@ -76,7 +76,7 @@ rule present_fishery:
         ENVS / "core.yaml"
     params:
         step(
-            "fishery.present",
+            "stages.fishery.section.run",
             fishery=FISHERY,
             min_vessels=CONFIG.logbooks and CONFIG.logbooks.min_vessels,
             projection=CONFIG.region and CONFIG.region.projection,
@@ -99,7 +99,7 @@ rule selftest_fishery:
         ENVS / "core.yaml"
     params:
         step(
-            "fishery.selftest",
+            "stages.fishery.steps.assess.run_selftest",
             selftest=CONFIG.selftest,
             seed=CONFIG.seed,
             delury=FISHERY.delury,

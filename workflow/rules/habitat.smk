@@ -23,7 +23,7 @@ rule habitat_sites:
         ENVS / "core.yaml"
     params:
         step(
-            "habitat.sites",
+            "stages.habitat.read.run",
             covariates=HABITAT.covariates,
             surveys=HABITAT.surveys,
             extra=HABITAT.temperature.extra,
@@ -57,7 +57,7 @@ rule habitat_temperature:
     conda:
         ENVS / "core.yaml"
     params:
-        step("habitat.temperature", design=HABITAT.temperature.model_dump(exclude={"extra"})),
+        step("stages.habitat.steps.add_temperature", design=HABITAT.temperature.model_dump(exclude={"extra"})),
     shell:
         RUN_STEP
 
@@ -84,7 +84,7 @@ if HABITAT.species:
             ENVS / "core.yaml"
         params:
             step(
-                "habitat.species",
+                "stages.habitat.steps.add_species",
                 species=HABITAT.species,
                 min_occurrence=CONFIG.indicators.species.min_occurrence,
             ),
@@ -110,7 +110,7 @@ rule habitat_fit:
         ENVS / "core.yaml"
     params:
         step(
-            "habitat.fit",
+            "stages.habitat.steps.fit_category",
             model=HABITAT.model_dump(
                 include={"terms", "position_basis", "yearly_position_basis", "covariate_basis", "cutoff", "draws"}
             ),
@@ -141,7 +141,7 @@ rule gather_habitat:
         ENVS / "core.yaml"
     params:
         step(
-            "habitat.gather",
+            "stages.habitat.steps.gather",
             units={name: CONFIG.survey.categories[name].unit for name in HABITAT_CATEGORIES},
             projection=CONFIG.region.projection,
             spacing_km=CONFIG.region.grid_spacing_km,
@@ -165,7 +165,7 @@ rule present_habitat:
         ENVS / "core.yaml"
     params:
         step(
-            "habitat.present",
+            "stages.habitat.section.run",
             category=HABITAT_CATEGORIES[0],
             polygon=CONFIG.biomass.polygon if CONFIG.biomass else next(iter(CONFIG.region.polygons.use)),
             cutoff=HABITAT.cutoff,

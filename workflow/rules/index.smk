@@ -23,7 +23,7 @@ rule read_index:
         ENVS / "core.yaml"
     params:
         step(
-            "index.read",
+            "stages.index.read.run",
             index=INDEX,
             projection=CONFIG.region and CONFIG.region.projection,
             first_year=CONFIG.first_year,
@@ -51,7 +51,7 @@ rule fit_index:
     conda:
         ENVS / "jax.yaml"
     params:
-        step("index.fit", index=INDEX),
+        step("stages.index.steps.fit_models", index=INDEX),
     shell:
         RUN_STEP
 
@@ -68,7 +68,11 @@ rule present_index:
         ENVS / "core.yaml"
     params:
         step(
-            "index.present", index=INDEX, missing_years=CONFIG.missing_years, simulated=SIMULATED, labels=CONFIG.labels
+            "stages.index.section.run",
+            index=INDEX,
+            missing_years=CONFIG.missing_years,
+            simulated=SIMULATED,
+            labels=CONFIG.labels,
         ),
     shell:
         RUN_STEP
@@ -87,6 +91,6 @@ rule selftest_index:
     conda:
         ENVS / "jax.yaml"
     params:
-        step("index.selftest", index=INDEX, selftest=CONFIG.selftest, seed=CONFIG.seed),
+        step("stages.index.steps.run_selftest", index=INDEX, selftest=CONFIG.selftest, seed=CONFIG.seed),
     shell:
         RUN_STEP

@@ -6,6 +6,21 @@ INDICATOR_CATEGORY = INDICATORS.main_category(CONFIG)
 indicator_parts = []
 
 
+def without_files(section):
+    return section and section.model_dump(exclude={"file", "biomass", "landings"})
+
+
+def indicator_file(section, key="file"):
+    return data(section and getattr(section, key))
+
+
+def cleaned_survey(*names):
+    return {
+        name: expand(getattr(rules.clean.output, name), year=CONFIG.surveyed_years)
+        for name in ("tows", "tow_members", *names)
+    } | {"areas": rules.region.output.areas}
+
+
 rule read_indicator_tables:
     """Read the user's tables of stomachs, predators, tags, climate and yearly indicators."""
     input:
@@ -26,7 +41,7 @@ rule read_indicator_tables:
         ENVS / "core.yaml"
     params:
         step(
-            "indicators.read",
+            "stages.indicators.read.read_tables",
             polygons=list(CONFIG.region.polygons.use) if CONFIG.region else [],
             polygon=INDICATOR_POLYGON,
             rate_columns=INDICATORS.predation and INDICATORS.predation.rate_columns,
@@ -57,7 +72,7 @@ if CONFIG.has_survey:
             ENVS / "core.yaml"
         params:
             step(
-                "indicators.composition",
+                "stages.indicators.steps.describe_composition",
                 width_bin_mm=INDICATORS.width_bin_mm,
                 instars=INDICATORS.instars,
                 fecundity=INDICATORS.fecundity,
@@ -85,7 +100,7 @@ if CONFIG.has_survey:
             ENVS / "core.yaml"
         params:
             step(
-                "indicators.distribution",
+                "stages.indicators.steps.describe_distribution",
                 distribution=INDICATORS.distribution,
                 unclassed_females=INDICATORS.unclassed_females,
                 by_female_maturity=[
@@ -110,7 +125,7 @@ if CONFIG.has_survey:
             ENVS / "core.yaml"
         params:
             step(
-                "indicators.maturity",
+                "stages.indicators.steps.estimate_maturity",
                 size_at_maturity=INDICATORS.size_at_maturity,
                 unclassed_females=INDICATORS.unclassed_females,
             ),
@@ -130,7 +145,7 @@ if CONFIG.has_survey:
         conda:
             ENVS / "core.yaml"
         params:
-            step("indicators.mortality", mortality=INDICATORS.mortality),
+            step("stages.indicators.steps.estimate_mortality", mortality=INDICATORS.mortality),
         shell:
             RUN_STEP
 
@@ -157,7 +172,7 @@ if INDICATORS.species:
             ENVS / "core.yaml"
         params:
             step(
-                "indicators.read_species",
+                "stages.indicators.read.read_other_species",
                 species=INDICATORS.species,
                 date_format=CONFIG.survey.units.date_format,
                 stray_share=CONFIG.survey.limits.stray_share,
@@ -179,7 +194,7 @@ if INDICATORS.species:
             ENVS / "core.yaml"
         params:
             step(
-                "indicators.species",
+                "stages.indicators.steps.describe_species",
                 maps=INDICATORS.species.maps,
                 map_cell_km=INDICATORS.map_cell_km,
                 min_occurrence=INDICATORS.species.min_occurrence,
@@ -207,7 +222,7 @@ if INDICATORS.stomachs or INDICATORS.tags:
         conda:
             ENVS / "core.yaml"
         params:
-            step("indicators.predators_and_tags", predation=without_files(INDICATORS.predation)),
+            step("stages.indicators.steps.describe_predators_and_tags", predation=without_files(INDICATORS.predation)),
         shell:
             RUN_STEP
 
@@ -232,7 +247,7 @@ if INDICATORS.nao:
             ENVS / "core.yaml"
         params:
             step(
-                "indicators.climate",
+                "stages.indicators.steps.model_climate",
                 nao=without_files(INDICATORS.nao),
                 category=INDICATOR_CATEGORY,
                 landings_polygon=CONFIG.biomass.polygon if CONFIG.biomass else INDICATOR_POLYGON,
@@ -258,7 +273,7 @@ rule gather_indicators:
         ENVS / "core.yaml"
     params:
         step(
-            "indicators.gather",
+            "stages.indicators.steps.gather",
             ordination=without_files(INDICATORS.ordination),
             polygon=INDICATOR_POLYGON,
             category=INDICATOR_CATEGORY,
@@ -280,7 +295,7 @@ rule present_indicators:
         ENVS / "core.yaml"
     params:
         step(
-            "indicators.present",
+            "stages.indicators.section.whole.run",
             indicators=INDICATORS,
             polygons=list(CONFIG.region.polygons.use) if CONFIG.region else [],
             polygon=INDICATOR_POLYGON,

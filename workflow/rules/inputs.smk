@@ -17,7 +17,7 @@ if ASSESSMENT.downloads:
         conda:
             ENVS / "core.yaml"
         params:
-            uncached_step("download", url=CONFIG.download.url),
+            uncached_step("engine.download.run", Downloading(url=CONFIG.download.url)),
         shell:
             RUN_STEP
 
@@ -39,7 +39,7 @@ rule yearly_tables:
         ENVS / "core.yaml"
     params:
         step(
-            "yearly_tables",
+            "stages.biomass.read.yearly.run",
             first_year=CONFIG.first_year,
             last_year=CONFIG.last_year,
             source="truth" if CONFIG.simulation else "published",
@@ -63,6 +63,6 @@ READ_FIRST.append(rules.yearly_tables.output)
 # `opilio check` keeps going, but a failed job still holds back those that need its output.
 onerror:
     if workflow.execution_settings.keep_going:
-        from opilio.jobs.hidden_faults import print_hidden_faults
+        from opilio.engine.jobs.hidden_faults import print_hidden_faults
 
         print_hidden_faults(workflow.dag)

@@ -12,7 +12,7 @@ rule read_logbooks:
         ENVS / "core.yaml"
     params:
         step(
-            "read_logbooks",
+            "stages.logbooks.read.run",
             logbooks=CONFIG.logbooks,
             projection=CONFIG.region and CONFIG.region.projection,
             first_year=CONFIG.first_year,

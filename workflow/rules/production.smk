@@ -12,7 +12,7 @@ rule production_series:
         ENVS / "core.yaml"
     params:
         step(
-            "production.series",
+            "stages.production.read.run",
             stock=CONFIG.name,
             polygon=CONFIG.biomass and CONFIG.biomass.polygon,
             first_year=CONFIG.first_year,
@@ -43,7 +43,7 @@ rule fit_production:
     threads: max(1, min(4, workflow.cores // 2))
     params:
         step(
-            "production.fit",
+            "stages.production.steps.fit_production",
             production=CONFIG.production.model_dump(exclude={"series", "category", "catch_timing"}),
             seed=CONFIG.seed,
         ),
@@ -64,7 +64,7 @@ rule present_production:
         ENVS / "core.yaml"
     params:
         step(
-            "production.present",
+            "stages.production.section.run",
             simulated=SIMULATED,
             labels=CONFIG.labels,
             collapse_fraction=CONFIG.production.collapse_fraction,
@@ -86,7 +86,7 @@ rule selftest_production:
         ENVS / "bayes.yaml"
     params:
         step(
-            "production.selftest",
+            "stages.production.steps.run_selftest",
             selftest=CONFIG.selftest,
             seed=CONFIG.seed,
             production=CONFIG.production.model_dump(include={"priors", "stocks", *CONFIG.production.sampler}),

@@ -16,7 +16,7 @@ rule recruitment_series:
         ENVS / "core.yaml"
     params:
         step(
-            "recruitment.series",
+            "stages.recruitment.read.run",
             stock=CONFIG.name,
             polygon=CONFIG.biomass and CONFIG.biomass.polygon,
             first_year=CONFIG.first_year,
@@ -48,7 +48,7 @@ rule fit_recruitment:
     threads: max(1, min(4, workflow.cores // 2))
     params:
         step(
-            "recruitment.fit",
+            "stages.recruitment.steps.fit_forecast",
             recruitment=CONFIG.recruitment.model_dump(exclude={"series", "categories", "blim_t", "busr_t", "flim"}),
             reference_points=CONFIG.recruitment.reference_points(CONFIG),
             seed=CONFIG.seed,
@@ -71,7 +71,7 @@ rule present_recruitment:
         ENVS / "core.yaml"
     params:
         step(
-            "recruitment.present",
+            "stages.recruitment.section.run",
             simulated=SIMULATED,
             labels=CONFIG.labels,
             stock=CONFIG.name,
@@ -95,7 +95,7 @@ rule selftest_recruitment:
         ENVS / "bayes.yaml"
     params:
         step(
-            "recruitment.selftest",
+            "stages.recruitment.steps.run_selftest",
             selftest=CONFIG.selftest,
             seed=CONFIG.seed,
             stage_scale=CONFIG.recruitment.stage_scale,

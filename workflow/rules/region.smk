@@ -18,7 +18,7 @@ rule region:
     conda:
         ENVS / "core.yaml"
     params:
-        step("region", region=CONFIG.region),
+        step("stages.survey.steps.region.run", region=CONFIG.region),
     shell:
         RUN_STEP
 

@@ -11,7 +11,7 @@ rule write_report:
     conda:
         ENVS / "core.yaml"
     params:
-        step("report.pages", provenance=asdict(WIRING.provenance)),
+        step("report.steps.write_pages", provenance=asdict(WIRING.provenance)),
     shell:
         RUN_STEP
 
@@ -27,7 +27,10 @@ rule write_workbook:
     conda:
         ENVS / "core.yaml"
     params:
-        step("report.workbook", simulated=SIMULATED or bool("depletion" in CONFIG.stages and DEPLETION_SIMULATED)),
+        step(
+            "report.steps.write_tables",
+            simulated=SIMULATED or bool("depletion" in CONFIG.stages and DEPLETION_SIMULATED),
+        ),
     shell:
         RUN_STEP
 
@@ -49,7 +52,7 @@ if CONFIG.region:
             ENVS / "core.yaml"
         params:
             step(
-                "report.geopackage",
+                "report.steps.write_layers",
                 projection=CONFIG.region.projection,
                 units=CONFIG.survey and {name: category.unit for name, category in CONFIG.survey.categories.items()},
                 simulated=SIMULATED,

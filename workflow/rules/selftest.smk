@@ -11,7 +11,7 @@ if CONFIG.selftested:
         conda:
             ENVS / "core.yaml"
         params:
-            step("selftest.gather"),
+            step("stages.selftest.steps.run"),
         shell:
             RUN_STEP
 
@@ -26,6 +26,6 @@ if CONFIG.selftested:
         conda:
             ENVS / "core.yaml"
         params:
-            step("selftest.present", simulated=True, labels=CONFIG.labels),
+            step("stages.selftest.section.run", simulated=True, labels=CONFIG.labels),
         shell:
             RUN_STEP

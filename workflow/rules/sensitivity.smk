@@ -13,7 +13,7 @@ rule fit_formulation:
     conda:
         ENVS / "jax.yaml"
     params:
-        step("depletion.refit", models=FORMULATIONS, fewest_cell_weeks=DEPLETION.fewest_cell_weeks),
+        step("stages.depletion.steps.fit.refit", models=FORMULATIONS, fewest_cell_weeks=DEPLETION.fewest_cell_weeks),
     shell:
         RUN_STEP
 
@@ -30,7 +30,7 @@ rule fit_retrospective:
     conda:
         ENVS / "jax.yaml"
     params:
-        step("depletion.refit", model=DEPLETION.model, fewest_cell_weeks=DEPLETION.fewest_cell_weeks),
+        step("stages.depletion.steps.fit.refit", model=DEPLETION.model, fewest_cell_weeks=DEPLETION.fewest_cell_weeks),
     shell:
         RUN_STEP
 
@@ -49,7 +49,7 @@ rule gather_sensitivity:
         ENVS / "core.yaml"
     params:
         step(
-            "depletion.gather_sensitivity",
+            "stages.depletion.steps.gather.gather_sensitivity",
             names=list(FORMULATIONS),
             models={"base": DEPLETION.model, **FORMULATIONS},
             largest_mohns_rho=DEPLETION.sensitivity.largest_mohns_rho,
@@ -69,6 +69,6 @@ rule present_sensitivity:
     conda:
         ENVS / "core.yaml"
     params:
-        step("depletion.present_sensitivity", simulated=DEPLETION_SIMULATED, labels=CONFIG.labels),
+        step("stages.depletion.section.present_sensitivity", simulated=DEPLETION_SIMULATED, labels=CONFIG.labels),
     shell:
         RUN_STEP

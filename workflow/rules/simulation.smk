@@ -11,7 +11,7 @@ if ASSESSMENT.simulates:
             ENVS / "core.yaml"
         params:
             step(
-                "simulate",
+                "simulate.steps.run",
                 seed=CONFIG.seed,
                 first_year=CONFIG.first_year,
                 last_year=CONFIG.last_year,

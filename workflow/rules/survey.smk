@@ -1,4 +1,4 @@
-from opilio.terminal.summary import ODD_TOWS
+from opilio.engine.terminal.summary import ODD_TOWS
 
 
 rule clean:
@@ -21,7 +21,7 @@ rule clean:
         ENVS / "core.yaml"
     params:
         step(
-            "clean",
+            "stages.survey.steps.clean.clean_year",
             survey=CONFIG.survey,
             projection=CONFIG.region.projection,
             first_assessed_year=None if "{year}" in CONFIG.survey.tows else CONFIG.first_year,
@@ -42,43 +42,9 @@ rule compare_years:
     conda:
         ENVS / "core.yaml"
     params:
-        step("compare_years", survey=CONFIG.survey, years=ASSESSMENT.survey_years),
+        step("stages.survey.steps.clean.compare_years", survey=CONFIG.survey, years=ASSESSMENT.survey_years),
     shell:
         RUN_STEP
-
-
-if CONFIG.biomass:
-
-    rule odd_tows:
-        """Estimate the totals again without each odd tow."""
-        input:
-            odd_tows=of_crab_survey(rules.clean.output.odd_tows),
-            densities=expand(rules.clean.output.densities, year=ASSESSMENT.survey_years),
-            tow_members=of_crab_survey(rules.clean.output.tow_members),
-            nodes=rules.region.output.nodes,
-            members=rules.region.output.members,
-            areas=rules.region.output.areas,
-            shapes=rules.region.output.shapes,
-            strata=rules.region.output.strata,
-            after=ancient(INPUTS_READ),
-        output:
-            checks=WORK / "years/odd_tow_checks.csv",
-        log:
-            LOGS / "odd_tows.log",
-        conda:
-            ENVS / "core.yaml"
-        params:
-            step(
-                "odd_tows",
-                biomass=CONFIG.biomass,
-                years=CONFIG.surveyed_years,
-                survey_years=ASSESSMENT.survey_years,
-                units={name: category.unit for name, category in CONFIG.survey.categories.items()},
-                spacing_km=CONFIG.region.grid_spacing_km,
-                seed=CONFIG.seed,
-            ),
-        shell:
-            RUN_STEP
 
 
 READ_FIRST.append(expand(rules.clean.output.quality, year=ASSESSMENT.survey_years))

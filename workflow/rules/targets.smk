@@ -26,11 +26,13 @@ rule publish:
         ENVS / "core.yaml"
     params:
         uncached_step(
-            "publish",
-            provenance=asdict(WIRING.provenance),
-            targets=CONFIG.targets,
-            data_dir=str(ASSESSMENT.data_dir),
-            config_dir=str(ASSESSMENT.config_dir),
+            "engine.publish.run",
+            Publishing(
+                provenance=WIRING.provenance,
+                targets=CONFIG.targets,
+                data_dir=str(ASSESSMENT.data_dir),
+                config_dir=str(ASSESSMENT.config_dir),
+            ),
         ),
     shell:
         RUN_STEP

@@ -1,1 +1,1 @@
-"""The assessment report."""
+"""The documents made from the stages' sections and tables."""

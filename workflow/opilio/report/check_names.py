@@ -1,6 +1,6 @@
 """What each named check measures."""
 
-from opilio.language import say
+from opilio.base.language import say
 
 
 def check_label(name: str) -> str:

@@ -6,16 +6,14 @@ from typing import Any
 
 import pandas as pd
 
-from opilio.config.advice import BASE_SCENARIO
-from opilio.config.assessment import Config
-from opilio.config.recruitment import REFERENCE_POINTS
-from opilio.language import labelled, say
-from opilio.report.blocks import Block, Chapter, Fact, Facts, Heading, Items, Paragraph, QuotaSlider, Table
-from opilio.report.checks import failed_checks, verdict
-from opilio.report.decision import assumed_landings, decision_rows, scenario_label, scenario_sentences
-from opilio.report.numbers import number, probability
-from opilio.report.stages import StoredSection
-from opilio.report.terms import list_of_years, status_label, unit_label
+from opilio.base.language import labelled, say
+from opilio.display.words import list_of_years, number, probability, status_label, unit_label
+from opilio.engine.config.schema import Config
+from opilio.report.chapters import StoredSection, failed_checks, verdict
+from opilio.report.page import Block, Chapter, Fact, Facts, Heading, Items, PageTable, Paragraph, QuotaSlider
+from opilio.stages.advice.section.decision import assumed_landings, decision_rows, scenario_label, scenario_sentences
+from opilio.stages.advice.settings import BASE_SCENARIO
+from opilio.stages.recruitment.settings import REFERENCE_POINTS
 
 type Tables = Mapping[str, pd.DataFrame]
 
@@ -121,7 +119,7 @@ def _status_and_quota(last: pd.Series) -> Iterator[Fact]:
         yield Fact(say("Quota for {fishing_year} by the harvest rule", **last), f"{number(last.tac_t)} t", [rate])
 
 
-def _stocks(latest: pd.DataFrame) -> Table:
+def _stocks(latest: pd.DataFrame) -> PageTable:
     headers = {
         "stock": say("Stock"),
         "fishing_year": say("Fishing year"),
@@ -131,7 +129,9 @@ def _stocks(latest: pd.DataFrame) -> Table:
     }
     shown = latest[list(headers)].dropna(axis=1, how="all")
     shown = shown.assign(stock=shown.stock.astype(str).map(labelled))
-    return Table.of(say("The latest advice for each stock"), [headers[key] for key in shown], shown.to_numpy().tolist())
+    return PageTable.of(
+        say("The latest advice for each stock"), [headers[key] for key in shown], shown.to_numpy().tolist()
+    )
 
 
 def _risk_labels() -> list[str]:
@@ -171,7 +171,7 @@ def _risk_after_the_fishery(config: Config, tables: Tables) -> Iterator[Block]:
         yield Facts([_risk_by_scenario(label, ruled.set_index("scenario")[risk]) for risk, label in labels.items()])
     rows = decision_rows(decisions)
     caption = say("Decision table: the stock in the survey after the {year} fishery, by catch and scenario", year=year)
-    table = Table.of(caption, list(rows), rows.to_numpy().tolist())
+    table = PageTable.of(caption, list(rows), rows.to_numpy().tolist())
     yield replace(table, numeric=[True] * len(table.headers))
     scenarios = config.advice.model_dump()["scenarios"] if config.advice else {}
     yield Items(list(scenario_sentences(tables["decision_scenarios"], scenarios)))

@@ -4,8 +4,8 @@ import re
 
 import pandas as pd
 
-from opilio.language import say
-from opilio.report.terms import unit_label
+from opilio.base.language import say
+from opilio.display.words import unit_label
 
 # The columns that are on the scale of a table's main quantity.
 _MEASURES = {"estimate", "se", "lower", "upper", "mean", "sd", "median", "observed", "predicted", "smoothed"}

@@ -1,1 +1,1 @@
-"""An invented stock, its sea and its survey, with the truth known."""
+"""SIMULATED stocks, in the formats that users bring."""

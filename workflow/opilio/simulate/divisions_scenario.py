@@ -8,34 +8,37 @@ import pandas as pd
 import shapely
 from scipy.special import expit
 
-from opilio.simulate import delury_fishery, trap_survey
-from opilio.simulate.climate import lagged_nao, simulate_nao
+from opilio.simulate import fishery, surveys
 from opilio.simulate.dataset import Dataset, gather_known, known_constants, known_series
-from opilio.simulate.distribution import relative_densities
-from opilio.simulate.division_population import DIVISIONS, EXPLOITATION_EFFECT, NAO_EFFECT, simulate_division
-from opilio.simulate.groups import (
+from opilio.simulate.fishery import observe, with_vessels, write_down
+from opilio.simulate.population import (
     DAWE_CLAW_RULE,
+    DIVISIONS,
+    EXPLOITATION_EFFECT,
     FEMALE,
     MALE,
     MOULT_GROUPS,
+    NAO_EFFECT,
     catch_crabs,
+    simulate_division,
     with_bitter_crab,
     with_clutches,
 )
-from opilio.simulate.logbooks import with_vessels, write_down
-from opilio.simulate.observers import observe
 from opilio.simulate.seascape import (
     NORTH_KM,
     SOUTH_KM,
     WEST_KM,
     cell_of,
     cells_in,
+    lagged_nao,
     make_seascape,
     polygon_of,
     random_points_km,
+    relative_densities,
+    simulate_nao,
 )
 from opilio.simulate.surroundings import surround
-from opilio.simulate.survey import keyed, simulate_tows, stratified_stations_km
+from opilio.simulate.surveys import keyed, simulate_tows, stratified_stations_km
 
 _TRAWL_EFFICIENCY = 0.4
 _SWEPT_AREA_M2 = 8000
@@ -130,11 +133,11 @@ def _trawl_survey(
 
 
 def _trap_survey(stock: _Stock, years: range, rng: np.random.Generator) -> dict[str, pd.DataFrame]:
-    sets = pd.concat(trap_survey.simulate_sets(years, polygon, rng) for polygon in stock.polygons.values())
+    sets = pd.concat(surveys.simulate_sets(years, polygon, rng) for polygon in stock.polygons.values())
     sets = stock.at(sets.sort_values("date", kind="stable", ignore_index=True))
     sets["set"] = sets.index + 1
-    crabs = trap_survey.retained(_catch(sets, 1, rng), sets, rng)
-    return {"trap_sets": sets[trap_survey.SET_COLUMNS], "trap_crabs": keyed(crabs, sets, ["set"])}
+    crabs = surveys.retained(_catch(sets, 1, rng), sets, rng)
+    return {"trap_sets": sets[surveys.SET_COLUMNS], "trap_crabs": keyed(crabs, sets, ["set"])}
 
 
 def _fishery(stock: _Stock, exponent: float, rng: np.random.Generator) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -142,13 +145,11 @@ def _fishery(stock: _Stock, exponent: float, rng: np.random.Generator) -> tuple[
     all_trips, seasons = [], []
     for division, polygon in stock.polygons.items():
         spots = pd.DataFrame(random_points_km(polygon, _SPOTS_PER_DIVISION, rng), columns=["x_km", "y_km"])
-        spots["area_number"] = pd.qcut(-spots.y_km, delury_fishery.AREAS, labels=False)
+        spots["area_number"] = pd.qcut(-spots.y_km, fishery.AREAS, labels=False)
         spots["area"] = f"{division}_" + (spots.area_number + 1).astype(str)
         for year, state in stock.states.loc[division].iterrows():
             spots["attraction"] = stock.fields[year]["residual"][cell_of(spots)]
-            trips, truth = delury_fishery.season_trips(
-                state.preseason_biomass_t, state.landings_t, spots, rng, exponent
-            )
+            trips, truth = fishery.trips_by_division(state.preseason_biomass_t, state.landings_t, spots, rng, exponent)
             all_trips.append(trips.assign(division=division, year=year))
             seasons.append({"division": division, "year": year, **truth})
     in_order = pd.concat(all_trips).sort_values(["year", "day"], kind="stable", ignore_index=True)
@@ -157,7 +158,7 @@ def _fishery(stock: _Stock, exponent: float, rng: np.random.Generator) -> tuple[
 
 def _at_reference(trips: pd.DataFrame) -> pd.DataFrame:
     reference = {"day": trips.day.mean(), "soak_days": trips.soak_h.mean() / 24}
-    rates = trips.groupby(_KEYS).apply(delury_fishery.cpue_at_reference, **reference)
+    rates = trips.groupby(_KEYS).apply(fishery.cpue_at_reference, **reference)
     return rates.reset_index(name="cpue_at_reference_kg_per_trap")
 
 
@@ -192,9 +193,9 @@ def _trawlable_totals(states: pd.DataFrame) -> pd.DataFrame:
 def _known(states: pd.DataFrame, seasons: pd.DataFrame) -> list[pd.DataFrame]:
     constants = {
         "conversion_factor": _TRAWL_EFFICIENCY,
-        "trap_area_km2": trap_survey.TRAP_AREA_KM2,
-        "delury_slope": -delury_fishery.CATCHABILITY_PER_TRAP,
-        "cpue_soak_effect": delury_fishery.SOAK_EFFECT,
+        "trap_area_km2": surveys.TRAP_AREA_KM2,
+        "delury_slope": -fishery.CATCHABILITY_PER_TRAP,
+        "cpue_soak_effect": fishery.SOAK_EFFECT,
         "cpue_day_effect": seasons.cpue_day_effect.mean(),
     }
     effects = {"nao_effect_t": NAO_EFFECT, "exploitation_effect_t": EXPLOITATION_EFFECT}

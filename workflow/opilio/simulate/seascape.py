@@ -1,5 +1,6 @@
-"""An invented shelf south of an invented coast, in km of UTM zone 20N."""
+"""An invented shelf in UTM zone 20N: its coast and sea floor, its climate, and where its crabs are."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,12 +8,23 @@ import pandas as pd
 import shapely
 from pyproj import Transformer
 from scipy.ndimage import gaussian_filter, map_coordinates
+from scipy.spatial import KDTree
+
+from opilio.simulate.population import GROUPS, Group
 
 CELL_KM = 2.0
 WEST_KM, EAST_KM, SOUTH_KM, NORTH_KM = 320.0, 680.0, 4520.0, 4780.0
 X_KM, Y_KM = np.meshgrid(np.arange(WEST_KM, EAST_KM + 1, CELL_KM), np.arange(SOUTH_KM, NORTH_KM + 1, CELL_KM))
 _DEPTH_BANDS, _STRATUM_LIMITS_M = ("shallow", "middle", "deep"), (70, 105)
 _TO_DEGREES = Transformer.from_crs(32620, 4326, always_xy=True)
+NAO_LAG_YEARS = 7
+_NAO_LEAD_YEARS = 15
+_COLD_C = 2
+_WARMEST_DAY = 275
+_THERMOMETER_SD_C = 0.2
+_RANGE_KM = 38
+_PERSISTENCE = 0.8
+_SHARED_SD, _GROUP_SD, _LOG_DEPTH_SD = 0.7, 0.4, 0.45
 
 
 @dataclass(frozen=True)
@@ -114,3 +126,95 @@ def make_seascape(rng: np.random.Generator) -> Seascape:
     shelf = max(shapely.get_parts(outline.difference(land.buffer(7).simplify(1.5))), key=lambda part: part.area)
     west = shapely.box(WEST_KM, SOUTH_KM, 490, NORTH_KM)
     return Seascape(land, {"shelf": shelf, "west": shelf & west, "east": shelf - west}, elevation_m)
+
+
+def simulate_nao(years: range, rng: np.random.Generator) -> pd.DataFrame:
+    """Monthly values around a slow swing, starting long enough before the first year for any lag."""
+    year, month = np.divmod(np.arange((years.start - _NAO_LEAD_YEARS) * 12, years.stop * 12), 12)
+    swing = 0.55 * np.sin(2 * np.pi * (year - years.start) / 9 + rng.uniform(0, 2 * np.pi))
+    return pd.DataFrame({"year": year, "month": month + 1, "nao": rng.normal(swing, 0.9).round(2)})
+
+
+def lagged_nao(nao: pd.DataFrame) -> pd.Series:
+    """By year, the mean of the annual means six, seven and eight years before."""
+    return nao.groupby("year").nao.mean().rolling(3, center=True).mean().shift(NAO_LAG_YEARS)
+
+
+@dataclass(frozen=True)
+class BottomTemperature:
+    mean_c: np.ndarray
+    amplitude_c: np.ndarray
+    anomaly_c: pd.Series  # by year
+
+    def measured_c(self, tows: pd.DataFrame, rng: np.random.Generator) -> np.ndarray:
+        cell, day = cell_of(tows), pd.to_datetime(tows.date).dt.day_of_year.to_numpy()
+        true_c = self.mean_c[cell] + self.amplitude_c[cell] * _season(day) + self.anomaly_c.loc[tows.year].to_numpy()
+        return rng.normal(true_c, _THERMOMETER_SD_C).round(2)
+
+    def truth(self, polygons: dict[str, shapely.Polygon], tows: pd.DataFrame) -> pd.DataFrame:
+        """As the survey finds it: each place on the day of its nearest tow."""
+        inside = {name: cells_in(polygon) for name, polygon in polygons.items()}
+        rows = []
+        for year, towed in tows.groupby("year"):
+            _, nearest = KDTree(towed[["x_km", "y_km"]]).query(np.dstack([X_KM, Y_KM]))
+            day = pd.to_datetime(towed.date).dt.day_of_year.to_numpy()[nearest]
+            true_c = self.mean_c + self.amplitude_c * _season(day) + self.anomaly_c[year]
+            rows += [(name, year, true_c[at].mean(), (true_c[at] < _COLD_C).mean()) for name, at in inside.items()]
+        return pd.DataFrame(rows, columns=["division", "year", "bottom_temperature_c", "thermal_habitat_share"])
+
+
+def _season(day_of_year: np.ndarray) -> np.ndarray:
+    return np.cos(2 * np.pi * (day_of_year - _WARMEST_DAY) / 365)
+
+
+def simulate_temperature(
+    years: range, seascape: Seascape, nao: pd.DataFrame, rng: np.random.Generator
+) -> BottomTemperature:
+    """A cold layer at mid depths, colder in years of a high NAO. The seasons fade with depth."""
+    depth_m = np.maximum(seascape.depth_m(X_KM, Y_KM), 10)
+    mean_c = 0.7 + 1.8 * np.log(depth_m / 90) ** 2 + 0.5 * random_field(90, rng)
+    anomaly_c = -0.7 * nao.groupby("year").nao.mean().loc[list(years)] + rng.normal(0, 0.2, len(years))
+    return BottomTemperature(mean_c, 2.5 * np.exp(-depth_m / 70), anomaly_c)
+
+
+def total_in(density_per_km2: np.ndarray, polygon: shapely.Polygon) -> float:
+    return float(density_per_km2[cells_in(polygon)].mean() * polygon.area)
+
+
+def depth_preference(depth_m: np.ndarray, preferred_depth_m: float) -> np.ndarray:
+    """The log of density, relative to that at the preferred depth."""
+    return -0.5 * (np.log(np.maximum(depth_m, 1) / preferred_depth_m) / _LOG_DEPTH_SD) ** 2
+
+
+def relative_densities(
+    groups: dict[str, Group], seascape: Seascape, rng: np.random.Generator
+) -> Iterator[dict[str, np.ndarray]]:
+    """Year after year, each group's density in every cell, up to a factor."""
+    depth_m = seascape.depth_m(X_KM, Y_KM)
+    preference = {name: depth_preference(depth_m, group.preferred_depth_m) for name, group in groups.items()}
+    fields = {name: random_field(_RANGE_KM, rng) for name in ("shared", *groups)}
+    while True:
+        yield {
+            name: np.exp(preference[name] + _SHARED_SD * fields["shared"] + _GROUP_SD * fields[name]) for name in groups
+        }
+        fields = {
+            name: _PERSISTENCE * field + np.sqrt(1 - _PERSISTENCE**2) * random_field(_RANGE_KM, rng)
+            for name, field in fields.items()
+        }
+
+
+def true_totals(densities: dict[str, np.ndarray], seascape: Seascape) -> pd.DataFrame:
+    """Tonnes of commercial, recruitment and residual; crabs of the rest."""
+    by_weight = {name: densities[name] * GROUPS[name].mean_weight_t for name in ("recruitment", "residual")}
+    categories = {
+        "commercial": by_weight["recruitment"] + by_weight["residual"],
+        **by_weight,
+        "commercial_number": densities["recruitment"] + densities["residual"],
+        **{name: densities[name] for name in ("mature_female", "r2", "r3", "r4")},
+    }
+    rows = [
+        (category, name, total_in(density, polygon))
+        for category, density in categories.items()
+        for name, polygon in seascape.polygons.items()
+    ]
+    return pd.DataFrame(rows, columns=["category", "polygon", "estimate"])

@@ -5,24 +5,31 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from opilio.simulate import spatial_fishery
-from opilio.simulate.climate import simulate_nao
+from opilio.simulate import fishery
 from opilio.simulate.dataset import Dataset, gather_known, known_constants, known_series
-from opilio.simulate.distribution import relative_densities, total_in, true_totals
-from opilio.simulate.groups import (
+from opilio.simulate.fishery import observe, with_vessels, write_down_carelessly
+from opilio.simulate.population import (
     FULL_CLUTCH_SHARE,
     GROUPS,
     WADE_CLAW_RULE,
+    Population,
     bitter_crab_prevalence,
     catch_crabs,
+    simulate_population,
     with_bitter_crab,
 )
-from opilio.simulate.logbooks import with_vessels, write_down_carelessly
-from opilio.simulate.observers import observe
-from opilio.simulate.population import Population, simulate_population
-from opilio.simulate.seascape import Seascape, cell_of, make_seascape, polygon_of
+from opilio.simulate.seascape import (
+    Seascape,
+    cell_of,
+    make_seascape,
+    polygon_of,
+    relative_densities,
+    simulate_nao,
+    total_in,
+    true_totals,
+)
 from opilio.simulate.surroundings import surround
-from opilio.simulate.survey import equal_area_stations_km, keyed, simulate_tows
+from opilio.simulate.surveys import equal_area_stations_km, keyed, simulate_tows
 
 _SWEPT_AREA_M2 = 2700
 _USUAL_DISCARD_SHARE = 0.12
@@ -63,9 +70,9 @@ def simulate_stock(years: range, seed: int, tows_per_year: int) -> Dataset:
         division="shelf", full_clutch_share=FULL_CLUTCH_SHARE, bitter_crab_prevalence=prevalence.to_numpy()
     )
     constants = {
-        "natural_mortality": spatial_fishery.NATURAL_MORTALITY,
-        "density_exponent": spatial_fishery.DENSITY_EXPONENT,
-        "soak_exponent": spatial_fishery.SOAK_EXPONENT,
+        "natural_mortality": fishery.NATURAL_MORTALITY,
+        "density_exponent": fishery.DENSITY_EXPONENT,
+        "soak_exponent": fishery.SOAK_EXPONENT,
     }
     known = gather_known([known_constants(constants), known_series(yearly), *observations.known, *surroundings.known])
     return Dataset(tables | observations.tables | surroundings.tables, shapes_km, known)
@@ -98,13 +105,13 @@ def _survey(
 def _fishery(
     densities: YearlyDensities, population: Population, seascape: Seascape, rng: np.random.Generator
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    grounds = spatial_fishery.fishing_grounds(seascape.polygons["shelf"])
+    grounds = fishery.fishing_grounds(seascape.polygons["shelf"])
     trips, truth = [], []
-    for year, log_q in zip(densities, spatial_fishery.log_catchabilities(grounds, rng), strict=False):
+    for year, log_q in zip(densities, fishery.log_catchabilities(grounds, rng), strict=False):
         crabs = grounds.mean(densities[year]["residual"]) * grounds.area_km2
         residual_kg = crabs / crabs.sum() * population.numbers.residual[year] * GROUPS["residual"].mean_weight_t * 1000
-        pattern = spatial_fishery.fishing_pattern(residual_kg, grounds.area_km2, rng)
-        season = spatial_fishery.fish_season(residual_kg, pattern, population.landings_t[year])
-        trips.append(spatial_fishery.season_trips(season, grounds, log_q, rng).assign(year=year))
+        pattern = fishery.fishing_pattern(residual_kg, grounds.area_km2, rng)
+        season = fishery.fish_season(residual_kg, pattern, population.landings_t[year])
+        trips.append(fishery.trips_by_cell(season, grounds, log_q, rng).assign(year=year))
         truth.append({"year": year, **season.truth()})
     return pd.concat(trips, ignore_index=True), pd.DataFrame(truth)

@@ -1,0 +1,22 @@
+"""What opilio/engine/jobs/planning.py assumes. If one fails after an upgrade, read that part of Snakemake again."""
+
+import inspect
+from pkgutil import resolve_name
+
+import pytest
+import snakemake.api  # noqa: F401  Its other modules can be imported only after this one.
+
+ASSUMED = [
+    ("snakemake.dag:DAG.update_needrun", "masked.update(self.bfs(self.depending, job))"),
+    ("snakemake.dag:DAG.update_needrun", "reason = self.reason(job)"),
+    ("snakemake.dag:DAG.bfs", "if stop(job):"),
+    ("snakemake.workflow:Workflow.workdir", "self.overwrite_workdir is None"),
+    ("snakemake.workflow:Workflow.create_report", "report_settings"),
+    ("snakemake.api:DAGApi.create_report", "report_settings=report_settings"),
+    ("snakemake.common.configfile:load_configfile", "= _load_configfile("),
+]
+
+
+@pytest.mark.parametrize(("function", "code"), ASSUMED)
+def test_snakemake_still_has_the_code_that_a_patch_relies_on(function, code):
+    assert code in inspect.getsource(resolve_name(function)), f"Snakemake has changed {function}"

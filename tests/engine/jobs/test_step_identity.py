@@ -1,0 +1,69 @@
+import ast
+import re
+
+import pytest
+
+from opilio.base.project import PACKAGE, PROJECT_ROOT
+from opilio.engine.jobs.identity import imported_files
+from opilio.engine.jobs.runner import Cache, DamagedEntry
+
+RULES = "\n".join(file.read_text() for file in (PROJECT_ROOT / "workflow/rules").glob("*.smk"))
+USES = re.findall(r'ENVS / "(\w+)\.yaml"\s+(?:threads: .*\s+)?params:\s+(?:uncached_)?step\(\s*"([\w.]+)"', RULES)
+
+
+def parsed_imports(file):
+    tree = ast.parse(file.read_text())
+    tree.body = [
+        node for node in tree.body if not (isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING")
+    ]
+    for node in ast.walk(tree):
+        if isinstance(node, ast.ImportFrom):
+            assert node.level == 0, f"{file}: the cache follows absolute imports only"
+            yield from [node.module, *(f"{node.module}.{alias.name}" for alias in node.names)]
+        elif isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+
+
+@pytest.mark.parametrize(("environment", "step"), sorted(set(USES)))
+def test_a_steps_key_and_environment_hold_all_that_it_imports(environment, step):
+    files = imported_files(f"opilio.steps.{step}")
+    modules = {module for file in files for module in parsed_imports(file)}
+    own = {PACKAGE.parent.joinpath(*module.split(".")).with_suffix(".py") for module in modules}
+    assert {file for file in own if file.is_file()} <= files
+    assert "importlib" not in modules
+
+    pins = (PROJECT_ROOT / f"envs/{environment}.yaml").read_text()
+    special = {"jax", "pymc", "pytensor", "nutpie", "arviz", "statsmodels", "snakemake"}
+    assert [
+        name for name in special & {module.partition(".")[0] for module in modules} if f"- {name}==" not in pins
+    ] == []
+
+
+def test_no_step_reads_a_file_of_the_project_that_its_key_leaves_out():
+    """The key holds the translations and the report's templates. A step that needs more must add it in engine/jobs/identity.py."""
+    files = {file for _, step in USES for file in imported_files(f"opilio.steps.{step}")}
+    locating = {file for file in files if re.search(r"opilio\.project|__file__|PackageLoader", file.read_text())}
+    known = {"project.py", "language.py", "report/page.py", "engine/config/load.py", "engine/audit/recompute.py"}
+    assert {file.relative_to(PACKAGE).as_posix() for file in locating} <= known
+
+
+def test_every_rule_that_runs_a_step_was_found():
+    assert len(USES) == RULES.count("RUN_STEP")
+
+
+def test_an_entry_under_another_key_is_damaged(tmp_path):
+    (tmp_path / "made").mkdir()
+    (tmp_path / "made/total.csv").write_text("1")
+    cache = Cache(tmp_path / "cache")
+    cache.store("aa1", tmp_path / "made")
+    assert cache.fetch("aa1", tmp_path / "fetched")
+    assert (tmp_path / "fetched/total.csv").read_text() == "1"
+    (tmp_path / "cache/aa/aa1").rename(tmp_path / "cache/aa/aa2")
+    with pytest.raises(DamagedEntry):
+        cache.fetch("aa2", tmp_path / "other")
+
+
+def test_a_cache_that_cannot_be_written_costs_no_result(tmp_path, capsys):
+    (tmp_path / "cache").write_text("a file, where a folder should be")
+    Cache(tmp_path / "cache").store("aa1", tmp_path / "nothing")
+    assert "Not cached" in capsys.readouterr().out

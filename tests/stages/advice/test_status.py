@@ -1,0 +1,69 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from opilio.stages.advice.rule import HarvestRule, ReferencePoints, advise, quota_checks
+
+RULE = HarvestRule(((27075.6, 0.20), (35929, 0.29), (45496, 0.346), (103400, 0.45)))
+POINTS = ReferencePoints(10000, 41400, 0.346)
+
+
+def advice_for(commercial_t, residual_t, cv=0.1):
+    surveys = pd.DataFrame({"commercial_t": [commercial_t], "residual_t": [residual_t]}, index=[2012])
+    surveys = surveys.assign(commercial_se_t=cv * commercial_t, residual_se_t=cv * residual_t)
+    return advise(surveys, pd.Series({2012: 1.0, 2013: 15000.0}), POINTS, RULE).iloc[0]
+
+
+def test_the_rule_gives_the_rates_that_dfo_advised():
+    assert RULE.rate(79066).round(3) == 0.406
+    assert RULE.rate(67703).round(4) == 0.3859
+    assert RULE.rate([27075, 27075.6, 200000]).tolist() == [0, 0.20, 0.45]
+
+
+@pytest.mark.parametrize(
+    ("commercial_t", "residual_t", "status"),
+    [(90000, 9999, "critical"), (41399, 10000, "cautious"), (41400, 10000, "healthy")],
+)
+def test_residual_biomass_under_blim_is_critical_whatever_else_holds(commercial_t, residual_t, status):
+    assert advice_for(commercial_t, residual_t).status == status
+
+
+def test_landings_are_set_against_the_survey_before_them():
+    advice = advice_for(50000, 20000)
+    assert (advice.fishing_year, advice.realised_rate) == (2013, 0.3)
+
+
+def test_probabilities_equal_the_shares_of_lognormal_draws():
+    factor = np.random.default_rng(1).lognormal(0, np.sqrt(np.log(1.04)), 1_000_000)
+    factor /= factor.mean()
+    advice = advice_for(44000, 11000, cv=0.2)
+    assert advice.p_below_blim == pytest.approx(np.mean(11000 * factor < 10000), abs=0.002)
+    assert advice.p_below_busr == pytest.approx(np.mean(44000 * factor < 41400), abs=0.002)
+    assert advice.p_above_flim == pytest.approx(np.mean(advice.tac_t / (44000 * factor) > 0.346), abs=0.002)
+    assert advice.p_realised_above_flim == pytest.approx(np.mean(15000 / (44000 * factor) > 0.346), abs=0.002)
+
+
+def test_an_empty_sea_is_critical_and_closed():
+    advice = advice_for(0.0, 0.0)
+    assert (advice.status, advice.tac_t, advice.p_above_flim, advice.p_below_blim) == ("critical", 0, 0, 1)
+
+
+@pytest.mark.parametrize(
+    ("commercial_t", "status"),
+    [(46720, "above_busr_blim_unknown"), (30000, "below_busr_blim_unknown"), (9000, "critical")],
+)
+def test_without_a_residual_biomass_the_status_says_what_is_known(commercial_t, status):
+    advice = advice_for(commercial_t, np.nan)
+    assert advice.status == status and np.isnan(advice.p_below_blim) and np.isfinite(advice.p_below_busr)
+
+
+def test_a_biomass_without_an_error_has_a_quota_and_no_probability():
+    advice = advice_for(46720, 20000, cv=np.nan)
+    assert round(advice.tac_t) == 16268 and advice.filter(like="p_").isna().all()
+
+
+@pytest.mark.parametrize(
+    ("commercial_t", "residual_t", "passed"), [(50000, 9000, False), (20000, 9000, True), (50000, 20000, True)]
+)
+def test_a_quota_for_a_critical_stock_fails_a_check(commercial_t, residual_t, passed):
+    assert quota_checks(advice_for(commercial_t, residual_t).to_frame().T.infer_objects()).passed.tolist() == [passed]

@@ -1,0 +1,291 @@
+import shutil
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import nutpie
+import pandas as pd
+import pytest
+
+from opilio.base.errors import InputError
+from opilio.base.job import Job
+from opilio.base.language import speaking
+from opilio.files.fits import read_fit
+from opilio.files.write import write_table
+from opilio.stages.production import read as production_read
+from opilio.stages.production import section as production_section
+from opilio.stages.production import steps
+from opilio.stages.production.diagnostics import model_checks
+from opilio.stages.production.model import Sampler, fit_stock, fit_stocks
+from opilio.stages.production.priors import Hyperprior, Uniform, default_priors
+from opilio.stages.production.prospects import sampling_table
+from opilio.stages.production.read import as_stock, read_stocks
+from opilio.stages.production.settings import ProductionSettings
+
+RESOURCES = Path(__file__).parents[3] / "resources"
+SERIES = pd.read_csv(RESOURCES / "production_series.csv")
+NORTH = as_stock("N-ENS", SERIES[SERIES.stock == "N-ENS"], catch_before_survey=True)
+QUICK = {"chains": 4, "draws": 500, "tune": 200, "target_accept": 0.9, "max_step": 1, "step_halvings": 0}
+SAMPLER = Sampler(seed=1, length=25, **QUICK | {"draws": 1000})
+MEYER_AND_MILLAR = {
+    "r": {"family": "lognormal", "median": np.exp(-1.38), "sd_log": 3.845**-0.5},
+    "K": {"family": "lognormal", "median": np.exp(5.042905), "sd_log": 3.7603664**-0.5},
+    "q": {"family": "log_uniform", "lower": 0.001, "upper": 100},
+    "b0": {"family": "fixed", "value": 1},
+    "sigma_process": {"family": "inverse_gamma", "shape": 3.785518, "scale": 0.010223},
+    "sigma_observation": {"family": "inverse_gamma", "shape": 1.708603, "scale": 0.008613854},
+}
+
+
+def read_series(folder, series, **section):
+    series.to_csv(folder / "series.csv", index=False)
+    return prepare(folder, {"series": [folder / "series.csv"]}, section)
+
+
+def prepare(folder, inputs, section, last_year=None):
+    settings = {"production": section, "stock": "own", "polygon": "all", "first_year": None, "last_year": last_year}
+    production_read.run(Job(inputs, {"table": [folder / "table.csv"]}, settings))
+    return Job({"table": [folder / "table.csv"]}, {"folder": [folder / "out"]}, {"production": section, "seed": 1})
+
+
+def read(folder, name):
+    return pd.read_csv(folder / f"tables/{name}.csv")
+
+
+def medians(fit):
+    return np.array([float(fit["posterior"][name].median()) for name in ("r", "K", "q")])
+
+
+@pytest.fixture(scope="module")
+def two_stocks(tmp_path_factory):
+    series = SERIES[SERIES.stock.isin(["N-ENS", "S-ENS"])].copy()
+    series.loc[(series.stock == "N-ENS") & (series.year == 2022), "index"] = np.nan
+    section = {"shared": [["r"]], "retrospective_years": 1, "maximum_likelihood": True, "unit": "kt"} | QUICK
+    job = read_series(tmp_path_factory.mktemp("two"), series, catch_timing="before_survey", **section)
+    steps.fit_production(job)
+    return job
+
+
+def test_a_shared_parameter_has_one_posterior_that_is_narrower_than_either_stocks_own(two_stocks):
+    shared = read(two_stocks.output("folder"), "production_shared_parameters").set_index("parameter")
+    separate = read(two_stocks.output("folder"), "production_parameters").set_index("parameter")
+    assert shared["median"]["r"].nunique() == 1 and shared["median"]["K"].nunique() == 2
+    assert shared.sd["r"].max() < separate.sd["r"].min()
+
+
+def test_loo_cannot_tell_sharing_from_not_where_the_stocks_agree_on_r(two_stocks):
+    folder = two_stocks.output("folder")
+    assert np.ptp(read(folder, "production_parameters").query("parameter == 'r'")["median"]) < 0.05
+    models = read(folder, "production_models")
+    assert set(models.model) == {"separate", "shared r"}
+    assert models.elpd_diff.tolist() == pytest.approx([0, models.elpd_loo[1] - models.elpd_loo[0]])
+    assert -2 < models.elpd_diff[1] < 0
+
+
+def test_a_retrospective_that_ends_in_a_gap_knows_less_of_its_last_year(two_stocks):
+    rows = read(two_stocks.output("folder"), "production_retrospective")
+    rows = rows.query("stock == 'N-ENS' and quantity == 'biomass' and last_year == 2022").set_index("year")
+    cv = rows.sd / rows["mean"]
+    assert rows.index[-1] == 2022 and cv[2022] > cv[2021]
+
+
+def test_a_fit_is_saved_in_arvizs_groups(two_stocks):
+    fit = read_fit(two_stocks.output("folder") / "fits/production_N-ENS.nc")
+    assert {"posterior", "prior", "posterior_predictive", "observed_data", "sample_stats"} <= set(fit.children)
+
+
+def test_the_french_section_has_each_stocks_figures_and_the_tables_numbers(two_stocks):
+    folder = two_stocks.output("folder")
+    job = Job(two_stocks.input_paths | {"stage": [folder]}, {}, {"collapse_fraction": 0.1})
+    with speaking("fr"):
+        section = production_section.compose(job)
+        names = [chart.name for chart in section.charts]
+    kinds = ("fit", "kobe", "precautionary", "projections", "priors", "traces", "predictive", "retrospective")
+    assert names == [f"production_{kind}_{stock}" for stock in ("N-ENS", "S-ENS") for kind in kinds]
+    biomass = f"{read(folder, 'production_status').biomass[0]:#.3g}".replace(".", ",")
+    assert f"la biomasse en 2023 était de {biomass} kt" in section.results[0]
+
+
+def test_self_test_replicates_do_not_depend_on_their_batch(two_stocks, tmp_path):
+    def batch(number, batches):
+        settings = {"production": QUICK | {"draws": 50}, "seed": 1, "batch": number}
+        settings["selftest"] = {"model_replicates": 2, "batches": batches}
+        inputs = two_stocks.input_paths | {"stage": two_stocks.outputs("folder")}
+        steps.run_selftest(Job(inputs, {"replicates": [tmp_path / "rows.csv"]}, settings))
+        return pd.read_csv(tmp_path / "rows.csv")
+
+    whole = batch(0, 1)
+    assert whole.truth.nunique() == 16 and whole.estimate.between(whole.truth / 4, whole.truth * 4).all()
+    assert whole.broken_assumption.fillna("").value_counts().to_dict() == {"": 8, "pulsed_recruitment": 8}
+    pd.testing.assert_frame_equal(batch(1, 2), whole[whole.replicate == 1].reset_index(drop=True))
+
+
+def test_the_kriged_input_is_the_headline_polygons_category_in_the_chosen_unit(tmp_path):
+    years = [2001, 2002, 2004, 2005, 2006]
+    wanted = pd.DataFrame({"year": years, "category": "commercial", "polygon": "all", "estimate": 5000, "se": 400})
+    others = [wanted.assign(polygon="part", estimate=1), wanted.assign(category="residual", estimate=2)]
+    write_table(pd.concat([*others, wanted]).assign(unit="t"), tmp_path / "tables/biomass.csv")
+    write_table(pd.DataFrame({"year": range(1999, 2009), "landings_t": range(100, 1100, 100)}), tmp_path / "catch.csv")
+    inputs = {"biomass": [tmp_path], "landings": [tmp_path / "catch.csv"]}
+    (stock,) = read_stocks(prepare(tmp_path, inputs, {"unit": "kt", "catch_timing": "before_survey"}).input("table"))
+    assert stock.index == pytest.approx([5, 5, np.nan, 5, 5, 5], nan_ok=True) and stock.index_sd[0] == 0.4
+    assert stock.removals == pytest.approx([0.4, 0.5, 0.6, 0.7, 0.8])
+    with pytest.raises(InputError, match='"females" is not kriged in tonnes'):
+        prepare(tmp_path, inputs, {"category": "females"})
+
+
+def with_missing_years(folder, last_landings):
+    """2003 and 2007 have no index, and 2006 a published one without an error."""
+    totals = pd.DataFrame({"year": [2000, 2001, 2002, 2004, 2005, 2006], "estimate": [5000] * 5 + [8000], "se": 500})
+    totals = totals.assign(category="commercial", polygon="all", unit="t", source=["survey"] * 5 + ["published"])
+    write_table(totals.assign(se=totals.se.where(totals.year < 2006)), folder / "tables/biomass.csv")
+    landings = pd.DataFrame({"year": range(2000, last_landings + 1), "landings_t": 900})
+    write_table(landings.assign(assumed=landings.year == 2007), folder / "catch.csv")
+    return prepare(folder, {"biomass": [folder], "landings": [folder / "catch.csv"]}, QUICK | {"draws": 50}, 2007)
+
+
+@pytest.mark.slow
+def test_published_missing_and_assumed_years_are_marked_in_the_tables_and_named_in_the_report(tmp_path):
+    job = with_missing_years(tmp_path, last_landings=2008)
+    assert read_stocks(job.input("table"))[0].index_sd[6] == pytest.approx(800)
+    steps.fit_production(job)
+    years = read(job.output("folder"), "production_years").query("quantity == 'F'")
+    assert years.source.fillna("").tolist() == [*["survey"] * 3, "", "survey", "survey", "published", ""]
+    assert years.year[years.landings_assumed].tolist() == [2007]
+    section = production_section.compose(
+        Job(job.input_paths | {"stage": job.outputs("folder")}, {}, {"collapse_fraction": 0.1})
+    )
+    for said in ("index of 2006 is the published", "2007 are assumed to be 900 t", "no index for 2003, 2007"):
+        assert said in " ".join(section.results)
+
+
+def test_a_last_index_without_landings_names_the_setting_that_assumes_them(tmp_path):
+    with pytest.raises(InputError, match=r"missing for 2006.*advice\.assumed_landings_t"):
+        with_missing_years(tmp_path, last_landings=2005)
+
+
+def test_the_hindcast_check_is_the_error_of_the_retrospective_over_that_of_no_change(two_stocks):
+    folder, index = two_stocks.output("folder"), SERIES.query("stock == 'S-ENS'").set_index("year")["index"]
+    # The one refit of N-ENS ends in a gap.
+    (forecast,) = read(folder, "production_hindcasts")["median"]
+    (check,) = read(folder, "checks").query("check == 'hindcast_skill'").itertuples()
+    ratio = abs(forecast - index[2023]) / abs(index[2022] - index[2023])
+    assert (check.subject, check.value, check.passed) == ("S-ENS", pytest.approx(ratio), ratio <= 1)
+
+
+@pytest.mark.parametrize("again", [0, 2])
+def test_the_report_says_when_chains_were_run_again(two_stocks, tmp_path, again):
+    folder = shutil.copytree(two_stocks.output("folder"), tmp_path / "stage")
+    sampling = read(folder, "production_sampling")
+    sampling.loc[1, "chains_run_again"] = again
+    write_table(sampling, folder / "tables/production_sampling.csv")
+    section = production_section.compose(
+        Job(two_stocks.input_paths | {"stage": [folder]}, {}, {"collapse_fraction": 0.1})
+    )
+    assert ("run again with a shorter step: 2 of 24" in section.results[-1]) == bool(again)
+    assert ("N-ENS to 2022" in section.tables[-1].rows.to_numpy()) == bool(again)
+
+
+@pytest.mark.slow
+def test_albacore_has_meyer_and_millars_medians(tmp_path):
+    series = SERIES[SERIES.stock == "albacore"]
+    job = read_series(tmp_path, series, unit="kt", priors=MEYER_AND_MILLAR, retrospective_years=0)
+    steps.fit_production(job)
+    found = read(job.output("folder"), "production_parameters").set_index("parameter")["median"]
+    assert found[["r", "K", "q"]].tolist() == pytest.approx([0.29, 266, 0.24], rel=0.05)
+    assert read(job.output("folder"), "checks").passed.all()
+
+
+@pytest.mark.slow
+def test_the_papers_hardest_fished_stock_has_the_medians_of_jags_and_no_divergence():
+    rows = pd.read_csv(RESOURCES / "scotian_shelf_2010.csv").query("area == '4X'")
+    stock = as_stock(
+        "4X", rows.assign(index=0.84 * rows.modelled_biomass_kt, index_sd=np.nan, landings=rows.landings_kt)
+    )
+    priors = default_priors(stock) | {"K": Hyperprior(1), "b0": Uniform(0.05, 0.15)}
+    fit = fit_stock(stock, priors, Sampler(seed=1, length=25, **ProductionSettings().sampler))
+    assert medians(fit) == pytest.approx([1.29, 1.20, 0.84], rel=0.03)
+    assert not fit["sample_stats"]["diverging"].any()
+
+
+def test_tonnes_give_the_conclusions_of_kilotonnes():
+    tonnes = replace(NORTH, index=1000 * NORTH.index, index_sd=1000 * NORTH.index_sd, landings=1000 * NORTH.landings)
+    in_kt, in_t = (medians(fit_stock(stock, default_priors(stock), SAMPLER)) for stock in (NORTH, tonnes))
+    assert in_t == pytest.approx(in_kt * [1, 1000, 1], rel=0.03)
+
+
+def test_one_seed_gives_the_same_draws_on_any_number_of_threads():
+    one, two = (
+        fit_stock(NORTH, default_priors(NORTH), replace(SAMPLER, draws=50, threads=threads)) for threads in (1, 2)
+    )
+    assert one["posterior"].equals(two["posterior"])
+
+
+def test_only_the_chains_that_diverged_are_run_again_with_half_their_step(monkeypatch):
+    sample, diverged = nutpie.sample, np.array([False, True, False, True])
+
+    def two_of_four_diverge(compiled, **options):
+        trace = sample(compiled, **options)
+        flags = trace["sample_stats"]["diverging"]
+        trace["sample_stats"]["diverging"] = flags & False | (flags.chain.isin([1, 3]) & (options["chains"] == 4))
+        return trace
+
+    monkeypatch.setattr(nutpie, "sample", two_of_four_diverge)
+    short = replace(SAMPLER, draws=50, tune=100)
+    first, second = (fit_stock(NORTH, default_priors(NORTH), replace(short, step_halvings=n)) for n in (0, 2))
+    assert ((first["posterior"]["r"] != second["posterior"]["r"]).any("draw") == diverged).all()
+    before, after = (float(fit["sample_stats"]["step_size"][diverged].mean()) for fit in (first, second))
+    assert after == pytest.approx(before / 2, rel=0.15) and not second["sample_stats"]["diverging"].any()
+    assert sampling_table(first).iloc[0].tolist() == [4, 0, 0, 100]
+    assert sampling_table(second).iloc[0].tolist() == [4, 2, 100, 0]
+
+
+def test_a_guess_for_k_that_conflicts_with_the_index_fails_a_check():
+    priors = default_priors(NORTH) | {"K": Hyperprior(2.5)}
+    checks = model_checks(NORTH, priors, fit_stock(NORTH, priors, replace(SAMPLER, draws=200)))
+    assert not checks.set_index("check").passed["prior_tail_K"]
+
+
+@pytest.mark.parametrize(
+    ("factor", "failed"),
+    [(1, []), (0.001, ["catch_informs_scale"]), (np.where(NORTH.years == 2023, 30, 1), ["landings_over_biomass"])],
+)
+def test_catches_in_another_unit_or_a_last_catch_beyond_the_stock_fail_a_check(factor, failed):
+    stock = replace(NORTH, landings=factor * NORTH.landings, catch_before_survey=False)
+    priors = default_priors(stock)
+    checks = model_checks(stock, priors, fit_stock(stock, priors, replace(SAMPLER, chains=2, draws=100)))
+    assert checks.query("not passed and not check.str.contains('tail')").check.tolist() == failed
+
+
+def test_a_catch_beyond_any_stock_that_the_prior_allows_is_refused():
+    stock = replace(NORTH, landings=1000 * NORTH.landings)
+    with pytest.raises(InputError, match=r"N-ENS, \d{4}: the catch.*prior for K"):
+        fit_stock(stock, default_priors(stock), SAMPLER)
+
+
+def test_stocks_cannot_share_a_parameter_whose_priors_differ():
+    priors = [default_priors(NORTH), default_priors(NORTH) | {"r": Uniform(0, 1)}]
+    with pytest.raises(InputError, match="different priors for r"):
+        fit_stocks([NORTH, NORTH], priors, ["r"], SAMPLER)
+
+
+@pytest.mark.parametrize(("column", "value"), [("index", 0), ("index", -1), ("landings", np.nan), ("landings", -1)])
+def test_a_faulty_cell_is_named_by_line_stock_and_year(tmp_path, column, value):
+    series = SERIES.copy()
+    series.loc[27, column] = value
+    with pytest.raises(InputError, match=f'line 29, column "{column}".*S-ENS, 2001'):
+        read_series(tmp_path, series)
+
+
+@pytest.mark.parametrize(
+    ("series", "message"),
+    [(SERIES.drop(27), "S-ENS, 2001: the catch is missing"), (SERIES[:4], "N-ENS, 1999 to 2002: too few years")],
+)
+def test_a_gap_or_a_short_series_is_named_by_stock_and_year(tmp_path, series, message):
+    with pytest.raises(InputError, match=message):
+        read_series(tmp_path, series)
+
+
+def test_a_prior_needs_its_familys_keys():
+    with pytest.raises(ValueError, match="takes median, sd_log"):
+        ProductionSettings(priors={"r": {"family": "lognormal", "median": 1}})

@@ -1,1 +1,0 @@
-"""Reference points, stock status and the harvest rule."""

@@ -1,1 +1,0 @@
-"""The record of a run, and the checks that others can make of it."""

@@ -1,0 +1,1 @@
+"""What a stage is built from: settings, declared outputs, jobs, words and errors."""

@@ -1,1 +1,0 @@
-"""Every method's view of the stock on one footing, and whether the views agree."""

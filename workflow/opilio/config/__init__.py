@@ -1,1 +1,0 @@
-"""The typed config. Its keys are public; these classes are not."""

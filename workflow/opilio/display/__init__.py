@@ -1,0 +1,1 @@
+"""The shared look of figures, numbers and sections of the report."""

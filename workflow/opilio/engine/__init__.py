@@ -1,0 +1,1 @@
+"""What runs the stages: the config, jobs, the cache, the manifest, the audit and the terminal."""

@@ -1,0 +1,1 @@
+"""From a rule to a cached job in its own process."""

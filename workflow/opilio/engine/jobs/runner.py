@@ -1,0 +1,217 @@
+"""Run one job: from the cache, or in a scratch folder whose files take their places only when all are whole."""
+
+import hashlib
+import io
+import json
+import os
+import resource
+import shutil
+import sys
+import traceback
+import uuid
+import zipfile
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, redirect_stderr, redirect_stdout, suppress
+from dataclasses import dataclass
+from importlib import import_module
+from pathlib import Path
+from pkgutil import resolve_name
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from opilio.base.errors import InputError
+from opilio.base.job import Job
+from opilio.base.language import RECORDED, RECORDED_FOLDER
+from opilio.base.outputs import Outputs
+from opilio.engine.jobs.identity import environment_sha256, stage_of, step_sha256
+from opilio.engine.jobs.run import ONE_THREAD, SCRATCH, Run
+from opilio.files.checksums import content_sha256, files_under, value_sha256
+from opilio.files.limits import limits_in_force
+
+_SEAL_BYTES = 32
+type Paths = dict[str, list[str]]
+
+_RSS_PER_MB = 2**20 if sys.platform == "darwin" else 2**10
+
+
+# Folders stored under a key. Each entry is one file: a checksum of its key and content, then a zip archive.
+
+
+@dataclass(frozen=True)
+class Cache:
+    folder: Path
+
+    def fetch(self, key: str, destination: Path) -> bool:
+        entry = self._entry(key)
+        try:
+            content = entry.read_bytes()
+        except OSError:
+            return False
+        if content[:_SEAL_BYTES] != _seal(key, content[_SEAL_BYTES:]):
+            raise DamagedEntry(f"The cache entry {entry} is damaged, so its work is done again.")
+        with zipfile.ZipFile(io.BytesIO(content[_SEAL_BYTES:])) as archive:
+            archive.extractall(destination)
+        return True
+
+    def store(self, key: str, source: Path) -> None:
+        payload = io.BytesIO()
+        with zipfile.ZipFile(payload, "w", zipfile.ZIP_DEFLATED, compresslevel=1, strict_timestamps=False) as archive:
+            for path in sorted(source.rglob("*")):
+                archive.write(path, path.relative_to(source))
+        entry = self._entry(key)
+        partial = entry.with_suffix(f".{uuid.uuid4().hex}")
+        try:
+            entry.parent.mkdir(parents=True, exist_ok=True)
+            partial.write_bytes(_seal(key, payload.getvalue()) + payload.getvalue())
+            partial.replace(entry)
+        except OSError as error:
+            # A full or read-only cache costs time later, and must not cost the result now.
+            print(f"Not cached: {error}")
+            with suppress(OSError):
+                partial.unlink()
+
+    def _entry(self, key: str) -> Path:
+        return self.folder / key[:2] / key
+
+
+class DamagedEntry(Exception):
+    pass
+
+
+def _seal(key: str, payload: bytes) -> bytes:
+    return hashlib.sha256(key.encode() + payload).digest()
+
+
+def main(job_path: str, threads: str, log_path: str, *input_paths: str) -> int:
+    job_json = Path(job_path).read_text()
+    terminal, described = sys.stderr, json.loads(job_json)
+    with open(log_path, "w", encoding="utf-8") as log, redirect_stdout(log), redirect_stderr(log):
+        print(job_json, flush=True)
+        try:
+            _run(described, input_paths, int(threads))
+        except InputError as error:
+            message = str(error)
+        except Exception as error:
+            traceback.print_exc()
+            message = f"The step {described['step']} failed: {error!r}"
+        else:
+            usage = resource.getrusage(resource.RUSAGE_SELF)
+            print(f"Used {usage.ru_utime + usage.ru_stime:.1f} s of CPU and {usage.ru_maxrss / _RSS_PER_MB:.0f} MB")
+            return 0
+        print(message)
+        print(f"\n{message}\nLog: {Path(log_path).resolve()}\n", file=terminal)
+        return 1
+
+
+def _run(described: dict[str, Any], input_paths: Iterable[str], threads: int) -> None:
+    run = Run.announced()
+    # Inputs named `after` only order the jobs.
+    paired = zip(described["inputs"], input_paths, strict=True)
+    inputs = [(name, label, sha256, path) for (name, label, sha256), path in paired if name != "after"]
+
+    def compute(outputs: Iterable[tuple[str, Any]]) -> None:
+        paths = _by_name((name, path) for name, _, _, path in inputs), _by_name(outputs)
+        with limits_in_force(**described.get("limits", {})):
+            run_declared(described["step"], described_job(described, *paths, threads))
+
+    if not described["cached"]:
+        compute(described["outputs"])
+        return
+    contents = [(name, label, _unchanged_sha256(Path(path), sha256)) for name, label, sha256, path in inputs]
+    environment = environment_sha256(described["conda"])
+    key = value_sha256(described | {"inputs": contents, "environment": environment})
+    cache = Cache(Path(run.cache_dir) / "jobs") if run.cache_dir else None
+    SCRATCH.mkdir(parents=True, exist_ok=True)
+    with TemporaryDirectory(dir=SCRATCH.resolve(), ignore_cleanup_errors=True) as scratch:
+        made = Path(scratch) / "outputs"
+        outputs = [(name, made / path) for name, path in described["outputs"]]
+        recorded = RECORDED_FOLDER / f"{value_sha256(described['outputs'])[:16]}.json"
+        if _fetched(cache, key, made):
+            print(f"Taken from the cache: {key}")
+        else:
+            for _, path in outputs:
+                path.parent.mkdir(parents=True, exist_ok=True)
+            compiled_key = value_sha256(["compiled", described["code"], environment])
+            with _compile_folders(cache, compiled_key, Path(scratch) / "compiled", threads):
+                compute(outputs)
+            if missing := [path.name for _, path in outputs if not path.exists()]:
+                raise RuntimeError(f"it did not write {', '.join(missing)}")
+            if step_sha256(described["step"]) != described["code"]:
+                raise InputError("The code of opilio changed during the run. Run again.")
+            (made / recorded).parent.mkdir(parents=True, exist_ok=True)
+            (made / recorded).write_text(json.dumps(RECORDED))
+            if cache:
+                cache.store(key, made)
+        if run.superseded:
+            raise InputError("A later run has taken over this results folder.")
+        for path in [recorded, *(path for _, path in described["outputs"])]:
+            _move(made / path, Path(path))
+
+
+def described_job(described: Mapping[str, Any], inputs: Paths, outputs: Paths, threads: int = 1) -> Job[Any]:
+    settings = described["settings"]
+    if described["settings_type"] != "builtins:dict":  # TRANSITION
+        settings = resolve_name(described["settings_type"]).model_validate(settings)
+    stage = stage_of(described["step"]) or described["step"].split(".")[-2]
+    return Job(inputs, outputs, settings, threads, stage, described["wildcards"])
+
+
+def run_declared(step: str, job: Job[Any]) -> Any:
+    """Run a step, and hold the tables that it writes to its stage's declarations."""
+    module, _, function = step.rpartition(".")
+    result = getattr(import_module(f"opilio.{module}"), function)(job)
+    for folder in (folder for name in job.output_paths for folder in job.outputs(name)):
+        if (folder / "tables").is_dir() and stage_of(step) and not isinstance(job.settings, dict):  # TRANSITION
+            Outputs.of(import_module(f"opilio.stages.{stage_of(step)}.outputs")).require_declared(folder)
+    return result
+
+
+def _by_name(paths: Iterable[tuple[str, Any]]) -> Paths:
+    named: Paths = {}
+    for name, path in paths:
+        named.setdefault(name, []).append(str(path))
+    return named
+
+
+def _unchanged_sha256(path: Path, at_start: str | None) -> str:
+    sha256 = content_sha256(path)
+    if at_start not in (None, sha256):
+        raise InputError(f"{path} changed during the run. Run again.")
+    return sha256
+
+
+def _fetched(cache: Cache | None, key: str, destination: Path) -> bool:
+    try:
+        return cache is not None and cache.fetch(key, destination)
+    except DamagedEntry as damage:
+        print(damage)
+        print(damage, file=sys.__stderr__)
+        return False
+
+
+@contextmanager
+def _compile_folders(cache: Cache | None, key: str, folder: Path, threads: int) -> Iterator[None]:
+    """Each job compiles into its own folder, so none waits on a lock, and that folder is cached like a result."""
+    _fetched(cache, key, folder)
+    os.environ.update(
+        JAX_COMPILATION_CACHE_DIR=str(folder / "jax"),
+        JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS="0",
+        # Otherwise the folder's path is part of JAX's key.
+        JAX_PERSISTENT_CACHE_ENABLE_XLA_CACHES="none",
+        NUMBA_CACHE_DIR=str(folder / "numba"),
+        # A user's .pytensorrc may ask for single precision, which no key would show.
+        PYTENSOR_FLAGS=f'base_compiledir="{folder / "pytensor"}",floatX=float64',
+        PJRT_NPROC=str(threads),
+        **ONE_THREAD,
+    )
+    before = files_under(folder).keys()
+    yield
+    if cache and files_under(folder).keys() != before:
+        cache.store(key, folder)
+
+
+def _move(made: Path, destination: Path) -> None:
+    if destination.is_dir():
+        shutil.rmtree(destination)
+    destination.parent.mkdir(parents=True, exist_ok=True)
+    made.replace(destination)

@@ -1,0 +1,88 @@
+"""A rule's one param: everything but the contents of generated inputs that its outputs depend on."""
+
+import json
+import uuid
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from opilio.base.project import PACKAGE
+from opilio.base.settings import StepSettings
+from opilio.engine.jobs.identity import environment_sha256, step_files, step_sha256
+from opilio.engine.jobs.run import JOBS
+from opilio.files.checksums import value_sha256
+
+RUN_STEP = (
+    '"${{OPILIO_PYTHON_{params[0][conda]}:-python}}" -P "$OPILIO_LAUNCH" {params[0][job]:q} {threads} {log:q} {input:q}'
+)
+
+
+@dataclass(eq=False)
+class Step:
+    name: str
+    """The function, from the top of the package."""
+    settings: StepSettings
+    cached: bool = True
+    rule: Any = None
+    source_sha256: Mapping[Path, str] = field(default_factory=dict)
+    limits: Mapping[str, Any] = field(default_factory=dict)
+    """Those of the `limits` section that are not at their defaults."""
+
+    # Snakemake does not compare a param whose function takes `input` or `output`, so they come from the rule.
+    def __call__(self, wildcards: Any) -> dict[str, str]:
+        given = dict(wildcards.items())
+        settings = self.settings
+        if isinstance(settings, dict):  # TRANSITION
+            settings = settings | {key: int(value) if value.isdigit() else value for key, value in given.items()}
+        conda = Path(self.rule.conda_env).stem
+        job = {
+            "step": self.name,
+            "settings": settings,
+            "settings_type": f"{type(self.settings).__module__}:{type(self.settings).__name__}",
+            "wildcards": given,
+            "inputs": [self._describe(name, path) for name, path in _named(self.rule.expand_input(given)[0])],
+            "outputs": [[name, str(path)] for name, path in _named(self.rule.expand_output(given)[0])],
+            "code": step_sha256(self.name),
+            "conda": conda,
+            "cached": self.cached,
+            # JAX and PyTensor fix their compile folders, and start threads, when they are imported.
+            "may_fork": conda == "core",
+        }
+        if self.limits and PACKAGE / "files" / "limits.py" in step_files(self.name):
+            job["limits"] = self.limits
+        job_json = json.dumps(job, default=lambda value: value.model_dump(mode="json"))
+        # The environment is here to rerun the job after an upgrade. For its cache key, the job looks at its own.
+        return {"conda": conda, "job": str(_filed(job_json)), "environment": environment_sha256(conda)}
+
+    def _describe(self, name: str, path: Path) -> list[str | None]:
+        """The user's files count by name and content, wherever they lie and whatever their dates."""
+        return [name, path.name if path.is_absolute() else path.as_posix(), self.source_sha256.get(path)]
+
+
+def step(name: str, settings: Any = None, /, **untyped: Any) -> Step:  # TRANSITION
+    return Step(name, untyped if settings is None else settings)
+
+
+def uncached_step(name: str, settings: StepSettings) -> Step:
+    """For a step that writes in place: a download, or the results themselves."""
+    return Step(name, settings, cached=False)
+
+
+def _filed(job_json: str) -> Path:
+    """Named by its checksum, so the param is short and still changes with anything in it."""
+    file = JOBS / f"{value_sha256(job_json)[:32]}.json"
+    if not file.exists():
+        JOBS.mkdir(parents=True, exist_ok=True)
+        partial = file.with_suffix(f".{uuid.uuid4().hex}")
+        partial.write_text(job_json)
+        partial.replace(file)
+    return file
+
+
+def _named(files: Any) -> list[tuple[str, Path]]:
+    named = [
+        (name, Path(path)) for name, paths in files.items() for path in ([paths] if isinstance(paths, str) else paths)
+    ]
+    assert len(named) == len(files), "every input and output of a step needs a name"
+    return named

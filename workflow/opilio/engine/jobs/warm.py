@@ -1,0 +1,83 @@
+"""One process that imports the libraries once and forks for each local job. Imports took two thirds of a yearly job."""
+
+import atexit
+import gc
+import json
+import os
+import shutil
+import socket
+import socketserver
+import subprocess
+import sys
+import tempfile
+from contextlib import suppress
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from opilio.engine.jobs.run import ONE_THREAD
+
+_ADDRESS = "OPILIO_WARM_PROCESS"
+
+
+def start_warm_process() -> None:
+    # Elsewhere, system libraries do not survive a fork.
+    if sys.platform != "linux":
+        return
+    folder = tempfile.mkdtemp(prefix="opilio-")
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    with suppress(OSError), socket.socket(socket.AF_UNIX) as listener:
+        listener.bind(f"{folder}/socket")
+        listener.listen(1024)
+        command = [sys.executable, "-P", os.environ["OPILIO_LAUNCH"], "--serve", str(listener.fileno())]
+        process = subprocess.Popen(command, pass_fds=[listener.fileno()], env=os.environ | ONE_THREAD)
+        atexit.register(process.terminate)
+        os.environ[_ADDRESS] = f"{folder}/socket"
+
+
+def run_warm(arguments: list[str]) -> int | None:
+    """The job's exit status; None if it must run in a process of its own."""
+    if _ADDRESS not in os.environ or not json.loads(Path(arguments[0]).read_bytes())["may_fork"]:
+        return None
+    with socket.socket(socket.AF_UNIX) as connection:
+        try:
+            connection.connect(os.environ[_ADDRESS])
+            connection.sendall(json.dumps(arguments).encode() + b"\n")
+            status = connection.recv(1)
+        except OSError:
+            return None
+    if not status:
+        print(f"The job was killed, perhaps for lack of memory. Log: {Path(arguments[2]).resolve()}", file=sys.stderr)
+    return int(status or 1)
+
+
+def serve(listener: int) -> None:
+    with suppress(KeyboardInterrupt):
+        _Server(listener).serve_forever()
+
+
+class _Server(socketserver.ForkingMixIn, socketserver.UnixStreamServer):
+    max_children = 1024
+
+    def __init__(self, listener: int) -> None:
+        super().__init__("", socketserver.BaseRequestHandler, bind_and_activate=False)
+        self.socket, self._leader = socket.socket(fileno=listener), os.getppid()
+        self._run_job = import_module("opilio.engine.jobs.runner").main
+
+    def process_request(self, request: Any, client_address: Any) -> None:
+        with request.makefile() as message:
+            self._arguments = json.loads(message.readline())
+        # The job meets the same fault, and reports it.
+        with suppress(Exception):
+            import_module("opilio." + json.loads(Path(self._arguments[0]).read_bytes())["step"].rpartition(".")[0])
+        gc.freeze()
+        super().process_request(request, client_address)
+
+    def finish_request(self, request: Any, client_address: Any) -> None:
+        self.socket.close()
+        request.sendall(str(self._run_job(*self._arguments)).encode())
+
+    def service_actions(self) -> None:
+        super().service_actions()
+        if os.getppid() != self._leader:
+            sys.exit()

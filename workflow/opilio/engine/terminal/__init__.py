@@ -1,0 +1,1 @@
+"""What the `opilio` command runs and prints."""

@@ -1,0 +1,105 @@
+"""The lines that end a run."""
+
+import csv
+from collections.abc import Iterator
+from pathlib import Path
+
+from opilio.engine.config.load import Assessment
+from opilio.engine.jobs.run import WORK
+from opilio.engine.manifest import Manifest
+
+ODD_TOWS = "years/{year}/odd_tows.csv"
+_PARTLY_KNOWN = {
+    "above_busr_blim_unknown": "above Busr; not known against Blim (no residual biomass)",
+    "below_busr_blim_unknown": "under Busr; not known against Blim (no residual biomass)",
+}
+
+
+def summarise(assessment: Assessment, targets: list[str]) -> str:
+    """Only what these targets brought up to date: other files may be from an earlier config."""
+    config, results = assessment.config, assessment.results_dir.resolve()
+    reported = not targets or bool({"all", "report"} & set(targets))
+    stages = config.stages_of(targets or ["all"])
+    lines = [f"{config.name} (simulated data)" if config.simulation else config.name]
+    if config.biomass and "biomass" in stages:
+        headline = (config.biomass.category, config.biomass.polygon)
+        for row in [row for row in _rows(results, "biomass") if (row["category"], row["polygon"]) == headline][-1:]:
+            lines.append(_biomass(row))
+    if config.advice and "advice" in stages:
+        lines += _status_by_division(results) if config.advice.metrics else _status_and_quota(results)
+        lines += _risk(results) if "recruitment" in stages else []
+    lines += odd_tow_warnings(assessment)
+    lines += [
+        f"FAILED CHECK {row['stage']}, {row['subject']}: {row['check']} is {row['value']}, limit {row['limit']}"
+        for row in _rows(results, "checks")
+        if row["stage"] in stages and row["passed"] != "True"
+    ]
+    lines += [f"Left out: {stage}. {reason}" for stage, reason in config.left_out.items() if reported]
+    manifest = Manifest.read(results)
+    if manifest and manifest.outdated_stages:
+        lines.append(f"Not run since the inputs, settings or code changed: {', '.join(manifest.outdated_stages)}")
+    if manifest and (unrecorded := manifest.unrecorded_tables(results)):
+        lines.append(f"Not from a recorded run, so perhaps out of date: {', '.join(unrecorded)}")
+    lines.append(f"Report: {results / 'report.en.html'}" if reported else f"Tables: {results / 'tables'}")
+    return "\n  ".join(lines)
+
+
+def odd_tow_warnings(assessment: Assessment) -> list[str]:
+    """From the reading jobs' outputs, so that they show also when those jobs were up to date."""
+    return [
+        f"WARNING {row['file']}, line {row['line']}, tow {row['tow']}: {row['reason']}."
+        for year in assessment.survey_years
+        for row in _read(assessment.results_dir / WORK / ODD_TOWS.format(year=year))
+    ]
+
+
+def _biomass(row: dict[str, str]) -> str:
+    """A published total may have no bounds."""
+    line = f"Biomass {row['year']}: {float(row['estimate']):,.0f} {row['unit']}"
+    if row["lower"] and row["upper"]:
+        line += f" (95% interval {float(row['lower']):,.0f} to {float(row['upper']):,.0f})"
+    return line + (" (published)" if row.get("source") == "published" else "")
+
+
+def _status_and_quota(results: Path) -> Iterator[str]:
+    for row in _rows(results, "advice")[-1:]:
+        yield f"Status: {_PARTLY_KNOWN.get(row['status'], row['status'])}"
+        yield (
+            f"Quota {row['fishing_year']}: {float(row['tac_t']):,.0f} t, "
+            f"{float(row['exploitation_rate']):.1%} of {float(row['biomass_t']):,.0f} t"
+        )
+
+
+def _risk(results: Path) -> Iterator[str]:
+    rows = [row for row in _rows(results, "decision_table") if (row["scenario"], row["is_rule"]) == ("base", "True")]
+    for row in rows[:1]:
+        limits = {"Blim": row["p_below_blim"], "Busr": row["p_below_busr"]}
+        if known := [f"{_chance(float(chance))} under {name}" for name, chance in limits.items() if chance]:
+            yield f"Risk after the {row['fishing_year']} fishery: {', '.join(known)}"
+
+
+def _chance(fraction: float) -> str:
+    """Rounding must not claim certainty."""
+    return "<1%" if fraction < 0.01 else ">99%" if fraction > 0.99 else f"{fraction:.0%}"
+
+
+def _status_by_division(results: Path) -> Iterator[str]:
+    metrics = _rows(results, "advice_metrics")
+    for row in _rows(results, "advice"):
+        sides = "; ".join(_side_of_limit(metric) for metric in metrics if metric["division"] == row["stock"])
+        yield f"Status {row['fishing_year']}, {row['stock']}: {row['status'] or 'no zone'} ({sides})"
+
+
+def _side_of_limit(row: dict[str, str]) -> str:
+    name, form = ("CPUE", "{:.1f} kg/trap") if row["metric"] == "cpue" else (row["metric"], "{:.1%}")
+    if not row["estimate"]:
+        return f"{name} not known"
+    return f"{name} {form.format(float(row['estimate']))}, {row['side']} its limit"
+
+
+def _rows(results: Path, table: str) -> list[dict[str, str]]:
+    return _read(results / "tables" / f"{table}.csv")
+
+
+def _read(path: Path) -> list[dict[str, str]]:
+    return list(csv.DictReader(path.read_text(encoding="utf-8").splitlines())) if path.exists() else []

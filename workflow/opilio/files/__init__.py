@@ -1,0 +1,1 @@
+"""Encodings, tables, positions and maps. No stage is known here."""

@@ -1,0 +1,121 @@
+"""The kinds of column that many tables share. Faults gather in the table."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from opilio.base.errors import InputError
+from opilio.files.limits import limit
+from opilio.files.table import Faults, InputTable, as_codes
+
+KG_PER = {"kg": 1.0, "t": 1000.0, "lb": 0.45359237}
+HOURS_PER = {"hours": 1.0, "days": 24.0}
+_YEARS = (1800, 2200)
+
+
+# The kinds of column that many tables share. Faults gather in the table.
+
+
+def optional_column(table: InputTable, headers: list[str] | None, *usual: str) -> str | None:
+    """A column that the config names must be there."""
+    return table.column(*headers) if headers else table.find(usual)
+
+
+def amounts(table: InputTable, column: str | None, *, required: bool = False) -> pd.Series:
+    if not column:
+        return pd.Series(np.nan, index=table.cells.index)
+    values = table.numbers(column, required=required)
+    remedy = "Mend it." if required else "Leave the cell empty if it is unknown."
+    table.refuse(values < 0, column, f"is negative. {remedy}")
+    return values
+
+
+def names(table: InputTable, column: str | None, *, required: bool = False) -> pd.Series:
+    if not column:
+        return pd.Series(np.nan, index=table.cells.index, dtype="str")
+    text = table.text(column, required=required)
+    counts = text.drop(table.unused_lines(), errors="ignore").value_counts(sort=False)
+    spellings = counts.sort_values(ascending=False, kind="stable").index.to_series()
+    usual = spellings.groupby(as_codes(spellings).map(_without_accents_or_spaces)).transform("first")
+    for spelling in spellings[spellings != usual]:
+        table.refuse(text == spelling, column, f'is written "{usual[spelling]}" in other rows. Use one spelling.')
+    return text
+
+
+def _without_accents_or_spaces(name: str) -> str:
+    return re.sub(r"[\s\u0300-\u036f]", "", unicodedata.normalize("NFD", name))
+
+
+def refuse_totals(table: InputTable, column: str) -> None:
+    """For a table whose rows are added up."""
+    totals = table.written(column).str.fullmatch(r"(?:grand |sub-?)?totale?s?:?|sum|all", case=False)
+    table.refuse(totals, column, "would be counted twice. Remove the row.")
+
+
+def read_years(table: InputTable, column: str | None = None, *, one_row_each: bool = True) -> pd.Series:
+    """Read first, since it tells which rows the run uses."""
+    column = column or table.column("year")
+    years = table.numbers(column, required=True)
+    possible = years.between(*_YEARS)
+    table.refuse(years % 1 > 0, column, "is not a whole year. Mend it.")
+    table.refuse(years.notna() & ~possible, column, "is not a year of four digits. Write all four.")
+    table.excuse_other_years(years.where(possible), column)
+    if one_row_each:
+        refuse_repeats(table, years.to_frame(), column, "year")
+    return years
+
+
+def refuse_repeats(table: InputTable, keys: pd.DataFrame, column: str, each: str) -> None:
+    """Keys that are blank in every row do not count."""
+    repeated = keys.duplicated() & keys.dropna(axis=1, how="all").notna().all(axis=1)
+    if not table.absent:
+        table.refuse(repeated, column, f"has a row already. Keep one row a {each}.")
+
+
+def refuse_unit_change(
+    table: InputTable, column: str | None, values: pd.Series, years: pd.Series, series: pd.Series | str = ""
+) -> None:
+    """Within each `series`, a year's median amount may not leap from the last year's as from tonnes to kilograms."""
+    rows = pd.DataFrame({"series": series, "year": years, "value": values}).drop(table.unused_lines(), errors="ignore")
+    rows = rows[rows.value > 0].fillna({"series": ""}).reset_index(names="line")
+    yearly = rows.groupby(["series", "year"], as_index=False).agg(value=("value", "median"), line=("line", "min"))
+    before = yearly.groupby("series")[["year", "value"]].shift()
+    factor = limit("unit_change_factor")
+    leaps = np.abs(np.log(yearly.value / before.value)) > np.log(factor)
+    for line, year, value in zip(yearly.line[leaps], before.year[leaps], before.value[leaps], strict=True):
+        cause = (
+            f"is over {factor:g} times off the {value:g} of {year:.0f}, as if the unit changed. "
+            "Give every year in one unit, and 0 for a closed fishery. If it is right, raise limits.unit_change_factor."
+        )
+        table.refuse(pd.Series(True, [line]), column or "", cause)
+
+
+# Columns that only some stages use. A stray value in them is blanked and marked, and stops no run.
+
+
+def read_optional(
+    table: InputTable, headers: Sequence[str], name: str, read: Callable[[InputTable, str], pd.Series]
+) -> pd.DataFrame:
+    """`name` holds what `read` accepts, and `stray_{name}` marks the filled cells that it does not."""
+    values = pd.Series(float("nan"), index=table.cells.index)
+    stray: pd.Series | bool = False
+    try:
+        if column := table.find(headers):
+            values = read(replace(table, problems=Faults()), column)
+            stray = values.isna() & table.written(column).notna()
+    except InputError:  # two columns bear the header
+        stray = True
+    return pd.DataFrame({name: values, f"stray_{name}": stray}).astype({f"stray_{name}": "boolean"})
+
+
+def stray_values(rows: pd.DataFrame) -> dict[str, pd.Series]:
+    """The marks of `read_optional`, as warnings for the quality table."""
+    return {
+        f"{column.removeprefix('stray_')} is unreadable or impossible; taken as unrecorded": rows[column].fillna(False)
+        for column in rows.columns
+        if column.startswith("stray_")
+    }

@@ -1,0 +1,280 @@
+"""People's tables as text cells that remember their line, so that every fault can be named at once."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import wraps
+from pathlib import Path
+from typing import Any, Concatenate, Self
+
+import pandas as pd
+
+from opilio.base.errors import InputError
+from opilio.base.settings import ReadingYears
+from opilio.files.decimals import decimal_mark, parse_numbers
+from opilio.files.decoding import GARBLED, decode, is_code_page, looks_garbled
+from opilio.files.formats import (
+    LINES_SHOWN,
+    Sheet,
+    is_figure,
+    matching_headers,
+    read_content,
+    read_delimited,
+    read_parquet,
+    read_xlsx,
+    tidied,
+)
+
+_MISSING = r"(?:NA|\**)"
+_SCIENTIFIC = r"\d(?:[.,]\d+)?[eE]\+\d\d?"
+_CHARACTERS_SHOWN = 40
+_TYPED_READERS = {b"PK\x03\x04": read_xlsx, b"PAR1": read_parquet}
+_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+
+
+class FaultyRows(InputError):
+    """`readable` is what the reader made of the rest. It serves only to look for more faults."""
+
+    def __init__(self, message: str, readable: Any) -> None:
+        super().__init__(message)
+        self.readable = readable
+
+
+class Faults(list[str]):
+    def attempt[**P, T](self, read: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
+        """After a fault, gives what was readable or None: call `stop` before relying on it."""
+        try:
+            return read(*args, **kwargs)
+        except InputError as error:
+            self.append(str(error))
+            return getattr(error, "readable", None)  # type: ignore[return-value]
+
+    def stop(self) -> None:
+        if self:
+            raise InputError(str(self))
+
+    def __str__(self) -> str:
+        return "\n".join(dict.fromkeys(line for fault in self for line in fault.splitlines()))
+
+
+def read_each[F, T](read: Callable[[F], T], files: Iterable[F]) -> list[T]:
+    faults = Faults()
+    results = [faults.attempt(read, file) for file in files]
+    faults.stop()
+    return results
+
+
+@dataclass(frozen=True)
+class InYears:
+    """A file of which the run uses only the rows from `first_year` to `last_year`."""
+
+    path: Path
+    first_year: int | None = None
+    last_year: int | None = None
+    name: str = ""
+    """As the config has it, perhaps with {year}."""
+
+    @classmethod
+    def assessed(cls, path: Path, settings: ReadingYears, name: str = "") -> Self:
+        if isinstance(settings, dict):  # TRANSITION
+            return cls(path, settings["first_year"], settings["last_year"], name)
+        return cls(path, settings.first_year, settings.last_year, name)
+
+    @property
+    def own_year(self) -> int | None:
+        """The year that stands for {year} in the path."""
+        _, mark, after = self.name.rpartition("{year}")
+        year = self.path.as_posix()[-len(after) - 4 :][:4]
+        return int(year) if mark and year.isdigit() else None
+
+    @property
+    def label(self) -> str:
+        """Tells apart files of one name, each in its year's folder."""
+        year = str(self.own_year or "")
+        return self.path.name if year in self.path.name else f"{year}/{self.path.name}"
+
+
+@dataclass(frozen=True)
+class InputTable:
+    """Faults gather in `problems`, shared with every subset, until `stop_on_problems`."""
+
+    file: str
+    cells: pd.DataFrame
+    sheet: Sheet
+    problems: Faults = field(default_factory=Faults)
+    absent: list[str] | None = None
+    """Under `reads_table`, the columns asked for in vain. They read as empty, so that the search for faults goes on."""
+    years_used: tuple[int, int] = (0, 9999)
+    own_year: int | None = None
+    _unused: list[pd.Index] = field(default_factory=list)
+
+    def excuse_other_years(self, years: pd.Series, column: str) -> None:
+        """From here on, no fault counts in a row of a year that the run does not use."""
+        if self.own_year and years.notna().all() and not years.eq(self.own_year).any():
+            self.problems.append(
+                f'{self.file}, from line {years.index[0]}, column "{column}": no row is of {self.own_year}. '
+                "Is this another year's file?"
+            )
+        self._unused.append(years.index[years.notna() & ~years.between(*self.years_used)])
+
+    def unused_lines(self) -> pd.Index:
+        return pd.Index([], dtype=int).append(self._unused)
+
+    def rows(self, keep: pd.Series) -> Self:
+        return replace(self, cells=self.cells[keep])
+
+    def whole(self) -> Self:
+        """All the file's rows, to settle how a column is written. Its faults are not kept."""
+        return replace(self, cells=self.sheet.cells, problems=Faults())
+
+    def find(self, headers: Sequence[str]) -> str | None:
+        """The first of these headers that the table has."""
+        for header in headers:
+            matches = matching_headers(header, list(self.cells.columns))
+            if len(matches) > 1:
+                raise InputError(f'{self.file}: {len(matches)} columns are headed "{header}". Rename all but one.')
+            if matches:
+                return matches[0]
+        return None
+
+    def column(self, *headers: str) -> str:
+        if found := self.find(headers):
+            return found
+        own = list(self.cells.columns)
+        if sum(map(is_figure, own)) > len(own) / 4:  # a row of data, which may name people
+            self.problems.append(f"{self.file}: no row names the columns. Add a header.")
+        elif garbled := self.garbled(own):
+            self.problems.append(f'{self.file}, header: no column "{headers[0]}", and "{garbled[0]}" {GARBLED}')
+        else:
+            wanted = " or ".join(f'"{header}"' for header in headers)
+            self.problems.append(
+                f"{self.file}, header: no column {wanted}. Rename the column, or give its name in the config.\n"
+                f"{self.file} has: {', '.join(own)[:600]}."
+            )
+        if self.absent is None:
+            self.stop_on_problems()
+        else:
+            self.absent.append(headers[0])
+        return headers[0]
+
+    def garbled(self, names: Iterable[str]) -> list[str]:
+        return list(filter(looks_garbled, names)) if self.sheet.is_code_page else []
+
+    def written(self, column: str, *, required: bool = False) -> pd.Series:
+        """The cells, trimmed, and missing where they say so."""
+        cells = self.cells[column].str.strip() if column in self.cells else pd.Series("", self.cells.index, dtype=str)
+        if not cells.str.isascii().all():  # An accent can be stored with its letter or after it.
+            cells = cells.str.normalize("NFC")
+        missing = cells.str.fullmatch(_MISSING)
+        self.refuse(missing & required, column, "is missing, and this row needs it. Fill it in, or remove the row.")
+        return cells.mask(missing)
+
+    def text(self, column: str, *, required: bool = False) -> pd.Series:
+        """Names, whose spelling counts."""
+        cells = self.written(column, required=required)
+        if self.sheet.is_code_page:
+            self.refuse(cells.isin(self.garbled(cells.dropna().unique())), column, GARBLED)
+        return cells
+
+    def codes(self, column: str, *, required: bool = False) -> pd.Series:
+        """Text in which 1, 01, 1.0 and TRUE are the same code, whatever its capitals or final full stop."""
+        return as_codes(self.text(column, required=required))
+
+    def numbers(self, column: str, *, required: bool = False) -> pd.Series:
+        text = self.written(column, required=required)
+        numbers, doubtful = parse_numbers(text, self.sheet.separator, lambda: decimal_mark(self.sheet.cells))
+        cause = "could hold a decimal or a thousands mark. Write the column with one decimal mark and no other."
+        self.refuse(doubtful, column, cause)
+        remedy = "Write the number alone" + ("." if required else ", or leave the cell empty.")
+        self.refuse(text.notna() & numbers.isna() & ~doubtful, column, f"is not a number. {remedy}")
+        if self.sheet.unended_line in text.index and column == self.cells.columns[-1]:
+            self._refuse_cut_number(column, text, numbers)
+        return numbers
+
+    def _refuse_cut_number(self, column: str, text: pd.Series, numbers: pd.Series) -> None:
+        """A file cut inside its last cell has no short row to show for it."""
+        lengths, sizes = text.str.len().fillna(0), numbers.abs()
+        shortest = len(text) > (3 if lengths.iloc[-1] else 20) and lengths.iloc[-1] < lengths.iloc[:-1].min()
+        if shortest and not sizes.iloc[-1] >= sizes.iloc[:-1].min() / 3:
+            cause = "ends the file, and looks cut off. Restore it or, if it is whole, add a line break after it."
+            self.refuse(pd.Series(True, text.index[-1:]), column, cause)
+
+    def refuse(self, faulty: pd.Series, column: str, cause: str) -> None:
+        if column in (self.absent or ()):
+            return
+        lines = faulty.index[faulty]
+        lines = lines[~lines.isin(self.unused_lines())] if len(lines) else lines
+        for line in lines[:LINES_SHOWN]:
+            value = "".join(filter(str.isprintable, " ".join(self.cells.at[line, column].split())))
+            shown = value[:_CHARACTERS_SHOWN] or "an empty cell"
+            self.problems.append(f'{self.file}, line {line}, column "{column}": {shown} {cause}')
+        if len(lines) > LINES_SHOWN:
+            self.problems.append(f'{self.file}, column "{column}": and {len(lines) - LINES_SHOWN} more such lines.')
+
+    def stop_on_problems(self) -> None:
+        self.problems.stop()
+
+
+def as_codes(text: pd.Series) -> pd.Series:
+    places, distinct = text.factorize()
+    codes = distinct.astype(str).str.normalize("NFKC")  # Japanese input has wide letters and digits.
+    if codes.str.fullmatch(_SCIENTIFIC).any():
+        codes = codes.str.replace(
+            f"^{_SCIENTIFIC}$", lambda cell: f"{float(cell[0].replace(',', '.')):.15g}", regex=True
+        )
+    codes = codes.str.replace(r"^0*(\d+)(?:\.0*|,00?)?$", r"\1", regex=True).str.casefold()
+    codes = codes.str.replace(r"([^\d.])\.$", r"\1", regex=True)
+    codes = codes.str.replace("^(true|vrai)$", "1", regex=True).str.replace("^(false|faux)$", "0", regex=True)
+    return pd.Series(codes.array.take(places, allow_fill=True), text.index, name=text.name)
+
+
+def read_table(path: Path) -> InputTable:
+    """Stops at once on a broken row or a missing column. A reader with more to check uses `reads_table`."""
+    table = _open(path, path.name)
+    table.stop_on_problems()
+    return table
+
+
+def reads_table[**P, T](read: Callable[Concatenate[InputTable, P], T]) -> Callable[Concatenate[Path | InYears, P], T]:
+    """Makes a reader of a table into a reader of a file, which names all the file's faults in one error."""
+
+    @wraps(read)
+    def read_file(file: Path | InYears, /, *args: P.args, **kwargs: P.kwargs) -> T:
+        file = file if isinstance(file, InYears) else InYears(file)
+        years_used = (file.first_year or 0, file.last_year or 9999)
+        table = replace(_open(file.path, file.label), absent=[], years_used=years_used, own_year=file.own_year)
+        try:
+            result = read(table, *args, **kwargs)
+        except Exception as error:
+            # Whatever else went wrong may only follow from the faults that are known.
+            if isinstance(error, InputError) and not table.absent:
+                table.problems.append(str(error))
+            table.stop_on_problems()
+            raise
+        if table.problems:
+            raise FaultyRows(str(table.problems), result)
+        return result
+
+    return read_file
+
+
+def _open(path: Path, file: str) -> InputTable:
+    sheet = _read_sheet(read_content(path), file)
+    sheet = replace(sheet, cells=tidied(sheet.cells))
+    if sheet.cells.empty:
+        raise InputError("\n".join(sheet.faults) or f"{file}: the file has no rows under a header. Save it again.")
+    return InputTable(file, sheet.cells, sheet, Faults(sheet.faults))
+
+
+def _read_sheet(content: bytes, file: str) -> Sheet:
+    """By content, whatever the file's name."""
+    remedy = "Save it again as CSV, .xlsx or Parquet."
+    if content.startswith(_OLD_EXCEL):
+        raise InputError(f"{file}: this is an .xls workbook, or one with a password. {remedy}")
+    if content[:4] not in _TYPED_READERS:
+        return replace(read_delimited(decode(content, file), file), is_code_page=is_code_page(content))
+    try:
+        return _TYPED_READERS[content[:4]](content, file)
+    except InputError:
+        raise
+    except Exception:  # Each library has its own errors for a damaged file.
+        raise InputError(f"{file}: the file is cut off, damaged, or an archive of another kind. {remedy}") from None

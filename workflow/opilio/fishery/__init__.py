@@ -1,1 +1,0 @@
-"""What logbooks and at-sea samples say of the fishery."""

@@ -1,1 +1,0 @@
-"""Variograms and kriging, on arrays in projected kilometres."""

@@ -1,1 +1,0 @@
-"""Reading people's files and writing ours. Private."""

@@ -1,1 +1,0 @@
-"""How a rule becomes a job: its identity, its cache entry and its process."""

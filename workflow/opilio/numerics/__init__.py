@@ -1,0 +1,1 @@
+"""Geostatistics, additive and mixed models, and sampling."""

@@ -1,0 +1,1 @@
+"""Variograms, kriging, ogive mapping and conditional simulation."""

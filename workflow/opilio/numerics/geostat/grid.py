@@ -1,0 +1,65 @@
+"""The nodes at which density is mapped: where they lie, how deep, and the area that each stands for."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import shapely
+from scipy.spatial import Delaunay, KDTree
+
+_SPACING_SAMPLE = 2000
+
+
+def grid_nodes(polygons: Mapping[str, shapely.Geometry], spacing_km: float) -> pd.DataFrame:
+    """Cell centres inside any polygon. Cells start at the projection's origin, so a new polygon moves no node."""
+    west, south, east, north = np.floor(shapely.total_bounds(list(polygons.values())) / spacing_km).astype(int)
+    row, column = np.indices((north - south + 1, east - west + 1)).reshape(2, -1)
+    x_km, y_km = (west + column + 0.5) * spacing_km, (south + row + 0.5) * spacing_km
+    inside = np.any([shapely.intersects_xy(polygon, x_km, y_km) for polygon in polygons.values()], axis=0)
+    nodes = pd.DataFrame({"x_km": x_km, "y_km": y_km, "column": column, "row": row})[inside]
+    return nodes.reset_index(drop=True).rename_axis("node").reset_index()
+
+
+def membership(polygons: Mapping[str, shapely.Geometry], points: pd.DataFrame, key: str) -> pd.DataFrame:
+    """One row for each polygon and point inside it."""
+    return pd.concat(
+        points.loc[shapely.intersects_xy(polygon, points.x_km, points.y_km), [key]].assign(polygon=name)
+        for name, polygon in polygons.items()
+    )[["polygon", key]]
+
+
+def node_areas_km2(
+    nodes: pd.DataFrame, members: pd.DataFrame, areas_km2: pd.Series, by_triangles: bool = False
+) -> np.ndarray:
+    """A row for each polygon, which sums to its area."""
+    shares = np.zeros((len(areas_km2), len(nodes)))
+    for row, polygon in zip(shares, areas_km2.index, strict=True):
+        inside = nodes.node.isin(members.node[members.polygon == polygon]).to_numpy()
+        row[inside] = _thirds_of_triangles(nodes.loc[inside, ["column", "row"]].to_numpy()) if by_triangles else 1.0
+    return shares / shares.sum(axis=1, keepdims=True) * areas_km2.to_numpy()[:, None]
+
+
+def _thirds_of_triangles(column_row: np.ndarray) -> np.ndarray:
+    """Triangles wider than a cell span bays and holes; the rest have one area. Nodes that form none count equally."""
+    if np.linalg.matrix_rank(column_row - column_row[0]) < 2:
+        return np.ones(len(column_row))
+    triangles = Delaunay(column_row).simplices
+    corners = triangles[np.ptp(column_row[triangles], axis=1).max(axis=1) == 1].ravel()
+    return np.bincount(corners, minlength=len(column_row)) if len(corners) else np.ones(len(column_row))
+
+
+@dataclass(frozen=True)
+class SeaFloor:
+    xy_km: np.ndarray
+    depth_m: np.ndarray
+    reach_factor: float = 2
+    """The soundings reach this many times their own spacing."""
+
+    def depth_at(self, xy_km: np.ndarray) -> np.ndarray:
+        """The nearest sounding (Wade et al. 2014, Appendix 2); NaN beyond the soundings' reach."""
+        tree = KDTree(self.xy_km, balanced_tree=False)
+        sample = self.xy_km[:: max(1, len(self.xy_km) // _SPACING_SAMPLE)]
+        spacing_km = np.quantile(tree.query(sample, k=min(5, len(self.xy_km)))[0][..., -1], 0.99)
+        distance_km, nearest = tree.query(xy_km)
+        return np.where(distance_km <= self.reach_factor * spacing_km, self.depth_m[nearest], np.nan)

@@ -1,0 +1,105 @@
+"""Variograms: the model, the average of several years' empirical ones, and the fit of one to the other."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.optimize import minimize_scalar, nnls
+
+_TRIAL_RANGES = 100
+
+
+def _spherical(ranges: np.ndarray) -> np.ndarray:
+    within = np.minimum(ranges, 1.0)
+    return within * (1.5 - 0.5 * within * within)
+
+
+def _exponential(ranges: np.ndarray) -> np.ndarray:
+    """The range is the practical one, where 95% of the sill is reached."""
+    return -np.expm1(-3.0 * ranges)
+
+
+SHAPES = {"spherical": _spherical, "exponential": _exponential}
+
+
+@dataclass(frozen=True)
+class VariogramModel:
+    shape: str
+    nugget: float
+    partial_sill: float
+    range_km: float
+    slope_per_km: float = 0.0
+
+    def semivariance(self, distance_km: np.ndarray) -> np.ndarray:
+        """Between two different tows, so the nugget counts even if they share a position."""
+        bounded = self.partial_sill * SHAPES[self.shape](distance_km / self.range_km)
+        return self.nugget + bounded + self.slope_per_km * distance_km
+
+
+@dataclass(frozen=True)
+class EmpiricalVariogram:
+    """Holds only the lags that have pairs. They are numbered from 1."""
+
+    lag: np.ndarray
+    distance_km: np.ndarray
+    semivariance: np.ndarray
+    pairs: np.ndarray
+    variance: float
+
+
+def average_variogram(surveys: Sequence[EmpiricalVariogram], weight_by_pairs: bool = False) -> EmpiricalVariogram:
+    """Average the years' shapes and keep the last year's lags and scale (Wade et al. 2014)."""
+    current = surveys[-1]
+    if current.variance == 0:
+        return current
+    shapes = np.zeros(1 + max(survey.lag.max() for survey in surveys))
+    weights = np.zeros_like(shapes)
+    for survey in surveys:
+        if survey.variance > 0:
+            weight = survey.pairs if weight_by_pairs else 1.0
+            shapes[survey.lag] += weight * survey.semivariance / survey.variance
+            weights[survey.lag] += weight
+    return replace(current, semivariance=shapes[current.lag] / weights[current.lag] * current.variance)
+
+
+def lag_weights(variogram: EmpiricalVariogram, over_distance: bool = True, first_lag: bool = True) -> np.ndarray:
+    # A lag that holds only tows at one position would get an infinite weight.
+    used = (variogram.distance_km > 0) & (first_lag | (variogram.lag > 1))
+    weights = np.zeros(len(used))
+    weights[used] = variogram.pairs[used] / (variogram.distance_km[used] if over_distance else 1.0)
+    return weights
+
+
+def fit_model(
+    variogram: EmpiricalVariogram, weights: np.ndarray, shape: str, max_range_km: float, add_linear: bool = False
+) -> VariogramModel:
+    """Given the range, the rest is linear. So scan the ranges, and refine from every local minimum.
+
+    With no variance, or fewer lags than parameters, the model is a pure nugget.
+    """
+    used = weights > 0
+    if variogram.variance == 0 or used.sum() < 3 + add_linear or not variogram.semivariance[used].any():
+        return VariogramModel(shape, nugget=variogram.variance, partial_sill=0.0, range_km=max_range_km)
+    distance_km = variogram.distance_km[used]
+    root_weights = np.sqrt(weights[used] / weights.sum())
+    target = root_weights * variogram.semivariance[used] / variogram.variance
+
+    def solve(range_km: float) -> tuple[np.ndarray, float]:
+        terms = [np.ones_like(distance_km), SHAPES[shape](distance_km / range_km)]
+        if add_linear:
+            terms.append(distance_km)
+        return nnls(root_weights[:, None] * np.column_stack(terms), target)
+
+    def misfit(range_km: float) -> float:
+        return solve(range_km)[1]
+
+    trials_km = np.geomspace(min(distance_km.min(), max_range_km), max_range_km, _TRIAL_RANGES)
+    misfits = np.array([np.inf, *map(misfit, trials_km), np.inf]).round(12)
+    candidates_km = []
+    for start in np.flatnonzero((misfits[1:-1] < misfits[:-2]) & (misfits[1:-1] <= misfits[2:])):
+        around_km = np.sort(trials_km[max(start - 1, 0) : start + 2])
+        refined = minimize_scalar(misfit, bounds=(around_km[0], around_km[-1]), method="bounded")
+        candidates_km += [trials_km[start], refined.x]
+    range_km = float(min(candidates_km, key=lambda candidate_km: round(misfit(candidate_km), 12)))
+    nugget, partial_sill, *slope = (solve(range_km)[0] * variogram.variance).tolist()
+    return VariogramModel(shape, nugget, partial_sill, range_km, *slope)

@@ -1,1 +1,0 @@
-"""Recruitment and residual biomass, forecast from the pre-recruit stages (Wade et al. 2014)."""

@@ -1,0 +1,197 @@
+"""A chapter for each stage, with its checks, and the last ones: data quality, what was left out, and provenance."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path, PurePath
+from typing import Any
+
+import pandas as pd
+from PIL import Image
+
+from opilio.base.language import local_digits, retell, say, spoken
+from opilio.display.export import with_palette
+from opilio.display.words import against_limit, number, stage_labels
+from opilio.engine.config.schema import Config
+from opilio.report.check_names import check_label
+from opilio.report.page import Block, Chapter, Command, Heading, Items, PageTable, Paragraph, Picture, Png
+from opilio.stages import STAGES
+
+type StoredSection = Mapping[str, Any]
+"""As display/section.py stores it, with the `folder` of its files."""
+_YEAR_IN_A_NAME = re.compile(r"(?<!\d)(?:19|20)\d\d(?!\d)")
+
+
+def verdict(checks: pd.DataFrame) -> Paragraph:
+    if checks.empty:
+        return Paragraph(say("No model checks were run."))
+    if failed := int((~checks.passed).sum()):
+        text = say(
+            "Failed checks: {failed:,} of {total:,}. They are listed below; look into them before using the results.",
+            failed=failed,
+            total=len(checks),
+        )
+        return Paragraph(text, notice=True)
+    return Paragraph(say("No check failed, out of {total:,}.", total=len(checks)))
+
+
+def failed_checks(checks: pd.DataFrame) -> Iterator[Block]:
+    rows = [
+        [
+            ", ".join(filter(None, [stage_labels()[row.stage], _subject(row.subject)])),
+            f"{check_label(row.check)} ({row.check})",
+            against_limit(row.value, row.limit),
+            local_digits(f"{row.limit:g}") if round(row.limit, 6) == row.limit else number(row.limit),
+        ]
+        for row in checks[~checks.passed].itertuples()
+    ]
+    if rows:
+        headers = [say("Stage and subject"), say("Check"), say("Value"), say("Limit")]
+        yield PageTable(say("Every failed check"), headers, rows, [False, False, True, True])
+
+
+def checks_made(checks: pd.DataFrame) -> Iterator[Block]:
+    """Of one stage."""
+    rows = [
+        [check_label(str(name)), len(passed), int((~passed).sum())]
+        for name, passed in checks.groupby("check", sort=False).passed
+    ]
+    if rows:
+        headers = [say("Check"), say("Times made"), say("Times failed")]
+        yield PageTable.of(say("The checks of this stage. Their values are in checks.csv"), headers, rows)
+
+
+def _subject(recorded: str | float) -> str:
+    return retell(recorded) if isinstance(recorded, str) else ""
+
+
+def stage_chapter(stage: str, section: StoredSection, checks: pd.DataFrame, all_simulated: bool) -> Chapter:
+    blocks: list[Block] = []
+    if section["simulated"] and not all_simulated:
+        blocks.append(Paragraph(say("This section rests on simulated data."), notice=True))
+    parts: dict[str, list[Block]] = {
+        say("Results"): [*map(Paragraph, section["results"]), *_exhibits(section, diagnostic=False)],
+        say("Diagnostics"): [*checks_made(checks), *_exhibits(section, diagnostic=True)],
+        say("Method"): [*map(Paragraph, section["method"])],
+    }
+    for heading, part in parts.items():
+        blocks += [Heading(heading), *part] if part else []
+    return Chapter(stage, section["title"], blocks)
+
+
+def _exhibits(section: StoredSection, diagnostic: bool) -> Iterator[Block]:
+    for figure in section["figures"]:
+        if figure["diagnostic"] == diagnostic:
+            yield _picture(figure, section["folder"], section["simulated"])
+    for table in section["tables"]:
+        if table["diagnostic"] == diagnostic and table["data"]:
+            yield PageTable.of(table["caption"], table["columns"], table["data"])
+
+
+def _picture(figure: Mapping[str, Any], folder: Path, simulated: bool) -> Picture:
+    alt = say("{title} (SIMULATED DATA)", title=figure["title"]) if simulated else figure["title"]
+    whole, frame = (_reduced(folder / figure[part]) if figure.get(part) else None for part in ("file", "frame"))
+    years = {year: (folder / file).read_bytes() for year, file in figure.get("years", {}).items()}
+    return Picture(figure["name"], figure["title"], figure["caption"], alt, whole, frame, years)
+
+
+def _reduced(path: Path) -> Png:
+    with Image.open(path) as image:
+        return Png(with_palette(image), image.size)
+
+
+@dataclass(frozen=True)
+class Origin:
+    """What the run was made from, and what an audit of it can recompute."""
+
+    version: str
+    code_sha256: str
+    settings_sha256: str
+    input_sha256: Mapping[str, str]
+    packages: Mapping[str, str]
+    yearly_stages: Sequence[str]
+    last_year: int | None
+
+
+def data_quality(accounts: Mapping[str, pd.DataFrame]) -> Chapter:
+    """`accounts` are the tables that count the rows of the user's files, by file name."""
+    blocks: list[Block] = [_account(name, rows) for name, rows in accounts.items() if len(rows)]
+    if not blocks:
+        text = say("These stages keep no count of rows here. A row that cannot be read stops the run.")
+    else:
+        text = say(
+            "Rows are summed over the files read, and a file read once for each year counts each time. A row is "
+            "either used or left out; warnings are about rows that were used. The CSV tables give files and lines."
+        )
+    return Chapter("quality", say("Data quality"), [Paragraph(text), *blocks])
+
+
+def _account(name: str, rows: pd.DataFrame) -> PageTable:
+    outcomes = {"used": say("Used"), "left out": say("Left out"), "warning": say("Warning")}
+    rows = rows.reindex(columns=["file", "record", "outcome", "reason", "rows"]).fillna("").astype({"file": str})
+    by_year = rows.file.str.replace(_YEAR_IN_A_NAME, "*", regex=True)
+    rows["file"] = by_year.where(rows.file.groupby(by_year).transform("nunique") > 1, rows.file)
+    cells = []
+    for (file, record), of_file in rows.groupby(["file", "record"], sort=False):
+        source = f"{file} ({retell(str(record))})" if record else retell(str(file))
+        for outcome, label in outcomes.items():
+            counts = of_file[of_file.outcome == outcome].groupby("reason").rows.sum()
+            for reason, count in counts.items():
+                explained = say("{outcome}: {reason}", outcome=label, reason=retell(str(reason)))
+                cells.append([source, explained if reason else label, count])
+    headers = [say("File"), say("Outcome"), say("Rows")]
+    return PageTable.of(say("What became of each row ({table})", table=name), headers, cells)
+
+
+def left_out(config: Config, sections: Mapping[str, StoredSection]) -> Chapter:
+    labels = stage_labels()
+    reasons = {labels[stage]: [reason] for stage, reason in config.left_out.items()}
+    reasons |= {section["title"]: section["left_out"] for section in sections.values() if section["left_out"]}
+    for target in ("sensitivity", "selftest"):
+        if target in config.targets and target not in sections:
+            request = say("It runs only on request: add the targets {target} and report to the run.", target=target)
+            reasons.setdefault(say("Not run"), []).append(f"{labels[target]}. {request}")
+    if absent := [labels[stage] for stage in STAGES if not getattr(config, stage)]:
+        listed = say("The config has no section for these stages: {stages}.", stages=", ".join(absent))
+        reasons.setdefault(say("Not run"), []).append(listed)
+    blocks: list[Block] = [block for title, items in reasons.items() for block in (Heading(title), Items(items))]
+    return Chapter("left-out", say("What was left out, and why"), blocks or [Paragraph(say("Nothing was left out."))])
+
+
+def provenance(config: Config, origin: Origin) -> Chapter:
+    credit = config.credit_fr if spoken() == "fr" and config.credit_fr else config.credit
+    blocks: list[Block] = [Paragraph(say("Data: {credit}", credit=credit))] if credit else []
+    blocks += _audit(config, origin)
+    facts = [
+        [say("Version of opilio"), origin.version],
+        [say("SHA-256 of the code"), origin.code_sha256],
+        [say("SHA-256 of the settings"), origin.settings_sha256],
+        [say("Seed"), str(config.seed)],
+    ]
+    files = [
+        [PurePath(name).name if PurePath(name).is_absolute() else name, sha256]
+        for name, sha256 in origin.input_sha256.items()
+    ]
+    packages = list(origin.packages.items())
+    blocks += [
+        PageTable.of(say("What this report was made from"), [say("Item"), say("Value")], facts),
+        PageTable.of(say("Input files"), [say("File"), "SHA-256"], sorted(files), folded=True),
+        PageTable.of(say("Software"), [say("Package"), say("Version")], packages, folded=True),
+        Paragraph(
+            say(
+                "Beside this page, manifest.json records every setting and checksum. The tables are in tables/ and "
+                "in tables.xlsx, and the figures in figures/, as PNG and PDF."
+            )
+        ),
+    ]
+    return Chapter("provenance", say("Provenance"), blocks)
+
+
+def _audit(config: Config, origin: Origin) -> Iterator[Block]:
+    command = f"opilio audit . --year {origin.last_year or say('YEAR')}"
+    if origin.yearly_stages:
+        yield Paragraph(say("To recompute a year from its raw files and compare, run this in the results folder:"))
+        yield Command(command)
+    if set(config.stages) - set(origin.yearly_stages):
+        yield Paragraph(say("To recompute every year and refit the models, run this in the results folder:"))
+        yield Command(f"{command} --models")

@@ -1,1 +1,0 @@
-"""Do the intervals cover the truth?"""

@@ -1,0 +1,128 @@
+"""The precautionary approach: status by fishing year, the harvest rule's quota, and its shares among zones."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy.special import ndtr
+
+from opilio.numerics.geostat.totals import lognormal_total
+
+
+@dataclass(frozen=True)
+class HarvestRule:
+    """Straight lines through (commercial biomass in t, exploitation rate): closed before them, level after."""
+
+    points: tuple[tuple[float, float], ...]
+
+    def rate(self, biomass_t: ArrayLike) -> np.ndarray:
+        knots_t, rates = np.transpose(self.points)
+        return np.interp(np.asarray(biomass_t, dtype=float), knots_t, rates, left=0.0)
+
+    def catch_t(self, biomass_t: ArrayLike) -> np.ndarray:
+        return self.rate(biomass_t) * np.asarray(biomass_t, dtype=float)
+
+
+@dataclass(frozen=True)
+class ReferencePoints:
+    """Blim is on residual biomass, Busr on commercial biomass, and Flim is a fraction."""
+
+    blim_t: float
+    busr_t: float
+    flim: float
+
+
+def advise(surveys: pd.DataFrame, landings_t: pd.Series, points: ReferencePoints, rule: HarvestRule) -> pd.DataFrame:
+    """Each survey advises the fishery of the year after it.
+
+    `surveys` has commercial_t, commercial_se_t, residual_t and residual_se_t, of which only the first is never
+    empty. Both inputs are indexed by year.
+    """
+    surveys = surveys.set_axis(surveys.index + 1)
+    biomass_t, se_t = surveys.commercial_t, surveys.commercial_se_t
+    landed_t = landings_t.reindex(surveys.index).astype(float)
+    rate = rule.rate(biomass_t)
+    totals = list(map(lognormal_total, biomass_t, se_t))
+    advice = {
+        "biomass_t": biomass_t,
+        "status": _status(biomass_t, surveys.residual_t, points),
+        "exploitation_rate": rate,
+        "tac_t": rate * biomass_t,
+        "realised_rate": landed_t / biomass_t.where(biomass_t > 0),
+        "p_above_flim": _probability_below(rate * biomass_t / points.flim, biomass_t, se_t),
+        "p_below_blim": _probability_below(points.blim_t, surveys.residual_t, surveys.residual_se_t),
+        "p_below_busr": _probability_below(points.busr_t, biomass_t, se_t),
+        "residual_t": surveys.residual_t,
+        "landings_t": landed_t,
+        "p_realised_above_flim": _probability_below(landed_t / points.flim, biomass_t, se_t).where(landed_t.notna()),
+        "biomass_lower_t": [total.lower for total in totals],
+        "biomass_upper_t": [total.upper for total in totals],
+    }
+    return pd.DataFrame(advice).rename_axis("fishing_year").reset_index()
+
+
+def _status(commercial_t: pd.Series, residual_t: pd.Series, points: ReferencePoints) -> np.ndarray:
+    """Without a residual biomass, only the side of Busr is known, unless even the whole is under Blim."""
+    under_busr, unknown = commercial_t < points.busr_t, residual_t.isna()
+    cases = {
+        "critical": residual_t.fillna(commercial_t) < points.blim_t,
+        "below_busr_blim_unknown": unknown & under_busr,
+        "above_busr_blim_unknown": unknown,
+        "cautious": under_busr,
+    }
+    return np.select(list(cases.values()), list(cases), "healthy")
+
+
+def quota_checks(advice: pd.DataFrame) -> pd.DataFrame:
+    """The rule reads commercial biomass alone, so it can leave the fishery open on a critical stock."""
+    known = advice[~advice.status.str.endswith("unknown")]
+    quota_t = known.tac_t.where(known.status == "critical", 0.0)
+    subjects = {"stage": "advice", "subject": [f"{year - 1} survey" for year in known.fishing_year]}
+    return pd.DataFrame(
+        subjects | {"check": "quota_while_critical", "value": quota_t, "limit": 0, "passed": quota_t == 0}
+    )
+
+
+def _probability_below(limit: float | pd.Series, mean: pd.Series, se: pd.Series) -> pd.Series:
+    """Under the lognormal with this mean and standard error, as for the biomass intervals."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        log_variance = np.log1p((se / mean) ** 2)
+        probability = ndtr((np.log(limit / mean) + log_variance / 2) / np.sqrt(log_variance))
+    return probability.where((se > 0) & (mean > 0), (mean < limit).astype(float)).where(mean.notna() & se.notna())
+
+
+@dataclass(frozen=True)
+class Allocation:
+    polygons: Sequence[str]
+    set_aside_t: float
+    rates: Mapping[str, float]
+    buffers: Mapping[str, Mapping[str, float]]
+    shares: Mapping[str, float]
+
+    def shares_of(self, biomass_t: pd.Series) -> pd.Series:
+        """From one survey's biomass by polygon. Empty where the zones to share by hold no crab at all."""
+        zones_t = biomass_t[list(self.polygons)].astype(float)
+        for buffer, parts in self.buffers.items():
+            zones_t += biomass_t[buffer] * pd.Series(parts, dtype=float).reindex(zones_t.index, fill_value=0)
+        agreed = pd.Series(self.shares, dtype=float).reindex(zones_t.index)
+        free_t = zones_t.where(agreed.isna())
+        return agreed.fillna((1 - agreed.sum()) * free_t / (free_t.sum() or np.nan))
+
+
+def zone_quotas(advice: pd.DataFrame, surveyed_t: pd.DataFrame, allocation: Allocation) -> pd.DataFrame:
+    """Quota = share × (biomass × the zone's rate − the set-aside).
+
+    `surveyed_t` is year × polygon. A fishing year takes its shares from the last of those surveys before it.
+    """
+    rows = []
+    for year in advice.itertuples():
+        if (earlier_t := surveyed_t.loc[: year.fishing_year - 1]).empty:
+            continue
+        for polygon, share in allocation.shares_of(earlier_t.iloc[-1]).items():
+            rate = min(year.exploitation_rate, allocation.rates.get(polygon, 1.0))
+            shared_t = max(rate * year.biomass_t - allocation.set_aside_t, 0)
+            rows.append((year.fishing_year, polygon, share, shared_t and share * shared_t, rate, earlier_t.index[-1]))
+    columns = ["fishing_year", "polygon", "biomass_share", "quota_t", "exploitation_rate", "share_survey_year"]
+    return pd.DataFrame(rows, columns=columns)

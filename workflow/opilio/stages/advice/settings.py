@@ -1,0 +1,221 @@
+"""The `advice` section: a harvest rule on biomass, or three metrics with their reference points."""
+
+from itertools import pairwise
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+
+from pydantic import (
+    Field,
+    NonNegativeFloat,
+    NonNegativeInt,
+    PositiveFloat,
+    PositiveInt,
+    field_validator,
+    model_validator,
+)
+
+from opilio.base.settings import DataFile, Name, Section, Stage
+
+if TYPE_CHECKING:
+    from opilio.engine.config.schema import Config
+
+Rate = Annotated[float, Field(ge=0, le=1)]
+Share = Annotated[float, Field(gt=0, lt=1)]
+CpuePredictor = Literal["exploitation_index", "combined_biomass_index", "nao_lagged"]
+DiscardPredictor = Literal["weighted_cpue", "median_fishing_day", "exploitable_to_pre_recruit"]
+BASE_SCENARIO = "base"
+_HARVEST_RULE_KEYS = ["blim_t", "busr_t", "flim", "harvest_rule"]
+
+
+class CpueMetric(Section):
+    limit: PositiveFloat = 5
+    """In kg a trap. A lower catch rate is critical."""
+    upper_reference: PositiveFloat | None = None
+    """From here up, the catch rate is healthy."""
+    predictors: list[CpuePredictor] = Field(
+        default=["exploitation_index", "combined_biomass_index", "nao_lagged"], min_length=1
+    )
+    """Each has a smooth in the model. Remove one that you have no data for."""
+
+
+class DiscardMetric(Section):
+    limit: Share = 0.2
+    """A fraction of the catch. More discards are critical."""
+    upper_reference: Share | None = None
+    """From here down, discards are healthy. It lies under the limit."""
+    predictors: list[DiscardPredictor] = Field(
+        default=["weighted_cpue", "median_fishing_day", "exploitable_to_pre_recruit"], min_length=1
+    )
+    """Each has a smooth in the model. Remove one that you have no data for."""
+
+
+class ClutchMetric(Section):
+    limit: Share = 0.6
+    """The fraction of mature females with a full clutch. Fewer are critical."""
+    upper_reference: Share | None = None
+    """From here up, clutches are healthy."""
+
+
+class Metrics(Section):
+    series: DataFile | None = None
+    """Your own table by year and division, in place of the fishery and indicators stages."""
+    cpue: CpueMetric = CpueMetric()
+    discards: DiscardMetric = DiscardMetric()
+    clutches: ClutchMetric = ClutchMetric()
+    exploitation_rates: list[Rate] = Field(default=[0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6], min_length=1)
+    """The scenarios for next year's exploitation rate index."""
+    status_quo: Literal["rate", "landings"] = "rate"
+    """What stays as it was last year in the scenario that gives the status. Both are projected."""
+    basis_size: int = Field(default=5, ge=3)
+    """The most functions in each smooth: mgcv's k."""
+    min_years: int = Field(default=2, ge=2)
+    """A division with fewer complete years is reported and left out of a model."""
+    min_rows: int = Field(default=12, ge=6)
+    """A model with fewer complete years, over all divisions, is not fitted."""
+    hindcasts: NonNegativeInt = 5
+    """Each of this many last years is projected from the years before it, to test the models."""
+    max_extrapolation: NonNegativeFloat = 0.1
+    """A check fails if a status rests on a predictor further outside its fitted range than this share of the range."""
+
+    @model_validator(mode="after")
+    def _upper_references_lie_on_the_good_side(self) -> Self:
+        for name, side, sign in (("cpue", "above", 1), ("clutches", "above", 1), ("discards", "under", -1)):
+            metric = getattr(self, name)
+            if metric.upper_reference is not None and sign * (metric.upper_reference - metric.limit) <= 0:
+                raise ValueError(f"{name}.upper_reference must lie {side} its limit, {metric.limit:g}.")
+            if len(set(predictors := getattr(metric, "predictors", []))) < len(predictors):
+                raise ValueError(f"{name}.predictors names a predictor twice.")
+        return self
+
+
+class SurveyBias(Section):
+    since_year: int
+    """The first survey that reads wrong."""
+    share: float = Field(gt=-1, lt=1)
+    """How far it reads too high: with 0.14, every quantity and its error is divided by 1.14."""
+
+
+class Scenario(Section):
+    """What differs from `base`."""
+
+    survey_bias: SurveyBias | None = None
+    """The models are fitted again to the rescaled surveys. The harvest rule still reads the survey as reported."""
+    survival_series: DataFile | None = None
+    """Survival is the mean of this table's last years, and is taken as known."""
+    survival_years: PositiveInt = 5
+    """How many of that table's years, up to the last survey."""
+    survival_sd: NonNegativeFloat | None = None
+    """The scatter of a year's survival; by default the model's, or 0 with `survival_series`."""
+    recruitment_forecasts: DataFile | None = None
+    """Another's forecasts, to replace ours where the table has the coming year."""
+
+
+class Zones(Section):
+    polygons: list[Name] = Field(min_length=1)
+    """The zones that share the quota, by their biomass. They must not overlap."""
+    set_aside_t: NonNegativeFloat = 0
+    """Taken off the quota before it is shared, as for the survey."""
+    rates: dict[Name, Rate] = {}
+    """The highest exploitation rate that a zone accepts. What it forgoes is not fished."""
+    buffers: dict[Name, dict[Name, Rate]] = {}
+    """For a polygon between zones, the part of its biomass that counts for each, as `{buffer: {east: 1}}`."""
+    shares: dict[Name, Rate] = {}
+    """Agreed shares. The other zones divide the rest by their biomass."""
+
+    @model_validator(mode="after")
+    def _zones_are_named_once_and_shares_add_up(self) -> Self:
+        if len({*self.polygons, *self.buffers}) < len(self.polygons) + len(self.buffers):
+            raise ValueError("a polygon is named twice in polygons and buffers, and would count twice.")
+        named = {"rates": self.rates, "shares": self.shares} | {f"buffers.{k}": v for k, v in self.buffers.items()}
+        for key, zones in named.items():
+            if unknown := [zone for zone in zones if zone not in self.polygons]:
+                raise ValueError(f'{key}: "{unknown[0]}" is not in advice.zones.polygons.')
+            if key != "rates" and round(sum(zones.values()), 9) > 1:
+                raise ValueError(f"{key} adds up to {sum(zones.values()):g}. Give fractions that add up to 1 at most.")
+        if len(self.shares) == len(self.polygons) and round(sum(self.shares.values()), 9) < 1:
+            raise ValueError("shares names every zone, and adds up to less than 1.")
+        return self
+
+
+class AdviceSettings(Stage):
+    blim_t: PositiveFloat | None = None
+    """The limit reference point, on residual biomass. Required without `metrics`, as are the next three."""
+    busr_t: PositiveFloat | None = None
+    """The upper stock reference, on commercial biomass."""
+    flim: Annotated[Rate, Field(gt=0)] | None = None
+    """The limit exploitation rate, as a fraction."""
+    harvest_rule: Annotated[list[tuple[NonNegativeFloat, Rate]], Field(min_length=1)] | None = None
+    """Points of [commercial biomass in t, exploitation rate], joined by straight lines."""
+    landings: DataFile | None = None
+    """The stock's landings: year, landings_t."""
+    assumed_landings_t: dict[int, NonNegativeFloat] = {}
+    """For years that `landings` lacks, as `{2025: 18503}`. The report labels them as assumed."""
+    tacs: DataFile | None = None
+    """The quotas that were set, to draw with the landings: year, tac_t."""
+    series: DataFile | None = None
+    """The user's own biomass table, in place of the kriged one."""
+    commercial_category: Name = "commercial"
+    """The survey category that the harvest rule and Busr read."""
+    residual_category: Name = "residual"
+    """The survey category that Blim reads."""
+    catches_t: list[NonNegativeFloat] = []
+    """The decision table's catches, beside the rule's; by default round steps from a closure."""
+    scenarios: dict[Name, Scenario] = {}
+    """Named sets of assumptions for the decision table, beside `base`. `null` removes one."""
+    zones: Zones | None = None
+    """How zone_quotas.csv shares the rule's quota."""
+    metrics: Metrics | None = None
+    """Status from catch rates, discards and egg clutches (Baker et al. 2021), in place of the harvest rule."""
+
+    @field_validator("harvest_rule")
+    @classmethod
+    def _biomass_rises(cls, points: list[tuple[float, float]] | None) -> list[tuple[float, float]] | None:
+        if any(later[0] <= earlier[0] for earlier, later in pairwise(points or [])):
+            raise ValueError("list the points as [biomass_t, rate] by rising biomass.")
+        return points
+
+    @field_validator("scenarios", "assumed_landings_t", mode="before")
+    @classmethod
+    def _null_removes(cls, given: Any) -> Any:
+        """So that a config can take out what the one that it extends has put in."""
+        if isinstance(given, dict):
+            return {key: value for key, value in given.items() if value is not None}
+        return {} if given is None else given
+
+    @field_validator("scenarios")
+    @classmethod
+    def _none_is_called_base(cls, scenarios: dict[str, Scenario]) -> dict[str, Scenario]:
+        if BASE_SCENARIO in scenarios:
+            raise ValueError(f'"{BASE_SCENARIO}" is the models as they are fitted. Give this scenario another name.')
+        return scenarios
+
+    @model_validator(mode="after")
+    def _one_framework(self) -> Self:
+        of_the_rule = [*_HARVEST_RULE_KEYS, "series", "tacs", "catches_t", "scenarios", "zones"]
+        if self.metrics and (extra := [key for key in of_the_rule if getattr(self, key)]):
+            raise ValueError(f"advice.{extra[0]} belongs to the harvest rule. Remove it, or remove advice.metrics.")
+        if not self.metrics and (missing := [f"advice.{key}" for key in _HARVEST_RULE_KEYS if not getattr(self, key)]):
+            raise ValueError(f"the harvest rule needs {', '.join(missing)}. For status alone, use advice.metrics.")
+        return self
+
+    def builds_on(self, config: "Config") -> list[str]:
+        if self.metrics:
+            return [] if self.metrics.series else [name for name in ("indicators", "fishery") if name in config.stages]
+        return [] if self.series and not self.zones else ["biomass"]
+
+    def check_against(self, config: "Config") -> None:
+        if self.metrics:
+            if not (self.metrics.series or self.builds_on(config)):
+                raise ValueError("advice.metrics needs the fishery and indicators sections, or advice.metrics.series.")
+        elif config.survey and self.builds_on(config):
+            for name in (self.commercial_category, self.residual_category):
+                if name not in config.survey.categories or config.survey.categories[name].unit != "t":
+                    raise ValueError(f'advice needs the category "{name}" in survey.categories, with unit: t.')
+        if self.zones and config.region and config.biomass:
+            for name in [*self.zones.polygons, *self.zones.buffers]:
+                if name not in config.region.polygons.use:
+                    raise ValueError(f'advice.zones: "{name}" is not in region.polygons.use.')
+                if name == config.biomass.polygon and len(self.zones.polygons) > 1:
+                    raise ValueError(f'advice.zones: "{name}" is the whole stock, so it overlaps the other zones.')
+
+
+SECTION = AdviceSettings

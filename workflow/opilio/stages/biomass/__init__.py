@@ -1,0 +1,1 @@
+"""Survey totals by kriging and the estimators beside it."""

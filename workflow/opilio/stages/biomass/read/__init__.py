@@ -1,0 +1,1 @@
+"""The stage's input files."""

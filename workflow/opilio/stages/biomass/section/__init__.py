@@ -1,0 +1,1 @@
+"""The stage's section of the report."""

@@ -1,0 +1,108 @@
+"""One year's catches and the grid, in the shape that the estimators take."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict, dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from opilio.base.errors import InputError
+from opilio.base.job import Job
+from opilio.files.limits import limit
+from opilio.files.write import read_own_table
+from opilio.numerics.geostat.grid import node_areas_km2
+from opilio.numerics.geostat.stocks import FEWEST_TOWS, Places, number_stocks, stock_of_nearest, with_borrowing
+from opilio.numerics.geostat.totals import Total
+from opilio.stages.biomass.checks import Check
+
+Tables = dict[str, pd.DataFrame]
+
+
+@dataclass(frozen=True)
+class Grid:
+    nodes: pd.DataFrame
+    members: pd.DataFrame
+    areas_km2: pd.Series
+
+    @classmethod
+    def read(cls, job: Job) -> Self:
+        nodes, members, areas = (read_own_table(job.input(name)) for name in ("nodes", "members", "areas"))
+        return cls(nodes, members, areas.set_index("polygon").area_km2)
+
+    def node_areas_km2(self, rule: str = "cells") -> np.ndarray:
+        return node_areas_km2(self.nodes, self.members, self.areas_km2, by_triangles=rule == "triangles")
+
+
+@dataclass(frozen=True)
+class Catches:
+    """`density` has a row for each of `tows` and a column for each category."""
+
+    year: int
+    tows: pd.DataFrame
+    density: pd.DataFrame
+    units: dict[str, str]
+    members: pd.DataFrame
+
+    @classmethod
+    def read(cls, job: Job) -> Self:
+        densities = read_own_table(job.input("densities"))
+        tows = densities.drop_duplicates("tow").reset_index(drop=True)
+        density = densities.pivot(index="tow", columns="category", values="density").astype(float)
+        density = density.loc[tows.tow, densities.category.unique()].reset_index(drop=True)
+        return cls(job.settings["year"], tows, density, job.settings["units"], read_own_table(job.input("tow_members")))
+
+    @cached_property
+    def _tows_by_polygon(self) -> Counter[str]:
+        return Counter(self.members.polygon[self.members.tow.isin(self.tows.tow)])
+
+    def total_row(self, estimator: str, category: str, polygon: str, total: Total, area_km2: float) -> dict[str, Any]:
+        tows = self._tows_by_polygon[polygon]
+        described = {"unit": self.units[category], "area_km2": area_km2, "tows": tows, "estimator": estimator}
+        return {"category": category, "polygon": polygon, **asdict(total), **described}
+
+    def stock_checks(self, estimator: str, stocks: Sequence[str], grid: Grid) -> list[dict[str, Any]]:
+        rows = []
+        for stock in grid.areas_km2.index.intersection(list(stocks)):
+            tows = self._tows_by_polygon[stock]
+            rows += self.check_rows(
+                f"{stock} {estimator}", [Check("tows_in_stock", tows, FEWEST_TOWS, tows >= FEWEST_TOWS)]
+            )
+        return rows
+
+    def check_rows(self, subject: str, checks: Iterable[Check]) -> list[dict[str, Any]]:
+        return [{"stage": "biomass", "subject": f"{self.year} {subject}", **asdict(check)} for check in checks]
+
+
+def sites_of(table: pd.DataFrame) -> Places:
+    return Places(table[["x_km", "y_km"]].to_numpy(float), table.depth_m.to_numpy(float))
+
+
+def tows_and_nodes(catches: Catches, grid: Grid, stocks: Sequence[str]) -> tuple[Places, Places]:
+    """Each with its stock. A tow outside every polygon takes that of the nearest node."""
+    tows, nodes = sites_of(catches.tows), sites_of(grid.nodes)
+    if not stocks:
+        return tows, nodes
+    _refuse_nested(grid.members, stocks)
+    node_stock = number_stocks(grid.nodes, grid.members, "node", stocks)
+    tow_stock = np.where(
+        catches.tows.tow.isin(catches.members.tow),
+        number_stocks(catches.tows, catches.members, "tow", stocks),
+        stock_of_nearest(tows.xy_km, nodes.xy_km, node_stock),
+    )
+    return (
+        replace(tows, stock=with_borrowing(tow_stock, tow_stock)),
+        replace(nodes, stock=with_borrowing(node_stock, tow_stock)),
+    )
+
+
+def _refuse_nested(members: pd.DataFrame, stocks: Sequence[str]) -> None:
+    listed = members[members.polygon.isin(stocks)]
+    shared = listed.node.duplicated(keep=False).groupby(listed.polygon).mean()
+    if len(nested := shared.index[shared > limit("stock_overlap_share")]):
+        raise InputError(
+            f"The stocks {', '.join(nested)} lie largely in other stocks. Under `stocks` in the biomass section, "
+            "list only polygons that do not overlap, or raise limits.stock_overlap_share."
+        )

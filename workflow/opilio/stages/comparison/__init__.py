@@ -1,0 +1,1 @@
+"""Every method's biomass and harvest rate, side by side."""

@@ -1,0 +1,1 @@
+"""What the stage's rules run."""

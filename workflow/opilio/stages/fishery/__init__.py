@@ -1,0 +1,1 @@
+"""Landings, catch rates, discards and exploitation (Baker et al. 2021)."""

@@ -1,0 +1,1 @@
+"""Where crab can live, and how many do (Choi and Zisserson 2011)."""

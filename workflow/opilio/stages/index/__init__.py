@@ -1,0 +1,1 @@
+"""The two-survey abundance index (Benoît and Cadigan 2014)."""

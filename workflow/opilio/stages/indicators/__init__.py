@@ -1,0 +1,1 @@
+"""The biology of the stock, and the ecosystem around it."""

@@ -1,0 +1,180 @@
+"""What the indicators share: means and ratios over tows, which are the sampling unit, slopes, and the form of a
+finding.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri, stdtr, stdtrit
+
+from opilio.numerics.smooth.gam import Gam
+
+Z_95 = float(ndtri(0.975))
+PLACE = ["year", "polygon"]
+
+
+class Reason(StrEnum):
+    NO_RECORDS = "no records"
+    CODE_NOT_USED = "no tow of the year has this code"
+    UNCLASSED = "too few crabs of one sex are classed as mature or not"
+    TOO_FEW_YEARS = "too few years"
+    NOT_ESTIMABLE = "the model cannot be fitted"
+    NO_HALF_WAY = "the curve does not rise through one half"
+    NO_SURVEY_BEFORE = "the year before has no survey"
+    NO_BIOMASS = "no biomass"
+    NO_LANDINGS = "no landings"
+    CONSTANT = "it does not vary"
+
+
+class LeftOut(NamedTuple):
+    part: str
+    reason: Reason
+    subject: str = ""
+    """A polygon or an indicator; empty for the whole part."""
+    year: int | None = None
+    detail: str = ""
+
+
+class Check(NamedTuple):
+    subject: str
+    check: str
+    value: float
+    limit: float
+    passed: bool
+
+
+@dataclass(frozen=True)
+class Findings:
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    left_out: list[LeftOut] = field(default_factory=list)
+    checks: list[Check] = field(default_factory=list)
+
+    def __add__(self, other: "Findings") -> "Findings":
+        """Tables of one name are stacked."""
+        shared = self.tables.keys() & other.tables.keys()
+        stacked = {name: pd.concat([self.tables[name], other.tables[name]], ignore_index=True) for name in shared}
+        return Findings(
+            self.tables | other.tables | stacked, self.left_out + other.left_out, self.checks + other.checks
+        )
+
+
+def nothing(part: str, reason: Reason, subject: str = "", detail: str = "") -> Findings:
+    return Findings(left_out=[LeftOut(part, reason, subject, detail=detail)])
+
+
+def tabled(part: str, table: pd.DataFrame, polygons: list[str]) -> Findings:
+    """A table by polygon, and a note for each polygon that it lacks."""
+    if table.empty:
+        return nothing(part, Reason.NO_RECORDS)
+    absent = [LeftOut(part, Reason.NO_RECORDS, name) for name in polygons if name not in set(table.polygon)]
+    return Findings({part: table}, absent)
+
+
+# Means and ratios over tows. The tow is the sampling unit, since the crabs of one tow are alike.
+
+
+@dataclass(frozen=True)
+class Survey:
+    """All years. A tow in two polygons has two rows in `tows`; `areas_km2` is indexed by polygon."""
+
+    tows: pd.DataFrame
+    areas_km2: pd.Series
+
+    @property
+    def polygons(self) -> list[str]:
+        return list(self.areas_km2.index)
+
+    def by_tow(self, amounts: pd.DataFrame, by: Sequence[str]) -> pd.DataFrame:
+        """Each column's sum per km² and the number of `crabs`, for each polygon, tow and group that has any."""
+        sums = amounts.assign(crabs=1).groupby(["tow", *by], as_index=False).sum()
+        rows = sums.merge(self.tows[["tow", *PLACE, "swept_area_km2"]], on="tow")
+        columns = amounts.columns.difference(["tow", *by])
+        return rows.assign(**rows[columns].div(rows.swept_area_km2, axis=0))
+
+    def mean_density(self, crabs: pd.DataFrame, by: Sequence[str] = (), amount: pd.Series | int = 1) -> pd.DataFrame:
+        """The arithmetic mean per km², tows without such crabs included. A group that no tow caught has no row."""
+        rows = self.by_tow(crabs[["tow", *by]].assign(amount=amount), by)
+        sums = rows.assign(square=rows.amount**2).groupby([*PLACE, *by])[["crabs", "amount", "square"]].sum()
+        sums = sums.reset_index().join(self.tows.groupby(PLACE).size().rename("tows"), on=PLACE)
+        mean = sums.amount / sums.tows
+        variance = (sums.square - sums.tows * mean**2).clip(lower=0) / (sums.tows - 1).replace(0, np.nan)
+        return sums[[*PLACE, *by, "tows", "crabs"]].assign(per_km2=mean, se=np.sqrt(variance / sums.tows))
+
+    def total(self, crabs: pd.DataFrame, amount: pd.Series | int = 1) -> pd.DataFrame:
+        """The mean density times the polygon's area, with a lognormal interval; zero where none was caught."""
+        surveyed = self.tows.groupby(PLACE, as_index=False).size().rename(columns={"size": "tows"})
+        means = surveyed.merge(self.mean_density(crabs, amount=amount), how="left")
+        means.loc[means.crabs.isna(), ["crabs", "per_km2", "se"]] = 0
+        area_km2 = means.polygon.map(self.areas_km2)
+        estimate, se = means.per_km2 * area_km2, means.se * area_km2
+        spread = np.exp(Z_95 * np.sqrt(np.log1p((se / estimate.replace(0, np.inf)) ** 2)))
+        return means.drop(columns="se").assign(
+            estimate=estimate, se=se, lower=estimate / spread, upper=estimate * spread
+        )
+
+    def share(self, crabs: pd.DataFrame, marked: pd.Series, by: Sequence[str] = ()) -> pd.DataFrame:
+        """The share of these crabs that is `marked`, by density."""
+        rows = self.by_tow(crabs[["tow", *by]].assign(part=marked.astype(float), whole=1.0), by)
+        return share_of(rows, [*PLACE, *by], "crabs")
+
+
+def ratio_of(rows: pd.DataFrame, by: list[str]) -> pd.DataFrame:
+    """Σ part ÷ Σ whole over the sampling units in `rows`, with its linearised error; none from a single unit."""
+    rows = rows[rows.whole > 0]
+    groups = rows.groupby(by)
+    ratio = groups.part.transform("sum") / groups.whole.transform("sum")
+    sums = rows.assign(square=(rows.part - ratio * rows.whole) ** 2, units=1).groupby(by)
+    sums = sums[["part", "whole", "square", "units"]].sum()
+    variance = sums.square / sums.whole**2 * sums.units / (sums.units - 1).replace(0, np.nan)
+    return pd.DataFrame({"tows": sums.units, "estimate": sums.part / sums.whole, "se": np.sqrt(variance)})
+
+
+def share_of(rows: pd.DataFrame, by: list[str], count: str | None = None) -> pd.DataFrame:
+    """A ratio between 0 and 1. Its Wilson interval rests on the sample size that its error implies."""
+    shares = ratio_of(rows, by).rename(columns={"estimate": "share"})
+    if count:
+        shares.insert(1, count, rows.groupby(by)[count].sum())
+    implied = shares.share * (1 - shares.share) / shares.se**2
+    # A share of 0 or 1, or from one tow, says nothing of clustering: each tow then counts once.
+    size = implied.where(implied > 0, shares.tows).clip(upper=shares[count or "tows"])
+    return shares.join(wilson_interval(shares.share, size)).reset_index()
+
+
+def wilson_interval(share: pd.Series, size: pd.Series) -> pd.DataFrame:
+    pull = Z_95**2 / size
+    half_width = np.sqrt(pull * share * (1 - share) + pull**2 / 4)
+    bounds = {"lower": share + pull / 2 - half_width, "upper": share + pull / 2 + half_width}
+    return pd.DataFrame(bounds).div(1 + pull, axis=0).clip(0, 1)
+
+
+def with_interval(table: pd.DataFrame, estimate: str = "estimate") -> pd.DataFrame:
+    return table.assign(lower=table[estimate] - Z_95 * table.se, upper=table[estimate] + Z_95 * table.se)
+
+
+def year_before(table: pd.DataFrame, column: str, years: int = 1) -> pd.Series:
+    """The polygon's value that many calendar years earlier, so that a gap stays a gap."""
+    earlier = table.assign(year=table.year + years).set_index(PLACE)[column]
+    return table[PLACE].join(earlier, on=PLACE)[column]
+
+
+def two_year_mean(table: pd.DataFrame, column: str) -> pd.Series:
+    return (table[column] + year_before(table, column)) / 2
+
+
+def slopes(model: Gam, terms: Sequence[str]) -> pd.DataFrame:
+    at = [model.columns[term].start for term in terms]
+    estimate, se = model.coefficients[at], np.sqrt(np.diag(model.covariance))[at]
+    half_width = critical_t(model) * se
+    return pd.DataFrame({"term": terms, "estimate": estimate, "se": se}).assign(
+        lower=estimate - half_width,
+        upper=estimate + half_width,
+        p_value=2 * stdtr(model.rows - model.edf, -np.abs(estimate / se)),
+    )
+
+
+def critical_t(model: Gam) -> float:
+    return float(stdtrit(model.rows - model.edf, 0.975))

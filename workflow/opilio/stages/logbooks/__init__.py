@@ -1,0 +1,1 @@
+"""The fishery's records, as the depletion, habitat and fishery stages share them."""

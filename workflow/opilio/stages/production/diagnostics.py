@@ -1,0 +1,164 @@
+"""Whether to believe a fit: its priors, other models, fewer years, and what those would have forecast."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import arviz_stats
+import numpy as np
+import pandas as pd
+from scipy.special import logsumexp
+from scipy.stats import chi2, norm
+from xarray import Dataset, DataTree
+
+from opilio.numerics.sampling.convergence import convergence_checks
+from opilio.numerics.sampling.draws import pooled, spread, varying
+from opilio.stages.production.kernel import tabulate
+from opilio.stages.production.priors import PARAMETERS, Priors
+from opilio.stages.production.stock import FEWEST_INDEX_YEARS, Stock, grow
+
+TAIL_LIMIT = 0.025
+LEAST_TELLING_HARVEST = 0.01
+_COLUMNS = ["last_survey", "year", "years_ahead", "mean", "sd", "lower", "median", "upper", "observed", "no_change"]
+
+
+def sampler_checks(fit: DataTree) -> pd.DataFrame:
+    return convergence_checks(fit, [*varying(fit, PARAMETERS), "biomass"])
+
+
+def model_checks(stock: Stock, priors: Priors, fit: DataTree) -> pd.DataFrame:
+    tails = {}
+    for name in varying(fit, PARAMETERS):
+        below = tabulate(priors[name]).probability_below(float(np.median(pooled(fit, name))))
+        # An index whose own errors are enough rightly drives the added error to its lower bound.
+        only_upper = name == "sigma_observation" and stock.log_index_variance.any()
+        tails[f"prior_tail_{name}"] = 1 - below if only_upper else min(below, 1 - below)
+    p_value = predictive_p_value(stock, fit)
+    tails["posterior_predictive_tail"] = min(p_value, 1 - p_value)
+    rows = [(check, tail, TAIL_LIMIT, tail > TAIL_LIMIT) for check, tail in tails.items()]
+    return pd.DataFrame([*rows, *_harvest_checks(stock, fit)], columns=["check", "value", "limit", "passed"])
+
+
+def _harvest_checks(stock: Stock, fit: DataTree) -> list[tuple[str, float, float, bool]]:
+    """Catches in another unit than the index, and a wrong last catch, which no survey follows, both fit well."""
+    fished = np.median(pooled(fit, "biomass"), axis=0) + stock.landings * stock.catch_before_survey
+    largest = float((stock.landings / fished).max())
+    return [
+        ("catch_informs_scale", largest, LEAST_TELLING_HARVEST, largest > LEAST_TELLING_HARVEST),
+        ("landings_over_biomass", largest, 1, largest < 1),
+    ]
+
+
+def predictive_p_value(stock: Stock, fit: DataTree) -> float:
+    """How often a replicated index strays further from its one-year forecasts than the real one does."""
+    variance = pooled(fit, "sigma_process") ** 2 + pooled(fit, "sigma_observation") ** 2
+    error = np.log(stock.index / (pooled(fit, "q")[:, None] * pooled(fit, "expected_biomass")))
+    discrepancy = np.nansum(error**2 / (variance[:, None] + stock.log_index_variance), axis=1)
+    return float(chi2.sf(discrepancy, stock.surveyed.sum()).mean())
+
+
+def pointwise_log_likelihood(stock: Stock, fit: DataTree) -> np.ndarray:
+    """The density of each index value given the neighbouring years' states, shaped (chain, draw, survey).
+
+    Its own state is integrated out: that follows the index so closely that importance sampling would fail.
+    """
+    nodes, weights = np.polynomial.hermite_e.hermegauss(24)
+    r, capacity, q, process_sd, observation_sd = (
+        fit["posterior"][name].to_numpy()[..., None] for name in ("r", "K", "q", "sigma_process", "sigma_observation")
+    )
+    state, expected = (np.log(fit["posterior"][name].to_numpy() / capacity) for name in ("biomass", "expected_biomass"))
+
+    def log_density_of_next(t: int, mean: np.ndarray, sd: np.ndarray) -> np.ndarray:
+        grown = grow(np.exp(mean + sd * nodes), r, stock.removals[t] / capacity)
+        return logsumexp(-(((state[..., [t + 1]] - np.log(grown)) / process_sd) ** 2) / 2, b=weights, axis=-1)
+
+    columns = []
+    for t in np.flatnonzero(stock.surveyed):
+        mean = expected[..., [t]]
+        surprise = np.log(stock.index[t] / (q * capacity)) - mean
+        variance = process_sd**2 + observation_sd**2 + stock.log_index_variance[t]
+        gain = process_sd**2 / variance
+        column = norm.logpdf(surprise, scale=np.sqrt(variance))[..., 0]
+        if t + 1 < len(stock.years):
+            column += log_density_of_next(int(t), mean + gain * surprise, process_sd * np.sqrt(1 - gain))
+            column -= log_density_of_next(int(t), mean, process_sd)
+        columns.append(column)
+    return np.stack(columns, axis=-1)
+
+
+def compare_models(stocks: Sequence[Stock], models: Mapping[str, Sequence[DataTree]]) -> pd.DataFrame:
+    """ArviZ's PSIS-LOO of the log index over all these stocks, best model first."""
+    rows, pointwise = [], {}
+    for name, fits in models.items():
+        values = np.concatenate([pointwise_log_likelihood(*pair) for pair in zip(stocks, fits, strict=True)], axis=-1)
+        tree = DataTree.from_dict(
+            {
+                "posterior": fits[0]["posterior"].to_dataset()[["biomass"]],
+                "log_likelihood": Dataset({"index": (("chain", "draw", "survey"), values)}),
+            }
+        )
+        with warnings.catch_warnings():
+            # The table carries the Pareto k that ArviZ would warn of.
+            warnings.simplefilter("ignore", UserWarning)
+            loo = arviz_stats.loo(tree, pointwise=True)
+        pointwise[name] = loo.elpd_i.to_numpy()
+        rows.append((name, loo.elpd, loo.se, loo.p, float(loo.pareto_k.max()), loo.good_k))
+    table = pd.DataFrame(rows, columns=["model", "elpd_loo", "se", "p_loo", "max_pareto_k", "pareto_k_limit"])
+    table = table.sort_values("elpd_loo", ascending=False, ignore_index=True)
+    differences = np.array([pointwise[name] - pointwise[table.model[0]] for name in table.model])
+    return table.assign(elpd_diff=differences.sum(1), diff_se=np.sqrt(differences.shape[1] * differences.var(1)))
+
+
+def peels(stock: Stock, count: int) -> list[Stock]:
+    """The stock as it stood 1 to `count` years earlier, as long as enough surveys remain."""
+    earliest = max(stock.years[stock.surveyed][FEWEST_INDEX_YEARS - 1], stock.years[-1] - count)
+    return [stock.until(year) for year in range(stock.years[-1] - 1, earliest - 1, -1)]
+
+
+def mohns_rho(retrospective: pd.DataFrame) -> pd.DataFrame:
+    """The mean relative difference between each peel's last median and the full fit's median for that year."""
+    is_full = retrospective.last_year == retrospective.last_year.max()
+    ends = retrospective[~is_full & (retrospective.year == retrospective.last_year)]
+    pairs = ends.merge(retrospective[is_full], on=["quantity", "year"], suffixes=("", "_full"))
+    # F has no relative difference in a year without a catch.
+    pairs = pairs[pairs.median_full > 0]
+    difference = (pairs["median"] / pairs.median_full - 1).groupby(pairs.quantity, sort=False)
+    return difference.agg(rho="mean", peels="size").reset_index()
+
+
+def hindcast(stock: Stock, peel_fit: DataTree, horizon_years: int, seed: int) -> pd.DataFrame:
+    """The index of the years after a peel, given the catches that were taken.
+
+    A peel that ends in a year without an index gives none, since no change then has nothing to repeat.
+    """
+    rng = np.random.default_rng(seed)
+    r, capacity, q, process_sd, observation_sd = (
+        pooled(peel_fit, name) for name in ("r", "K", "q", "sigma_process", "sigma_observation")
+    )
+    biomass = pooled(peel_fit, "biomass")
+    last, fraction, rows = biomass.shape[1] - 1, biomass[:, -1] / capacity, []
+    for t in range(last + 1, min(last + 1 + horizon_years, len(stock.years))):
+        fraction = grow(fraction, r, stock.removals[t - 1] / capacity) * rng.lognormal(0, process_sd)
+        index = q * capacity * fraction * rng.lognormal(0, np.sqrt(observation_sd**2 + stock.log_index_variance[t]))
+        if stock.surveyed[last] and stock.surveyed[t]:
+            when = {"last_survey": stock.years[last], "year": stock.years[t], "years_ahead": t - last}
+            rows.append(when | spread(index) | {"observed": stock.index[t], "no_change": stock.index[last]})
+    return pd.DataFrame(rows, columns=_COLUMNS)
+
+
+def error_over_no_change(hindcasts: pd.DataFrame) -> float:
+    """The ratio of mean absolute errors. Over 1, repeating the last index would have done better."""
+    model, no_change = ((hindcasts[name] - hindcasts.observed).abs().mean() for name in ("median", "no_change"))
+    return float(model / no_change) if no_change else np.inf
+
+
+@dataclass(frozen=True)
+class StockAssessment:
+    stock: Stock
+    fit: DataTree
+    yearly: pd.DataFrame
+    projections: pd.DataFrame
+    retrospective: pd.DataFrame
+    """The yearly table of the full fit and of each peel, told apart by last_year."""
+    mohn: pd.DataFrame
+    predictive_p: float

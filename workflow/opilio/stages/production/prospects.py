@@ -1,0 +1,158 @@
+"""From a fit to its tables, the stock's next years, and other histories of it."""
+
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+from scipy.special import i0
+from xarray import DataTree
+
+from opilio.base.errors import InputError
+from opilio.numerics.sampling.convergence import mixing
+from opilio.numerics.sampling.draws import pooled, spread, varying
+from opilio.stages.production.model import REFERENCE_POINTS
+from opilio.stages.production.priors import PARAMETERS
+from opilio.stages.production.stock import FLOOR, Stock, equilibrium_mortality, fishing_mortality, grow
+
+_ATTEMPTS = 1000
+# Snow crab recruit in waves about a decade apart, whose crests are some three times their troughs.
+_WAVE_YEARS, _WAVE_LOG_AMPLITUDE = 10, 0.5
+_YEARLY_DEATHS = 0.3
+
+
+@dataclass(frozen=True)
+class Scenario:
+    kind: Literal["harvest_rate", "catch"]
+    level: float
+
+    def catch(self, surveyed_biomass: np.ndarray) -> np.ndarray:
+        """From the biomass of the last survey before the fishery."""
+        if self.kind == "harvest_rate":
+            return self.level * surveyed_biomass
+        return np.full_like(surveyed_biomass, self.level)
+
+
+def project(
+    stock: Stock, fit: DataTree, scenario: Scenario, years: int, collapse_fraction: float, seed: int
+) -> pd.DataFrame:
+    """One seed gives every scenario the same process errors, so that they differ by the fishery alone."""
+    rng = np.random.default_rng(seed)
+    r, capacity, sd = (pooled(fit, name) for name in ("r", "K", "sigma_process"))
+    fraction = pooled(fit, "biomass")[:, -1] / capacity
+    catch = np.full_like(capacity, stock.landings[-1])
+    fmsy, rows = equilibrium_mortality(r / 2, stock.catch_before_survey), []
+    for year in stock.years[-1] + 1 + np.arange(years):
+        if stock.catch_before_survey:
+            catch = np.minimum(scenario.catch(fraction * capacity), grow(fraction, r, 0) * capacity)
+        fraction = grow(fraction, r, catch / capacity) * rng.lognormal(0, sd)
+        if not stock.catch_before_survey:
+            catch = np.minimum(scenario.catch(fraction * capacity), grow(fraction, r, 0) * capacity)
+        mortality = fishing_mortality(fraction * capacity, catch, stock.catch_before_survey)
+        rows.append(
+            {
+                "scenario": scenario.kind,
+                "level": scenario.level,
+                "year": year,
+                **spread(fraction * capacity),
+                "catch": np.median(catch),
+                "p_below_bmsy": np.mean(fraction < 0.5),
+                "p_collapse": np.mean(fraction < collapse_fraction),
+                "f_over_fmsy": np.median(mortality / fmsy),
+                "p_above_fmsy": np.mean(mortality > fmsy),
+            }
+        )
+    return pd.DataFrame(rows)
+
+
+def parameter_table(fit: DataTree) -> pd.DataFrame:
+    names = varying(fit, [*PARAMETERS, *REFERENCE_POINTS])
+    mixed = mixing(np.stack([fit["posterior"][name].to_numpy() for name in names], axis=-1))
+    draws = np.column_stack([pooled(fit, name) for name in names])
+    return pd.DataFrame({"parameter": names, **spread(draws), "rhat": mixed.rhat, "ess": mixed.ess_bulk})
+
+
+def yearly_table(fit: DataTree) -> pd.DataFrame:
+    quantities = {name: pooled(fit, name) for name in ("biomass", "F", "production")}
+    quantities["B/BMSY"] = quantities["biomass"] / pooled(fit, "BMSY")[:, None]
+    quantities["F/FMSY"] = quantities["F"] / pooled(fit, "FMSY")[:, None]
+    years = fit["posterior"]["year"].to_numpy()
+    return pd.concat(
+        pd.DataFrame({"year": years, "quantity": name, **spread(draws)}) for name, draws in quantities.items()
+    )
+
+
+def sampling_table(fit: DataTree) -> pd.DataFrame:
+    """The divergences of the runs that were replaced are in no check, so they are counted here."""
+    statistics = fit["sample_stats"]
+    row = {
+        "chains": statistics.sizes["chain"],
+        "chains_run_again": int((statistics["reruns"] > 0).sum()),
+        "divergences_discarded": int(statistics["divergences_discarded"].sum()),
+        "divergences": int(statistics["diverging"].sum()),
+    }
+    return pd.DataFrame([row])
+
+
+def status_table(fit: DataTree, collapse_fraction: float) -> pd.DataFrame:
+    biomass, mortality = pooled(fit, "biomass")[:, -1], pooled(fit, "F")[:, -1]
+    row = {
+        "year": int(fit["posterior"]["year"].to_numpy()[-1]),
+        "biomass": np.median(biomass),
+        "F": np.median(mortality),
+        "p_below_bmsy": np.mean(biomass < pooled(fit, "BMSY")),
+        "p_above_fmsy": np.mean(mortality > pooled(fit, "FMSY")),
+        "p_collapse": np.mean(biomass < collapse_fraction * pooled(fit, "K")),
+        "f_over_fmsy": np.median(mortality / pooled(fit, "FMSY")),
+    }
+    return pd.DataFrame([row])
+
+
+@dataclass(frozen=True)
+class SimulatedStock:
+    stock: Stock
+    capacity: float
+    biomass: np.ndarray
+
+
+def simulate_stock(stock: Stock, fit: DataTree, rng: np.random.Generator, pulsed: bool = False) -> SimulatedStock:
+    """From one posterior draw. A history that is fished out would not be assessed, and is drawn again.
+
+    If `pulsed`, recruits come in waves, of which the model knows nothing.
+    """
+    for _ in range(_ATTEMPTS):
+        draw = rng.integers(len(pooled(fit, "K")))
+        strength = recruitment_waves(len(stock.years), rng) if pulsed else np.ones(len(stock.years))
+        if history := _history(stock, {name: pooled(fit, name)[draw] for name in PARAMETERS}, strength, rng):
+            return history
+    raise InputError(f"Stock {stock.name}: every simulated history is fished out. Look at the fit's checks.")
+
+
+def recruitment_waves(years: int, rng: np.random.Generator) -> np.ndarray:
+    """Each year's recruits over the usual number. The mean over a wave is 1, so K keeps its meaning."""
+    phase = 2 * np.pi * (np.arange(years) / _WAVE_YEARS + rng.uniform())
+    return np.exp(_WAVE_LOG_AMPLITUDE * np.sin(phase)) / i0(_WAVE_LOG_AMPLITUDE)
+
+
+def _history(
+    stock: Stock, true: dict[str, np.ndarray], strength: np.ndarray, rng: np.random.Generator
+) -> SimulatedStock | None:
+    """Each catch is the share of the latest index that the real one was, as when a quota follows the survey."""
+    index_sd = np.sqrt(true["sigma_observation"] ** 2 + stock.log_index_variance)
+    biomass, index, landings = np.empty(len(stock.years)), stock.index.copy(), stock.landings.copy()
+    expected, scale = true["b0"], 1.0
+    for t in range(len(stock.years)):
+        if expected <= FLOOR:
+            return None
+        biomass[t] = true["K"] * expected * rng.lognormal(0, true["sigma_process"])
+        if stock.surveyed[t]:
+            index[t] = true["q"] * biomass[t] * rng.lognormal(0, index_sd[t])
+            scale = index[t] / stock.index[t]
+        if (fishery := t + stock.catch_before_survey) < len(landings):
+            landings[fishery] *= scale
+            fraction = biomass[t] / true["K"]
+            # Logistic growth is net of deaths, so the usual recruits are the two together.
+            recruits = max(fraction * (_YEARLY_DEATHS + true["r"] * (1 - fraction)), 0)
+            expected = grow(fraction, true["r"], landings[fishery] / true["K"] - (strength[t] - 1) * recruits)
+    surveyed = replace(stock, index=index, index_sd=stock.index_sd * index / stock.index, landings=landings)
+    return SimulatedStock(surveyed, float(true["K"]), biomass)

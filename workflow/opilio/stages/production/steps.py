@@ -1,0 +1,219 @@
+"""Fit the Schaefer model to each stock, and to simulated stocks for the self-test."""
+
+from collections import defaultdict
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from xarray import DataTree
+
+from opilio.base.errors import InputError
+from opilio.base.job import Job
+from opilio.base.settings import SelftestSettings
+from opilio.files.fits import file_labels, read_fit, write_fit
+from opilio.files.write import write_table
+from opilio.numerics.sampling.draws import SELFTEST_COLUMNS, against_truth, pooled
+from opilio.stages.production.diagnostics import (
+    compare_models,
+    error_over_no_change,
+    hindcast,
+    model_checks,
+    mohns_rho,
+    peels,
+    predictive_p_value,
+    sampler_checks,
+)
+from opilio.stages.production.maximum_likelihood import maximise_likelihood
+from opilio.stages.production.model import Sampler, fit_stock, fit_stocks
+from opilio.stages.production.priors import Fixed, Priors, chosen_priors
+from opilio.stages.production.prospects import (
+    Scenario,
+    SimulatedStock,
+    parameter_table,
+    project,
+    sampling_table,
+    simulate_stock,
+    status_table,
+    yearly_table,
+)
+from opilio.stages.production.read import read_stocks
+from opilio.stages.production.settings import ProductionSettings
+from opilio.stages.production.stock import Stock
+
+_LARGEST_CV = 1
+
+
+@dataclass(frozen=True)
+class _Results:
+    folder: Path
+    file_labels: dict[str, str]
+    tables: dict[str, list[pd.DataFrame]] = field(default_factory=lambda: defaultdict(list))
+    checks: list[pd.DataFrame] = field(default_factory=list)
+
+    def add_table(self, name: str, rows: pd.DataFrame, **labels: str) -> None:
+        self.tables[name].append(rows.assign(**labels)[[*labels, *rows.columns]])
+
+    def add_checks(self, subject: str, rows: pd.DataFrame) -> None:
+        self.checks.append(rows.assign(stage="production", subject=subject)[["stage", "subject", *rows.columns]])
+
+    def add_fit(self, stock: Stock, fit: DataTree, variant: str = "") -> None:
+        name = f"production_{self.file_labels[stock.name]}_{variant.replace(' ', '_')}".rstrip("_")
+        write_fit(fit, self.folder / "fits" / f"{name}.nc")
+        self.add_checks(f"{stock.name} {variant}".strip(), sampler_checks(fit))
+        self.add_table("sampling", sampling_table(fit), stock=stock.name, subject=f"{stock.name} {variant}".strip())
+
+
+def fit_production(job: Job) -> None:
+    settings = ProductionSettings.model_validate(job.settings["production"])
+    stocks = read_stocks(job.input("table"))
+    length = max(len(stock.years) for stock in stocks)
+    sampler = Sampler(job.settings["seed"], threads=job.threads, length=length, **settings.sampler)
+    results = _Results(job.output("folder"), file_labels([stock.name for stock in stocks]))
+    fits = {}
+    for stock in stocks:
+        job.progress(f"fitting {stock.name}")
+        fits[stock.name] = _assess(stock, settings, sampler, results)
+        job.progress(f"retrospectives of {stock.name}")
+        _look_back(stock, fits[stock.name], settings, sampler, results)
+    if settings.shared:
+        job.progress("fitting shared parameters")
+        sharing = [stock for stock in stocks if stock.name in (settings.shared_stocks or fits)]
+        _compare_sharing(sharing, [fits[stock.name] for stock in sharing], settings, sampler, results)
+    if settings.maximum_likelihood:
+        for stock in stocks:
+            _maximise_likelihood(stock, settings, results)
+
+    for name, parts in results.tables.items():
+        write_table(pd.concat(parts), results.folder / f"tables/production_{name}.csv")
+    write_table(pd.concat(results.checks), results.folder / "tables/checks.csv")
+
+
+def _priors(stock: Stock, settings: ProductionSettings) -> Priors:
+    return chosen_priors(stock, settings.priors_of(stock.name))
+
+
+def _assess(stock: Stock, settings: ProductionSettings, sampler: Sampler, results: _Results) -> DataTree:
+    priors = _priors(stock, settings)
+    fit = fit_stock(stock, priors, sampler)
+    results.add_fit(stock, fit)
+    results.add_checks(stock.name, model_checks(stock, priors, fit))
+
+    catches = settings.catches_of(stock.name)
+    scenarios = [Scenario("harvest_rate", rate) for rate in settings.harvest_rates]
+    scenarios += [Scenario("catch", catch) for catch in ([stock.landings[-1]] if catches is None else catches)]
+    projections = pd.concat(
+        project(stock, fit, scenario, settings.projection_years, settings.collapse_fraction, sampler.seed)
+        for scenario in dict.fromkeys(scenarios)
+    )
+    status = status_table(fit, settings.collapse_fraction)
+    status = status.assign(unit=settings.unit, posterior_predictive_p=predictive_p_value(stock, fit))
+    tables = {
+        "parameters": _with_units(parameter_table(fit), "parameter", settings.unit),
+        "years": _with_sources(_with_units(yearly_table(fit), "quantity", settings.unit), stock),
+        "status": _with_sources(_ending_in(status, "f_over_fmsy"), stock),
+        "projections": _ending_in(projections.assign(unit=settings.unit), "f_over_fmsy", "p_above_fmsy"),
+    }
+    for name, rows in tables.items():
+        results.add_table(name, rows, stock=stock.name)
+    return fit
+
+
+def _look_back(stock: Stock, fit: DataTree, settings: ProductionSettings, sampler: Sampler, results: _Results) -> None:
+    by_last_year, forecasts = [yearly_table(fit).assign(last_year=stock.years[-1])], []
+    for peel in peels(stock, settings.retrospective_years):
+        # Guesses are taken anew, so that a peel knows nothing of the years that it lacks.
+        refit = fit_stock(peel, _priors(peel, settings), sampler)
+        results.add_fit(stock, refit, f"to {peel.years[-1]}")
+        by_last_year.append(yearly_table(refit).assign(last_year=peel.years[-1]))
+        if len(rows := hindcast(stock, refit, settings.projection_years, sampler.seed)):
+            forecasts.append(rows)
+    if len(by_last_year) > 1:
+        retrospective = pd.concat(by_last_year, ignore_index=True).query("quantity != 'production'")
+        results.add_table("retrospective", _with_units(retrospective, "quantity", settings.unit), stock=stock.name)
+        results.add_table("mohn", mohns_rho(retrospective), stock=stock.name)
+    if forecasts:
+        hindcasts = pd.concat(forecasts)
+        results.add_table("hindcasts", _with_sources(hindcasts, stock), stock=stock.name)
+        _add_upper_limit(results, stock.name, "hindcast_skill", error_over_no_change(hindcasts), 1)
+
+
+def _with_sources(rows: pd.DataFrame, stock: Stock) -> pd.DataFrame:
+    """Where each year's index came from, if it has one, and whether its landings are assumed."""
+    source = pd.Series("survey", stock.years).mask(stock.published, "published").where(stock.surveyed)
+    return rows.assign(source=rows.year.map(source), landings_assumed=rows.year.isin(stock.assumed_years))
+
+
+def _ending_in(rows: pd.DataFrame, *columns: str) -> pd.DataFrame:
+    return rows[[*rows.columns.drop(list(columns)), *columns]]
+
+
+def _with_units(rows: pd.DataFrame, names: str, unit: str) -> pd.DataFrame:
+    return rows.assign(unit=rows[names].map(dict.fromkeys(["K", "MSY", "BMSY", "biomass", "production"], unit)))
+
+
+def _compare_sharing(
+    stocks: list[Stock], separate: list[DataTree], settings: ProductionSettings, sampler: Sampler, results: _Results
+) -> None:
+    models = {"separate": separate}
+    for shared in settings.shared:
+        model = " ".join(["shared", *shared])
+        models[model] = fit_stocks(stocks, [_priors(stock, settings) for stock in stocks], shared, sampler)
+        for stock, fit in zip(stocks, models[model], strict=True):
+            results.add_fit(stock, fit, model)
+            results.add_table("shared_parameters", parameter_table(fit), model=model, stock=stock.name)
+    comparison = compare_models(stocks, models)
+    results.add_table("models", comparison.drop(columns="pareto_k_limit"))
+    for row in comparison.itertuples():
+        _add_upper_limit(results, row.model, "pareto_k", row.max_pareto_k, row.pareto_k_limit)
+
+
+def _maximise_likelihood(stock: Stock, settings: ProductionSettings, results: _Results) -> None:
+    first = _priors(stock, settings)["b0"]
+    fit = maximise_likelihood(stock, first.value if isinstance(first, Fixed) else None)
+    results.add_table("maximum_likelihood", fit.parameters, stock=stock.name)
+    path = pd.DataFrame({"year": stock.years, "biomass": fit.biomass, "unit": settings.unit})
+    results.add_table("maximum_likelihood_biomass", path, stock=stock.name)
+    subject = f"{stock.name} maximum likelihood"
+    _add_upper_limit(results, subject, "optimiser_failures", int(not fit.converged), 0)
+    _add_upper_limit(results, subject, "largest_cv", fit.largest_cv, _LARGEST_CV)
+
+
+def _add_upper_limit(results: _Results, subject: str, check: str, value: float, limit: float) -> None:
+    row = {"check": check, "value": value, "limit": limit, "passed": value <= limit}
+    results.add_checks(subject, pd.DataFrame([row]))
+
+
+def run_selftest(job: Job) -> None:
+    selftest = SelftestSettings.model_validate(job.settings["selftest"])
+    settings = ProductionSettings.model_validate(job.settings["production"])
+    stocks = read_stocks(job.input("table"))
+    files, length = file_labels([stock.name for stock in stocks]), max(len(stock.years) for stock in stocks)
+    rows = []
+    for stock in stocks:
+        fitted = read_fit(job.input("stage") / f"fits/production_{files[stock.name]}.nc")
+        method = "schaefer" if len(stocks) == 1 else f"schaefer_{stock.name}"
+        for replicate in range(job.settings["batch"], selftest.model_replicates, selftest.batches):
+            job.progress(f"{stock.name}, replicate {replicate + 1} of {selftest.model_replicates}")
+            rng = np.random.default_rng([job.settings["seed"], replicate])
+            for broken in ("", "pulsed_recruitment"):
+                simulated = simulate_stock(stock, fitted, rng, pulsed=bool(broken))
+                sampler = Sampler(int(rng.integers(1, 2**31)), threads=job.threads, length=length, **settings.sampler)
+                labels = {"stage": "production", "replicate": replicate, "broken_assumption": broken}
+                rows += [
+                    labels | {"quantity": f"{name}_{method}"} | compared
+                    for name, compared in _refit(simulated, settings, sampler).items()
+                ]
+    write_table(pd.DataFrame(rows, columns=[*SELFTEST_COLUMNS, "broken_assumption"]), job.output("replicates"))
+
+
+def _refit(simulated: SimulatedStock, settings: ProductionSettings, sampler: Sampler) -> dict[str, dict[str, float]]:
+    stock, capacity, biomass = simulated.stock, None, None
+    with suppress(InputError):
+        fit = fit_stock(stock, chosen_priors(stock, settings.priors_of(stock.name)), sampler)
+        capacity, biomass = pooled(fit, "K"), pooled(fit, "biomass")[:, -1]
+    return {
+        "carrying_capacity": against_truth(simulated.capacity, capacity),
+        "final_biomass": against_truth(simulated.biomass[-1], biomass),
+    }

@@ -1,0 +1,129 @@
+"""Biomass in the seasons ahead (Wade et al. 2014, equations 8–12), and past forecasts against the surveys that
+followed.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from opilio.stages.recruitment.series import FEWEST_YEARS, T_PER_KT, StageSeries
+
+type Quota = float | np.ndarray
+"""In tonnes: one for all draws, or each draw's own."""
+COLUMNS = [
+    *("quantity", "last_survey", "year", "years_ahead", "observed", "no_change"),
+    *("median", "lower", "upper", "within_50", "within_95", "unit"),
+]
+
+
+# Biomass in the seasons ahead, with each year's quota carried into the next (Wade et al. 2014, equations 8–12).
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """Joint draws: of the last survey's biomass, of mean survival, and, as draw × year, of what is to come."""
+
+    first_fishing_year: int
+    commercial_t: np.ndarray
+    survival: np.ndarray
+    recruitment_t: np.ndarray
+    process_error_t: np.ndarray
+    survival_deviation: np.ndarray
+
+
+@dataclass(frozen=True)
+class Season:
+    """Draws of the biomass before a fishery, of what would be left without it, and of the recruits after it."""
+
+    fishing_year: int
+    opening_t: np.ndarray
+    unfished_t: np.ndarray
+    recruitment_t: np.ndarray
+
+    def residual_t(self, quota_t: Quota) -> np.ndarray:
+        return np.maximum(self.unfished_t - quota_t, 0)
+
+    def commercial_t(self, quota_t: Quota) -> np.ndarray:
+        return self.residual_t(quota_t) + self.recruitment_t
+
+
+Plan = list[tuple[Season, Quota]]
+"""Each season with the quota chosen for it."""
+
+
+def project(outlook: Outlook, choose_quota_t: Callable[[Season], Quota]) -> Plan:
+    plan, opening_t = [], outlook.commercial_t
+    for ahead, recruitment_t in enumerate(outlook.recruitment_t.T):
+        survival = outlook.survival + outlook.survival_deviation[:, ahead]
+        unfished_t = survival * opening_t + outlook.process_error_t[:, ahead]
+        season = Season(outlook.first_fishing_year + ahead, opening_t, unfished_t, recruitment_t)
+        quota_t = choose_quota_t(season)
+        plan.append((season, quota_t))
+        opening_t = season.commercial_t(quota_t)
+    return plan
+
+
+def last_surveys(series: StageSeries, count: int) -> list[int]:
+    """The latest years before the last that have a whole survey, and enough surveys up to them for a fit."""
+    surveyed = series.estimate.dropna().index
+    return [int(year) for year in surveyed[FEWEST_YEARS - 1 :][::-1] if year < series.years[-1]][:count]
+
+
+def compare(outlook: Outlook, series: StageSeries, rng: np.random.Generator) -> pd.DataFrame:
+    """The fishery takes its real landings. Intervals are for the survey's estimate, so they include its error."""
+    last_survey = outlook.first_fishing_year - 1
+    rows = []
+    for season, landed_t in project(outlook, lambda s: series.landings_kt.get(s.fishing_year, 0) * T_PER_KT):
+        year = season.fishing_year
+        for quantity, draws_t in {"r1": season.recruitment_t, "commercial": season.commercial_t(landed_t)}.items():
+            observed = series.estimate[quantity].get(year, np.nan)
+            if np.isnan(observed):
+                continue
+            variance = np.log1p((series.se[quantity][year] / observed) ** 2)
+            surveyed_kt = draws_t / T_PER_KT * rng.lognormal(variance / 2, np.sqrt(variance), len(draws_t))
+            lower, low, high, upper = np.quantile(surveyed_kt, [0.025, 0.25, 0.75, 0.975])
+            rows.append(
+                [quantity, last_survey, year, year - last_survey, observed, series.estimate[quantity][last_survey]]
+                + [
+                    np.median(draws_t) / T_PER_KT,
+                    lower,
+                    upper,
+                    low <= observed <= high,
+                    lower <= observed <= upper,
+                    "kt",
+                ]
+            )
+    return pd.DataFrame(rows, columns=COLUMNS)
+
+
+def skill(hindcasts: pd.DataFrame) -> pd.DataFrame:
+    """MASE is the forecasts' mean absolute error over that of no change: under 1, the model does better."""
+    errors = hindcasts.assign(
+        error=(hindcasts["median"] - hindcasts.observed).abs(),
+        no_change_error=(hindcasts.no_change - hindcasts.observed).abs(),
+    )
+    table = (
+        pd.concat([errors.astype({"years_ahead": str}), errors.assign(years_ahead="all")])
+        .groupby(["quantity", "years_ahead"], as_index=False)
+        .agg(
+            forecasts=("error", "size"),
+            mae_kt=("error", "mean"),
+            no_change_mae_kt=("no_change_error", "mean"),
+            coverage_50=("within_50", "mean"),
+            coverage_95=("within_95", "mean"),
+        )
+    )
+    table.insert(5, "mase", table.mae_kt / table.no_change_mae_kt.where(table.no_change_mae_kt > 0))
+    return table
+
+
+def skill_checks(skill: pd.DataFrame) -> pd.DataFrame:
+    """Over all horizons together, since each alone has too few forecasts."""
+    rows = skill[skill.years_ahead == "all"]
+    subjects = rows.quantity.map({"r1": "recruitment forecast", "commercial": "biomass forecast"})
+    passed = rows.mae_kt <= rows.no_change_mae_kt
+    return pd.DataFrame(
+        {"subject": subjects, "check": "hindcast_skill", "value": rows.mase, "limit": 1, "passed": passed}
+    )

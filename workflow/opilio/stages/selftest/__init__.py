@@ -1,0 +1,1 @@
+"""Whether the intervals cover the truth."""

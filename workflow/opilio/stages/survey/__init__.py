@@ -1,0 +1,1 @@
+"""The region, and the survey's raw files as densities per tow."""

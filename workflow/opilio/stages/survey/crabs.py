@@ -1,0 +1,95 @@
+"""From measured crabs to densities per tow: maturity, categories, and the stratum of a tow."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import pandas as pd
+import shapely
+
+_GRAMS_PER_TONNE = 1e6
+
+
+# Morphometric maturity. Each answer is true, false, or missing where the crab cannot be classed.
+
+
+@dataclass(frozen=True)
+class Discriminant:
+    """A line between the logs of carapace width and of a body part: the chela's height or the abdomen's width."""
+
+    carapace: float
+    part: float
+    intercept: float
+
+    @classmethod
+    def from_power_curve(cls, coefficient: float, exponent: float) -> Self:
+        """The line part = coefficient × CW^exponent, as in Dawe et al. 1997."""
+        return cls(carapace=-exponent, part=1, intercept=-np.log(coefficient))
+
+    def score(self, carapace_width_mm: pd.Series, part_mm: pd.Series) -> pd.Series:
+        return (self.carapace * np.log(carapace_width_mm) + self.part * np.log(part_mm) + self.intercept).astype(
+            "Float64"
+        )
+
+
+def male_maturity(crabs: pd.DataFrame, line: Discriminant, never_under_mm: float, always_over_mm: float) -> pd.Series:
+    mature = line.score(crabs.carapace_width_mm, crabs.chela_height_mm) >= 0
+    return mature.mask(crabs.carapace_width_mm < never_under_mm, False).mask(
+        crabs.carapace_width_mm > always_over_mm, True
+    )
+
+
+def female_maturity(crabs: pd.DataFrame, line: Discriminant) -> pd.Series:
+    return (line.score(crabs.carapace_width_mm, crabs.abdomen_width_mm) > 0) | crabs.has_egg_record
+
+
+@dataclass(frozen=True)
+class Category:
+    """A criterion left as None admits every crab. `unit` is "t" or "crabs"."""
+
+    unit: str
+    sex: str | None = None
+    mature: bool | None = None
+    min_width_mm: float | None = None
+    below_width_mm: float | None = None
+    shell_conditions: Sequence[int] | None = None
+
+    def holds(self, crabs: pd.DataFrame) -> pd.Series:
+        """Missing where the answer hangs on something that was not measured."""
+        width_mm = crabs.carapace_width_mm.astype("Float64")
+        member = pd.Series(True, index=crabs.index, dtype="boolean")
+        if self.sex is not None:
+            member &= crabs.sex == self.sex
+        if self.mature is not None:
+            member &= crabs.mature == self.mature
+        if self.min_width_mm is not None:
+            member &= width_mm >= self.min_width_mm
+        if self.below_width_mm is not None:
+            member &= width_mm < self.below_width_mm
+        if self.shell_conditions is not None:
+            shell = crabs.shell_condition
+            member &= shell.isin(self.shell_conditions).astype("boolean").mask(shell.isna())
+        if self.unit == "t":
+            member &= width_mm > 0
+        return member
+
+
+def weight_g(carapace_width_mm: pd.Series, coefficient_g: float, exponent: float) -> pd.Series:
+    """Wade et al. 2014, equation 1."""
+    return coefficient_g * carapace_width_mm**exponent
+
+
+def catch_per_tow(tows: pd.DataFrame, members: pd.DataFrame, unit: str) -> pd.DataFrame:
+    """The `count` of these crabs and their `density` in `unit` per km². A tow without any is a zero."""
+    caught = members.groupby("tow").weight_g.agg(["size", "sum"]).reindex(tows.tow, fill_value=0).set_axis(tows.index)
+    catch = caught["sum"] / _GRAMS_PER_TONNE if unit == "t" else caught["size"]
+    return pd.DataFrame({"density": catch / tows.swept_area_km2, "count": caught["size"]})
+
+
+def assign_strata(points: pd.DataFrame, strata: pd.DataFrame) -> pd.Series:
+    """The stratum (stratum, wkt) of each point (x_km, y_km): missing outside all, the first listed on a shared edge."""
+    assigned = pd.Series(index=points.index, dtype=str, name="stratum")
+    for name, polygon in zip(strata.stratum.astype(str), shapely.from_wkt(strata.wkt), strict=True):
+        assigned[assigned.isna().to_numpy() & shapely.intersects_xy(polygon, points.x_km, points.y_km)] = name
+    return assigned

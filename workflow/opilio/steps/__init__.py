@@ -1,1 +1,0 @@
-"""What the rules run: read files, call the science, write files. Private."""

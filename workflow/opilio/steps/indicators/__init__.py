@@ -1,1 +1,0 @@
-"""The steps of the indicators stage: a part each, then `gather` and `present`."""

@@ -1,1 +1,0 @@
-"""The steps that put the stages together for a reader."""

@@ -1,1 +1,0 @@
-"""The self-test of all stages together."""

@@ -1,1 +1,0 @@
-"""Crabs to densities: maturity, weight and categories."""
