@@ -4,11 +4,12 @@ import shutil
 from pathlib import Path
 
 import pytest
+from running import run_step
 
-from opilio.base.job import Job
-from opilio.engine import publish as engine_publish
 from opilio.engine.jobs.run import PUBLISHED, WORK, Run
 from opilio.engine.manifest import Manifest
+from opilio.engine.publish import run
+from opilio.engine.settings import Publishing
 from opilio.files.checksums import files_under
 
 HEADER = "stage,subject,check,value,limit,passed\n"
@@ -30,10 +31,8 @@ def publish(stages, targets, seed=1):
         for table in tables:
             (folder / f"{table}.csv").write_text(f"{stage} {seed}")
     provenance = {"config": {"seed": seed}, "inputs": {}, "code": {}, "packages": {}}
-    settings = {"provenance": provenance, "targets": targets, "data_dir": "", "config_dir": ""}
-    engine_publish.run(
-        Job({"stages": [WORK / "stages" / stage for stage in stages]}, {"published": [PUBLISHED]}, settings)
-    )
+    settings = Publishing(provenance=provenance, targets=targets, data_dir="", config_dir="")
+    run_step(run, settings, {"stages": [WORK / "stages" / stage for stage in stages]}, {"published": PUBLISHED})
     manifest = Manifest.read(Path())
     assert manifest.altered_outputs(Path()) == []
     return manifest

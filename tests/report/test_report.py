@@ -5,10 +5,11 @@ import pandas as pd
 import pytest
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
+from running import job_of
 from small_report import ADVICE, MARKUP, POINTS, full_report, text_of, write_pages, write_section, write_stage
 
-from opilio.base.job import Job
 from opilio.base.language import speaking
+from opilio.base.settings import Presenting
 from opilio.display.canvas import Chart
 from opilio.display.export import to_png
 from opilio.display.section import ReportSection, ShownTable, present
@@ -40,7 +41,7 @@ def test_the_opening_gives_biomass_change_status_quota_risk_and_failed_checks(pa
     for fact in ("50,000 t", "41,000 to 61,000", "+25.0% from 2011", "Healthy", "14,000 t", "1 of 2"):
         assert fact in opening(pages["en"])
     assert re.search(r"Flim, .* 34\.6%\. Blim, .* 10,000 t\. Busr, .* 41,400 t\.", opening(pages["en"]))
-    assert "(rhat) 1.0102 1.01" in opening(pages["en"])
+    assert "(rhat) 1.0102 1.01 Raise the stage's draws" in opening(pages["en"])
     assert "variogram_lags" not in opening(pages["en"])
 
 
@@ -77,7 +78,7 @@ def test_labels_reach_panel_titles_legends_and_cells(tmp_path):
     legend, table = figure.legend(), ShownTable("", pd.DataFrame({"polygon": ["west", "north"]}))
     settings = {"simulated": False, "labels": {"fr": {"west": "Ouest", "cod": "morue"}}}
     section = ReportSection("", [], [], [Chart("names", "", "", figure)], [table])
-    present(Job({}, {"folder": [str(tmp_path)]}, settings), lambda job: section)
+    present(job_of(Presenting(**settings), outputs={"folder": tmp_path}), lambda job: section)
     assert (panel.get_title(), legend.get_texts()[0].get_text()) == ("Ouest", "morue")
     assert json.loads((tmp_path / ".section.fr.json").read_text())["tables"][0]["data"] == [["Ouest"], ["north"]]
 

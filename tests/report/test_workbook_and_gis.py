@@ -4,13 +4,14 @@ import openpyxl
 import pandas as pd
 import pytest
 import rasterio
+from running import run_step
 from small_report import ADVICE, write_stage
 
-from opilio.base.job import Job
 from opilio.files import workbook as files_workbook
 from opilio.files.maps import DensityLayer, write_map
 from opilio.files.write import write_table
 from opilio.report import steps
+from opilio.report.settings import WritingLayers, WritingWorkbook
 
 NAMES = ["=1+1", "http://example.invalid", "007", "{=A1}"]
 LONG = "production_maximum_likelihood_biomass"
@@ -22,7 +23,7 @@ def written_workbook(folder):
     write_stage(folder, "biomass", biomass=totals, checks=checks, **{LONG: {"year": [1]}, f"{LONG}_2": {"year": [2]}})
     write_stage(folder, "advice", advice=ADVICE, checks=checks | {"stage": ["advice"]})
     stages = [str(folder / "stages" / stage) for stage in ("biomass", "advice")]
-    steps.write_tables(Job({"stages": stages}, {"folder": [str(folder)]}, {"simulated": True}))
+    run_step(steps.write_tables, WritingWorkbook(simulated=True), {"stages": stages}, {"folder": folder})
     return folder / "tables.xlsx"
 
 
@@ -87,7 +88,7 @@ def test_the_geopackage_puts_tows_at_their_longitude_and_latitude_and_never_vari
     inputs = {name: [str(tmp_path / f"{name}.csv")] for name in tables}
     settings = {"projection": "EPSG:32620", "units": {"commercial": "t", "r2": "crabs"}, "simulated": False}
     for run in "ab":
-        steps.write_layers(Job(inputs, {"folder": [str(tmp_path / run)]}, settings))
+        run_step(steps.write_layers, WritingLayers(**settings), inputs, {"folder": tmp_path / run})
     file = tmp_path / "a/maps/survey.gpkg"
     (found,) = gpd.read_file(file, layer="tows").to_crs(4326).itertuples()
     assert (found.geometry.x, found.geometry.y) == pytest.approx((-63, 0), abs=1e-9)

@@ -103,6 +103,10 @@ def test_code_and_environments_rerun_only_the_jobs_that_use_them(moved, tmp_path
 
     unused = ["workflow/opilio/display/canvas.py", "envs/jax.yaml"]
     assert planned_after_editing(*unused, "workflow/opilio/stages/advice/rule.py") == {"advise"}
+    rules = project / "workflow/rules/biomass.smk"
+    assert planned_after_editing("workflow/rules/biomass.smk", "workflow/opilio/stages/biomass/fr.yaml") == {"advise"}
+    rules.write_text(rules.read_text().replace("seed=CONFIG.seed", "seed=CONFIG.seed + 1"))
+    assert planned_after_editing() == {"odd_tows", "gather_biomass", "advise"}
     assert {"region", "clean/2011", "krige/2015"} <= planned_after_editing("envs/core.yaml")
 
 

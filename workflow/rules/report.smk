@@ -1,3 +1,6 @@
+from opilio.report.settings import WritingLayers, WritingPages, WritingWorkbook
+
+
 rule write_report:
     """Write the report in English and in French."""
     input:
@@ -11,7 +14,7 @@ rule write_report:
     conda:
         ENVS / "core.yaml"
     params:
-        step("report.steps.write_pages", provenance=asdict(WIRING.provenance)),
+        step("report.steps.write_pages", WritingPages(provenance=WIRING.provenance)),
     shell:
         RUN_STEP
 
@@ -29,7 +32,7 @@ rule write_workbook:
     params:
         step(
             "report.steps.write_tables",
-            simulated=SIMULATED or bool("depletion" in CONFIG.stages and DEPLETION_SIMULATED),
+            WritingWorkbook(simulated=SIMULATED or bool("depletion" in CONFIG.stages and DEPLETION_SIMULATED)),
         ),
     shell:
         RUN_STEP
@@ -53,9 +56,13 @@ if CONFIG.region:
         params:
             step(
                 "report.steps.write_layers",
-                projection=CONFIG.region.projection,
-                units=CONFIG.survey and {name: category.unit for name, category in CONFIG.survey.categories.items()},
-                simulated=SIMULATED,
+                WritingLayers(
+                    projection=CONFIG.region.projection,
+                    units=(
+                        {name: each.unit for name, each in CONFIG.survey.categories.items()} if CONFIG.survey else {}
+                    ),
+                    simulated=SIMULATED,
+                ),
             ),
         shell:
             RUN_STEP

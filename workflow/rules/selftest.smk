@@ -1,3 +1,5 @@
+from opilio.base.settings import NoSettings, Presenting
+
 if CONFIG.selftested:
 
     rule gather_selftest:
@@ -11,7 +13,7 @@ if CONFIG.selftested:
         conda:
             ENVS / "core.yaml"
         params:
-            step("stages.selftest.steps.run"),
+            step("stages.selftest.steps.run", NoSettings()),
         shell:
             RUN_STEP
 
@@ -26,6 +28,6 @@ if CONFIG.selftested:
         conda:
             ENVS / "core.yaml"
         params:
-            step("stages.selftest.section.run", simulated=True, labels=CONFIG.labels),
+            step("stages.selftest.section.run", Presenting(simulated=True, labels=CONFIG.labels)),
         shell:
             RUN_STEP

@@ -4,7 +4,7 @@ import re
 import pytest
 
 from opilio.base.project import PACKAGE, PROJECT_ROOT
-from opilio.engine.jobs.identity import imported_files
+from opilio.engine.jobs.identity import step_files
 from opilio.engine.jobs.runner import Cache, DamagedEntry
 
 RULES = "\n".join(file.read_text() for file in (PROJECT_ROOT / "workflow/rules").glob("*.smk"))
@@ -26,11 +26,12 @@ def parsed_imports(file):
 
 @pytest.mark.parametrize(("environment", "step"), sorted(set(USES)))
 def test_a_steps_key_and_environment_hold_all_that_it_imports(environment, step):
-    files = imported_files(f"opilio.steps.{step}")
-    modules = {module for file in files for module in parsed_imports(file)}
+    files = step_files(step)
+    modules = {module for file in files if file.suffix == ".py" for module in parsed_imports(file)}
     own = {PACKAGE.parent.joinpath(*module.split(".")).with_suffix(".py") for module in modules}
     assert {file for file in own if file.is_file()} <= files
-    assert "importlib" not in modules
+    importing_by_name = {file.relative_to(PACKAGE).as_posix() for file in files if "import_module(" in file.read_text()}
+    assert importing_by_name <= {"engine/config/schema.py", "stages/declared.py"}
 
     pins = (PROJECT_ROOT / f"envs/{environment}.yaml").read_text()
     special = {"jax", "pymc", "pytensor", "nutpie", "arviz", "statsmodels", "snakemake"}
@@ -40,11 +41,33 @@ def test_a_steps_key_and_environment_hold_all_that_it_imports(environment, step)
 
 
 def test_no_step_reads_a_file_of_the_project_that_its_key_leaves_out():
-    """The key holds the translations and the report's templates. A step that needs more must add it in engine/jobs/identity.py."""
-    files = {file for _, step in USES for file in imported_files(f"opilio.steps.{step}")}
-    locating = {file for file in files if re.search(r"opilio\.project|__file__|PackageLoader", file.read_text())}
-    known = {"project.py", "language.py", "report/page.py", "engine/config/load.py", "engine/audit/recompute.py"}
+    """The key holds the French and the report's templates. A step that needs more must add it in `step_files`."""
+    files = {file for _, step in USES for file in step_files(step)}
+    locating = {file for file in files if re.search(r"base\.project|__file__|PackageLoader", file.read_text())}
+    known = {
+        "base/project.py",
+        "base/language.py",
+        "report/page.py",
+        "engine/config/load.py",
+        "engine/audit/recompute.py",
+    }
     assert {file.relative_to(PACKAGE).as_posix() for file in locating} <= known
+
+
+def steps_that_read(name):
+    return {step for _, step in USES if PACKAGE / name in step_files(step)}
+
+
+def test_an_edit_to_a_model_reruns_its_stages_fits_and_no_reader_or_other_stage():
+    steps = steps_that_read("stages/production/model.py")
+    assert steps and all(step.startswith("stages.production.steps.") for step in steps)
+
+
+def test_an_edit_to_a_stages_french_reruns_what_shows_its_words_and_no_fit():
+    steps = steps_that_read("stages/production/fr.yaml")
+    of_stages = {step for step in steps if step.startswith("stages.")}
+    assert of_stages == {"stages.production.section.run", "stages.selftest.section.run"}
+    assert steps - of_stages == {f"report.steps.write_{what}" for what in ("pages", "tables", "layers")}
 
 
 def test_every_rule_that_runs_a_step_was_found():

@@ -3,8 +3,9 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
+from running import run_step
 
-from opilio.base.job import Job
+from opilio.base.settings import NoSettings, Presenting
 from opilio.files.write import write_table
 from opilio.stages.selftest import section, steps
 from opilio.stages.selftest.coverage import coverage_checks, summarise_replicates
@@ -52,11 +53,12 @@ def test_the_tables_do_not_depend_on_the_batches_and_the_report_names_short_inte
         paths = [tmp_path / f"{batches}.{batch}.csv" for batch in range(batches)]
         for batch, path in enumerate(paths):
             write_table(rows[batch::batches], path)
-        steps.run(Job({"batches": paths}, {"folder": [tmp_path / str(batches)]}, {}))
+        run_step(steps.run, NoSettings(), {"batches": paths}, {"folder": tmp_path / str(batches)})
     for name in ("selftest.csv", "selftest_replicates.csv"):
         assert (tmp_path / "1/tables" / name).read_bytes() == (tmp_path / "3/tables" / name).read_bytes()
 
-    section.run(Job({"stage": [tmp_path / "1"]}, {"folder": [tmp_path / "shown"]}, {"simulated": True}))
+    shown = Presenting(simulated=True, labels={})
+    run_step(section.run, shown, {"stage": tmp_path / "1"}, {"folder": tmp_path / "shown"})
     assert (
         "Abundance index. narrow: the 95% interval held the truth in only"
         in json.loads((tmp_path / "shown/.section.en.json").read_text())["results"][0]

@@ -103,20 +103,3 @@ def unit_label(unit: str) -> str:
 
 def bound_headers() -> dict[str, str]:
     return {"lower": say("Lower 95% bound"), "upper": say("Upper 95% bound")}
-
-
-def stage_labels() -> dict[str, str]:
-    return {
-        "biomass": say("Survey biomass"),
-        "advice": say("Advice"),
-        "recruitment": say("Recruitment forecast"),
-        "production": say("Production model"),
-        "depletion": say("Spatial depletion model"),
-        "index": say("Abundance index"),
-        "habitat": say("Habitat model"),
-        "indicators": say("Indicators"),
-        "fishery": say("Fishery"),
-        "comparison": say("Estimates compared"),
-        "sensitivity": say("Sensitivity of the depletion model"),
-        "selftest": say("Self-test"),
-    }

@@ -10,12 +10,13 @@ import pandas as pd
 from PIL import Image
 
 from opilio.base.language import local_digits, retell, say, spoken
+from opilio.base.outputs import Check
 from opilio.display.export import with_palette
-from opilio.display.words import against_limit, number, stage_labels
+from opilio.display.words import against_limit, number
 from opilio.engine.config.schema import Config
-from opilio.report.check_names import check_label
 from opilio.report.page import Block, Chapter, Command, Heading, Items, PageTable, Paragraph, Picture, Png
 from opilio.stages import STAGES
+from opilio.stages.declared import outputs_by_target, title
 
 type StoredSection = Mapping[str, Any]
 """As display/section.py stores it, with the `folder` of its files."""
@@ -38,22 +39,22 @@ def verdict(checks: pd.DataFrame) -> Paragraph:
 def failed_checks(checks: pd.DataFrame) -> Iterator[Block]:
     rows = [
         [
-            ", ".join(filter(None, [stage_labels()[row.stage], _subject(row.subject)])),
-            f"{check_label(row.check)} ({row.check})",
+            ", ".join([title(row.stage), *([retell(row.subject)] if isinstance(row.subject, str) else [])]),
+            f"{_declared(row.stage, row.check).about.said()} ({row.check})",
             against_limit(row.value, row.limit),
             local_digits(f"{row.limit:g}") if round(row.limit, 6) == row.limit else number(row.limit),
+            _declared(row.stage, row.check).remedy.said(),
         ]
         for row in checks[~checks.passed].itertuples()
     ]
     if rows:
-        headers = [say("Stage and subject"), say("Check"), say("Value"), say("Limit")]
-        yield PageTable(say("Every failed check"), headers, rows, [False, False, True, True])
+        headers = [say("Stage and subject"), say("Check"), say("Value"), say("Limit"), say("What to do")]
+        yield PageTable(say("Every failed check"), headers, rows, [False, False, True, True, False])
 
 
-def checks_made(checks: pd.DataFrame) -> Iterator[Block]:
-    """Of one stage."""
+def _checks_made(stage: str, checks: pd.DataFrame) -> Iterator[Block]:
     rows = [
-        [check_label(str(name)), len(passed), int((~passed).sum())]
+        [_declared(stage, str(name)).about.said(), len(passed), int((~passed).sum())]
         for name, passed in checks.groupby("check", sort=False).passed
     ]
     if rows:
@@ -61,8 +62,8 @@ def checks_made(checks: pd.DataFrame) -> Iterator[Block]:
         yield PageTable.of(say("The checks of this stage. Their values are in checks.csv"), headers, rows)
 
 
-def _subject(recorded: str | float) -> str:
-    return retell(recorded) if isinstance(recorded, str) else ""
+def _declared(stage: str, check: str) -> Check:
+    return outputs_by_target()[stage].checks[check]
 
 
 def stage_chapter(stage: str, section: StoredSection, checks: pd.DataFrame, all_simulated: bool) -> Chapter:
@@ -71,7 +72,7 @@ def stage_chapter(stage: str, section: StoredSection, checks: pd.DataFrame, all_
         blocks.append(Paragraph(say("This section rests on simulated data."), notice=True))
     parts: dict[str, list[Block]] = {
         say("Results"): [*map(Paragraph, section["results"]), *_exhibits(section, diagnostic=False)],
-        say("Diagnostics"): [*checks_made(checks), *_exhibits(section, diagnostic=True)],
+        say("Diagnostics"): [*_checks_made(stage, checks), *_exhibits(section, diagnostic=True)],
         say("Method"): [*map(Paragraph, section["method"])],
     }
     for heading, part in parts.items():
@@ -144,17 +145,16 @@ def _account(name: str, rows: pd.DataFrame) -> PageTable:
 
 
 def left_out(config: Config, sections: Mapping[str, StoredSection]) -> Chapter:
-    labels = stage_labels()
-    reasons = {labels[stage]: [reason] for stage, reason in config.left_out.items()}
+    reasons = {title(stage): [reason] for stage, reason in config.left_out.items()}
     reasons |= {section["title"]: section["left_out"] for section in sections.values() if section["left_out"]}
     for target in ("sensitivity", "selftest"):
         if target in config.targets and target not in sections:
             request = say("It runs only on request: add the targets {target} and report to the run.", target=target)
-            reasons.setdefault(say("Not run"), []).append(f"{labels[target]}. {request}")
-    if absent := [labels[stage] for stage in STAGES if not getattr(config, stage)]:
+            reasons.setdefault(say("Not run"), []).append(f"{title(target)}. {request}")
+    if absent := [title(stage) for stage in STAGES if not getattr(config, stage)]:
         listed = say("The config has no section for these stages: {stages}.", stages=", ".join(absent))
         reasons.setdefault(say("Not run"), []).append(listed)
-    blocks: list[Block] = [block for title, items in reasons.items() for block in (Heading(title), Items(items))]
+    blocks: list[Block] = [block for part, items in reasons.items() for block in (Heading(part), Items(items))]
     return Chapter("left-out", say("What was left out, and why"), blocks or [Paragraph(say("Nothing was left out."))])
 
 

@@ -198,3 +198,4 @@
 "Steeper depletion in poor seasons, a sign of hyperstability, in standard errors": "Épuisement plus rapide lors des mauvaises saisons, signe d'hyperstabilité, en erreurs types"
 "Difference between the yearly means of fishing mortality": "Écart entre les moyennes annuelles de la mortalité par pêche"
 "The risk of this quota is not known: that needs a forecast for its year.": "Le risque de ce quota n'est pas connu : il faut pour cela une prévision pour son année."
+"What to do": "Que faire"

@@ -1,25 +1,26 @@
 """Write the report in every language, the workbook and the GeoPackage, from whichever stages have run."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import pandas as pd
 
 from opilio.base.job import Job
-from opilio.base.language import LANGUAGES, say, speaking, spoken
+from opilio.base.language import LANGUAGES, Phrase, say, speaking, spoken
+from opilio.base.outputs import Unit
+from opilio.display.words import unit_label
 from opilio.engine.audit.recompute import yearly_stages
 from opilio.engine.config.schema import Config
-from opilio.engine.manifest import Provenance
 from opilio.files.checksums import file_sha256
 from opilio.files.maps import outlines_layer, points_layer, write_geopackage
 from opilio.files.workbook import WorkbookSheet, write_workbook
 from opilio.files.write import read_own_table
-from opilio.report import chapters as report_chapters
-from opilio.report.chapters import StoredSection, stage_chapter
+from opilio.report.chapters import Origin, StoredSection, data_quality, left_out, provenance, stage_chapter
 from opilio.report.page import render_page
+from opilio.report.settings import WritingLayers, WritingPages, WritingWorkbook
 from opilio.report.summary import TABLES, summary
-from opilio.report.units import column_units
+from opilio.stages.declared import declared_table
 from opilio.stages.logbooks.confidentiality import shareable
 
 _OF_A_TOW = ["year", "tow", "tow_id", "date", "longitude", "latitude", "x_km", "y_km", "depth_m"]
@@ -38,13 +39,13 @@ def all_checks(stages: Sequence[Path]) -> pd.DataFrame:
     return checks.assign(passed=checks.passed.astype(str).eq("True").astype(bool))
 
 
-def write_pages(job: Job) -> None:
-    made_from = Provenance(**job.settings["provenance"])
+def write_pages(job: Job[WritingPages]) -> None:
+    made_from = job.settings.provenance
     config = Config.model_validate(made_from.config)
     files, checks = table_files(job.inputs("stages")), all_checks(job.inputs("stages"))
     tables = {name: read_own_table(files[name]) for name in TABLES if name in files}
     accounts = {path.name: read_own_table(path) for name, path in files.items() if name.endswith("quality")}
-    origin = report_chapters.Origin(
+    origin = Origin(
         version=made_from.code["version"],
         code_sha256=made_from.code["sha256"],
         settings_sha256=made_from.parts_sha256()["config"],
@@ -64,9 +65,9 @@ def write_pages(job: Job) -> None:
                     stage_chapter(name, part, checks[checks.stage == name], simulated)
                     for name, part in sections.items()
                 ),
-                report_chapters.data_quality(accounts),
-                report_chapters.left_out(config, sections),
-                report_chapters.provenance(config, origin),
+                data_quality(accounts),
+                left_out(config, sections),
+                provenance(config, origin),
             ]
             page = render_page(config.name, chapters, simulated)
         (job.output("folder") / f"report.{language}.html").write_text(page, encoding="utf-8")
@@ -89,32 +90,43 @@ def _last_year(files: dict[str, Path]) -> int | None:
     return None
 
 
-def write_tables(job: Job) -> None:
+def write_tables(job: Job[WritingWorkbook]) -> None:
     tables = {name: read_own_table(path) for name, path in table_files(job.inputs("stages")).items()}
     sheets = []
     for name, table in sorted((tables | {"checks": all_checks(job.inputs("stages"))}).items()):
         units, notes = {}, []
         for language in LANGUAGES:
             with speaking(language):
-                units[language] = column_units(name, table)
+                units[language] = _column_units(name, table)
                 if "confidential" in table and (rows := int(table.confidential.sum())):
                     notes.append(say("Confidential rows, left blank and missing from any sum: {rows:,}.", rows=rows))
         sheets.append(WorkbookSheet(name, shareable(table), units, " / ".join(notes)))
-    note = "SIMULATED DATA / DONNÉES SIMULÉES" if job.settings["simulated"] else ""
+    note = "SIMULATED DATA / DONNÉES SIMULÉES" if job.settings.simulated else ""
     write_workbook(sheets, note, job.output("folder") / "tables.xlsx")
 
 
-def write_layers(job: Job) -> None:
+def _column_units(name: str, table: pd.DataFrame) -> dict[str, str]:
+    """Of the columns of numbers. Where every row states the same unit, that one is given."""
+    declared, stated = declared_table(name), table.unit.unique() if "unit" in table else []
+    units = {column: unit for column in table if declared and (unit := declared.unit_of(column))}
+    if len(stated) == 1 and pd.notna(stated[0]):
+        units |= {column: unit_label(stated[0]) for column, unit in units.items() if unit == Unit.OF_ROW}
+    return {column: unit.said() if isinstance(unit, Phrase) else unit for column, unit in units.items()}
+
+
+def write_layers(job: Job[WritingLayers]) -> None:
     polygons = read_own_table(job.input("areas")).merge(read_own_table(job.input("shapes")))
     layers = {"polygons": outlines_layer(polygons), "strata": outlines_layer(read_own_table(job.input("strata")))}
     if job.inputs("densities"):
-        layers["tows"] = points_layer(_tows(pd.concat(map(read_own_table, job.inputs("densities"))), job))
-    layers = {name: layer.assign(simulated=job.settings["simulated"]) for name, layer in layers.items() if len(layer)}
-    write_geopackage(layers, job.settings["projection"], job.output("folder") / "maps/survey.gpkg")
+        layers["tows"] = points_layer(
+            _tows(pd.concat(map(read_own_table, job.inputs("densities"))), job.settings.units)
+        )
+    layers = {name: layer.assign(simulated=job.settings.simulated) for name, layer in layers.items() if len(layer)}
+    write_geopackage(layers, job.settings.projection, job.output("folder") / "maps/survey.gpkg")
 
 
-def _tows(densities: pd.DataFrame, job: Job) -> pd.DataFrame:
+def _tows(densities: pd.DataFrame, units: Mapping[str, str]) -> pd.DataFrame:
     """A row a tow, with a column for each category's density."""
     by_category = densities.pivot(index="tow", columns="category", values="density")
-    names = {category: f"{category}_{unit}_per_km2" for category, unit in job.settings["units"].items()}
+    names = {category: f"{category}_{unit}_per_km2" for category, unit in units.items()}
     return densities[_OF_A_TOW].drop_duplicates("tow").join(by_category.rename(columns=names), on="tow")

@@ -48,7 +48,9 @@ def _moved_tables(first: Path, second: Path) -> Iterator[str]:
         before, after = first / "tables" / name, second / "tables" / name
         if not (before.exists() and after.exists()):
             yield f"{name}: only in {first if before.exists() else second}"
-        elif before.read_bytes() != after.read_bytes() and (found := changes(_cells(before), _cells(after))):
+        elif before.read_bytes() != after.read_bytes() and (
+            found := changes(before.stem, _cells(before), _cells(after))
+        ):
             yield f"{name}: {len(found)} differences, among them"
             yield from (f"  {change}" for change in _largest(name, found))
 

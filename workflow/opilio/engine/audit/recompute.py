@@ -152,13 +152,13 @@ class Comparison:
         untold: list[str] = []
         # An edit within Monte Carlo error is still an edit.
         if exact or name in self._altered:
-            found = changes(published, recomputed)
+            found = changes(Path(name).stem, published, recomputed)
         else:
             found, untold = compare_samples(Path(name).stem, published, recomputed)
         self._report(name, found)
         if untold:
             self.notes.append(f"{name}: not compared, for want of a Monte Carlo error: {', '.join(untold)}.")
-        judged = published.columns.drop([*untold, *key_columns(published, recomputed)])
+        judged = published.columns.drop([*untold, *key_columns(Path(name).stem, published, recomputed)])
         if published.empty or (untold and judged.empty):
             return 0
         self.compared.add(name)
@@ -175,7 +175,9 @@ class Comparison:
         published = published[published.stage == stage]
         if self.year is not None:
             recomputed = recomputed[recomputed.subject.str.startswith(f"{self.year} ")]
-        self._report(CHECKS, [change for change in changes(published, recomputed) if change.after != "absent"])
+        self._report(
+            CHECKS, [change for change in changes("checks", published, recomputed) if change.after != "absent"]
+        )
 
     def _read(self, name: str) -> pd.DataFrame | None:
         try:

@@ -7,9 +7,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from opilio.stages.declared import declared_table
+
 RELATIVE_TOLERANCE = 1e-6
 Tolerance = Callable[[pd.DataFrame, str], pd.Series]
-_NUMERIC_KEYS = {"year", "fishing_year", "last_year", "last_survey", "years_ahead", "level", "risk"}
 SAMPLED_STAGES = ("recruitment", "production")
 # The least that a fit which passes its checks has, in the bulk and in the tails.
 _EFFECTIVE_DRAWS = 400
@@ -42,9 +43,9 @@ def read_cells(path: Path) -> pd.DataFrame:
     return pd.read_csv(path, dtype=str, keep_default_na=False)
 
 
-def changes(before: pd.DataFrame, after: pd.DataFrame, tolerance: Tolerance | None = None) -> list[Change]:
-    """Rows are matched by their years and names, and by their order where those repeat."""
-    keys = key_columns(before, after)
+def changes(table: str, before: pd.DataFrame, after: pd.DataFrame, tolerance: Tolerance | None = None) -> list[Change]:
+    """Rows are matched by the table's key, and by their order where that repeats."""
+    keys = key_columns(table, before, after)
     before, after = _keyed(before, keys), _keyed(after, keys)
     found = [Change(row, "row", "present", "absent") for row in before.index.difference(after.index, sort=False)]
     found += [Change(row, "row", "absent", "present") for row in after.index.difference(before.index, sort=False)]
@@ -61,18 +62,11 @@ def changes(before: pd.DataFrame, after: pd.DataFrame, tolerance: Tolerance | No
     return found + [Change("header", column, "absent", "present") for column in after if column not in before]
 
 
-def key_columns(before: pd.DataFrame, after: pd.DataFrame) -> list[str]:
-    """Those that name a row. A quota does so in a table of many quotas a year, and is a result elsewhere."""
-    shared = [column for column in before if column in after]
-    keys = [column for column in shared if _is_key(column, before[column], after[column])]
-    return [*keys, "quota_t"] if "quota_t" in shared and before.duplicated(keys).any() else keys
-
-
-def _is_key(column: str, *versions: pd.Series) -> bool:
-    cells = pd.concat(versions)
-    words = pd.to_numeric(cells[cells != ""], errors="coerce").isna()
-    is_verdict = column in ("status", "source") or cells.isin(["True", "False"]).any()
-    return column in _NUMERIC_KEYS or (not is_verdict and words.mean() > 0.5)
+def key_columns(table: str, before: pd.DataFrame, after: pd.DataFrame) -> list[str]:
+    """A row in another unit is another row."""
+    declared = declared_table(table)
+    keys = [*(declared.key.split() if declared else []), "unit"]
+    return [column for column in before if column in after and column in keys]
 
 
 def _keyed(table: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
@@ -84,10 +78,10 @@ def _keyed(table: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
 def compare_samples(table: str, before: pd.DataFrame, after: pd.DataFrame) -> tuple[list[Change], list[str]]:
     """The changes beyond Monte Carlo error, and the columns that could not be judged."""
     if "maximum_likelihood" in table:
-        return changes(before, after), []
-    results = before.columns.drop(key_columns(before, after))
+        return changes(table, before, after), []
+    results = before.columns.drop(key_columns(table, before, after))
     untold = [column for column in results if np.isinf(sampling_tolerance(before, column)).all()]
-    found = changes(before, after, sampling_tolerance)
+    found = changes(table, before, after, sampling_tolerance)
     # The draws decide how far the quotas of this table reach.
     return [change for change in found if (table, change.column) != ("risk", "row")], untold
 

@@ -4,11 +4,13 @@ import numpy as np
 import pandas as pd
 from scipy.stats import binom
 
+from opilio.base.outputs import checks_table
+from opilio.stages.selftest.outputs import COVERAGE, FAILED_REFITS
+
 BROKEN_BY = "_despite_"
 _LEVELS = (50, 95)
 # A right interval fails this check once in 200 tries.
 _FALSE_ALARM = 0.005
-_LARGEST_SHARE_FAILED = 0.05
 
 
 def with_own_names(rows: pd.DataFrame) -> pd.DataFrame:
@@ -54,9 +56,9 @@ def least_coverage(replicates: pd.Series) -> pd.Series:
 
 def coverage_checks(summary: pd.DataFrame) -> pd.DataFrame:
     """Of the cases simulated from the model itself. The others show what a wrong model costs, and have no pass mark."""
-    summary = summary[summary.broken_assumption == ""]
-    subjects = pd.DataFrame({"stage": "selftest", "subject": summary.stage + " " + summary.quantity})
-    least, failed = least_coverage(summary.replicates), summary.failed / (summary.failed + summary.replicates)
-    covers = {"value": summary.coverage_95, "limit": least, "passed": summary.coverage_95 >= least}
-    refits = {"value": failed, "limit": _LARGEST_SHARE_FAILED, "passed": failed <= _LARGEST_SHARE_FAILED}
-    return pd.concat([subjects.assign(check="coverage_95", **covers), subjects.assign(check="failed_refits", **refits)])
+    own = summary[summary.broken_assumption == ""]
+    subjects = own.stage + " " + own.quantity
+    coverages = zip(own.coverage_95, subjects, least_coverage(own.replicates), strict=True)
+    covering = [COVERAGE.judge(coverage, subject, limit=least) for coverage, subject, least in coverages]
+    refitted = map(FAILED_REFITS.judge, own.failed / (own.failed + own.replicates), subjects)
+    return checks_table("selftest", [*covering, *refitted])

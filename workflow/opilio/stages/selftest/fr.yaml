@@ -39,3 +39,5 @@
 "DeLury, exponent estimated": "DeLury, exposant estimé"
 "catch rates that fall more slowly than assumed": "taux de capture qui baissent moins vite que supposé"
 "a trawl whose catchability varies by 15% between years": "capturabilité du chalut variant de 15 % entre les années"
+"Take this method's intervals as too narrow. Its page in the manual names the better choice, if any.": "Considérez les intervalles de cette méthode comme trop étroits. Sa page du manuel indique le meilleur choix, s'il y en a un."
+"Data like yours often cannot support this model: simplify it, or add years.": "Des données comme les vôtres ne suffisent souvent pas à ce modèle : simplifiez-le ou ajoutez des années."

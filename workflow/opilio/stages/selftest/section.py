@@ -6,9 +6,10 @@ import pandas as pd
 
 from opilio.base.job import Job
 from opilio.base.language import say
+from opilio.base.settings import Presenting
 from opilio.display.section import ReportSection, ShownTable, present
-from opilio.display.words import stage_labels
 from opilio.files.write import read_own_table
+from opilio.stages.declared import title
 from opilio.stages.selftest.coverage import BROKEN_BY, least_coverage
 from opilio.stages.selftest.figures import bias_and_coverage
 
@@ -73,14 +74,14 @@ def _methods() -> dict[str, str]:
     }
 
 
-def run(job: Job) -> None:
+def run(job: Job[Presenting]) -> None:
     present(job, _compose)
 
 
-def _compose(job: Job) -> ReportSection:
+def _compose(job: Job[Presenting]) -> ReportSection:
     summary = read_own_table(job.input("stage") / "tables/selftest.csv")
     shown = _side_by_side(summary)
-    summary = summary.assign(stage=summary.stage.map(stage_labels()), quantity=summary.quantity.map(quantity_label))
+    summary = summary.assign(stage=summary.stage.map(title), quantity=summary.quantity.map(quantity_label))
     short = summary[summary.coverage_95 < least_coverage(summary.replicates)]
     results = [
         say(
@@ -113,7 +114,7 @@ def _side_by_side(summary: pd.DataFrame) -> pd.DataFrame:
     own = summary[summary.broken_assumption.isna()].drop(columns="broken_assumption")
     both = own.merge(broken, how="left", on=["stage", "quantity"], suffixes=("", "_broken"))
     columns = {
-        say("Stage"): both.stage.map(stage_labels()),
+        say("Stage"): both.stage.map(title),
         say("Quantity"): both.quantity.map(quantity_label),
         say("Replicates"): both.replicates,
         say("Bias (%)"): (100 * both.bias).round(1),
