@@ -1,6 +1,7 @@
 """What a rule runs. It exposes this one package, and none of those beside it, to the rule's environment."""
 
 import importlib.util
+import os
 import sys
 from pathlib import Path
 
@@ -10,7 +11,10 @@ if __name__ == "__main__":
     sys.modules["opilio"] = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(sys.modules["opilio"])
 
+    from opilio.engine.jobs.run import ONE_THREAD
     from opilio.engine.jobs.warm import run_warm, serve
+
+    os.environ.update(ONE_THREAD)  # before anything imports NumPy
 
     if sys.argv[1] == "--serve":
         serve(int(sys.argv[2]))

@@ -24,7 +24,7 @@ from opilio.base.job import Job
 from opilio.base.language import RECORDED, RECORDED_FOLDER
 from opilio.base.outputs import Outputs
 from opilio.engine.jobs.identity import environment_sha256, stage_of, step_sha256
-from opilio.engine.jobs.run import ONE_THREAD, SCRATCH, Run
+from opilio.engine.jobs.run import SCRATCH, Run
 from opilio.files.checksums import content_sha256, files_under, value_sha256
 from opilio.files.limits import limits_in_force
 
@@ -202,7 +202,6 @@ def _compile_folders(cache: Cache | None, key: str, folder: Path, threads: int) 
         # A user's .pytensorrc may ask for single precision, which no key would show.
         PYTENSOR_FLAGS=f'base_compiledir="{folder / "pytensor"}",floatX=float64',
         PJRT_NPROC=str(threads),
-        **ONE_THREAD,
     )
     before = files_under(folder).keys()
     yield

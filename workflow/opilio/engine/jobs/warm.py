@@ -15,8 +15,6 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from opilio.engine.jobs.run import ONE_THREAD
-
 _ADDRESS = "OPILIO_WARM_PROCESS"
 
 
@@ -30,7 +28,7 @@ def start_warm_process() -> None:
         listener.bind(f"{folder}/socket")
         listener.listen(1024)
         command = [sys.executable, "-P", os.environ["OPILIO_LAUNCH"], "--serve", str(listener.fileno())]
-        process = subprocess.Popen(command, pass_fds=[listener.fileno()], env=os.environ | ONE_THREAD)
+        process = subprocess.Popen(command, pass_fds=[listener.fileno()])
         atexit.register(process.terminate)
         os.environ[_ADDRESS] = f"{folder}/socket"
 
