@@ -5,11 +5,12 @@ import numpy as np
 import pandas as pd
 import shapely
 import yaml
+from running import run_step
 
-from opilio.base.job import Job
 from opilio.engine.config.load import load_assessment
 from opilio.files.limits import limits_in_force
 from opilio.files.write import read_own_table
+from opilio.stages.survey.settings import Cleaning, ReadingRegion
 from opilio.stages.survey.steps import clean, region
 
 CONFIG = {
@@ -63,10 +64,12 @@ def read_bank(folder, config, year=2012):
     given = {name: [folder / file] for name, file in (given | {"tows": "tows.csv", "crabs": "crabs.csv"}).items()}
     laid = {name: [folder / "laid" / name] for name in _LAID} | {"soundings": [folder / "laid" / "soundings.npy"]}
     cleaned = {name: [folder / str(year) / name] for name in _CLEANED}
-    settings = config.model_dump(mode="json") | {"projection": config.region.projection, "year": year}
-    with limits_in_force(**settings["limits"]):
-        region.run(Job(given, laid, settings))
-        clean.clean_year(Job(laid | given, cleaned, settings | {"first_assessed_year": config.first_year}))
+    cleaning = Cleaning(
+        survey=config.survey, projection=config.region.projection, first_assessed_year=config.first_year
+    )
+    with limits_in_force(**dict(config.limits)):
+        run_step(region.run, ReadingRegion(region=config.region), given, laid)
+        run_step(clean.clean_year, cleaning, laid | given, cleaned, year=year)
     return laid | cleaned
 
 

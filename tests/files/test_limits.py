@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 from commands import call, succeed
+from running import job_of
 from small_bank import CONFIG, floor_of_bank, read_bank, survey_of, write_bank
 
 from opilio.base.errors import InputError
@@ -19,7 +20,7 @@ from opilio.stages.fishery.read import read_division_landings
 from opilio.stages.survey.read.bathymetry import read_bathymetry
 from opilio.stages.survey.read.misread import refuse_unit_changes
 from opilio.stages.survey.read.records import read_tows
-from opilio.stages.survey.settings import Bathymetry, Strata, SurveySettings
+from opilio.stages.survey.settings import Bathymetry, Cleaning, Strata, SurveySettings
 from opilio.stages.survey.steps import clean
 
 SURVEY = SurveySettings(**CONFIG["survey"])
@@ -72,8 +73,8 @@ def test_a_limit_of_the_survey_is_lifted_by_the_key_in_its_message(tmp_path, sea
 
     def read(**limits):
         survey = CONFIG["survey"] | settings | {"limits": limits}
-        given = {"year": 2012, "survey": survey, "projection": "EPSG:32620"}
-        return clean.read_files(Job({name: [tmp_path / name] for name in files}, {}, given), sea_floor)
+        given = Cleaning(survey=survey, projection="EPSG:32620", first_assessed_year=None)
+        return clean.read_files(job_of(given, {name: tmp_path / name for name in files}, year=2012), sea_floor)
 
     with pytest.raises(InputError, match=rf"survey\.limits\.{key}\b"):
         read()

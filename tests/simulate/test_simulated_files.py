@@ -3,18 +3,21 @@ import json
 import pandas as pd
 import pytest
 from pyproj import Geod
+from running import run_step
 from shapely.geometry import shape
 
 from opilio.base.errors import InputError
-from opilio.base.job import Job
+from opilio.simulate.settings import Simulating
 from opilio.simulate.steps import run
 
 NAMES = ["tows.2001.csv", "crabs.2001.csv", "logbooks.csv", "at_sea.csv", "polygons.geojson", "strata.geojson"]
 
 
-def simulate(folder, names=NAMES, **settings):
+def simulate(folder, names=NAMES, scenario="stock", **changes):
     outputs = {"files": [str(folder / name) for name in names], "known_values": [str(folder / "known_values.csv")]}
-    run(Job({}, outputs, dict(scenario="stock", seed=1, first_year=2001, last_year=2002, tows_per_year=50) | settings))
+    settings = {"seed": 1, "first_year": 2001, "last_year": 2002} | changes
+    simulation = {"scenario": scenario, "tows_per_year": settings.pop("tows_per_year", 50)}
+    run_step(run, Simulating(simulation=simulation, **settings), outputs=outputs)
     return {path.name: path.read_bytes() for path in folder.iterdir()}
 
 

@@ -7,13 +7,13 @@ import pytest
 import shapely
 import yaml
 from commands import call
+from running import run_step
 from small_survey import CRABS, TOWS
 
 from opilio.base.errors import InputError
-from opilio.base.job import Job
 from opilio.files.limits import limits_in_force
 from opilio.stages.survey.read.misread import refuse_unit_changes
-from opilio.stages.survey.settings import SurveySettings
+from opilio.stages.survey.settings import Cleaning, ReadingRegion, SurveySettings
 from opilio.stages.survey.steps import clean, region
 
 SURVEY = {
@@ -40,7 +40,7 @@ def lay_region(folder, **changes):
         floor.assign(depth_m=np.where(floor.latitude > 47.87, 0, 80)).to_csv(folder / "floor.csv")
     inputs = {"polygons": [folder / "bank.geojson"], "bathymetry": [folder / "floor.csv"]}
     outputs = {name.removesuffix(".npy"): [folder / name] for name in LAID}
-    region.run(Job(inputs, outputs, {"region": REGION | changes}))
+    run_step(region.run, ReadingRegion(region=REGION | changes), inputs, outputs)
     return outputs
 
 
@@ -54,7 +54,8 @@ def clean_year(folder, laid, tows=TOWS, crabs=CRABS):
     files["tows"][0].write_text(tows)
     files["crabs"][0].write_text(crabs)
     outputs = {name: [folder / name] for name in CLEANED}
-    clean.clean_year(Job(laid | files, outputs, {"year": 2012, "survey": SURVEY, "projection": REGION["projection"]}))
+    settings = Cleaning(survey=SURVEY, projection=REGION["projection"], first_assessed_year=None)
+    run_step(clean.clean_year, settings, laid | files, outputs, year=2012)
 
 
 def faults_of(step, *given, **changes):

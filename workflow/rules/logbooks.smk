@@ -1,3 +1,6 @@
+from opilio.stages.logbooks.settings import ReadingLogbooks
+
+
 rule read_logbooks:
     """Read the fishery's records, place them, and put numbers in place of the vessels' names."""
     input:
@@ -13,10 +16,9 @@ rule read_logbooks:
     params:
         step(
             "stages.logbooks.read.run",
-            logbooks=CONFIG.logbooks,
-            projection=CONFIG.region and CONFIG.region.projection,
-            first_year=CONFIG.first_year,
-            last_year=CONFIG.last_year,
+            ReadingLogbooks(
+                logbooks=CONFIG.logbooks, projection=CONFIG.region and CONFIG.region.projection, **READING_YEARS
+            ),
         ),
     shell:
         RUN_STEP

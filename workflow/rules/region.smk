@@ -1,3 +1,6 @@
+from opilio.stages.survey.settings import ReadingRegion
+
+
 rule region:
     """Read the polygons, strata, sea floor and coast, and lay the grid."""
     input:
@@ -18,7 +21,7 @@ rule region:
     conda:
         ENVS / "core.yaml"
     params:
-        step("stages.survey.steps.region.run", region=CONFIG.region),
+        step("stages.survey.steps.region.run", ReadingRegion(region=CONFIG.region)),
     shell:
         RUN_STEP
 

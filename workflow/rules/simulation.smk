@@ -1,3 +1,5 @@
+from opilio.simulate.settings import Simulating
+
 if ASSESSMENT.simulates:
 
     rule simulate:
@@ -10,14 +12,6 @@ if ASSESSMENT.simulates:
         conda:
             ENVS / "core.yaml"
         params:
-            step(
-                "simulate.steps.run",
-                seed=CONFIG.seed,
-                first_year=CONFIG.first_year,
-                last_year=CONFIG.last_year,
-                tows_per_year=CONFIG.simulation.tows_per_year,
-                scenario=CONFIG.simulation.scenario,
-                cpue_exponent=CONFIG.simulation.cpue_exponent,
-            ),
+            step("simulate.steps.run", Simulating(simulation=CONFIG.simulation, seed=CONFIG.seed, **READING_YEARS)),
         shell:
             RUN_STEP

@@ -1,4 +1,5 @@
 from opilio.engine.terminal.summary import ODD_TOWS
+from opilio.stages.survey.settings import Cleaning, ComparingYears
 
 
 rule clean:
@@ -22,9 +23,11 @@ rule clean:
     params:
         step(
             "stages.survey.steps.clean.clean_year",
-            survey=CONFIG.survey,
-            projection=CONFIG.region.projection,
-            first_assessed_year=None if "{year}" in CONFIG.survey.tows else CONFIG.first_year,
+            Cleaning(
+                survey=CONFIG.survey,
+                projection=CONFIG.region.projection,
+                first_assessed_year=None if "{year}" in CONFIG.survey.tows else CONFIG.first_year,
+            ),
         ),
     shell:
         RUN_STEP
@@ -42,7 +45,10 @@ rule compare_years:
     conda:
         ENVS / "core.yaml"
     params:
-        step("stages.survey.steps.clean.compare_years", survey=CONFIG.survey, years=ASSESSMENT.survey_years),
+        step(
+            "stages.survey.steps.clean.compare_years",
+            ComparingYears(survey=CONFIG.survey, years=ASSESSMENT.survey_years),
+        ),
     shell:
         RUN_STEP
 

@@ -1,12 +1,12 @@
 import pandas as pd
 import pytest
 from pydantic import ValidationError
+from running import run_step
 
 from opilio.base.errors import InputError
-from opilio.base.job import Job
 from opilio.stages.logbooks import read as logbooks_read
 from opilio.stages.logbooks.confidentiality import may_be_shown
-from opilio.stages.logbooks.settings import LogbookSettings
+from opilio.stages.logbooks.settings import LogbookSettings, ReadingLogbooks
 
 HEADER = "date,longitude,latitude,catch_kg,traps,soak_h,vessel"
 ROWS = [
@@ -25,8 +25,8 @@ def read(folder, rows=ROWS, header=HEADER, **logbooks):
     )
     inputs = {name: [folder / f"{name}.csv"] for name in ("logbooks", "shapes")}
     outputs = {"records": [folder / "records.parquet"], "quality": [folder / "quality.csv"]}
-    settings = {"logbooks": logbooks, "projection": "EPSG:32620", "first_year": 2010, "last_year": None}
-    logbooks_read.run(Job(inputs, outputs, settings))
+    settings = ReadingLogbooks(logbooks=logbooks, projection="EPSG:32620", first_year=2010, last_year=None)
+    run_step(logbooks_read.run, settings, inputs, outputs)
     return pd.read_parquet(folder / "records.parquet")
 
 

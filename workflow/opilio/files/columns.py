@@ -9,15 +9,13 @@ import numpy as np
 import pandas as pd
 
 from opilio.base.errors import InputError
+from opilio.base.language import record
 from opilio.files.limits import limit
 from opilio.files.table import Faults, InputTable, as_codes
 
 KG_PER = {"kg": 1.0, "t": 1000.0, "lb": 0.45359237}
 HOURS_PER = {"hours": 1.0, "days": 24.0}
 _YEARS = (1800, 2200)
-
-
-# The kinds of column that many tables share. Faults gather in the table.
 
 
 def optional_column(table: InputTable, headers: list[str] | None, *usual: str) -> str | None:
@@ -94,13 +92,13 @@ def refuse_unit_change(
         table.refuse(pd.Series(True, [line]), column or "", cause)
 
 
-# Columns that only some stages use. A stray value in them is blanked and marked, and stops no run.
-
-
 def read_optional(
     table: InputTable, headers: Sequence[str], name: str, read: Callable[[InputTable, str], pd.Series]
 ) -> pd.DataFrame:
-    """`name` holds what `read` accepts, and `stray_{name}` marks the filled cells that it does not."""
+    """For a column that only some stages use, whose stray values stop no run.
+
+    `name` holds what `read` accepts, and `stray_{name}` marks the filled cells that it does not.
+    """
     values = pd.Series(float("nan"), index=table.cells.index)
     stray: pd.Series | bool = False
     try:
@@ -114,8 +112,8 @@ def read_optional(
 
 def stray_values(rows: pd.DataFrame) -> dict[str, pd.Series]:
     """The marks of `read_optional`, as warnings for the quality table."""
+    marks = rows.filter(regex="^stray_").rename(columns=lambda column: column.removeprefix("stray_"))
     return {
-        f"{column.removeprefix('stray_')} is unreadable or impossible; taken as unrecorded": rows[column].fillna(False)
-        for column in rows.columns
-        if column.startswith("stray_")
+        record("{column} is unreadable or impossible; taken as unrecorded", column=column): marked.fillna(False)
+        for column, marked in marks.items()
     }

@@ -25,7 +25,7 @@ from opilio.files import limits
 from opilio.files.limits import refuse_large_file, refuse_large_table
 
 _GZIP = b"\x1f\x8b"
-ROWS_SEARCHED = 50
+_ROWS_SEARCHED = 50
 _FIGURES = re.compile(r"[-+]?\d[-+\d .,:/eE]*")
 _BETWEEN_LANGUAGES = "__"
 LINES_SHOWN = 5
@@ -55,7 +55,7 @@ def is_figure(cell: str) -> bool:
     return bool(_FIGURES.fullmatch(cell.strip()))
 
 
-def header_line(records: Mapping[int, Sequence[str]]) -> int:
+def _header_line(records: Mapping[int, Sequence[str]]) -> int:
     """Of the first records that are not blank, the first wide one without figures that is not a title."""
     filled = {line: [cell for cell in record if cell.strip()] for line, record in records.items()}
     widest = max(map(len, filled.values()))
@@ -103,15 +103,15 @@ class Sheet:
     """Its letters beyond ASCII rest on an assumption."""
 
 
-def is_blank(record: Sequence[str]) -> bool:
+def _is_blank(record: Sequence[str]) -> bool:
     return not "".join(record).strip()
 
 
-def under_header(records: Mapping[int, list[str]], file: str) -> tuple[pd.DataFrame, list[str]]:
+def _under_header(records: Mapping[int, list[str]], file: str) -> tuple[pd.DataFrame, list[str]]:
     """The cells of the records that fit the header, and the faults of those that do not."""
     if not records:
         raise InputError(f"{file}: the file is empty. Save it again.")
-    first = header_line(dict(islice(records.items(), ROWS_SEARCHED)))
+    first = _header_line(dict(islice(records.items(), _ROWS_SEARCHED)))
     header, body = records[first], {line: record for line, record in records.items() if line > first}
     named = max(place for place, cell in enumerate(header, 1) if cell.strip())
     # One row with a spare empty cell may have slipped a column. Only a width that nearly all share is harmless.
@@ -119,7 +119,7 @@ def under_header(records: Mapping[int, list[str]], file: str) -> tuple[pd.DataFr
     shared = {width for width, count in widths.items() if width >= named and count > 0.9 * len(body)}
     rows, faults = {}, []
     for line, record in body.items():
-        if len(record) == len(header) or (len(record) in shared and is_blank(record[named:])):
+        if len(record) == len(header) or (len(record) in shared and _is_blank(record[named:])):
             rows[line] = record[:named]
         else:
             faults.append(
@@ -160,7 +160,7 @@ def read_delimited(text: str, file: str) -> Sheet:
     records, broken = _split(text, separator)
     if broken and _BACKSLASHED_QUOTE in text:  # as R's write.table puts a quote inside a cell
         records, broken = min((records, broken), _split(text, separator, "\\"), key=lambda split: len(split[1]))
-    cells, faults = under_header(records, file) if records or not broken else (pd.DataFrame(), [])
+    cells, faults = _under_header(records, file) if records or not broken else (pd.DataFrame(), [])
     cause = "a quote is out of place or never closed. Mend it, or restore the row if it was cut off."
     return Sheet(cells, separator, [f"{file}, line {line}: {cause}" for line in broken[:1]] + faults, unended_line)
 
@@ -171,7 +171,7 @@ def _text_records(text: str, separator: str, escape: str | None = None) -> Itera
     while True:
         line = reader.line_num + 1
         try:
-            if not is_blank(record := next(reader)):
+            if not _is_blank(record := next(reader)):
                 yield line, record
         except csv.Error:
             yield line, None
@@ -186,7 +186,7 @@ def _split(text: str, separator: str, escape: str | None = None) -> tuple[dict[i
 
 
 def _opening(text: str, separator: str) -> dict[int, list[str]]:
-    records = islice(_text_records(text[:_CHARACTERS_SEARCHED], separator), ROWS_SEARCHED)
+    records = islice(_text_records(text[:_CHARACTERS_SEARCHED], separator), _ROWS_SEARCHED)
     return {line: record for line, record in records if record}
 
 
@@ -202,7 +202,7 @@ def _read_regular(text: str, separator: str, lines: int) -> pd.DataFrame | None:
     opening = _opening(text, separator)
     if not opening or text.count('"') % 2 or _BACKSLASHED_QUOTE in text or f'{separator} "' in text:
         return None
-    first = header_line(opening)
+    first = _header_line(opening)
     places = [str(place) for place in range(len(opening[first]))]
     try:
         columns = arrow_csv.read_csv(
@@ -227,13 +227,13 @@ def read_xlsx(content: bytes, file: str) -> Sheet:
     with warnings.catch_warnings(action="ignore"):  # about styles and extensions, which hold no data
         book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
         sheets = {sheet.title: _records(sheet, file) for sheet in book.worksheets if sheet.sheet_state == "visible"}
-    tables = [title for title, records in sheets.items() if sum(not is_blank(row[1:]) for row in records.values()) > 1]
+    tables = [title for title, records in sheets.items() if sum(not _is_blank(row[1:]) for row in records.values()) > 1]
     if len(tables) > 1:
         raise InputError(f"{file}: the sheets {', '.join(tables)} each hold a table. Remove or hide all but one.")
     records = sheets[tables[0]] if tables else max(sheets.values(), key=len)
     width = max(map(len, records.values()), default=0)
     refuse_large_table(file, len(records), width)
-    return Sheet(under_header({line: row + [""] * (width - len(row)) for line, row in records.items()}, file)[0])
+    return Sheet(_under_header({line: row + [""] * (width - len(row)) for line, row in records.items()}, file)[0])
 
 
 def _records(sheet: Any, file: str) -> dict[int, list[str]]:
@@ -244,7 +244,7 @@ def _records(sheet: Any, file: str) -> dict[int, list[str]]:
         width = max(width, len(row))
         refuse_large_table(file, len(records), width)
         record = ["" if value is None else str(int(value) if isinstance(value, bool) else value) for value in row]
-        if not is_blank(record):
+        if not _is_blank(record):
             records[line] = record
     return records
 

@@ -1,6 +1,4 @@
-"""The `limits` section: where a reader stops, whichever stage its file belongs to. Sizes are checked before the
-memory is spent.
-"""
+"""The `limits` section: where the reader of any stage stops. Sizes are checked before the memory is spent."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -64,9 +62,6 @@ class InputLimits(Section):
     """An at-sea sample whose crabs are all narrower was measured in centimetres."""
     largest_nao: PositiveFloat = 50
     """A North Atlantic Oscillation index further from zero is a code for a missing month."""
-
-
-# The `limits` section as the readers see it. Sizes are checked before the memory is spent.
 
 
 _DEFAULTS = InputLimits()

@@ -15,7 +15,7 @@ from pyproj import CRS
 
 # UDUNITS has no unit for a count.
 _DENSITY_UNITS = {"t": ("t km-2", "t2 km-4"), "crabs": ("km-2", "km-4")}
-_LAYERS = {
+_FISHERY_LAYERS = {
     "landings_t": ("logged landings", "t"),
     "effort_traps": ("trap hauls", "1"),
     "cpue_kg_per_trap": ("catch per trap haul", "kg"),
@@ -90,14 +90,14 @@ def write_map(
 
 
 def write_cell_map(cells: pd.DataFrame, simulated: bool, path: Path) -> None:
-    longitudes, column = _axis(cells.west, cells.east)
-    latitudes, row = _axis(cells.south, cells.north)
+    longitudes, column = _axis_degrees(cells.west, cells.east)
+    latitudes, row = _axis_degrees(cells.south, cells.north)
     years, year = np.unique(cells.year, return_inverse=True)
     variables = {"crs": xr.Variable((), np.int32(0), CRS("EPSG:4326").to_cf())}
-    for name in cells.columns.intersection(list(_LAYERS)):
+    for name in cells.columns.intersection(list(_FISHERY_LAYERS)):
         raster = np.full((len(years), len(latitudes), len(longitudes)), np.nan)
         raster[year, row, column] = cells[name]
-        described = {"long_name": _LAYERS[name][0], "units": _LAYERS[name][1], "grid_mapping": "crs"}
+        described = {"long_name": _FISHERY_LAYERS[name][0], "units": _FISHERY_LAYERS[name][1], "grid_mapping": "crs"}
         variables[name] = xr.Variable(("year", "latitude", "longitude"), raster, described, encoding={"zlib": True})
     axes = {"longitude": (longitudes, "degrees_east"), "latitude": (latitudes, "degrees_north")}
     coordinates = {
@@ -113,7 +113,7 @@ def write_cell_map(cells: pd.DataFrame, simulated: bool, path: Path) -> None:
     xr.Dataset(variables, coordinates | {"year": years.astype("int32")}, attributes).to_netcdf(path, engine="netcdf4")
 
 
-def _axis(low: pd.Series, high: pd.Series) -> tuple[np.ndarray, np.ndarray]:
+def _axis_degrees(low: pd.Series, high: pd.Series) -> tuple[np.ndarray, np.ndarray]:
     """Evenly spaced centres, and each cell's place among them."""
     step = (high - low).mean()
     place = np.rint((low - low.min()) / step).astype(int).to_numpy()

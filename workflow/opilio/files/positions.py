@@ -1,4 +1,4 @@
-"""Longitudes and latitudes in people's tables, and the kilometres that the models use."""
+"""Longitudes and latitudes in people's tables, and the kilometres that the models use. Faults gather in the table."""
 
 from dataclasses import dataclass
 
@@ -21,9 +21,6 @@ _SPELLED = (
     r"""[ °º˚'′’"″”]*(?P<after>[NSEWO])?$"""
 )
 _MAY_BE_SPELLED = r"(?i)^[NSEWO]|[NSEWO]$|[°º˚:]|\d +\d\d?(?:\D|$)"
-
-
-# Longitudes and latitudes in people's tables. Faults gather in the table, until `stop_on_problems`.
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
-"""Mixed models with one grouping, in the notation of Bates et al. 2015: linear by REML, and binomial by Laplace's
-approximation.
+"""Mixed models with one grouping: linear by REML, and binomial by Laplace's approximation.
+
+The random effects are integrated out group by group, in the notation of Bates et al. 2015: b = Λu, u ~ N(0, σ²I).
 """
 
 from collections.abc import Callable
@@ -60,21 +61,18 @@ class Design:
         return np.einsum("ij,ij->i", self.covariates[:, : coefficients.shape[1]], coefficients[self.group])
 
 
-# Random effects integrated out group by group, in the notation of Bates et al. 2015: b = Λu, u ~ N(0, σ²I).
-
-
-def relative_factor(theta: np.ndarray, size: int) -> np.ndarray:
+def _relative_factor(theta: np.ndarray, size: int) -> np.ndarray:
     """Λ. Any θ gives a valid covariance, so the search needs no bounds."""
     factor = np.zeros((size, size))
     factor[np.tril_indices(size)] = theta
     return factor
 
 
-def unit_theta(size: int) -> np.ndarray:
+def _unit_theta(size: int) -> np.ndarray:
     return np.eye(size)[np.tril_indices(size)]
 
 
-def penalised_precision(cross_products: np.ndarray, factor: np.ndarray) -> np.ndarray:
+def _penalised_precision(cross_products: np.ndarray, factor: np.ndarray) -> np.ndarray:
     """Λ'Z'WZΛ + I of each group."""
     size = len(factor)
     return factor.T @ cross_products[:, :size, :size] @ factor + np.eye(size)
@@ -93,7 +91,7 @@ class Elimination:
 
     @classmethod
     def of(cls, cross_products: np.ndarray, factor: np.ndarray) -> Self:
-        precision = penalised_precision(cross_products, factor)
+        precision = _penalised_precision(cross_products, factor)
         covariance = factor @ np.linalg.inv(precision) @ factor.T
         random_rows = cross_products[:, : len(factor)]
         absorption = covariance @ random_rows
@@ -143,7 +141,7 @@ class MixedFit:
         return np.sqrt(self.residual_variance * np.bincount(total, own) + from_fixed)
 
 
-def minimise(deviance: Callable[[np.ndarray], float], start: np.ndarray) -> tuple[np.ndarray, float]:
+def _minimise(deviance: Callable[[np.ndarray], float], start: np.ndarray) -> tuple[np.ndarray, float]:
     """The optimum, and the deviance left to gain. Rounding can stop a search early, so it restarts until it stays."""
     best, lowest = start, np.inf
     for _ in range(_RESTARTS):
@@ -156,11 +154,8 @@ def minimise(deviance: Callable[[np.ndarray], float], start: np.ndarray) -> tupl
     return best, float(abs(found.jac @ found.hess_inv @ found.jac) / 2)
 
 
-# The weighted linear mixed model, by REML. After one pass over the rows, its cost depends only on the groups.
-
-
 def fit_linear(design: Design, response: np.ndarray, weights: np.ndarray) -> MixedFit:
-    """An observation's residual variance is σ² over its weight."""
+    """An observation's residual variance is σ² over its weight. After one pass, the cost depends only on the groups."""
     if np.ptp(response) == 0:
         raise NotEstimable("the response is constant")
     size, (rows, terms) = design.random_terms, design.covariates.shape
@@ -170,7 +165,7 @@ def fit_linear(design: Design, response: np.ndarray, weights: np.ndarray) -> Mix
     squares = weights @ (response - mean) ** 2
 
     def profile(theta: np.ndarray) -> tuple[Elimination, np.ndarray, np.ndarray, float]:
-        system = Elimination.of(cross_products, relative_factor(theta, size))
+        system = Elimination.of(cross_products, _relative_factor(theta, size))
         alone = np.matvec(system.conditional_covariance, sums[:, :size])
         score = (sums - np.vecmat(sums[:, :size], system.absorption)).sum(axis=0)
         fixed = np.linalg.solve(system.fixed_precision, score)
@@ -182,9 +177,9 @@ def fit_linear(design: Design, response: np.ndarray, weights: np.ndarray) -> Mix
         restriction = np.linalg.slogdet(system.fixed_precision).logabsdet
         return system.log_determinant + restriction + (rows - terms) * np.log(variance)
 
-    theta, to_gain = minimise(deviance, unit_theta(size) / np.sqrt(weights.mean()))
+    theta, to_gain = _minimise(deviance, _unit_theta(size) / np.sqrt(weights.mean()))
     system, fixed, effects, variance = profile(theta)
-    return MixedFit(fixed + mean * np.eye(terms)[0], effects, relative_factor(theta, size), variance, system, to_gain)
+    return MixedFit(fixed + mean * np.eye(terms)[0], effects, _relative_factor(theta, size), variance, system, to_gain)
 
 
 def fit_binomial(design: Design, successes: np.ndarray, trials: np.ndarray) -> MixedFit:
@@ -194,15 +189,15 @@ def fit_binomial(design: Design, successes: np.ndarray, trials: np.ndarray) -> M
     size, terms = design.random_terms, design.covariates.shape[1]
     share = successes.sum() / trials.sum()
     laplace = _Laplace(design, successes, trials)
-    start_theta = unit_theta(size) / 2
+    start_theta = _unit_theta(size) / 2
     # In units of their standard errors, the fixed effects are as easy to search as θ.
-    flat = Elimination.of(design.cross_products(trials * share * (1 - share)), relative_factor(start_theta, size))
+    flat = Elimination.of(design.cross_products(trials * share * (1 - share)), _relative_factor(start_theta, size))
     scale = np.linalg.cholesky(np.linalg.inv(flat.fixed_precision)) * np.sqrt(design.groups)
 
     def unpack(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return logit(share) * np.eye(terms)[0] + scale @ values[:terms], relative_factor(values[terms:], size)
+        return logit(share) * np.eye(terms)[0] + scale @ values[:terms], _relative_factor(values[terms:], size)
 
-    best, to_gain = minimise(lambda values: laplace.deviance(*unpack(values)), np.r_[np.zeros(terms), start_theta])
+    best, to_gain = _minimise(lambda values: laplace.deviance(*unpack(values)), np.r_[np.zeros(terms), start_theta])
     fixed, factor = unpack(best)
     fitted = expit(laplace.find_modes(fixed, factor)[0])
     system = Elimination.of(design.cross_products(trials * fitted * (1 - fitted)), factor)
@@ -230,7 +225,7 @@ class _Laplace:
         for _ in range(_NEWTON_STEPS):
             linear = offset + design.predict(self.modes @ factor.T)
             fitted = expit(linear)
-            precision = penalised_precision(design.cross_products(self.trials * fitted * (1 - fitted), size), factor)
+            precision = _penalised_precision(design.cross_products(self.trials * fitted * (1 - fitted), size), factor)
             score = design.sums(self.successes - self.trials * fitted, size) @ factor - self.modes
             step = np.linalg.solve(precision, score[..., None])[..., 0]
             if np.abs(step).max() < _MODE_TOLERANCE:

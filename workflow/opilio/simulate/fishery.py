@@ -16,17 +16,21 @@ from opilio.simulate.seascape import SOUTH_KM, cell_of, positions, random_field
 _VESSELS = 60
 _ROAMING = 0.15  # how far a vessel strays from its port, as a share of the coast
 _NO_POSITION, _NO_EFFORT, _OFF_THE_GRID, _NO_CATCH = 0.006, 0.005, 0.002, 0.004
+
+# Of a season by cell.
 NATURAL_MORTALITY = 0.4
 DENSITY_EXPONENT = 0.5
 SOAK_EXPONENT = 0.2
 F_POWER_OF_DENSITY = 0.15
-WEEKLY_ERROR_SD, WEEKLY_ERROR_CORRELATION = 0.3, 0.3
+_WEEKLY_ERROR_SD, _WEEKLY_ERROR_CORRELATION = 0.3, 0.3
 _CATCHABILITY_KM2, _AT_DENSITY_KG_KM2, _AT_SOAK_H = 0.055, 867, 48
 _YEAR_WALK_SD, _GROUND_SD, _LOG_F_SD, _TRIP_SD = 0.06, 0.25, 0.7, 0.15
 _WEEKS, _SURVEY_WEEK = np.arange(16, 28), 34
 _GROUND_KM, _SPOTS_PER_SIDE = 13.36, 16
 _TRIP_KG = 4000
 _WEEKLY_M = NATURAL_MORTALITY / 52
+
+# Of a season by division.
 CATCHABILITY_PER_TRAP, _AT_BIOMASS_T = 1e-6, 10_000
 SOAK_EFFECT = 0.08  # on the square root of CPUE, for each day
 AREAS = 3
@@ -34,9 +38,11 @@ _TRIPS = 750
 _SEASON_DAYS = 80
 _SOAK_DAYS = np.arange(1, 6)
 _AREA_SD, _RESIDUAL_SD = 0.12, 0.25
-_DAY_EFFECT, _SOAK_EFFECT = 0.012, -0.08  # on the logit, for each day
+
+# Of the at-sea samples.
+_DISCARD_DAY_EFFECT, _DISCARD_SOAK_EFFECT = 0.012, -0.08  # on the logit, for each day
 _AT_DAY, _AT_SOAK_DAYS = 140, 2.5
-_INTERCEPT_SD, _DAY_SLOPE_SD = 0.2, 0.003
+_DISCARD_INTERCEPT_SD, _DISCARD_DAY_SLOPE_SD = 0.2, 0.003
 _OBSERVED_SHARE = 0.06
 _SAMPLE_KG = 150
 _MEASURED_EVERY = 15
@@ -51,7 +57,7 @@ def with_vessels(trips: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
     return trips.assign(vessel=[f"V{number + 1:02}" for number in port])
 
 
-def whole_kg(catch_kg: np.ndarray) -> np.ndarray:
+def _whole_kg(catch_kg: np.ndarray) -> np.ndarray:
     """Rounded so that the sum stays."""
     return np.diff(np.rint(np.cumsum(catch_kg)), prepend=0)
 
@@ -70,9 +76,6 @@ def write_down_carelessly(trips: pd.DataFrame, rng: np.random.Generator) -> pd.D
     records.loc[no_position, ["longitude", "latitude"]] = np.nan
     without_catch = records[no_catch].assign(catch_kg=rng.choice([0, np.nan], no_catch.sum()))
     return pd.concat([records, without_catch]).sort_index(kind="stable").reset_index(drop=True)
-
-
-# A season of the model of Cadigan et al. 2017, worked back from the residual biomass that the survey finds.
 
 
 @dataclass(frozen=True)
@@ -104,6 +107,8 @@ def fishing_grounds(shelf: shapely.Polygon) -> FishingGrounds:
 
 @dataclass(frozen=True)
 class Season:
+    """The model of Cadigan et al. 2017, worked back from the residual biomass that the survey finds."""
+
     residual_kg: np.ndarray  # on each ground, at the survey
     fishing_mortality: np.ndarray  # ground × week
 
@@ -165,7 +170,7 @@ def trips_by_cell(season: Season, grounds: FishingGrounds, log_q: np.ndarray, rn
     catch_kg = season.catch_kg.ravel()
     visit = np.repeat(np.arange(catch_kg.size), np.ceil(catch_kg / _TRIP_KG).astype(int))
     share = rng.gamma(6, size=len(visit))
-    trip_kg = whole_kg(catch_kg[visit] * share / np.bincount(visit, share)[visit])
+    trip_kg = _whole_kg(catch_kg[visit] * share / np.bincount(visit, share)[visit])
     soak_h = rng.lognormal(np.log(_AT_SOAK_H) + rng.normal(0, 0.15), 0.4, len(visit)).round()
     skill = (soak_h / _AT_SOAK_H) ** SOAK_EXPONENT * rng.lognormal(0, _TRIP_SD, len(visit))
     ground, week = np.divmod(visit, len(_WEEKS))
@@ -179,20 +184,20 @@ def trips_by_cell(season: Season, grounds: FishingGrounds, log_q: np.ndarray, rn
 
 
 def _weekly_errors(ground_count: int, rng: np.random.Generator) -> np.ndarray:
-    errors = rng.normal(0, WEEKLY_ERROR_SD, (ground_count, len(_WEEKS)))
+    errors = rng.normal(0, _WEEKLY_ERROR_SD, (ground_count, len(_WEEKS)))
     for week in range(1, len(_WEEKS)):
-        errors[:, week] += WEEKLY_ERROR_CORRELATION * errors[:, week - 1]
+        errors[:, week] += _WEEKLY_ERROR_CORRELATION * errors[:, week - 1]
     return errors
-
-
-# A season in which a whole division is depleted as one, and CPUE is proportional to a power of the biomass left.
-# With a power of 1, ln CPUE falls in a line with the traps hauled.
 
 
 def trips_by_division(
     opening_t: float, landings_t: float, spots: pd.DataFrame, rng: np.random.Generator, exponent: float = 1
 ) -> tuple[pd.DataFrame, dict[str, float]]:
-    """The trips, and the truth behind them. Spots have x_km, y_km, area_number and an attraction."""
+    """The trips of a division that is depleted as one, and the truth behind them.
+
+    CPUE is proportional to a power of the biomass left. With a power of 1, ln CPUE falls in a line with the traps
+    hauled. Spots have x_km, y_km, area_number and an attraction.
+    """
     catchability = CATCHABILITY_PER_TRAP * (opening_t / _AT_BIOMASS_T) ** (exponent - 1)
     # Each trap lowers the Box-Cox transform of the share left by the opening catchability.
     total_traps = -boxcox(1 - landings_t / opening_t, 1 - exponent) / catchability
@@ -210,7 +215,7 @@ def trips_by_division(
     # Squaring adds the variance back, which leaves the mean CPUE where the stock puts it.
     root_cpue = np.sqrt(cpue - np.average(departure**2, weights=traps))
     catch_kg = traps * (root_cpue + departure) ** 2
-    catch_kg = whole_kg(catch_kg * 1000 * landings_t / catch_kg.sum())
+    catch_kg = _whole_kg(catch_kg * 1000 * landings_t / catch_kg.sum())
 
     truth = {"cpue_kg_per_trap": 1000 * landings_t / traps.sum(), "cpue_day_effect": np.polyfit(day, root_cpue, 1)[0]}
     trips = trips.assign(root_of_stock=root_cpue, root_of_area=area_effect - centre)
@@ -224,20 +229,20 @@ def cpue_at_reference(season: pd.DataFrame, day: float, soak_days: float) -> flo
     return (root**2).mean() + _RESIDUAL_SD**2
 
 
-# At-sea samples of a few trips: discards, soft shell and bycatch (Baker et al. 2021).
-
-
 def observe(trips: pd.DataFrame, usual_discard_share: pd.Series | float, rng: np.random.Generator) -> Part:
-    """The usual share is that of the whole catch, on an ordinary day after an ordinary soak."""
+    """At-sea samples of a few trips: discards, soft shell and bycatch (Baker et al. 2021).
+
+    The usual share is that of the whole catch, on an ordinary day after an ordinary soak.
+    """
     trips = trips.assign(
         discard_odds=np.exp(logit(usual_discard_share) + _discard_effects(trips, rng)),
         soft_share_of_discards=_soft_share_of_discards(trips, rng),
     )
     samples = _sample(trips[rng.random(len(trips)) < _OBSERVED_SHARE].reset_index(drop=True), rng)
     effects = {
-        "discard_day_effect": _DAY_EFFECT,
-        "discard_soak_effect": _SOAK_EFFECT,
-        "discard_day_slope_sd": _DAY_SLOPE_SD,
+        "discard_day_effect": _DISCARD_DAY_EFFECT,
+        "discard_soak_effect": _DISCARD_SOAK_EFFECT,
+        "discard_day_slope_sd": _DISCARD_DAY_SLOPE_SD,
         **{f"bycatch_rate_{species}": rate for species, (rate, _) in _BYCATCH.items()},
     }
     tables = {"at_sea": samples, "bycatch": _bycatch(samples, rng), "at_sea_crabs": _measured_crabs(samples, rng)}
@@ -246,8 +251,9 @@ def observe(trips: pd.DataFrame, usual_discard_share: pd.Series | float, rng: np
 
 def _discard_effects(trips: pd.DataFrame, rng: np.random.Generator) -> pd.Series:
     group = trips.groupby(["year", "area"]).ngroup().to_numpy()
-    intercept, slope = rng.normal((0, _DAY_EFFECT), (_INTERCEPT_SD, _DAY_SLOPE_SD), (group.max() + 1, 2))[group].T
-    return intercept + slope * (trips.day - _AT_DAY) + _SOAK_EFFECT * (trips.soak_h / 24 - _AT_SOAK_DAYS)
+    means, sds = (0, _DISCARD_DAY_EFFECT), (_DISCARD_INTERCEPT_SD, _DISCARD_DAY_SLOPE_SD)
+    intercept, slope = rng.normal(means, sds, (group.max() + 1, 2))[group].T
+    return intercept + slope * (trips.day - _AT_DAY) + _DISCARD_SOAK_EFFECT * (trips.soak_h / 24 - _AT_SOAK_DAYS)
 
 
 def _soft_share_of_discards(trips: pd.DataFrame, rng: np.random.Generator) -> pd.Series:

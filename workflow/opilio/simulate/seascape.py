@@ -17,13 +17,13 @@ WEST_KM, EAST_KM, SOUTH_KM, NORTH_KM = 320.0, 680.0, 4520.0, 4780.0
 X_KM, Y_KM = np.meshgrid(np.arange(WEST_KM, EAST_KM + 1, CELL_KM), np.arange(SOUTH_KM, NORTH_KM + 1, CELL_KM))
 _DEPTH_BANDS, _STRATUM_LIMITS_M = ("shallow", "middle", "deep"), (70, 105)
 _TO_DEGREES = Transformer.from_crs(32620, 4326, always_xy=True)
-NAO_LAG_YEARS = 7
+_NAO_LAG_YEARS = 7
 _NAO_LEAD_YEARS = 15
 _COLD_C = 2
 _WARMEST_DAY = 275
 _THERMOMETER_SD_C = 0.2
-_RANGE_KM = 38
-_PERSISTENCE = 0.8
+_PATCH_RANGE_KM = 38
+_PATCH_PERSISTENCE = 0.8
 _SHARED_SD, _GROUP_SD, _LOG_DEPTH_SD = 0.7, 0.4, 0.45
 
 
@@ -34,7 +34,7 @@ class Seascape:
     elevation_m: np.ndarray
 
     def depth_m(self, x_km: np.ndarray, y_km: np.ndarray) -> np.ndarray:
-        return np.maximum(-map_coordinates(self.elevation_m, _position(x_km, y_km), order=1, mode="nearest"), 0)
+        return np.maximum(-map_coordinates(self.elevation_m, _row_and_column(x_km, y_km), order=1, mode="nearest"), 0)
 
     def soundings(self) -> pd.DataFrame:
         grid = np.meshgrid(np.linspace(-65, -61, 161), np.linspace(41, 43.07, 116))
@@ -74,12 +74,12 @@ def polygon_of(points: pd.DataFrame, polygons: dict[str, shapely.Polygon]) -> np
     return np.array(list(polygons))[np.argmax(inside, axis=0)]
 
 
-def _position(x_km: np.ndarray, y_km: np.ndarray) -> np.ndarray:
+def _row_and_column(x_km: np.ndarray, y_km: np.ndarray) -> np.ndarray:
     return np.array([y_km - SOUTH_KM, x_km - WEST_KM]) / CELL_KM
 
 
 def cell_of(points: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
-    row, column = np.rint(_position(points.x_km.to_numpy(), points.y_km.to_numpy())).astype(int)
+    row, column = np.rint(_row_and_column(points.x_km.to_numpy(), points.y_km.to_numpy())).astype(int)
     return row, column
 
 
@@ -137,7 +137,7 @@ def simulate_nao(years: range, rng: np.random.Generator) -> pd.DataFrame:
 
 def lagged_nao(nao: pd.DataFrame) -> pd.Series:
     """By year, the mean of the annual means six, seven and eight years before."""
-    return nao.groupby("year").nao.mean().rolling(3, center=True).mean().shift(NAO_LAG_YEARS)
+    return nao.groupby("year").nao.mean().rolling(3, center=True).mean().shift(_NAO_LAG_YEARS)
 
 
 @dataclass(frozen=True)
@@ -192,13 +192,13 @@ def relative_densities(
     """Year after year, each group's density in every cell, up to a factor."""
     depth_m = seascape.depth_m(X_KM, Y_KM)
     preference = {name: depth_preference(depth_m, group.preferred_depth_m) for name, group in groups.items()}
-    fields = {name: random_field(_RANGE_KM, rng) for name in ("shared", *groups)}
+    fields = {name: random_field(_PATCH_RANGE_KM, rng) for name in ("shared", *groups)}
     while True:
         yield {
             name: np.exp(preference[name] + _SHARED_SD * fields["shared"] + _GROUP_SD * fields[name]) for name in groups
         }
         fields = {
-            name: _PERSISTENCE * field + np.sqrt(1 - _PERSISTENCE**2) * random_field(_RANGE_KM, rng)
+            name: _PATCH_PERSISTENCE * field + np.sqrt(1 - _PATCH_PERSISTENCE**2) * random_field(_PATCH_RANGE_KM, rng)
             for name, field in fields.items()
         }
 

@@ -4,7 +4,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from opilio.base.settings import Section
+from opilio.base.settings import Section, StepSettings
 
 
 class SimulationSettings(Section):
@@ -20,3 +20,10 @@ class SimulationSettings(Section):
         if self.cpue_exponent != 1 and self.scenario != "divisions":
             raise ValueError("cpue_exponent needs scenario: divisions. The stock scenario's exponent is fixed.")
         return self
+
+
+class Simulating(StepSettings):
+    simulation: SimulationSettings
+    seed: int
+    first_year: int
+    last_year: int

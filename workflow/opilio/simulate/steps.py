@@ -14,23 +14,23 @@ from opilio.files.write import write_table
 from opilio.simulate.dataset import Dataset
 from opilio.simulate.divisions_scenario import simulate_divisions
 from opilio.simulate.seascape import to_degrees
+from opilio.simulate.settings import Simulating
 from opilio.simulate.stock_scenario import simulate_stock
 
 _TABLE_NAME = re.compile(r"(?P<stem>\w+)(\.(?P<year>\d+))?\.csv")
 
 
-def run(job: Job) -> None:
-    settings = job.settings
-    years = range(settings["first_year"], settings["last_year"] + 1)
-    design = years, settings["seed"], settings["tows_per_year"]
-    if settings["scenario"] == "divisions":
-        dataset = simulate_divisions(*design, settings.get("cpue_exponent", 1))
+def run(job: Job[Simulating]) -> None:
+    simulation, years = job.settings.simulation, range(job.settings.first_year, job.settings.last_year + 1)
+    design = years, job.settings.seed, simulation.tows_per_year
+    if simulation.scenario == "divisions":
+        dataset = simulate_divisions(*design, simulation.cpue_exponent)
     else:
         dataset = simulate_stock(*design)
     if unknown := [path.name for path in job.outputs("files") if not _can_write(dataset, path, years)]:
         offered = [*(f"{stem}.csv" for stem in dataset.tables), *(f"{stem}.geojson" for stem in dataset.shapes_km)]
         raise InputError(
-            f'{", ".join(unknown)}: the "{settings["scenario"]}" simulation has no such file.\n'
+            f'{", ".join(unknown)}: the "{simulation.scenario}" simulation has no such file.\n'
             f"It writes {', '.join(sorted(offered))}, and NAME.{{year}}.csv for a table with dates.\n"
             "For a file of your own, give its full path; for your own stock, delete the simulation section."
         )

@@ -54,7 +54,7 @@ _SPECIES = {
 }
 
 
-def simulate_species(
+def _simulate_species(
     tows: pd.DataFrame, depth_m: np.ndarray, crab_density: np.ndarray, rng: np.random.Generator
 ) -> pd.DataFrame:
     """A row for each species that a tow caught, indexed by the tow."""
@@ -90,7 +90,7 @@ _EMPTY_SHARE = 0.15
 _DAILY_RATION = 0.01
 
 
-def simulate_predators(years: range, polygons: list[str], rng: np.random.Generator) -> Part:
+def _simulate_predators(years: range, polygons: list[str], rng: np.random.Generator) -> Part:
     traits = pd.DataFrame(list(_PREDATORS.values()), list(_PREDATORS))
     index = pd.MultiIndex.from_product([years, polygons, list(_PREDATORS)], names=["year", "polygon", "predator"])
     predators = index.to_frame(index=False).join(traits, on="predator")
@@ -121,7 +121,7 @@ def _true_predation(predators: pd.DataFrame) -> pd.DataFrame:
     return (365 * _DAILY_RATION * totals.biomass_t * totals.crab_t / totals.sampled_t).reset_index(name="predation_t")
 
 
-def simulate_tags(years: range, shelf: shapely.Polygon, rng: np.random.Generator) -> Part:
+def _simulate_tags(years: range, shelf: shapely.Polygon, rng: np.random.Generator) -> Part:
     far_from_land = shelf.buffer(-4 * _DISPLACEMENT_SD_KM)
     release = pd.DataFrame(random_points_km(far_from_land, _TAGS, rng), columns=["x_km", "y_km"])
     release_year = np.sort(rng.choice(years, _TAGS))
@@ -136,7 +136,7 @@ def simulate_tags(years: range, shelf: shapely.Polygon, rng: np.random.Generator
     return Part({"tags": tags}, [known_constants({"tag_distance_km": _DISPLACEMENT_SD_KM * np.sqrt(np.pi / 2)})])
 
 
-def simulate_indicators(years: range, rng: np.random.Generator) -> pd.DataFrame:
+def _simulate_indicators(years: range, rng: np.random.Generator) -> pd.DataFrame:
     age = np.arange(len(years))
     trend, cycle = np.linspace(-1.7, 1.7, len(years)), np.sin(2 * np.pi * age / _CYCLE_YEARS)
     series = []
@@ -162,15 +162,15 @@ def surround(
     temperature = simulate_temperature(years, seascape, nao, temperature_rng)
     tows = with_vessel_and_time(tows.assign(bottom_temperature_c=temperature.measured_c(tows, tow_rng)), tow_rng)
     depth_m = seascape.depth_m(tows.x_km.to_numpy(), tows.y_km.to_numpy())
-    species = simulate_species(tows, depth_m, tows.legal_per_km2.to_numpy(), tow_rng)
-    predators = simulate_predators(years, divisions, predator_rng)
-    tags = simulate_tags(years, seascape.polygons["shelf"], tag_rng)
+    species = _simulate_species(tows, depth_m, tows.legal_per_km2.to_numpy(), tow_rng)
+    predators = _simulate_predators(years, divisions, predator_rng)
+    tags = _simulate_tags(years, seascape.polygons["shelf"], tag_rng)
     tables = {
         "tows": tows[TOW_COLUMNS],
         "species": keyed(species, tows, ["date", "tow_number"]),
         "bathymetry": seascape.soundings(),
         "nao": nao,
-        "indicators": simulate_indicators(years, indicator_rng),
+        "indicators": _simulate_indicators(years, indicator_rng),
     }
     known = [known_series(temperature.truth(seascape.polygons, tows)), *predators.known, *tags.known]
     return Part(tables | predators.tables | tags.tables, known)

@@ -59,12 +59,12 @@ def simulate_tows(
     valid = np.append(np.diff(station) > 0, True)
     points = pd.DataFrame(design(count, rng)[station], columns=["x_km", "y_km"])
     sea_days = np.sort(rng.choice(_SEASON_DAYS, min(_SEASON_DAYS, count // 7 + 1), replace=False))
-    dates = pd.Series((np.datetime64(f"{year:04}-07-10") + sea_days[station * len(sea_days) // count]).astype(str))
+    date = pd.Series((np.datetime64(f"{year:04}-07-10") + sea_days[station * len(sea_days) // count]).astype(str))
     swept_area_m2 = rng.lognormal(np.log(typical_swept_area_m2), 0.12, len(station)).round()
     return points.assign(
         year=year,
-        date=dates,
-        tow_number=dates.groupby(dates).cumcount() + 1,
+        date=date,
+        tow_number=date.groupby(date).cumcount() + 1,
         tow_id=[f"S{number + 1:03}{'' if good else 'X'}" for number, good in zip(station, valid, strict=True)],
         valid=valid.astype(int),
         **positions(points),

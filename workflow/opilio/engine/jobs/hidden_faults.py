@@ -10,8 +10,6 @@ from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
 from opilio.base.job import Job
 from opilio.engine.jobs.runner import described_job
 from opilio.files.limits import limits_in_force
@@ -22,7 +20,7 @@ from opilio.stages.index import read as index_read
 from opilio.stages.indicators import read as indicators_read
 from opilio.stages.logbooks import read as logbooks_read
 from opilio.stages.survey.read.misread import refuse_unit_changes, typical_values
-from opilio.stages.survey.settings import SurveySettings
+from opilio.stages.survey.settings import ComparingYears
 from opilio.stages.survey.steps import clean, region
 
 _CLEAN, _COMPARE_YEARS = "stages.survey.steps.clean.clean_year", "stages.survey.steps.clean.compare_years"
@@ -47,7 +45,7 @@ def print_hidden_faults(dag: Any) -> None:
             print(f"\n{faults}\n", file=sys.stderr)
 
 
-def _hidden_faults(jobs: Mapping[str, list[Job]], held_back: Collection[str]) -> Faults:
+def _hidden_faults(jobs: Mapping[str, list[Job[Any]]], held_back: Collection[str]) -> Faults:
     """Both are by the name of the step. A job that was not held back has named its own faults."""
     hidden, named = Faults(), Faults()
     sea_floor, polygons, years = None, {}, {}
@@ -72,21 +70,17 @@ def _hidden_faults(jobs: Mapping[str, list[Job]], held_back: Collection[str]) ->
     return hidden
 
 
-def _used(rows: pd.DataFrame) -> pd.DataFrame:
-    return rows[rows.left_out == ""]
-
-
-def _compare_years(job: Job, years: Mapping[int, clean.SurveyYear | None]) -> None:
+def _compare_years(job: Job[ComparingYears], years: Mapping[int, clean.SurveyYear | None]) -> None:
     typical = {
-        year: typical_values(_used(read.tow_rows), _used(read.crab_rows))
+        year: typical_values(clean.used(read.tow_rows), clean.used(read.crab_rows))
         for year, read in years.items()
         if read and read.tow_rows is not None and read.crab_rows is not None
     }
-    refuse_unit_changes(typical, SurveySettings.model_validate(job.settings["survey"]))
+    refuse_unit_changes(typical, job.settings.survey)
 
 
-def _read_species(job: Job, years: Mapping[int, clean.SurveyYear | None]) -> None:
+def _read_species(job: Job[Any], years: Mapping[int, clean.SurveyYear | None]) -> None:
     """The years before those assessed serve only the variogram."""
     assessed = list(years.values())[-len(job.inputs("tows")) :]
-    tows = [_used(read.tow_rows).tow.dropna() if read and read.tow_rows is not None else None for read in assessed]
-    indicators_read.read_files(job, tows)
+    rows = [read.tow_rows if read else None for read in assessed]
+    indicators_read.read_files(job, [None if tows is None else clean.used(tows).tow.dropna() for tows in rows])

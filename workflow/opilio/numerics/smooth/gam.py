@@ -7,8 +7,9 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 from scipy.linalg import solve_triangular
-from scipy.special import expit, ndtri
+from scipy.special import expit
 
+from opilio.numerics.ratios import Z_95
 from opilio.numerics.smooth.reml import (
     BinomialProblem,
     Candidate,
@@ -21,8 +22,6 @@ from opilio.numerics.smooth.reml import (
 from opilio.numerics.smooth.terms import Basis, RandomIntercept, Term
 
 type Family = Literal["gaussian", "binomial"]
-
-Z_95 = float(ndtri(0.975))
 
 
 @dataclass(frozen=True)

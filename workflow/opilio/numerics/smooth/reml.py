@@ -1,4 +1,4 @@
-"""Penalised likelihoods by family, and their smoothing parameters by restricted maximum likelihood."""
+"""Penalised likelihoods by family, and their smoothing parameters by restricted maximum likelihood (Wood 2011)."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,13 +7,13 @@ import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 from scipy.special import expit, gammaln, xlogy
 
-MAX_NEWTON_STEPS = 200
-MAX_STEPS = 200
-MAX_HALVINGS = 20
-ROUGH_START = 0.01
-LONGEST_LOG_STEP = 3.0
-GRADIENT_TOLERANCE = 1e-4
-STALLED_GRADIENT_TOLERANCE = 1e-2
+_MAX_NEWTON_STEPS = 200
+_MAX_SMOOTHING_STEPS = 200
+_MAX_HALVINGS = 20
+_ROUGH_START = 0.01
+_LONGEST_LOG_STEP = 3.0
+_GRADIENT_TOLERANCE = 1e-4
+_STALLED_GRADIENT_TOLERANCE = 1e-2
 """Accepted when rounding error keeps the criterion from falling any further."""
 
 
@@ -105,7 +105,7 @@ class BinomialProblem:
     def solve(self, penalty: np.ndarray, start: Solution | None = None) -> Solution:
         """Newton's method, with steps halved until the penalised deviance falls."""
         coefficients = self._first_guess(penalty) if start is None else start.coefficients
-        for _ in range(MAX_NEWTON_STEPS):
+        for _ in range(_MAX_NEWTON_STEPS):
             link = self.design @ coefficients + self.offset
             deviance = self._deviance(link)
             objective = deviance + penalty @ coefficients**2
@@ -150,9 +150,6 @@ class BinomialProblem:
 type Problem = GaussianProblem | BinomialProblem
 
 
-# Smoothing parameters by restricted maximum likelihood, in Laplace's approximation where needed (Wood 2011).
-
-
 @dataclass(frozen=True)
 class Candidate:
     """The model at one set of smoothing parameters."""
@@ -185,7 +182,7 @@ class Candidate:
 
     @cached_property
     def criterion(self) -> float:
-        """Minus the log restricted likelihood."""
+        """Minus the log restricted likelihood, in Laplace's approximation where needed."""
         penalised = self.penalty > 0
         return float(
             -self.problem.log_likelihood(self.solution, self.scale)
@@ -226,20 +223,20 @@ def choose_smoothing(problem: Problem, penalties: np.ndarray) -> tuple[Candidate
     The criterion can have two minima, one of which smooths a real pattern away. So a second search starts rough.
     """
     start = _first_candidate(problem, penalties)
-    starts = [start, _moved(start, start.smoothing * ROUGH_START)]
+    starts = [start, _moved(start, start.smoothing * _ROUGH_START)]
     return min((_search(each) for each in starts if each), key=lambda found: found[0].criterion)
 
 
 def _search(best: Candidate) -> tuple[Candidate, bool]:
     """Newton's method on the log smoothing parameters."""
-    for _ in range(MAX_STEPS):
+    for _ in range(_MAX_SMOOTHING_STEPS):
         gradient, hessian = best.derivatives()
         steepest = np.abs(gradient).max(initial=0)
-        if steepest < GRADIENT_TOLERANCE:
+        if steepest < _GRADIENT_TOLERANCE:
             return best, True
         better = _descend(best, _newton_step(gradient, hessian))
         if better is None:
-            return best, bool(steepest < STALLED_GRADIENT_TOLERANCE)
+            return best, bool(steepest < _STALLED_GRADIENT_TOLERANCE)
         best = better
     return best, False
 
@@ -261,16 +258,16 @@ def _first_candidate(problem: Problem, penalties: np.ndarray) -> Candidate:
 
 def _newton_step(gradient: np.ndarray, hessian: np.ndarray) -> np.ndarray:
     """A step downhill that leaves alone the parameters which no longer matter, as when a smooth has become a line."""
-    moving = np.abs(gradient) + np.abs(np.diag(hessian)) > GRADIENT_TOLERANCE / 2
+    moving = np.abs(gradient) + np.abs(np.diag(hessian)) > _GRADIENT_TOLERANCE / 2
     curvatures, directions = np.linalg.eigh(hessian[np.ix_(moving, moving)])
     lengths = -(directions.T @ gradient[moving]) / np.maximum(np.abs(curvatures), 1e-10)
     step = np.zeros_like(gradient)
-    step[moving] = directions @ lengths.clip(-LONGEST_LOG_STEP, LONGEST_LOG_STEP)
+    step[moving] = directions @ lengths.clip(-_LONGEST_LOG_STEP, _LONGEST_LOG_STEP)
     return step
 
 
 def _descend(current: Candidate, step: np.ndarray) -> Candidate | None:
-    for halving in range(MAX_HALVINGS):
+    for halving in range(_MAX_HALVINGS):
         candidate = _moved(current, current.smoothing * np.exp(step / 2**halving))
         if candidate and candidate.criterion < current.criterion:
             return candidate

@@ -1,6 +1,4 @@
-"""The terms of an additive model, with their bases and penalties: cubic and thin-plate regression splines (Wood
-2003).
-"""
+"""The terms of an additive model, with their bases and penalties: cubic and thin-plate regression splines."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
@@ -15,8 +13,8 @@ from scipy.sparse.linalg import LinearOperator, eigsh
 
 from opilio.numerics.smooth.reml import NotEstimable
 
-MAX_KNOTS = 2000
-KERNEL_VALUES_AT_ONCE = 200_000
+_MAX_KNOTS = 2000
+_KERNEL_VALUES_AT_ONCE = 200_000
 
 
 @dataclass(frozen=True)
@@ -45,16 +43,16 @@ class Basis:
         return Basis(lambda rows: self.evaluate(rows) / sizes, self.penalties / sizes**2)
 
 
-def unpenalised(evaluate: Callable[[pd.DataFrame], np.ndarray], size: int) -> Basis:
+def _unpenalised(evaluate: Callable[[pd.DataFrame], np.ndarray], size: int) -> Basis:
     return Basis(evaluate, np.zeros((0, size)))
 
 
-def no_functions() -> Basis:
+def _no_functions() -> Basis:
     """The basis of a column that does not vary."""
-    return unpenalised(lambda rows: np.empty((len(rows), 0)), 0)
+    return _unpenalised(lambda rows: np.empty((len(rows), 0)), 0)
 
 
-def product(first: Basis, second: Basis) -> Basis:
+def _product(first: Basis, second: Basis) -> Basis:
     """Every function of one basis times every function of the other, penalised along each margin."""
 
     def evaluate(rows: pd.DataFrame) -> np.ndarray:
@@ -66,7 +64,7 @@ def product(first: Basis, second: Basis) -> Basis:
     return Basis(evaluate, np.vstack([along_first, along_second]), (first, second))
 
 
-def diagonalise(penalty: np.ndarray, free: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _diagonalise(penalty: np.ndarray, free: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """An orthogonal rotation that makes a penalty diagonal, and that diagonal.
 
     `free` spans the penalty's null space. Its directions come first, in their order, with a penalty of exactly zero.
@@ -78,7 +76,7 @@ def diagonalise(penalty: np.ndarray, free: np.ndarray) -> tuple[np.ndarray, np.n
     return np.hstack([rotation[:, :count], rough @ directions]), np.concatenate([np.zeros(count), roughness])
 
 
-def natural_basis(data: pd.DataFrame, column: str, k: int, centred: bool) -> Basis:
+def _natural_basis(data: pd.DataFrame, column: str, k: int, centred: bool) -> Basis:
     """Splines with knots at quantiles of the distinct values, straight beyond the end knots.
 
     The first function is the constant, unless the functions are `centred` to sum to zero over the data.
@@ -87,7 +85,7 @@ def natural_basis(data: pd.DataFrame, column: str, k: int, centred: bool) -> Bas
     distinct = np.unique(observed)
     if len(distinct) == 1:
         size = 0 if centred else 1
-        return unpenalised(lambda rows: np.ones((len(rows), size)), size)
+        return _unpenalised(lambda rows: np.ones((len(rows), size)), size)
     knots = np.quantile(distinct, np.linspace(0, 1, min(k, len(distinct))))
     splines = CubicSpline(knots, np.eye(len(knots)), bc_type="natural")
     line = knots - observed.mean()
@@ -97,7 +95,7 @@ def natural_basis(data: pd.DataFrame, column: str, k: int, centred: bool) -> Bas
     else:
         allowed = np.eye(len(knots))
         free = np.column_stack([np.ones(len(knots)), line])
-    rotation, roughness = diagonalise(allowed.T @ _roughness(splines) @ allowed, free)
+    rotation, roughness = _diagonalise(allowed.T @ _roughness(splines) @ allowed, free)
 
     def evaluate(rows: pd.DataFrame) -> np.ndarray:
         values = rows[column].to_numpy(float)
@@ -107,11 +105,11 @@ def natural_basis(data: pd.DataFrame, column: str, k: int, centred: bool) -> Bas
     return Basis(evaluate, roughness[None, :])
 
 
-def cyclic_basis(column: str, period: tuple[float, float], k: int) -> Basis:
+def _cyclic_basis(column: str, period: tuple[float, float], k: int) -> Basis:
     """Splines on k even knots that join smoothly at the period's ends, the constant left out."""
     values_at_knots = np.eye(k - 1)[[*range(k - 1), 0]]
     splines = CubicSpline(np.linspace(*period, k), values_at_knots, bc_type="periodic")
-    rotation, roughness = diagonalise(_roughness(splines), np.ones((k - 1, 1)))
+    rotation, roughness = _diagonalise(_roughness(splines), np.ones((k - 1, 1)))
     return Basis(lambda rows: splines(rows[column].to_numpy(float)) @ rotation, roughness[None, :]).without_constant()
 
 
@@ -123,21 +121,18 @@ def _roughness(splines: CubicSpline) -> np.ndarray:
     return (left.T @ (width * (2 * left + right)) + right.T @ (width * (left + 2 * right))) / 6
 
 
-# Thin-plate regression splines in one or two dimensions (Wood 2003).
-
-
-def thin_plate_basis(data: pd.DataFrame, columns: Sequence[str], k: int) -> Basis:
-    """The k - 1 smoothest functions of the columns, the constant left out."""
+def _thin_plate_basis(data: pd.DataFrame, columns: Sequence[str], k: int) -> Basis:
+    """The k - 1 smoothest functions of one or two columns, the constant left out (Wood 2003)."""
     points = data[list(columns)].to_numpy(float)
     centre = points.mean(axis=0)
     knots = _knots(points - centre)
     if len(knots) == 1:
-        return no_functions()
+        return _no_functions()
     weights, roughness = _rough_functions(knots, min(k, len(knots)))
 
     def evaluate(rows: pd.DataFrame) -> np.ndarray:
         distinct, position = _distinct(rows[list(columns)].to_numpy(float) - centre)
-        chunks = np.array_split(distinct, len(distinct) * len(knots) // KERNEL_VALUES_AT_ONCE + 1)
+        chunks = np.array_split(distinct, len(distinct) * len(knots) // _KERNEL_VALUES_AT_ONCE + 1)
         rough = np.vstack([_kernel(chunk, knots) @ weights for chunk in chunks])
         return np.hstack([distinct, rough])[position]
 
@@ -154,7 +149,7 @@ def _distinct(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def _knots(points: np.ndarray) -> np.ndarray:
     """The distinct points, thinned evenly where they are too many, so that no random draw shapes the basis."""
     distinct, _ = _distinct(points)
-    return distinct[np.linspace(0, len(distinct) - 1, min(len(distinct), MAX_KNOTS)).round().astype(int)]
+    return distinct[np.linspace(0, len(distinct) - 1, min(len(distinct), _MAX_KNOTS)).round().astype(int)]
 
 
 def _kernel(points: np.ndarray, knots: np.ndarray) -> np.ndarray:
@@ -188,10 +183,9 @@ def _leading_eigenpairs(kernel: np.ndarray, k: int) -> tuple[np.ndarray, np.ndar
     return eigsh(symmetric, k, v0=np.sin(np.arange(1.0, len(kernel) + 1) ** 2), tol=1e-9)
 
 
-# The terms of an additive model. Each builds its basis from the data that the model is fitted to.
-
-
 class Term(ABC):
+    """Builds its basis from the data that the model is fitted to."""
+
     centred = False
     """Whether the term is made to average zero over the data, leaving its level to the intercept."""
 
@@ -210,7 +204,7 @@ class Linear(Term):
         super().__init__(column, column)
 
     def basis(self, data: pd.DataFrame) -> Basis:
-        return unpenalised(lambda rows: rows[list(self.columns)].to_numpy(float), 1)
+        return _unpenalised(lambda rows: rows[list(self.columns)].to_numpy(float), 1)
 
 
 class Factor(Term):
@@ -228,7 +222,7 @@ class Factor(Term):
                 raise NotEstimable(f"the model was fitted to no row whose {column} is {min(unseen)}")
             return _indicators(rows[column], levels)[:, 1:]
 
-        return unpenalised(evaluate, len(levels) - 1)
+        return _unpenalised(evaluate, len(levels) - 1)
 
 
 class RandomIntercept(Term):
@@ -257,7 +251,7 @@ class ThinPlate(Term):
         self.k = k
 
     def basis(self, data: pd.DataFrame) -> Basis:
-        return thin_plate_basis(data, self.columns, self.k)
+        return _thin_plate_basis(data, self.columns, self.k)
 
 
 class Cyclic(Term):
@@ -272,8 +266,8 @@ class Cyclic(Term):
 
     def basis(self, data: pd.DataFrame) -> Basis:
         if data[self.columns[0]].nunique() == 1:
-            return no_functions()
-        return cyclic_basis(self.columns[0], self.period, self.k)
+            return _no_functions()
+        return _cyclic_basis(self.columns[0], self.period, self.k)
 
 
 class Tensor(Term):
@@ -290,10 +284,10 @@ class Tensor(Term):
 
     def basis(self, data: pd.DataFrame) -> Basis:
         first, second = (
-            natural_basis(data, column, k, centred=self.interaction_only)
+            _natural_basis(data, column, k, centred=self.interaction_only)
             for column, k in zip(self.columns, self.k, strict=True)
         )
-        return product(first, second) if self.interaction_only else product(first, second).without_constant()
+        return _product(first, second) if self.interaction_only else _product(first, second).without_constant()
 
 
 class Interaction(Term):
@@ -304,7 +298,7 @@ class Interaction(Term):
         self.margins = (first, second)
 
     def basis(self, data: pd.DataFrame) -> Basis:
-        return product(*(_standardised(margin, data) for margin in self.margins))
+        return _product(*(_standardised(margin, data) for margin in self.margins))
 
 
 def _standardised(term: Term, data: pd.DataFrame) -> Basis:

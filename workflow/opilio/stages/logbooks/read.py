@@ -9,14 +9,17 @@ import shapely
 
 from opilio.base.errors import InputError
 from opilio.base.job import Job
+from opilio.base.language import record
 from opilio.files.columns import HOURS_PER, KG_PER, amounts, names, optional_column
 from opilio.files.dates import read_dates
 from opilio.files.positions import parse_projection, project_km, read_positions, where_recorded
 from opilio.files.quality import account
 from opilio.files.table import Faults, InputTable, InYears, read_each, reads_table
 from opilio.files.write import read_own_table, write_table
-from opilio.stages.logbooks.settings import LogbookSettings
+from opilio.stages.logbooks.settings import LogbookLimits, LogbookSettings, ReadingLogbooks
 from opilio.stages.logbooks.weeks import week_of_year
+
+type _Polygons = Collection[shapely.Geometry]
 
 _UNITS = {"catch_per_trap_kg": ("kg a trap", "catch"), "soak_h": ("hours", "soak")}
 _FEWEST_RECORDS = 10
@@ -32,7 +35,9 @@ def read_logbook(table: InputTable, logbooks: LogbookSettings) -> pd.DataFrame:
     vessel = optional_column(table, columns.vessel, "vessel")
     dates = read_dates(table, table.column(*columns.date), units.date_format, format_key="logbooks.units.date_format")
     table.excuse_other_years(dates.dt.year, table.column(*columns.date))
-    records = _positions(table, logbooks).assign(
+    longitude, latitude = table.column(*columns.longitude), table.column(*columns.latitude)
+    positions = read_positions(table, longitude, latitude, units, "logbooks.units", required=False)
+    records = where_recorded(positions).assign(
         date=dates,
         catch_kg=amounts(table, catch) * KG_PER[units.catch],
         traps=amounts(table, table.column(*columns.traps)),
@@ -64,15 +69,8 @@ def _vessels(table: InputTable, column: str | None) -> pd.Series:
     return codes.mask(codes.isin(["", "0", "?", "unknown", "inconnu"]))
 
 
-def _positions(table: InputTable, logbooks: LogbookSettings) -> pd.DataFrame:
-    columns, units = logbooks.columns, logbooks.units
-    longitude, latitude = table.column(*columns.longitude), table.column(*columns.latitude)
-    positions = read_positions(table, longitude, latitude, units, "logbooks.units", required=False)
-    return where_recorded(positions)
-
-
 def _refuse_wrong_unit(
-    table: InputTable, column: str | None, values: pd.Series, dates: pd.Series, limits: object, limit_key: str
+    table: InputTable, column: str | None, values: pd.Series, dates: pd.Series, limits: LogbookLimits, limit_key: str
 ) -> None:
     """In each year that has enough records to tell, or else in the whole file."""
     (unit, unit_key), (least, most) = _UNITS[limit_key], getattr(limits, limit_key)
@@ -88,20 +86,19 @@ def _refuse_wrong_unit(
             )
 
 
-def read_files(job: Job, polygons: Collection[shapely.Geometry]) -> list[tuple[pd.DataFrame, pd.DataFrame]]:
+def read_files(job: Job[ReadingLogbooks], polygons: _Polygons) -> list[tuple[pd.DataFrame, pd.DataFrame]]:
     """For each file, the records of the years assessed, and the account of all."""
-    logbooks = LogbookSettings.model_validate(job.settings["logbooks"])
     if not job.inputs("logbooks"):
-        raise InputError(f'logbooks.file: "{logbooks.file}" needs first_year and last_year.')
-    return read_each(lambda path: _read(path, logbooks, polygons, job), job.inputs("logbooks"))
+        raise InputError(f'logbooks.file: "{job.settings.logbooks.file}" needs first_year and last_year.')
+    return read_each(lambda path: _read(path, polygons, job.settings), job.inputs("logbooks"))
 
 
-def run(job: Job) -> None:
+def run(job: Job[ReadingLogbooks]) -> None:
     polygons = [polygon for path in job.inputs("shapes") for polygon in shapely.from_wkt(read_own_table(path).wkt)]
     kept, quality = zip(*read_files(job, polygons), strict=True)
     records = pd.concat(kept).rename_axis("line").reset_index()
     if records.empty:
-        file = LogbookSettings.model_validate(job.settings["logbooks"]).file
+        file = job.settings.logbooks.file
         raise InputError(f"{file}: no record is in the years assessed. Check first_year and last_year.")
     records["vessel"] = _anonymous(records.vessel)
     job.output("records").parent.mkdir(parents=True, exist_ok=True)
@@ -110,20 +107,17 @@ def run(job: Job) -> None:
     write_table(pd.concat(quality)[["file", "outcome", "reason", "rows", "lines"]], job.output("quality"))
 
 
-def _read(
-    path: Path, logbooks: LogbookSettings, polygons: Collection[shapely.Geometry], job: Job
-) -> tuple[pd.DataFrame, pd.DataFrame]:
-    faults, file = Faults(), InYears.assessed(path, job.settings, logbooks.file)
-    rows = faults.attempt(read_logbook, file, logbooks)
+def _read(path: Path, polygons: _Polygons, settings: ReadingLogbooks) -> tuple[pd.DataFrame, pd.DataFrame]:
+    faults, file = Faults(), InYears.assessed(path, settings, settings.logbooks.file)
+    rows = faults.attempt(read_logbook, file, settings.logbooks)
     if rows is not None:
         rows = rows.assign(file=file.label, year=rows.date.dt.year)
-        assessed = rows.year.between(job.settings["first_year"] or -np.inf, job.settings["last_year"] or np.inf)
-        records = faults.attempt(_place, rows[assessed], logbooks, polygons, job)
+        assessed = rows.year.between(settings.first_year or -np.inf, settings.last_year or np.inf)
+        records = faults.attempt(_place, rows[assessed], polygons, settings)
     faults.stop()
-    left_out = pd.Series("", index=rows.index).mask(~assessed, "outside the years assessed")
-    return records.assign(week=week_of_year(records.date)), account(left_out, _warnings(records)).assign(
-        file=file.label
-    )
+    left_out = pd.Series("", index=rows.index).mask(~assessed, record("outside the years assessed"))
+    quality = account(left_out, _warnings(records)).assign(file=file.label)
+    return records.assign(week=week_of_year(records.date)), quality
 
 
 def _anonymous(vessels: pd.Series) -> np.ndarray:
@@ -133,25 +127,23 @@ def _anonymous(vessels: pd.Series) -> np.ndarray:
 
 def _warnings(records: pd.DataFrame) -> dict[str, pd.Series]:
     return {
-        "no position": records.longitude.isna(),
-        "no effort": ~(records.traps > 0),
-        "no catch": ~(records.catch_kg > 0),
-        "no vessel": records.vessel.isna(),
-        "repeats a row; both are kept": records.repeats_a_row,
+        record("no position"): records.longitude.isna(),
+        record("no effort"): ~(records.traps > 0),
+        record("no catch"): ~(records.catch_kg > 0),
+        record("no vessel"): records.vessel.isna(),
+        record("repeats a row; both are kept"): records.repeats_a_row,
     }
 
 
-def _place(
-    records: pd.DataFrame, logbooks: LogbookSettings, polygons: Collection[shapely.Geometry], job: Job
-) -> pd.DataFrame:
+def _place(records: pd.DataFrame, polygons: _Polygons, settings: ReadingLogbooks) -> pd.DataFrame:
     located = records.dropna(subset="longitude")
-    if not polygons or located.empty:
+    if not polygons or settings.projection is None or located.empty:
         return records.assign(x_km=np.nan, y_km=np.nan)
-    xy_km = project_km(located.longitude, located.latitude, None, parse_projection(job.settings["projection"]))
+    xy_km = project_km(located.longitude, located.latitude, None, parse_projection(settings.projection))
     outside = np.ones(len(located), dtype=bool)
     for polygon in polygons:
         outside[outside] = ~shapely.intersects_xy(polygon, xy_km[outside])
-    if outside.mean() > logbooks.limits.outside_share:
+    if outside.mean() > settings.logbooks.limits.outside_share:
         first = located[outside].iloc[0]
         raise InputError(
             f"{first.file}, from line {first.name}, position columns: {outside.sum()} of {len(located)} positions are "

@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import Field, PositiveFloat
 
-from opilio.base.settings import DataFile, Notation, Section
+from opilio.base.settings import DataFile, Notation, ReadingYears, Section
 from opilio.stages.logbooks.confidentiality import FEWEST_VESSELS
 from opilio.stages.survey.settings import Headers
 
@@ -60,3 +60,8 @@ class LogbookSettings(Section):
     limits: LogbookLimits = LogbookLimits()
     min_vessels: int = Field(default=FEWEST_VESSELS, ge=FEWEST_VESSELS)
     """Maps, the report and the workbook hide the cells, areas and weeks in which fewer vessels fished."""
+
+
+class ReadingLogbooks(ReadingYears):
+    logbooks: LogbookSettings
+    projection: str | None

@@ -11,9 +11,6 @@ import shapely
 _GRAMS_PER_TONNE = 1e6
 
 
-# Morphometric maturity. Each answer is true, false, or missing where the crab cannot be classed.
-
-
 @dataclass(frozen=True)
 class Discriminant:
     """A line between the logs of carapace width and of a body part: the chela's height or the abdomen's width."""
@@ -28,16 +25,15 @@ class Discriminant:
         return cls(carapace=-exponent, part=1, intercept=-np.log(coefficient))
 
     def score(self, carapace_width_mm: pd.Series, part_mm: pd.Series) -> pd.Series:
-        return (self.carapace * np.log(carapace_width_mm) + self.part * np.log(part_mm) + self.intercept).astype(
-            "Float64"
-        )
+        score = self.carapace * np.log(carapace_width_mm) + self.part * np.log(part_mm) + self.intercept
+        return score.astype("Float64")
 
 
 def male_maturity(crabs: pd.DataFrame, line: Discriminant, never_under_mm: float, always_over_mm: float) -> pd.Series:
-    mature = line.score(crabs.carapace_width_mm, crabs.chela_height_mm) >= 0
-    return mature.mask(crabs.carapace_width_mm < never_under_mm, False).mask(
-        crabs.carapace_width_mm > always_over_mm, True
-    )
+    """Morphometric maturity: true, false, or missing where the crab cannot be classed."""
+    width_mm = crabs.carapace_width_mm
+    mature = line.score(width_mm, crabs.chela_height_mm) >= 0
+    return mature.mask(width_mm < never_under_mm, False).mask(width_mm > always_over_mm, True)
 
 
 def female_maturity(crabs: pd.DataFrame, line: Discriminant) -> pd.Series:

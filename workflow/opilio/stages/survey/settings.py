@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, PositiveFloat, model_validator
 
-from opilio.base.settings import DataFile, Name, Notation, Section
+from opilio.base.settings import DataFile, Name, Notation, Section, StepSettings
 
 Headers = Annotated[list[str], BeforeValidator(lambda given: [given] if isinstance(given, str) else given)]
 Codes = Annotated[
@@ -296,3 +296,19 @@ class SurveySettings(Section):
     """How a crab's weight follows from its width."""
     categories: dict[Name, CategorySettings] = Field(min_length=1)
     """The groups of crabs to estimate, by name."""
+
+
+class ReadingRegion(StepSettings):
+    region: RegionSettings
+
+
+class Cleaning(StepSettings):
+    survey: SurveySettings
+    projection: str
+    first_assessed_year: int | None
+    """Given with a file of all years, which need not have a survey in the years before this one."""
+
+
+class ComparingYears(StepSettings):
+    survey: SurveySettings
+    years: list[int]

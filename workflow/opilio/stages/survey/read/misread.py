@@ -1,4 +1,4 @@
-"""Files whose every cell is readable but which are not the survey, alone or beside the other years."""
+"""Files that are readable but are not the survey, alone or beside other years. Each gives a plausible, wrong total."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -15,9 +15,6 @@ _PART_OF_CARAPACE = (0.08, 1.0)
 _FEWEST_UNCLASSED = 10
 # A denser survey makes more tows on each empty ground.
 _SHARE_EMPTY_IN_A_ROW = 0.05
-
-
-# Crab files whose every cell is readable, but which are not the survey. Each would give a plausible, wrong total.
 
 
 def list_as_missing(year: int) -> str:
@@ -43,17 +40,16 @@ def refuse_misread_crabs(
     if "{year}" not in survey.crabs:
         crabs = crabs[~other_year]
     number, sex = table.column(*columns.tow_number), table.column(*columns.sex)
+    width, misshapen = table.column(*columns.carapace_width), out_of_proportion(crabs)
     strays = {
         (date, "are of another year. Check their dates"): crabs.left_out == "another year",
         (number, "have no such tow. Check their dates and tow numbers"): crabs.left_out == "no such tow",
         (sex, "have an unknown sex. Check survey.sex_codes"): crabs.left_out == "unknown sex",
         (table.find(columns.crab_number), "repeat an earlier row. Remove the copies"): crabs.repeats_a_row,
+        (width, "have a claw or abdomen out of proportion. Give all sizes in survey.units.length"): misshapen,
     }
-    width = table.column(*columns.carapace_width)
-    strays[width, "have a claw or abdomen out of proportion. Give all sizes in survey.units.length"] = (
-        out_of_proportion(crabs)
-    )
     refuse_strays(table, strays, survey.limits)
+    kept = tows.tow[tows.left_out == ""]
     if (median_mm := crabs.carapace_width_mm.median()) < survey.limits.smallest_median_width_mm:
         table.problems.append(
             f'{table.file}, from line {crabs.carapace_width_mm.first_valid_index()}, column "{width}": the median, '
@@ -61,14 +57,8 @@ def refuse_misread_crabs(
             "If not, lower survey.limits.smallest_median_width_mm."
         )
     else:
-        _refuse_tows_in_centimetres(table, crabs, (tows.left_out == "").sum(), width, survey.limits)
-    table.problems.attempt(
-        _refuse_missing_days,
-        table.file,
-        crabs,
-        tows[tows.left_out == ""].dropna(subset="tow").sort_values("tow"),
-        survey.limits,
-    )
+        _refuse_tows_in_centimetres(table, crabs, len(kept), width, survey.limits)
+    table.problems.attempt(_refuse_missing_days, table.file, crabs, kept.dropna().sort_values(), survey.limits)
 
 
 def tows_of_tiny_crabs(crabs: pd.DataFrame, limits: Limits) -> pd.Index:
@@ -105,9 +95,9 @@ def refuse_strays(table: InputTable, strays: Mapping[tuple[str | None, str], pd.
             )
 
 
-def _refuse_missing_days(file: str, crabs: pd.DataFrame, tows: pd.DataFrame, limits: Limits) -> None:
-    recorded = tows.tow.isin(crabs.tow.unique())
-    for _, run in tows.tow[~recorded].groupby(recorded.cumsum()[~recorded]):
+def _refuse_missing_days(file: str, crabs: pd.DataFrame, tows: pd.Series, limits: Limits) -> None:
+    recorded = tows.isin(crabs.tow.unique())
+    for _, run in tows[~recorded].groupby(recorded.cumsum()[~recorded]):
         if len(run) > max(limits.empty_tows_in_a_row, _SHARE_EMPTY_IN_A_ROW * len(tows)):
             raise InputError(
                 f"{file}: no crab is recorded for {len(run)} tows in a row, {run.iloc[0]} to {run.iloc[-1]}. "

@@ -1,12 +1,13 @@
 """One year's tows and crabs, joined on the date and number that name a tow."""
 
 import math
-from functools import partial
+from functools import partial, reduce
 
 import numpy as np
 import pandas as pd
 
 from opilio.base.errors import InputError
+from opilio.base.language import record
 from opilio.base.settings import Section
 from opilio.files.columns import read_optional
 from opilio.files.dates import read_dates, read_hours, read_split_dates
@@ -47,10 +48,10 @@ def read_tows(table: InputTable, year: int, survey: SurveySettings, *, required:
     years = read_tow_dates(table.whole(), columns, survey.units.date_format, needed=False).dt.year
     left_out = _filter_by_codes(table, years.isna() | (years == year), survey)
     dates = read_tow_dates(table, columns, survey.units.date_format, needed=left_out == "")
-    left_out = left_out.mask((left_out == "") & dates.notna() & (dates.dt.year != year), "another year")
+    left_out = left_out.mask((left_out == "") & dates.notna() & (dates.dt.year != year), record("another year"))
     if survey.keep_tows.months:
         off_season = dates.notna() & ~dates.dt.month.isin(survey.keep_tows.months)
-        left_out = left_out.mask((left_out == "") & off_season, "outside the survey's months")
+        left_out = left_out.mask((left_out == "") & off_season, record("outside the survey's months"))
     used = table.rows(left_out == "")
     if used.cells.empty and not required:
         return pd.DataFrame()
@@ -93,10 +94,9 @@ def _filter_by_codes(table: InputTable, of_year: pd.Series, survey: SurveySettin
         if kept.str.fullmatch(_NUMBER).all() and is_text[of_year].mean() <= survey.limits.stray_share:
             cause = "is text among numbers, so it cannot say whether to keep the tow. Write a number."
             table.refuse(is_text & (left_out == "") & of_year, column, cause)
-        differs = ~found.isin(kept)
-        left_out = left_out.mask(
-            (left_out == "") & differs & (column in table.cells), f"{header} is not {' or '.join(codes)}"
-        )
+        either = reduce(lambda first, second: record("{first} or {second}", first=first, second=second), codes or [""])
+        reason = record("{column} is not {codes}", column=header, codes=either)
+        left_out = left_out.mask((left_out == "") & ~found.isin(kept) & (column in table.cells), reason)
     return left_out
 
 
@@ -197,7 +197,7 @@ def read_crabs(table: InputTable, tows: pd.DataFrame | None, year: int, survey: 
         abdomen_width_mm=read_length_mm(used, columns.abdomen_width, survey) if is_read("abdomen_width") else math.nan,
         shell_condition=known_code(used, table.column(*columns.shell_condition), survey.shell_codes),
         repeats_a_row=table.cells.duplicated() if table.find(columns.crab_number) else False,
-        has_egg_record=keys.index.isin([line for record in eggs.values() for line in record.index[record]]),
+        has_egg_record=keys.index.isin([line for marked in eggs.values() for line in marked.index[marked]]),
     )
     crabs = crabs.join(
         [
@@ -206,18 +206,19 @@ def read_crabs(table: InputTable, tows: pd.DataFrame | None, year: int, survey: 
         ]
     )
 
+    is_blank = table.written(sex_column).isna() & crabs.carapace_width_mm.isna()
     reasons = [
-        (dates.dt.year != year, "another year"),
-        (~keys.isin(tows.tow.dropna()), "no such tow"),
-        (~of_used_tow, "its tow is left out"),
-        (table.written(sex_column).isna() & crabs.carapace_width_mm.isna(), "no sex and no width: marks an empty tow"),
-        (crabs.sex.isna(), "unknown sex"),
+        (dates.dt.year != year, record("another year")),
+        (~keys.isin(tows.tow.dropna()), record("no such tow")),
+        (~of_used_tow, record("its tow is left out")),
+        (is_blank, record("no sex and no width: marks an empty tow")),
+        (crabs.sex.isna(), record("unknown sex")),
     ]
     crabs["left_out"] = pd.Series("", index=crabs.index).case_when(reasons)
     if classes_females:
         males = crabs.index[crabs.sex == "male"]
         cause = "that are male have an egg record, which would make every female mature. Empty the cells that mean none"
-        refuse_strays(table, {(column, cause): record[males] for column, record in eggs.items()}, survey.limits)
+        refuse_strays(table, {(column, cause): marked[males] for column, marked in eggs.items()}, survey.limits)
     refuse_misread_crabs(table, crabs[dates.notna()], tows, year, survey)
     return crabs
 

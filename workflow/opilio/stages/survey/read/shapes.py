@@ -97,15 +97,8 @@ def _attribute(shapes: gpd.GeoDataFrame, column: str, path: Path, key: str) -> p
         column = matches[0]
     if column not in shapes:
         raise InputError(f'{path.name}: no column "{column}" among {list(shapes)}. Set {key}.')
-    return (
-        shapes[column]
-        .convert_dtypes()
-        .astype("string")
-        .astype(str)
-        .str.strip()
-        .str.normalize("NFC")
-        .where(shapes[column].notna())
-    )
+    text = shapes[column].convert_dtypes().astype("string").astype(str)
+    return text.str.strip().str.normalize("NFC").where(shapes[column].notna())
 
 
 def _polygon_named(name: str, shapes: gpd.GeoDataFrame, names: pd.Series, path: Path) -> shapely.Geometry:

@@ -8,6 +8,7 @@ import shapely
 
 from opilio.base.errors import InputError
 from opilio.base.job import Job
+from opilio.base.language import record
 from opilio.files.columns import stray_values
 from opilio.files.limits import limit
 from opilio.files.positions import parse_projection, project_km
@@ -24,7 +25,7 @@ from opilio.stages.survey.read.misread import (
     typical_values,
 )
 from opilio.stages.survey.read.records import read_crabs, read_tows
-from opilio.stages.survey.settings import Limits, SurveySettings
+from opilio.stages.survey.settings import Cleaning, ComparingYears, SurveySettings
 
 _PLACE = ["year", "tow", "tow_id", "date", "longitude", "latitude", "x_km", "y_km", "depth_m"]
 _CONDITIONS = ["swept_area_km2", "bottom_temperature_c", "vessel", "hour"]
@@ -44,28 +45,30 @@ class SurveyYear(NamedTuple):
     members: dict[str, pd.Series]
 
 
-def read_files(job: Job, sea_floor: SeaFloor | None) -> SurveyYear | None:
+def used(rows: pd.DataFrame) -> pd.DataFrame:
+    return rows[rows.left_out == ""]
+
+
+def read_files(job: Job[Cleaning], sea_floor: SeaFloor | None) -> SurveyYear | None:
     """The crabs are read whatever is wrong with the tows.
 
     None for a year before `first_assessed_year` that has no survey. Only a file of all years must be read to know that.
     """
-    year, survey = job.settings["year"], SurveySettings.model_validate(job.settings["survey"])
+    year, survey = job.year, job.settings.survey
     in_tows, in_crabs = Faults(), Faults()
     tows, crabs, members = None, None, {}
     tow_file, crab_file = InYears(job.input("tows"), name=survey.tows), InYears(job.input("crabs"), name=survey.crabs)
-    required = year >= (job.settings.get("first_assessed_year") or year)
+    required = year >= (job.settings.first_assessed_year or year)
     tow_rows = in_tows.attempt(read_tows, tow_file, year, survey, required=required)
     if tow_rows is not None and tow_rows.empty:
         in_tows.stop()
         return None
     if tow_rows is not None and sea_floor:
         # Sorted, so that the order of a file's rows cannot reach a result.
-        tows = in_tows.attempt(
-            _place, tow_rows[tow_rows.left_out == ""].sort_values("tow"), tow_file.label, sea_floor, job, survey.limits
-        )
+        tows = in_tows.attempt(_place, used(tow_rows).sort_values("tow"), tow_file.label, sea_floor, job)
     crab_rows = in_crabs.attempt(read_crabs, crab_file, tow_rows, year, survey)
     if not in_crabs:
-        crabs = classify(crab_rows[crab_rows.left_out == ""], survey).sort_values([*_CRAB, "has_egg_record"])
+        crabs = classify(used(crab_rows), survey).sort_values([*_CRAB, "has_egg_record"])
         members = in_crabs.attempt(_members, crabs, survey, crab_file.label)
     read = SurveyYear(tow_rows, crab_rows, tows, crabs, members)
     if in_tows or in_crabs:
@@ -73,20 +76,18 @@ def read_files(job: Job, sea_floor: SeaFloor | None) -> SurveyYear | None:
     return read
 
 
-def clean_year(job: Job) -> None:
-    year, survey = job.settings["year"], SurveySettings.model_validate(job.settings["survey"])
+def clean_year(job: Job[Cleaning]) -> None:
     soundings = np.load(job.input("soundings"))
     sea_floor = SeaFloor(soundings[:, :2], soundings[:, 2], limit("sounding_reach_factor"))
     if (read := read_files(job, sea_floor)) is None:
         _write_no_survey(job)
         return
-    tow_rows, crab_rows, tows, crabs, members = read
-
+    tows, crabs = read.tows, read.crabs
     densities = pd.concat(
         tows[[*_PLACE, "quality"]]
         .assign(category=name)
-        .join(catch_per_tow(tows, crabs[member.fillna(False)], survey.categories[name].unit))
-        for name, member in members.items()
+        .join(catch_per_tow(tows, crabs[member.fillna(False)], job.settings.survey.categories[name].unit))
+        for name, member in read.members.items()
     )
     shapes = read_own_table(job.input("shapes"))
     tow_members = membership(dict(zip(shapes.polygon, shapely.from_wkt(shapes.wkt), strict=True)), tows, "tow")
@@ -94,42 +95,44 @@ def clean_year(job: Job) -> None:
     write_table(tow_members, job.output("tow_members"))
     write_table(tows[_PLACE + _CONDITIONS], job.output("tows"))
     crabs[[*_CRAB, "weight_g", "has_egg_record"]].to_parquet(job.output("crabs"), index=False)
+    _write_accounts(job, read, outside=~tows.tow.isin(tow_members.tow))
 
-    tiny = tows_of_tiny_crabs(crabs, survey.limits)
+
+def _write_accounts(job: Job[Cleaning], read: SurveyYear, outside: pd.Series) -> None:
+    """The odd tows, and what became of every row. `outside` marks the tows that are in no polygon."""
+    tow_rows, crab_rows, tows, crabs, members = read
+    tiny, no_depth = tows_of_tiny_crabs(crabs, job.settings.survey.limits), tows.depth_m == 0
     oddities = {
-        "its swept area is far from the year's median; the tow is kept": tows.odd_swept_area,
-        "all its crabs are tiny, as if in centimetres; the tow is kept": tows.tow.isin(tiny),
+        record("its swept area is far from the year's median; the tow is kept"): tows.odd_swept_area,
+        record("all its crabs are tiny, as if in centimetres; the tow is kept"): tows.tow.isin(tiny),
     }
-    no_depth, outside = tows.depth_m == 0, ~tows.tow.isin(tow_members.tow)
     # Inside a polygon, a tow without a depth shows a hole in the bathymetry and is itself ordinary.
     named = oddities | {"it is on land, outside every polygon; the tow is kept": no_depth & outside}
     odd = pd.concat(tows.loc[marked, ["tow"]].assign(reason=reason) for reason, marked in named.items())
-    odd = odd.assign(file=InYears(job.input("tows"), name=survey.tows).label, line=odd.index)
+    odd = odd.assign(file=InYears(job.input("tows"), name=job.settings.survey.tows).label, line=odd.index)
     for path in job.outputs("odd_tows"):
         write_table(odd[_ODD_TOW], path)
 
     tow_warnings = {
         **oddities,
-        "the bathymetry gives no depth here; 0 m is used": no_depth,
-        "no crab is recorded; taken as a zero": ~tows.tow.isin(crab_rows.tow.unique()),
-        "shares its position with another tow": tows.duplicated(["x_km", "y_km"], keep=False),
-        "outside every polygon; still informs the map": outside,
-    } | stray_values(tows)
+        record("the bathymetry gives no depth here; 0 m is used"): no_depth,
+        record("no crab is recorded; taken as a zero"): ~tows.tow.isin(crab_rows.tow.unique()),
+        record("shares its position with another tow"): tows.duplicated(["x_km", "y_km"], keep=False),
+        record("outside every polygon; still informs the map"): outside,
+    }
     crab_warnings = {
-        "maturity cannot be classed": crabs.mature.isna(),
-        "repeats a row": crabs.repeats_a_row,
-        **{f"a missing measurement keeps it out of {name}": member.isna() for name, member in members.items()},
-    } | stray_values(crabs)
-    quality = pd.concat(
-        [
-            account(tow_rows.left_out, tow_warnings).assign(file=job.input("tows").name, record="tow"),
-            account(crab_rows.left_out, crab_warnings).assign(file=job.input("crabs").name, record="crab"),
-        ]
-    ).assign(year=year)
-    write_table(quality[_QUALITY], job.output("quality"))
+        record("maturity cannot be classed"): crabs.mature.isna(),
+        record("repeats a row"): crabs.repeats_a_row,
+    }
+    for name, member in members.items():
+        crab_warnings[record("a missing measurement keeps it out of {category}", category=name)] = member.isna()
+    of_tows = account(tow_rows.left_out, tow_warnings | stray_values(tows)).assign(record=record("tow"))
+    of_crabs = account(crab_rows.left_out, crab_warnings | stray_values(crabs)).assign(record=record("crab"))
+    quality = pd.concat([of_tows.assign(file=job.input("tows").name), of_crabs.assign(file=job.input("crabs").name)])
+    write_table(quality.assign(year=job.year)[_QUALITY], job.output("quality"))
 
 
-def _write_no_survey(job: Job) -> None:
+def _write_no_survey(job: Job[Cleaning]) -> None:
     headers = {
         "densities": _DENSITY,
         "tow_members": ["polygon", "tow"],
@@ -152,12 +155,12 @@ def _members(crabs: pd.DataFrame, survey: SurveySettings, file: str) -> dict[str
     return members
 
 
-def _place(tows: pd.DataFrame, file: str, sea_floor: SeaFloor, job: Job, limits: Limits) -> pd.DataFrame:
+def _place(tows: pd.DataFrame, file: str, sea_floor: SeaFloor, job: Job[Cleaning]) -> pd.DataFrame:
     tows = tows.dropna(subset="longitude")  # The reader has refused these.
-    xy_km = project_km(tows.longitude, tows.latitude, None, parse_projection(job.settings["projection"]))
+    xy_km = project_km(tows.longitude, tows.latitude, None, parse_projection(job.settings.projection))
     depth_m = sea_floor.depth_at(np.nan_to_num(xy_km, posinf=0, neginf=0))
     on_land = depth_m == 0
-    too_many = too_many_tows(on_land.sum(), len(tows), limits.on_land_share)
+    too_many = too_many_tows(on_land.sum(), len(tows), job.settings.survey.limits.on_land_share)
     faults = {
         ("outside the bathymetry", "extend the bathymetry or raise limits.sounding_reach_factor"): np.isnan(depth_m),
         ("on land", "raise survey.limits.on_land_share"): on_land & too_many,
@@ -172,7 +175,7 @@ def _place(tows: pd.DataFrame, file: str, sea_floor: SeaFloor, job: Job, limits:
                 "Look for swapped columns, and check survey.units.position and survey.units.hemisphere. "
                 f"If the position is right, {remedy}."
             )
-    return tows.assign(year=job.settings["year"], x_km=xy_km[:, 0], y_km=xy_km[:, 1], depth_m=depth_m)
+    return tows.assign(year=job.year, x_km=xy_km[:, 0], y_km=xy_km[:, 1], depth_m=depth_m)
 
 
 def classify(crabs: pd.DataFrame, survey: SurveySettings) -> pd.DataFrame:
@@ -187,9 +190,9 @@ def classify(crabs: pd.DataFrame, survey: SurveySettings) -> pd.DataFrame:
     )
 
 
-def compare_years(job: Job) -> None:
-    files = zip(job.settings["years"], job.inputs("tows"), job.inputs("crabs"), strict=True)
+def compare_years(job: Job[ComparingYears]) -> None:
+    files = zip(job.settings.years, job.inputs("tows"), job.inputs("crabs"), strict=True)
     surveys = ((year, read_own_table(tows), pd.read_parquet(crabs)) for year, tows, crabs in files)
     typical = {year: typical_values(tows, crabs) for year, tows, crabs in surveys if len(tows)}
-    refuse_unit_changes(typical, SurveySettings.model_validate(job.settings["survey"]))
+    refuse_unit_changes(typical, job.settings.survey)
     write_table(pd.DataFrame({"year": year} | values for year, values in typical.items()), job.output("typical"))

@@ -12,11 +12,11 @@ from opilio.files.write import write_table
 from opilio.numerics.geostat.grid import SeaFloor, grid_nodes, membership
 from opilio.stages.survey.read.bathymetry import read_bathymetry
 from opilio.stages.survey.read.shapes import read_coast_rings, read_polygons, read_strata
-from opilio.stages.survey.settings import RegionSettings
+from opilio.stages.survey.settings import ReadingRegion, RegionSettings
 
 
-def run(job: Job) -> None:
-    region = RegionSettings.model_validate(job.settings["region"])
+def run(job: Job[ReadingRegion]) -> None:
+    region = job.settings.region
     projection = parse_projection(region.projection)
     faults, strata, coast = Faults(), pd.DataFrame(columns=["stratum", "area_km2", "wkt"]), []
     polygons = faults.attempt(read_region_polygons, job)
@@ -40,13 +40,13 @@ def run(job: Job) -> None:
     np.save(job.output("soundings"), np.column_stack([sea_floor.xy_km, sea_floor.depth_m]))
 
 
-def read_region_polygons(job: Job) -> dict[str, shapely.Geometry]:
-    region = RegionSettings.model_validate(job.settings["region"])
+def read_region_polygons(job: Job[ReadingRegion]) -> dict[str, shapely.Geometry]:
+    region = job.settings.region
     return read_polygons(job.inputs("polygons")[0], region.polygons, parse_projection(region.projection))
 
 
-def read_sea_floor(job: Job) -> SeaFloor:
-    region, path = RegionSettings.model_validate(job.settings["region"]), job.inputs("bathymetry")[0]
+def read_sea_floor(job: Job[ReadingRegion]) -> SeaFloor:
+    region, path = job.settings.region, job.inputs("bathymetry")[0]
     xy_km, depth_m = read_bathymetry(path, region.bathymetry, parse_projection(region.projection))
     return SeaFloor(xy_km, depth_m, limit("sounding_reach_factor"))
 
