@@ -9,12 +9,12 @@ from running import job_of
 from small_bank import CONFIG, floor_of_bank, read_bank, survey_of, write_bank
 
 from opilio.base.errors import InputError
-from opilio.base.job import Job
 from opilio.files.limits import limits_in_force
 from opilio.files.positions import parse_projection, project_km
 from opilio.numerics.geostat.grid import SeaFloor
 from opilio.stages.advice.read import read_metric_series
 from opilio.stages.biomass.read.traps import footprint_tables
+from opilio.stages.biomass.settings import ReadingTraps, Totalling
 from opilio.stages.biomass.steps.catches import Catches, Grid, tows_and_nodes
 from opilio.stages.fishery.read import read_division_landings
 from opilio.stages.survey.read.bathymetry import read_bathymetry
@@ -122,12 +122,14 @@ def test_a_region_that_is_mostly_land_can_be_allowed(tmp_path):
 def test_shapes_that_overlap_can_be_allowed(tmp_path, key):
     twins = {"file": "zones.geojson", "use": {"bank": None, "twin": None}}
     inputs = read_bank(tmp_path, write_bank(tmp_path, *survey_of(2012), region={"polygons": twins}))
-    settings = {"year": 2012, "units": {}, "projection": "EPSG:32620"}
-    job = Job(inputs | {"footprint": [tmp_path / "zones.geojson"]}, {}, settings)
+    files = {"sets": "sets.csv", "crabs": "trap_crabs.csv"}
+    traps = ReadingTraps(trap_survey=files, categories={}, survey=SURVEY, projection="EPSG:32620", years=[2012])
+    trap_job = job_of(traps, inputs | {"footprint": tmp_path / "zones.geojson"})
+    job = job_of(Totalling(units={}), inputs, year=2012)
 
     def use():
         if key == "strata_overlap_share":
-            return footprint_tables(job, Strata(file="zones.geojson"))
+            return footprint_tables(trap_job, Strata(file="zones.geojson"))
         return tows_and_nodes(Catches.read(job), Grid.read(job), ["bank", "twin"])
 
     with pytest.raises(InputError, match=rf"limits\.{key}"):

@@ -4,12 +4,13 @@ import numpy as np
 import pandas as pd
 import pytest
 from commands import ROOT
+from running import run_step
 from small_bank import read_bank, survey_of, warnings_of, write_bank
 
-from opilio.base.job import Job
 from opilio.engine.config.load import load_assessment
 from opilio.files.write import read_own_table
 from opilio.stages.biomass.checks import check_influence
+from opilio.stages.biomass.settings import TryingOddTows
 from opilio.stages.biomass.steps import odd_tows
 from opilio.stages.survey.read.records import read_tows
 
@@ -18,9 +19,9 @@ ESTIMATORS = ["ked", *(pytest.param(name, marks=pytest.mark.slow) for name in ("
 
 def checks_of(folder, tows, crabs, region=None, **biomass):
     config = write_bank(folder, tows, crabs, region=region or {}, biomass=biomass)
-    settings = {"biomass": config.biomass.model_dump(mode="json"), "years": [2012], "survey_years": [2012]}
-    settings |= {"units": {"all": "crabs"}, "spacing_km": 4, "seed": 1}
-    odd_tows.run(Job(read_bank(folder, config), {"checks": [folder / "checks"]}, settings))
+    years = {"years": [2012], "survey_years": [2012]}
+    settings = TryingOddTows(biomass=config.biomass, units={"all": "crabs"}, spacing_km=4, seed=1, **years)
+    run_step(odd_tows.run, settings, read_bank(folder, config), {"checks": folder / "checks"})
     return read_own_table(folder / "checks")
 
 
