@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from opilio.base.job import Job
+from opilio.base.settings import NoSettings
 from opilio.simulate.population import GROUPS
 from opilio.simulate.seascape import cell_of, make_seascape, relative_densities
 from opilio.simulate.surveys import luck
@@ -53,13 +54,11 @@ def from_simulator(trial: SurveyTrial, replicate: int) -> tuple[list[np.ndarray]
 
 def replicates(name: str, results: Path, call: argparse.Namespace, batch: int) -> pd.DataFrame:
     _, year, polygon = SURVEYS[name]
-    inputs = {part: [f"{results}/.work/years/{year}/{part}.csv"] for part in ("densities", "tow_members")}
-    inputs |= {part: [f"{results}/.work/region/{part}.csv"] for part in ("nodes", "members", "areas")}
-    job, settings = (
-        Job(inputs, {}, {"year": year, "units": {}}),
-        BiomassSettings(category="commercial", polygon=polygon),
-    )
-    trial, rows = SurveyTrial(Catches.read(job), Grid.read(job), settings, SPACING_KM, call.seed), []
+    surveyed = results / f".work/years/{year}"
+    catches = Catches.of(year, surveyed / "densities.csv", surveyed / "tow_members.csv", units={})
+    region = {part: [f"{results}/.work/region/{part}.csv"] for part in ("nodes", "members", "areas")}
+    grid, settings = Grid.read(Job(region, {}, NoSettings())), BiomassSettings(category="commercial", polygon=polygon)
+    trial, rows = SurveyTrial(catches, grid, settings, SPACING_KM, call.seed), []
     for replicate in range(batch, call.replicates, call.cores):
         if call.truth == "simulator":
             surveys, truths = from_simulator(trial, replicate)

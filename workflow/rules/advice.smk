@@ -1,3 +1,12 @@
+from opilio.stages.advice.settings import (
+    AdvisingByMetrics,
+    AdvisingQuota,
+    PresentingMetrics,
+    PresentingQuota,
+    ReadingAdviceTables,
+    ReadingMetrics,
+)
+
 METRICS = CONFIG.advice.metrics
 
 if METRICS and METRICS.series:
@@ -13,12 +22,7 @@ if METRICS and METRICS.series:
         conda:
             ENVS / "core.yaml"
         params:
-            step(
-                "stages.advice.read.read_metrics",
-                stock=CONFIG.name,
-                first_year=CONFIG.first_year,
-                last_year=CONFIG.last_year,
-            ),
+            step("stages.advice.read.read_metrics", ReadingMetrics(**READING_YEARS, stock=CONFIG.name)),
         shell:
             RUN_STEP
 
@@ -40,7 +44,7 @@ if METRICS:
         conda:
             ENVS / "core.yaml"
         params:
-            step("stages.advice.steps.metrics.run", metrics=METRICS.model_dump(exclude={"series"})),
+            step("stages.advice.steps.metrics.run", AdvisingByMetrics(metrics=METRICS)),
         shell:
             RUN_STEP
 
@@ -55,16 +59,12 @@ if METRICS:
         conda:
             ENVS / "core.yaml"
         params:
-            step(
-                "stages.advice.section.metrics.run",
-                metrics=METRICS.model_dump(exclude={"series"}),
-                simulated=SIMULATED,
-                labels=CONFIG.labels,
-            ),
+            step("stages.advice.section.metrics.run", PresentingMetrics(**PRESENTING, metrics=METRICS)),
         shell:
             RUN_STEP
 
 else:
+    QUOTA_RULE = {key: getattr(CONFIG.advice, key) for key in ("blim_t", "busr_t", "flim", "harvest_rule", "zones")}
     SCENARIOS = CONFIG.advice.scenarios
     WITH_SURVIVAL = [name for name in SCENARIOS if SCENARIOS[name].survival_series]
     WITH_FORECASTS = [name for name in SCENARIOS if SCENARIOS[name].recruitment_forecasts]
@@ -84,10 +84,7 @@ else:
         params:
             step(
                 "stages.advice.read.read_tables",
-                with_survival=WITH_SURVIVAL,
-                with_forecasts=WITH_FORECASTS,
-                first_year=CONFIG.first_year,
-                last_year=CONFIG.last_year,
+                ReadingAdviceTables(**READING_YEARS, with_survival=WITH_SURVIVAL, with_forecasts=WITH_FORECASTS),
             ),
         shell:
             RUN_STEP
@@ -114,9 +111,15 @@ else:
         params:
             step(
                 "stages.advice.steps.quota.run",
-                advice=CONFIG.advice.model_dump(exclude={"scenarios", "catches_t"}),
-                stock=CONFIG.name,
-                polygon=CONFIG.biomass and CONFIG.biomass.polygon,
+                AdvisingQuota(
+                    **QUOTA_RULE,
+                    stock=CONFIG.name,
+                    polygon=CONFIG.biomass and CONFIG.biomass.polygon,
+                    commercial_category=CONFIG.advice.commercial_category,
+                    residual_category=CONFIG.advice.residual_category,
+                    has_series=bool(CONFIG.advice.series),
+                    has_tacs=bool(CONFIG.advice.tacs),
+                ),
             ),
         shell:
             RUN_STEP
@@ -132,11 +135,6 @@ else:
         conda:
             ENVS / "core.yaml"
         params:
-            step(
-                "stages.advice.section.quota.run",
-                simulated=SIMULATED,
-                labels=CONFIG.labels,
-                **CONFIG.advice.model_dump(include={"blim_t", "busr_t", "flim", "harvest_rule", "zones"}),
-            ),
+            step("stages.advice.section.quota.run", PresentingQuota(**PRESENTING, **QUOTA_RULE)),
         shell:
             RUN_STEP

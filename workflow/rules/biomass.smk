@@ -1,6 +1,24 @@
+from opilio.stages.biomass.settings import (
+    EstimatingSurvey,
+    FindingLags,
+    GatheringBiomass,
+    KrigingSurvey,
+    PresentingBiomass,
+    ReadingTraps,
+    SelftestingBiomass,
+    TryingOddTows,
+)
+
 BIOMASS = CONFIG.biomass
 CATEGORY_UNITS = {name: category.unit for name, category in CONFIG.survey.categories.items()}
-TRAP_CATEGORIES = BIOMASS.trap_survey and BIOMASS.trap_survey.categories(BIOMASS.category)
+SPACING_KM = CONFIG.region.grid_spacing_km
+MAPPING_SURVEY = {
+    "units": CATEGORY_UNITS,
+    "mapped": BIOMASS.mapped,
+    "projection": CONFIG.region.projection,
+    "spacing_km": SPACING_KM,
+    "simulated": SIMULATED,
+}
 KRIGED_YEARS = CONFIG.surveyed_years if BIOMASS.krige else []
 BESIDE_KRIGING = {name: getattr(BIOMASS, name) for name in ("ogmap", "strap", "conditional_simulation", "trap_survey")}
 TRAPS = BIOMASS.trap_survey
@@ -36,7 +54,7 @@ rule variogram:
     conda:
         ENVS / "core.yaml"
     params:
-        step("stages.biomass.steps.variogram.run", variogram=CONFIG.biomass.variogram),
+        step("stages.biomass.steps.variogram.run", FindingLags(variogram=BIOMASS.variogram)),
     shell:
         RUN_STEP
 
@@ -64,25 +82,20 @@ rule krige:
     params:
         step(
             "stages.biomass.steps.krige.run",
-            variogram=CONFIG.biomass.variogram,
-            kriging=BIOMASS.kriging.model_dump(mode="json") | {"estimator": BIOMASS.mapped},
-            units=CATEGORY_UNITS,
-            projection=CONFIG.region.projection,
-            spacing_km=CONFIG.region.grid_spacing_km,
-            simulated=bool(CONFIG.simulation),
+            KrigingSurvey(**MAPPING_SURVEY, variogram=BIOMASS.variogram, kriging=BIOMASS.kriging),
         ),
     shell:
         RUN_STEP
 
 
-if BIOMASS.trap_survey:
+if TRAPS:
 
     rule read_trap_survey:
         """Turn a trap survey's files into clean sets and crabs for each year, and account for every row."""
         input:
-            sets=data(BIOMASS.trap_survey.sets),
-            crabs=data(BIOMASS.trap_survey.crabs),
-            footprint=data(BIOMASS.trap_survey.footprint and BIOMASS.trap_survey.footprint.file),
+            sets=data(TRAPS.sets),
+            crabs=data(TRAPS.crabs),
+            footprint=data(TRAPS.footprint and TRAPS.footprint.file),
             soundings=rules.region.output.soundings,
             nodes=rules.region.output.nodes,
             shapes=rules.region.output.shapes,
@@ -95,11 +108,13 @@ if BIOMASS.trap_survey:
         params:
             step(
                 "stages.biomass.read.traps.run",
-                trap_survey=BIOMASS.trap_survey,
-                categories=TRAP_CATEGORIES,
-                survey=CONFIG.survey,
-                projection=CONFIG.region.projection,
-                years=TRAP_YEARS,
+                ReadingTraps(
+                    trap_survey=TRAPS,
+                    categories=TRAPS.categories(BIOMASS.category),
+                    survey=CONFIG.survey,
+                    projection=CONFIG.region.projection,
+                    years=TRAP_YEARS,
+                ),
             ),
         shell:
             RUN_STEP
@@ -128,18 +143,15 @@ rule estimate:
     params:
         step(
             "stages.biomass.steps.estimate.run",
-            **BESIDE_KRIGING,
-            trap_categories=TRAP_CATEGORIES,
-            chosen=BIOMASS.chosen_for_zones,
-            polygon=BIOMASS.polygon,
-            krige=BIOMASS.krige,
-            category=BIOMASS.category,
-            units=CATEGORY_UNITS,
-            seed=CONFIG.seed,
-            mapped=BIOMASS.mapped,
-            projection=CONFIG.region.projection,
-            spacing_km=CONFIG.region.grid_spacing_km,
-            simulated=SIMULATED,
+            EstimatingSurvey(
+                **MAPPING_SURVEY,
+                **BESIDE_KRIGING,
+                category=BIOMASS.category,
+                polygon=BIOMASS.polygon,
+                chosen_for_zones=BIOMASS.chosen_for_zones,
+                krige=BIOMASS.krige,
+                seed=CONFIG.seed,
+            ),
         ),
     shell:
         RUN_STEP
@@ -166,12 +178,14 @@ rule odd_tows:
     params:
         step(
             "stages.biomass.steps.odd_tows.run",
-            biomass=CONFIG.biomass,
-            years=CONFIG.surveyed_years,
-            survey_years=ASSESSMENT.survey_years,
-            units={name: category.unit for name, category in CONFIG.survey.categories.items()},
-            spacing_km=CONFIG.region.grid_spacing_km,
-            seed=CONFIG.seed,
+            TryingOddTows(
+                biomass=BIOMASS,
+                years=CONFIG.surveyed_years,
+                survey_years=ASSESSMENT.survey_years,
+                units=CATEGORY_UNITS,
+                spacing_km=SPACING_KM,
+                seed=CONFIG.seed,
+            ),
         ),
     shell:
         RUN_STEP
@@ -182,7 +196,6 @@ rule gather_biomass:
     input:
         tow_densities=expand(rules.clean.output.densities, year=ASSESSMENT.survey_years),
         quality=expand(rules.clean.output.quality, year=ASSESSMENT.survey_years),
-        tow_members=expand(rules.clean.output.tow_members, year=KRIGED_YEARS),
         variogram_lags=expand(rules.variogram.output.lags, year=KRIGED_YEARS),
         variograms=expand(rules.krige.output.variograms, year=KRIGED_YEARS),
         variogram_models=expand(rules.krige.output.models, year=KRIGED_YEARS),
@@ -203,10 +216,12 @@ rule gather_biomass:
     params:
         step(
             "stages.biomass.steps.gather.run",
-            estimator=BIOMASS.chosen,
-            zone_estimator=BIOMASS.zone_estimator,
-            polygon=BIOMASS.polygon,
-            units=CATEGORY_UNITS,
+            GatheringBiomass(
+                estimator=BIOMASS.chosen,
+                zone_estimator=BIOMASS.zone_estimator,
+                polygon=BIOMASS.polygon,
+                units=CATEGORY_UNITS,
+            ),
         ),
     shell:
         RUN_STEP
@@ -227,11 +242,9 @@ rule present_biomass:
     params:
         step(
             "stages.biomass.section.totals.run",
-            biomass=CONFIG.biomass,
-            missing_years=CONFIG.missing_years,
-            spacing_km=CONFIG.region.grid_spacing_km,
-            simulated=SIMULATED,
-            labels=CONFIG.labels,
+            PresentingBiomass(
+                **PRESENTING, biomass=BIOMASS, missing_years=CONFIG.missing_years, spacing_km=SPACING_KM
+            ),
         ),
     shell:
         RUN_STEP
@@ -255,12 +268,9 @@ rule selftest_biomass:
     params:
         step(
             "stages.biomass.steps.selftest.run",
-            biomass=BIOMASS,
-            year=SELFTEST_YEAR,
-            units=CATEGORY_UNITS,
-            spacing_km=CONFIG.region.grid_spacing_km,
-            selftest=CONFIG.selftest,
-            seed=CONFIG.seed,
+            SelftestingBiomass(
+                **SELFTESTING, biomass=BIOMASS, year=SELFTEST_YEAR, units=CATEGORY_UNITS, spacing_km=SPACING_KM
+            ),
         ),
     shell:
         RUN_STEP

@@ -1,5 +1,16 @@
+from opilio.stages.biomass.settings import Filling, ReadingYearlyTables
+
 FILLED_YEARS = CONFIG.missing_years if CONFIG.biomass and CONFIG.biomass.fill_missing_years else []
 PUBLISHED_TOTALS = WORK / "published_totals.csv" if FILLED_YEARS else []
+FILLING = None
+if FILLED_YEARS:
+    FILLING = Filling(
+        years=FILLED_YEARS,
+        categories=list(CONFIG.survey.categories),
+        polygons=list(CONFIG.region.polygons.use),
+        category=CONFIG.biomass.category,
+        polygon=CONFIG.biomass.polygon,
+    )
 
 
 if ASSESSMENT.downloads:
@@ -40,18 +51,12 @@ rule yearly_tables:
     params:
         step(
             "stages.biomass.read.yearly.run",
-            first_year=CONFIG.first_year,
-            last_year=CONFIG.last_year,
-            source="truth" if CONFIG.simulation else "published",
-            assumed_landings_t=CONFIG.advice and CONFIG.advice.assumed_landings_t,
-            fill=FILLED_YEARS
-            and {
-                "years": FILLED_YEARS,
-                "categories": list(CONFIG.survey.categories),
-                "polygons": list(CONFIG.region.polygons.use),
-                "category": CONFIG.biomass.category,
-                "polygon": CONFIG.biomass.polygon,
-            },
+            ReadingYearlyTables(
+                **READING_YEARS,
+                source="truth" if SIMULATED else "published",
+                assumed_landings_t=CONFIG.advice.assumed_landings_t if CONFIG.advice else {},
+                fill=FILLING,
+            ),
         ),
     shell:
         RUN_STEP

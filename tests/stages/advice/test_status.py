@@ -1,8 +1,14 @@
 import numpy as np
 import pandas as pd
 import pytest
+from running import job_of, run_step
 
-from opilio.stages.advice.rule import HarvestRule, ReferencePoints, advise, quota_checks
+from opilio.base.language import speaking
+from opilio.files.write import write_table
+from opilio.stages.advice.rule import HarvestRule, ReferencePoints, advise
+from opilio.stages.advice.section.quota import compose
+from opilio.stages.advice.settings import AdvisingQuota, PresentingQuota
+from opilio.stages.advice.steps.quota import quota_checks, run
 
 RULE = HarvestRule(((27075.6, 0.20), (35929, 0.29), (45496, 0.346), (103400, 0.45)))
 POINTS = ReferencePoints(10000, 41400, 0.346)
@@ -67,3 +73,24 @@ def test_a_biomass_without_an_error_has_a_quota_and_no_probability():
 )
 def test_a_quota_for_a_critical_stock_fails_a_check(commercial_t, residual_t, passed):
     assert quota_checks(advice_for(commercial_t, residual_t).to_frame().T.infer_objects()).passed.tolist() == [passed]
+
+
+def test_the_section_gives_the_quota_of_the_user_s_own_series(tmp_path):
+    series = {
+        "year": [2012],
+        "commercial_t": 45496,
+        "commercial_se_t": 4000,
+        "residual_t": 20000,
+        "residual_se_t": 2000,
+    }
+    inputs = {name: tmp_path / f"{name}.csv" for name in ("series", "landings")}
+    write_table(pd.DataFrame(series), inputs["series"])
+    write_table(pd.DataFrame({"year": [2013], "landings_t": 15000, "assumed": False}), inputs["landings"])
+    rule = vars(POINTS) | {"harvest_rule": RULE.points, "zones": None}
+    own = {"stock": "bank", "polygon": None, "has_series": True, "has_tacs": False}
+    settings = AdvisingQuota(**rule, **own, commercial_category="commercial", residual_category="residual")
+    run_step(run, settings, inputs, {"folder": tmp_path})
+    job = job_of(PresentingQuota(**rule, simulated=True, labels={}), {"stage": tmp_path})
+    assert "a rate of 34.6%, which is a quota of 15,742 t" in compose(job).results[0]
+    with speaking("fr"):
+        assert "15\N{NO-BREAK SPACE}742" in compose(job).results[0]

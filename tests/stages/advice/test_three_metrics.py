@@ -6,17 +6,16 @@ import numpy as np
 import pandas as pd
 import pytest
 from pydantic import ValidationError
+from running import job_of, run_step
 from scipy.stats import binom, norm
 
 from opilio.base.errors import InputError
-from opilio.base.job import Job
 from opilio.base.language import speaking
 from opilio.engine.terminal.summary import _status_by_division
-from opilio.stages.advice import read as advice_read
 from opilio.stages.advice.metric_status import Reference, assess, worst_zone
-from opilio.stages.advice.read import join_stages
-from opilio.stages.advice.section import metrics as section_metrics
-from opilio.stages.advice.settings import AdviceSettings, Metrics
+from opilio.stages.advice.read import join_stages, read_metrics
+from opilio.stages.advice.section.metrics import compose
+from opilio.stages.advice.settings import AdviceSettings, AdvisingByMetrics, Metrics, PresentingMetrics, ReadingMetrics
 from opilio.stages.advice.steps import metrics
 
 LEVELS = {"good": 14.0, "middling": 8.5, "poor": 5.0}
@@ -70,7 +69,7 @@ def statuses(tables):
 def read(folder, text, last_year=None):
     (folder / "own.csv").write_text(text)
     paths = {"series": [folder / "own.csv"]}, {"series": [folder / "read.csv"]}
-    advice_read.read_metrics(Job(*paths, {"stock": "north", "first_year": None, "last_year": last_year}))
+    run_step(read_metrics, ReadingMetrics(stock="north", first_year=None, last_year=last_year), *paths)
     return pd.read_csv(folder / "read.csv")
 
 
@@ -249,11 +248,12 @@ def test_a_status_far_outside_the_data_fails_a_check():
 )
 def test_without_upper_references_nothing_says_healthy_or_cautious(tmp_path, change):
     read(tmp_path, change(divisions()).to_csv(index=False))
-    settings = {"metrics": {"hindcasts": 1}}
-    metrics.run(Job({"series": [tmp_path / "read.csv"]}, {"folder": [tmp_path]}, settings))
+    settings = AdvisingByMetrics(metrics=Metrics(hindcasts=1))
+    run_step(metrics.run, settings, {"series": tmp_path / "read.csv"}, {"folder": tmp_path})
+    job = job_of(PresentingMetrics(metrics=settings.metrics, simulated=True, labels={}), {"stage": tmp_path})
     with speaking("fr"):
-        section_metrics.compose(Job({"stage": [tmp_path]}, {}, settings))
-    section = section_metrics.compose(Job({"stage": [tmp_path]}, {}, settings))
+        compose(job)
+    section = compose(job)
     words = [*section.results, *section.method, *section.left_out, *_status_by_division(tmp_path)]
     words += [table.rows.to_csv() for table in section.tables] + [chart.caption for chart in section.charts]
     said = json.dumps(words + [path.read_text() for path in tmp_path.glob("tables/*")]).lower()

@@ -4,15 +4,17 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from running import run_step
 
 from opilio.base.errors import InputError
-from opilio.base.job import Job
 from opilio.files.write import read_own_table, write_table
 from opilio.numerics.geostat.empirical import empirical_variogram
 from opilio.numerics.geostat.kriging import krige
 from opilio.numerics.geostat.neighbourhood import SectorSearch, Sites, find_neighbourhoods, leave_one_out
 from opilio.numerics.geostat.variogram import VariogramModel
-from opilio.stages.biomass.settings import KrigingSettings, VariogramSettings
+from opilio.stages.biomass.settings import FindingLags, KrigingSettings, KrigingSurvey, VariogramSettings
+from opilio.stages.biomass.steps.krige import run as krige_survey
+from opilio.stages.biomass.steps.variogram import run as find_lags
 
 TABLES = ("totals", "variograms", "models", "cross_validation", "checks")
 AREA_KM2 = 3600
@@ -40,10 +42,10 @@ def assess(folder, tows, node_depth_m=None):
     for name, table in inputs.items():
         write_table(table, folder / name)
     paths = {name: [folder / name] for name in (*inputs, "lags", "map", *TABLES)}
-    settings = {"variogram": VariogramSettings().model_dump(), "kriging": KrigingSettings().model_dump(), "year": 2012}
-    settings |= {"units": {"crab": "t"}, "projection": "EPSG:26920", "spacing_km": 10.0, "simulated": True}
-    for step in (variogram_step, krige_step):
-        step.run(Job(paths, paths, settings))
+    mapping = {"units": {"crab": "t"}, "mapped": "ked", "projection": "EPSG:26920", "spacing_km": 10, "simulated": True}
+    settings = KrigingSurvey(variogram=VariogramSettings(), kriging=KrigingSettings(), **mapping)
+    run_step(find_lags, FindingLags(variogram=settings.variogram), paths, paths, year=2012)
+    run_step(krige_survey, settings, paths, paths, year=2012)
     results = {name: read_own_table(folder / name) for name in TABLES}
     for table in results.values():
         assert np.isfinite(table.select_dtypes("number")).all(axis=None)

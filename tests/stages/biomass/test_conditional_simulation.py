@@ -9,6 +9,7 @@ from scipy.spatial.distance import cdist
 from opilio.numerics.geostat import conditional
 from opilio.numerics.geostat.conditional import Layout, Transform
 from opilio.numerics.geostat.stocks import BORROWING, Places
+from opilio.stages.biomass.settings import ConditionalSimulationSettings
 from opilio.stages.biomass.steps.catches import Catches, Grid
 from opilio.stages.biomass.steps.estimate import simulation_tables
 
@@ -106,7 +107,7 @@ def test_only_a_chain_with_too_few_effective_draws_is_run_again_longer():
     members = pd.concat([nodes.assign(polygon="all"), nodes.query("y_km < 45").assign(polygon="south")])
     grid = Grid(nodes, members[["polygon", "node"]], pd.Series({"all": 1e4, "south": 5e3}))
     short, long = (
-        simulation_tables(catches, grid, {"draws": 200, "longer_draws": longer, "stocks": ()}, 1)
+        simulation_tables(catches, grid, ConditionalSimulationSettings(draws=200, longer_draws=longer), 1)
         for longer in (None, 4000)
     )
     assert list(short["checks"].passed) == [True, False]

@@ -9,15 +9,15 @@ import yaml
 from commands import succeed
 from known_values import FALSE_ALARM, assert_within_three, on_log_scale, with_their_sum
 from pydantic import ValidationError
+from running import run_step
 from scipy.stats import norm
 
 from opilio.base.errors import InputError
-from opilio.base.job import Job
 from opilio.base.language import speaking
 from opilio.engine.config.schema import Config
 from opilio.files.write import read_own_table
 from opilio.stages.biomass.section.estimators import estimator_section
-from opilio.stages.biomass.settings import BiomassSettings
+from opilio.stages.biomass.settings import BiomassSettings, GatheringBiomass, SelftestingBiomass
 from opilio.stages.biomass.steps import gather, selftest
 
 CONFIG = yaml.safe_load("""
@@ -123,8 +123,9 @@ def test_a_chosen_estimator_that_misses_a_polygon_is_refused(results, tmp_path):
     year = shutil.copytree(results / ".work/years/2024/estimates", tmp_path / "estimates")
     table = read_own_table(year / "biomass_estimators.csv").query("estimator != 'strap' or polygon != 'Beta'")
     table.to_csv(year / "biomass_estimators.csv", index=False)
+    settings = GatheringBiomass(estimator="strap", zone_estimator=None, polygon="shelf", units={})
     with pytest.raises(InputError, match='Survey of 2024: strap gives no total for polygon "Beta"'):
-        gather.run(Job({"estimates": [year]}, {"folder": [tmp_path / "stage"]}, {"estimator": "strap"}))
+        run_step(gather.run, settings, {"estimates": year}, {"folder": tmp_path / "stage"})
 
 
 def test_the_section_shows_the_estimators_and_the_traps_in_french(results):
@@ -141,9 +142,9 @@ def test_self_test_replicates_do_not_depend_on_the_batches(results, tmp_path):
     biomass = CONFIG["biomass"] | {"krige": True, "conditional_simulation": {"draws": 100}}
 
     def batch(number, batches):
-        settings = {"biomass": biomass, "year": 2024, "units": {}, "spacing_km": 6, "seed": 1, "batch": number}
-        settings["selftest"] = {"survey_replicates": 2, "batches": batches}
-        selftest.run(Job(inputs, {"replicates": [tmp_path / "batch.csv"]}, settings))
+        replicates = {"survey_replicates": 2, "batches": batches}
+        settings = SelftestingBiomass(biomass=biomass, year=2024, units={}, spacing_km=6, seed=1, selftest=replicates)
+        run_step(selftest.run, settings, inputs, {"replicates": tmp_path / "batch.csv"}, batch=number)
         return read_own_table(tmp_path / "batch.csv").query("replicate == 1").reset_index(drop=True)
 
     rows = batch(0, 1)

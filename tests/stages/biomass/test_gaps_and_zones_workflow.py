@@ -5,12 +5,13 @@ import pytest
 import yaml
 from commands import succeed
 from pydantic import ValidationError
+from running import job_of, run_step
 
-from opilio.base.job import Job
 from opilio.base.language import speaking
 from opilio.engine.config.schema import Config
 from opilio.files.write import read_own_table
 from opilio.stages.biomass.section import totals
+from opilio.stages.biomass.settings import GatheringBiomass, PresentingBiomass
 from opilio.stages.biomass.steps import gather
 
 CONFIG = yaml.safe_load("""
@@ -73,17 +74,21 @@ def test_the_zone_is_simulated_while_the_whole_stays_kriged_and_the_zone_s_krigi
 @pytest.mark.parametrize(("zones", "failed"), [(None, ["Alpha kriging"]), ("conditional_simulation", [])])
 def test_a_check_fails_where_a_zone_with_few_tows_relies_on_kriging(results, tmp_path, zones, failed):
     year = results / ".work/years/2023"
-    inputs = {name: [year / f"{name}.csv"] for name in ("totals", "tow_members")} | {"estimates": [year / "estimates"]}
-    gather.run(Job(inputs, {"folder": [tmp_path]}, {"estimator": "ked", "zone_estimator": zones, "polygon": "shelf"}))
+    settings = GatheringBiomass(estimator="ked", zone_estimator=zones, polygon="shelf", units={})
+    run_step(
+        gather.run, settings, {"totals": year / "totals.csv", "estimates": year / "estimates"}, {"folder": tmp_path}
+    )
     checks = read_own_table(tmp_path / "tables/checks.csv").query("check == 'tows_for_kriged_interval'")
     assert list(checks.subject[~checks.passed]) == failed
     assert ("estimator" in read_own_table(tmp_path / "tables/biomass.csv")) == bool(zones)
+    said = " ".join(totals._narrow_intervals(read_own_table(tmp_path / "tables/biomass.csv"), "ked"))
+    assert ("fewer than 30 tows, as in Alpha." in said) == bool(failed)
 
 
 def composed(results):
     inputs = {"stage": [results / ".work/stages/biomass"], "outlines": [results / ".work/region/outlines.csv"]}
     settings = {"biomass": CONFIG["biomass"], "missing_years": [2022, 2024], "spacing_km": 12}
-    return totals.compose(Job(inputs, {}, settings))
+    return totals.compose(job_of(PresentingBiomass(**settings, simulated=True, labels={}), inputs))
 
 
 def test_the_section_names_the_published_years_the_year_of_its_maps_and_each_row_s_estimator(results):

@@ -9,13 +9,14 @@ from opilio.numerics.geostat.grid import node_areas_km2
 from opilio.numerics.geostat.ogmap import (
     Kernel,
     Ogmap,
-    check_variance_lost,
     corrected_totals,
     cross_validated,
     redrawn_totals,
+    redrawn_variance_lost,
 )
 from opilio.numerics.geostat.stocks import Places
 from opilio.numerics.geostat.totals import Total
+from opilio.stages.biomass.outputs import REDRAWN_VARIANCE_LOST
 
 RANDOM = np.random.default_rng(1)
 TOWS = Places(RANDOM.uniform(0, 200, (25, 2)), RANDOM.uniform(40, 200, 25))
@@ -112,7 +113,8 @@ def test_redrawing_loses_the_share_of_variance_that_the_check_gives_and_correcti
     ogmap, surveys = Ogmap.of(TOWS, kernel), np.random.default_rng(1).normal(100, 10, (25, 4000))
     areas_km2 = ogmap.map(NODES, surveys, AREAS_KM2)[1]
     redrawn = redrawn_totals(ogmap, surveys, areas_km2, BOUNDS, 2, np.random.default_rng(1))
-    corrected, (check,) = corrected_totals(ogmap, surveys, areas_km2, BOUNDS), check_variance_lost(ogmap, areas_km2)
+    corrected = corrected_totals(ogmap, surveys, areas_km2, BOUNDS)
+    (check,) = map(REDRAWN_VARIANCE_LOST.judge, redrawn_variance_lost(ogmap, areas_km2))
     variance = 100 * (areas_km2**2).sum()
     assert np.mean(redrawn.se**2) / variance == pytest.approx(1 - check.value, abs=0.02)
     assert check.passed == passes

@@ -5,24 +5,26 @@ import pandas as pd
 import pytest
 from commands import ROOT
 from matplotlib.figure import Figure
+from running import run_step
 
 from opilio.base.errors import InputError
-from opilio.base.job import Job
 from opilio.display.canvas import mark_published, with_gaps
 from opilio.files.limits import limits_in_force
 from opilio.files.write import read_own_table
 from opilio.stages.biomass.read import yearly
+from opilio.stages.biomass.settings import ReadingYearlyTables
 from opilio.stages.biomass.steps.gather import offset_checks, published_rows, refuse_another_unit
 
 FILL = {"years": [2020], "categories": ["big", "old"], "polygons": ["gulf"], "category": "big", "polygon": "gulf"}
-SETTINGS = {"first_year": 2019, "last_year": 2020, "source": "published", "fill": FILL}
+SETTINGS = {"first_year": 2019, "last_year": 2020, "source": "published"}
 CURRENT = ROOT / "resources/gulf_published_current.csv"
 
 
 def filled(folder, *rows, header="year,category,polygon,estimate,se,lower,upper"):
     (folder / "theirs.csv").write_text("\n".join([header, *rows, ""]))
     outputs = {name: [folder / f"{name}.csv"] for name in ("landings", "series", "comparison", "published_totals")}
-    yearly.run(Job({"published": [folder / "theirs.csv"]}, outputs, SETTINGS))
+    settings = ReadingYearlyTables(**SETTINGS, fill=FILL, assumed_landings_t={})
+    run_step(yearly.run, settings, {"published": folder / "theirs.csv"}, outputs)
     totals = read_own_table(folder / "published_totals.csv")
     return published_rows(totals, {"big": "t", "old": "t"}, pd.Series({"gulf": 57840.0}))
 
@@ -81,15 +83,16 @@ def test_a_table_in_kilotonnes_is_refused_until_the_limit_is_raised():
 def test_a_published_series_on_another_level_than_ours_fails_a_check(theirs, offset, passed):
     biomass = pd.concat([totals([2018, 2019], [100, 200], "survey"), totals([2020], 900, "published")])
     comparison = totals([2018, 2019, 2020], [*theirs, 900], "published")
-    (check,) = offset_checks(biomass, comparison, "gulf").values()
+    (check,) = offset_checks(biomass, comparison, "gulf")
     assert (check.value, check.passed) == (pytest.approx(offset), passed)
 
 
 def test_assumed_landings_fill_only_the_run_s_years_that_the_table_lacks(tmp_path):
     (tmp_path / "given.csv").write_text("year,landings_t\n2020,50\n")
-    assumed = {"assumed_landings_t": {"2018": 1, "2019": 2, "2020": 3, "2021": 4, "2022": 5}}
+    assumed = {2018: 1, 2019: 2, 2020: 3, 2021: 4, 2022: 5}
+    settings = ReadingYearlyTables(**SETTINGS, fill=None, assumed_landings_t=assumed)
     outputs = {name: [tmp_path / f"{name}.csv"] for name in ("landings", "series")}
-    yearly.run(Job({"landings": [tmp_path / "given.csv"]}, outputs, SETTINGS | assumed))
+    run_step(yearly.run, settings, {"landings": tmp_path / "given.csv"}, outputs)
     found = read_own_table(tmp_path / "landings.csv").to_numpy().tolist()
     assert found == [[2019, 2, True], [2020, 50, False], [2021, 4, True]]
 

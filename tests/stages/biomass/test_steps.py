@@ -5,11 +5,11 @@ import pandas as pd
 import pytest
 import xarray as xr
 from pyproj import CRS
+from running import run_step
 
 from opilio.base.errors import InputError
-from opilio.base.job import Job
 from opilio.files.write import read_own_table, write_table
-from opilio.stages.biomass.settings import KrigingSettings, VariogramSettings
+from opilio.stages.biomass.settings import FindingLags, KrigingSettings, KrigingSurvey, VariogramSettings
 from opilio.stages.biomass.steps import krige, variogram
 
 TABLES = ("totals", "variograms", "models", "cross_validation", "checks")
@@ -42,24 +42,20 @@ def folder(tmp_path):
     return tmp_path
 
 
-def job(folder, variogram_settings, kriging_settings):
-    names = ("densities", "lags", "nodes", "members", "tow_members", "areas", "map", *TABLES)
-    paths = {name: [str(folder / name)] for name in names}
-    settings = {
-        "year": 2012,
-        "variogram": VariogramSettings(**variogram_settings).model_dump(mode="json"),
-        "kriging": KrigingSettings(**kriging_settings).model_dump(mode="json"),
-        "units": {"patchy": "crabs", "sloping": "t", "absent": "t"},
-        "projection": "EPSG:26920",
-        "spacing_km": 10.0,
-        "simulated": True,
-    }
-    return Job(paths, paths, settings)
-
-
 def run_both(folder, variogram_settings, kriging_settings):
-    for step in (variogram, krige):
-        step.run(job(folder, variogram_settings, kriging_settings))
+    names = ("densities", "lags", "nodes", "members", "tow_members", "areas", "map", *TABLES)
+    paths, kriging = {name: folder / name for name in names}, KrigingSettings(**kriging_settings)
+    settings = KrigingSurvey(
+        variogram=VariogramSettings(**variogram_settings),
+        kriging=kriging,
+        mapped=kriging.estimator,
+        units={"patchy": "crabs", "sloping": "t", "absent": "t"},
+        projection="EPSG:26920",
+        spacing_km=10.0,
+        simulated=True,
+    )
+    run_step(variogram.run, FindingLags(variogram=settings.variogram), paths, paths, year=2012)
+    run_step(krige.run, settings, paths, paths, year=2012)
     return {name: read_own_table(folder / name) for name in ("lags", *TABLES)}
 
 

@@ -20,7 +20,7 @@ def placed(x_km, key):
 def estimate(density_at_km, checked=(), **given):
     tows, members = placed(list(density_at_km), "tow")
     catches = Catches(2020, tows, pd.DataFrame({"legal": density_at_km.values()}), {"legal": "t"}, members)
-    grid, settings = Grid(*placed(range(5, 300, 10), "node"), AREAS_KM2), OgmapSettings(**given).model_dump()
+    grid, settings = Grid(*placed(range(5, 300, 10), "node"), AREAS_KM2), OgmapSettings(**given)
     tables = ogmap_tables("ogmap", catches, grid, "legal", checked, settings, 1)
     failed = tables["checks"].query("~passed")
     return dict(tables["biomass_estimators"].set_index("polygon").estimate), list(failed.subject + " " + failed.check)

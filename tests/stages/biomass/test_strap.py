@@ -20,7 +20,7 @@ def strap(density_at_km, **settings):
     tows = pd.DataFrame({"tow": list(map(str, x_km)), "x_km": x_km, "y_km": 5.0})
     density = pd.DataFrame({"males": list(density_at_km.values())}, dtype=float)
     catches = Catches(2020, tows, density, {"males": "t"}, tows.assign(polygon="bank"))
-    tables = strap_tables(catches, STRATA, SHAPES, ["bank"], StrapSettings(**settings).model_dump())
+    tables = strap_tables(catches, STRATA, SHAPES, ["bank"], StrapSettings(**settings))
     totals = {row.polygon: row for row in tables["biomass_estimators"].itertuples()}
     return totals, tables, set(tables["checks"].query("~passed").check)
 

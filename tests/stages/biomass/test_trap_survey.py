@@ -4,13 +4,14 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import pytest
+from running import job_of, run_step
 from shapely import box
 
 from opilio.base.errors import InputError
-from opilio.base.job import Job
+from opilio.base.language import retell, speaking
 from opilio.files.write import write_table
-from opilio.stages.biomass.read import traps as read_traps
-from opilio.stages.biomass.settings import TrapSurveySettings
+from opilio.stages.biomass.read.traps import run as read_traps
+from opilio.stages.biomass.settings import EstimatingSurvey, ReadingTraps, TrapSurveySettings
 from opilio.stages.biomass.steps.catches import Grid
 from opilio.stages.biomass.steps.estimate import trap_tables
 from opilio.stages.survey.settings import SurveySettings
@@ -45,6 +46,23 @@ SURVEY = SurveySettings(
 NODES = pd.DataFrame({"node": [0, 1], "x_km": [495.0, 505.0], "y_km": 4990.0, "depth_m": 100.0})
 
 
+def reading(traps, years):
+    categories = traps.categories("legal")
+    return ReadingTraps(trap_survey=traps, categories=categories, survey=SURVEY, projection="EPSG:32620", years=years)
+
+
+def estimating(traps):
+    mapping = {
+        "units": {"legal": "t"},
+        "mapped": "ked",
+        "projection": "EPSG:32620",
+        "spacing_km": 10,
+        "simulated": True,
+    }
+    trawl = dict.fromkeys(["ogmap", "strap", "conditional_simulation"]) | {"krige": True, "chosen_for_zones": "ked"}
+    return EstimatingSurvey(trap_survey=traps, category="legal", polygon="bay", seed=1, **mapping, **trawl)
+
+
 def tables_of(folder, sets=SETS, crabs=CRABS, year=2020, **given):
     traps = TrapSurveySettings(sets="sets.csv", crabs="crabs.csv", small_mesh_categories=["pre_recruit"], **given)
     paths = {name: [folder / f"{name}.csv"] for name in ("sets", "crabs", "shapes")} | {"soundings": [folder / "z.npy"]}
@@ -54,13 +72,9 @@ def tables_of(folder, sets=SETS, crabs=CRABS, year=2020, **given):
     np.save(paths["soundings"][0], [(x, y, 100.0) for x in range(450, 551, 10) for y in range(4950, 5051, 10)])
     paths |= {"nodes": [folder / "nodes.csv"], "footprint": [folder / "fished.gpkg"]}
     write_table(NODES, paths["nodes"][0])
-    settings = {"trap_survey": traps.model_dump(), "survey": SURVEY.model_dump(), "projection": "EPSG:32620"}
-    settings |= dict.fromkeys(["categories", "trap_categories"], traps.categories("legal"))
-    settings |= {"years": [2019, 2020], "year": year, "seed": 1, "units": {"legal": "t"}}
-    job = Job(paths, {"years": [folder / "2019", folder / "2020"]}, settings)
-    read_traps.run(job)
+    run_step(read_traps, reading(traps, [2019, 2020]), paths, {"years": [folder / "2019", folder / "2020"]})
     grid = Grid(NODES, NODES.assign(polygon="bay"), pd.Series({"bay": 500.0}))
-    parts = list(trap_tables(job, folder / str(year), grid))
+    parts = list(trap_tables(job_of(estimating(traps), year=year), folder / str(year), grid))
     return {name: pd.concat(part[name] for part in parts if name in part) for name in set().union(*parts)}
 
 
@@ -129,6 +143,13 @@ def test_too_few_stations_give_catch_rates_and_a_failed_check_but_no_total(tmp_p
     assert rates_of(tables).estimate["large", "all"] == pytest.approx(1)
 
 
+def test_the_account_of_the_rows_can_be_told_in_french(tmp_path):
+    quality = tables_of(tmp_path, crabs=CRABS + "2,1,70,,2,0\n" + "2,1,70,10,2,0\n" * 30)["quality"]
+    with speaking("fr"):
+        assert set(map(retell, quality.record)) == {"calées", "crabes des casiers"}
+        assert "une mesure manquante l'exclut de pre_recruit, petites mailles" in map(retell, quality.reason.dropna())
+
+
 def test_a_year_without_sets_has_no_rows(tmp_path):
     assert tables_of(tmp_path, year=2019) == {}
 
@@ -155,9 +176,9 @@ def test_a_yearly_file_that_holds_another_year_is_refused(tmp_path):
     traps = TrapSurveySettings(sets="sets.{year}.csv", crabs="crabs.{year}.csv")
     tables_of(tmp_path)
     paths = {name: [tmp_path / f"{name}.csv"] for name in ("sets", "crabs", "shapes")}
-    settings = {"trap_survey": traps.model_dump(), "survey": SURVEY.model_dump(), "years": [2020]}
+    paths["soundings"] = tmp_path / "z.npy"
     with pytest.raises(InputError, match="line 6: this set is not dated 2020"):
-        read_traps.run(Job(paths | {"soundings": [tmp_path / "z.npy"]}, {"years": [tmp_path / "2020"]}, settings))
+        run_step(read_traps, reading(traps, [2020]), paths, {"years": tmp_path / "2020"})
 
 
 def test_a_crab_file_cut_short_does_not_pass_for_empty_traps(tmp_path):

@@ -1,4 +1,8 @@
-"""Conditional simulation of skewed catches with zeros: a power of a Gaussian field that agrees with the tows."""
+"""Conditional simulation of skewed catches with zeros: a power of a Gaussian field that agrees with the tows.
+
+At a tow, level = stock + trend in √depth + spatial signal + noise. It is the Box–Cox transform of the density, which
+is recorded as zero below a threshold.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -24,10 +28,6 @@ _POWERS = (0.02, 1.0)
 _SIGNAL_SHARES = np.linspace(0.05, 0.95, 10)
 _TREND_IN_SDS = 2.0
 _VARIANCE_SHAPE, _VARIANCE_SCALE = 1.0, 0.5
-
-
-# A model of skewed catches with zeros: a power of a Gaussian field, which is recorded as zero below a threshold.
-# At a tow, level = stock + trend in √depth + spatial signal + noise, and is the Box–Cox transform of the density.
 
 
 @dataclass(frozen=True)

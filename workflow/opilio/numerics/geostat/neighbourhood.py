@@ -1,4 +1,4 @@
-"""Which tows inform each place: the nearest in each sector around it. This depends on positions alone."""
+"""Which tows inform each place: the nearest in each sector around it. Categories can share one search."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -108,9 +108,6 @@ def _nearest(
     rank = np.arange(min(count, search.tows_per_sector))
     first = held.cumsum(axis=1, dtype=int) - held + keys.shape[1] * np.arange(len(keys))[:, None, None]
     return np.where(rank < held, keys.take(first + rank, mode="clip") & tow_mask, count)
-
-
-# Which tows inform each place. This depends on positions alone, so categories share one search.
 
 
 @dataclass(frozen=True)

@@ -1,10 +1,10 @@
-"""Ogive mapping (Evans 2000) and the precision of its totals. The distribution at any place is that of the tows
-near it.
+"""Ogive mapping (Evans 2000): the distribution of catch at any place is that of the tows, weighted by nearness.
+
+`tow_areas_km2` is the area that each tow stands for in each polygon, as `Ogmap.map` gives it.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from statistics import NormalDist
 from typing import Self
 
 import numpy as np
@@ -13,14 +13,8 @@ from scipy.special import stdtrit
 
 from opilio.numerics.geostat.kriging import Prediction
 from opilio.numerics.geostat.stocks import Places
-from opilio.stages.biomass.checks import Check
 
 _NUMBERS_PER_CHUNK = 250_000
-# With this share of the variance missing, a 95% interval is a 90% one.
-_MOST_VARIANCE_LOST = round(1 - (NormalDist().inv_cdf(0.95) / NormalDist().inv_cdf(0.975)) ** 2, 2)
-
-
-# Ogive mapping (Evans 2000): the distribution of catch at any place is that of the tows, weighted by nearness.
 
 
 @dataclass(frozen=True)
@@ -84,7 +78,7 @@ class Ogmap:
         weights = self.between_tows.copy()
         np.fill_diagonal(weights, 0.0)
         weights /= 1 + weights.sum(axis=0) - weights
-        return moments(_as_shares(weights), density)
+        return _moments(_as_shares(weights), density)
 
     def map(self, nodes: Places, density: np.ndarray, node_areas_km2: np.ndarray) -> tuple[Prediction, np.ndarray]:
         """The distribution's mean and variance at each node, and the area that each tow stands for in each polygon."""
@@ -93,7 +87,7 @@ class Ogmap:
         for start in range(0, len(nodes), size):
             chunk = slice(start, start + size)
             weights = self.weights(nodes[chunk])
-            parts.append(moments(weights, density))
+            parts.append(_moments(weights, density))
             tow_areas_km2 += node_areas_km2[:, chunk] @ weights
         mean, variance = np.vstack([part.density for part in parts]), np.vstack([part.variance for part in parts])
         return Prediction(mean, variance), tow_areas_km2
@@ -114,15 +108,12 @@ def _as_shares(weights: np.ndarray) -> np.ndarray:
     return weights / weights.sum(axis=1, keepdims=True)
 
 
-def moments(weights: np.ndarray, density: np.ndarray) -> Prediction:
+def _moments(weights: np.ndarray, density: np.ndarray) -> Prediction:
     """The mean and variance of the tows under each row of weights."""
     # Measured from the least catch, so that equal catches have exactly no variance.
     least = density.min(axis=0)
     excess = weights @ (density - least)
     return Prediction(least + excess, np.maximum(weights @ (density - least) ** 2 - excess**2, 0.0))
-
-
-# The precision of Ogmap's totals. `tow_areas_km2` is the area that each tow stands for in each polygon.
 
 
 @dataclass(frozen=True)
@@ -147,7 +138,7 @@ def redrawn_totals(
     totals = np.zeros((len(tow_areas_km2), resamples, density.shape[1]))
     for ogive, areas_km2 in zip(weights.cumsum(axis=1), tow_areas_km2.T, strict=True):
         totals += areas_km2[:, None, None] * density[np.searchsorted(ogive, rng.random(resamples) * ogive[-1])]
-    at_tows, estimate = moments(weights, density), tow_areas_km2 @ density
+    at_tows, estimate = _moments(weights, density), tow_areas_km2 @ density
     # Redrawn surveys are smoothed twice, which would pull a zone's bounds away from its estimate.
     expected = tow_areas_km2 @ at_tows.density
     centring = np.divide(estimate, expected, out=np.ones_like(estimate), where=expected > 0)
@@ -155,10 +146,9 @@ def redrawn_totals(
     return BoundedTotals(estimate, se, np.quantile(totals * centring[:, None], probabilities, axis=1))
 
 
-def check_variance_lost(ogmap: Ogmap, tow_areas_km2: np.ndarray) -> list[Check]:
-    """For each polygon. A distribution with weights w is expected to lack Σw² of the variance of its tows."""
-    lost = tow_areas_km2**2 @ (ogmap.weights(ogmap.tows) ** 2).sum(axis=1) / (tow_areas_km2**2).sum(axis=1)
-    return [Check("redrawn_variance_lost", share, _MOST_VARIANCE_LOST, share <= _MOST_VARIANCE_LOST) for share in lost]
+def redrawn_variance_lost(ogmap: Ogmap, tow_areas_km2: np.ndarray) -> np.ndarray:
+    """A share for each polygon. A distribution with weights w is expected to lack Σw² of the variance of its tows."""
+    return tow_areas_km2**2 @ (ogmap.weights(ogmap.tows) ** 2).sum(axis=1) / (tow_areas_km2**2).sum(axis=1)
 
 
 def corrected_totals(
@@ -171,7 +161,7 @@ def corrected_totals(
     rest = weights.sum(axis=1)
     others = weights / rest[:, None]
     # The variance and 1 − Σw² both vanish with `rest`, so it is cancelled from each.
-    around = moments(others, density)
+    around = _moments(others, density)
     spread = own[:, None] * (density - around.density) ** 2 + around.variance
     multipliers = tow_areas_km2**2 / (2 * own + rest * (1 - (others**2).sum(axis=1)))
     estimate, se = tow_areas_km2 @ density, np.sqrt(multipliers @ spread)

@@ -48,9 +48,6 @@ def plain_total(tow_density: np.ndarray, area_km2: float) -> Total:
     return lognormal_total(float(tow_density.mean()) * area_km2, se * area_km2)
 
 
-# The stratified estimate of a total, known as STRAP (Smith and Somerton 1981).
-
-
 @dataclass(frozen=True)
 class Overlap:
     """Both have a row for each stratum and a column for each polygon."""
@@ -61,10 +58,7 @@ class Overlap:
     @classmethod
     def of(cls, strata: pd.DataFrame, polygons: pd.DataFrame, clip: bool) -> Self:
         """Unclipped, a stratum's whole area is shared among the polygons as its part inside them is."""
-        stratum_shapes, polygon_shapes = (
-            shapely.from_wkt(strata.wkt.to_numpy()),
-            shapely.from_wkt(polygons.wkt.to_numpy()),
-        )
+        stratum_shapes, polygon_shapes = (shapely.from_wkt(table.wkt.to_numpy()) for table in (strata, polygons))
         inside_km2 = shapely.area(shapely.intersection(stratum_shapes[:, None], polygon_shapes))
         counted = stratum_shapes if clip else shapely.intersection(stratum_shapes, shapely.union_all(polygon_shapes))
         counted_km2 = shapely.area(counted)[:, None]

@@ -1,4 +1,7 @@
-"""Additive models of catch rates and discards, and their projections a year ahead (Baker et al. 2021)."""
+"""Additive models of catch rates and discards, and their projections a year ahead (Baker et al. 2021).
+
+`series` has a row for each fishing year and division, with the metrics and their predictors.
+"""
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -15,10 +18,6 @@ from opilio.numerics.smooth.terms import RandomIntercept, ThinPlate
 
 _QUADRATURE_POINTS = 7
 _PREDICTED = ["estimate", "se", "df", "extrapolation"]
-
-
-# The additive mixed models of catch rates and discards (Baker et al. 2021).
-# `series` has a row for each fishing year and division, with the metrics and their predictors.
 
 
 @dataclass(frozen=True)
@@ -45,7 +44,7 @@ class MetricModel:
     def predict(self, cases: pd.DataFrame) -> pd.DataFrame:
         """With the standard error of a new year's value. Blank for a case that the model cannot speak of."""
         known = cases[cases.division.isin(self.rows.division)].dropna(subset=list(self.formula.predictors))
-        predicted = pd.DataFrame(np.nan, index=cases.index, columns=["estimate", "se", "df", "extrapolation"])
+        predicted = pd.DataFrame(np.nan, index=cases.index, columns=_PREDICTED)
         if len(known):
             fitted = self.gam.predict(known)
             predicted = predicted.assign(

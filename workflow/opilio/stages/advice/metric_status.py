@@ -7,6 +7,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import bdtr, stdtr
 
+from opilio.base.checks import HINDCAST_SKILL
+from opilio.base.language import record
+from opilio.base.outputs import Verdict, checks_table
 from opilio.numerics.smooth.reml import NotEstimable
 from opilio.stages.advice.metric_models import (
     Formula,
@@ -20,15 +23,13 @@ from opilio.stages.advice.metric_models import (
     scenarios,
     with_intervals,
 )
+from opilio.stages.advice.outputs import CONVERGED, COVERAGE_95, EXTRAPOLATION, FITTED, METRICS_KNOWN
 
 UNITS = {"cpue": "kg/trap", "discards": "fraction", "clutches": "fraction"}
 _ESTIMATE = ["estimate", "se", "lower", "upper", "unit"]
 _VERDICT = ["limit", "upper_reference", "side", "zone", "p_beyond_limit", "extrapolation"]
 _NO_QUOTA = ["exploitation_rate", "tac_t", "realised_rate", "p_above_flim", "p_below_blim", "p_below_busr"]
 _FALSE_ALARM_RATE = 0.01
-
-
-# The zone of a metric, and the stock's as the worst of them (Baker et al. 2021).
 
 
 @dataclass(frozen=True)
@@ -67,9 +68,6 @@ def worst_zone(metrics: Iterable[tuple[Reference, float]]) -> str | None:
     return "healthy" if set(zones) == {"healthy"} else None
 
 
-# Each division's status from its catch rate, discards and egg clutches (Baker et al. 2021).
-
-
 @dataclass(frozen=True)
 class Framework:
     references: Mapping[str, Reference]
@@ -95,7 +93,7 @@ def assess(series: pd.DataFrame, framework: Framework) -> dict[str, pd.DataFrame
     projections = _judged(projected.dropna(subset="estimate"), framework.references)
     hindcasts = _hindcasts(series, framework, year)
     scenario = ["scenario", "exploitation_index", "landings_t"]
-    checks = [*_check_models(models, hindcasts, framework), *_check_divisions(metrics, framework)]
+    checks = [*_check_models(models, hindcasts), *_check_divisions(metrics, framework)]
     left_out = [*refusals, *_unfitted_rows(series, models, year), *_unknown_metrics(metrics, models)]
     return {
         "advice": _statuses(metrics, framework.references, year),
@@ -105,7 +103,7 @@ def assess(series: pd.DataFrame, framework: Framework) -> dict[str, pd.DataFrame
         "advice_hindcasts": hindcasts,
         "advice_models": _terms(models),
         "advice_left_out": pd.DataFrame(left_out, columns=["metric", "division", "year", "reason", "column"]),
-        "checks": pd.DataFrame(checks, columns=["subject", "check", "value", "limit", "passed"]),
+        "checks": checks_table("advice", checks),
     }
 
 
@@ -208,13 +206,7 @@ def _unfitted_rows(series: pd.DataFrame, models: Mapping[str, MetricModel], year
         unused = series[series.division.isin(model.rows.division) & (series.year < year)].drop(model.rows.index)
         for _, row in unused.iterrows():
             column = row[[metric, *model.formula.predictors]].isna().idxmax()
-            yield {
-                "metric": metric,
-                "division": row.division,
-                "year": row.year,
-                "reason": "incomplete",
-                "column": column,
-            }
+            yield {"metric": metric, "reason": "incomplete", "column": column, **row[["division", "year"]]}
 
 
 def _unknown_metrics(metrics: pd.DataFrame, models: Mapping[str, MetricModel]) -> Iterator[dict]:
@@ -227,27 +219,20 @@ def _unknown_metrics(metrics: pd.DataFrame, models: Mapping[str, MetricModel]) -
             yield subject | {"year": row.fishing_year, "reason": "not_projected", "column": column}
 
 
-def _check_models(models: Mapping[str, MetricModel], hindcasts: pd.DataFrame, framework: Framework) -> Iterator[tuple]:
-    for metric in (formula.metric for formula in framework.formulas):
-        yield metric, "fitted", int(metric in models), 1, metric in models
+def _check_models(models: Mapping[str, MetricModel], hindcasts: pd.DataFrame) -> Iterator[Verdict]:
+    for metric, subject in {"cpue": record("cpue"), "discards": record("discards")}.items():
+        yield FITTED.judge(int(metric in models), subject)
         if metric in models:
-            yield metric, "converged", int(models[metric].gam.converged), 1, models[metric].gam.converged
+            yield CONVERGED.judge(int(models[metric].gam.converged), subject)
         if count := len(rows := hindcasts[hindcasts.metric == metric]):
             covered = rows.observed.between(rows.lower, rows.upper).sum()
-            fewest = np.argmax(bdtr(np.arange(count + 1), count, 0.95) >= _FALSE_ALARM_RATE)
-            yield metric, "coverage_95", covered / count, fewest / count, covered >= fewest
-            skill = hindcast_skill(rows)
-            yield metric, "hindcast_skill", skill, 1, skill <= 1
+            fewest = int(np.argmax(bdtr(np.arange(count + 1), count, 0.95) >= _FALSE_ALARM_RATE))
+            yield COVERAGE_95.judge(covered / count, subject, limit=fewest / count)
+            yield HINDCAST_SKILL.judge(hindcast_skill(rows), subject)
 
 
-def _check_divisions(metrics: pd.DataFrame, framework: Framework) -> Iterator[tuple]:
+def _check_divisions(metrics: pd.DataFrame, framework: Framework) -> Iterator[Verdict]:
     for division, rows in metrics.groupby("division"):
-        yield division, "metrics_known", rows.estimate.count(), len(UNITS), rows.estimate.count() == len(UNITS)
+        yield METRICS_KNOWN.judge(rows.estimate.count(), str(division))
         if pd.notna(furthest := rows.extrapolation.max()):
-            yield (
-                division,
-                "extrapolation",
-                furthest,
-                framework.max_extrapolation,
-                furthest <= framework.max_extrapolation,
-            )
+            yield EXTRAPOLATION.judge(furthest, str(division), limit=framework.max_extrapolation)

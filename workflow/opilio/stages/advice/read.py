@@ -11,6 +11,7 @@ from opilio.files.limits import limit
 from opilio.files.table import Faults, InputTable, InYears, reads_table
 from opilio.files.write import read_own_table, write_table
 from opilio.files.yearly import read_yearly
+from opilio.stages.advice.settings import ReadingAdviceTables, ReadingMetrics
 
 SURVIVAL_SERIES = ["landings_t", "residual_t", "previous_commercial_t", "previous_commercial_se_t"]
 RECRUITMENT_FORECASTS = ["recruitment_t", "recruitment_se_t"]
@@ -32,10 +33,36 @@ _HEADERS = {
     "nao_lagged": ["nao_lagged"],
     "exploitable_to_pre_recruit": ["exploitable_to_pre_recruit"],
 }
-KNOWN_BEFORE_THE_FISHERY = ["biomass_t", "combined_biomass_index", "nao_lagged", "exploitable_to_pre_recruit"]
+_KNOWN_BEFORE_THE_FISHERY = ["biomass_t", "combined_biomass_index", "nao_lagged", "exploitable_to_pre_recruit"]
 _SIGNED = ["combined_biomass_index", "nao_lagged"]
 _FRACTIONS = ["discards", "discards_se", "clutches", "clutches_se"]
 _KEYS = ["year", "division"]
+
+
+def read_tables(job: Job[ReadingAdviceTables]) -> None:
+    folder, first_year, last_year = job.output("folder"), job.settings.first_year, job.settings.last_year
+    fishing_year, faults, tables = last_year and last_year + 1, Faults(), {}
+    for path in job.inputs("tacs"):
+        tables["tacs"] = faults.attempt(
+            lambda file: read_yearly(file, ["tac_t"]).reset_index(), InYears(path, first_year, fishing_year)
+        )
+    for name, path in zip(job.settings.with_survival, job.inputs("survival_series"), strict=True):
+        tables[f"survival_series/{name}"] = faults.attempt(_survival_series, InYears(path, None, last_year))
+    for name, path in zip(job.settings.with_forecasts, job.inputs("recruitment_forecasts"), strict=True):
+        rows = InYears(path, None, fishing_year)
+        tables[f"recruitment_forecasts/{name}"] = faults.attempt(read_scenario_table, rows, RECRUITMENT_FORECASTS)
+    faults.stop()
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, table in tables.items():
+        write_table(table, folder / f"{name}.csv")
+
+
+def _survival_series(file: InYears) -> pd.DataFrame:
+    if (series := read_scenario_table(file, SURVIVAL_SERIES)).empty:
+        raise InputError(
+            f"{file.path.name}: no row is of {file.last_year} or earlier. Add one, or remove its scenario."
+        )
+    return series
 
 
 @reads_table
@@ -48,6 +75,21 @@ def read_scenario_table(table: InputTable, headers: list[str]) -> pd.DataFrame:
         table.refuse(rows[name] == 0, table.column(name), "must be above zero. Remove the row if it is not known.")
     table.stop_on_problems()
     return rows.assign(year=years.astype(int)).drop(table.unused_lines()).sort_values("year")
+
+
+def read_metrics(job: Job[ReadingMetrics]) -> None:
+    path, first_year, last_year = job.input("series"), job.settings.first_year, job.settings.last_year
+    series = read_metric_series(path, job.settings.stock)
+    if first_year is not None:
+        series = series[series.year >= first_year]
+    if last_year is not None:
+        ahead = series.loc[series.year == last_year + 1, ["year", "division", *_KNOWN_BEFORE_THE_FISHERY]]
+        series = series[series.year <= last_year].combine_first(ahead)
+    if series[["cpue", "discards", "clutches"]].isna().all(axis=None):
+        raise InputError(
+            f'{path.name}: no year between first_year and last_year has a value under "cpue", "discards" or "clutches".'
+        )
+    write_table(series.astype({"year": int}).sort_values(["division", "year"]), job.output("series"))
 
 
 @reads_table
@@ -88,44 +130,3 @@ def _published(stage: Path | None, name: str, keys: list[str]) -> pd.DataFrame:
     if stage and (path := stage / "tables" / f"{name}.csv").exists() and len(table := read_own_table(path)):
         return table
     return pd.DataFrame({key: pd.Series(dtype=int if key == "year" else str) for key in keys})
-
-
-def read_tables(job: Job) -> None:
-    folder, first_year, last_year = job.output("folder"), job.settings["first_year"], job.settings["last_year"]
-    fishing_year, faults, tables = last_year and last_year + 1, Faults(), {}
-    for path in job.inputs("tacs"):
-        tables["tacs"] = faults.attempt(
-            lambda file: read_yearly(file, ["tac_t"]).reset_index(), InYears(path, first_year, fishing_year)
-        )
-    for name, path in zip(job.settings["with_survival"], job.inputs("survival_series"), strict=True):
-        tables[f"survival_series/{name}"] = faults.attempt(_survival_series, InYears(path, None, last_year))
-    for name, path in zip(job.settings["with_forecasts"], job.inputs("recruitment_forecasts"), strict=True):
-        rows = InYears(path, None, fishing_year)
-        tables[f"recruitment_forecasts/{name}"] = faults.attempt(read_scenario_table, rows, RECRUITMENT_FORECASTS)
-    faults.stop()
-    folder.mkdir(parents=True, exist_ok=True)
-    for name, table in tables.items():
-        write_table(table, folder / f"{name}.csv")
-
-
-def _survival_series(file: InYears) -> pd.DataFrame:
-    if (series := read_scenario_table(file, SURVIVAL_SERIES)).empty:
-        raise InputError(
-            f"{file.path.name}: no row is of {file.last_year} or earlier. Add one, or remove its scenario."
-        )
-    return series
-
-
-def read_metrics(job: Job) -> None:
-    path, first_year, last_year = job.input("series"), job.settings["first_year"], job.settings["last_year"]
-    series = read_metric_series(path, job.settings["stock"])
-    if first_year is not None:
-        series = series[series.year >= first_year]
-    if last_year is not None:
-        ahead = series.loc[series.year == last_year + 1, ["year", "division", *KNOWN_BEFORE_THE_FISHERY]]
-        series = series[series.year <= last_year].combine_first(ahead)
-    if series[["cpue", "discards", "clutches"]].isna().all(axis=None):
-        raise InputError(
-            f'{path.name}: no year between first_year and last_year has a value under "cpue", "discards" or "clutches".'
-        )
-    write_table(series.astype({"year": int}).sort_values(["division", "year"]), job.output("series"))

@@ -75,16 +75,6 @@ def _status(commercial_t: pd.Series, residual_t: pd.Series, points: ReferencePoi
     return np.select(list(cases.values()), list(cases), "healthy")
 
 
-def quota_checks(advice: pd.DataFrame) -> pd.DataFrame:
-    """The rule reads commercial biomass alone, so it can leave the fishery open on a critical stock."""
-    known = advice[~advice.status.str.endswith("unknown")]
-    quota_t = known.tac_t.where(known.status == "critical", 0.0)
-    subjects = {"stage": "advice", "subject": [f"{year - 1} survey" for year in known.fishing_year]}
-    return pd.DataFrame(
-        subjects | {"check": "quota_while_critical", "value": quota_t, "limit": 0, "passed": quota_t == 0}
-    )
-
-
 def _probability_below(limit: float | pd.Series, mean: pd.Series, se: pd.Series) -> pd.Series:
     """Under the lognormal with this mean and standard error, as for the biomass intervals."""
     with np.errstate(divide="ignore", invalid="ignore"):

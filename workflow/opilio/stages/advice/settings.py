@@ -13,7 +13,7 @@ from pydantic import (
     model_validator,
 )
 
-from opilio.base.settings import DataFile, Name, Section, Stage
+from opilio.base.settings import DataFile, Name, Presenting, ReadingYears, Section, Stage, StepSettings
 
 if TYPE_CHECKING:
     from opilio.engine.config.schema import Config
@@ -219,3 +219,43 @@ class AdviceSettings(Stage):
 
 
 SECTION = AdviceSettings
+
+
+class ReadingMetrics(ReadingYears):
+    stock: str
+
+
+class AdvisingByMetrics(StepSettings):
+    metrics: Metrics
+
+
+class PresentingMetrics(Presenting):
+    metrics: Metrics
+
+
+class ReadingAdviceTables(ReadingYears):
+    """The names of the scenarios that have each table."""
+
+    with_survival: list[str]
+    with_forecasts: list[str]
+
+
+class _ApplyingRule(StepSettings):
+    blim_t: float
+    busr_t: float
+    flim: float
+    harvest_rule: tuple[tuple[float, float], ...]
+    zones: Zones | None
+
+
+class AdvisingQuota(_ApplyingRule):
+    stock: str
+    polygon: str | None
+    commercial_category: str
+    residual_category: str
+    has_series: bool
+    has_tacs: bool
+
+
+class PresentingQuota(Presenting, _ApplyingRule):
+    pass

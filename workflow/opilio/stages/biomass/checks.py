@@ -1,42 +1,34 @@
-"""Named checks of one kriged survey. The limits are wide, because catches are far from normal."""
-
-from dataclasses import dataclass
+"""What the checks of a survey measure. Their limits are in outputs.py."""
 
 import numpy as np
+import pandas as pd
 from scipy.spatial import KDTree
 from scipy.special import gammaincinv
 
+from opilio.base.outputs import Verdict
 from opilio.numerics.geostat.kriging import Prediction
+from opilio.stages.biomass import outputs
 
 
-@dataclass(frozen=True)
-class Check:
-    check: str
-    value: float
-    limit: float
-    passed: bool
+def check_coverage(tows_km: np.ndarray, nodes_km: np.ndarray) -> Verdict:
+    """The share of nodes far from any tow. Cross-validation cannot see a part that was never surveyed."""
+    tree = KDTree(np.unique(tows_km, axis=0))
+    rank = np.clip(tree.n - 1, 1, 16)
+    nearest_km, further_km = np.median(tree.query(tree.data, k=[2, rank + 1])[0], axis=0)
+    # Repeat tows hide the spacing of the stations. Among random tows, the two measures have one median.
+    spacing_km = max(nearest_km, further_km * np.sqrt(np.log(2) / gammaincinv(rank, 0.5)))
+    return outputs.UNSURVEYED_SHARE.judge(float(np.mean(tree.query(nodes_km)[0] > 5 * spacing_km)))
 
 
-def _at_most(name: str, value: float, limit: float) -> Check:
-    return Check(name, value, limit, value <= limit)
+def check_dominance(observed: np.ndarray) -> Verdict:
+    return outputs.LARGEST_TOW_SHARE.judge(_ratio(observed.max(), observed.sum()))
 
 
-def _ratio(numerator: float, denominator: float) -> float:
-    return float(numerator / denominator) if denominator > 0 else 0.0
+def check_extremes(node_density: np.ndarray, observed: np.ndarray) -> Verdict:
+    return outputs.LARGEST_NODE.judge(_ratio(node_density.max(), observed.max()))
 
 
-def check_lags(weights: np.ndarray) -> Check:
-    """Two lags for each of nugget, sill and range."""
-    lags, limit = int(np.count_nonzero(weights)), 6
-    return Check("variogram_lags", lags, limit, lags >= limit)
-
-
-def check_tows(count: int) -> Check:
-    """With fewer, the other checks cannot tell a good map from a bad one."""
-    return Check("tows", count, 30, count >= 30)
-
-
-def check_cross_validation(observed: np.ndarray, left_out: Prediction) -> list[Check]:
+def check_cross_validation(observed: np.ndarray, left_out: Prediction, *, of_variance: bool = True) -> list[Verdict]:
     """Nothing to check if every tow has the same density."""
     if np.ptp(observed) == 0:
         return []
@@ -44,47 +36,32 @@ def check_cross_validation(observed: np.ndarray, left_out: Prediction) -> list[C
     mean_square = np.mean(error**2)
     spread = float(np.sqrt(np.mean(left_out.standardised_error(observed) ** 2)))
     return [
-        # The mean error in its own standard errors: chance passes 4 less than once in 10,000.
-        _at_most("cross_validation_bias", _ratio(abs(error.mean()), np.sqrt(mean_square / len(error))), 4.0),
-        # Guessing another tow at random scores 2.
-        _at_most("cross_validation_error", _ratio(mean_square, observed.var(ddof=1)), 2.0),
-        # Standardised errors should have a spread of 1. Allow a factor of two each way.
-        _at_most("variance_not_understated", spread, 2.0),
-        Check("variance_not_overstated", spread, 0.5, spread >= 0.5),
+        outputs.LEFT_OUT_BIAS.judge(_ratio(abs(error.mean()), np.sqrt(mean_square / len(error)))),
+        outputs.LEFT_OUT_ERROR.judge(_ratio(mean_square, observed.var(ddof=1))),
+        *(check.judge(spread) for check in outputs.SPREAD_LIMITS if of_variance),
     ]
 
 
-def check_negatives(node_density: np.ndarray, block_variance: float) -> Check:
-    """What zeroing negatives adds to the mean, in standard errors. Beyond 2 it outweighs the whole interval."""
-    added = np.maximum(-node_density, 0.0).mean()
-    return _at_most("negatives_zeroed", _ratio(added, np.sqrt(block_variance)), 2.0)
+def check_negatives(node_density: np.ndarray, block_variance: float) -> Verdict:
+    """What zeroing negatives adds to the mean, in standard errors."""
+    return outputs.NEGATIVES_ZEROED.judge(_ratio(np.maximum(-node_density, 0.0).mean(), np.sqrt(block_variance)))
 
 
-def check_coverage(tows_km: np.ndarray, nodes_km: np.ndarray) -> Check:
-    """The share of nodes far from any tow. Cross-validation cannot see a part that was never surveyed."""
-    tree = KDTree(np.unique(tows_km, axis=0))
-    rank = np.clip(tree.n - 1, 1, 16)
-    nearest_km, further_km = np.median(tree.query(tree.data, k=[2, rank + 1])[0], axis=0)
-    # Repeat tows hide the spacing of the stations. Among random tows, the two measures have one median.
-    spacing_km = max(nearest_km, further_km * np.sqrt(np.log(2) / gammaincinv(rank, 0.5)))
-    return _at_most("unsurveyed_share", float(np.mean(tree.query(nodes_km)[0] > 5 * spacing_km)), 0.1)
-
-
-def check_extremes(node_density: np.ndarray, observed: np.ndarray) -> Check:
-    """Kriging smooths, so a node far above every tow is the depth drift running away."""
-    return _at_most("largest_node_over_largest_tow", _ratio(node_density.max(), observed.max()), 2.0)
-
-
-def check_dominance(observed: np.ndarray) -> Check:
-    """With most of the catch in one tow, the total is little more than that tow, and its interval a guess."""
-    return _at_most("largest_tow_share", _ratio(observed.max(), observed.sum()), 0.5)
-
-
-def check_influence(total: float, se: float, total_without: float, se_without: float) -> Check:
+def check_influence(total: float, se: float, total_without: float, se_without: float) -> Verdict:
     """What leaving out a tow does to a total, in the smaller of its two standard errors.
 
     A wild tow inflates the error as much as the total: it never moves a plain mean by more than the error with it.
     """
     shift, smaller_se = abs(total - total_without), min(se, se_without)
     rests_on_the_tow = smaller_se == 0 and not np.isclose(total, total_without)
-    return _at_most("odd_tow_influence", np.inf if rests_on_the_tow else _ratio(shift, smaller_se), 1.0)
+    return outputs.ODD_TOW_INFLUENCE.judge(np.inf if rests_on_the_tow else _ratio(shift, smaller_se))
+
+
+def check_kriged_intervals(totals: pd.DataFrame) -> dict[str, Verdict]:
+    """For each polygon whose interval is kriging's, on the year with the fewest tows in it."""
+    fewest = totals[totals.estimator.isin(["ked", "ok"])].groupby("polygon", sort=False).tows.min()
+    return {str(polygon): outputs.TOWS_FOR_KRIGED_INTERVAL.judge(tows) for polygon, tows in fewest.items()}
+
+
+def _ratio(numerator: float, denominator: float) -> float:
+    return float(numerator / denominator) if denominator > 0 else 0.0

@@ -2,10 +2,10 @@
 
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
-from pydantic import ConfigDict, Field, PositiveFloat, PositiveInt, model_validator
+from pydantic import Field, PositiveFloat, PositiveInt, model_validator
 
-from opilio.base.settings import DataFile, Name, Section, Stage
-from opilio.stages.survey.settings import Codes, Headers, Strata, Units
+from opilio.base.settings import DataFile, Name, Presenting, ReadingYears, Section, Selftesting, Stage, StepSettings
+from opilio.stages.survey.settings import Codes, Headers, Strata, SurveySettings, Units
 
 if TYPE_CHECKING:
     from opilio.engine.config.schema import Config
@@ -14,12 +14,7 @@ Mesh = Literal["large", "small"]
 _WITH_OWN_SECTION = ("ogmap", "strap", "conditional_simulation")
 
 
-# Settings of the variogram and of kriging. The defaults are the method of the southern Gulf.
-
-
 class Outlier(Section):
-    model_config = ConfigDict(coerce_numbers_to_str=True)
-
     year: int
     """Of the survey."""
     tow: str
@@ -29,8 +24,6 @@ class Outlier(Section):
 
 
 class VariogramSettings(Section):
-    model_config = ConfigDict(coerce_numbers_to_str=True)
-
     lag_width_km: PositiveFloat = 3.0
     """Width of a lag."""
     lags: int = Field(default=25, ge=3)
@@ -290,3 +283,91 @@ class BiomassSettings(Stage):
 
 
 SECTION = BiomassSettings
+
+
+class Filling(Section):
+    """The totals to take from `published`. Every year needs the headline `category` and `polygon`."""
+
+    years: list[int]
+    categories: list[str]
+    polygons: list[str]
+    category: str
+    polygon: str
+
+
+class ReadingYearlyTables(ReadingYears):
+    source: Literal["truth", "published"]
+    assumed_landings_t: dict[int, float]
+    fill: Filling | None
+
+
+class ReadingTraps(StepSettings):
+    trap_survey: TrapSurveySettings
+    categories: dict[Mesh, list[str]]
+    survey: SurveySettings
+    projection: str
+    years: list[int]
+
+
+class FindingLags(StepSettings):
+    variogram: VariogramSettings
+
+
+class Totalling(StepSettings):
+    units: dict[str, str]
+    """By category."""
+
+
+class MappingSurvey(Totalling):
+    mapped: str
+    projection: str
+    spacing_km: float
+    simulated: bool
+
+    def map_attributes(self, title: str, year: int, estimator: str) -> dict[str, str | int]:
+        source = "simulated survey" if self.simulated else "survey"
+        return {"title": f"{title}, {source} of {year}", "source": source, "year": year, "estimator": estimator}
+
+
+class KrigingSurvey(MappingSurvey):
+    variogram: VariogramSettings
+    kriging: KrigingSettings
+
+
+class EstimatingSurvey(MappingSurvey):
+    ogmap: OgmapSettings | None
+    strap: StrapSettings | None
+    conditional_simulation: ConditionalSimulationSettings | None
+    trap_survey: TrapSurveySettings | None
+    category: str
+    polygon: str
+    chosen_for_zones: str
+    krige: bool
+    seed: int
+
+
+class TryingOddTows(Totalling):
+    biomass: BiomassSettings
+    years: list[int]
+    survey_years: list[int]
+    """With the earlier ones that the variogram averages."""
+    spacing_km: float
+    seed: int
+
+
+class GatheringBiomass(Totalling):
+    estimator: str
+    zone_estimator: str | None
+    polygon: str
+
+
+class PresentingBiomass(Presenting):
+    biomass: BiomassSettings
+    missing_years: list[int]
+    spacing_km: float
+
+
+class SelftestingBiomass(Selftesting, Totalling):
+    biomass: BiomassSettings
+    year: int
+    spacing_km: float

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from opilio.base.checks import HINDCAST_SKILL
 from opilio.base.job import Job
 from opilio.base.language import local_digits, say
 from opilio.display.section import ReportSection, ShownTable, present
@@ -11,15 +12,15 @@ from opilio.display.words import bound_headers, probability, status_label
 from opilio.files.write import read_own_table
 from opilio.stages.advice.figures import SCALES, as_shown, metric_labels, scenario_curves, three_metrics
 from opilio.stages.advice.metric_models import hindcast_skill
-from opilio.stages.advice.settings import Metrics
+from opilio.stages.advice.settings import Metrics, PresentingMetrics
 
 
-def run(job: Job) -> None:
+def run(job: Job[PresentingMetrics]) -> None:
     present(job, compose)
 
 
-def compose(job: Job) -> ReportSection:
-    settings = Metrics.model_validate(job.settings["metrics"])
+def compose(job: Job[PresentingMetrics]) -> ReportSection:
+    settings = job.settings.metrics
     advice, metrics, projections, history, hindcasts, left_out = (
         read_own_table(job.input("stage") / f"tables/advice{part}.csv")
         for part in ("", "_metrics", "_projections", "_series", "_hindcasts", "_left_out")
@@ -88,7 +89,7 @@ def _standing(row: pd.Series) -> Iterator[str]:
 
 def _poor_hindcasts(hindcasts: pd.DataFrame) -> Iterator[str]:
     for metric, rows in hindcasts.groupby("metric"):
-        if hindcast_skill(rows) > 1:
+        if not HINDCAST_SKILL.judge(hindcast_skill(rows)).passed:
             yield say(
                 "In past years, the projections of {metric} missed by more than last year's value did. Read the "
                 "status beside the latest observed value.",

@@ -12,17 +12,18 @@ from opilio.files.write import read_own_table
 from opilio.stages.advice.figures import harvest_rule, landings_and_quotas, precautionary_approach
 from opilio.stages.advice.rule import HarvestRule, ReferencePoints
 from opilio.stages.advice.section.decision import assumed_landings
+from opilio.stages.advice.settings import PresentingQuota
 
 
-def run(job: Job) -> None:
+def run(job: Job[PresentingQuota]) -> None:
     present(job, compose)
 
 
-def compose(job: Job) -> ReportSection:
+def compose(job: Job[PresentingQuota]) -> ReportSection:
     tables = {path.stem: read_own_table(path) for path in (job.input("stage") / "tables").glob("*.csv")}
-    advice, zones = tables["advice"].sort_values("fishing_year"), job.settings.get("zones")
-    points = ReferencePoints(job.settings["blim_t"], job.settings["busr_t"], job.settings["flim"])
-    rule = HarvestRule(tuple(map(tuple, job.settings["harvest_rule"])))
+    advice, zones = tables["advice"].sort_values("fishing_year"), job.settings.zones
+    points = ReferencePoints(job.settings.blim_t, job.settings.busr_t, job.settings.flim)
+    rule = HarvestRule(job.settings.harvest_rule)
     unknown = advice.fishing_year[:-1][advice.landings_t[:-1].isna()]
     gap = say("Realised exploitation rate: no landings are given for {years}.", years=", ".join(map(str, unknown)))
     results, method, shown = list(_results(advice)), list(_method(points, rule)), list(_tables(advice))
@@ -31,7 +32,7 @@ def compose(job: Job) -> ReportSection:
         charts.append(landings_and_quotas(years, advice.fishing_year[advice.source == "published"]))
         results += assumed_landings(years)
     if zones and len(quotas := tables["zone_quotas"]):
-        method.append(_zone_method(zones["set_aside_t"]))
+        method.append(_zone_method(zones.set_aside_t))
         shown.insert(0, _zone_table(quotas[quotas.fishing_year == quotas.fishing_year.max()]))
     return ReportSection(say("Stock status and quota"), results, method, charts, shown, [gap] if len(unknown) else [])
 

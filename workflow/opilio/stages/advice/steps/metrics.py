@@ -8,12 +8,11 @@ from opilio.files.write import read_own_table, write_table
 from opilio.stages.advice.metric_models import Formula
 from opilio.stages.advice.metric_status import UNITS, Framework, Reference, assess
 from opilio.stages.advice.read import join_stages
-from opilio.stages.advice.settings import Metrics
+from opilio.stages.advice.settings import AdvisingByMetrics, Metrics
 
 
-def run(job: Job) -> None:
-    tables = assess(_series(job), framework(Metrics.model_validate(job.settings["metrics"])))
-    tables["checks"].insert(0, "stage", "advice")
+def run(job: Job[AdvisingByMetrics]) -> None:
+    tables = assess(_series(job), framework(job.settings.metrics))
     for name, table in tables.items():
         write_table(table, job.output("folder") / "tables" / f"{name}.csv")
 
@@ -31,7 +30,7 @@ def framework(settings: Metrics) -> Framework:
     )
 
 
-def _series(job: Job) -> pd.DataFrame:
+def _series(job: Job[AdvisingByMetrics]) -> pd.DataFrame:
     if job.inputs("series"):
         return read_own_table(job.input("series"))
     series = join_stages(*(next(iter(job.inputs(stage)), None) for stage in ("fishery", "indicators")))

@@ -1,4 +1,7 @@
-"""A trap survey's files to clean sets and crabs for each year, and the ground that it stands for."""
+"""A trap survey's files to clean sets and crabs for each year, and the ground that it stands for.
+
+A set's name is held in `tow`, as for the trawl.
+"""
 
 from collections.abc import Sequence
 from functools import partial
@@ -11,6 +14,7 @@ import shapely
 
 from opilio.base.errors import InputError
 from opilio.base.job import Job
+from opilio.base.language import record
 from opilio.files.columns import read_optional, stray_values
 from opilio.files.dates import read_dates
 from opilio.files.limits import limit
@@ -20,7 +24,7 @@ from opilio.files.table import Faults, InputTable, reads_table
 from opilio.files.write import read_own_table, write_table
 from opilio.numerics.geostat.grid import SeaFloor, membership
 from opilio.numerics.geostat.totals import Overlap
-from opilio.stages.biomass.settings import CoreRule, TrapSurveySettings
+from opilio.stages.biomass.settings import CoreRule, ReadingTraps, TrapSurveySettings
 from opilio.stages.biomass.steps.catches import Grid, Tables
 from opilio.stages.survey.crabs import Category, assign_strata
 from opilio.stages.survey.read.misread import out_of_proportion, refuse_strays, refuse_unclassed
@@ -30,15 +34,63 @@ from opilio.stages.survey.settings import Strata, SurveySettings
 from opilio.stages.survey.steps.clean import classify
 
 _KEY = "biomass.trap_survey"
-_FOOTPRINT_KEY = "biomass.trap_survey.footprint"
+_FOOTPRINT_KEY = f"{_KEY}.footprint"
 _CRAB = ["tow", "sex", "mature", "carapace_width_mm", "shell_condition", "bitter_crab", "weight_g"]
 
 
-# A trap survey's sets and crabs. A set's name is held in `tow`, as for the trawl.
+class _Files(NamedTuple):
+    sets_path: Path
+    crabs_path: Path
+    years: list[int]
+    sets: pd.DataFrame
+    crabs: pd.DataFrame
+
+
+def run(job: Job[ReadingTraps]) -> None:
+    settings, survey = job.settings.trap_survey, job.settings.survey
+    folder_of = dict(zip(job.settings.years, job.outputs("years"), strict=True))
+    shapes, soundings = read_own_table(job.input("shapes")), np.load(job.input("soundings"))
+    polygons = dict(zip(shapes.polygon, shapely.from_wkt(shapes.wkt), strict=True))
+    footprint = footprint_tables(job, settings.footprint) if settings.footprint else {}
+    sea_floor = SeaFloor(soundings[:, :2], soundings[:, 2], limit("sounding_reach_factor"))
+
+    for sets_path, crabs_path, held, placed, all_crabs in read_files(job, sea_floor):
+        for year in held:
+            folder_of[year].mkdir(parents=True, exist_ok=True)
+            for name, table in footprint.items():
+                write_table(table, folder_of[year] / f"{name}.csv")
+            sets, rows = placed[placed.year == year].sort_values("tow"), all_crabs[all_crabs.year == year]
+            if len(sets):
+                _refuse_damage(sets, rows, sets_path, crabs_path, survey.limits.empty_tows_in_a_row)
+                _write_year(
+                    job, sets, rows, membership(polygons, sets, "tow"), (sets_path, crabs_path), folder_of[year]
+                )
+
+
+def read_files(job: Job[ReadingTraps], sea_floor: SeaFloor | None) -> list[_Files]:
+    settings, survey, years = job.settings.trap_survey, job.settings.survey, job.settings.years
+    years_by_file = [[year] for year in years] if "{year}" in settings.sets else [years]
+    faults, files = Faults(), []
+    for sets_path, crabs_path, held in zip(job.inputs("sets"), job.inputs("crabs"), years_by_file, strict=True):
+        all_sets = faults.attempt(_read_sets, sets_path, held, settings)
+        crabs = faults.attempt(_read_crabs, crabs_path, all_sets, held, settings, survey)
+        if all_sets is None:
+            continue
+        if "{year}" in settings.sets and (other := all_sets.year.dropna() != held[0]).any():
+            faults.append(f"{sets_path.name}, line {other.idxmax()}: this set is not dated {held[0]}. Mend its date.")
+            continue
+        sets = all_sets[all_sets.year.isin(held)].dropna(subset=["longitude", "latitude"])
+        if sea_floor and len(sets):
+            sets = faults.attempt(
+                _place, sets, sea_floor, job.settings.projection, sets_path, survey.limits.on_land_share
+            )
+        files.append(_Files(sets_path, crabs_path, held, sets, crabs))
+    faults.stop()
+    return files
 
 
 @reads_table
-def read_trap_sets(table: InputTable, years: Sequence[int], settings: TrapSurveySettings) -> pd.DataFrame:
+def _read_sets(table: InputTable, years: Sequence[int], settings: TrapSurveySettings) -> pd.DataFrame:
     """Every row, by line. Only the sets of these years are validated beyond their name and date."""
     columns, units = settings.columns, settings.units
     name_column = table.column(*columns.set)
@@ -70,7 +122,7 @@ def read_trap_sets(table: InputTable, years: Sequence[int], settings: TrapSurvey
 
 
 @reads_table
-def read_trap_crabs(
+def _read_crabs(
     table: InputTable,
     sets: pd.DataFrame | None,
     years: Sequence[int],
@@ -102,13 +154,14 @@ def read_trap_crabs(
     )
     crabs = crabs.join(read_optional(used, columns.bitter_crab, "bitter_crab", partial(known_code, codes=[0, 1])))
     marks_empty_set = used.written(sex_column).isna() & crabs.carapace_width_mm.isna()
-    reasons = [(marks_empty_set, "no sex and no width: marks an empty set"), (crabs.sex.isna(), "unknown sex")]
+    unknown_sex = record("unknown sex")
+    reasons = [(marks_empty_set, record("no sex and no width: marks an empty set")), (crabs.sex.isna(), unknown_sex)]
     crabs["left_out"] = pd.Series("", index=crabs.index, dtype=str).case_when(reasons)
     width, in_mm = table.column(*columns.carapace_width), f"Give all sizes in {_KEY}.units.length"
     smallest_mm = survey.limits.smallest_median_width_mm
     for _, of_year in crabs.groupby("year") if not table.absent else ():
         strays: dict[tuple[str | None, str], pd.Series] = {
-            (sex_column, "have an unknown sex. Check survey.sex_codes"): of_year.left_out == "unknown sex",
+            (sex_column, "have an unknown sex. Check survey.sex_codes"): of_year.left_out == unknown_sex,
             (width, f"are too small for a trap to hold. {in_mm}"): of_year.carapace_width_mm < smallest_mm,
             (width, f"have a claw or abdomen out of proportion. {in_mm}"): out_of_proportion(of_year),
         }
@@ -125,86 +178,6 @@ def _core_by_history(stations: pd.Series, years: pd.Series, rule: CoreRule, file
             f"Check the stations' names and {_KEY}.core_rule."
         )
     return core
-
-
-def footprint_tables(job: Job, settings: Strata) -> Tables:
-    path = job.inputs("footprint")[0]
-    strata = read_strata(path, settings, parse_projection(job.settings["projection"]), _FOOTPRINT_KEY)
-    shapes = shapely.from_wkt(strata.wkt.to_numpy())
-    if (twice := shapely.area(shapes).sum() / shapely.union_all(shapes).area - 1) > limit("strata_overlap_share"):
-        raise InputError(
-            f"{path.name}: the strata overlap, so {twice:.0%} of their area would count twice. "
-            f"Choose among them with {_FOOTPRINT_KEY}.use or {_FOOTPRINT_KEY}.where, or raise limits.strata_overlap_share."
-        )
-    nodes = read_own_table(job.input("nodes"))
-    inside = nodes.loc[assign_strata(nodes, strata).notna(), ["node"]]
-    if inside.empty:
-        raise InputError(
-            f"{path.name}: no grid node lies in its strata. Check that they meet region.polygons, and {_FOOTPRINT_KEY}.crs."
-        )
-    areas_km2 = Overlap.of(strata, read_own_table(job.input("shapes")), clip=True).area_km2.sum()
-    return {"footprint_nodes": inside, "footprint_areas": pd.DataFrame({"area_km2": areas_km2}).reset_index()}
-
-
-def within_footprint(grid: Grid, folder: Path) -> Grid:
-    """`folder` holds the `footprint_tables`. A polygon with no node in the footprint is left out."""
-    inside, areas = (read_own_table(folder / f"footprint_{name}.csv") for name in ("nodes", "areas"))
-    members = grid.members[grid.members.node.isin(inside.node)]
-    areas = areas[areas.polygon.isin(members.polygon) & (areas.area_km2 > 0)]
-    return Grid(grid.nodes.merge(inside), members, areas.set_index("polygon").area_km2)
-
-
-class _Files(NamedTuple):
-    sets_path: Path
-    crabs_path: Path
-    years: list[int]
-    sets: pd.DataFrame
-    crabs: pd.DataFrame
-
-
-def read_files(job: Job, sea_floor: SeaFloor | None) -> list[_Files]:
-    settings = TrapSurveySettings.model_validate(job.settings["trap_survey"])
-    survey, years = SurveySettings.model_validate(job.settings["survey"]), job.settings["years"]
-    years_by_file = [[year] for year in years] if "{year}" in settings.sets else [years]
-    faults, files = Faults(), []
-    for sets_path, crabs_path, held in zip(job.inputs("sets"), job.inputs("crabs"), years_by_file, strict=True):
-        all_sets = faults.attempt(read_trap_sets, sets_path, held, settings)
-        crabs = faults.attempt(read_trap_crabs, crabs_path, all_sets, held, settings, survey)
-        if all_sets is None:
-            continue
-        if "{year}" in settings.sets and (other := all_sets.year.dropna() != held[0]).any():
-            faults.append(f"{sets_path.name}, line {other.idxmax()}: this set is not dated {held[0]}. Mend its date.")
-            continue
-        sets = all_sets[all_sets.year.isin(held)].dropna(subset=["longitude", "latitude"])
-        if sea_floor and len(sets):
-            sets = faults.attempt(
-                _place, sets, sea_floor, job.settings["projection"], sets_path, survey.limits.on_land_share
-            )
-        files.append(_Files(sets_path, crabs_path, held, sets, crabs))
-    faults.stop()
-    return files
-
-
-def run(job: Job) -> None:
-    settings = TrapSurveySettings.model_validate(job.settings["trap_survey"])
-    survey = SurveySettings.model_validate(job.settings["survey"])
-    folder_of = dict(zip(job.settings["years"], job.outputs("years"), strict=True))
-    shapes, soundings = read_own_table(job.input("shapes")), np.load(job.input("soundings"))
-    polygons = dict(zip(shapes.polygon, shapely.from_wkt(shapes.wkt), strict=True))
-    footprint = footprint_tables(job, settings.footprint) if settings.footprint else {}
-    sea_floor = SeaFloor(soundings[:, :2], soundings[:, 2], limit("sounding_reach_factor"))
-
-    for sets_path, crabs_path, held, placed, all_crabs in read_files(job, sea_floor):
-        for year in held:
-            folder_of[year].mkdir(parents=True, exist_ok=True)
-            for name, table in footprint.items():
-                write_table(table, folder_of[year] / f"{name}.csv")
-            sets, rows = placed[placed.year == year].sort_values("tow"), all_crabs[all_crabs.year == year]
-            if len(sets):
-                _refuse_damage(sets, rows, sets_path, crabs_path, survey.limits.empty_tows_in_a_row)
-                _write_year(
-                    job, sets, rows, membership(polygons, sets, "tow"), (sets_path, crabs_path), folder_of[year]
-                )
 
 
 def _place(sets: pd.DataFrame, sea_floor: SeaFloor, projection: str, path: Path, on_land_share: float) -> pd.DataFrame:
@@ -240,30 +213,34 @@ def _refuse_damage(sets: pd.DataFrame, crabs: pd.DataFrame, sets_path: Path, cra
 
 
 def _write_year(
-    job: Job, sets: pd.DataFrame, rows: pd.DataFrame, members: pd.DataFrame, paths: tuple[Path, Path], folder: Path
+    job: Job[ReadingTraps],
+    sets: pd.DataFrame,
+    rows: pd.DataFrame,
+    members: pd.DataFrame,
+    paths: tuple[Path, Path],
+    folder: Path,
 ) -> None:
-    survey = SurveySettings.model_validate(job.settings["survey"])
+    survey = job.settings.survey
     crabs = classify(rows[rows.left_out == ""], survey).sort_values(_CRAB)
     mesh = crabs.tow.map(sets.set_index("tow").mesh)
-    categories = {}
-    for size, names in job.settings["categories"].items():
+    categories, crab_warnings = {}, {}
+    for size, names in job.settings.categories.items():
         for name in names:
             # Catch rates are weights, so a crab needs a width even where its category is counted.
             member = Category(**survey.categories[name].model_dump() | {"unit": "t"}).holds(crabs) & (mesh == size)
             refuse_unclassed(paths[1].name, f"{name} in {size} mesh", member.sort_index(), survey.limits)
             categories[f"{size}:{name}"] = member
-    crab_warnings = {
-        f"a missing measurement keeps it out of {name}": member.isna() for name, member in categories.items()
-    } | stray_values(crabs)
+            crab_warnings[_unmeasured(size, name)] = member.isna()
+    crab_warnings |= stray_values(crabs)
     set_warnings = {
-        "no crab is recorded; taken as a zero": ~sets.tow.isin(rows.tow),
-        "outside every polygon; still informs the map": ~sets.tow.isin(members.tow),
-        "not a core station; used by OgTrap only": ~sets.core,
+        record("no crab is recorded; taken as a zero"): ~sets.tow.isin(rows.tow),
+        record("outside every polygon; still informs the map"): ~sets.tow.isin(members.tow),
+        record("not a core station; used by OgTrap only"): ~sets.core,
     }
     quality = pd.concat(
         [
-            account(pd.Series("", sets.index), set_warnings).assign(file=paths[0].name, record="trap set"),
-            account(rows.left_out, crab_warnings).assign(file=paths[1].name, record="trap crab"),
+            account(pd.Series("", sets.index), set_warnings).assign(file=paths[0].name, record=record("trap set")),
+            account(rows.left_out, crab_warnings).assign(file=paths[1].name, record=record("trap crab")),
         ]
     )
     write_table(quality[["file", "record", "outcome", "reason", "rows", "lines"]], folder / "quality.csv")
@@ -271,3 +248,37 @@ def _write_year(
     write_table(members, folder / "members.csv")
     held = {name: member.fillna(False).astype(bool) for name, member in categories.items()}
     crabs[_CRAB].assign(**held).to_parquet(folder / "crabs.parquet", index=False)
+
+
+def _unmeasured(mesh: str, category: str) -> str:
+    if mesh == "large":
+        return record("a missing measurement keeps it out of large:{category}", category=category)
+    return record("a missing measurement keeps it out of small:{category}", category=category)
+
+
+def footprint_tables(job: Job[ReadingTraps], settings: Strata) -> Tables:
+    path = job.inputs("footprint")[0]
+    strata = read_strata(path, settings, parse_projection(job.settings.projection), _FOOTPRINT_KEY)
+    shapes = shapely.from_wkt(strata.wkt.to_numpy())
+    if (twice := shapely.area(shapes).sum() / shapely.union_all(shapes).area - 1) > limit("strata_overlap_share"):
+        raise InputError(
+            f"{path.name}: the strata overlap, so {twice:.0%} of their area would count twice. Choose among them "
+            f"with {_FOOTPRINT_KEY}.use or {_FOOTPRINT_KEY}.where, or raise limits.strata_overlap_share."
+        )
+    nodes = read_own_table(job.input("nodes"))
+    inside = nodes.loc[assign_strata(nodes, strata).notna(), ["node"]]
+    if inside.empty:
+        raise InputError(
+            f"{path.name}: no grid node lies in its strata. Check that they meet region.polygons, "
+            f"and {_FOOTPRINT_KEY}.crs."
+        )
+    areas_km2 = Overlap.of(strata, read_own_table(job.input("shapes")), clip=True).area_km2.sum()
+    return {"footprint_nodes": inside, "footprint_areas": pd.DataFrame({"area_km2": areas_km2}).reset_index()}
+
+
+def within_footprint(grid: Grid, folder: Path) -> Grid:
+    """`folder` holds the `footprint_tables`. A polygon with no node in the footprint is left out."""
+    inside, areas = (read_own_table(folder / f"footprint_{name}.csv") for name in ("nodes", "areas"))
+    members = grid.members[grid.members.node.isin(inside.node)]
+    areas = areas[areas.polygon.isin(members.polygon) & (areas.area_km2 > 0)]
+    return Grid(grid.nodes.merge(inside), members, areas.set_index("polygon").area_km2)

@@ -8,10 +8,16 @@ import pandas as pd
 from opilio.base.language import say
 from opilio.display.canvas import Chart
 from opilio.display.section import ReportSection, ShownTable
-from opilio.display.words import unit_label
+from opilio.display.words import bound_headers, unit_label
 from opilio.files.write import read_own_table
-from opilio.stages.biomass.figures import estimators
-from opilio.stages.biomass.figures.estimators import all_estimators, estimator_label, estimators_by_polygon, scale_notes
+from opilio.stages.biomass.figures.estimators import (
+    all_estimators,
+    catch_rates,
+    estimator_label,
+    estimators_by_polygon,
+    scale_notes,
+    size_frequencies,
+)
 from opilio.stages.biomass.settings import BiomassSettings, OgmapSettings
 from opilio.stages.biomass.steps.catches import Tables
 
@@ -100,17 +106,12 @@ def _trap_results(tables: Tables, settings: BiomassSettings) -> Iterator[str]:
     if (rates := tables.get("trap_catch_rates")) is None:
         return
     rates = rates[(rates.polygon == settings.polygon) & (rates.mesh == "large") & (rates.shell == "all")]
-    for last in rates[rates.year == rates.year.max()].dropna(subset="lower").itertuples():
+    for _, last in rates[rates.year == rates.year.max()].dropna(subset="lower").iterrows():
         yield say(
             "In {year}, the trap survey's large mesh caught {rate:.2f} kg of {category} per trap in {polygon} "
             "(95% interval {lower:.2f} to {upper:.2f}, {sets} sets).",
-            year=last.year,
             rate=last.estimate,
-            category=last.category,
-            polygon=last.polygon,
-            lower=last.lower,
-            upper=last.upper,
-            sets=last.sets,
+            **last,
         )
 
 
@@ -189,30 +190,19 @@ def _trap_charts(tables: Tables, settings: BiomassSettings) -> Iterator[Chart]:
         return
     if "trap_catch_rates" in tables:
         for _, rates in tables["trap_catch_rates"].groupby(["mesh", "category"]):
-            yield estimators.catch_rates(rates, list(traps.shell_groups))
+            yield catch_rates(rates, list(traps.shell_groups))
     if "trap_sizes" in tables and len(sizes := tables["trap_sizes"][tables["trap_sizes"].polygon == settings.polygon]):
         latest = sizes[sizes.year == sizes.year.max()]
-        yield estimators.size_frequencies(latest, list(traps.shell_groups), traps.size_bin_mm)
+        yield size_frequencies(latest, list(traps.shell_groups), traps.size_bin_mm)
 
 
 def _latest(headline: pd.DataFrame) -> ShownTable:
     last = headline[headline.year == headline.year[headline.estimator != "ogtrap"].max()]
-    rows = {
-        say("Estimator"): last.estimator.map(estimator_label),
-        say("Estimate"): last.estimate.round(),
-        say("Standard error"): last.se.round(),
-        say("Lower 95% bound"): last.lower.round(),
-        say("Upper 95% bound"): last.upper.round(),
-    }
-    first = last.iloc[0]
-    caption = say(
-        "Each estimator in {year}: {category}, {polygon} ({unit})",
-        year=first.year,
-        category=first.category,
-        polygon=first.polygon,
-        unit=unit_label(first.unit),
-    )
-    return ShownTable(caption, pd.DataFrame(rows))
+    rows = last.assign(estimator=last.estimator.map(estimator_label)).round()
+    headers = {"estimator": say("Estimator"), "estimate": say("Estimate"), "se": say("Standard error")}
+    first = last.assign(unit=last.unit.map(unit_label)).iloc[0]
+    caption = say("Each estimator in {year}: {category}, {polygon} ({unit})", **first)
+    return ShownTable.of(caption, rows, headers | bound_headers())
 
 
 def _diagnostics(tables: Tables, settings: BiomassSettings) -> Iterator[ShownTable]:

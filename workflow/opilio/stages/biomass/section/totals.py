@@ -14,6 +14,7 @@ from opilio.display.maps import Outlines
 from opilio.display.section import ReportSection, ShownTable, present
 from opilio.display.words import bound_headers, unit_label
 from opilio.files.write import read_own_table
+from opilio.stages.biomass.checks import check_kriged_intervals
 from opilio.stages.biomass.figures.estimators import estimator_label
 from opilio.stages.biomass.figures.kriging import (
     Maps,
@@ -25,13 +26,14 @@ from opilio.stages.biomass.figures.kriging import (
     ogive_map,
     variograms,
 )
+from opilio.stages.biomass.outputs import TOWS_FOR_KRIGED_INTERVAL
 from opilio.stages.biomass.section.estimators import estimator_section
-from opilio.stages.biomass.settings import BiomassSettings
+from opilio.stages.biomass.settings import BiomassSettings, PresentingBiomass
 
 
 @dataclass(frozen=True)
 class _Stage:
-    job: Job
+    job: Job[PresentingBiomass]
     settings: BiomassSettings
 
     def table(self, name: str, *fixed: str) -> pd.DataFrame:
@@ -44,12 +46,12 @@ class _Stage:
         return table.sort_values("year", kind="stable")
 
 
-def run(job: Job) -> None:
+def run(job: Job[PresentingBiomass]) -> None:
     present(job, compose)
 
 
-def compose(job: Job) -> ReportSection:
-    stage = _Stage(job, BiomassSettings.model_validate(job.settings["biomass"]))
+def compose(job: Job[PresentingBiomass]) -> ReportSection:
+    stage = _Stage(job, job.settings.biomass)
     totals = stage.table("biomass")
     totals["source"] = totals.get("source", "survey")
     headline = stage.select(totals, "category", "polygon")
@@ -61,7 +63,7 @@ def compose(job: Job) -> ReportSection:
         results=[
             *_results(stage, headline, unit),
             *_years_without_files(stage, headline),
-            *_narrow(stage),
+            *_narrow_intervals(totals[totals.source == "survey"], stage.settings.chosen),
             *others.results,
         ],
         method=[*_method(stage), *others.method],
@@ -108,7 +110,7 @@ def _published_result(last: pd.Series) -> str:
 
 
 def _years_without_files(stage: _Stage, headline: pd.DataFrame) -> Iterator[str]:
-    if not (missing := stage.job.settings.get("missing_years")):
+    if not (missing := stage.job.settings.missing_years):
         return
     years = ", ".join(map(str, missing))
     if stage.settings.fill_missing_years:
@@ -123,16 +125,15 @@ def _years_without_files(stage: _Stage, headline: pd.DataFrame) -> Iterator[str]
         yield say("The latest maps are those of {year}, the last survey with raw files.", year=surveyed.max())
 
 
-def _narrow(stage: _Stage) -> Iterator[str]:
-    checks = read_own_table(stage.job.input("stage") / "tables/checks.csv")
-    failed = checks[(checks.check == "tows_for_kriged_interval") & ~checks.passed]
-    if len(failed):
+def _narrow_intervals(surveyed: pd.DataFrame, chosen: str) -> Iterator[str]:
+    verdicts = check_kriged_intervals(surveyed.assign(estimator=surveyed.get("estimator", chosen)))
+    if narrow := [polygon for polygon, verdict in verdicts.items() if not verdict.passed]:
         yield say(
             "Kriging's 95% intervals tend to be too narrow where there are fewer than {tows:.0f} tows, as in "
             "{polygons}. Set biomass.zone_estimator to conditional_simulation for zones, or biomass.estimator for the "
             "whole area.",
-            tows=failed.limit.iloc[0],
-            polygons=", ".join(labelled(subject.removesuffix(" kriging")) for subject in failed.subject),
+            tows=TOWS_FOR_KRIGED_INTERVAL.limit,
+            polygons=", ".join(map(labelled, narrow)),
         )
 
 
@@ -141,7 +142,7 @@ def _method(stage: _Stage) -> Iterator[str]:
     yield say(
         "Each tow's catch is divided by its swept area, and densities are mapped on a grid of {spacing:g} km. "
         "The totals are those of this estimator: {estimator}.",
-        spacing=stage.job.settings["spacing_km"],
+        spacing=stage.job.settings.spacing_km,
         estimator=estimator_label(stage.settings.chosen),
     )
     if stage.settings.chosen_for_zones != stage.settings.chosen:
@@ -246,7 +247,7 @@ def _spatial_charts(stage: _Stage, headline: pd.DataFrame, unit: str) -> Iterato
         yield cross_validation(tows, outlines, category, unit)
 
 
-def _maps(job: Job, prefix: str, years: pd.Series, category: str) -> Maps:
+def _maps(job: Job[PresentingBiomass], prefix: str, years: pd.Series, category: str) -> Maps:
     """Of the years in which this category was mapped."""
     maps = {}
     for year in years:

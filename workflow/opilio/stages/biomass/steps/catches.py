@@ -1,9 +1,10 @@
 """One year's catches and the grid, in the shape that the estimators take."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
+from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
@@ -11,12 +12,16 @@ import pandas as pd
 
 from opilio.base.errors import InputError
 from opilio.base.job import Job
+from opilio.base.language import record
+from opilio.base.outputs import Verdict
 from opilio.files.limits import limit
 from opilio.files.write import read_own_table
 from opilio.numerics.geostat.grid import node_areas_km2
+from opilio.numerics.geostat.kriging import Prediction
 from opilio.numerics.geostat.stocks import FEWEST_TOWS, Places, number_stocks, stock_of_nearest, with_borrowing
 from opilio.numerics.geostat.totals import Total
-from opilio.stages.biomass.checks import Check
+from opilio.stages.biomass.outputs import TOWS_IN_STOCK
+from opilio.stages.biomass.settings import Totalling
 
 Tables = dict[str, pd.DataFrame]
 
@@ -28,7 +33,7 @@ class Grid:
     areas_km2: pd.Series
 
     @classmethod
-    def read(cls, job: Job) -> Self:
+    def read(cls, job: Job[Any]) -> Self:
         nodes, members, areas = (read_own_table(job.input(name)) for name in ("nodes", "members", "areas"))
         return cls(nodes, members, areas.set_index("polygon").area_km2)
 
@@ -47,12 +52,20 @@ class Catches:
     members: pd.DataFrame
 
     @classmethod
-    def read(cls, job: Job) -> Self:
-        densities = read_own_table(job.input("densities"))
+    def read(cls, job: Job[Totalling]) -> Self:
+        return cls.of(job.year, job.input("densities"), job.input("tow_members"), job.settings.units)
+
+    @classmethod
+    def of(cls, year: int, densities_path: Path, members_path: Path, units: dict[str, str]) -> Self:
+        densities = read_own_table(densities_path)
         tows = densities.drop_duplicates("tow").reset_index(drop=True)
         density = densities.pivot(index="tow", columns="category", values="density").astype(float)
         density = density.loc[tows.tow, densities.category.unique()].reset_index(drop=True)
-        return cls(job.settings["year"], tows, density, job.settings["units"], read_own_table(job.input("tow_members")))
+        return cls(year, tows, density, units, read_own_table(members_path))
+
+    def without(self, tows: Sequence[str]) -> Self:
+        kept, density = (table[~self.tows.tow.isin(tows)].reset_index(drop=True) for table in (self.tows, self.density))
+        return replace(self, tows=kept, density=density)
 
     @cached_property
     def _tows_by_polygon(self) -> Counter[str]:
@@ -63,17 +76,26 @@ class Catches:
         described = {"unit": self.units[category], "area_km2": area_km2, "tows": tows, "estimator": estimator}
         return {"category": category, "polygon": polygon, **asdict(total), **described}
 
-    def stock_checks(self, estimator: str, stocks: Sequence[str], grid: Grid) -> list[dict[str, Any]]:
-        rows = []
-        for stock in grid.areas_km2.index.intersection(list(stocks)):
-            tows = self._tows_by_polygon[stock]
-            rows += self.check_rows(
-                f"{stock} {estimator}", [Check("tows_in_stock", tows, FEWEST_TOWS, tows >= FEWEST_TOWS)]
-            )
-        return rows
+    def cross_validation(self, category: str, estimator: str, left_out: Prediction) -> pd.DataFrame:
+        observed, labels = self.density[category].to_numpy(), {"category": category, "estimator": estimator}
+        return pd.DataFrame(labels | dict(self.tows[["tow", "x_km", "y_km"]])).assign(
+            observed=observed,
+            predicted=left_out.density,
+            variance=left_out.variance,
+            standardised_error=left_out.standardised_error(observed),
+        )
 
-    def check_rows(self, subject: str, checks: Iterable[Check]) -> list[dict[str, Any]]:
-        return [{"stage": "biomass", "subject": f"{self.year} {subject}", **asdict(check)} for check in checks]
+    def stock_checks(self, estimator: str, stocks: Sequence[str], grid: Grid) -> list[Verdict]:
+        return [
+            TOWS_IN_STOCK.judge(self._tows_by_polygon[stock], self.subject(stock, estimator), limit=FEWEST_TOWS)
+            for stock in grid.areas_km2.index.intersection(list(stocks))
+        ]
+
+    def subject(self, name: str, estimator: str) -> str:
+        """Of a check of this polygon or category. The other estimators have one name in every language."""
+        if estimator == "conditional_simulation":
+            return record("{name} conditional_simulation", name=f"{self.year} {name}")
+        return f"{self.year} {name} {estimator}"
 
 
 def sites_of(table: pd.DataFrame) -> Places:

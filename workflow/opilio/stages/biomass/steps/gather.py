@@ -3,33 +3,76 @@
 import math
 import shutil
 from collections import defaultdict
-from dataclasses import asdict
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from opilio.base.errors import InputError
 from opilio.base.job import Job
+from opilio.base.language import record
+from opilio.base.outputs import Verdict, checks_table
 from opilio.files.limits import limit
 from opilio.files.write import join_own_tables, read_own_table, write_table
 from opilio.numerics.geostat.totals import lognormal_se, lognormal_total
-from opilio.stages.biomass.checks import Check
+from opilio.stages.biomass.checks import check_kriged_intervals
+from opilio.stages.biomass.outputs import PUBLISHED_OFFSET
+from opilio.stages.biomass.settings import GatheringBiomass
 
-# About one standard error of a yearly total, and several times what the same method gives on the same tows.
-_LARGEST_OFFSET = 0.1
-_GATHERED = [
-    "tow_densities",
-    "quality",
-    "variogram_lags",
-    "variograms",
-    "variogram_models",
-    "cross_validation",
-    "checks",
-]
-_COLUMNS = ["year", "category", "polygon", "estimate", "se", "lower", "upper", "unit", "area_km2", "tows"]
-# As for a whole survey. In the self-test, kriging's 95% interval covers 87% in a rich zone with about 25 tows.
-_FEWEST_TOWS_FOR_KRIGED_INTERVAL = 30
+# The inputs that are joined into a table of their name.
+_JOINED = ["tow_densities", "quality", "variogram_lags", "variograms", "variogram_models", "cross_validation", "checks"]
+
+
+def run(job: Job[GatheringBiomass]) -> None:
+    folder, settings = job.output("folder"), job.settings
+    parts = defaultdict(list, {name: list(job.inputs(name)) for name in _JOINED})
+    for year in job.inputs("estimates"):
+        for path in sorted(year.glob("*.csv")):
+            parts[path.stem].append(path)
+    yearly = [*job.inputs("totals"), *parts.pop("biomass_estimators", [])]
+    totals = pd.concat(map(read_own_table, yearly)).sort_values("year", kind="stable")
+    biomass = _chosen(totals, settings).assign(source="survey")
+    checks = [each.of(record("{name} kriging", name=name)) for name, each in check_kriged_intervals(biomass).items()]
+    if job.inputs("published"):
+        biomass = _with_published(job, biomass)
+        checks += offset_checks(biomass, read_own_table(job.input("comparison")), settings.polygon)
+    if not settings.zone_estimator:
+        biomass = biomass.drop(columns="estimator")
+    write_table(biomass, folder / "tables/biomass.csv")
+    write_table(totals, folder / "tables/biomass_estimators.csv")
+    if checks:
+        write_table(checks_table("biomass", checks), of_all_years := folder / "checks.csv")
+        join_own_tables([*parts.pop("checks"), of_all_years], folder / "tables/checks.csv")
+        of_all_years.unlink()
+    for name, paths in parts.items():
+        if paths:
+            join_own_tables(paths, folder / "tables" / f"{name}.csv")
+
+    (folder / "maps").mkdir()
+    for path in [*job.inputs("maps"), *(path for year in job.inputs("estimates") for path in year.glob("*.nc"))]:
+        shutil.copyfile(path, folder / "maps" / path.name)
+
+
+def _chosen(totals: pd.DataFrame, settings: GatheringBiomass) -> pd.DataFrame:
+    """In the config's order of categories and polygons, whichever estimator each row comes from."""
+    wanted = totals.loc[totals.estimator != "ogtrap", ["year", "category", "polygon"]].drop_duplicates()
+    wanted["estimator"] = settings.estimator
+    if for_zones := settings.zone_estimator:
+        wanted.loc[wanted.polygon != settings.polygon, "estimator"] = for_zones
+    chosen = wanted.merge(totals, how="left", indicator="found")
+    for absent in chosen[chosen.found != "both"].head(1).itertuples():
+        key = "estimator" if absent.estimator == settings.estimator else "zone_estimator"
+        raise InputError(
+            f'Survey of {absent.year}: {absent.estimator} gives no total for polygon "{absent.polygon}", since too few '
+            f"tows lie in its strata. Check region.strata, or choose another biomass.{key}."
+        )
+    return chosen[totals.columns]
+
+
+def _with_published(job: Job[GatheringBiomass], surveyed: pd.DataFrame) -> pd.DataFrame:
+    areas_km2 = read_own_table(job.input("areas")).set_index("polygon").area_km2
+    published = published_rows(read_own_table(job.input("published")), job.settings.units, areas_km2)
+    refuse_another_unit(published, surveyed, job.settings.polygon)
+    return pd.concat([surveyed, published]).sort_values("year", kind="stable")
 
 
 def published_rows(published: pd.DataFrame, units: dict[str, str], areas_km2: pd.Series) -> pd.DataFrame:
@@ -63,87 +106,11 @@ def refuse_another_unit(published: pd.DataFrame, surveyed: pd.DataFrame, polygon
         )
 
 
-def offset_checks(biomass: pd.DataFrame, comparison: pd.DataFrame, polygon: str) -> dict[str, Check]:
+def offset_checks(biomass: pd.DataFrame, comparison: pd.DataFrame, polygon: str) -> list[Verdict]:
     """A published series that runs above or below ours, in the years that have both, puts a step in the joined one."""
     rows = biomass[biomass.polygon == polygon]
     filled = rows.category[rows.source == "published"]
     ours = rows[(rows.source == "survey") & (rows.estimate > 0) & rows.category.isin(filled)]
     both = ours.merge(comparison, on=["year", "category", "polygon"], suffixes=("", "_published"))
     offsets = np.abs((both.estimate_published / both.estimate).groupby(both.category, sort=False).median() - 1)
-    return {
-        f"{category} published": Check("published_offset", offset, _LARGEST_OFFSET, offset <= _LARGEST_OFFSET)
-        for category, offset in dict(offsets).items()
-    }
-
-
-def run(job: Job) -> None:
-    folder, settings = job.output("folder"), job.settings
-    parts = defaultdict(list, {name: list(job.inputs(name)) for name in _GATHERED})
-    for year in job.inputs("estimates"):
-        for path in sorted(year.glob("*.csv")):
-            parts[path.stem].append(path)
-    kriged = map(_with_tow_counts, job.inputs("totals"), job.inputs("tow_members"))
-    totals = pd.concat([*kriged, *map(read_own_table, parts.pop("biomass_estimators", []))])
-    totals = totals[[*_COLUMNS, "estimator"]].sort_values("year", kind="stable")
-    biomass = _chosen(totals, settings).assign(source="survey")
-    checks = _small_zone_checks(biomass)
-    if job.inputs("published"):
-        biomass = _with_published(job, biomass)
-        checks |= offset_checks(biomass, read_own_table(job.input("comparison")), settings["polygon"])
-    if not settings.get("zone_estimator"):
-        biomass = biomass.drop(columns="estimator")
-    write_table(biomass, folder / "tables/biomass.csv")
-    write_table(totals, folder / "tables/biomass_estimators.csv")
-    if checks:
-        rows = [{"stage": "biomass", "subject": subject, **asdict(check)} for subject, check in checks.items()]
-        write_table(pd.DataFrame(rows), of_all_years := folder / "checks.csv")
-        join_own_tables([*parts.pop("checks"), of_all_years], folder / "tables/checks.csv")
-        of_all_years.unlink()
-    for name, paths in parts.items():
-        if paths:
-            join_own_tables(paths, folder / "tables" / f"{name}.csv")
-
-    (folder / "maps").mkdir()
-    for path in job.inputs("maps"):
-        shutil.copyfile(path, folder / "maps" / path.name)
-    for estimates in job.inputs("estimates"):
-        for path in estimates.glob("*.nc"):
-            shutil.copyfile(path, folder / "maps" / path.name)
-
-
-def _with_tow_counts(totals_path: Path, members_path: Path) -> pd.DataFrame:
-    totals, tows = read_own_table(totals_path), read_own_table(members_path).polygon.value_counts()
-    return totals.assign(tows=tows.reindex(totals.polygon, fill_value=0).to_numpy())
-
-
-def _chosen(totals: pd.DataFrame, settings: dict) -> pd.DataFrame:
-    """In the config's order of categories and polygons, whichever estimator each row comes from."""
-    wanted = totals.loc[totals.estimator != "ogtrap", ["year", "category", "polygon"]].drop_duplicates()
-    wanted["estimator"] = settings["estimator"]
-    if for_zones := settings.get("zone_estimator"):
-        wanted.loc[wanted.polygon != settings["polygon"], "estimator"] = for_zones
-    chosen = wanted.merge(totals, how="left", indicator="found")
-    for absent in chosen[chosen.found != "both"].head(1).itertuples():
-        key = "estimator" if absent.estimator == settings["estimator"] else "zone_estimator"
-        raise InputError(
-            f'Survey of {absent.year}: {absent.estimator} gives no total for polygon "{absent.polygon}", since too few '
-            f"tows lie in its strata. Check region.strata, or choose another biomass.{key}."
-        )
-    return chosen[totals.columns]
-
-
-def _small_zone_checks(biomass: pd.DataFrame) -> dict[str, Check]:
-    """One for each polygon whose interval is kriging's, on the year with the fewest tows in it."""
-    fewest = biomass[biomass.estimator.isin(["ked", "ok"])].groupby("polygon", sort=False).tows.min()
-    limit = _FEWEST_TOWS_FOR_KRIGED_INTERVAL
-    return {
-        f"{polygon} kriging": Check("tows_for_kriged_interval", tows, limit, tows >= limit)
-        for polygon, tows in fewest.items()
-    }
-
-
-def _with_published(job: Job, surveyed: pd.DataFrame) -> pd.DataFrame:
-    areas_km2 = read_own_table(job.input("areas")).set_index("polygon").area_km2
-    published = published_rows(read_own_table(job.input("published")), job.settings["units"], areas_km2)
-    refuse_another_unit(published, surveyed, job.settings["polygon"])
-    return pd.concat([surveyed, published]).sort_values("year", kind="stable")
+    return [PUBLISHED_OFFSET.judge(offset, record("{name} published", name=name)) for name, offset in offsets.items()]

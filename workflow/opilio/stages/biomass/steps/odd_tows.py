@@ -1,76 +1,67 @@
 """Estimate a survey's totals again without each odd tow, by the estimators that fill biomass.csv."""
 
 from collections.abc import Iterator
-from dataclasses import asdict, replace
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from opilio.base.errors import InputError
 from opilio.base.job import Job
+from opilio.base.language import record
+from opilio.base.outputs import Verdict, checks_table
 from opilio.files.write import read_own_table, write_table
-from opilio.stages.biomass.checks import Check, check_influence
-from opilio.stages.biomass.settings import BiomassSettings
+from opilio.stages.biomass.checks import check_influence
+from opilio.stages.biomass.settings import TryingOddTows
 from opilio.stages.biomass.steps.catches import Catches, Grid
 from opilio.stages.biomass.steps.estimate import ogmap_tables, simulation_tables, strap_tables
-from opilio.stages.biomass.steps.krige import kriged_totals
+from opilio.stages.biomass.steps.krige import KrigingLayout, krige_categories, total_rows
 
-_CHECKS = ["stage", "subject", "check", "value", "limit", "passed"]
 # Each trial costs as much as the year's own estimate. More tows than this are only left out together.
 _MOST_TRIED_ALONE = 10
 
 
-def run(job: Job) -> None:
-    densities = dict(zip(job.settings["survey_years"], job.inputs("densities"), strict=True))
-    checks: list[dict[str, Any]] = []
-    for year, odd_tows, members in zip(
-        job.settings["years"], job.inputs("odd_tows"), job.inputs("tow_members"), strict=True
-    ):
+def run(job: Job[TryingOddTows]) -> None:
+    settings = job.settings
+    densities = dict(zip(settings.survey_years, job.inputs("densities"), strict=True))
+    verdicts: list[Verdict] = []
+    for year, odd_tows, members in zip(settings.years, job.inputs("odd_tows"), job.inputs("tow_members"), strict=True):
         if len(odd := read_own_table(odd_tows)):
-            inputs = job.input_paths | {"densities": [str(densities[year])], "tow_members": [str(members)]}
-            of_year = replace(job, input_paths=inputs, settings=job.settings | {"year": year})
-            checks += _checks(of_year, odd, densities)
-    write_table(pd.DataFrame(checks, columns=_CHECKS), job.output("checks"))
+            verdicts += _trials(job, Catches.of(year, densities[year], members, settings.units), list(odd.tow.unique()))
+    write_table(checks_table("biomass", verdicts), job.output("checks"))
 
 
-def _checks(job: Job, odd: pd.DataFrame, densities: dict[int, Path]) -> Iterator[dict[str, Any]]:
-    """A row for each total that fails, or else for the one that moves most."""
-    tows = list(odd.tow.unique())
-    trials = {f"tow {tow}": [tow] for tow in tows if len(tows) <= _MOST_TRIED_ALONE}
-    trials |= {"all odd tows": tows} if len(tows) > 1 else {}
-    totals = _totals(job, densities, without=[])
-    for trial, without in trials.items():
-        found = _influence(job, totals, densities, without)
-        shown = [key for key, check in found.items() if not check.passed]
-        if found and not shown:
-            shown = [max(found, key=lambda key: found[key].value)]
-        for category, polygon in shown:
-            subject = f"{job.settings['year']} {category} {polygon}, {trial}"
-            yield {"stage": "biomass", "subject": subject, **asdict(found[category, polygon])}
+def _trials(job: Job[TryingOddTows], catches: Catches, odd: list[str]) -> Iterator[Verdict]:
+    """A verdict for each total that fails, or else for the one that moves most."""
+    alone = [[tow] for tow in odd if len(odd) <= _MOST_TRIED_ALONE]
+    totals = _totals(job, catches, without=[])
+    for without in alone + ([odd] if len(odd) > 1 else []):
+        try:
+            others = _totals(job, catches, without)
+        except InputError:  # Too few tows are left for an estimate.
+            others = totals.iloc[:0]
+        # A total that exists only through these tows rests on them wholly.
+        both = totals.join(others.add_suffix("_without")).fillna(0.0)
+        found = [
+            check_influence(*row).of(_subject(catches.year, category, polygon, without))
+            for (category, polygon), row in zip(both.index, both.to_numpy(float), strict=True)
+        ]
+        failed = [verdict for verdict in found if not verdict.passed]
+        yield from failed or sorted(found, key=lambda verdict: -verdict.value)[:1]
 
 
-def _influence(
-    job: Job, totals: pd.DataFrame, densities: dict[int, Path], without: list[str]
-) -> dict[tuple[str, str], Check]:
-    try:
-        others = _totals(job, densities, without)
-    except InputError:  # Too few tows are left for an estimate.
-        others = totals.iloc[:0]
-    # A total that exists only through these tows rests on them wholly.
-    both = totals.join(others.add_suffix("_without")).fillna(0.0)
-    rows = both[["estimate", "se", "estimate_without", "se_without"]].to_numpy(float)
-    return {key: check_influence(*row) for key, row in zip(both.index, rows, strict=True)}
+def _subject(year: int, category: str, polygon: str, without: list[str]) -> str:
+    if len(without) > 1:
+        return record("{year} {category} {polygon}, all odd tows", year=year, category=category, polygon=polygon)
+    return record(
+        "{year} {category} {polygon}, tow {tow}", year=year, category=category, polygon=polygon, tow=without[0]
+    )
 
 
-def _totals(job: Job, densities: dict[int, Path], without: list[str]) -> pd.DataFrame:
-    biomass = BiomassSettings.model_validate(job.settings["biomass"])
+def _totals(job: Job[TryingOddTows], catches: Catches, without: list[str]) -> pd.DataFrame:
+    biomass, kept, grid = job.settings.biomass, catches.without(without), Grid.read(job)
     for_zones = biomass.chosen_for_zones
     parts = [
-        _kriged(job, biomass, densities, without)
-        if estimator in ("ked", "ok")
-        else _beside_kriging(job, estimator, biomass.category, without)
+        _kriged(job, kept, grid, without) if estimator in ("ked", "ok") else _beside_kriging(job, estimator, kept, grid)
         for estimator in dict.fromkeys([biomass.chosen, for_zones])
     ]
     totals = pd.concat(parts).reindex(columns=["category", "polygon", "estimator", "estimate", "se"])
@@ -78,31 +69,30 @@ def _totals(job: Job, densities: dict[int, Path], without: list[str]) -> pd.Data
     return totals[chosen].set_index(["category", "polygon"])[["estimate", "se"]]
 
 
-def _kriged(job: Job, biomass: BiomassSettings, densities: dict[int, Path], without: list[str]) -> pd.DataFrame:
+def _kriged(job: Job[TryingOddTows], kept: Catches, grid: Grid, without: list[str]) -> pd.DataFrame:
     # Its library takes seconds to import, and most runs have no odd tow.
     from opilio.stages.biomass.steps.variogram import survey_lags
 
-    year, settings = job.settings["year"], job.settings["biomass"]
-    window = [earlier for earlier in densities if year - biomass.variogram.average_years < earlier <= year]
-    lags = [survey_lags(densities[each], each, settings["variogram"], without) for each in window]
-    kept = read_own_table(densities[year]).query("tow not in @without")
-    as_kriged = job.settings | {"variogram": settings["variogram"], "kriging": settings["kriging"]}
-    return kriged_totals(replace(job, settings=as_kriged), kept, lags)
+    biomass = job.settings.biomass
+    lags = [
+        survey_lags(densities, year, biomass.variogram, without)
+        for year, densities in zip(job.settings.survey_years, job.inputs("densities"), strict=True)
+        if kept.year - biomass.variogram.average_years < year <= kept.year
+    ]
+    layout = KrigingLayout(kept, grid, biomass.kriging, job.settings.spacing_km)
+    categories = krige_categories(kept, layout, lags, biomass.variogram)
+    return pd.DataFrame(row for category, kriged in categories for row in total_rows(kept, category, kriged))
 
 
-def _beside_kriging(job: Job, estimator: str, headline: str, without: list[str]) -> pd.DataFrame:
-    catches, grid = Catches.read(job), Grid.read(job)
-    kept = ~catches.tows.tow.isin(without)
-    if kept.sum() < 2:
+def _beside_kriging(job: Job[TryingOddTows], estimator: str, kept: Catches, grid: Grid) -> pd.DataFrame:
+    if len(kept.tows) < 2:
         return pd.DataFrame()
-    tows, density = (table[kept].reset_index(drop=True) for table in (catches.tows, catches.density))
-    catches = replace(catches, tows=tows, density=density)
-    settings, seed = job.settings["biomass"][estimator], job.settings["seed"]
+    settings, seed = getattr(job.settings.biomass, estimator), job.settings.seed
     if estimator == "ogmap":
-        tables = ogmap_tables("ogmap", catches, grid, headline, [], settings, seed)
+        tables = ogmap_tables("ogmap", kept, grid, job.settings.biomass.category, [], settings, seed)
     elif estimator == "strap":
         strata, shapes = read_own_table(job.input("strata")), read_own_table(job.input("shapes"))
-        tables = strap_tables(catches, strata, shapes, [], settings)
+        tables = strap_tables(kept, strata, shapes, [], settings)
     else:
-        tables = simulation_tables(catches, grid, settings, seed)
+        tables = simulation_tables(kept, grid, settings, seed)
     return tables["biomass_estimators"]

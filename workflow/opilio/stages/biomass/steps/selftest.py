@@ -1,6 +1,4 @@
-"""Simulate fields like the last survey's, with and without dense aggregations, tow them and estimate their totals
-again.
-"""
+"""Simulate fields like the last survey's, with and without dense aggregations, tow them and total them again."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -13,21 +11,22 @@ from scipy.special import ndtri
 
 from opilio.base.errors import InputError
 from opilio.base.job import Job
-from opilio.base.settings import SelftestSettings
 from opilio.files.write import write_table
 from opilio.numerics.geostat.conditional import Field, Layout, conditional_totals, posterior_fields
 from opilio.numerics.geostat.empirical import empirical_variogram
-from opilio.numerics.geostat.kriging import block_variances, grid_blocks, krige
-from opilio.numerics.geostat.neighbourhood import SectorSearch, Sites, find_neighbourhoods
 from opilio.numerics.geostat.ogmap import Kernel, Ogmap, corrected_totals, redrawn_totals
-from opilio.numerics.geostat.totals import kriged_total
-from opilio.numerics.geostat.variogram import average_variogram, fit_model, lag_weights
-from opilio.stages.biomass.settings import BiomassSettings, ConditionalSimulationSettings, OgmapSettings
+from opilio.stages.biomass.settings import (
+    BiomassSettings,
+    ConditionalSimulationSettings,
+    OgmapSettings,
+    SelftestingBiomass,
+)
 from opilio.stages.biomass.steps.catches import Catches, Grid, sites_of, tows_and_nodes
 from opilio.stages.biomass.steps.estimate import kernels_for
+from opilio.stages.biomass.steps.krige import Kriged, KrigingLayout
 
-SHARE_OF_GROUND = 0.02
-TIMES_DENSER = 10.0
+_SHARE_OF_GROUND = 0.02
+_TIMES_DENSER = 10.0
 COLUMNS = ["stage", "quantity", "replicate", "truth", "estimate", "lower_50", "upper_50", "lower_95", "upper_95"]
 _BOUNDS = np.array([0.25, 0.75, 0.025, 0.975])
 _FITTED_DRAWS = 1000
@@ -45,23 +44,23 @@ class Aggregations:
         cell_km = np.median(self._nodes.query(nodes_km, k=[2])[0]) if len(nodes_km) > 1 else 0.0
         self._radius_km = cell_km * np.sqrt(len(nodes_km) / len(tows_km)) / 2
         nodes_in_disc = self._nodes.query_ball_point(nodes_km, self._radius_km, return_length=True).mean()
-        self._expected_discs = SHARE_OF_GROUND * len(nodes_km) / nodes_in_disc
+        self._expected_discs = _SHARE_OF_GROUND * len(nodes_km) / nodes_in_disc
 
     def factors(self, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         """What multiplies one year's density, at each tow and at each node."""
         centres_km = self._nodes.data[rng.integers(self._nodes.n, size=rng.poisson(self._expected_discs))]
         at_nodes = np.ones(self._nodes.n)
         for centre_km in centres_km:
-            at_nodes[self._nodes.query_ball_point(centre_km, self._radius_km)] = TIMES_DENSER
+            at_nodes[self._nodes.query_ball_point(centre_km, self._radius_km)] = _TIMES_DENSER
         return at_nodes[self._node_of_tow], at_nodes
 
 
-def run(job: Job) -> None:
-    settings = BiomassSettings.model_validate(job.settings["biomass"])
-    selftest = SelftestSettings.model_validate(job.settings["selftest"])
-    trial = SurveyTrial(Catches.read(job), Grid.read(job), settings, job.settings["spacing_km"], job.settings["seed"])
-    estimators, rows = [*(["kriging"] if settings.krige else []), "ogmap", "conditional_simulation"], []
-    for replicate in range(job.settings["batch"], selftest.survey_replicates, selftest.batches):
+def run(job: Job[SelftestingBiomass]) -> None:
+    settings, selftest = job.settings, job.settings.selftest
+    catches = Catches.of(settings.year, job.input("densities"), job.input("tow_members"), settings.units)
+    trial = SurveyTrial(catches, Grid.read(job), settings.biomass, settings.spacing_km, settings.seed)
+    estimators, rows = [*(["kriging"] if settings.biomass.krige else []), "ogmap", "conditional_simulation"], []
+    for replicate in range(job.batch, selftest.survey_replicates, selftest.batches):
         if replicate % 20 < selftest.batches:
             job.progress(f"replicate {replicate + 1} of {selftest.survey_replicates}")
         for broken in ("", "dense_aggregations"):
@@ -89,7 +88,7 @@ class SurveyTrial:
         self._estimators = {
             "ogmap": _ogmap(catches, self.grid, ogmap),
             "conditional_simulation": _simulation(self.layout, simulation.draws),
-        } | ({"kriging": _kriging(tows, self.grid, settings, spacing_km)} if settings.krige else {})
+        } | ({"kriging": _kriging(catches, self.grid, settings, spacing_km)} if settings.krige else {})
 
     def simulate(self, replicate: int, *, aggregated: bool) -> tuple[list[np.ndarray], np.ndarray]:
         """The tows' densities in each year that the variogram averages, and each polygon's true total in the last."""
@@ -133,25 +132,14 @@ def _towed(field: Field, layout: Layout, rng: np.random.Generator) -> np.ndarray
     return field.transform.density(rng.normal(layout.tow_levels(field), field.noise_sd))
 
 
-def _kriging(tows: Sites, grid: Grid, settings: BiomassSettings, spacing_km: float) -> _Estimator:
-    rules, kriging, nodes = settings.variogram, settings.kriging, sites_of(grid.nodes)
-    search = SectorSearch(kriging.sectors, kriging.tows_per_sector, kriging.radius_km)
-    around_nodes = find_neighbourhoods(tows, nodes, search if kriging.neighbourhood == "sectors" else None)
-    insides, column_row = grid.node_areas_km2() > 0, grid.nodes[["column", "row"]].to_numpy(int)
-    blocks = grid_blocks(tows.xy_km, nodes.xy_km, column_row, insides, spacing_km)
+def _kriging(catches: Catches, grid: Grid, settings: BiomassSettings, spacing_km: float) -> _Estimator:
+    layout, fit = KrigingLayout(catches, grid, settings.kriging, spacing_km), settings.variogram
 
     def estimate(surveys: list[np.ndarray], _: np.random.Generator) -> dict[str, np.ndarray]:
         lags = [
-            empirical_variogram(tows.xy_km, each, rules.lag_width_km, rules.lags, rules.estimator) for each in surveys
+            empirical_variogram(layout.tows.xy_km, each, fit.lag_width_km, fit.lags, fit.estimator) for each in surveys
         ]
-        averaged = average_variogram(lags, weight_by_pairs=rules.average_weights == "pairs")
-        weights = lag_weights(averaged, rules.fit_weights == "pairs_over_distance", rules.fit_first_lag)
-        model = fit_model(averaged, weights, rules.shape, rules.max_range_km, rules.add_linear)
-        mapped = np.maximum(krige(around_nodes, surveys[-1], model)[settings.mapped].density, 0.0)
-        totals = [
-            kriged_total(mapped[inside], variance, area_km2)
-            for inside, variance, area_km2 in zip(insides, block_variances(blocks, model), grid.areas_km2, strict=True)
-        ]
+        totals = Kriged(layout, surveys[-1], lags, fit).totals(settings.mapped)
         # The interval is symmetric on the log scale, so its 95% bounds give the 50% ones.
         towards_upper = (1 + ndtri(_BOUNDS) / ndtri(0.975)) / 2
         rows = [[each.estimate, *(each.lower ** (1 - towards_upper) * each.upper**towards_upper)] for each in totals]
@@ -162,7 +150,7 @@ def _kriging(tows: Sites, grid: Grid, settings: BiomassSettings, spacing_km: flo
 
 def _ogmap(catches: Catches, grid: Grid, settings: OgmapSettings) -> _Estimator:
     tows, nodes = tows_and_nodes(catches, grid, settings.stocks)
-    node_areas_km2, given = grid.node_areas_km2(settings.node_areas), settings.model_dump()
+    node_areas_km2 = grid.node_areas_km2(settings.node_areas)
 
     @cache
     def tow_areas_km2(kernel: Kernel) -> np.ndarray:
@@ -170,7 +158,7 @@ def _ogmap(catches: Catches, grid: Grid, settings: OgmapSettings) -> _Estimator:
 
     def estimate(surveys: list[np.ndarray], rng: np.random.Generator) -> dict[str, np.ndarray]:
         density = surveys[-1][:, None]
-        (kernel,) = kernels_for(tows, density, 0, given)
+        (kernel,) = kernels_for(tows, density, 0, settings)
         asked = Ogmap.of(tows, kernel), density, tow_areas_km2(kernel), _BOUNDS
         both = {"ogmap": redrawn_totals(*asked, settings.resamples, rng), "ogmap_corrected": corrected_totals(*asked)}
         return {name: np.hstack([found.estimate, found.bounds[..., 0].T]) for name, found in both.items()}
