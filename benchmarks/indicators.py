@@ -12,31 +12,32 @@ import pandas as pd
 
 from opilio.base.job import Job
 from opilio.engine.config.load import Assessment, load_assessment
-from opilio.stages.indicators.read import load_crabs, load_survey
-from opilio.stages.indicators.settings import IndicatorsSettings
+from opilio.stages.indicators.settings import ClassingCrabs, IndicatorsSettings
+from opilio.stages.indicators.steps import load_crabs, load_survey
 from opilio.stages.indicators.terminal_moult import MoultModel, disjoint_sets, fit_moults, moult_outcomes
+from opilio.stages.survey.settings import Cleaning, ReadingRegion
 from opilio.stages.survey.steps import clean, region
 
 HERE = Path(__file__).parent
 DEFAULTS = IndicatorsSettings()
 
 
-def cleaned_survey(gulf: Assessment, folder: Path) -> Job:
+def cleaned_survey(gulf: Assessment, folder: Path) -> Job[ClassingCrabs]:
     config = gulf.config
-    settings = config.model_dump() | {"projection": config.region.projection}
-    settings["region"] |= {"coastline": None, "strata": None}
+    bare = ReadingRegion(region=config.region.model_copy(update={"coastline": None, "strata": None}))
+    cleaning = Cleaning(survey=config.survey, projection=config.region.projection, first_assessed_year=None)
     sea = {name: gulf.files(getattr(config.region, name).file) for name in ("polygons", "bathymetry")}
     made = {name: [folder / name] for name in ("nodes", "members", "areas", "outlines", "shapes", "strata")}
     made["soundings"] = [folder / "soundings.npy"]
-    region.run(Job(sea, made, settings))
+    region.run(Job(sea, made, bare))
     for year in config.years:
         raw = {name: [gulf.file(getattr(config.survey, name), year)] for name in ("tows", "crabs")}
         cleaned = {
             name: [folder / f"{year}/{name}"] for name in ("tows", "crabs", "densities", "tow_members", "quality")
         }
-        clean.clean_year(Job(made | raw, cleaned, settings | {"year": year}))
+        clean.clean_year(Job(made | raw, cleaned, cleaning, wildcards={"year": str(year)}))
         made |= {name: made.get(name, []) + paths for name, paths in cleaned.items()}
-    return Job(made, {}, DEFAULTS.model_dump())
+    return Job(made, {}, ClassingCrabs(unclassed_females=DEFAULTS.unclassed_females))
 
 
 def compare(counts: pd.DataFrame, model: MoultModel, folder: Path) -> float:

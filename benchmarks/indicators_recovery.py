@@ -12,8 +12,12 @@ from opilio.base.job import Job
 from opilio.engine.config.schema import Config
 from opilio.simulate import steps
 from opilio.simulate.population import FEMALE, MALE, OGIVE_SCALE_MM
+from opilio.simulate.settings import Simulating, SimulationSettings
 from opilio.stages.indicators.read import load_tables
 from opilio.stages.indicators.sampling import Z_95
+from opilio.stages.indicators.settings import DescribingComposition, EstimatingMaturity
+from opilio.stages.indicators.steps import describe_composition, estimate_maturity
+from opilio.stages.survey.settings import Cleaning, ReadingRegion
 from opilio.stages.survey.steps import clean, region
 
 YEARS = range(2015, 2025)
@@ -39,8 +43,10 @@ CONFIG = Config(
         "bathymetry": {"file": "bathymetry.csv"},
     },
     indicators={},
-).model_dump()
-SETTINGS = CONFIG | CONFIG["indicators"] | {"scenario": "divisions", "tows_per_year": 160, "projection": "EPSG:32620"}
+)
+SIMULATION = SimulationSettings(scenario="divisions", tows_per_year=160)
+CLEANING = Cleaning(survey=CONFIG.survey, projection=CONFIG.region.projection, first_assessed_year=None)
+PARTS = {describe_composition: DescribingComposition, estimate_maturity: EstimatingMaturity}
 # The columns of the estimate and of its error, and the odds of maturity there.
 SIZES = {
     "one third": ("one_third_mm", "one_third_se_mm", 1 / 2),
@@ -53,19 +59,21 @@ def estimate(seed: int, folder: Path) -> dict[str, pd.DataFrame]:
     raw = {year: {name: [folder / f"{name}.{year}.csv"] for name in ("tows", "crabs")} for year in YEARS}
     sea = {"polygons": [folder / "polygons.geojson"], "bathymetry": [folder / "bathymetry.csv"]}
     files = [path for paths in (sea, *raw.values()) for (path,) in paths.values()]
-    steps.run(Job({}, {"files": files, "known_values": [folder / "known.csv"]}, SETTINGS | {"seed": seed}))
+    simulating = Simulating(simulation=SIMULATION, seed=seed, first_year=YEARS[0], last_year=YEARS[-1])
+    steps.run(Job({}, {"files": files, "known_values": [folder / "known.csv"]}, simulating))
     names = ("nodes", "members", "areas", "outlines", "shapes", "strata", "soundings.npy")
     made = {name.removesuffix(".npy"): [folder / name] for name in names}
-    region.run(Job(sea, made, SETTINGS))
+    region.run(Job(sea, made, ReadingRegion(region=CONFIG.region)))
     for year in YEARS:
         cleaned = {
             name: [folder / f"{year}/{name}"] for name in ("tows", "crabs", "densities", "tow_members", "quality")
         }
-        clean.clean_year(Job(made | raw[year], cleaned, SETTINGS | {"year": year}))
+        clean.clean_year(Job(made | raw[year], cleaned, CLEANING, wildcards={"year": str(year)}))
         made |= {name: made.get(name, []) + paths for name, paths in cleaned.items()}
-    for step in (composition, maturity):
-        step.run(Job(made, {"folder": [folder / "tables"]}, SETTINGS))
-    return load_tables([folder / "tables"]) | {"known": pd.read_csv(folder / "known.csv")}
+    for step, kind in PARTS.items():
+        settings = kind(**{name: getattr(CONFIG.indicators, name) for name in kind.model_fields})
+        step(Job(made, {"folder": [folder / kind.__name__]}, settings))
+    return load_tables(folder / kind.__name__ for kind in PARTS.values()) | {"known": pd.read_csv(folder / "known.csv")}
 
 
 def errors(tables: dict[str, pd.DataFrame]) -> Iterator[pd.DataFrame]:

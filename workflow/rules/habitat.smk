@@ -1,5 +1,8 @@
+from opilio.stages.habitat import settings as habitat_settings
+
 HABITAT = CONFIG.habitat
 HABITAT_CATEGORIES = HABITAT.modelled(CONFIG)
+HABITAT_GRID = {"projection": CONFIG.region.projection, "spacing_km": CONFIG.region.grid_spacing_km}
 
 
 rule habitat_sites:
@@ -9,7 +12,7 @@ rule habitat_sites:
         **{f"survey_{name}": data(table.file) for name, table in HABITAT.surveys.items()},
         temperatures=data(HABITAT.temperature.extra and HABITAT.temperature.extra.file),
         logbooks=rules.read_logbooks.output.records if HABITAT.logbooks else [],
-        tows=expand(rules.clean.output.tows, year=CONFIG.surveyed_years),
+        tows=of_crab_survey(rules.clean.output.tows),
         nodes=rules.region.output.nodes,
         soundings=rules.region.output.soundings,
     output:
@@ -24,14 +27,15 @@ rule habitat_sites:
     params:
         step(
             "stages.habitat.read.run",
-            covariates=HABITAT.covariates,
-            surveys=HABITAT.surveys,
-            extra=HABITAT.temperature.extra,
-            terrain_soundings=HABITAT.terrain_soundings,
-            reference_week=HABITAT.reference_week,
-            years=CONFIG.surveyed_years,
-            projection=CONFIG.region.projection,
-            spacing_km=CONFIG.region.grid_spacing_km,
+            habitat_settings.ReadingSites(
+                covariates=HABITAT.covariates,
+                surveys=HABITAT.surveys,
+                extra=HABITAT.temperature.extra,
+                terrain_soundings=HABITAT.terrain_soundings,
+                reference_week=HABITAT.reference_week,
+                years=CONFIG.surveyed_years,
+                **HABITAT_GRID,
+            ),
         ),
     shell:
         RUN_STEP
@@ -57,7 +61,16 @@ rule habitat_temperature:
     conda:
         ENVS / "core.yaml"
     params:
-        step("stages.habitat.steps.add_temperature", design=HABITAT.temperature.model_dump(exclude={"extra"})),
+        step(
+            "stages.habitat.steps.add_temperature",
+            habitat_settings.FittingTemperature(
+                position_basis=HABITAT.temperature.position_basis,
+                varying_basis=HABITAT.temperature.varying_basis,
+                week_basis=HABITAT.temperature.week_basis,
+                fewest_records=HABITAT.temperature.fewest_records,
+                season_weeks=HABITAT.temperature.season_weeks,
+            ),
+        ),
     shell:
         RUN_STEP
 
@@ -85,8 +98,9 @@ if HABITAT.species:
         params:
             step(
                 "stages.habitat.steps.add_species",
-                species=HABITAT.species,
-                min_occurrence=CONFIG.indicators.species.min_occurrence,
+                habitat_settings.FittingScores(
+                    species=HABITAT.species, min_occurrence=CONFIG.indicators.species.min_occurrence
+                ),
             ),
         shell:
             RUN_STEP
@@ -99,7 +113,7 @@ rule habitat_fit:
     input:
         grid=habitat_fields.grid,
         records=habitat_fields.records,
-        densities=expand(rules.clean.output.densities, year=CONFIG.surveyed_years),
+        densities=of_crab_survey(rules.clean.output.densities),
         members=rules.region.output.members,
         areas=rules.region.output.areas,
     output:
@@ -111,12 +125,17 @@ rule habitat_fit:
     params:
         step(
             "stages.habitat.steps.fit_category",
-            model=HABITAT.model_dump(
-                include={"terms", "position_basis", "yearly_position_basis", "covariate_basis", "cutoff", "draws"}
+            habitat_settings.FittingHabitat(
+                terms=HABITAT.terms,
+                position_basis=HABITAT.position_basis,
+                yearly_position_basis=HABITAT.yearly_position_basis,
+                covariate_basis=HABITAT.covariate_basis,
+                cutoff=HABITAT.cutoff,
+                draws=HABITAT.draws,
+                effects={name: covariate.effect for name, covariate in HABITAT.covariates.items()},
+                sources={category: HABITAT.other_sources(category, CONFIG) for category in HABITAT_CATEGORIES},
+                seed=CONFIG.seed,
             ),
-            effects={name: covariate.effect for name, covariate in HABITAT.covariates.items()},
-            sources={category: HABITAT.other_sources(category, CONFIG) for category in HABITAT_CATEGORIES},
-            seed=CONFIG.seed,
         ),
     shell:
         RUN_STEP
@@ -130,8 +149,8 @@ rule gather_habitat:
         species=rules.habitat_species.output.folder if HABITAT.species else [],
         grid=habitat_fields.grid,
         quality=rules.habitat_sites.output.quality,
-        tows=expand(rules.clean.output.tows, year=CONFIG.surveyed_years),
-        tow_members=expand(rules.clean.output.tow_members, year=CONFIG.surveyed_years),
+        tows=of_crab_survey(rules.clean.output.tows),
+        tow_members=of_crab_survey(rules.clean.output.tow_members),
         biomass=staged("biomass"),
     output:
         folder=directory(staged("habitat")),
@@ -142,10 +161,11 @@ rule gather_habitat:
     params:
         step(
             "stages.habitat.steps.gather",
-            units={name: CONFIG.survey.categories[name].unit for name in HABITAT_CATEGORIES},
-            projection=CONFIG.region.projection,
-            spacing_km=CONFIG.region.grid_spacing_km,
-            simulated=SIMULATED,
+            habitat_settings.GatheringHabitat(
+                units={name: CONFIG.survey.categories[name].unit for name in HABITAT_CATEGORIES},
+                simulated=SIMULATED,
+                **HABITAT_GRID,
+            ),
         ),
     shell:
         RUN_STEP
@@ -166,13 +186,14 @@ rule present_habitat:
     params:
         step(
             "stages.habitat.section.run",
-            category=HABITAT_CATEGORIES[0],
-            polygon=CONFIG.biomass.polygon if CONFIG.biomass else next(iter(CONFIG.region.polygons.use)),
-            cutoff=HABITAT.cutoff,
-            draws=HABITAT.draws,
-            missing_years=CONFIG.missing_years,
-            simulated=SIMULATED,
-            labels=CONFIG.labels,
+            habitat_settings.PresentingHabitat(
+                category=HABITAT_CATEGORIES[0],
+                polygon=CONFIG.biomass.polygon if CONFIG.biomass else next(iter(CONFIG.region.polygons.use)),
+                cutoff=HABITAT.cutoff,
+                draws=HABITAT.draws,
+                missing_years=CONFIG.missing_years,
+                **PRESENTING,
+            ),
         ),
     shell:
         RUN_STEP

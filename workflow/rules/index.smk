@@ -1,3 +1,5 @@
+from opilio.stages.index.settings import FittingIndex, PresentingIndex, ReadingIndex, SelftestingIndex
+
 INDEX = CONFIG.index
 
 
@@ -24,10 +26,7 @@ rule read_index:
     params:
         step(
             "stages.index.read.run",
-            index=INDEX,
-            projection=CONFIG.region and CONFIG.region.projection,
-            first_year=CONFIG.first_year,
-            last_year=CONFIG.last_year,
+            ReadingIndex(index=INDEX, projection=CONFIG.region and CONFIG.region.projection, **READING_YEARS),
         ),
     shell:
         RUN_STEP
@@ -39,10 +38,7 @@ READ_FIRST.append(rules.read_index.output)
 rule fit_index:
     """Fit the index with its vessels free and constrained, and again without its last years."""
     input:
-        tows=rules.read_index.output.tows,
-        areas=rules.read_index.output.areas,
-        quality=rules.read_index.output.quality,
-        shares=rules.read_index.output.shares,
+        **rules.read_index.output,
         after=ancient(INPUTS_READ),
     output:
         folder=directory(staged("index")),
@@ -51,7 +47,7 @@ rule fit_index:
     conda:
         ENVS / "jax.yaml"
     params:
-        step("stages.index.steps.fit_models", index=INDEX),
+        step("stages.index.steps.fit_models", FittingIndex(index=INDEX)),
     shell:
         RUN_STEP
 
@@ -67,13 +63,7 @@ rule present_index:
     conda:
         ENVS / "core.yaml"
     params:
-        step(
-            "stages.index.section.run",
-            index=INDEX,
-            missing_years=CONFIG.missing_years,
-            simulated=SIMULATED,
-            labels=CONFIG.labels,
-        ),
+        step("stages.index.section.run", PresentingIndex(index=INDEX, missing_years=CONFIG.missing_years, **PRESENTING)),
     shell:
         RUN_STEP
 
@@ -91,6 +81,6 @@ rule selftest_index:
     conda:
         ENVS / "jax.yaml"
     params:
-        step("stages.index.steps.run_selftest", index=INDEX, selftest=CONFIG.selftest, seed=CONFIG.seed),
+        step("stages.index.steps.run_selftest", SelftestingIndex(index=INDEX, **SELFTESTING)),
     shell:
         RUN_STEP

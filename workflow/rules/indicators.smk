@@ -1,13 +1,12 @@
+from opilio.stages.indicators import settings as indicator_settings
+
 INDICATORS = CONFIG.indicators
 INDICATOR_PARTS = WORK / "indicators"
+INDICATOR_POLYGONS = list(CONFIG.region.polygons.use) if CONFIG.region else []
 INDICATOR_POLYGON = INDICATORS.main_polygon(CONFIG)
 INDICATOR_CATEGORY = INDICATORS.main_category(CONFIG)
 # What gather_indicators joins. Each rule below adds its own.
 indicator_parts = []
-
-
-def without_files(section):
-    return section and section.model_dump(exclude={"file", "biomass", "landings"})
 
 
 def indicator_file(section, key="file"):
@@ -15,10 +14,8 @@ def indicator_file(section, key="file"):
 
 
 def cleaned_survey(*names):
-    return {
-        name: expand(getattr(rules.clean.output, name), year=CONFIG.surveyed_years)
-        for name in ("tows", "tow_members", *names)
-    } | {"areas": rules.region.output.areas}
+    yearly = {name: of_crab_survey(getattr(rules.clean.output, name)) for name in ("tows", "tow_members", *names)}
+    return yearly | {"areas": rules.region.output.areas}
 
 
 rule read_indicator_tables:
@@ -42,13 +39,14 @@ rule read_indicator_tables:
     params:
         step(
             "stages.indicators.read.read_tables",
-            polygons=list(CONFIG.region.polygons.use) if CONFIG.region else [],
-            polygon=INDICATOR_POLYGON,
-            rate_columns=INDICATORS.predation and INDICATORS.predation.rate_columns,
-            tags=INDICATORS.tags,
-            missing_codes=INDICATORS.ordination.missing_codes,
-            first_year=CONFIG.first_year,
-            last_year=CONFIG.last_year,
+            indicator_settings.ReadingTables(
+                polygons=INDICATOR_POLYGONS,
+                polygon=INDICATOR_POLYGON,
+                rate_columns=INDICATORS.predation.rate_columns if INDICATORS.predation else [],
+                tags=INDICATORS.tags,
+                missing_codes=INDICATORS.ordination.missing_codes,
+                **READING_YEARS,
+            ),
         ),
     shell:
         RUN_STEP
@@ -73,14 +71,16 @@ if CONFIG.has_survey:
         params:
             step(
                 "stages.indicators.steps.describe_composition",
-                width_bin_mm=INDICATORS.width_bin_mm,
-                instars=INDICATORS.instars,
-                fecundity=INDICATORS.fecundity,
-                full_clutch_codes=INDICATORS.full_clutch_codes,
-                old_shell=INDICATORS.old_shell,
-                bitter_crab=INDICATORS.bitter_crab,
-                map_cell_km=INDICATORS.map_cell_km,
-                unclassed_females=INDICATORS.unclassed_females,
+                indicator_settings.DescribingComposition(
+                    width_bin_mm=INDICATORS.width_bin_mm,
+                    instars=INDICATORS.instars,
+                    fecundity=INDICATORS.fecundity,
+                    full_clutch_codes=INDICATORS.full_clutch_codes,
+                    old_shell=INDICATORS.old_shell,
+                    bitter_crab=INDICATORS.bitter_crab,
+                    map_cell_km=INDICATORS.map_cell_km,
+                    unclassed_females=INDICATORS.unclassed_females,
+                ),
             ),
         shell:
             RUN_STEP
@@ -101,13 +101,15 @@ if CONFIG.has_survey:
         params:
             step(
                 "stages.indicators.steps.describe_distribution",
-                distribution=INDICATORS.distribution,
-                unclassed_females=INDICATORS.unclassed_females,
-                by_female_maturity=[
-                    name
-                    for name, category in CONFIG.survey.categories.items()
-                    if category.sex != "male" and category.mature is not None
-                ],
+                indicator_settings.DescribingDistribution(
+                    distribution=INDICATORS.distribution,
+                    unclassed_females=INDICATORS.unclassed_females,
+                    by_female_maturity=[
+                        name
+                        for name, category in CONFIG.survey.categories.items()
+                        if category.sex != "male" and category.mature is not None
+                    ],
+                ),
             ),
         shell:
             RUN_STEP
@@ -126,8 +128,9 @@ if CONFIG.has_survey:
         params:
             step(
                 "stages.indicators.steps.estimate_maturity",
-                size_at_maturity=INDICATORS.size_at_maturity,
-                unclassed_females=INDICATORS.unclassed_females,
+                indicator_settings.EstimatingMaturity(
+                    size_at_maturity=INDICATORS.size_at_maturity, unclassed_females=INDICATORS.unclassed_females
+                ),
             ),
         shell:
             RUN_STEP
@@ -145,7 +148,10 @@ if CONFIG.has_survey:
         conda:
             ENVS / "core.yaml"
         params:
-            step("stages.indicators.steps.estimate_mortality", mortality=INDICATORS.mortality),
+            step(
+                "stages.indicators.steps.estimate_mortality",
+                indicator_settings.EstimatingMortality(mortality=INDICATORS.mortality),
+            ),
         shell:
             RUN_STEP
 
@@ -162,7 +168,7 @@ if INDICATORS.species:
         input:
             species=indicator_file(INDICATORS.species),
             names=indicator_file(INDICATORS.species.names),
-            tows=expand(rules.clean.output.tows, year=CONFIG.surveyed_years),
+            tows=of_crab_survey(rules.clean.output.tows),
         output:
             tables=directory(INDICATOR_PARTS / "species_records"),
             quality=directory(INDICATOR_PARTS / "species_quality"),
@@ -173,9 +179,11 @@ if INDICATORS.species:
         params:
             step(
                 "stages.indicators.read.read_other_species",
-                species=INDICATORS.species,
-                date_format=CONFIG.survey.units.date_format,
-                stray_share=CONFIG.survey.limits.stray_share,
+                indicator_settings.ReadingSpecies(
+                    species=INDICATORS.species,
+                    date_format=CONFIG.survey.units.date_format,
+                    stray_share=CONFIG.survey.limits.stray_share,
+                ),
             ),
         shell:
             RUN_STEP
@@ -195,10 +203,12 @@ if INDICATORS.species:
         params:
             step(
                 "stages.indicators.steps.describe_species",
-                maps=INDICATORS.species.maps,
-                map_cell_km=INDICATORS.map_cell_km,
-                min_occurrence=INDICATORS.species.min_occurrence,
-                category=INDICATORS.species.category or INDICATOR_CATEGORY,
+                indicator_settings.DescribingSpecies(
+                    maps=INDICATORS.species.maps,
+                    map_cell_km=INDICATORS.map_cell_km,
+                    min_occurrence=INDICATORS.species.min_occurrence,
+                    category=INDICATORS.species.category or INDICATOR_CATEGORY,
+                ),
             ),
         shell:
             RUN_STEP
@@ -222,7 +232,10 @@ if INDICATORS.stomachs or INDICATORS.tags:
         conda:
             ENVS / "core.yaml"
         params:
-            step("stages.indicators.steps.describe_predators_and_tags", predation=without_files(INDICATORS.predation)),
+            step(
+                "stages.indicators.steps.describe_predators_and_tags",
+                indicator_settings.DescribingPredators(predation=INDICATORS.predation),
+            ),
         shell:
             RUN_STEP
 
@@ -248,9 +261,11 @@ if INDICATORS.nao:
         params:
             step(
                 "stages.indicators.steps.model_climate",
-                nao=without_files(INDICATORS.nao),
-                category=INDICATOR_CATEGORY,
-                landings_polygon=CONFIG.biomass.polygon if CONFIG.biomass else INDICATOR_POLYGON,
+                indicator_settings.ModellingClimate(
+                    nao=INDICATORS.nao,
+                    category=INDICATOR_CATEGORY,
+                    landings_polygon=CONFIG.biomass.polygon if CONFIG.biomass else INDICATOR_POLYGON,
+                ),
             ),
         shell:
             RUN_STEP
@@ -274,9 +289,9 @@ rule gather_indicators:
     params:
         step(
             "stages.indicators.steps.gather",
-            ordination=without_files(INDICATORS.ordination),
-            polygon=INDICATOR_POLYGON,
-            category=INDICATOR_CATEGORY,
+            indicator_settings.GatheringIndicators(
+                ordination=INDICATORS.ordination, polygon=INDICATOR_POLYGON, category=INDICATOR_CATEGORY
+            ),
         ),
     shell:
         RUN_STEP
@@ -296,13 +311,14 @@ rule present_indicators:
     params:
         step(
             "stages.indicators.section.whole.run",
-            indicators=INDICATORS,
-            polygons=list(CONFIG.region.polygons.use) if CONFIG.region else [],
-            polygon=INDICATOR_POLYGON,
-            category=INDICATOR_CATEGORY,
-            missing_years=CONFIG.missing_years,
-            simulated=SIMULATED,
-            labels=CONFIG.labels,
+            indicator_settings.PresentingIndicators(
+                indicators=INDICATORS,
+                polygons=INDICATOR_POLYGONS,
+                polygon=INDICATOR_POLYGON,
+                category=INDICATOR_CATEGORY,
+                missing_years=CONFIG.missing_years,
+                **PRESENTING,
+            ),
         ),
     shell:
         RUN_STEP

@@ -3,17 +3,17 @@
 import numpy as np
 import pandas as pd
 import pytest
+from running import run_step
 from scipy.special import expit
 
 from opilio.base.errors import InputError
-from opilio.base.job import Job
 from opilio.base.settings import comes_with_the_survey
 from opilio.engine.config.schema import Config
 from opilio.files.write import read_own_table
 from opilio.stages.habitat import steps
 from opilio.stages.habitat.covariates import is_snow_crab
 from opilio.stages.habitat.model import fit_habitat, place_and_year, species_scores
-from opilio.stages.habitat.settings import Covariate
+from opilio.stages.habitat.settings import Covariate, FittingScores
 
 YEARS = [2017, 2018, 2022, 2023]
 UNSORTED_YEAR = 2023
@@ -28,7 +28,7 @@ def sites_at(year, x_km, y_km):
     return pd.DataFrame({"year": year, "x_km": x_km, "y_km": y_km, "depth_m": 80 + 20 * np.sin(x_km * y_km / 500)})
 
 
-def run_step(folder, others=12, recoded=False):
+def add_species(folder, others=12, recoded=False):
     rng = np.random.default_rng(0)
     tows = sites_at(np.repeat(YEARS, 200), *rng.uniform(0, 100, (2, 800))).assign(source="survey")
     tows["tow"] = tows.index.astype(str)
@@ -49,14 +49,14 @@ def run_step(folder, others=12, recoded=False):
     sites_at(*np.array(np.meshgrid(YEARS, *[np.arange(5, 100, 10)] * 2)).reshape(3, -1)).to_parquet(folder / "grid")
     inputs = {name: [folder / name] for name in ("grid", "records", "species", "crabs")}
     outputs = {name: [folder / f"{name}.out"] for name in ("grid", "records", "folder")}
-    settings = {"species": {"axes": 1, "position_basis": 10, "varying_basis": 5}, "min_occurrence": 0.05}
-    steps.add_species(Job(inputs, outputs, settings))
+    settings = FittingScores(species={"axes": 1, "position_basis": 10, "varying_basis": 5}, min_occurrence=0.05)
+    run_step(steps.add_species, settings, inputs, outputs)
     return folder
 
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
-    return run_step(tmp_path_factory.mktemp("species"))
+    return add_species(tmp_path_factory.mktemp("species"))
 
 
 def test_every_node_has_a_score_which_follows_the_water_from_year_to_year(folder):
@@ -81,7 +81,7 @@ def test_snow_crab_under_a_bare_code_is_kept_out_of_the_ordination(folder):
 
 
 def test_a_change_of_code_does_not_move_the_scores(folder, tmp_path):
-    recoded = run_step(tmp_path, recoded=True)
+    recoded = add_species(tmp_path, recoded=True)
     pd.testing.assert_frame_equal(pd.read_parquet(recoded / "grid.out"), pd.read_parquet(folder / "grid.out"))
     table = pd.read_csv(recoded / "folder.out/habitat_species.csv")
     assert table.species[table.code_lapses].tolist() == ["2100", "2220"]
@@ -96,7 +96,7 @@ def test_snow_crab_is_known_by_its_names_and_other_crabs_stay():
 
 def test_too_few_other_species_stop_the_run_with_the_remedy(tmp_path):
     with pytest.raises(InputError, match="three common species besides snow crab.*min_occurrence"):
-        run_step(tmp_path, others=2)
+        add_species(tmp_path, others=2)
 
 
 def test_the_scores_need_the_files_of_other_species():

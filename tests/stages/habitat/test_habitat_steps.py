@@ -5,12 +5,12 @@ import pandas as pd
 import pytest
 import xarray as xr
 from pyproj import Transformer
+from running import run_step
 from scipy.special import expit
 
 from opilio.base.errors import InputError
-from opilio.base.job import Job
 from opilio.files.write import read_own_table
-from opilio.stages.habitat import read, section, steps
+from opilio.stages.habitat import read, section, settings, steps
 from opilio.stages.habitat.read import read_covariate, read_other_survey, read_temperatures
 from opilio.stages.habitat.settings import Covariate, HabitatSettings, OtherSurvey, TemperatureTable
 
@@ -80,22 +80,22 @@ def write_inputs(folder):
     hauls.assign(file="logbooks.csv", line=[2, 3, 4]).to_parquet(folder / "logbooks.parquet")
 
 
-def job(folder, inputs, outputs):
+def run(step, kind, folder, inputs, outputs):
+    """The step gets those of the known settings that its `kind` has."""
     files = {name: f"{name}.csv" for name in ("tows", "densities", "nodes", "members", "areas", "outlines")}
     files["tow_members"] = "tow_members.csv"
     files |= {"soundings": "soundings.npy", "logbooks": "logbooks.parquet", "survey_sentinel": "sentinel.csv"}
     files |= {"temperatures": "extra.csv", "covariate_mud": "bottom.csv", "covariate_kind": "bottom.csv"}
-    settings = SETTINGS.model_dump() | {
-        "model": SETTINGS.model_dump(),
-        "extra": SETTINGS.temperature.extra.model_dump(),
-        "design": SETTINGS.temperature.model_dump(exclude={"extra"}),
+    known = dict(SETTINGS.temperature) | (dict(SETTINGS) if kind is not settings.FittingTemperature else {})
+    known |= {
         "effects": {"mud": "linear", "kind": "classes"},
         "sources": {"commercial": {"sentinel": True, "logbooks": False}},
         "units": {"commercial": "t"},
     }
-    settings |= dict(years=YEARS, projection=PROJECTION, spacing_km=4, seed=1, simulated=True, missing_years=[])
-    paths = [{name: [str(folder / file)] for name, file in each.items()} for each in (files | inputs, outputs)]
-    return Job(*paths, settings | {"category": "commercial", "polygon": "12"})
+    known |= dict(years=YEARS, projection=PROJECTION, spacing_km=4, seed=1, category="commercial", polygon="12")
+    known |= dict(simulated=True, labels={}, missing_years=[])
+    paths = [{name: folder / file for name, file in each.items()} for each in (files | inputs, outputs)]
+    run_step(step, kind(**{name: known[name] for name in kind.model_fields}), *paths, category="commercial")
 
 
 PLACED = {name: f"sites/{name}" for name in ("grid", "records", "temperatures", "quality")}
@@ -103,10 +103,16 @@ WITH_FIELDS = {"grid": "grid.parquet", "records": "records.parquet"}
 
 
 def run_stage(folder):
-    read.run(job(folder, {}, PLACED))
-    steps.add_temperature(job(folder, PLACED, WITH_FIELDS | {"folder": "temperature"}))
-    steps.fit_category(job(folder, WITH_FIELDS, {"folder": "fit"}))
-    steps.gather(job(folder, PLACED | WITH_FIELDS | {"fits": "fit", "temperature": "temperature"}, {"folder": "stage"}))
+    run(read.run, settings.ReadingSites, folder, {}, PLACED)
+    run(steps.add_temperature, settings.FittingTemperature, folder, PLACED, WITH_FIELDS | {"folder": "temperature"})
+    run(steps.fit_category, settings.FittingHabitat, folder, WITH_FIELDS, {"folder": "fit"})
+    run(
+        steps.gather,
+        settings.GatheringHabitat,
+        folder,
+        PLACED | WITH_FIELDS | {"fits": "fit", "temperature": "temperature"},
+        {"folder": "stage"},
+    )
 
 
 @pytest.fixture(scope="module")
@@ -172,7 +178,7 @@ def test_the_year_without_crab_fails_a_check_and_is_named_in_both_languages(stag
     assert table(stage, "checks").query("check == 'tows_with_crab' and not passed").subject.tolist() == [
         "2002 commercial"
     ]
-    section.run(job(stage.parent, {"habitat": "stage"}, {"folder": "section"}))
+    run(section.run, settings.PresentingHabitat, stage.parent, {"habitat": "stage"}, {"folder": "section"})
     english, french = (
         json.loads((stage.parent / f"section/.section.{each}.json").read_text()) for each in ("en", "fr")
     )

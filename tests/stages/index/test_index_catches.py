@@ -4,7 +4,7 @@ import pytest
 import statsmodels.api as sm
 from scipy.special import expit
 
-from opilio.stages.index.design import complete_numbers, fit_share_model, large_male_catches
+from opilio.stages.index.catches import complete_numbers, fit_share_model, large_male_catches
 
 
 def tows(**columns):

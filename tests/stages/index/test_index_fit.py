@@ -6,8 +6,8 @@ from statsmodels.discrete.discrete_model import NegativeBinomial
 
 from opilio.numerics.smooth.reml import NotEstimable
 from opilio.stages.index import estimates
+from opilio.stages.index.checks import check_drift
 from opilio.stages.index.design import lay_out
-from opilio.stages.index.estimates import check_drift
 from opilio.stages.index.fit import Method, fit_index
 from opilio.stages.index.simulation import REFERENCE, simulate_paper_surveys
 
@@ -149,8 +149,8 @@ def test_a_vessel_whose_catchability_drifts_fails_a_check():
     tows = single_tows(years=12)
     kept = np.where(tows.vessel == "B", 0.9 ** (tows.year - 2001), 1)
     drifting = tows.assign(count=np.random.default_rng(1).binomial(tows["count"], kept))
-    assert list(check_drift(fitted(tows)).passed) == [True, True]
-    assert not check_drift(fitted(drifting)).set_index("vessel").passed["B"]
+    assert [verdict.passed for verdict in check_drift(fitted(tows))] == [True, True]
+    assert not {verdict.subject: verdict.passed for verdict in check_drift(fitted(drifting))}["B"]
 
 
 def test_a_night_effect_that_is_a_vessel_effect_is_refused():

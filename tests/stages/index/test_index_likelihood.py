@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import integrate, optimize, special, stats
 
-from opilio.stages.index.fit import pair_derivatives, single_derivatives
+from opilio.stages.index.likelihood import pair_derivatives, single_derivatives
 
 
 def negative_binomial(count, mean, k):

@@ -6,15 +6,16 @@ import numpy as np
 import pandas as pd
 import pytest
 import yaml
+from running import run_step
 from scipy.special import expit
 
 from opilio.base.errors import InputError
-from opilio.base.job import Job
 from opilio.base.project import PROJECT_ROOT
 from opilio.engine.config.schema import Config
 from opilio.files.limits import limits_in_force
-from opilio.stages.index import read, steps
-from opilio.stages.index import section as index_section
+from opilio.stages.index import read, section, steps
+from opilio.stages.index.settings import FittingIndex, PresentingIndex, ReadingIndex, SelftestingIndex
+from opilio.stages.survey.settings import Cleaning, ReadingRegion
 from opilio.stages.survey.steps import clean, region
 
 READ = {"tows": "tows.parquet", "areas": "areas.parquet", "quality": "quality.csv", "shares": "shares.csv"}
@@ -36,9 +37,8 @@ SMALL = pd.DataFrame(
 
 def read_step(folder, index, inputs, **settings):
     outputs = {name: [str(folder / file)] for name, file in READ.items()}
-    read.run(
-        Job(inputs, outputs, {"index": index, "projection": None, "first_year": None, "last_year": None} | settings)
-    )
+    unset = dict.fromkeys(["projection", "first_year", "last_year"])
+    run_step(read.run, ReadingIndex(index=index, **unset | settings), inputs, outputs)
     return outputs
 
 
@@ -51,7 +51,7 @@ def read_own(folder, tows, survey=None, index=None, **settings):
 
 
 def fit_step(folder, inputs, index):
-    steps.fit_models(Job(inputs, {"folder": [str(folder / "stage")]}, {"index": index}))
+    run_step(steps.fit_models, FittingIndex(index=index), inputs, {"folder": folder / "stage"})
     return {path.stem: pd.read_csv(path) for path in (folder / "stage/tables").glob("*.csv")}
 
 
@@ -220,9 +220,10 @@ def test_the_order_of_rows_reaches_no_result(history, tmp_path):
 
 def test_a_self_test_replicate_is_the_same_in_any_batch(history, tmp_path):
     def batch(number, batches):
-        settings = {"index": history["index"], "seed": 1, "batch": number}
-        settings["selftest"] = {"model_replicates": 2, "batches": batches}
-        steps.run_selftest(Job(history["inputs"], {"replicates": [str(tmp_path / "batch.csv")]}, settings))
+        settings = SelftestingIndex(
+            index=history["index"], seed=1, selftest={"model_replicates": 2, "batches": batches}
+        )
+        run_step(steps.run_selftest, settings, history["inputs"], {"replicates": tmp_path / "batch.csv"}, batch=number)
         return pd.read_csv(tmp_path / "batch.csv")
 
     together = batch(0, 1)
@@ -233,11 +234,11 @@ def test_a_self_test_replicate_is_the_same_in_any_batch(history, tmp_path):
 
 @pytest.mark.slow
 def test_the_report_quotes_the_table_and_draws_the_figures_of_one_survey(history, tmp_path):
-    settings = {"index": history["index"], "simulated": True, "missing_years": [2006]}
-    index_section.run(Job({"stage": [str(history["folder"] / "stage")]}, {"folder": [str(tmp_path)]}, settings))
-    section = json.loads((tmp_path / ".section.fr.json").read_text())
-    assert f"2005 est de {history['tables']['index'].estimate[4]:.0f} crabes par km²" in section["results"][0]
-    assert "L'indice en 2006 : aucun relevé n'a de traits." in section["left_out"]
+    settings = PresentingIndex(index=history["index"], simulated=True, labels={}, missing_years=[2006])
+    run_step(section.run, settings, {"stage": history["folder"] / "stage"}, {"folder": tmp_path})
+    french = json.loads((tmp_path / ".section.fr.json").read_text())
+    assert f"2005 est de {history['tables']['index'].estimate[4]:.0f} crabes par km²" in french["results"][0]
+    assert "L'indice en 2006 : aucun relevé n'a de traits." in french["left_out"]
     assert len(list((tmp_path / "figures/fr").glob("*.png"))) == 6
 
 
@@ -251,12 +252,14 @@ def gulf(shared_data, tmp_path_factory):
     }
     laid["soundings"] = [str(folder / "soundings.npy")]
     files = {name: [str(data / getattr(config.region, name).file)] for name in parts}
-    region.run(Job(files, laid, {"region": config.region.model_dump()}))
+    run_step(region.run, ReadingRegion(region=config.region), files, laid)
+    cleaning = Cleaning(survey=config.survey, projection=config.region.projection, first_assessed_year=None)
     names = ("tows", "crabs", "densities", "tow_members", "quality")
     for year in GULF_YEARS:
         files = {"tows": [str(data / f"scs.set.{year}.csv")], "crabs": [str(data / f"scs.bio.{year}.csv")]}
-        settings = {"year": year, "survey": config.survey.model_dump(), "projection": config.region.projection}
-        clean.clean_year(Job(laid | files, {name: [str(folder / f"{name}.{year}")] for name in names}, settings))
+        run_step(
+            clean.clean_year, cleaning, laid | files, {name: folder / f"{name}.{year}" for name in names}, year=year
+        )
     inputs = {name: [str(folder / f"{name}.{year}") for year in GULF_YEARS] for name in names}
     inputs |= {"crab_tows": inputs["tows"], "region_strata": laid["strata"]}
     inputs["survey_0"] = [str(PROJECT_ROOT / "resources/sentinel_snow_crab.csv")]
@@ -276,7 +279,7 @@ def test_the_crab_survey_alone_is_within_5_percent_of_its_stratified_mean(gulf, 
     placed = gpd.GeoDataFrame(tows, geometry=gpd.points_from_xy(tows.x_km, tows.y_km)).sjoin(strata)
     means = placed.groupby(["year", "stratum"])[["density", "area_km2"]].mean()
     expected = means.prod(axis=1).groupby("year").sum() / strata.area_km2.sum()
-    index = run(tmp_path, config.index.model_dump())["index"]
+    index = run(tmp_path, config.index)["index"]
     assert list(index.estimate) == pytest.approx(list(expected), rel=0.05)
     assert list(index.stratified_mean) == pytest.approx(list(expected))
 

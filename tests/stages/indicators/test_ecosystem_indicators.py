@@ -5,10 +5,11 @@ from scipy import stats
 
 from opilio.base.project import PROJECT_ROOT
 from opilio.simulate.divisions_scenario import simulate_divisions
-from opilio.stages.indicators.climate import exploitation_rates, nao_model, ordinate, yearly_nao
+from opilio.stages.indicators.climate import exploitation_rates, nao_model, yearly_nao
 from opilio.stages.indicators.distribution import movements
+from opilio.stages.indicators.findings import Reason
+from opilio.stages.indicators.ordination import ordinate
 from opilio.stages.indicators.read import read_indicators, read_nao
-from opilio.stages.indicators.sampling import Reason
 from opilio.stages.indicators.species import (
     correspondence_analysis,
     occurrence_and_richness,

@@ -5,20 +5,22 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from running import job_of
 from scipy import stats
 from scipy.special import expit
 
-from opilio.base.job import Job
+from opilio.base.settings import NoSettings
 from opilio.files.write import write_table
 from opilio.stages.indicators import composition, distribution
 from opilio.stages.indicators.composition import classing_of_females, maturity_class, total_mortality, without_unclassed
 from opilio.stages.indicators.distribution import sex_ratio_map, species_map
-from opilio.stages.indicators.read import load_biomass
-from opilio.stages.indicators.sampling import Reason, Survey, wilson_interval
+from opilio.stages.indicators.findings import Reason
+from opilio.stages.indicators.sampling import Survey, wilson_interval
 from opilio.stages.indicators.section import biology, ecosystem
 from opilio.stages.indicators.section.parts import Shown
 from opilio.stages.indicators.settings import IndicatorsSettings, SizeAtMaturity
 from opilio.stages.indicators.species import changes_of_code, occurrence_and_richness
+from opilio.stages.indicators.steps import load_biomass
 from opilio.stages.indicators.terminal_moult import MoultModel, disjoint_sets, size_at_maturity
 
 MODEL = MoultModel([1, 2], min_years=3, width_basis=6, year_basis=5, interaction_basis=3)
@@ -370,12 +372,12 @@ def test_a_year_whose_immature_females_stay_unclassed_has_no_curve_and_no_immatu
 def test_a_published_total_is_no_survey(tmp_path):
     totals = pd.DataFrame({"year": [2021, 2022], "tows": 300, "source": ["published", "survey"]})
     write_table(totals, tmp_path / "tables/biomass.csv")
-    assert load_biomass(Job({"biomass": [tmp_path]}, {}, {})).year.tolist() == [2022]
+    assert load_biomass(job_of(NoSettings(), {"biomass": tmp_path})).year.tolist() == [2022]
 
 
 def test_a_polygon_without_a_tow_has_no_biomass(tmp_path):
     write_table(pd.DataFrame({"year": [2020, 2021], "estimate": 5.0, "tows": [3, 0]}), tmp_path / "tables/biomass.csv")
-    assert load_biomass(Job({"biomass": [tmp_path]}, {}, {})).year.tolist() == [2020]
+    assert load_biomass(job_of(NoSettings(), {"biomass": tmp_path})).year.tolist() == [2020]
 
 
 def test_the_errors_of_mortality_and_prevalence_are_their_spread_over_replicate_surveys():

@@ -6,7 +6,6 @@ import pytest
 from opilio.base.errors import InputError
 from opilio.engine.config.schema import Config
 from opilio.files.limits import limits_in_force
-from opilio.stages.indicators.distribution import distance_km
 from opilio.stages.indicators.read import (
     Polygons,
     read_indicators,
@@ -20,7 +19,7 @@ from opilio.stages.indicators.settings import Species, Tags
 
 BAY = Polygons(["Bay"], "Bay")
 STOMACHS, PREDATORS = partial(read_stomachs, polygons=BAY), partial(read_predators, polygons=BAY, rate_columns=[])
-TAGS = partial(read_tags, settings=Tags(file=""), distance_km=distance_km)
+TAGS = partial(read_tags, settings=Tags(file=""))
 SPECIES = partial(
     read_species,
     settings=Species(file="", exclude=[2526]),

@@ -1,21 +1,23 @@
 """The stage's steps, from simulated files to the report, against the values that made the files."""
 
-from importlib import import_module
-
 import numpy as np
 import pandas as pd
 import pytest
 from known_values import as_log_survival, assert_within_three, on_logit_scale
+from running import job_of, run_step
 from scipy.stats import binom
 
-from opilio.base.job import Job
 from opilio.base.language import speaking
 from opilio.engine.config.schema import Config
 from opilio.files.write import read_own_table
+from opilio.simulate import steps as simulate
 from opilio.simulate.population import FEMALE, MALE, OGIVE_SCALE_MM
+from opilio.simulate.settings import Simulating
+from opilio.stages.indicators import read, settings, steps
 from opilio.stages.indicators.section.whole import compose
-from opilio.stages.indicators.settings import SizeAtMaturity
 from opilio.stages.indicators.terminal_moult import MoultModel, fit_moults
+from opilio.stages.survey.settings import Cleaning, ReadingRegion
+from opilio.stages.survey.steps import clean, region
 
 YEARS = range(2015, 2025)
 DIVISIONS = ["Alpha", "Beta", "Gamma", "Delta"]
@@ -50,17 +52,24 @@ CONFIG = Config(
         "tags": {"file": "tags.csv"},
         "nao": {"file": "nao.csv", "two_year_mean": False},
     },
-).model_dump()
-SETTINGS = CONFIG | CONFIG["indicators"] | {"polygons": ["shelf", *DIVISIONS], "polygon": "shelf"}
-SETTINGS |= {"category": "residual", "missing_years": [], "missing_codes": []}
-SETTINGS["maps"] = {"predators": ["Cod"], "prey": ["shrimp", "krill"]}
+)
+SETTINGS = dict(CONFIG) | dict(CONFIG.indicators) | {"polygons": ["shelf", *DIVISIONS], "polygon": "shelf"}
+SETTINGS |= {"category": "residual", "missing_years": [], "missing_codes": [], "by_female_maturity": []}
+SETTINGS |= {"maps": {"predators": ["Cod"], "prey": ["shrimp", "krill"]}, "min_occurrence": 0.05, "rate_columns": []}
+SETTINGS |= {"simulation": {"scenario": "divisions", "tows_per_year": 160}, "simulated": True}
+SETTINGS |= {"projection": "EPSG:32620", "first_assessed_year": None, "date_format": "%Y-%m-%d", "stray_share": 0.1}
+PARTS = {
+    "composition": (steps.describe_composition, settings.DescribingComposition),
+    "distribution": (steps.describe_distribution, settings.DescribingDistribution),
+    "maturity": (steps.estimate_maturity, settings.EstimatingMaturity),
+    "mortality": (steps.estimate_mortality, settings.EstimatingMortality),
+    "species": (steps.describe_species, settings.DescribingSpecies),
+    "predators_and_tags": (steps.describe_predators_and_tags, settings.DescribingPredators),
+}
 
 
-def run(step, inputs, outputs, **settings):
-    inputs, outputs = (
-        {key: np.atleast_1d(paths).tolist() for key, paths in side.items()} for side in (inputs, outputs)
-    )
-    import_module(f"opilio.steps.{step}").run(Job(inputs, outputs, SETTINGS | settings))
+def chosen(kind, **changes):
+    return kind(**{name: SETTINGS[name] for name in kind.model_fields} | changes)
 
 
 @pytest.fixture(scope="module")
@@ -70,37 +79,29 @@ def folder(tmp_path_factory):
     tables = {name: folder / f"{name}.csv" for name in ("stomachs", "predators", "tags", "nao", "indicators")}
     sea = {"polygons": folder / "polygons.geojson", "bathymetry": folder / "bathymetry.csv"}
     files = [*sum(yearly.values(), []), *tables.values(), *sea.values()]
-    run("simulate", {}, {"files": files, "known_values": folder / "known.csv"}, scenario="divisions", tows_per_year=160)
-    region = {name: folder / f"{name}.csv" for name in ("nodes", "members", "areas", "outlines", "shapes", "strata")}
-    run("region", sea, region := region | {"soundings": folder / "soundings.npy"})
+    run_step(simulate.run, chosen(Simulating), {}, {"files": files, "known_values": folder / "known.csv"})
+    laid = {name: folder / f"{name}.csv" for name in ("nodes", "members", "areas", "outlines", "shapes", "strata")}
+    laid["soundings"] = folder / "soundings.npy"
+    run_step(region.run, chosen(ReadingRegion), sea, laid)
     cleaned = {
         name: [folder / f"{year}/{name}" for year in YEARS]
         for name in ("tows", "crabs", "densities", "tow_members", "quality")
     }
     for at, year in enumerate(YEARS):
         raw, made = ({name: paths[at] for name, paths in side.items()} for side in (yearly, cleaned))
-        run("clean", raw | region, made, year=year, projection="EPSG:32620")
+        run_step(clean.clean_year, chosen(Cleaning), raw | laid, made, year=year)
 
-    run("indicators.read", tables, {"tables": folder / "own", "quality": folder / "own_quality"}, rate_columns=[])
+    own = {"tables": folder / "own", "quality": folder / "own_quality"}
+    run_step(read.read_tables, chosen(settings.ReadingTables), tables, own)
     records = {"tables": folder / "records", "quality": folder / "records_quality"}
-    run(
-        "indicators.read_species",
-        cleaned | {"species": yearly["species"]},
-        records,
-        date_format="%Y-%m-%d",
-        stray_share=0.1,
+    run_step(
+        read.read_other_species, chosen(settings.ReadingSpecies), cleaned | {"species": yearly["species"]}, records
     )
-    inputs = (
-        cleaned
-        | region
-        | {"tables": folder / "own", "records": folder / "records", "composition": folder / "composition"}
-    )
-    parts = ["composition", "distribution", "maturity", "mortality", "species", "predators_and_tags"]
-    for part in parts:
-        run(f"indicators.{part}", inputs, {"folder": folder / part}, min_occurrence=0.05, by_female_maturity=[])
-    run(
-        "indicators.gather", inputs | {"parts": [folder / name for name in (*parts, "own_quality")]}, {"folder": folder}
-    )
+    inputs = cleaned | laid | {"tables": folder / "own", "records": folder / "records"}
+    inputs |= {"composition": folder / "composition", "parts": [folder / name for name in (*PARTS, "own_quality")]}
+    for part, (step, kind) in PARTS.items():
+        run_step(step, chosen(kind), inputs, {"folder": folder / part})
+    run_step(steps.gather, chosen(settings.GatheringIndicators), inputs, {"folder": folder})
     return folder
 
 
@@ -143,10 +144,10 @@ def test_known_values_are_recovered_within_three_standard_errors(folder, quantit
 @pytest.fixture(scope="module", params=["male", "female"])
 def curves(request, folder):
     """One sex's estimates, and the fit behind them."""
-    chosen = f"sex == '{request.param}' and polygon in {DIVISIONS}"
-    model = MoultModel(**SizeAtMaturity().model_dump(exclude={"male_widths_mm", "female_widths_mm"}))
-    sizes = table(folder, "size_at_maturity").query(chosen).merge(known(folder, f"{request.param}_half_mature_mm"))
-    return sizes, fit_moults(table(folder, "terminal_moult").query(chosen), model)[0]
+    wanted = f"sex == '{request.param}' and polygon in {DIVISIONS}"
+    model = MoultModel(**settings.SizeAtMaturity().model_dump(exclude={"male_widths_mm", "female_widths_mm"}))
+    sizes = table(folder, "size_at_maturity").query(wanted).merge(known(folder, f"{request.param}_half_mature_mm"))
+    return sizes, fit_moults(table(folder, "terminal_moult").query(wanted), model)[0]
 
 
 @pytest.mark.parametrize(
@@ -210,11 +211,8 @@ def test_crabs_of_every_size_add_up_to_the_same_density_by_width_and_by_instar(f
 
 
 def test_the_section_shows_every_part_in_french_and_names_those_without_data(folder):
-    job = Job(
-        {"stage": [folder], "outlines": [folder / "outlines.csv"]},
-        {},
-        SETTINGS | {"indicators": CONFIG["indicators"] | {"nao": None}},
-    )
+    shown = chosen(settings.PresentingIndicators, indicators=CONFIG.indicators.model_copy(update={"nao": None}))
+    job = job_of(shown, {"stage": folder, "outlines": folder / "outlines.csv"})
     with speaking("fr"):
         section = compose(job)
     charts = {chart.name.removeprefix("indicators_") for chart in section.charts}

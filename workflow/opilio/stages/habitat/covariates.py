@@ -14,9 +14,8 @@ from opilio.stages.logbooks.weeks import WEEKS_A_YEAR
 # A flat floor must give one value, and not the rounding error around it.
 _DECIMALS = 6
 POSITION = ["x_km", "y_km"]
-WEEKS = pd.DataFrame({"week": np.arange(1, WEEKS_A_YEAR + 1)})
-_SITE = ["x_km", "y_km", "depth_m"]
-_SCORE_SITE = [*POSITION, "depth_m"]
+_WEEKS = pd.DataFrame({"week": np.arange(1, WEEKS_A_YEAR + 1)})
+_SITE = [*POSITION, "depth_m"]
 _NAMES_OF_CRAB = r"opilio|(?:snow|queen)\W*crabs?\b|crab\W+(?:snow|queen)\b|crabes?[\W_]+des[\W_]+neiges"
 # No other species comes and goes with the survey's own crabs as closely as this.
 _CORRELATION_OF_CRAB = 0.9
@@ -64,7 +63,7 @@ def node_fished(records: pd.DataFrame, nodes: pd.DataFrame, spacing_km: float) -
     """The node whose cell holds each record; missing off the grid."""
 
     def cells(points: pd.DataFrame) -> pd.DataFrame:
-        return np.floor(points[["x_km", "y_km"]] / spacing_km)
+        return np.floor(points[POSITION] / spacing_km)
 
     return cells(records).merge(cells(nodes).assign(node=nodes.node), how="left").node.set_axis(records.index)
 
@@ -101,8 +100,8 @@ class TemperatureModel:
         places = sites[_SITE].drop_duplicates().sort_values(_SITE)
         usual_c = self._usual_cycle(places)
         years = pd.DataFrame({"year": np.unique(sites.year)})
-        shift_c = self._effect("re(year)", years) + self._crossed("s(x_km,y_km):re(year)", places, years)
-        reshaping_c = self._crossed("re(year):s(week)", years, WEEKS)
+        shift_c = _effect(self.gam, "re(year)", years) + self._crossed("s(x_km,y_km):re(year)", places, years)
+        reshaping_c = self._crossed("re(year):s(week)", years, _WEEKS)
         fields = []
         for index, year in enumerate(years.year):
             rows = (sites.year == year).to_numpy()
@@ -112,9 +111,10 @@ class TemperatureModel:
 
     def _usual_cycle(self, places: pd.DataFrame) -> np.ndarray:
         """Places by weeks, in an average year. Sums of margins spare a prediction for each place, week and year."""
-        level_c = self.gam.coefficients[0] + self._effect("s(x_km,y_km)", places) + self._effect("s(depth_m)", places)
-        local_c = sum(self._crossed(label, places, WEEKS) for label in ("s(depth_m):s(week)", "s(x_km,y_km):s(week)"))
-        return level_c[:, None] + self._effect("s(week)", WEEKS) + local_c
+        gam = self.gam
+        level_c = gam.coefficients[0] + _effect(gam, "s(x_km,y_km)", places) + _effect(gam, "s(depth_m)", places)
+        local_c = sum(self._crossed(label, places, _WEEKS) for label in ("s(depth_m):s(week)", "s(x_km,y_km):s(week)"))
+        return level_c[:, None] + _effect(gam, "s(week)", _WEEKS) + local_c
 
     def _summarise(self, cycle_c: np.ndarray) -> dict[str, np.ndarray]:
         if not self.all_seasons:
@@ -122,11 +122,8 @@ class TemperatureModel:
         return {
             "temperature_c": cycle_c.mean(axis=1),
             "amplitude_c": np.ptp(cycle_c, axis=1) / 2,
-            "coldest_week": WEEKS.week.to_numpy(float)[cycle_c.argmin(axis=1)],
+            "coldest_week": _WEEKS.week.to_numpy(float)[cycle_c.argmin(axis=1)],
         }
-
-    def _effect(self, label: str, rows: pd.DataFrame) -> np.ndarray:
-        return self.gam.partial_effect(label, rows).effect.to_numpy()
 
     def _crossed(self, label: str, first: pd.DataFrame, second: pd.DataFrame) -> np.ndarray:
         if label not in self.gam.terms:
@@ -141,8 +138,8 @@ def fit_temperature(records: pd.DataFrame, design: TemperatureDesign) -> Tempera
     all_seasons = bool(records_by_week[seasons].sum(axis=1).min() >= design.fewest_records)
 
     year, week = RandomIntercept("year"), Cyclic("week", (0, WEEKS_A_YEAR), design.week_basis)
-    broad_surface = ThinPlate("x_km", "y_km", k=design.varying_basis)
-    terms = [ThinPlate("x_km", "y_km", k=design.position_basis), ThinPlate("depth_m"), year, week]
+    broad_surface = ThinPlate(*POSITION, k=design.varying_basis)
+    terms = [ThinPlate(*POSITION, k=design.position_basis), ThinPlate("depth_m"), year, week]
     terms += [Interaction(broad_surface, year), Interaction(ThinPlate("depth_m", k=design.varying_basis), week)]
     # Within one season a survey reaches each place in about the same week, so these would only follow its route.
     terms += [Interaction(broad_surface, week), Interaction(year, week)] if all_seasons else []
@@ -154,9 +151,6 @@ def mean_week(weeks: np.ndarray) -> float:
     """On the circle, where weeks 51 and 1 average to 52."""
     angle = np.angle(np.exp(2j * np.pi * weeks / WEEKS_A_YEAR).sum())
     return float((angle / (2 * np.pi) * WEEKS_A_YEAR - 0.5) % WEEKS_A_YEAR + 0.5)
-
-
-# The scores of the species ordination as fields, known at nodes as at tows (Choi and Zisserson 2011).
 
 
 def is_snow_crab(present: pd.DataFrame, names: pd.Series, with_crab: pd.Series) -> pd.Series:
@@ -173,6 +167,8 @@ def is_snow_crab(present: pd.DataFrame, names: pd.Series, with_crab: pd.Series) 
 
 @dataclass(frozen=True)
 class ScoreModel:
+    """An axis of the species ordination as a field, known at nodes as at tows (Choi and Zisserson 2011)."""
+
     gam: Gam
     depths_m: tuple[float, float]
 
@@ -182,15 +178,12 @@ class ScoreModel:
         Tows take the field too, and not their own scores, so that the habitat model is fitted on what it predicts from.
         """
         sites = sites.assign(depth_m=sites.depth_m.clip(*self.depths_m))
-        places = sites[_SCORE_SITE].drop_duplicates().sort_values(_SCORE_SITE)
+        places = sites[_SITE].drop_duplicates().sort_values(_SITE)
         years = pd.DataFrame({"year": np.unique(sites.year)})
-        by_place = sum(self._effect(label, places) for label in ("s(x_km,y_km)", "s(depth_m)"))
+        by_place = sum(_effect(self.gam, label, places) for label in ("s(x_km,y_km)", "s(depth_m)"))
         crossed = self.gam.crossed_effect("s(x_km,y_km):re(year)", places, years)
-        scores = self.gam.coefficients[0] + crossed + np.add.outer(by_place, self._effect("re(year)", years))
-        return scores[sites.groupby(_SCORE_SITE).ngroup(), sites.groupby("year").ngroup()]
-
-    def _effect(self, label: str, rows: pd.DataFrame) -> np.ndarray:
-        return self.gam.partial_effect(label, rows).effect.to_numpy()
+        scores = self.gam.coefficients[0] + crossed + np.add.outer(by_place, _effect(self.gam, "re(year)", years))
+        return scores[sites.groupby(_SITE).ngroup(), sites.groupby("year").ngroup()]
 
 
 def fit_scores(tows: pd.DataFrame, position_basis: int, varying_basis: int) -> ScoreModel:
@@ -199,3 +192,7 @@ def fit_scores(tows: pd.DataFrame, position_basis: int, varying_basis: int) -> S
     terms = [ThinPlate(*POSITION, k=position_basis), ThinPlate("depth_m"), year]
     terms.append(Interaction(ThinPlate(*POSITION, k=varying_basis), year))
     return ScoreModel(fit_gam(tows, "score", terms), (tows.depth_m.min(), tows.depth_m.max()))
+
+
+def _effect(gam: Gam, label: str, rows: pd.DataFrame) -> np.ndarray:
+    return gam.partial_effect(label, rows).effect.to_numpy()

@@ -224,26 +224,22 @@ def position_effect_maps(atlas: Atlas, category: str) -> list[Chart]:
 def temperature_maps(atlas: Atlas) -> Iterator[Chart]:
     """A chart for each field that the data's seasons allowed."""
     caption = say("Predicted by the temperature model, in the years that have enough records.")
-    for term, name in {
-        "temperature": "temperature_c",
-        "amplitude": "amplitude_c",
-        "coldest_week": "coldest_week",
-    }.items():
+    fields = {"temperature": "temperature_c", "amplitude": "amplitude_c", "coldest_week": "coldest_week"}
+    for term, name in fields.items():
         if rasters := atlas.rasters(name):
-            scale = Normalize(*np.nanquantile(list(rasters.values()), [0.005, 0.995]))
-            layer = Layer(rasters, paint_raster, term_name(term), scale, "cividis", "both")
-            if term == "coldest_week":
-                layer = Layer(rasters, paint_raster, term_name(term), Normalize(0, WEEKS_A_YEAR), "twilight")
-            yield atlas.chart(f"habitat_{term}_maps", term_name(term), caption, layer)
+            yield atlas.chart(f"habitat_{term}_maps", term_name(term), caption, _field_layer(term, rasters))
 
 
 def species_maps(atlas: Atlas) -> Iterator[Chart]:
-    layers = []
-    for term, name in SPECIES_AXES.items():
-        if rasters := atlas.rasters(name):
-            scale = Normalize(*np.nanquantile(list(rasters.values()), [0.005, 0.995]))
-            layers.append(Layer(rasters, paint_raster, term_name(term), scale, "cividis", "both"))
+    layers = [_field_layer(term, rasters) for term, name in SPECIES_AXES.items() if (rasters := atlas.rasters(name))]
     if layers:
         caption = say("The modelled score of a tow. Places of one colour hold like species. The sign is arbitrary.")
         ground = under_rasters(layers[0].values, atlas.outlines)
         yield last_year("habitat_species_map", say("Scores of the species ordination"), caption, layers, ground)
+
+
+def _field_layer(term: str, rasters: dict[int, xr.DataArray]) -> Layer:
+    if term == "coldest_week":
+        return Layer(rasters, paint_raster, term_name(term), Normalize(0, WEEKS_A_YEAR), "twilight")
+    scale = Normalize(*np.nanquantile(list(rasters.values()), [0.005, 0.995]))
+    return Layer(rasters, paint_raster, term_name(term), scale, "cividis", "both")

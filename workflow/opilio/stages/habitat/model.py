@@ -12,7 +12,7 @@ from opilio.numerics.smooth.terms import Cyclic, Factor, Interaction, Linear, Ra
 from opilio.stages.habitat.covariates import POSITION, covariate_column
 from opilio.stages.logbooks.weeks import WEEKS_A_YEAR
 
-COLUMNS = {
+_COLUMNS = {
     "depth": "depth_m",
     "slope": "slope_m_per_km",
     "curvature": "curvature_m_per_km2",
@@ -42,7 +42,7 @@ def environment(wanted: Collection[str], available: Collection[str], basis: int)
     wanted = [*wanted, "amplitude", "coldest_week"] if "temperature" in wanted else wanted
     return {
         name: Cyclic(column, (0, WEEKS_A_YEAR), basis) if name == "coldest_week" else ThinPlate(column, k=basis)
-        for name, column in COLUMNS.items()
+        for name, column in _COLUMNS.items()
         if name in wanted and column in available
     }
 
@@ -53,9 +53,8 @@ def species_scores(available: Collection[str], basis: int) -> dict[str, Term]:
 
 def user_covariates(effects: Mapping[str, str], basis: int) -> dict[str, Term]:
     def term(column: str, effect: str) -> Term:
-        return {"smooth": ThinPlate(column, k=basis), "linear": Linear(column), "classes": RandomIntercept(column)}[
-            effect
-        ]
+        terms = {"smooth": ThinPlate(column, k=basis), "linear": Linear(column), "classes": RandomIntercept(column)}
+        return terms[effect]
 
     return {name: term(covariate_column(name), effects[name]) for name in sorted(effects)}
 

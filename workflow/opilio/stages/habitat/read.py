@@ -1,4 +1,7 @@
-"""Read the stage's own tables, and give every tow, record and node its terrain and covariates."""
+"""Read the stage's own tables, and give every tow, record and node its terrain and covariates.
+
+The tables are further temperatures, other surveys and covariates. Their rows are indexed by line.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -10,6 +13,7 @@ import pandas as pd
 
 from opilio.base.errors import InputError
 from opilio.base.job import Job
+from opilio.base.language import record
 from opilio.files.columns import read_years
 from opilio.files.dates import read_dates, read_split_dates
 from opilio.files.limits import limit
@@ -18,23 +22,21 @@ from opilio.files.quality import account
 from opilio.files.table import Faults, InputTable, InYears, reads_table
 from opilio.files.write import read_own_table, write_table
 from opilio.numerics.geostat.grid import SeaFloor
-from opilio.stages.habitat.covariates import (
-    POSITION,
-    covariate_column,
-    nearest_values,
-    node_fished,
-    presence_by_cell,
-    terrain_at,
+from opilio.stages.habitat import covariates
+from opilio.stages.habitat.covariates import POSITION, covariate_column, terrain_at
+from opilio.stages.habitat.settings import (
+    Covariate,
+    DatedTable,
+    LocatedTable,
+    OtherSurvey,
+    ReadingSites,
+    TemperatureTable,
 )
-from opilio.stages.habitat.settings import Covariate, DatedTable, LocatedTable, OtherSurvey, TemperatureTable
 from opilio.stages.logbooks.weeks import week_of_year
 
-Files = dict[Path, pd.DataFrame]
+_Files = dict[Path, pd.DataFrame]
 _SITE = ["year", "week", *POSITION, "depth_m"]
 _QUALITY = ["file", "outcome", "reason", "rows", "lines"]
-
-
-# The habitat stage's own tables: further temperatures, other surveys and covariates. Rows are indexed by line.
 
 
 @reads_table
@@ -88,15 +90,15 @@ def _dated_positions(table: InputTable, settings: DatedTable, key: str) -> pd.Da
     return _positions(table, settings, key).assign(date=dates)
 
 
-def read_files(job: Job, sea_floor: SeaFloor | None) -> dict[str, Files]:
+def read_files(job: Job[ReadingSites], sea_floor: SeaFloor | None) -> dict[str, _Files]:
     """By the name of the rule's input. Rows are projected, and those that have a date get the sea floor's depth."""
-    years, faults = job.settings["years"], Faults()
+    years, faults = job.settings.years, Faults()
 
-    def each(name: str, read: Callable[[Path], pd.DataFrame]) -> Files:
+    def each(name: str, read: Callable[[Path], pd.DataFrame]) -> _Files:
         files = {path: faults.attempt(read, path) for path in job.inputs(name)}
         return {path: _projected(rows, job) for path, rows in files.items() if rows is not None}
 
-    def dated(name: str, read: Callable[..., pd.DataFrame], table: OtherSurvey | TemperatureTable, key: str) -> Files:
+    def dated(name: str, read: Callable[..., pd.DataFrame], table: OtherSurvey | TemperatureTable, key: str) -> _Files:
         files = each(name, lambda path: read(InYears(path, years[0], years[-1], table.file), table, key))
         if not sea_floor:
             return files
@@ -107,23 +109,19 @@ def read_files(job: Job, sea_floor: SeaFloor | None) -> dict[str, Files]:
         return files
 
     tables = {}
-    for name, given in job.settings["covariates"].items():
-        settings, key = Covariate.model_validate(given), f"habitat.covariates.{name}"
-        tables[f"covariate_{name}"] = each(
-            f"covariate_{name}", partial(read_covariate, name=name, settings=settings, key=key)
-        )
-    for name, given in job.settings["surveys"].items():
-        survey, key = OtherSurvey.model_validate(given), f"habitat.surveys.{name}"
-        tables[f"survey_{name}"] = dated(f"survey_{name}", read_other_survey, survey, key)
-    if job.inputs("temperatures"):
-        extra = TemperatureTable.model_validate(job.settings["extra"])
+    for name, covariate in job.settings.covariates.items():
+        read = partial(read_covariate, name=name, settings=covariate, key=f"habitat.covariates.{name}")
+        tables[f"covariate_{name}"] = each(f"covariate_{name}", read)
+    for name, survey in job.settings.surveys.items():
+        tables[f"survey_{name}"] = dated(f"survey_{name}", read_other_survey, survey, f"habitat.surveys.{name}")
+    if extra := job.settings.extra:
         tables["temperatures"] = dated("temperatures", read_temperatures, extra, "habitat.temperature.extra")
     faults.stop()
     return tables
 
 
-def _projected(rows: pd.DataFrame, job: Job) -> pd.DataFrame:
-    xy_km = project_km(rows.longitude, rows.latitude, None, parse_projection(job.settings["projection"]))
+def _projected(rows: pd.DataFrame, job: Job[ReadingSites]) -> pd.DataFrame:
+    xy_km = project_km(rows.longitude, rows.latitude, None, parse_projection(job.settings.projection))
     xy_km = np.nan_to_num(xy_km, posinf=0, neginf=0)
     return rows.assign(x_km=xy_km[:, 0], y_km=xy_km[:, 1])
 
@@ -141,24 +139,21 @@ def _misplaced(first: pd.Series, path: Path, key: str) -> str:
 class _Reader:
     """Gives the rows of the user's files their covariates, and keeps the account of those left out."""
 
-    job: Job
-    tables: dict[str, Files]
+    job: Job[ReadingSites]
+    tables: dict[str, _Files]
     sea_floor: SeaFloor
     years: list[int]
     covariates: dict[str, tuple[pd.DataFrame, Covariate]] = field(default_factory=dict)
     quality: list[pd.DataFrame] = field(default_factory=list)
 
     def with_covariates(self, sites: pd.DataFrame) -> pd.DataFrame:
-        terrain = terrain_at(self.sea_floor, sites[POSITION].to_numpy(), self.job.settings["terrain_soundings"])
+        terrain = terrain_at(self.sea_floor, sites[POSITION].to_numpy(), self.job.settings.terrain_soundings)
         return self.with_user_covariates(sites.join(terrain.set_axis(sites.index)))
 
     def with_user_covariates(self, sites: pd.DataFrame) -> pd.DataFrame:
-        return sites.assign(
-            **{
-                covariate_column(name): nearest_values(known, sites, settings.reach_km)
-                for name, (known, settings) in self.covariates.items()
-            }
-        )
+        for name, (known, settings) in self.covariates.items():
+            sites = sites.assign(**{covariate_column(name): covariates.nearest_values(known, sites, settings.reach_km)})
+        return sites
 
     def keep(self, rows: pd.DataFrame, faults: dict[str, pd.Series], file: str) -> pd.DataFrame:
         """The rows without a fault. A row is counted under its first."""
@@ -166,35 +161,35 @@ class _Reader:
         self.quality.append(account(reasons, {}).assign(file=file))
         return rows[reasons == ""]
 
-    def dated(self, name: str, value: str, covariates: bool) -> pd.DataFrame:
+    def dated(self, name: str, value: str, with_covariates: bool) -> pd.DataFrame:
         """The rows of this input's files that lie at sea in the years assessed, sorted by content."""
         kept = []
         for path, rows in self.tables[name].items():
             rows = rows.assign(year=rows.date.dt.year, week=week_of_year(rows.date))
             rows = rows[[*_SITE, value]]
-            rows = self.with_covariates(rows) if covariates else rows
+            rows = self.with_covariates(rows) if with_covariates else rows
             faults = {
-                "outside the years assessed": ~rows.year.isin(self.years),
-                "no value is recorded": rows[value].isna(),
-                "on land or outside the bathymetry": ~(rows.depth_m > 0),
-                "beyond the reach of a covariate": rows.isna().any(axis=1),
+                record("outside the years assessed"): ~rows.year.isin(self.years),
+                record("no value is recorded"): rows[value].isna(),
+                record("on land or outside the bathymetry"): ~(rows.depth_m > 0),
+                record("beyond the reach of a covariate"): rows.isna().any(axis=1),
             }
             kept.append(self.keep(rows, faults, path.name))
         return pd.concat(kept).sort_values([*_SITE, value])
 
 
-def run(job: Job) -> None:
+def run(job: Job[ReadingSites]) -> None:
     tows = pd.concat(map(read_own_table, job.inputs("tows")), ignore_index=True)
     tows["week"] = week_of_year(pd.to_datetime(tows.date))
     soundings = np.load(job.input("soundings"))
     soundings = soundings[np.lexsort(soundings.T)]
     sea_floor = SeaFloor(soundings[:, :2], soundings[:, 2], limit("sounding_reach_factor"))
     reader = _Reader(job, read_files(job, sea_floor), sea_floor, sorted(set(tows.year)))
-    for name, settings in job.settings["covariates"].items():
-        _add_covariate(reader, name, Covariate.model_validate(settings))
+    for name, settings in job.settings.covariates.items():
+        _add_covariate(reader, name, settings)
 
     nodes = read_own_table(job.input("nodes"))[["node", *POSITION, "depth_m"]]
-    nodes = nodes.join(terrain_at(sea_floor, nodes[POSITION].to_numpy(), job.settings["terrain_soundings"]))
+    nodes = nodes.join(terrain_at(sea_floor, nodes[POSITION].to_numpy(), job.settings.terrain_soundings))
     grid = pd.DataFrame({"year": reader.years, "week": _reference_week(job, tows)}).merge(nodes, how="cross")
     grid, survey = reader.with_user_covariates(grid), reader.with_covariates(tows[["tow", *_SITE]])
     _refuse_uncovered(reader, {"grid nodes": grid, "tows": survey})
@@ -207,8 +202,8 @@ def run(job: Job) -> None:
     write_table(pd.concat([pd.DataFrame(columns=_QUALITY), *reader.quality]), job.output("quality"))
 
 
-def _reference_week(job: Job, tows: pd.DataFrame) -> int:
-    week = job.settings["reference_week"] or int(tows.week.quantile(0.5, interpolation="lower"))
+def _reference_week(job: Job[ReadingSites], tows: pd.DataFrame) -> int:
+    week = job.settings.reference_week or int(tows.week.quantile(0.5, interpolation="lower"))
     if not tows.week.min() <= week <= tows.week.max():
         raise InputError(
             f"habitat.reference_week: the survey ran in weeks {tows.week.min()} to {tows.week.max()}, "
@@ -221,8 +216,8 @@ def _add_covariate(reader: _Reader, name: str, settings: Covariate) -> None:
     known = []
     for index, (path, rows) in enumerate(reader.tables[f"covariate_{name}"].items()):
         if "{year}" in settings.file and "year" not in rows:
-            rows["year"] = reader.job.settings["years"][index]
-        known.append(reader.keep(rows, {"no value is recorded": rows.value.isna()}, path.name))
+            rows["year"] = reader.job.settings.years[index]
+        known.append(reader.keep(rows, {record("no value is recorded"): rows.value.isna()}, path.name))
     reader.covariates[name] = pd.concat(known), settings
 
 
@@ -240,8 +235,8 @@ def _refuse_uncovered(reader: _Reader, sites: dict[str, pd.DataFrame]) -> None:
 
 def _other_surveys(reader: _Reader) -> list[pd.DataFrame]:
     return [
-        reader.dated(f"survey_{name}", "present", covariates=True).assign(source=name)
-        for name in sorted(reader.job.settings["surveys"])
+        reader.dated(f"survey_{name}", "present", with_covariates=True).assign(source=name)
+        for name in sorted(reader.job.settings.surveys)
     ]
 
 
@@ -250,17 +245,18 @@ def _logbooks(reader: _Reader, grid: pd.DataFrame, nodes: pd.DataFrame) -> list[
     if not reader.job.inputs("logbooks"):
         return []
     records = pd.read_parquet(reader.job.input("logbooks"))
-    records["node"] = node_fished(records, nodes, reader.job.settings["spacing_km"])
+    records["node"] = covariates.node_fished(records, nodes, reader.job.settings.spacing_km)
     kept = []
     for file, rows in records.set_index("line").groupby("file"):
+        hauled = (rows.catch_kg > 0) | ((rows.catch_kg == 0) & (rows.traps > 0))
         faults = {
-            "outside the years assessed": ~rows.year.isin(reader.years),
-            "no position": rows.x_km.isna(),
-            "off the grid": rows.node.isna(),
-            "neither a catch nor an empty haul": ~((rows.catch_kg > 0) | ((rows.catch_kg == 0) & (rows.traps > 0))),
+            record("outside the years assessed"): ~rows.year.isin(reader.years),
+            record("no position"): rows.x_km.isna(),
+            record("off the grid"): rows.node.isna(),
+            record("neither a catch nor an empty haul"): ~hauled,
         }
         kept.append(reader.keep(rows, faults, str(file)))
-    return [presence_by_cell(pd.concat(kept)).merge(grid).drop(columns="node").assign(source="logbooks")]
+    return [covariates.presence_by_cell(pd.concat(kept)).merge(grid).drop(columns="node").assign(source="logbooks")]
 
 
 def _temperatures(reader: _Reader, tows: pd.DataFrame) -> pd.DataFrame:
@@ -268,4 +264,4 @@ def _temperatures(reader: _Reader, tows: pd.DataFrame) -> pd.DataFrame:
     recorded = tows.loc[tows[value].notna() & (tows.depth_m > 0), [*_SITE, value]]
     if not reader.job.inputs("temperatures"):
         return recorded
-    return pd.concat([recorded, reader.dated("temperatures", value, covariates=False)])
+    return pd.concat([recorded, reader.dated("temperatures", value, with_covariates=False)])

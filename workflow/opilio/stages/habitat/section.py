@@ -13,14 +13,8 @@ from opilio.display.maps import Outlines
 from opilio.display.section import ReportSection, ShownTable, present
 from opilio.files.write import read_own_table
 from opilio.stages.habitat import figures
-from opilio.stages.habitat.figures import (
-    density_unit,
-    effects_chart,
-    estimator_name,
-    pooled_error,
-    source_name,
-    term_name,
-)
+from opilio.stages.habitat.figures import density_unit, estimator_name, pooled_error, source_name, term_name
+from opilio.stages.habitat.settings import PresentingHabitat
 
 
 @dataclass(frozen=True)
@@ -36,7 +30,7 @@ class _Tables:
     quality: pd.DataFrame
 
     @classmethod
-    def read(cls, job: Job) -> "_Tables":
+    def read(cls, job: Job[PresentingHabitat]) -> "_Tables":
         return cls(*(read_own_table(job.input("habitat") / f"tables/habitat_{each.name}.csv") for each in fields(cls)))
 
     def of(self, category: str) -> "_Tables":
@@ -45,21 +39,21 @@ class _Tables:
         )
 
 
-def run(job: Job) -> None:
+def run(job: Job[PresentingHabitat]) -> None:
     present(job, compose)
 
 
-def compose(job: Job) -> ReportSection:
+def compose(job: Job[PresentingHabitat]) -> ReportSection:
     tables = _Tables.read(job)
-    drawn = tables.of(job.settings["category"])
+    drawn = tables.of(job.settings.category)
     return ReportSection(
         title=say("Habitat model"),
-        results=list(_results(drawn, job.settings["polygon"])),
-        method=[*_method(drawn, job.settings["cutoff"], job.settings["draws"]), *_species_method(job, drawn)],
+        results=list(_results(drawn, job.settings.polygon)),
+        method=[*_method(drawn, job.settings.cutoff, job.settings.draws), *_species_method(job, drawn)],
         charts=_charts(job, drawn),
         tables=[_last_totals(tables.biomass), _fits(tables.models)],
         left_out=[
-            *_missing_years(job.settings["missing_years"]),
+            *_missing_years(job.settings.missing_years),
             *_temperature_gaps(tables),
             *_model_gaps(tables),
             *_rows_left_out(tables.quality),
@@ -129,7 +123,7 @@ def _method(tables: _Tables, cutoff: float, draws: int) -> Iterator[str]:
         )
 
 
-def _species_method(job: Job, tables: _Tables) -> Iterator[str]:
+def _species_method(job: Job[PresentingHabitat], tables: _Tables) -> Iterator[str]:
     folder = job.input("habitat") / "tables"
     if not (folder / "habitat_species.csv").exists():
         return
@@ -182,9 +176,7 @@ def _model_gaps(tables: _Tables) -> Iterator[str]:
             "and half an absence were added to each year.",
             category=category,
         )
-    unused = tables.terms[
-        (tables.terms.coefficients == 0) & tables.terms.category.notna() & (tables.terms.term != "year")
-    ]
+    unused = tables.terms[(tables.terms.coefficients == 0) & (tables.terms.term != "year")]
     for category, rows in unused.groupby("category"):
         yield say(
             "Terms of {category} that do not vary, or only repeat others: {terms}.",
@@ -232,12 +224,12 @@ def _fits(models: pd.DataFrame) -> ShownTable:
     return ShownTable(say("The fit of each additive model"), pd.DataFrame(rows), diagnostic=True)
 
 
-def _charts(job: Job, tables: _Tables) -> Iterator[Chart]:
-    category, polygon = job.settings["category"], job.settings["polygon"]
+def _charts(job: Job[PresentingHabitat], tables: _Tables) -> Iterator[Chart]:
+    category, polygon = job.settings.category, job.settings.polygon
     others = [read_own_table(folder / "tables/biomass_estimators.csv") for folder in job.inputs("biomass")]
     totals = pd.concat([*others, tables.biomass])
     # A published total is none of these estimators'.
-    totals = totals[~totals.year.isin(job.settings["missing_years"])]
+    totals = totals[~totals.year.isin(job.settings.missing_years)]
     totals = totals[(totals.category == category) & (totals.polygon == polygon)]
     yield figures.beside_other_estimators(totals, tables.errors)
     yield figures.biomass_by_polygon(tables.biomass)
@@ -246,10 +238,10 @@ def _charts(job: Job, tables: _Tables) -> Iterator[Chart]:
         year: xr.load_dataset(job.input("habitat") / f"maps/habitat_{year}.nc") for year in tables.biomass.year.unique()
     }
     atlas = figures.Atlas(maps, Outlines.from_table(read_own_table(job.input("outlines")), polygon))
-    yield figures.probability_maps(atlas, category, job.settings["cutoff"])
+    yield figures.probability_maps(atlas, category, job.settings.cutoff)
     yield figures.density_maps(atlas, category, tables.biomass.unit.iloc[0])
     for _, effects in tables.effects.groupby("model", sort=False):
-        yield effects_chart(effects)
+        yield figures.effects_chart(effects)
     yield from figures.position_effect_maps(atlas, category)
     yield from figures.temperature_maps(atlas)
     yield from figures.species_maps(atlas)

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Literal, Self
 
 from pydantic import Field, PositiveFloat, PositiveInt, model_validator
 
-from opilio.base.settings import Name, Notation, PositionNotation, Section, Stage, SurveyFile
+from opilio.base.settings import Name, Notation, PositionNotation, Presenting, Section, Stage, StepSettings, SurveyFile
 from opilio.stages.survey.settings import Headers
 
 if TYPE_CHECKING:
@@ -167,3 +167,56 @@ class HabitatSettings(Stage):
 
 
 SECTION = HabitatSettings
+
+
+class ReadingSites(StepSettings):
+    covariates: dict[str, Covariate]
+    surveys: dict[str, OtherSurvey]
+    extra: TemperatureTable | None
+    terrain_soundings: int
+    reference_week: int | None
+    years: list[int]
+    projection: str
+    spacing_km: float
+
+
+class FittingTemperature(StepSettings):
+    position_basis: int
+    varying_basis: int
+    week_basis: int
+    fewest_records: int
+    season_weeks: int
+
+
+class FittingScores(StepSettings):
+    species: SpeciesScores
+    min_occurrence: float
+
+
+class FittingHabitat(StepSettings):
+    terms: list[str]
+    position_basis: int
+    yearly_position_basis: int | None
+    covariate_basis: int
+    cutoff: float
+    draws: int
+    effects: dict[str, str]
+    """By covariate."""
+    sources: dict[str, dict[str, bool]]
+    """Each category's `other_sources`."""
+    seed: int
+
+
+class GatheringHabitat(StepSettings):
+    units: dict[str, str]
+    projection: str
+    spacing_km: float
+    simulated: bool
+
+
+class PresentingHabitat(Presenting):
+    category: str
+    polygon: str
+    cutoff: float
+    draws: int
+    missing_years: list[int]

@@ -1,17 +1,21 @@
 """Add temperature and species fields, fit each category's model, and join them into the stage's tables and maps."""
 
 import shutil
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 import pandas as pd
 
 from opilio.base.errors import InputError
 from opilio.base.job import Job
+from opilio.base.language import record
+from opilio.base.outputs import Verdict, checks_table
 from opilio.files.maps import Raster, write_rasters
 from opilio.files.write import read_own_table, write_table
+from opilio.numerics.smooth.gam import Gam
 from opilio.numerics.smooth.reml import NotEstimable
 from opilio.numerics.smooth.terms import Term
-from opilio.stages.biomass.checks import Check
+from opilio.stages.habitat import totals
 from opilio.stages.habitat.covariates import TemperatureDesign, fit_scores, fit_temperature, is_snow_crab, mean_week
 from opilio.stages.habitat.model import (
     SPECIES_AXES,
@@ -26,22 +30,12 @@ from opilio.stages.habitat.model import (
     term_sizes,
     user_covariates,
 )
-from opilio.stages.habitat.settings import SpeciesScores
-from opilio.stages.habitat.totals import (
-    Polygons,
-    Year,
-    check_converged,
-    check_model,
-    check_surveyed,
-    check_year,
-    estimate_years,
-    leave_one_out,
-    prediction_errors,
-)
+from opilio.stages.habitat.outputs import CONVERGED, SPECIES_CONVERGED, TOWS_IN_POLYGON
+from opilio.stages.habitat.settings import FittingHabitat, FittingScores, FittingTemperature, GatheringHabitat
 from opilio.stages.indicators.read import load_tables
 from opilio.stages.indicators.species import can_be_ordinated, correspondence_analysis, lapses, presence_by_tow
 
-_COLUMNS = ["year", "polygon", "temperature_c", "amplitude_c", "coldest_week", "records", "weeks_sampled"]
+_BY_POLYGON = ["year", "polygon", "temperature_c", "amplitude_c", "coldest_week", "records", "weeks_sampled"]
 _TOTALS = ["year", "category", "polygon", "estimate", "se", "lower", "upper", "unit", "area_km2", "estimator"]
 _LEADING_COLUMNS = {
     "habitat_biomass": _TOTALS,
@@ -52,7 +46,7 @@ _LEADING_COLUMNS = {
     "habitat_terms": ["category", "model"],
     "habitat_records": ["year", "category"],
     "habitat_temperature": [],
-    "checks": ["stage", "subject"],
+    "checks": [],
 }
 _TERRAIN = {
     "depth_m": ("depth", "m"),
@@ -69,45 +63,54 @@ _SPECIES = {
 }
 
 
-def add_temperature(job: Job) -> None:
-    design, folder = TemperatureDesign(**job.settings["design"]), job.output("folder")
+def add_temperature(job: Job[FittingTemperature]) -> None:
+    design = TemperatureDesign(**dict(job.settings))
     grid, records, measured = (pd.read_parquet(job.input(name)) for name in ("grid", "records", "temperatures"))
     sampling = measured.groupby("year").week.agg(records="size", weeks_sampled="nunique")
     sampling = sampling[sampling.records >= design.fewest_records]
-    tables = {"habitat_temperature": pd.DataFrame(columns=_COLUMNS)}
+    tables = {"habitat_temperature": pd.DataFrame(columns=_BY_POLYGON)}
     if len(sampling):
         try:
             model = fit_temperature(measured[measured.year.isin(sampling.index)], design)
         except NotEstimable as error:
             job.progress(f"Bottom temperature is left out: {error}.")
-            check = check_converged("temperature", False)
+            converged = False
         else:
             grid, records = grid.join(model.fields(grid)), records.join(model.fields(records))
-            check = check_converged("temperature", model.gam.converged)
-            tables = {
-                "habitat_temperature": _by_polygon(job, grid).merge(sampling.reset_index()).reindex(columns=_COLUMNS),
-                "habitat_models": pd.DataFrame([{"model": "temperature", **describe_fit(model.gam)}]),
-                "habitat_terms": term_sizes(model.gam, model.gam.terms, {}).assign(model="temperature"),
-            }
-        tables["checks"] = pd.DataFrame([check]).assign(subject="bottom temperature")
+            converged = model.gam.converged
+            averages = _by_polygon(job, grid).merge(sampling.reset_index()).reindex(columns=_BY_POLYGON)
+            tables = {"habitat_temperature": averages} | _describe_fields({"temperature": model.gam})
+        verdict = CONVERGED["temperature"].judge(int(converged), record("bottom temperature"))
+        tables["checks"] = checks_table("habitat", [verdict])
+    _write_fields(job, grid, records, tables)
+
+
+def _describe_fields(gams: Mapping[str, Gam]) -> dict[str, pd.DataFrame]:
+    return {
+        "habitat_models": pd.DataFrame({"model": name, **describe_fit(gam)} for name, gam in gams.items()),
+        "habitat_terms": pd.concat(term_sizes(gam, gam.terms, {}).assign(model=name) for name, gam in gams.items()),
+    }
+
+
+def _write_fields(job: Job[Any], grid: pd.DataFrame, records: pd.DataFrame, tables: dict[str, pd.DataFrame]) -> None:
     for name, table in tables.items():
-        write_table(table, folder / f"{name}.csv")
+        write_table(table, job.output("folder") / f"{name}.csv")
     grid.to_parquet(job.output("grid"), index=False)
     records.to_parquet(job.output("records"), index=False)
 
 
-def _by_polygon(job: Job, grid: pd.DataFrame) -> pd.DataFrame:
+def _by_polygon(job: Job[FittingTemperature], grid: pd.DataFrame) -> pd.DataFrame:
     averages = {"temperature_c": "mean", "amplitude_c": "mean", "coldest_week": mean_week}
     in_polygons = grid.merge(read_own_table(job.input("members"))).groupby(["year", "polygon"])
     return in_polygons.agg({field: average for field, average in averages.items() if field in grid}).reset_index()
 
 
-def add_species(job: Job) -> None:
-    settings = SpeciesScores.model_validate(job.settings["species"])
+def add_species(job: Job[FittingScores]) -> None:
+    settings = job.settings.species
     grid, records = (pd.read_parquet(job.input(name)) for name in ("grid", "records"))
     tows = records[records.source == "survey"].set_index("tow")
     species, scores = _ordinate(job, tows.year)
-    models, terms, converged = [], [], []
+    gams = {}
     for (name, column), axis in zip(SPECIES_AXES.items(), scores.columns[: settings.axes], strict=False):
         job.progress(f"fitting {name}")
         scored = tows.join(scores[axis].rename("score"), how="inner")
@@ -119,32 +122,24 @@ def add_species(job: Job) -> None:
                 "Lower habitat.species.position_basis and varying_basis, or remove habitat.species."
             ) from None
         grid[column], records[column] = model.field(grid), model.field(records)
-        models.append({"model": name, **describe_fit(model.gam)})
-        terms.append(term_sizes(model.gam, model.gam.terms, {}).assign(model=name))
-        converged.append(model.gam.converged)
-    tables = {
+        gams[name] = model.gam
+    converged = all(gam.converged for gam in gams.values())
+    tables = _describe_fields(gams) | {
         "habitat_species": species,
         "habitat_species_tows": scored.groupby("year").size().reset_index(name="tows"),
-        "habitat_models": pd.DataFrame(models),
-        "habitat_terms": pd.concat(terms),
-        "checks": pd.DataFrame([Check("converged", int(all(converged)), 1, all(converged))]).assign(
-            subject="other species"
-        ),
+        "checks": checks_table("habitat", [SPECIES_CONVERGED.judge(int(converged), record("other species"))]),
     }
-    for name, table in tables.items():
-        write_table(table, job.output("folder") / f"{name}.csv")
-    grid.to_parquet(job.output("grid"), index=False)
-    records.to_parquet(job.output("records"), index=False)
+    _write_fields(job, grid, records, tables)
 
 
-def _ordinate(job: Job, year_of_tow: pd.Series) -> tuple[pd.DataFrame, pd.DataFrame]:
+def _ordinate(job: Job[FittingScores], year_of_tow: pd.Series) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The common species with their coordinates, and the tows' scores.
 
     Snow crab has none. Nor has a code that lapses, which would set the years apart by how they were coded.
     """
     given = load_tables(job.inputs("species"))
     present = presence_by_tow(given["records"][given["records"].tow.isin(year_of_tow.index)])
-    present = present.loc[:, present.mean() >= job.settings["min_occurrence"]]
+    present = present.loc[:, present.mean() >= job.settings.min_occurrence]
     caught = pd.concat(pd.read_parquet(path, columns=["tow"]) for path in job.inputs("crabs")).tow.unique()
     names = given["names"].set_index("species").english if "names" in given else pd.Series(dtype=str)
     crab = is_snow_crab(present, names, pd.Series(present.index.isin(caught), present.index))
@@ -162,15 +157,15 @@ def _ordinate(job: Job, year_of_tow: pd.Series) -> tuple[pd.DataFrame, pd.DataFr
     return species.assign(code_lapses=lapsed).reset_index(), scores
 
 
-def fit_category(job: Job) -> None:
-    settings, category, folder = job.settings["model"], str(job.settings["category"]), job.output("folder")
+def fit_category(job: Job[FittingHabitat]) -> None:
+    settings, category, folder = job.settings, job.wildcards["category"], job.output("folder")
     grid = pd.read_parquet(job.input("grid"))
     tows, others = _observations(job, category)
     terms = (
-        place_and_year(settings["position_basis"], settings["yearly_position_basis"])
-        | environment(settings["terms"], grid.columns, settings["covariate_basis"])
-        | species_scores(grid.columns, settings["covariate_basis"])
-        | user_covariates(job.settings["effects"], settings["covariate_basis"])
+        place_and_year(settings.position_basis, settings.yearly_position_basis)
+        | environment(settings.terms, grid.columns, settings.covariate_basis)
+        | species_scores(grid.columns, settings.covariate_basis)
+        | user_covariates(settings.effects, settings.covariate_basis)
     )
     job.progress(f"{category}: fitting presence and density")
     try:
@@ -185,10 +180,10 @@ def fit_category(job: Job) -> None:
     job.progress(f"{category}: simulating totals")
     members, areas = read_own_table(job.input("members")), read_own_table(job.input("areas"))
     nodes = grid[grid.year == grid.year.min()].reset_index(drop=True)
-    polygons = Polygons.from_tables(nodes.node, members, areas)
-    years = estimate_years(model, grid, polygons, settings["cutoff"], settings["draws"], job.settings["seed"])
+    polygons = totals.Polygons.from_tables(nodes.node, members, areas)
+    years = totals.estimate_years(model, grid, polygons, settings.cutoff, settings.draws, settings.seed)
     in_order = sorted(years, key=lambda each: each.year)
-    left_out = leave_one_out(model, tows, settings["cutoff"])
+    left_out = totals.leave_one_out(model, tows, settings.cutoff)
     tables = _describe(model, terms, grid) | {
         "habitat_biomass": pd.concat(each.biomass for each in in_order).merge(areas),
         "habitat_area": pd.concat(each.area for each in in_order).merge(areas),
@@ -197,15 +192,16 @@ def fit_category(job: Job) -> None:
     }
     for name, table in tables.items():
         write_table(table.assign(category=category), folder / f"{name}.csv")
-    write_table(_checks(model, grid, tows, in_order, left_out, category), folder / "checks.csv")
+    verdicts = _verdicts(model, grid, tows, in_order, left_out[left_out.estimator == "habitat_weighted"], category)
+    write_table(checks_table("habitat", verdicts), folder / "checks.csv")
     nodes = nodes.assign(**_position_effects(model, nodes)).filter(regex="^node$|_position_effect$")
     mapped = pd.concat(each.nodes.join(nodes).assign(year=each.year, category=category) for each in in_order)
     mapped.to_parquet(folder / "nodes.parquet", index=False)
 
 
-def _observations(job: Job, category: str) -> tuple[pd.DataFrame, pd.DataFrame | None]:
+def _observations(job: Job[FittingHabitat], category: str) -> tuple[pd.DataFrame, pd.DataFrame | None]:
     """The survey's tows with their densities, and the other records that bear on this category."""
-    records, own_intercept = pd.read_parquet(job.input("records")), job.settings["sources"][category]
+    records, own_intercept = pd.read_parquet(job.input("records")), job.settings.sources[category]
     densities = pd.concat(map(read_own_table, job.inputs("densities")))
     density = densities[densities.category == category].set_index("tow").density
     tows = records[records.source == "survey"]
@@ -240,36 +236,35 @@ def _position_effects(model: HabitatModel, nodes: pd.DataFrame) -> dict[str, pd.
     }
 
 
-def _checks(
+def _verdicts(
     model: HabitatModel,
     grid: pd.DataFrame,
     tows: pd.DataFrame,
-    years: list[Year],
+    years: list[totals.Year],
     left_out: pd.DataFrame,
     category: str,
-) -> pd.DataFrame:
-    weighted = left_out[left_out.estimator == "habitat_weighted"]
-    checks = {category: check_model(model, grid, weighted)}
+) -> Iterator[Verdict]:
+    yield from (verdict.of(category) for verdict in totals.check_model(model, grid, left_out))
     for each in years:
         observed = tows.density[tows.year == each.year].to_numpy()
-        checks[f"{each.year} {category}"] = check_year(each, observed, weighted[weighted.year == each.year])
-    return pd.concat(pd.DataFrame(list(found)).assign(subject=subject) for subject, found in checks.items())
+        for verdict in totals.check_year(each, observed, left_out[left_out.year == each.year]):
+            yield verdict.of(f"{each.year} {category}")
 
 
-def gather(job: Job) -> None:
+def gather(job: Job[GatheringHabitat]) -> None:
     folders, staged = [*job.inputs("fits"), job.input("temperature")], job.output("folder") / "tables"
     folders += job.inputs("species")
     tables = {
         name: pd.concat(read_own_table(path) for folder in folders if (path := folder / f"{name}.csv").exists())
         for name in _LEADING_COLUMNS
     }
-    tables["habitat_biomass"]["unit"] = tables["habitat_biomass"].category.map(job.settings["units"])
+    tables["habitat_biomass"]["unit"] = tables["habitat_biomass"].category.map(job.settings.units)
     tables["habitat_area"]["unit"] = "km2"
     tows = _tows_by_polygon(job, tables["habitat_area"])
     for name in ("habitat_biomass", "habitat_area"):
         tables[name] = tables[name].merge(tows, how="left")
-    surveyed = pd.DataFrame(map(check_surveyed, tows.tows)).assign(subject=tows.year.astype(str) + " " + tows.polygon)
-    tables["checks"] = pd.concat([tables["checks"], surveyed]).assign(stage="habitat")
+    surveyed = [TOWS_IN_POLYGON.judge(count, f"{year} {polygon}") for year, polygon, count in tows.to_numpy()]
+    tables["checks"] = pd.concat([tables["checks"], checks_table("habitat", surveyed)])
     for name, leading in _LEADING_COLUMNS.items():
         write_table(tables[name][[*leading, *tables[name].columns.drop(leading)]], staged / f"{name}.csv")
     shutil.copyfile(job.input("quality"), staged / "habitat_quality.csv")
@@ -280,28 +275,28 @@ def gather(job: Job) -> None:
     for biomass in job.inputs("biomass"):
         kriged = read_own_table(biomass / "tables/cross_validation.csv")
         predictions.append(kriged.merge(predictions[0][["year", "category"]].drop_duplicates()))
-    write_table(prediction_errors(pd.concat(predictions, ignore_index=True)), staged / "habitat_errors.csv")
+    write_table(totals.prediction_errors(pd.concat(predictions, ignore_index=True)), staged / "habitat_errors.csv")
     _write_maps(job, set(tables["habitat_temperature"].year))
 
 
-def _tows_by_polygon(job: Job, totals: pd.DataFrame) -> pd.DataFrame:
+def _tows_by_polygon(job: Job[GatheringHabitat], estimates: pd.DataFrame) -> pd.DataFrame:
     tows, members = (pd.concat(map(read_own_table, job.inputs(name))) for name in ("tows", "tow_members"))
     counts = tows[["tow", "year"]].merge(members).groupby(["year", "polygon"]).size()
-    places = pd.MultiIndex.from_frame(totals[["year", "polygon"]].drop_duplicates())
+    places = pd.MultiIndex.from_frame(estimates[["year", "polygon"]].drop_duplicates())
     return counts.reindex(places, fill_value=0).reset_index(name="tows")
 
 
-def _write_maps(job: Job, years_with_temperature: set[int]) -> None:
+def _write_maps(job: Job[GatheringHabitat], years_with_temperature: set[int]) -> None:
     mapped = pd.concat(pd.read_parquet(folder / "nodes.parquet") for folder in job.inputs("fits"))
-    source = "simulated survey" if job.settings["simulated"] else "survey"
+    source = "simulated survey" if job.settings.simulated else "survey"
     for year, nodes in pd.read_parquet(job.input("grid")).groupby("year"):
         layers = _layers(nodes, _TERRAIN | _SPECIES | (_TEMPERATURE if year in years_with_temperature else {}), "")
         for category, rows in mapped[mapped.year == year].groupby("category", sort=False):
-            layers |= _layers(rows, _model_layers(job.settings["units"][category]), f"{category}_")
+            layers |= _layers(rows, _model_layers(job.settings.units[category]), f"{category}_")
         title = f"Habitat model, {source} of {year}"
         attributes: dict[str, str | int] = {"title": title, "source": source, "year": int(year)}
         path = job.output("folder") / f"maps/habitat_{year}.nc"
-        write_rasters(layers, nodes, job.settings["spacing_km"], job.settings["projection"], attributes, path)
+        write_rasters(layers, nodes, job.settings.spacing_km, job.settings.projection, attributes, path)
 
 
 def _model_layers(unit: str) -> dict[str, tuple[str, str]]:

@@ -7,17 +7,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, logit
 
-from opilio.stages.biomass.checks import Check, check_extremes
-from opilio.stages.habitat.model import SURVEY_GEAR, HabitatModel, Part
+from opilio.base.outputs import Check, Verdict
+from opilio.stages.habitat import outputs
+from opilio.stages.habitat.model import SURVEY_GEAR, HabitatModel
 
-ESTIMATORS = ("habitat_cutoff", "habitat_weighted")
+_ESTIMATORS = ("habitat_cutoff", "habitat_weighted")
 _DRAWS_AT_ONCE = 40
-# A surface that uses nearly all its functions wanted more of them.
-_LARGEST_SHARE_OF_BASIS = 0.9
-_LARGEST_SHARE_BEYOND_RANGE = 0.1
-_LARGEST_CV = 1.0
-# Chance passes four standard errors less than once in 10,000.
-_LARGEST_BIAS_IN_SE = 4.0
 
 
 @dataclass(frozen=True)
@@ -122,7 +117,7 @@ def _year(year: int, nodes: pd.DataFrame, simulated: np.ndarray, polygons: Polyg
 def _summary(estimate: np.ndarray, draws: np.ndarray, polygons: Polygons) -> pd.DataFrame:
     lower, median, upper = np.quantile(draws, [0.025, 0.5, 0.975], axis=1)
     columns = {"estimate": estimate, "se": draws.std(axis=1, ddof=1), "lower": lower, "upper": upper, "median": median}
-    index = pd.MultiIndex.from_product([ESTIMATORS, polygons.names], names=["estimator", "polygon"])
+    index = pd.MultiIndex.from_product([_ESTIMATORS, polygons.names], names=["estimator", "polygon"])
     return pd.DataFrame({name: values.ravel() for name, values in columns.items()}, index).reset_index()
 
 
@@ -138,7 +133,7 @@ def leave_one_out(model: HabitatModel, tows: pd.DataFrame, cutoff: float) -> pd.
     described = tows[["year", "tow", "x_km", "y_km"]].assign(observed=tows.density, probability=probability)
     return pd.concat(
         described.assign(estimator=estimator, predicted=weight * where_present)
-        for estimator, weight in zip(ESTIMATORS, (probability > cutoff, probability), strict=True)
+        for estimator, weight in zip(_ESTIMATORS, (probability > cutoff, probability), strict=True)
     ).dropna(subset=["probability", "predicted"])
 
 
@@ -156,51 +151,31 @@ def prediction_errors(predictions: pd.DataFrame) -> pd.DataFrame:
     ).reset_index()
 
 
-def check_converged(name: str, converged: bool) -> Check:
-    return Check(f"{name}_converged", int(converged), 1, converged)
-
-
-def check_surveyed(tows: int) -> Check:
-    """Without a tow, a polygon's total rests on other years and places."""
-    return Check("tows_in_polygon", tows, 1, tows >= 1)
-
-
-def check_model(model: HabitatModel, grid: pd.DataFrame, left_out: pd.DataFrame) -> Iterator[Check]:
+def check_model(model: HabitatModel, grid: pd.DataFrame, left_out: pd.DataFrame) -> Iterator[Verdict]:
     """`left_out` has the observed and the cross-validated, probability-weighted density of each tow."""
     for name, part in model.parts.items():
-        yield check_converged(name, part.gam.converged)
-        if "position" in part.terms:
-            yield _check_basis(name, part)
+        yield outputs.CONVERGED[name].judge(int(part.gam.converged))
+        if surface := part.terms.get("position"):
+            yield outputs.BASIS_USED[name].judge(part.gam.coefficient_edf[part.gam.columns[surface.label]].mean())
     grid = grid[grid.year.isin(model.years)]
-    beyond = float((model.presence.within_range(grid) != grid).any(axis=1).mean())
-    yield Check(
-        "nodes_beyond_sampled_range", beyond, _LARGEST_SHARE_BEYOND_RANGE, beyond <= _LARGEST_SHARE_BEYOND_RANGE
-    )
-    # The first grows where densities are far from lognormal, the second where presences of another gear are pooled.
-    yield from _check_bias("cross_validation_bias", left_out.predicted - left_out.observed)
+    yield outputs.BEYOND_SAMPLED_RANGE.judge((model.presence.within_range(grid) != grid).any(axis=1).mean())
+    yield from _check_bias(outputs.CROSS_VALIDATION_BIAS, left_out.predicted - left_out.observed)
     if not (left_out.observed > 0).all():
-        yield from _check_bias("presence_bias", left_out.probability - (left_out.observed > 0))
+        yield from _check_bias(outputs.PRESENCE_BIAS, left_out.probability - (left_out.observed > 0))
 
 
-def check_year(year: Year, tow_density: np.ndarray, left_out: pd.DataFrame) -> Iterator[Check]:
+def check_year(year: Year, tow_density: np.ndarray, left_out: pd.DataFrame) -> Iterator[Verdict]:
     """A year without crab gets a total of zero with no interval, which the reader must not take for certainty."""
     caught = int((tow_density > 0).sum())
-    yield Check("tows_with_crab", caught, 1, caught >= 1)
-    yield check_extremes(year.nodes.density.to_numpy(), tow_density)
+    yield outputs.TOWS_WITH_CRAB.judge(caught)
+    yield outputs.LARGEST_NODE.judge(year.nodes.density.to_numpy().max() / tow_density.max() if caught else 0.0)
     largest = year.biomass.loc[year.biomass.estimate.idxmax()]
     if largest.estimate > 0:
-        cv = float(largest.se / largest.estimate)
-        yield Check("cv_of_largest_total", cv, _LARGEST_CV, cv <= _LARGEST_CV)
-    yield from _check_bias("cross_validation_bias", left_out.predicted - left_out.observed)
+        yield outputs.CV_OF_LARGEST_TOTAL.judge(float(largest.se / largest.estimate))
+    yield from _check_bias(outputs.CROSS_VALIDATION_BIAS, left_out.predicted - left_out.observed)
 
 
-def _check_bias(name: str, error: pd.Series) -> Iterator[Check]:
+def _check_bias(check: Check, error: pd.Series) -> Iterator[Verdict]:
     """The mean error in its own standard errors."""
     if error.any():
-        bias = float(abs(error.sum()) / np.sqrt((error**2).sum()))
-        yield Check(name, bias, _LARGEST_BIAS_IN_SE, bias <= _LARGEST_BIAS_IN_SE)
-
-
-def _check_basis(name: str, part: Part) -> Check:
-    share = float(part.gam.coefficient_edf[part.gam.columns[part.terms["position"].label]].mean())
-    return Check(f"{name}_share_of_basis_used", share, _LARGEST_SHARE_OF_BASIS, share <= _LARGEST_SHARE_OF_BASIS)
+        yield check.judge(abs(error.sum()) / np.sqrt((error**2).sum()))

@@ -9,27 +9,24 @@ from matplotlib.ticker import LogLocator, NullLocator
 
 from opilio.base.language import local_digits, say
 from opilio.display.canvas import BLUE, GREEN, ORANGE, PINK, RED, SKY, Chart, panels, shared_legend, whole_years
+from opilio.display.words import unit_label
 
-MODEL_COLOURS = {"base": BLUE, "constrained": ORANGE}
+_MODEL_COLOURS = {"base": BLUE, "constrained": ORANGE}
 _COLOURS = (BLUE, ORANGE, GREEN, RED, PINK, SKY)
 _TOWS_PER_BIN = 40
 # As in the paper's appendix.
 _FEWEST_TOWS_AVERAGED = 3
 
 
-def model_label(model: str) -> str:
+def _model_label(model: str) -> str:
     return say("Base model") if model == "base" else say("Constrained model")
-
-
-def unit_label(unit: str) -> str:
-    return say("crabs per km²") if unit == "crabs/km2" else say("crabs per standard tow")
 
 
 def index_series(index: pd.DataFrame) -> Chart:
     y_label = say("Index ({unit})", unit=unit_label(index.unit.iloc[0]))
     figure, (panel,) = panels(1, say("Survey year"), y_label, (8.0, 3.6))
     for shift, (model, rows) in enumerate(index.groupby("model")):
-        _series(panel, rows.year, rows, MODEL_COLOURS[str(model)], model_label(str(model)), 0.12 * shift)
+        _series(panel, rows.year, rows, _MODEL_COLOURS[str(model)], _model_label(str(model)), 0.12 * shift)
     reported = index[index.model == index.model.iloc[0]]
     panel.plot(reported.year, reported.stratified_mean, "x", color=GREEN, ms=6, label=say("Stratified mean"))
     panel.axhline(reported.estimate.mean(), color="grey", lw=0.8, ls="--", label=say("Mean of the series"))
@@ -48,9 +45,9 @@ def vessel_catchabilities(vessels: pd.DataFrame) -> Chart:
     figure, (panel,) = panels(1, say("Relative catchability (log scale)"), "", (8.0, 0.8 + 0.35 * len(links)))
     figure.subplots_adjust(left=min(0.6, (0.4 + 0.075 * links.str.len().max()) / figure.get_figwidth()))
     for shift, (model, rows) in enumerate(vessels.groupby("model")):
-        place, colour = links.get_indexer(rows.link) + 0.2 * shift, MODEL_COLOURS[str(model)]
+        place, colour = links.get_indexer(rows.link) + 0.2 * shift, _MODEL_COLOURS[str(model)]
         panel.hlines(place, rows.lower, rows.upper, color=colour)
-        panel.plot(rows.estimate, place, "o", color=colour, ms=4, label=model_label(str(model)))
+        panel.plot(rows.estimate, place, "o", color=colour, ms=4, label=_model_label(str(model)))
     panel.axvline(1, color="grey", lw=0.8, ls="--")
     panel.set(xscale="log", yticks=range(len(links)), yticklabels=links, ylim=(len(links) - 0.4, -0.6))
     decades = np.ptp(np.log10(panel.get_xlim()))
@@ -98,10 +95,8 @@ def _series(panel: Axes, year: pd.Series, rows: pd.DataFrame, colour: str, label
     whole_years(panel)
 
 
-# How the index model fits the tows. Each chart takes one model's rows of index_residuals.csv.
-
-
 def residuals_by_vessel(tows: pd.DataFrame) -> Chart:
+    """Here and below, `tows` are one model's rows of index_residuals.csv."""
     count = tows.vessel.nunique()
     size_in = (3.2, 2.2) if count > 1 else (6.0, 3.0)
     figure, axes = panels(count, say("Survey year"), say("Pearson residual"), size_in)

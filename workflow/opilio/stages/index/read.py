@@ -9,6 +9,7 @@ from pyproj import CRS, Geod
 
 from opilio.base.errors import InputError
 from opilio.base.job import Job
+from opilio.base.language import record
 from opilio.files.columns import read_years, refuse_totals, refuse_unit_change
 from opilio.files.dates import read_dates, read_hours
 from opilio.files.limits import limit
@@ -17,16 +18,17 @@ from opilio.files.quality import account
 from opilio.files.table import Faults, InputTable, InYears, as_codes, read_each, reads_table
 from opilio.files.write import read_own_table, write_table
 from opilio.numerics.smooth.reml import NotEstimable
-from opilio.stages.index.design import (
-    CELL,
-    complete_numbers,
-    distinct_vessels,
-    fit_share_model,
-    lacks_count,
-    large_male_catches,
+from opilio.stages.index.catches import complete_numbers, fit_share_model, lacks_count, large_male_catches
+from opilio.stages.index.design import CELL
+from opilio.stages.index.plan import plan_models
+from opilio.stages.index.settings import (
+    CrabSurvey,
+    IndexedSurvey,
+    IndexSettings,
+    ReadingIndex,
+    TowTable,
+    TowTableColumns,
 )
-from opilio.stages.index.settings import CrabSurvey, IndexedSurvey, IndexSettings, TowTable, TowTableColumns
-from opilio.stages.index.steps import plan_models
 from opilio.stages.survey.crabs import assign_strata
 from opilio.stages.survey.read.shapes import read_strata
 
@@ -36,14 +38,6 @@ _EQUAL_AREA = "EPSG:6933"
 _MODELLED = ["survey", *CELL, "site", "vessel", "night", "count", "offset", "share", "per_km2", "odd"]
 _ODD = ["odd_size", "odd_when_cleaned"]
 _SHARE_COLUMNS = ["survey", "form", "mean_weight_kg", "number", "large_males", "share", "lower", "upper"]
-_WARNINGS = {
-    "number_inferred": "weighed but not counted; the number is inferred",
-    "share_inferred": "not measured; the share of large males is inferred",
-    "not_weighed": "counted but not weighed; taken to hold no large male",
-    "repeats_a_row": "repeats a row",
-    "odd_size": "far from the usual tow's size",
-    "odd_when_cleaned": "an odd tow of the crab survey",
-}
 
 
 @reads_table
@@ -168,11 +162,11 @@ def _tow_sizes(table: InputTable, find: _Find, settings: TowTable, year: pd.Seri
             usual = effort.median()
             far = f"is far from the usual tow's {usual / factor:g}"
             table.refuse(effort <= 0, column, f"{far}, and is no size at all. Mend it, or remove the tow.")
-            odd_year = is_odd_size(effort.groupby(year).transform("median"), usual)
+            odd_year = _is_odd_size(effort.groupby(year).transform("median"), usual)
             cause = (
                 f"{far}, as are most of its year. Give all years in one unit, or raise limits.index_tow_size_factor."
             )
-            table.refuse(odd_year & (effort > 0) & is_odd_size(effort, usual), column, cause)
+            table.refuse(odd_year & (effort > 0) & _is_odd_size(effort, usual), column, cause)
             if per_km2 and not min(limit("index_tow_km2")) < usual < max(limit("index_tow_km2")):
                 raise InputError(
                     f'{table.file}, from line {effort.index[0]}, column "{column}": the usual tow sweeps '
@@ -182,7 +176,7 @@ def _tow_sizes(table: InputTable, find: _Find, settings: TowTable, year: pd.Seri
     return {"effort": effort, "per_km2": pd.Series(per_km2, table.cells.index)}
 
 
-def is_odd_size(effort: pd.Series, usual: float) -> pd.Series:
+def _is_odd_size(effort: pd.Series, usual: float) -> pd.Series:
     factor = limit("index_tow_size_factor")
     return (effort <= usual / factor) | (effort >= usual * factor)
 
@@ -198,17 +192,17 @@ def _refuse_scattered_sites(table: InputTable, column: str, tows: pd.DataFrame, 
     table.refuse(pd.Series(distance_m > width_km * 1e3, tows.index), column, cause)
 
 
-def read_files(job: Job) -> tuple[pd.DataFrame | None, dict[str, pd.DataFrame]]:
+def read_files(job: Job[ReadingIndex]) -> tuple[pd.DataFrame | None, dict[str, pd.DataFrame]]:
     """The stage's own strata, if it has any, and the rows of each of its own surveys."""
-    settings, faults = IndexSettings.model_validate(job.settings["index"]), Faults()
+    settings, faults = job.settings.index, Faults()
     strata = faults.attempt(_own_strata, job, settings)
     surveys = {name: faults.attempt(_own_survey, job, settings, name) for name in settings.surveys}
     faults.stop()
     return strata, surveys
 
 
-def run(job: Job) -> None:
-    settings, projection = IndexSettings.model_validate(job.settings["index"]), _projection(job)
+def run(job: Job[ReadingIndex]) -> None:
+    settings, projection = job.settings.index, _projection(job)
     strata, own_surveys = read_files(job)
     if strata is None:
         strata = read_own_table(job.input("region_strata")).astype({"stratum": str})
@@ -228,7 +222,7 @@ def run(job: Job) -> None:
 
     tows = pd.concat(modelled, ignore_index=True)[_MODELLED].astype({"year": int, "count": int})
     tows = tows.assign(
-        vessel=distinct_vessels(tows, settings.shared_vessels), site=tows.groupby(["survey", "site"]).ngroup()
+        vessel=_distinct_vessels(tows, settings.shared_vessels), site=tows.groupby(["survey", "site"]).ngroup()
     )
     plan_models(tows, settings)
     tows.to_parquet(job.output("tows"), index=False)
@@ -237,11 +231,11 @@ def run(job: Job) -> None:
     write_table(pd.concat(shares).infer_objects(), job.output("shares"))
 
 
-def _projection(job: Job) -> CRS:
-    return parse_projection(job.settings["projection"] or _EQUAL_AREA)
+def _projection(job: Job[ReadingIndex]) -> CRS:
+    return parse_projection(job.settings.projection or _EQUAL_AREA)
 
 
-def _own_strata(job: Job, settings: IndexSettings) -> pd.DataFrame | None:
+def _own_strata(job: Job[ReadingIndex], settings: IndexSettings) -> pd.DataFrame | None:
     if settings.stratum_areas:
         return read_stratum_areas(job.input("stratum_areas"))
     if settings.strata:
@@ -249,7 +243,7 @@ def _own_strata(job: Job, settings: IndexSettings) -> pd.DataFrame | None:
     return None
 
 
-def _crab_survey(job: Job, survey: CrabSurvey) -> pd.DataFrame:
+def _crab_survey(job: Job[ReadingIndex], survey: CrabSurvey) -> pd.DataFrame:
     tows = pd.concat(map(read_own_table, job.inputs("crab_tows")), ignore_index=True)
     if survey.category:
         densities = pd.concat(map(read_own_table, job.inputs("densities")))
@@ -267,12 +261,12 @@ def _crab_survey(job: Job, survey: CrabSurvey) -> pd.DataFrame:
         effort=tows.swept_area_km2,
         per_km2=True,
         odd_when_cleaned=tows.tow.isin(odd),
-        file="the cleaned survey",
+        file=record("the cleaned survey"),
         line=tows.tow,
     )
 
 
-def _own_survey(job: Job, settings: IndexSettings, name: str) -> pd.DataFrame:
+def _own_survey(job: Job[ReadingIndex], settings: IndexSettings, name: str) -> pd.DataFrame:
     survey, key = settings.surveys[name], f"index.surveys.{name}"
     paths = job.inputs(f"survey_{list(settings.surveys).index(name)}")
     files = [InYears.assessed(path, job.settings, survey.file) for path in paths]
@@ -280,20 +274,20 @@ def _own_survey(job: Job, settings: IndexSettings, name: str) -> pd.DataFrame:
     rows = pd.concat(tables).rename_axis("line").reset_index()
     if rows.per_km2.nunique() > 1:
         raise InputError(f"{survey.file}: only some years have a swept area. Set {key}.standard_area_km2.")
-    return rows.assign(odd_size=is_odd_size(rows.effort, rows.effort.median()))
+    return rows.assign(odd_size=_is_odd_size(rows.effort, rows.effort.median()))
 
 
 def _leave_out(rows: pd.DataFrame, faulty: pd.Series, reason: str) -> pd.DataFrame:
     return rows.assign(left_out=rows.left_out.mask(faulty & (rows.left_out == ""), reason))
 
 
-def _in_years(rows: pd.DataFrame, job: Job) -> pd.DataFrame:
+def _in_years(rows: pd.DataFrame, job: Job[ReadingIndex]) -> pd.DataFrame:
     """Also orders the rows by time, and then by a digest of their content: by neither their line nor their catch."""
     content = rows.drop(columns=["file", "line", "repeats_a_row", *_ODD], errors="ignore")
     rows = rows.assign(digest=pd.util.hash_pandas_object(content, index=False), left_out="")
     rows = rows.sort_values(["year", "month", "day", "hour", "digest"], ignore_index=True)
-    wanted = rows.year.between(job.settings["first_year"] or -np.inf, job.settings["last_year"] or np.inf)
-    return _leave_out(rows, ~wanted, "outside the years")
+    wanted = rows.year.between(job.settings.first_year or -np.inf, job.settings.last_year or np.inf)
+    return _leave_out(rows, ~wanted, record("outside the years"))
 
 
 def _place(rows: pd.DataFrame, strata: pd.DataFrame, projection: CRS) -> pd.DataFrame:
@@ -302,8 +296,10 @@ def _place(rows: pd.DataFrame, strata: pd.DataFrame, projection: CRS) -> pd.Data
     if by_position.any():
         points = pd.DataFrame(project_km(rows.longitude, rows.latitude, None, projection), columns=["x_km", "y_km"])
         stratum = stratum.astype(object).mask(by_position, assign_strata(points, strata))
-    rows = _leave_out(rows, rows.stratum.isna() & ~by_position, "has no stratum, and cannot be placed by position")
-    rows = _leave_out(rows, stratum.isna(), "outside the strata")
+    rows = _leave_out(
+        rows, rows.stratum.isna() & ~by_position, record("has no stratum, and cannot be placed by position")
+    )
+    rows = _leave_out(rows, stratum.isna(), record("outside the strata"))
 
     # Sites may be numbered afresh in each year, and in each stratum where the table names it.
     experiment = rows.experiment.fillna("")
@@ -318,8 +314,9 @@ def _count(rows: pd.DataFrame) -> pd.DataFrame:
     placed = rows[rows.left_out == ""]
     rows = rows.assign(number_inferred=lacks_count(rows), number=complete_numbers(placed), share=1.0)
     rows = rows.assign(count=rows.large_males.fillna(rows.number))
-    rows = _leave_out(rows, rows["count"].isna(), "has no count, and none can be inferred")
-    return _leave_out(rows, (rows.left_out == "").groupby(rows.site).cumsum() > 2, "a third or later tow at its site")
+    rows = _leave_out(rows, rows["count"].isna(), record("has no count, and none can be inferred"))
+    tows_so_far = (rows.left_out == "").groupby(rows.site).cumsum()
+    return _leave_out(rows, tows_so_far > 2, record("a third or later tow at its site"))
 
 
 def _kept(rows: pd.DataFrame, name: str) -> pd.DataFrame:
@@ -342,6 +339,12 @@ def _vessels(tows: pd.DataFrame, survey: IndexedSurvey, name: str, key: str) -> 
         return pd.Series(name, tows.index)
     _require(tows, tows.vessel, f"a vessel. Fill it in, or set {key}.vessels.")
     return tows.vessel
+
+
+def _distinct_vessels(tows: pd.DataFrame, shared: list[str]) -> pd.Series:
+    """A vessel fishes differently with another survey's gear, so its name there is another's unless it is `shared`."""
+    ambiguous = (tows.groupby("vessel").survey.transform("nunique") > 1) & ~tows.vessel.isin(shared)
+    return tows.vessel.mask(ambiguous, tows.vessel + " (" + tows.survey + ")")
 
 
 def _nights(tows: pd.DataFrame, survey: IndexedSurvey, settings: IndexSettings, key: str) -> pd.Series:
@@ -382,7 +385,15 @@ def _infer_large_males(tows: pd.DataFrame, unmeasured: pd.Series, key: str) -> t
 
 
 def _account(rows: pd.DataFrame, tows: pd.DataFrame) -> pd.DataFrame:
-    marks = tows.reindex(index=rows.index, columns=list(_WARNINGS)).eq(True).rename(columns=_WARNINGS)
+    warnings = {
+        "number_inferred": record("weighed but not counted; the number is inferred"),
+        "share_inferred": record("not measured; the share of large males is inferred"),
+        "not_weighed": record("counted but not weighed; taken to hold no large male"),
+        "repeats_a_row": record("repeats a row"),
+        "odd_size": record("far from the usual tow's size"),
+        "odd_when_cleaned": record("an odd tow of the crab survey"),
+    }
+    marks = tows.reindex(index=rows.index, columns=list(warnings)).eq(True).rename(columns=warnings)
     return pd.concat(
         account(lines.set_index("line").left_out, dict(marks.loc[lines.index].set_axis(lines.line))).assign(file=file)
         for file, lines in rows.groupby("file")

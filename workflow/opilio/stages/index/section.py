@@ -9,10 +9,10 @@ from opilio.base.job import Job
 from opilio.base.language import local_digits, say
 from opilio.display.canvas import Chart
 from opilio.display.section import ReportSection, ShownTable, present
-from opilio.display.words import bound_headers, number
+from opilio.display.words import bound_headers, number, unit_label
 from opilio.files.write import read_own_table
 from opilio.stages.index import figures
-from opilio.stages.index.settings import CrabSurvey, IndexSettings
+from opilio.stages.index.settings import CrabSurvey, IndexSettings, PresentingIndex
 
 
 @dataclass(frozen=True)
@@ -31,20 +31,19 @@ class _Results:
         return table[table.model == self.index.model.iloc[0]]
 
 
-def run(job: Job) -> None:
+def run(job: Job[PresentingIndex]) -> None:
     present(job, compose)
 
 
-def compose(job: Job) -> ReportSection:
-    settings = IndexSettings.model_validate(job.settings["index"])
+def compose(job: Job[PresentingIndex]) -> ReportSection:
     results = _Results(*(read_own_table(job.input("stage") / f"tables/{table.name}.csv") for table in fields(_Results)))
     return ReportSection(
         title=say("Abundance index"),
         results=[*_findings(results), *_comparison(results)],
-        method=list(_method(results, settings)),
+        method=list(_method(results, job.settings.index)),
         charts=_charts(results),
         tables=list(_tables(results)),
-        left_out=[*_gaps(results.index, job.settings["missing_years"]), *_left_out(results)],
+        left_out=[*_gaps(results.index, job.settings.missing_years), *_left_out(results)],
     )
 
 
@@ -56,7 +55,7 @@ def _findings(results: _Results) -> Iterator[str]:
         "{mean} since {first}.",
         year=last.year,
         estimate=number(last.estimate),
-        unit=figures.unit_label(last.unit),
+        unit=unit_label(last.unit),
         lower=number(last.lower),
         upper=number(last.upper),
         cv=last.cv,
@@ -151,7 +150,7 @@ def _tables(results: _Results) -> Iterator[ShownTable]:
     estimate = {"estimate": say("Estimate"), "cv": say("CV"), **bound_headers()}
     index = results.reported(results.index)
     headers = {"year": say("Year"), **estimate, "tows": say("Tows"), "unsampled_strata": say("Unsampled strata")}
-    caption = say("Index ({unit})", unit=figures.unit_label(index.unit.iloc[0]))
+    caption = say("Index ({unit})", unit=unit_label(index.unit.iloc[0]))
     yield ShownTable.of(caption, index, headers)
 
     vessels, others = results.reported(results.index_vessels), results.reported(results.index_parameters)

@@ -4,7 +4,17 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, NonNegativeInt, PositiveFloat, model_validator
 
-from opilio.base.settings import DataFile, Name, Notation, Section, Stage
+from opilio.base.settings import (
+    DataFile,
+    Name,
+    Notation,
+    Presenting,
+    ReadingYears,
+    Section,
+    Selftesting,
+    Stage,
+    StepSettings,
+)
 from opilio.stages.survey.settings import Headers, Strata
 
 if TYPE_CHECKING:
@@ -169,3 +179,21 @@ class IndexSettings(Stage):
 
 
 SECTION = IndexSettings
+
+
+class ReadingIndex(ReadingYears):
+    index: IndexSettings
+    projection: str | None
+
+
+class FittingIndex(StepSettings):
+    index: IndexSettings
+
+
+class SelftestingIndex(Selftesting):
+    index: IndexSettings
+
+
+class PresentingIndex(Presenting):
+    index: IndexSettings
+    missing_years: list[int]

@@ -72,10 +72,6 @@ def _gamma(k: float, size: int, rng: np.random.Generator) -> np.ndarray:
     return rng.gamma(k, 1 / k, size) if np.isfinite(k) else np.ones(size)
 
 
-# SIMULATED surveys with the size and the parameters of Benoît and Cadigan 2014, Tables 1 to 4.
-# The paper prints neither the strata's densities nor the number of pairs in each year. Those are made up here.
-
-
 @dataclass(frozen=True)
 class PaperSurveys:
     tows: pd.DataFrame
@@ -84,6 +80,7 @@ class PaperSurveys:
 
 
 def simulate_paper_surveys(rng: np.random.Generator, exact_single_tows: bool = False) -> PaperSurveys:
+    """The paper prints neither the strata's densities nor the number of pairs in each year. Those are made up here."""
     areas_km2 = pd.Series(rng.lognormal(7.7, 0.7, _STRATA), [f"S{number + 1:02}" for number in range(_STRATA)])
     weight = areas_km2 / areas_km2.sum()
     true_index = pd.Series(_CRABS_PER_KM2, YEARS, dtype=float)

@@ -6,26 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from opilio.stages.indicators.sampling import (
-    PLACE,
-    Z_95,
-    Check,
-    Findings,
-    LeftOut,
-    Reason,
-    Survey,
-    nothing,
-    share_of,
-    tabled,
-    two_year_mean,
-    year_before,
-)
+from opilio.base.language import record
+from opilio.stages.indicators.findings import Findings, LeftOut, Reason, notes, nothing, tabled
+from opilio.stages.indicators.outputs import FEMALES_CLASSED, NEW_ADULTS_WITHOUT_EGGS
+from opilio.stages.indicators.sampling import PLACE, Z_95, Survey, share_of, two_year_mean, year_before
 
 _LARGEST_UNCLASSED_SHARE = 0.1
-# In the Gulf, missing this share of new adults raises the size at maturity by about half a millimetre.
-_LARGEST_SHARE_WITHOUT_EGGS = 0.05
 _SIZE_CLASS = ["min_width_mm", "below_width_mm"]
-_PART = "total_mortality"
+_MORTALITY = "total_mortality"
 
 
 def maturity_class(crabs: pd.DataFrame, *, unclassed_females_immature: bool) -> pd.Series:
@@ -55,8 +43,7 @@ def years_of_unknown_immatures(crabs: pd.DataFrame) -> set[int]:
 
 def in_years(part: str, reason: Reason, survey: Survey, years: set[int]) -> Findings:
     """A note for each polygon surveyed in these years."""
-    places = survey.tows[PLACE][survey.tows.year.isin(years)].drop_duplicates()
-    return Findings(left_out=[LeftOut(part, reason, polygon, year) for year, polygon in places.itertuples(index=False)])
+    return Findings(left_out=notes(part, reason, survey.tows[survey.tows.year.isin(years)]))
 
 
 def classing_of_females(crabs: pd.DataFrame, new_shell_conditions: Sequence[int]) -> Findings:
@@ -78,8 +65,8 @@ def classing_of_females(crabs: pd.DataFrame, new_shell_conditions: Sequence[int]
     measured = measured[~measured.year.isin(years_of_unknown_immatures(crabs))]
     checks = []
     if years.by_eggs_alone.any() and len(measured):
-        missed, limit = measured.new_adults_without_eggs.sum() / measured.new_adults.sum(), _LARGEST_SHARE_WITHOUT_EGGS
-        checks.append(Check("female maturity", "new_adults_without_eggs", missed, limit, missed <= limit))
+        missed = measured.new_adults_without_eggs.sum() / measured.new_adults.sum()
+        checks.append(NEW_ADULTS_WITHOUT_EGGS.judge(missed, record("female maturity")))
     return Findings({"female_classing": years}, checks=checks)
 
 
@@ -104,10 +91,7 @@ def without_unclassed(
     classed = densities.year.isin(classed_years(crabs, "female"))
     dependent = densities.category.isin(categories)
     years = densities.assign(classed=classed)[dependent].drop_duplicates(["year", "category"])
-    checks = [
-        Check(f"{row.year} {row.category}", "females_classed", int(row.classed), 1, row.classed)
-        for row in years.itertuples()
-    ]
+    checks = [FEMALES_CLASSED.judge(int(row.classed), f"{row.year} {row.category}") for row in years.itertuples()]
     return densities[classed | ~dependent], Findings(checks=checks)
 
 
@@ -123,13 +107,13 @@ class InstarBounds:
         return (np.floor((np.log(width_mm) - self.intercept) / self.slope) + self.first).clip(lower=1)
 
 
-def width_bin(crabs: pd.DataFrame, bin_mm: float) -> pd.Series:
+def _width_bin(crabs: pd.DataFrame, bin_mm: float) -> pd.Series:
     """The lower edge."""
     return np.floor(crabs.carapace_width_mm / bin_mm) * bin_mm
 
 
 def size_frequencies(survey: Survey, crabs: pd.DataFrame, bin_mm: float) -> Findings:
-    binned = crabs.assign(width_mm=width_bin(crabs, bin_mm))
+    binned = crabs.assign(width_mm=_width_bin(crabs, bin_mm))
     return tabled("size_frequencies", survey.mean_density(binned, ["sex", "maturity", "width_mm"]), survey.polygons)
 
 
@@ -187,7 +171,7 @@ def old_shell_by_size(
     males = _adult_males(crabs)
     conditions = {f"shell_{code:g}": males.shell_condition == code for code in sorted(males.shell_condition.unique())}
     amounts = {"part": males.shell_condition.isin(old_codes), "whole": 1.0, **conditions}
-    rows = survey.by_tow(males[["tow"]].assign(width_mm=width_bin(males, bin_mm), **amounts), ["width_mm"])
+    rows = survey.by_tow(males[["tow"]].assign(width_mm=_width_bin(males, bin_mm), **amounts), ["width_mm"])
     rows = rows.join(_periods(survey.tows.year, period_years), on="year")
     by = ["first_year", "last_year", "polygon", "width_mm"]
     sums = rows.groupby(by)[["whole", *conditions]].sum()
@@ -263,7 +247,7 @@ def clutch_fullness(survey: Survey, crabs: pd.DataFrame, full_codes: Sequence[in
     table = table.assign(full_share_smoothed=two_year_mean(table, "full_share"))
     places = survey.tows[PLACE].drop_duplicates()
     gaps = places[places.polygon.isin(table.polygon)].merge(table, how="left").query("females.isna()")
-    left_out = [LeftOut("clutch_fullness", Reason.NO_RECORDS, row.polygon, row.year) for row in gaps.itertuples()]
+    left_out = notes("clutch_fullness", Reason.NO_RECORDS, gaps)
     return tabled("clutch_fullness", table, survey.polygons) + Findings(left_out=left_out)
 
 
@@ -271,12 +255,12 @@ def _mature_females(crabs: pd.DataFrame) -> pd.DataFrame:
     return crabs[(crabs.sex == "female") & (crabs.maturity == "mature")]
 
 
-# Total annual mortality of exploitable crabs (Baker et al. 2021): A_t = 1 − B_old,t ÷ (B_new,t−1 + B_old,t−1).
-
-
 def total_mortality(survey: Survey, densities: pd.DataFrame, totals: pd.DataFrame, new: str, old: str) -> Findings:
-    """`totals` has each category's `estimate` and `se`. Surveys are independent; within one, the errors of the two
-    categories are as correlated as their densities in the tows."""
+    """Of exploitable crabs in a year (Baker et al. 2021): A_t = 1 − B_old,t ÷ (B_new,t−1 + B_old,t−1).
+
+    `totals` has each category's `estimate` and `se`. Surveys are independent; within one, the errors of the two
+    categories are as correlated as their densities in the tows.
+    """
     wide = totals.pivot(index=PLACE, columns="category", values=["estimate", "se"])
     correlation = _correlation(survey, densities, new, old).reindex(wide.index).fillna(0)
     variance = wide.se[new] ** 2 + wide.se[old] ** 2 + 2 * correlation * wide.se[new] * wide.se[old]
@@ -294,15 +278,13 @@ def total_mortality(survey: Survey, densities: pd.DataFrame, totals: pd.DataFram
     table = years[PLACE].assign(mortality=1 - survival, se=se, lower=1 - survival * spread, upper=1 - survival / spread)
     table = table.assign(mortality_smoothed=two_year_mean(table, "mortality"), old=years.old, exploitable_before=before)
 
-    left_out = [LeftOut(_PART, Reason.NO_BIOMASS, row.polygon, row.year) for row in table[empty].itertuples()]
+    left_out = notes(_MORTALITY, Reason.NO_BIOMASS, table[empty])
     paired = set(table.polygon[before.notna()])
-    left_out += [LeftOut(_PART, Reason.TOO_FEW_YEARS, name) for name in survey.polygons if name not in paired]
+    left_out += [LeftOut(_MORTALITY, Reason.TOO_FEW_YEARS, name) for name in survey.polygons if name not in paired]
     after_gap = before.isna() & (table.year > table.groupby("polygon").year.transform("min"))
-    left_out += [
-        LeftOut(_PART, Reason.NO_SURVEY_BEFORE, row.polygon, row.year) for row in table[after_gap].itertuples()
-    ]
+    left_out += notes(_MORTALITY, Reason.NO_SURVEY_BEFORE, table[after_gap])
     table = table.dropna(subset="mortality")
-    return Findings({_PART: table} if len(table) else {}, left_out)
+    return Findings({_MORTALITY: table} if len(table) else {}, left_out)
 
 
 def _correlation(survey: Survey, densities: pd.DataFrame, new: str, old: str) -> pd.Series:

@@ -8,18 +8,8 @@ from pyproj import Geod
 from scipy.spatial import KDTree
 
 from opilio.stages.indicators.composition import of_known_sex_ratio
-from opilio.stages.indicators.sampling import (
-    PLACE,
-    Findings,
-    LeftOut,
-    Reason,
-    Survey,
-    nothing,
-    ratio_of,
-    share_of,
-    tabled,
-    with_interval,
-)
+from opilio.stages.indicators.findings import Findings, LeftOut, Reason, nothing, tabled
+from opilio.stages.indicators.sampling import PLACE, Survey, ratio_of, share_of, with_interval
 
 _BY_CATEGORY = [*PLACE, "category"]
 _PERCENTILES = {"p10": 0.1, "median": 0.5, "p90": 0.9}
@@ -28,11 +18,8 @@ _DAYS_A_MONTH = 365.25 / 12
 _ENDS = ["release_longitude", "release_latitude", "recapture_longitude", "recapture_latitude"]
 
 
-# Where the crabs are, and in what water. Each tow stands for the part of its polygon that is nearest to it.
-
-
 def areas_of_influence(survey: Survey, nodes: pd.DataFrame, reach_km: float) -> pd.DataFrame:
-    """The tows, each with its `area_km2`. `nodes` has a row for each polygon and grid node in it."""
+    """The tows, each with the `area_km2` of its polygon that is nearest to it. `nodes` are listed by polygon."""
     area_km2 = pd.Series(0.0, index=survey.tows.index)
     nodes_km = {polygon: rows[["x_km", "y_km"]].to_numpy() for polygon, rows in nodes.groupby("polygon")}
     for (_, polygon), tows in survey.tows.groupby(PLACE):
@@ -118,9 +105,6 @@ def temperatures(
     return habitat + tabled("crab_temperature", lived_in, survey.polygons)
 
 
-# Sex ratio and other species in the squares of a map (Choi and Zisserson 2011).
-
-
 def sex_ratio_map(survey: Survey, crabs: pd.DataFrame, cell_km: float) -> Findings:
     """The share of females by density, among the mature and among the immature. A square without any has no row."""
     known = of_known_sex_ratio(crabs)
@@ -161,15 +145,13 @@ def species_map(survey: Survey, records: pd.DataFrame, roles: Mapping[str, Seque
 
 
 def _tows_in_cells(survey: Survey, cell_km: float) -> pd.DataFrame:
-    """Each tow once, at the centre of its square."""
+    """Each tow once, at the centre of its square, as in the maps of Choi and Zisserson (2011)."""
     tows = survey.tows.drop_duplicates("tow")[["tow", "year", "swept_area_km2", *_CELL]]
     return tows.assign(**(np.floor(tows[_CELL] / cell_km) + 0.5) * cell_km)
 
 
-# How far tagged crabs moved (Choi and Zisserson 2011). A straight line understates the way walked.
-
-
 def distance_km(tags: pd.DataFrame) -> pd.Series:
+    """In a straight line, as in Choi and Zisserson (2011), which understates the way walked."""
     return pd.Series(Geod(ellps="WGS84").inv(*tags[_ENDS].to_numpy(float).T)[2] / 1000, index=tags.index)
 
 

@@ -54,7 +54,7 @@ class Lines:
     """Those whose values rest on another method."""
 
 
-def style_of(place: int) -> dict[str, Any]:
+def _style_of(place: int) -> dict[str, Any]:
     return {"color": _COLOURS[place % len(_COLOURS)], "marker": _MARKERS[place % len(_MARKERS)]}
 
 
@@ -67,7 +67,7 @@ def yearly_lines(shown: Sequence[Lines], y_label: str, order: Sequence[str] = ()
         present = [name for name in names if name in set(lines.rows[lines.by])]
         for place, name in enumerate(present):
             shift = 0.4 * (place - (len(present) - 1) / 2) / len(present)
-            draw_series(panel, lines.rows[lines.rows[lines.by] == name], lines, name, names.index(name), shift)
+            _draw_series(panel, lines.rows[lines.rows[lines.by] == name], lines, name, names.index(name), shift)
         if lines.scale == 100 and not lines.y_label and panel is not axes[0]:
             panel.sharey(axes[0])
             panel.autoscale(axis="y")
@@ -79,11 +79,11 @@ def yearly_lines(shown: Sequence[Lines], y_label: str, order: Sequence[str] = ()
     return figure
 
 
-def draw_series(panel: Axes, rows: pd.DataFrame, lines: Lines, label: str, place: int, shift: float) -> None:
+def _draw_series(panel: Axes, rows: pd.DataFrame, lines: Lines, label: str, place: int, shift: float) -> None:
     """A missing year breaks the line."""
     years = np.arange(rows.year.min(), rows.year.max() + 1)
     values = rows.set_index("year")[[lines.column, "lower", "upper"]].reindex(years) * lines.scale
-    style = style_of(place)
+    style = _style_of(place)
     panel.vlines(years + shift, values.lower, values.upper, color=style["color"], linewidth=0.8, alpha=0.5)
     width = 1.8 if place == 0 else 0.9
     panel.plot(
@@ -95,7 +95,7 @@ def draw_series(panel: Axes, rows: pd.DataFrame, lines: Lines, label: str, place
         )
 
 
-def draw_grid(panel: Axes, values: pd.DataFrame, row_height: float, scale: Normalize, colours: str) -> QuadMesh:
+def _draw_grid(panel: Axes, values: pd.DataFrame, row_height: float, scale: Normalize, colours: str) -> QuadMesh:
     """`values` has a column a year, and evenly spaced lower edges for its index. Missing cells stay white."""
     years = np.arange(values.columns.min(), values.columns.max() + 1)
     edges = np.append(values.index, values.index[-1] + row_height)
@@ -104,7 +104,7 @@ def draw_grid(panel: Axes, values: pd.DataFrame, row_height: float, scale: Norma
     return panel.pcolormesh(np.append(years, years[-1] + 1) - 0.5, edges, cells, norm=scale, cmap=colours)
 
 
-def labelled_rows(labels: Sequence[str], x_label: str, y_label: str) -> tuple[Figure, Axes]:
+def _labelled_rows(labels: Sequence[str], x_label: str, y_label: str) -> tuple[Figure, Axes]:
     """One panel with a named row at 0, 1, … from the top, and a margin for the names."""
     figure, (panel,) = panels(1, x_label, y_label, (7.8, max(2, 0.16 * len(labels))))
     figure.subplots_adjust(left=(0.7 + 0.062 * min(45, max(map(len, labels)))) / figure.get_figwidth())
@@ -116,8 +116,8 @@ def labelled_rows(labels: Sequence[str], x_label: str, y_label: str) -> tuple[Fi
 def named_grid(
     values: pd.DataFrame, names: Mapping[str, str], y_label: str, label: str, scale: Normalize, colours: str
 ) -> Figure:
-    figure, panel = labelled_rows([names.get(key, labelled(key)) for key in values.index], say("Year"), y_label)
-    mesh = draw_grid(panel, values.set_axis(np.arange(len(values)) - 0.5), 1, scale, colours)
+    figure, panel = _labelled_rows([names.get(key, labelled(key)) for key in values.index], say("Year"), y_label)
+    mesh = _draw_grid(panel, values.set_axis(np.arange(len(values)) - 0.5), 1, scale, colours)
     beyond = values.min(axis=None) < scale.vmin or values.max(axis=None) > scale.vmax
     side_colour_bar(figure, mesh, label, extend="both" if beyond else "neither")
     return figure
@@ -136,7 +136,7 @@ def density_by_size(groups: Mapping[str, pd.DataFrame], column: str, step: float
         # A year without the group may be one in which it was not classed, and stays white.
         filled = grid.reindex(range(grid.index.min(), grid.index.max() + 1)).fillna(0).reindex(columns=years)
         lower_edges = filled.index * step - (0.5 if column == "instar" else 0)
-        mesh = draw_grid(panel, filled.set_axis(lower_edges), step, scale, "viridis")
+        mesh = _draw_grid(panel, filled.set_axis(lower_edges), step, scale, "viridis")
         panel.set_title(title)
         panel.locator_params(axis="y", integer=True)
     side_colour_bar(figure, mesh, say("Crabs per km²"))
@@ -235,7 +235,7 @@ def species_map(species: pd.DataFrame, tows: pd.DataFrame, axes: pd.DataFrame, n
 def species_effects(effects: pd.DataFrame, names: Mapping[str, str]) -> Figure:
     effects = effects.sort_values("estimate", ascending=False)
     labels = [names.get(name, labelled(name)) for name in effects.species]
-    figure, panel = labelled_rows(labels, say("Change in ln crab density where the species is caught"), say("Species"))
+    figure, panel = _labelled_rows(labels, say("Change in ln crab density where the species is caught"), say("Species"))
     panel.axvline(0, color="0.5", linewidth=0.8)
     panel.hlines(range(len(effects)), effects.lower, effects.upper, color=BLUE)
     panel.plot(effects.estimate, range(len(effects)), "o", color=BLUE, markersize=4)

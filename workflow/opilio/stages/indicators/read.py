@@ -10,6 +10,7 @@ import pandas as pd
 
 from opilio.base.errors import InputError
 from opilio.base.job import Job
+from opilio.base.language import record
 from opilio.files.columns import amounts, names, read_years, refuse_repeats, refuse_unit_change
 from opilio.files.dates import read_dates
 from opilio.files.decimals import decimal_mark, parse_numbers
@@ -19,17 +20,12 @@ from opilio.files.positions import read_positions
 from opilio.files.quality import account
 from opilio.files.table import Faults, InputTable, InYears, as_codes, read_each, reads_table
 from opilio.files.write import read_own_table
-from opilio.stages.indicators.composition import maturity_class
 from opilio.stages.indicators.distribution import distance_km
-from opilio.stages.indicators.sampling import PLACE, Check, Findings, LeftOut, Survey
-from opilio.stages.indicators.settings import MISSING_CODES, Species, SpeciesNames, Tags
+from opilio.stages.indicators.settings import MISSING_CODES, ReadingSpecies, ReadingTables, Species, SpeciesNames, Tags
 from opilio.stages.survey.read.records import read_keys, read_tow_dates
 
 # Names that passed through DOS hold its accented letters where Latin-1 has control codes, and Windows-1252 rare signs.
 _DOS_LETTERS = {code: bytes([code]).decode("cp850") for code in range(0x80, 0xA0)} | str.maketrans("‚‡‹", "éçï")
-
-
-# The other species caught in the survey's tows. Counts and weights are seldom kept alike, so presence comes first.
 
 
 @reads_table
@@ -38,6 +34,7 @@ def read_species(
 ) -> pd.DataFrame:
     """Every row, by line, with its `tow`, `species` and `number`. `left_out` gives the reason, or is empty.
 
+    Counts and weights are seldom kept alike, so presence comes first.
     Where the survey's `tows` could not be read, the file's own stand in for them.
     """
     columns = settings.columns
@@ -61,11 +58,11 @@ def read_species(
             "Check the file's year and indicators.species.columns."
         )
     reasons = [
-        (rows.tow.isna(), "no readable date or tow number"),
-        (~of_kept_tow, "no such tow among those kept"),
-        (rows.species.isna(), "no species"),
-        (rows.species.isin(as_codes(pd.Series(settings.exclude, dtype=str))), "excluded in the config"),
-        (absent, "none was caught"),
+        (rows.tow.isna(), record("no readable date or tow number")),
+        (~of_kept_tow, record("no such tow among those kept")),
+        (rows.species.isna(), record("no species")),
+        (rows.species.isin(as_codes(pd.Series(settings.exclude, dtype=str))), record("excluded in the config")),
+        (absent, record("none was caught")),
     ]
     return rows.assign(left_out=pd.Series("", index=rows.index).case_when(reasons), number=_counted(table, settings))
 
@@ -107,7 +104,7 @@ def read_species_names(table: InputTable, settings: SpeciesNames, caught: pd.Ser
 
 
 @reads_table
-def read_tags(table: InputTable, settings: Tags, distance_km: Callable[[pd.DataFrame], pd.Series]) -> pd.DataFrame:
+def read_tags(table: InputTable, settings: Tags) -> pd.DataFrame:
     """Every row, by line. `year` is that of release; `left_out` gives the reason, or is empty."""
     ends = [_end(table, end, settings) for end in ("release", "recapture")]
     tags = table.text(table.column("tag"), required=True).to_frame("tag").join(ends)
@@ -119,10 +116,10 @@ def read_tags(table: InputTable, settings: Tags, distance_km: Callable[[pd.DataF
     )
     table.refuse(distance_km(tags) > settings.max_distance_km, table.column("recapture_longitude"), cause)
     reasons = [
-        (tags.filter(like="recapture").isna().all(axis=1), "not recaptured"),
-        (tags.isna().any(axis=1), "the recapture lacks a date or a position"),
-        (tags.duplicated(), "repeats a row"),
-        (days <= settings.min_days, f"recaptured within {settings.min_days} days"),
+        (tags.filter(like="recapture").isna().all(axis=1), record("not recaptured")),
+        (tags.isna().any(axis=1), record("the recapture lacks a date or a position")),
+        (tags.duplicated(), record("repeats a row")),
+        (days <= settings.min_days, record("recaptured within {number} days", number=settings.min_days)),
     ]
     return tags.assign(year=tags.release_date.dt.year, left_out=pd.Series("", index=tags.index).case_when(reasons))
 
@@ -244,54 +241,6 @@ def _checked(table: InputTable, rows: pd.DataFrame) -> pd.DataFrame:
     return rows.astype({"year": int}).sort_values(list(rows.columns))
 
 
-def load_survey(job: Job) -> Survey:
-    tows = _stacked(job, "tows").merge(_stacked(job, "tow_members"), on="tow")
-    return Survey(tows, read_own_table(job.input("areas")).set_index("polygon").area_km2)
-
-
-def load_crabs(job: Job) -> pd.DataFrame:
-    """With each crab's `year` and `maturity`."""
-    crabs = pd.concat(map(pd.read_parquet, job.inputs("crabs")), ignore_index=True)
-    crabs["year"] = crabs.tow.map(_stacked(job, "tows").set_index("tow").year)
-    immature = job.settings["unclassed_females"] == "immature"
-    return crabs.assign(maturity=maturity_class(crabs, unclassed_females_immature=immature))
-
-
-def load_densities(job: Job) -> pd.DataFrame:
-    return _stacked(job, "densities")[["tow", "category", "density"]]
-
-
-def load_biomass(job: Job) -> pd.DataFrame:
-    """The total of a polygon without a tow is an extrapolation, not a survey."""
-    return unpublished(read_own_table(job.input("biomass") / "tables/biomass.csv")).query("tows > 0")
-
-
-def unpublished(table: pd.DataFrame) -> pd.DataFrame:
-    """The indicators rest on raw surveys alone: a published total need not be on their scale."""
-    return table[table.source != "published"] if "source" in table else table
-
-
-def _stacked(job: Job, name: str) -> pd.DataFrame:
-    return pd.concat(map(read_own_table, job.inputs(name)), ignore_index=True)
-
-
-def no_rows(amount: str) -> pd.DataFrame:
-    return pd.DataFrame(columns=[*PLACE, amount]).astype({"year": int, "polygon": str, amount: float})
-
-
-def note_tables(findings: Findings) -> dict[str, pd.DataFrame]:
-    return {
-        "left_out": pd.DataFrame(findings.left_out, columns=LeftOut._fields).astype({"reason": str, "year": "Int64"}),
-        "checks": pd.DataFrame(findings.checks, columns=Check._fields).astype(
-            {"value": float, "limit": float, "passed": bool}
-        ),
-    }
-
-
-def save_findings(findings: Findings, folder: Path) -> None:
-    save_tables(findings.tables | note_tables(findings), folder)
-
-
 def save_tables(tables: dict[str, pd.DataFrame], folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     for name, table in tables.items():
@@ -307,18 +256,18 @@ def load_tables(folders: Iterable[Path]) -> dict[str, pd.DataFrame]:
     return {name: pd.concat(tables, ignore_index=True) for name, tables in parts.items()}
 
 
-def read_tables(job: Job) -> None:
+def read_tables(job: Job[ReadingTables]) -> None:
     settings = job.settings
-    polygons = Polygons(settings["polygons"], settings["polygon"])
+    polygons = Polygons(settings.polygons, settings.polygon)
     readers: dict[str, Callable[[Path | InYears], pd.DataFrame]] = {
         "stomachs": partial(read_stomachs, polygons=polygons),
-        "predators": partial(read_predators, polygons=polygons, rate_columns=settings["rate_columns"]),
+        "predators": partial(read_predators, polygons=polygons, rate_columns=settings.rate_columns),
         "crab_biomass": partial(read_by_polygon, polygons=polygons, amount="biomass_t"),
         "exploitable_biomass": partial(read_by_polygon, polygons=polygons, amount="biomass_t"),
         "landings": partial(read_by_polygon, polygons=polygons, amount="landings_t"),
-        "tags": lambda path: read_tags(path, Tags.model_validate(settings["tags"]), distance_km),
+        "tags": partial(read_tags, settings=settings.tags),
         "nao": read_nao,
-        "indicators": lambda path: read_indicators(path, settings["missing_codes"]),
+        "indicators": partial(read_indicators, missing_codes=settings.missing_codes),
     }
     files: dict[str, Path] = {}
     for name in readers:
@@ -338,20 +287,22 @@ def read_tables(job: Job) -> None:
     for (name, path), rows in zip(files.items(), read_each(read, files), strict=True):
         left_out = rows.get("left_out", pd.Series("", index=rows.index))
         if name != "nao":
-            inside = rows.year.between(settings["first_year"] or 0, settings["last_year"] or 9999)
+            inside = rows.year.between(settings.first_year or 0, settings.last_year or 9999)
             if not inside.any():
                 raise InputError(f"{path.name}: no row lies between first_year and last_year.")
-            left_out = left_out.where(inside, "outside first_year to last_year")
+            left_out = left_out.where(inside, record("outside first_year to last_year"))
         tables[name] = rows[(left_out == "").to_numpy()]
         accounts.append(account(left_out[~left_out.index.duplicated()], {}).assign(file=path.name))
     save_tables(tables, job.output("tables"))
     save_tables({"quality": pd.concat(accounts)} if accounts else {}, job.output("quality"))
 
 
-def read_files(job: Job, tows: Sequence[pd.Series | None]) -> tuple[list[pd.DataFrame], pd.DataFrame | None]:
+def read_files(
+    job: Job[ReadingSpecies], tows: Sequence[pd.Series | None]
+) -> tuple[list[pd.DataFrame], pd.DataFrame | None]:
     """The rows of each file, and the species' names. `tows` are those kept in each year, where they are known."""
-    settings, faults = Species.model_validate(job.settings["species"]), Faults()
-    date_format, stray_share = job.settings["date_format"], job.settings["stray_share"]
+    settings, faults = job.settings.species, Faults()
+    date_format, stray_share = job.settings.date_format, job.settings.stray_share
     files = [
         faults.attempt(read_species, InYears(path, name=settings.file), settings, date_format, its_tows, stray_share)
         for path, its_tows in _with_their_tows(job, tows)
@@ -364,30 +315,30 @@ def read_files(job: Job, tows: Sequence[pd.Series | None]) -> tuple[list[pd.Data
     return files, names
 
 
-def _with_their_tows(job: Job, tows: Sequence[Any]) -> list[tuple[Path, Any]]:
+def _with_their_tows(job: Job[ReadingSpecies], tows: Sequence[Any]) -> list[tuple[Path, Any]]:
     if len(paths := job.inputs("species")) == 1:
         tows = [None if any(of_year is None for of_year in tows) else pd.concat(tows)]
     return list(zip(paths, tows, strict=True))
 
 
-def read_other_species(job: Job) -> None:
-    settings = Species.model_validate(job.settings["species"])
+def read_other_species(job: Job[ReadingSpecies]) -> None:
+    settings = job.settings.species
     tows = [read_own_table(path).tow for path in job.inputs("tows")]
     files, names = read_files(job, tows)
+    if settings.unrecorded_tows == "empty":
+        taken_as = record("tows without a record; taken as empty")
+    else:
+        taken_as = record("tows without a record; taken as unsorted")
     records, accounts = [], []
     for (path, its_tows), rows in zip(_with_their_tows(job, tows), files, strict=True):
         used = rows[rows.left_out == ""]
-        repeats = {"repeats a tow and species; counted once": used.duplicated(["tow", "species"])}
+        repeats = {record("repeats a tow and species; counted once"): used.duplicated(["tow", "species"])}
         accounts.append(account(rows.left_out, repeats).assign(file=path.name))
         # pandas converts the values of `isin` one by one.
         recorded = its_tows.isin(rows.tow.unique())
         if unrecorded := int((~recorded).sum()):
-            reason = f"tows without a record; taken as {settings.unrecorded_tows.replace('left_out', 'unsorted')}"
-            accounts.append(
-                pd.DataFrame(
-                    [{"outcome": "warning", "reason": reason, "rows": unrecorded, "lines": "", "file": path.name}]
-                )
-            )
+            warning = {"outcome": "warning", "reason": taken_as, "rows": unrecorded, "lines": "", "file": path.name}
+            accounts.append(pd.DataFrame([warning]))
         sorted_tows = its_tows if settings.unrecorded_tows == "empty" else its_tows[recorded]
         records.append(sorted_tows.to_frame().merge(used[["tow", "species", "number"]], how="left"))
     tables = {"records": pd.concat(records).groupby(["tow", "species"], as_index=False, dropna=False).number.max()}

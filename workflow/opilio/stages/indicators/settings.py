@@ -5,7 +5,17 @@ from typing import TYPE_CHECKING, Annotated, Literal, Self
 from pydantic import AfterValidator, Field, NonNegativeInt, PositiveFloat, PositiveInt, model_validator
 
 from opilio.base.language import say
-from opilio.base.settings import DataFile, Name, Notation, Section, Stage, SurveyFile
+from opilio.base.settings import (
+    DataFile,
+    Name,
+    Notation,
+    Presenting,
+    ReadingYears,
+    Section,
+    Stage,
+    StepSettings,
+    SurveyFile,
+)
 from opilio.stages.survey.settings import Codes, Headers, KeyColumns
 
 if TYPE_CHECKING:
@@ -303,11 +313,82 @@ class IndicatorsSettings(Stage):
         for key, name in (named | {"species.category": self.species and self.species.category}).items():
             if name and name not in config.survey.categories:
                 raise ValueError(f'indicators.{key} "{name}" is not in survey.categories.')
-        if (
-            len({config.survey.categories[name].unit for _, name in self.mortality if name in config.survey.categories})
-            > 1
-        ):
+        categories = config.survey.categories
+        if len({categories[name].unit for _, name in self.mortality if name in categories}) > 1:
             raise ValueError("the two categories of indicators.mortality must have the same unit.")
 
 
 SECTION = IndicatorsSettings
+
+
+class ReadingTables(ReadingYears):
+    polygons: list[str]
+    polygon: str
+    rate_columns: list[str]
+    tags: Tags | None
+    missing_codes: list[float]
+
+
+class ReadingSpecies(StepSettings):
+    species: Species
+    date_format: str
+    stray_share: float
+
+
+class ClassingCrabs(StepSettings):
+    unclassed_females: Literal["immature", "unclassed"]
+
+
+class DescribingComposition(ClassingCrabs):
+    width_bin_mm: float
+    instars: Instars
+    fecundity: Fecundity | None
+    full_clutch_codes: list[int]
+    old_shell: OldShell
+    bitter_crab: BitterCrab
+    map_cell_km: float
+
+
+class DescribingDistribution(ClassingCrabs):
+    distribution: Distribution
+    by_female_maturity: list[str]
+    """The categories that depend on it."""
+
+
+class EstimatingMaturity(ClassingCrabs):
+    size_at_maturity: SizeAtMaturity
+
+
+class EstimatingMortality(StepSettings):
+    mortality: Mortality
+
+
+class DescribingSpecies(StepSettings):
+    maps: SpeciesMaps
+    map_cell_km: float
+    min_occurrence: float
+    category: str
+
+
+class DescribingPredators(StepSettings):
+    predation: Predation | None
+
+
+class ModellingClimate(StepSettings):
+    nao: Nao
+    category: str | None
+    landings_polygon: str
+
+
+class GatheringIndicators(StepSettings):
+    ordination: Ordination
+    polygon: str
+    category: str | None
+
+
+class PresentingIndicators(Presenting):
+    indicators: IndicatorsSettings
+    polygons: list[str]
+    polygon: str
+    category: str | None
+    missing_years: list[int]

@@ -5,22 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from opilio.base.language import record
 from opilio.numerics.smooth.gam import fit_gam
 from opilio.numerics.smooth.reml import NotEstimable
 from opilio.numerics.smooth.terms import Factor, Linear
-from opilio.stages.indicators.climate import oriented
-from opilio.stages.indicators.sampling import (
-    PLACE,
-    Check,
-    Findings,
-    LeftOut,
-    Reason,
-    nothing,
-    ratio_of,
-    slopes,
-    wilson_interval,
-    with_interval,
-)
+from opilio.stages.indicators.findings import Findings, Reason, notes, nothing
+from opilio.stages.indicators.ordination import oriented
+from opilio.stages.indicators.outputs import CODES_THAT_LAPSE
+from opilio.stages.indicators.sampling import PLACE, ratio_of, slopes, wilson_interval, with_interval
 
 _AXES = ["axis_1", "axis_2"]
 _CHANCE_OF_A_LAPSE = 0.001
@@ -48,7 +40,7 @@ def changes_of_code(tows: pd.DataFrame, present: pd.DataFrame, common: pd.Index)
     count, cells = int(lapsed[common].any().sum()), lapsed.stack()
     return Findings(
         {"species_lapses": cells.index[cells].to_frame(index=False)} if cells.any() else {},
-        checks=[Check("other species", "species_codes_that_lapse", count, 0, count == 0)],
+        checks=[CODES_THAT_LAPSE.judge(count, record("other species"))],
     )
 
 
@@ -127,11 +119,9 @@ def relate_to_crab(tows: pd.DataFrame, present: pd.DataFrame, density: pd.Series
     return Findings({"species_crab_model": table.rename(columns={"term": "species"})})
 
 
-# Crab in predators' stomachs (Choi and Zisserson 2011), and how much predators eat (Baker et al. 2021).
-
-
 def stomach_contents(stomachs: pd.DataFrame) -> Findings:
-    """The share of all stomachs that hold crab, empty ones included, and crab's share of the food by weight."""
+    """The share of all stomachs that hold crab, empty ones included, and crab's share of the food by weight
+    (Choi and Zisserson 2011)."""
     by = [*PLACE, "predator"]
     table = stomachs.assign(with_crab=stomachs.crab_g > 0).groupby(by).with_crab.agg(stomachs="size", with_crab="sum")
     share = table.with_crab / table.stomachs
@@ -149,10 +139,10 @@ def predation_index(
     daily_rations: Sequence[float],
     rate_columns: Sequence[str],
 ) -> Findings:
-    """Predator biomass × consumption rate × share of crab in the diet. The rates' median and range are the envelope."""
+    """Predator biomass × consumption rate × share of crab in the diet (Baker et al. 2021). The rates' median and
+    range are the envelope."""
     predators = predators.assign(crab_share=_crab_share(predators, stomachs))
-    unknown = predators[predators.crab_share.isna()].drop_duplicates(PLACE)
-    left_out = [LeftOut("predation", Reason.NO_RECORDS, row.polygon, row.year) for row in unknown.itertuples()]
+    left_out = notes("predation", Reason.NO_RECORDS, predators[predators.crab_share.isna()])
     predators = predators.dropna(subset="crab_share")
     if predators.empty:
         return Findings(left_out=left_out)
@@ -176,9 +166,7 @@ def predation_index(
         lowest_index=table.lowest_t / crab_t,
         highest_index=table.highest_t / crab_t,
     )
-    left_out += [
-        LeftOut("predation_mortality", Reason.NO_BIOMASS, name, year) for year, name in table.index[crab_t.isna()]
-    ]
+    left_out += notes("predation_mortality", Reason.NO_BIOMASS, table[crab_t.isna()].reset_index())
     by_rate = eaten_t.stack().rename("consumption_t").reset_index()
     return Findings({"predation": table.reset_index(), "predation_by_rate": by_rate}, left_out)
 

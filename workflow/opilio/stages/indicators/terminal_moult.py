@@ -11,31 +11,18 @@ import pandas as pd
 from scipy import sparse
 from scipy.special import logit, ndtri, stdtr
 
+from opilio.base.language import record
 from opilio.numerics.smooth.gam import Gam, fit_gam
 from opilio.numerics.smooth.reml import NotEstimable
 from opilio.numerics.smooth.terms import RandomIntercept, Tensor, Term, ThinPlate
 from opilio.stages.indicators.composition import classed_years, in_years, unclassed_years, years_of_unknown_immatures
-from opilio.stages.indicators.sampling import (
-    PLACE,
-    Z_95,
-    Check,
-    Findings,
-    LeftOut,
-    Reason,
-    Survey,
-    nothing,
-    with_interval,
-)
+from opilio.stages.indicators.findings import Findings, LeftOut, Reason, nothing
+from opilio.stages.indicators.outputs import CONVERGED, MATURITY_MISFIT
+from opilio.stages.indicators.sampling import PLACE, Z_95, Survey, with_interval
 
 _CELL = [*PLACE, "width_mm"]
-_SHAPE = [
-    "one_third_mm",
-    "one_third_se_mm",
-    "two_thirds_mm",
-    "two_thirds_se_mm",
-    "near_half_from_mm",
-    "near_half_to_mm",
-]
+_THIRDS = ["one_third_mm", "one_third_se_mm", "two_thirds_mm", "two_thirds_se_mm"]
+_NEAR_HALF = ["near_half_from_mm", "near_half_to_mm"]
 _STEP_MM = 0.25
 # Neighbours' borders, drawn by hand, may share a tow or two.
 _OVERLAP_SHARE = 0.05
@@ -191,16 +178,14 @@ def _estimate(counts: pd.DataFrame, sex: str, model: MoultModel) -> Findings:
     label = " ".join(sorted(cells.polygon.unique()))
     cells = cells.assign(sex=sex, fitted=gam.fitted)
     estimates = with_interval(pd.DataFrame(sizes, columns=[*PLACE, "sex", "crabs", "width_mm", "se"]), "width_mm")
-    checks = [Check(f"size at maturity, {sex}, {label}", "converged", int(gam.converged), 1, gam.converged)]
+    checks = [CONVERGED.judge(int(gam.converged), _subject(sex, label))]
     if sizes:
         misfit = _misfit(counts.merge(cells[[*_CELL, "fitted"]]), estimates.set_index(PLACE).width_mm)
         limit = round(float(-ndtri(_FALSE_ALARM_RATE / 2 / len(estimates))), 2)
-        checks += [
-            Check(f"size at maturity, {sex}, {polygon} {year}", "maturity_misfit", value, limit, value <= limit)
-            for (year, polygon), value in misfit.items()
-        ]
+        for (year, polygon), value in misfit.items():
+            checks.append(MATURITY_MISFIT.judge(value, _subject(sex, f"{polygon} {year}"), limit=limit))
         estimates = estimates.join((misfit <= limit).astype("boolean").rename("fits_own_crabs"), on=PLACE)
-        estimates = estimates.join(pd.DataFrame(shapes, columns=_SHAPE))
+        estimates = estimates.join(pd.DataFrame(shapes, columns=_THIRDS + _NEAR_HALF))
     tables = {
         "size_at_maturity": estimates,
         "terminal_moult": cells[[*PLACE, "sex", "width_mm", "crabs", "terminal", "fitted"]],
@@ -209,6 +194,12 @@ def _estimate(counts: pd.DataFrame, sex: str, model: MoultModel) -> Findings:
         ),
     }
     return Findings({name: table for name, table in tables.items() if len(table)}, left_out, checks)
+
+
+def _subject(sex: str, polygons: str) -> str:
+    if sex == "male":
+        return record("size at maturity, male, {polygons}", polygons=polygons)
+    return record("size at maturity, female, {polygons}", polygons=polygons)
 
 
 def _misfit(counts: pd.DataFrame, half_way_mm: pd.Series) -> pd.Series:

@@ -1,4 +1,4 @@
-"""The surveyed crabs."""
+"""The section's parts on the surveyed crabs: their sizes, sexes, shells, maturity, health and whereabouts."""
 
 import pandas as pd
 
@@ -6,16 +6,10 @@ from opilio.base.language import say
 from opilio.display.canvas import Chart
 from opilio.display.maps import last_year
 from opilio.stages.indicators import figures
-from opilio.stages.indicators.figures import (
-    FEWEST_CRABS_MAPPED,
-    Lines,
-    last_surveys,
-    sex_ratio_layers,
-    under_cells,
-    yearly_lines,
-)
+from opilio.stages.indicators.figures import Lines, last_surveys, sex_ratio_layers, under_cells, yearly_lines
+from opilio.stages.indicators.outputs import NEW_ADULTS_WITHOUT_EGGS
 from opilio.stages.indicators.sampling import Z_95
-from opilio.stages.indicators.section.parts import Method, Part, Result, Shown, by_polygon, listed
+from opilio.stages.indicators.section.parts import Method, Part, Shown, by_polygon, listed
 
 # With fewer crabs a share by size is mostly noise.
 _FEWEST_DRAWN = 20
@@ -69,7 +63,7 @@ def sex_ratio(shown: Shown) -> Part:
         caption = say(
             "In squares of {side:g} km. A dot marks a square with fewer than {crabs} such crabs.",
             side=cell_km,
-            crabs=FEWEST_CRABS_MAPPED,
+            crabs=figures.FEWEST_CRABS_MAPPED,
         )
         layers, ground = sex_ratio_layers(cells, labels, cell_km), under_cells(cells, cell_km, shown.outlines)
         yield last_year("indicators_sex_ratio_map", say("Map of the sex ratio"), caption, layers, ground)
@@ -108,12 +102,10 @@ def shells(shown: Shown) -> Part:
 
 def reproduction(shown: Shown) -> Part:
     for last in shown.latest("clutch_fullness"):
-        yield Result(
-            say(
-                "In {polygon} in {year}, {full_share:.0%} of mature females carried a full clutch (95% interval "
-                "{lower:.0%} to {upper:.0%}).",
-                **last,
-            )
+        yield say(
+            "In {polygon} in {year}, {full_share:.0%} of mature females carried a full clutch (95% interval "
+            "{lower:.0%} to {upper:.0%}).",
+            **last,
         )
     if "egg_production" in shown.tables and (curve := shown.settings.fecundity):
         yield Method(
@@ -147,13 +139,11 @@ def reproduction(shown: Shown) -> Part:
 def size_at_maturity(shown: Shown) -> Part:
     for sex, crabs in _sexes().items():
         for last in shown.latest("size_at_maturity", sex=sex):
-            yield Result(
-                say(
-                    "In {polygon} in {year}, half of the {of_sex} made their terminal moult at {width_mm:.1f} mm (95% "
-                    "interval {lower:.1f} to {upper:.1f}).",
-                    of_sex=crabs.lower(),
-                    **last,
-                )
+            yield say(
+                "In {polygon} in {year}, half of the {of_sex} made their terminal moult at {width_mm:.1f} mm (95% "
+                "interval {lower:.1f} to {upper:.1f}).",
+                of_sex=crabs.lower(),
+                **last,
             )
         yield from _shelves(shown.main("size_at_maturity", sex=sex), crabs.lower(), shown.polygon)
     if "size_at_maturity" in shown.tables:
@@ -180,16 +170,14 @@ def _shelves(sizes: pd.DataFrame, of_sex: str, polygon: str) -> Part:
         return
     span_mm = sizes.near_half_to_mm - sizes.near_half_from_mm
     if len(flat := sizes[span_mm > _SHELF_IN_INTERVALS * (sizes.upper - sizes.lower)]):
-        yield Result(
-            say(
-                "In {polygon}, the curve of {of_sex} is flat near one half in {years}, so that size is less sure than "
-                "its interval says: in {year} it could lie from {near_half_from_mm:.0f} to {near_half_to_mm:.0f} mm. "
-                "Read it beside the sizes at one third and two thirds.",
-                polygon=polygon,
-                of_sex=of_sex,
-                years=listed(flat.year),
-                **flat.iloc[-1][["year", "near_half_from_mm", "near_half_to_mm"]],
-            )
+        yield say(
+            "In {polygon}, the curve of {of_sex} is flat near one half in {years}, so that size is less sure than "
+            "its interval says: in {year} it could lie from {near_half_from_mm:.0f} to {near_half_to_mm:.0f} mm. "
+            "Read it beside the sizes at one third and two thirds.",
+            polygon=polygon,
+            of_sex=of_sex,
+            years=listed(flat.year),
+            **flat.iloc[-1][["year", "near_half_from_mm", "near_half_to_mm"]],
         )
 
 
@@ -233,23 +221,21 @@ def classing_of_females(shown: Shown) -> Part:
         "without one is then missed, which lowers the number of mature females and raises their size at maturity.",
         years=listed(by_eggs.year),
     )
-    measured = shown.rows("checks", check="new_adults_without_eggs")
+    measured = shown.rows("checks", check=NEW_ADULTS_WITHOUT_EGGS.name)
     extent = (
         say("In the other years, {share:.1%} of new-shelled adult females had none.", share=measured.value.iloc[0])
         if len(measured)
         else say("No other year has both measurements to show how many that is.")
     )
-    yield Result(f"{warning} {extent}")
+    yield f"{warning} {extent}"
 
 
 def mortality(shown: Shown) -> Part:
     for last in shown.latest("total_mortality"):
-        yield Result(
-            say(
-                "In {polygon}, the total mortality of exploitable crabs in the year to the {year} survey was "
-                "{mortality:.0%} (95% interval {lower:.0%} to {upper:.0%}).",
-                **last,
-            )
+        yield say(
+            "In {polygon}, the total mortality of exploitable crabs in the year to the {year} survey was "
+            "{mortality:.0%} (95% interval {lower:.0%} to {upper:.0%}).",
+            **last,
         )
         yield Method(
             say(
@@ -270,13 +256,11 @@ def disease(shown: Shown) -> Part:
         {"min_width_mm": low, "below_width_mm": high} for low, high in shown.settings.bitter_crab.size_classes_mm
     ]
     for last in shown.latest("bitter_crab_index", **classes[0]):
-        yield Result(
-            say(
-                "In {polygon} in {year}, the bitter crab index was {share:.1%} (95% interval {lower:.1%} to "
-                "{upper:.1%}). It is the prevalence among new-shelled adolescent males of {min_width_mm:g} mm to "
-                "under {below_width_mm:g} mm.",
-                **last,
-            )
+        yield say(
+            "In {polygon} in {year}, the bitter crab index was {share:.1%} (95% interval {lower:.1%} to "
+            "{upper:.1%}). It is the prevalence among new-shelled adolescent males of {min_width_mm:g} mm to "
+            "under {below_width_mm:g} mm.",
+            **last,
         )
         yield Method(
             say(
@@ -285,12 +269,10 @@ def disease(shown: Shown) -> Part:
             )
         )
     for last in shown.latest("bitter_crab", sex="all"):
-        yield Result(
-            say(
-                "In {polygon} in {year}, {share:.1%} of the crabs examined had bitter crab disease (95% interval "
-                "{lower:.1%} to {upper:.1%}).",
-                **last,
-            )
+        yield say(
+            "In {polygon} in {year}, {share:.1%} of the crabs examined had bitter crab disease (95% interval "
+            "{lower:.1%} to {upper:.1%}).",
+            **last,
         )
     panels = [
         Lines(
@@ -330,13 +312,11 @@ def temperature(shown: Shown) -> Part:
     if "thermal_habitat" in shown.tables:
         yield Method(say("Temperatures are those of the days towed, so a change in the survey's dates moves them too."))
     for last in shown.latest("thermal_habitat"):
-        yield Result(
-            say(
-                "In {year}, {share:.0%} of the surveyed bottom of {polygon} was colder than {cold:g} °C (95% interval "
-                "{lower:.0%} to {upper:.0%}).",
-                cold=cold_c,
-                **last,
-            )
+        yield say(
+            "In {year}, {share:.0%} of the surveyed bottom of {polygon} was colder than {cold:g} °C (95% interval "
+            "{lower:.0%} to {upper:.0%}).",
+            cold=cold_c,
+            **last,
         )
     yield from by_polygon(
         shown,
@@ -361,12 +341,10 @@ def temperature(shown: Shown) -> Part:
 
 def depth_and_temperature(shown: Shown) -> Part:
     for last in shown.latest("crab_depth", category=shown.category):
-        yield Result(
-            say(
-                "In {polygon} in {year}, the mean depth of {category} was {depth_m:.0f} m, and 80% of them lay between "
-                "{p10_m:.0f} and {p90_m:.0f} m.",
-                **last,
-            )
+        yield say(
+            "In {polygon} in {year}, the mean depth of {category} was {depth_m:.0f} m, and 80% of them lay between "
+            "{p10_m:.0f} and {p90_m:.0f} m.",
+            **last,
         )
     tables = {
         say("Depth (m)"): (shown.main("crab_depth", category=shown.category), "depth_m"),

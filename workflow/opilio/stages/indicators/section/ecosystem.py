@@ -11,7 +11,7 @@ from opilio.display.maps import last_year
 from opilio.display.section import ShownTable
 from opilio.stages.indicators import figures
 from opilio.stages.indicators.figures import Lines, last_surveys, named_grid, species_layer, under_cells, yearly_lines
-from opilio.stages.indicators.section.parts import Method, Part, Result, Shown, by_polygon
+from opilio.stages.indicators.section.parts import Method, Part, Shown, by_polygon
 
 _MOST_SPECIES_DRAWN = 30
 _MAPS_SIDE_BY_SIDE = 2
@@ -34,13 +34,11 @@ def species(shown: Shown) -> Part:
         )
     )
     if len(lapsed := shown.rows("species_lapses")):
-        yield Result(
-            say(
-                "Species codes that are missing from whole years, beyond what chance explains: {count} "
-                "(species_lapses.csv). They may have been recorded under other codes. Their zeros in those years do "
-                "not show absence, and richness, the ordination and the effects on crab may reflect the coding.",
-                count=lapsed.species.nunique(),
-            )
+        yield say(
+            "Species codes that are missing from whole years, beyond what chance explains: {count} "
+            "(species_lapses.csv). They may have been recorded under other codes. Their zeros in those years do "
+            "not show absence, and richness, the ordination and the effects on crab may reflect the coding.",
+            count=lapsed.species.nunique(),
         )
     if len(occurrence := shown.main("species_occurrence")):
         blank = pd.MultiIndex.from_frame(lapsed.reindex(columns=["year", "species"]).astype(str))
@@ -111,12 +109,10 @@ def predators(shown: Shown) -> Part:
         )
     if len(eaten := shown.rows("predation")):
         for last in shown.latest("predation"):
-            yield Result(
-                say(
-                    "In {polygon} in {year}, predators ate about {consumption_t:,.0f} t of crab ({lowest_t:,.0f} to "
-                    "{highest_t:,.0f} t over the consumption rates).",
-                    **last,
-                )
+            yield say(
+                "In {polygon} in {year}, predators ate about {consumption_t:,.0f} t of crab ({lowest_t:,.0f} to "
+                "{highest_t:,.0f} t over the consumption rates).",
+                **last,
             )
         yield Method(
             say(
@@ -141,12 +137,10 @@ def predators(shown: Shown) -> Part:
 
 def tags(shown: Shown) -> Part:
     for _, overall in shown.rows("tag_summary", released="all").iterrows():
-        yield Result(
-            say(
-                "The {tags:,} recaptured crabs had moved {mean_km:.1f} km on average and {max_km:.0f} km at most, in "
-                "{mean_days:,.0f} days on average.",
-                **overall,
-            )
+        yield say(
+            "The {tags:,} recaptured crabs had moved {mean_km:.1f} km on average and {max_km:.0f} km at most, in "
+            "{mean_days:,.0f} days on average.",
+            **overall,
         )
         caption = say("Straight lines from release to first recapture, which understate the way walked.")
         figure = figures.tag_distances(shown.rows("tag_movements", first=True))
@@ -167,12 +161,7 @@ def climate(shown: Shown) -> Part:
         caption = say("The fitted biomass with its 95% interval, taking years as independent.")
         if ((fit := shown.rows("nao_model_fit")).response_t != fit.biomass_t).any():
             caption += " " + say("Each point is the mean of two surveys.")
-        yield Chart(
-            "indicators_nao_model",
-            say("Biomass, climate and exploitation"),
-            caption,
-            figures.nao_fits(fit),
-        )
+        yield Chart("indicators_nao_model", say("Biomass, climate and exploitation"), caption, figures.nao_fits(fit))
         drivers = {
             "nao_standardised": say("Lagged NAO (per standard deviation)"),
             "exploitation_rate": say("Exploitation rate (per percentage point)"),
@@ -223,14 +212,12 @@ def ordination(shown: Shown) -> Part:
     if not len(anomalies := shown.rows("ordination_anomalies")):
         return
     axes = shown.rows("ordination_axes")
-    yield Result(
-        say(
-            "The first two axes of the ordination carry {first:.0%} and {second:.0%} of the variance of {count} "
-            "indicators.",
-            first=axes.variance_share.iloc[0],
-            second=axes.variance_share.iloc[1],
-            count=len(axes),
-        )
+    yield say(
+        "The first two axes of the ordination carry {first:.0%} and {second:.0%} of the variance of {count} "
+        "indicators.",
+        first=axes.variance_share.iloc[0],
+        second=axes.variance_share.iloc[1],
+        count=len(axes),
     )
     yield Method(
         say(

@@ -13,15 +13,12 @@ from opilio.stages.indicators.figures import Lines, yearly_lines
 from opilio.stages.indicators.settings import IndicatorsSettings
 
 
-class Result(str):
-    """A paragraph of results."""
-
-
 class Method(str):
     """A paragraph of method."""
 
 
-Part = Iterator[Result | Method | Chart | ShownTable]
+Part = Iterator[str | Method | Chart | ShownTable]
+"""Plain text is a paragraph of results."""
 
 
 @dataclass(frozen=True)

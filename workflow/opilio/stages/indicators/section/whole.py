@@ -11,15 +11,40 @@ from opilio.display.canvas import Chart
 from opilio.display.maps import Outlines
 from opilio.display.section import ReportSection, ShownTable, present
 from opilio.files.write import read_own_table
-from opilio.stages.indicators.sampling import Reason
+from opilio.stages.indicators.findings import Reason
 from opilio.stages.indicators.section import biology, ecosystem
-from opilio.stages.indicators.section.ecosystem import crab_series_names
-from opilio.stages.indicators.section.parts import Method, Result, Shown, listed
-from opilio.stages.indicators.settings import IndicatorsSettings
+from opilio.stages.indicators.section.parts import Method, Shown, listed
+from opilio.stages.indicators.settings import PresentingIndicators
 
 
-def left_out(shown: Shown) -> Iterator[str]:
-    parts, reasons, names = _parts(), _reasons(), crab_series_names()
+def run(job: Job[PresentingIndicators]) -> None:
+    present(job, compose)
+
+
+def compose(job: Job[PresentingIndicators]) -> ReportSection:
+    polygon, outlines = job.settings.polygon, job.inputs("outlines")
+    shown = Shown(
+        tables={path.stem: _read(path) for path in (job.input("stage") / "tables").glob("*.csv")},
+        settings=job.settings.indicators,
+        polygons=[polygon, *job.settings.polygons],
+        polygon=polygon,
+        category=job.settings.category,
+        outlines=Outlines.from_table(read_own_table(outlines[0]), polygon) if outlines else None,
+        missing_years=job.settings.missing_years,
+    )
+    pieces = [piece for part in (*biology.PARTS, *ecosystem.PARTS) for piece in part(shown)]
+    return ReportSection(
+        title=say("Biological and ecosystem indicators"),
+        results=[piece for piece in pieces if isinstance(piece, str) and not isinstance(piece, Method)],
+        method=[piece for piece in pieces if isinstance(piece, Method)],
+        charts=[piece for piece in pieces if isinstance(piece, Chart)],
+        tables=[piece for piece in pieces if isinstance(piece, ShownTable)],
+        left_out=list(_left_out(shown)),
+    )
+
+
+def _left_out(shown: Shown) -> Iterator[str]:
+    parts, names = _parts(), ecosystem.crab_series_names()
     if shown.missing_years and shown.outlines:
         yield say(
             "The survey's indicators in {years}: there are no raw files. Published totals do not stand in for them, "
@@ -33,7 +58,7 @@ def left_out(shown: Shown) -> Iterator[str]:
             for subject, its_rows in rows.groupby("subject", sort=False)
         ]
         what = f"{parts[part]} ({', '.join(subjects)})" if subjects else parts[part]
-        yield say("{part}: {reason}.", part=what, reason=reasons[reason])
+        yield say("{part}: {reason}.", part=what, reason=Reason(reason).said())
     optional = {
         "fecundity": parts["egg_production"],
         "species": parts["species_occurrence"],
@@ -80,49 +105,6 @@ def _parts() -> dict[str, str]:
         "nao_model": say("Biomass, climate and exploitation"),
         "ordination": say("Ordination of the indicators"),
     }
-
-
-def _reasons() -> dict[str, str]:
-    return {
-        Reason.NO_RECORDS: say("no records"),
-        Reason.CODE_NOT_USED: say("no tow of the year has this code"),
-        Reason.UNCLASSED: say("too few crabs of one sex are classed as mature or not"),
-        Reason.TOO_FEW_YEARS: say("too few years"),
-        Reason.NOT_ESTIMABLE: say("the model cannot be fitted"),
-        Reason.NO_HALF_WAY: say("the curve does not rise through one half"),
-        Reason.NO_SURVEY_BEFORE: say("the year before has no survey"),
-        Reason.NO_BIOMASS: say("no biomass"),
-        Reason.NO_LANDINGS: say("no landings"),
-        Reason.CONSTANT: say("it does not vary"),
-    }
-
-
-def run(job: Job) -> None:
-    present(job, compose)
-
-
-def compose(job: Job) -> ReportSection:
-    polygon = job.settings["polygon"]
-    shown = Shown(
-        tables={path.stem: _read(path) for path in (job.input("stage") / "tables").glob("*.csv")},
-        settings=IndicatorsSettings.model_validate(job.settings["indicators"]),
-        polygons=[polygon, *job.settings["polygons"]],
-        polygon=polygon,
-        category=job.settings["category"],
-        outlines=Outlines.from_table(read_own_table(job.input("outlines")), polygon)
-        if job.inputs("outlines")
-        else None,
-        missing_years=job.settings["missing_years"],
-    )
-    pieces = [piece for part in (*biology.PARTS, *ecosystem.PARTS) for piece in part(shown)]
-    return ReportSection(
-        title=say("Biological and ecosystem indicators"),
-        results=[piece for piece in pieces if isinstance(piece, Result)],
-        method=[piece for piece in pieces if isinstance(piece, Method)],
-        charts=[piece for piece in pieces if isinstance(piece, Chart)],
-        tables=[piece for piece in pieces if isinstance(piece, ShownTable)],
-        left_out=list(left_out(shown)),
-    )
 
 
 def _read(path: Path) -> pd.DataFrame:
