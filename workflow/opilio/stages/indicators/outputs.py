@@ -7,196 +7,202 @@ from opilio.base.outputs import ACCOUNT_COLUMNS, Check, Table, Unit
 
 TITLES = {"indicators": Phrase("Indicators")}
 
-# Every table has some of these labels and counts, and they mean the same in all.
-_SHARED = {
-    "polygon category sex maturity species predator indicator term": Unit.TEXT,
-    "year first_year last_year": Unit.YEAR,
-    "tows tows_with_it crabs females years": Unit.COUNT,
-    "width_mm min_width_mm below_width_mm": "mm",
-    "x_km y_km": "km",
+# The columns that have one unit wherever they stand.
+_GLOSSARY = {
+    "polygon polygons category sex maturity species predator indicator term tow role rate driver": Unit.TEXT,
+    "tag release_date recapture_date first released english french by_eggs_alone fits_own_crabs": Unit.TEXT,
+    "year first_year last_year lag_years": Unit.YEAR,
+    "tows tows_with_it crabs females years terminal coefficients stomachs with_crab tags": Unit.COUNT,
+    "with_eggs presumed_immature new_adults new_adults_without_eggs": Unit.COUNT,
     "instar shell_condition axis rank": Unit.LABEL,
-    "share p_value r_squared": Unit.FRACTION,
+    "share inertia_share variance_share occurrence coverage exploitation_rate": Unit.FRACTION,
+    "p_value r_squared deviance_explained": Unit.FRACTION,
+    "edf smoothing residual_autocorrelation nao_sd nao_lagged nao_standardised axis_1 axis_2": Unit.NONE,
+    "longitude latitude": Unit.DEGREES,
+    "days mean_days max_days": Phrase("days"),
+    "km_per_month": Phrase("km per month"),
+    "anomaly": Phrase("standard deviations"),
 }
+_UNITS = {name: unit for names, unit in _GLOSSARY.items() for name in names.split()}
+_SUFFIXES = {"mm": "mm", "m": "m", "km": "km", "km2": "km²", "t": "t", "c": "°C"}
 
 
-def _table(name: str, about: str, key: str, unit: str = Unit.FRACTION, columns: dict[str, str] | None = None) -> Table:
-    """`unit` is that of the estimate, its error and its interval."""
-    return Table(name, about, key, _SHARED | {"estimate se lower upper": unit} | (columns or {}))
+def _table(name: str, about: str, key: str, values: str = "", unit: str = Unit.FRACTION, **own_units: str) -> Table:
+    """`unit` is that of the columns that neither the glossary nor a suffix explains."""
+    columns = f"{key} {values}".split()
+    units = {column: _UNITS.get(column, _SUFFIXES.get(column.rpartition("_")[2], unit)) for column in columns}
+    return Table(name, about, key, units | own_units)
 
 
-_IN, _BY_SIZE, _OF = "year polygon", "year polygon min_width_mm below_width_mm", "year polygon category"
-_PER_KM2 = {"per_km2": Unit.CRABS_PER_KM2}
+_IN, _BY_CATEGORY, _BY_SIZE = "year polygon", "year polygon category", "year polygon min_width_mm below_width_mm"
+_ERROR = "se lower upper"
+_SHARE, _TOTAL = f"tows crabs share {_ERROR}", f"tows crabs estimate {_ERROR}"
+_DENSITY = {"values": "tows crabs se", "unit": Unit.CRABS_PER_KM2, "per_km2": Unit.CRABS_PER_KM2}
 TABLES = [
-    _table("size_frequencies", "Density by width", f"{_IN} sex maturity width_mm", Unit.CRABS_PER_KM2, _PER_KM2),
-    _table("instars", "Density by instar", f"{_IN} sex maturity instar", Unit.CRABS_PER_KM2, _PER_KM2),
-    _table("sex_ratio", "The share of females", f"{_IN} maturity"),
-    _table("sex_ratio_map", "The share of females in each square", "year maturity x_km y_km"),
-    _table("shell_condition", "The share in each shell condition", f"{_IN} sex maturity shell_condition"),
-    _table("old_shell", "The share of old shells among adult males", _BY_SIZE),
+    _table("size_frequencies", "Density by width", f"{_IN} sex maturity width_mm", **_DENSITY),
+    _table("instars", "Density by instar", f"{_IN} sex maturity instar", **_DENSITY),
+    _table("sex_ratio", "The share of females", f"{_IN} maturity", _SHARE),
+    _table("sex_ratio_map", "The share of females in each square", "year maturity x_km y_km", _SHARE),
+    _table("shell_condition", "The share in each shell condition", f"{_IN} sex maturity shell_condition", _SHARE),
+    _table("old_shell", "The share of old shells among adult males", _BY_SIZE, _SHARE),
     _table(
         "old_shell_by_size",
         "Shell conditions of adult males, by width",
         "first_year last_year polygon width_mm",
-        columns={"shell_{code}": Unit.FRACTION},
+        _SHARE + " shell_{code}",
     ),
-    _table("bitter_crab", "Bitter crab disease among the crabs examined", f"{_IN} sex"),
-    _table("bitter_crab_index", "Bitter crab disease among new-shelled adolescent males", _BY_SIZE),
-    _table("mature_females", "The number of mature females", _IN, Unit.CRABS, _PER_KM2),
-    _table("egg_production", "Potential egg production", _IN, Phrase("eggs"), {"per_km2": Phrase("eggs per km²")}),
-    _table("clutch_fullness", "Full clutches", _IN, columns={"full_share full_share_smoothed": Unit.FRACTION}),
-    _table("all_crab_biomass", "The biomass of all crabs", _IN, "t", {"per_km2": "t/km²"}),
+    _table("bitter_crab", "Bitter crab disease among the crabs examined", f"{_IN} sex", _SHARE),
+    _table("bitter_crab_index", "Bitter crab disease among new-shelled adolescent males", _BY_SIZE, _SHARE),
+    _table("mature_females", "The number of mature females", _IN, _TOTAL, Unit.CRABS, per_km2=Unit.CRABS_PER_KM2),
+    _table("egg_production", "Potential egg production", _IN, _TOTAL, Phrase("eggs"), per_km2=Phrase("eggs per km²")),
+    _table("clutch_fullness", "Full clutches", _IN, f"tows females full_share {_ERROR} full_share_smoothed"),
+    _table("all_crab_biomass", "The biomass of all crabs", _IN, _TOTAL, "t", per_km2="t/km²"),
     _table(
         "female_classing",
         "How the females were classed as mature or not",
         "year",
-        columns={
-            "with_eggs presumed_immature new_adults new_adults_without_eggs": Unit.COUNT,
-            "by_eggs_alone": Unit.TEXT,
-        },
+        "females with_eggs presumed_immature new_adults new_adults_without_eggs by_eggs_alone",
     ),
     _table(
         "size_at_maturity",
         "The widths at which half, a third and two thirds make their terminal moult",
         f"{_IN} sex",
+        f"crabs width_mm {_ERROR} fits_own_crabs one_third_mm one_third_se_mm two_thirds_mm two_thirds_se_mm "
+        "near_half_from_mm near_half_to_mm",
         "mm",
-        {"one_third_{measure} two_thirds_{measure} near_half_{end}": "mm", "fits_own_crabs": Unit.TEXT},
     ),
-    _table(
-        "terminal_moult",
-        "Terminal moults by width, and their fitted chance",
-        f"{_IN} sex width_mm",
-        columns={"terminal": Unit.COUNT, "fitted": Unit.FRACTION},
-    ),
+    _table("terminal_moult", "Terminal moults by width", f"{_IN} sex width_mm", "crabs terminal fitted"),
     _table(
         "terminal_moult_terms",
         "The terms of each model of the terminal moult",
         "sex polygons term",
-        columns={"polygons": Unit.TEXT, "coefficients": Unit.COUNT, "edf smoothing": Unit.NONE}
-        | {"sd": Unit.OF_PARAMETER, "deviance_explained": Unit.FRACTION},
+        "coefficients edf smoothing deviance_explained",
+        sd=Unit.OF_PARAMETER,
     ),
     _table(
         "total_mortality",
         "Total annual mortality of exploitable crabs",
         _IN,
-        columns={
-            "mortality mortality_smoothed": Unit.FRACTION,
-            "old exploitable_before": Phrase("t or crabs, by category"),
-        },
+        f"mortality {_ERROR} mortality_smoothed",
+        **dict.fromkeys(["old", "exploitable_before"], Phrase("t or crabs, by category")),
     ),
     _table(
         "centre_of_gravity",
         "The mean position of each category",
-        _OF,
-        columns={"x_se_km y_se_km": "km", "longitude latitude": Unit.DEGREES, "depth_m": "m", "inertia_km2": "km²"},
+        _BY_CATEGORY,
+        "x_km y_km x_se_km y_se_km longitude latitude depth_m inertia_km2",
     ),
-    _table("area_occupied", "The area in which each category was caught", _OF, "km²", {"{kind}_km2": "km²"}),
-    _table("crab_depth", "The depth at which each category was caught", _OF, "m", {"{measure}_m": "m"}),
-    _table("crab_temperature", "The temperature at which each category was caught", _OF, "°C", {"{measure}_c": "°C"}),
-    _table("thermal_habitat", "Cold bottom", _IN, columns={"mean_temperature_c": "°C", "{kind}_km2": "km²"}),
-    _table("species_occurrence", "The share of tows with each species", f"{_IN} species"),
+    _table(
+        "area_occupied",
+        "The area in which each category was caught",
+        _BY_CATEGORY,
+        f"area_km2 {_ERROR} share core_area_km2 surveyed_km2",
+        "km²",
+    ),
+    _table(
+        "crab_depth",
+        "The depth at which each category was caught",
+        _BY_CATEGORY,
+        f"tows depth_m {_ERROR} p10_m median_m p90_m surveyed_m",
+        "m",
+    ),
+    _table(
+        "crab_temperature",
+        "The temperature at which each category was caught",
+        _BY_CATEGORY,
+        f"tows temperature_c {_ERROR} p10_c median_c p90_c surveyed_c",
+        "°C",
+    ),
+    _table("thermal_habitat", "Cold bottom", _IN, f"tows share {_ERROR} mean_temperature_c surveyed_km2 area_km2"),
+    _table("species_occurrence", "Tows with each species", f"{_IN} species", "tows_with_it tows share lower upper"),
     _table(
         "species_richness",
         "Species in a tow, and in all",
         _IN,
+        f"tows species_per_tow {_ERROR}",
         Phrase("species per tow"),
-        {"species_per_tow": Phrase("species per tow"), "species": Unit.COUNT},
+        species=Unit.COUNT,
     ),
     _table("species_lapses", "Codes that are missing from a whole year", "year species"),
-    _table("species_names", "The name of each code", "species", columns={"english french": Unit.TEXT}),
+    _table("species_names", "The name of each code", "species", "english french"),
     _table(
         "species_map",
         "The density of other species in each square",
         "year role species x_km y_km",
-        columns={"role": Unit.TEXT, "per_km2": Phrase("number per km²")},
+        "tows tows_with_it",
+        per_km2=Phrase("number per km²"),
     ),
-    _table(
-        "species_ordination",
-        "The species' coordinates in the correspondence analysis",
-        "species",
-        columns={"axis_1 axis_2": Unit.NONE, "occurrence": Unit.FRACTION},
-    ),
+    _table("species_ordination", "The species in the correspondence analysis", "species", "axis_1 axis_2 occurrence"),
     _table(
         "species_ordination_axes",
         "The axes of the correspondence analysis",
         "axis",
-        columns={"inertia correlation_with_{gradient}": Unit.NONE, "inertia_share": Unit.FRACTION},
+        "inertia inertia_share correlation_with_depth correlation_with_temperature",
+        Unit.NONE,
     ),
+    _table("species_ordination_tows", "The tows' scores", "tow", "year depth_m bottom_temperature_c axis_1 axis_2"),
     _table(
-        "species_ordination_tows",
-        "The tows' scores in the correspondence analysis",
-        "tow",
-        columns={"tow": Unit.TEXT, "depth_m": "m", "bottom_temperature_c": "°C", "axis_1 axis_2": Unit.NONE},
+        "species_crab_model",
+        "The change in log crab density where a species is caught",
+        "species",
+        f"estimate {_ERROR} p_value tows r_squared",
+        Unit.NONE,
     ),
-    _table("species_crab_model", "The change in log crab density where a species is caught", "species", Unit.NONE),
     _table(
         "stomach_contents",
         "Crab in predators' stomachs",
         f"{_IN} predator",
-        columns={"stomachs with_crab": Unit.COUNT, "weight_share weight_share_se": Unit.FRACTION},
-    ),
-    _table("predation", "The crab eaten", _IN, columns={"{amount}_t": "t", "{measure}_index": Unit.FRACTION}),
-    _table(
-        "predation_by_rate",
-        "The crab eaten at each rate",
-        f"{_IN} rate",
-        columns={"rate": Unit.TEXT, "consumption_t": "t"},
+        "stomachs with_crab share lower upper weight_share weight_share_se",
     ),
     _table(
-        "tag_movements",
-        "Each recapture",
-        "tag release_date recapture_date",
-        columns={"tag release_date recapture_date first": Unit.TEXT, "distance_km": "km"}
-        | {"days": Phrase("days"), "km_per_month": Phrase("km per month")},
+        "predation",
+        "The crab that predators eat",
+        _IN,
+        "predator_biomass_t unsampled_predators_t consumption_t lowest_t highest_t crab_biomass_t "
+        "mortality_index lowest_index highest_index",
     ),
+    _table("predation_by_rate", "The crab eaten at each consumption rate", f"{_IN} rate", "consumption_t"),
+    _table("tag_movements", "Recaptures", "tag release_date recapture_date", "days distance_km km_per_month first"),
     _table(
         "tag_summary",
         "First recaptures, by year of release",
         "released",
-        columns={"released": Unit.TEXT, "tags": Unit.COUNT, "{measure}_km": "km"}
-        | {"mean_days max_days": Phrase("days"), "km_per_month": Phrase("km per month")},
+        "tags mean_km se_km median_km max_km mean_days max_days km_per_month",
     ),
-    _table("nao", "The North Atlantic Oscillation", "year", columns={"nao nao_smoothed nao_lagged": Unit.NONE}),
+    _table("nao", "The North Atlantic Oscillation", "year", "nao nao_smoothed nao_lagged", Unit.NONE),
     _table(
         "nao_model",
         "The effects of climate and exploitation on biomass",
         "polygon term",
+        f"estimate {_ERROR} p_value se_autocorrelated years r_squared residual_autocorrelation nao_sd",
         Phrase("t for each unit of the term"),
-        {"se_autocorrelated": Phrase("t for each unit of the term"), "residual_autocorrelation nao_sd": Unit.NONE},
     ),
     _table(
         "nao_model_fit",
         "Biomass as fitted from climate and exploitation",
         _IN,
+        "biomass_t response_t nao_lagged nao_standardised exploitation_rate fitted_t lower upper",
         "t",
-        {"{amount}_t": "t", "nao_lagged nao_standardised": Unit.NONE, "exploitation_rate": Unit.FRACTION},
     ),
     _table(
         "nao_cross_correlations",
         "The correlation of biomass with each driver",
         "polygon driver lag_years",
-        columns={"driver": Unit.TEXT, "lag_years": Unit.YEAR, "correlation chance_limit": Unit.NONE},
+        "years correlation chance_limit",
+        Unit.NONE,
     ),
     _table(
         "ordination_anomalies",
         "The yearly indicators, standardised",
         "year indicator",
-        columns={"value": Phrase("that of the indicator"), "anomaly": Phrase("standard deviations")},
+        "anomaly rank",
+        value=Phrase("that of the indicator"),
     ),
-    _table("ordination_loadings", "The indicators' loadings", "indicator axis", columns={"loading": Unit.NONE}),
-    _table("ordination_scores", "Yearly scores", "year axis", columns={"score": Unit.NONE, "coverage": Unit.FRACTION}),
-    _table("ordination_axes", "The axes", "axis", columns={"eigenvalue": Unit.NONE, "variance_share": Unit.FRACTION}),
-    _table(
-        "indicators_left_out",
-        "What could not be estimated, and why",
-        "part reason subject year",
-        columns={"part reason subject detail": Unit.TEXT},
-    ),
-    Table(
-        "indicators_quality",
-        "What became of each row read",
-        "file outcome reason",
-        {"file": Unit.TEXT} | ACCOUNT_COLUMNS,
-    ),
+    _table("ordination_loadings", "Each indicator's loading on each axis", "indicator axis", "loading", Unit.NONE),
+    _table("ordination_scores", "Each year's score on each axis", "year axis", "score coverage", Unit.NONE),
+    _table("ordination_axes", "The axes of the indicators' ordination", "axis", "eigenvalue variance_share", Unit.NONE),
+    _table("indicators_left_out", "What could not be estimated", "part reason subject year", "detail", Unit.TEXT),
+    Table("indicators_quality", "The rows read", "file outcome reason", {"file": Unit.TEXT} | ACCOUNT_COLUMNS),
 ]
 
 FEMALES_CLASSED = Check(
