@@ -18,7 +18,7 @@ from opilio.stages.depletion.fit import fit_depletion
 from opilio.stages.depletion.formulation import Formulation
 from opilio.stages.depletion.records import GriddedData
 from opilio.stages.depletion.settings import DepletionSettings
-from opilio.stages.depletion.steps.stored import formulation_of, load_data
+from opilio.stages.depletion.steps.stored import load_data
 
 DEMO = yaml.safe_load((Path(__file__).parents[1] / "config/config.yaml").read_text(encoding="utf-8"))
 SECTIONS = ["name", "first_year", "last_year", "simulation", "survey", "region", "logbooks", "depletion"]
@@ -26,7 +26,7 @@ LARGEST_BIAS, LEAST_COVERAGE = 0.03, 0.9
 
 
 def formulations(trace: bool) -> dict[str, Formulation]:
-    demo = formulation_of(DepletionSettings.model_validate(DEMO["depletion"]).model.model_dump())
+    demo = DepletionSettings.model_validate(DEMO["depletion"]).model.formulation
     paper = replace(demo, survey_error="gaussian", mean_f="constant", patchy_tows=False)
     steps = {
         "the paper's model": paper,

@@ -1,10 +1,12 @@
 """Run the stage's steps in this process, on tables written as a user's files."""
 
 import pandas as pd
+from running import job_of, run_step
 
 from opilio.base.job import Job
 from opilio.stages.fishery import read
-from opilio.stages.fishery.settings import FisherySettings
+from opilio.stages.fishery.section import compose
+from opilio.stages.fishery.settings import AssessingFishery, FisherySettings, PresentingFishery, ReadingFishery
 from opilio.stages.fishery.steps import assess
 from opilio.stages.logbooks import read as logbooks_read
 from opilio.stages.logbooks.settings import LogbookSettings
@@ -14,21 +16,25 @@ def run_stage(folder, settings, first_year=None, last_year=None, biomass=None, *
     """Each of `files` is a frame or a path, under the name of its input. Returns the tables by name."""
     folder.mkdir(exist_ok=True)
     paths = {name: [str(_written(table, folder / f"{name}.csv"))] for name, table in files.items()}
-    fishery = FisherySettings.model_validate(settings).model_dump()
-    shared = {"stock": "stock", "first_year": first_year, "last_year": last_year, "simulated": True, "min_vessels": 5}
+    fishery = FisherySettings.model_validate(settings)
+    years = {"first_year": first_year, "last_year": last_year}
     inputs = {"given": [str(folder / "given")], "biomass": [str(biomass)] if biomass else []}
     if "logbooks" in paths:
         inputs["logbooks"] = [str(folder / "records.parquet")]
         outputs = {"records": inputs["logbooks"], "quality": [str(folder / "quality.csv")]}
-        logbooks_read.run(
-            Job(paths, outputs, shared | {"logbooks": LogbookSettings().model_dump(), "projection": None})
-        )
-    read.run(Job(paths, {"folder": inputs["given"]}, shared | {key: fishery[key] for key in ("statistics", "at_sea")}))
-    assess.assess(
-        Job(inputs, {"folder": [str(folder / "stage")]}, shared | {"fishery": fishery, "category": "commercial"})
-    )
+        logbooks_read.run(Job(paths, outputs, years | {"logbooks": LogbookSettings().model_dump(), "projection": None}))
+    reading = ReadingFishery(statistics=fishery.statistics, at_sea=fishery.at_sea, stock="stock", **years)
+    run_step(read.run, reading, paths, {"folder": inputs["given"]})
+    assessing = AssessingFishery(fishery=fishery, stock="stock", category="commercial", min_vessels=5, simulated=True)
+    run_step(assess.assess, assessing, inputs, {"folder": folder / "stage"})
     labels = {"division": str, "area": str}
     return {path.stem: pd.read_csv(path, dtype=labels) for path in (folder / "stage/tables").iterdir()}
+
+
+def section_of(folder, settings):
+    """Of the stage that `run_stage` left in this folder."""
+    presenting = PresentingFishery(fishery=settings, min_vessels=5, projection=None, simulated=True, labels={})
+    return compose(job_of(presenting, {"stage": folder / "stage"}))
 
 
 def _written(table, path):

@@ -1,4 +1,4 @@
-from opilio.stages.comparison.settings import plan_comparison
+from opilio.stages.comparison.settings import PresentingComparison, plan_comparison
 
 COMPARED = plan_comparison(CONFIG)
 
@@ -17,7 +17,7 @@ rule compare_estimates:
     conda:
         ENVS / "core.yaml"
     params:
-        step("stages.comparison.steps.run", plan=COMPARED),
+        step("stages.comparison.steps.run", COMPARED),
     shell:
         RUN_STEP
 
@@ -35,9 +35,11 @@ rule present_comparison:
     params:
         step(
             "stages.comparison.section.run",
-            plan=COMPARED,
-            labels=CONFIG.labels,
-            simulated=SIMULATED or bool("depletion" in COMPARED.methods and DEPLETION_SIMULATED),
+            PresentingComparison(
+                plan=COMPARED,
+                labels=CONFIG.labels,
+                simulated=SIMULATED or bool("depletion" in COMPARED.methods and DEPLETION_SIMULATED),
+            ),
         ),
     shell:
         RUN_STEP

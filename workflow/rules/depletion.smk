@@ -1,7 +1,19 @@
+from opilio.stages.depletion.settings import (
+    FittingDepletion,
+    GatheringDepletion,
+    GriddingRecords,
+    PresentingDepletion,
+    ReadingGridded,
+    SelftestingDepletion,
+)
+from opilio.stages.logbooks.confidentiality import FEWEST_VESSELS
+
 DEPLETION = CONFIG.depletion
 DEPLETION_DATA = WORK / "depletion/data"
 DEPLETION_DESCRIPTION = WORK / "depletion/description"
 DEPLETION_SIMULATED = SIMULATED or bool(DEPLETION.gridded and DEPLETION.gridded.simulated)
+DEPLETION_VESSELS = CONFIG.logbooks.min_vessels if CONFIG.logbooks else FEWEST_VESSELS
+DEPLETION_FIT = {"model": DEPLETION.model, "fewest_cell_weeks": DEPLETION.fewest_cell_weeks}
 
 if DEPLETION.gridded:
 
@@ -22,11 +34,12 @@ if DEPLETION.gridded:
         params:
             step(
                 "stages.depletion.read.take_gridded",
-                incomplete_records=DEPLETION.incomplete_records,
-                own_survey_week=DEPLETION.model.own_survey_week,
-                min_vessels=CONFIG.logbooks and CONFIG.logbooks.min_vessels,
-                first_year=CONFIG.first_year,
-                last_year=CONFIG.last_year,
+                ReadingGridded(
+                    incomplete_records=DEPLETION.incomplete_records,
+                    own_survey_week=DEPLETION.model.own_survey_week,
+                    min_vessels=DEPLETION_VESSELS,
+                    **READING_YEARS,
+                ),
             ),
         shell:
             RUN_STEP
@@ -50,12 +63,14 @@ else:
         params:
             step(
                 "stages.depletion.read.grid_records",
-                grid=DEPLETION.grid,
-                polygon=DEPLETION.polygon(CONFIG),
-                category=DEPLETION.survey_category,
-                tow_area_km2=DEPLETION.model.tow_area_km2,
-                incomplete_records=DEPLETION.incomplete_records,
-                min_vessels=CONFIG.logbooks.min_vessels,
+                GriddingRecords(
+                    grid=DEPLETION.grid,
+                    polygon=DEPLETION.polygon(CONFIG),
+                    category=DEPLETION.survey_category,
+                    tow_area_km2=DEPLETION.model.tow_area_km2,
+                    incomplete_records=DEPLETION.incomplete_records,
+                    min_vessels=DEPLETION_VESSELS,
+                ),
             ),
         shell:
             RUN_STEP
@@ -76,9 +91,7 @@ rule fit_depletion:
     conda:
         ENVS / "jax.yaml"
     params:
-        step(
-            "stages.depletion.steps.fit.fit_base", model=DEPLETION.model, fewest_cell_weeks=DEPLETION.fewest_cell_weeks
-        ),
+        step("stages.depletion.steps.fit.fit_base", FittingDepletion(**DEPLETION_FIT)),
     shell:
         RUN_STEP
 
@@ -100,13 +113,15 @@ rule gather_depletion:
     params:
         step(
             "stages.depletion.steps.gather.gather",
-            model=DEPLETION.model,
-            seasons=DEPLETION.seasons,
-            incomplete_records=DEPLETION.incomplete_records,
-            polygon=DEPLETION.polygon(CONFIG),
-            categories=CONFIG.biomass and [CONFIG.biomass.category, DEPLETION.survey_category],
-            projection=CONFIG.region and CONFIG.region.projection,
-            simulated=DEPLETION_SIMULATED,
+            GatheringDepletion(
+                model=DEPLETION.model,
+                seasons=DEPLETION.seasons,
+                incomplete_records=DEPLETION.incomplete_records,
+                polygon=DEPLETION.polygon(CONFIG),
+                categories=[CONFIG.biomass.category, DEPLETION.survey_category] if CONFIG.biomass else [],
+                projection=CONFIG.region and CONFIG.region.projection,
+                simulated=DEPLETION_SIMULATED,
+            ),
         ),
     shell:
         RUN_STEP
@@ -128,11 +143,13 @@ rule present_depletion:
     params:
         step(
             "stages.depletion.section.present_model",
-            model=DEPLETION.model,
-            polygon=DEPLETION.polygon(CONFIG),
-            min_vessels=CONFIG.logbooks and CONFIG.logbooks.min_vessels,
-            simulated=DEPLETION_SIMULATED,
-            labels=CONFIG.labels,
+            PresentingDepletion(
+                model=DEPLETION.model,
+                polygon=DEPLETION.polygon(CONFIG),
+                min_vessels=DEPLETION_VESSELS,
+                simulated=DEPLETION_SIMULATED,
+                labels=CONFIG.labels,
+            ),
         ),
     shell:
         RUN_STEP
@@ -152,10 +169,7 @@ rule selftest_depletion:
     params:
         step(
             "stages.depletion.steps.fit.run_selftest",
-            model=DEPLETION.model,
-            fewest_cell_weeks=DEPLETION.fewest_cell_weeks,
-            selftest=CONFIG.selftest,
-            seed=CONFIG.seed,
+            SelftestingDepletion(**DEPLETION_FIT, **SELFTESTING),
         ),
     shell:
         RUN_STEP

@@ -1,6 +1,16 @@
+from opilio.stages.fishery.settings import (
+    AssessingFishery,
+    Delury,
+    PresentingFishery,
+    ReadingFishery,
+    SelftestingFishery,
+)
+from opilio.stages.logbooks.confidentiality import FEWEST_VESSELS
+
 FISHERY = CONFIG.fishery
 # The division of records that name none.
 WHOLE_STOCK = CONFIG.biomass.polygon if CONFIG.biomass else CONFIG.name
+FISHERY_VESSELS = CONFIG.logbooks.min_vessels if CONFIG.logbooks else FEWEST_VESSELS
 
 
 rule read_fishery:
@@ -21,11 +31,7 @@ rule read_fishery:
     params:
         step(
             "stages.fishery.read.run",
-            statistics=FISHERY.statistics,
-            at_sea=FISHERY.at_sea,
-            stock=WHOLE_STOCK,
-            first_year=CONFIG.first_year,
-            last_year=CONFIG.last_year,
+            ReadingFishery(statistics=FISHERY.statistics, at_sea=FISHERY.at_sea, stock=WHOLE_STOCK, **READING_YEARS),
         ),
     shell:
         RUN_STEP
@@ -52,12 +58,14 @@ rule assess_fishery:
     params:
         step(
             "stages.fishery.steps.assess.assess",
-            fishery=FISHERY,
-            stock=WHOLE_STOCK,
-            category=FISHERY.exploitation
-            and (FISHERY.exploitation.category or CONFIG.biomass and CONFIG.biomass.category),
-            min_vessels=CONFIG.logbooks and CONFIG.logbooks.min_vessels,
-            simulated=SIMULATED,
+            AssessingFishery(
+                fishery=FISHERY,
+                stock=WHOLE_STOCK,
+                category=FISHERY.exploitation
+                and (FISHERY.exploitation.category or CONFIG.biomass and CONFIG.biomass.category),
+                min_vessels=FISHERY_VESSELS,
+                simulated=SIMULATED,
+            ),
         ),
     shell:
         RUN_STEP
@@ -77,11 +85,12 @@ rule present_fishery:
     params:
         step(
             "stages.fishery.section.run",
-            fishery=FISHERY,
-            min_vessels=CONFIG.logbooks and CONFIG.logbooks.min_vessels,
-            projection=CONFIG.region and CONFIG.region.projection,
-            simulated=SIMULATED,
-            labels=CONFIG.labels,
+            PresentingFishery(
+                fishery=FISHERY,
+                min_vessels=FISHERY_VESSELS,
+                projection=CONFIG.region and CONFIG.region.projection,
+                **PRESENTING,
+            ),
         ),
     shell:
         RUN_STEP
@@ -100,10 +109,7 @@ rule selftest_fishery:
     params:
         step(
             "stages.fishery.steps.assess.run_selftest",
-            selftest=CONFIG.selftest,
-            seed=CONFIG.seed,
-            delury=FISHERY.delury,
-            min_years=FISHERY.min_years,
+            SelftestingFishery(delury=FISHERY.delury or Delury(), min_years=FISHERY.min_years, **SELFTESTING),
         ),
     shell:
         RUN_STEP

@@ -1,3 +1,6 @@
+from opilio.base.settings import Presenting
+from opilio.stages.depletion.settings import GatheringSensitivity, RefittingDepletion
+
 FORMULATIONS = DEPLETION.alternatives()
 
 
@@ -13,7 +16,10 @@ rule fit_formulation:
     conda:
         ENVS / "jax.yaml"
     params:
-        step("stages.depletion.steps.fit.refit", models=FORMULATIONS, fewest_cell_weeks=DEPLETION.fewest_cell_weeks),
+        step(
+            "stages.depletion.steps.fit.refit",
+            RefittingDepletion(models=FORMULATIONS, fewest_cell_weeks=DEPLETION.fewest_cell_weeks),
+        ),
     shell:
         RUN_STEP
 
@@ -30,7 +36,10 @@ rule fit_retrospective:
     conda:
         ENVS / "jax.yaml"
     params:
-        step("stages.depletion.steps.fit.refit", model=DEPLETION.model, fewest_cell_weeks=DEPLETION.fewest_cell_weeks),
+        step(
+            "stages.depletion.steps.fit.refit",
+            RefittingDepletion(models={"base": DEPLETION.model}, fewest_cell_weeks=DEPLETION.fewest_cell_weeks),
+        ),
     shell:
         RUN_STEP
 
@@ -50,9 +59,10 @@ rule gather_sensitivity:
     params:
         step(
             "stages.depletion.steps.gather.gather_sensitivity",
-            names=list(FORMULATIONS),
-            models={"base": DEPLETION.model, **FORMULATIONS},
-            largest_mohns_rho=DEPLETION.sensitivity.largest_mohns_rho,
+            GatheringSensitivity(
+                models={"base": DEPLETION.model, **FORMULATIONS},
+                largest_mohns_rho=DEPLETION.sensitivity.largest_mohns_rho,
+            ),
         ),
     shell:
         RUN_STEP
@@ -69,6 +79,9 @@ rule present_sensitivity:
     conda:
         ENVS / "core.yaml"
     params:
-        step("stages.depletion.section.present_sensitivity", simulated=DEPLETION_SIMULATED, labels=CONFIG.labels),
+        step(
+            "stages.depletion.section.present_sensitivity",
+            Presenting(simulated=DEPLETION_SIMULATED, labels=CONFIG.labels),
+        ),
     shell:
         RUN_STEP

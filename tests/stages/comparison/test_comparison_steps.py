@@ -5,15 +5,15 @@ import pandas as pd
 import pytest
 import shapely
 import yaml
+from running import job_of, run_step
 
-from opilio.base.job import Job
 from opilio.base.language import speaking
 from opilio.base.project import PROJECT_ROOT
 from opilio.engine.config.schema import Config
 from opilio.files.write import write_table
-from opilio.stages.comparison import section as comparison_section
 from opilio.stages.comparison import steps
-from opilio.stages.comparison.settings import compared_stages, plan_comparison
+from opilio.stages.comparison.section import compose
+from opilio.stages.comparison.settings import PresentingComparison, compared_stages, plan_comparison
 
 DEMO = yaml.safe_load((PROJECT_ROOT / "config/config.yaml").read_text(encoding="utf-8"))
 SURVEYS, SEASONS = np.arange(2011, 2017), np.arange(2012, 2018)
@@ -70,6 +70,11 @@ def stage_tables():
     }
 
 
+def section_of(folder, config):
+    settings = PresentingComparison(plan=plan_comparison(config), simulated=True, labels={})
+    return compose(job_of(settings, {"stage": folder / "out"}))
+
+
 def run(folder, config, tables):
     for name, table in tables.items():
         write_table(table, folder / f"{name.replace('/', '/tables/')}.csv")
@@ -79,10 +84,9 @@ def run(folder, config, tables):
     write_table(shapes.set_axis(["polygon", "wkt", "area_km2"], axis=1), folder / "shapes.csv")
     inputs = {stage: [folder / stage] for stage in compared_stages(config)} | {"landings": [folder / "landings.csv"]}
     inputs |= {name: [folder / "shapes.csv"] for name in ("areas", "shapes")}
-    settings = {"plan": plan_comparison(config).model_dump()}
-    steps.run(Job(inputs, {"folder": [folder / "out"]}, settings))
+    run_step(steps.run, plan_comparison(config), inputs, {"folder": folder / "out"})
     written = {path.stem.removeprefix("estimates_"): pd.read_csv(path) for path in folder.glob("out/tables/*.csv")}
-    section = comparison_section.compose(Job({"stage": [folder / "out"]}, {}, settings))
+    section = section_of(folder, config)
     return written | {"words": " ".join([*section.results, *section.method, *section.left_out])}
 
 
@@ -112,9 +116,7 @@ def test_delury_under_hyperstability_fails_against_every_other_method_by_name(tm
     ]
     assert "Kriging and DeLury disagree" in out["words"]
     with speaking("fr"):
-        section = comparison_section.compose(
-            Job({"stage": [tmp_path / "out"]}, {}, {"plan": plan_comparison(configured())})
-        )
+        section = section_of(tmp_path, configured())
     assert "Krigeage et DeLury" in section.results[1] and "0,59 fois" in section.results[1]
 
 

@@ -4,6 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from opilio.base.outputs import checks_table
 from opilio.stages.depletion.grid import account_checks, allocate, catch_account, weekly_totals
 
 COMPLETE = {"year": 2001, "week": 20, "located": True, "cell": 0, "catch_kg": 100, "traps": 10}
@@ -46,7 +47,7 @@ def test_an_empty_haul_lowers_the_catch_rate_but_an_unknown_catch_does_not():
 
 def test_a_year_that_loses_much_of_its_catch_fails_a_check():
     account = catch_account(allocated({}, {"year": 2002}, UNLOCATED | {"year": 2002}, spread_unlocated=False))
-    failed = account_checks(account, 0.1, 0.25).query("not passed")
+    failed = checks_table("depletion", account_checks(account, 0.1, 0.25)).query("not passed")
     assert failed[["subject", "check", "value"]].to_numpy().tolist() == [["2002 logbooks", "catch_left_out_share", 0.5]]
 
 

@@ -5,30 +5,40 @@ import numpy as np
 import pandas as pd
 import pytest
 import shapely
+from running import job_of, run_step
 
 from opilio.base.errors import InputError
-from opilio.base.job import Job
-from opilio.stages.depletion import section as depletion_section
+from opilio.base.settings import Presenting
 from opilio.stages.depletion.comparisons import kriged_equivalents
 from opilio.stages.depletion.figures import harvest_rate_chart
 from opilio.stages.depletion.formulation import Formulation
+from opilio.stages.depletion.read import grid_records, take_gridded
 from opilio.stages.depletion.records import DepletionFit
-from opilio.stages.depletion.settings import DepletionSettings
-from opilio.stages.depletion.steps import fit, gather
+from opilio.stages.depletion.section import compose, present_model, present_sensitivity
+from opilio.stages.depletion.settings import (
+    GatheringDepletion,
+    GatheringSensitivity,
+    GriddingRecords,
+    PresentingDepletion,
+    ReadingGridded,
+    RefittingDepletion,
+)
+from opilio.stages.depletion.steps import fit
+from opilio.stages.depletion.steps.gather import gather, gather_sensitivity
 from opilio.stages.depletion.steps.stored import load, load_data, save
 
-SETTINGS = DepletionSettings().model_dump() | {
-    "grid": {"cell_km": 10},
-    "polygon": "sea",
-    "category": "residual",
-    "tow_area_km2": 0.0027,
-    "min_vessels": 5,
-    "projection": "EPSG:32620",
-    "simulated": True,
-    "own_survey_week": False,
-    "first_year": None,
-    "last_year": None,
-}
+RECORDS = {"incomplete_records": {}, "min_vessels": 5}
+READING = ReadingGridded(own_survey_week=False, first_year=None, last_year=None, **RECORDS)
+GATHERING = GatheringDepletion(
+    model={},
+    seasons={},
+    incomplete_records={},
+    polygon="sea",
+    categories=["commercial", "residual"],
+    projection="EPSG:32620",
+    simulated=True,
+)
+PRESENTING = PresentingDepletion(model={}, polygon="sea", min_vessels=5, simulated=True, labels={})
 GRIDDED = {
     "cells": "cell,area_km2\nB7,50\nA1,100\n",
     "neighbours": "a,b\nA1,B7\nB7,A1\n",
@@ -37,17 +47,27 @@ GRIDDED = {
 }
 
 
-def run(step, folder, inputs, outputs, **settings):
+def gridding(**grid):
+    return GriddingRecords(grid=grid, polygon="sea", category="residual", tow_area_km2=0.0027, **RECORDS)
+
+
+def run(step, settings, folder, inputs, outputs, **wildcards):
     def paths(names):
         return {name: [folder / file for file in files.split()] for name, files in names.items()}
 
-    step.run(Job(paths(inputs), paths(outputs), SETTINGS | settings))
+    run_step(step, settings, paths(inputs), paths(outputs), **wildcards)
 
 
 def read_tables(folder, **changed):
     for name, text in (GRIDDED | changed).items():
         (folder / f"{name}.csv").write_text(text)
-    run(read_gridded, folder, {name: f"{name}.csv" for name in GRIDDED}, {"data": "data", "description": "about"})
+    run(
+        take_gridded,
+        READING,
+        folder,
+        {name: f"{name}.csv" for name in GRIDDED},
+        {"data": "data", "description": "about"},
+    )
     return load_data(folder / "data")
 
 
@@ -104,7 +124,7 @@ def made_up_fit(data, initial_t=1000.0, last_year=2002):
 def test_the_map_and_the_tables_know_a_cell_by_the_users_name(tmp_path):
     data = read_tables(tmp_path, cells="cell,area_km2,x_km,y_km\nB7,50,20,0\nA1,100,0,0\n")
     save(vars(made_up_fit(data)), tmp_path / "fit")
-    run(gather, tmp_path, {"fit": "fit", "description": "about"}, {"folder": "stage"})
+    run(gather, GATHERING, tmp_path, {"fit": "fit", "description": "about"}, {"folder": "stage"})
     mapped = gpd.read_file(tmp_path / "stage/maps/depletion.gpkg")
     assert mapped[["cell", "area_km2", "initial_kg_km2_2001"]].to_numpy().tolist() == [
         ["A1", 100, 900],
@@ -115,8 +135,8 @@ def test_the_map_and_the_tables_know_a_cell_by_the_users_name(tmp_path):
 def test_the_section_names_a_year_without_a_survey(tmp_path):
     save(vars(made_up_fit(read_tables(tmp_path))), tmp_path / "fit")
     inputs = {"fit": "fit", "description": "about"}
-    run(gather, tmp_path, inputs, {"folder": "stage"})
-    section = depletion_section.compose(Job({"stage": [tmp_path / "stage"]}, {}, SETTINGS))
+    run(gather, GATHERING, tmp_path, inputs, {"folder": "stage"})
+    section = compose(job_of(PRESENTING, {"stage": tmp_path / "stage"}))
     assert section.left_out[-1].startswith("No survey tow in 2002:")
 
 
@@ -137,9 +157,9 @@ def from_raw(tmp_path_factory):
     (folder / "shapes").write_text(f'polygon,wkt\nsea,"{shapely.box(0, 0, 20, 20).wkt}"')
     (folder / "outlines").write_text("kind,polygon,ring,x_km,y_km\npolygon,sea,0,0,0\npolygon,sea,0,20,20")
     inputs = {name: name for name in ("records", "densities", "shapes", "outlines")}
-    run(grid, folder, inputs, {"data": "data", "description": "about"})
+    run(grid_records, gridding(cell_km=10), folder, inputs, {"data": "data", "description": "about"})
     save(vars(made_up_fit(load_data(folder / "data"))), folder / "fit")
-    run(gather, folder, {"fit": "fit", "description": "about", "shapes": "shapes"}, {"folder": "stage"})
+    run(gather, GATHERING, folder, {"fit": "fit", "description": "about", "shapes": "shapes"}, {"folder": "stage"})
     return folder
 
 
@@ -170,7 +190,7 @@ def test_the_kriged_series_are_those_of_the_grids_polygon_and_the_models_years(f
     (from_raw / "kriged/tables").mkdir(parents=True)
     totals.assign(lower=1.0, upper=20.0).to_csv(from_raw / "kriged/tables/biomass.csv", index=False)
     inputs = {"fit": "fit", "description": "about", "biomass": "kriged"}
-    run(gather, from_raw, inputs, {"folder": "beside"}, categories=["commercial", "residual"])
+    run(gather, GATHERING, from_raw, inputs, {"folder": "beside"})
     kriged = pd.read_csv(from_raw / "beside/tables/depletion_kriged.csv").set_index(["quantity", "year"])
     january_t = 10 * np.exp(-18 * 0.4 / 52)
     expected = {("initial_t", 2002): january_t, ("harvest_rate", 2002): 0.9 / january_t}
@@ -197,21 +217,21 @@ def test_a_grid_of_too_few_cells_names_the_key_that_allows_it(from_raw):
     inputs = {name: name for name in ("records", "densities", "shapes", "outlines")}
     outputs = {"data": "coarse", "description": "about_coarse"}
     with pytest.raises(InputError, match=r"lower depletion\.grid\.fewest_cells"):
-        run(grid, from_raw, inputs, outputs, grid={"cell_km": 20})
-    run(grid, from_raw, inputs, outputs, grid={"cell_km": 20, "fewest_cells": 1})
+        run(grid_records, gridding(cell_km=20), from_raw, inputs, outputs)
+    run(grid_records, gridding(cell_km=20, fewest_cells=1), from_raw, inputs, outputs)
     assert load_data(from_raw / "coarse").cells.area_km2.tolist() == [400]
 
 
 def test_the_section_is_written_in_french_with_every_figure(from_raw):
     inputs = {"stage": "stage", "fit": "fit", "description": "about", "outlines": "outlines"}
-    run(present, from_raw, inputs, {"folder": "section"})
+    run(present_model, PRESENTING, from_raw, inputs, {"folder": "section"})
     section = json.loads((from_raw / "section/.section.fr.json").read_text())
     assert "1\N{NO-BREAK SPACE}000 t" in section["results"][0]
     assert len(section["figures"]) == 10
 
 
 def test_the_section_says_how_far_one_mean_of_f_moves_biomass(from_raw):
-    results = depletion_section.compose(Job({"stage": [from_raw / "stage"]}, {}, SETTINGS)).results
+    results = compose(job_of(PRESENTING, {"stage": from_raw / "stage"})).results
     assert any("\N{MINUS SIGN}10% to +30%, and leave its 95% interval in 1 of 2 years" in line for line in results)
 
 
@@ -221,25 +241,31 @@ def test_a_retrospective_fit_sees_no_later_catch_or_tow_and_needs_three_years(tm
     survey = "year,cell,catch_kg\n" + "".join(f"{year},B7,1.5\n" for year in years)
     save(vars(made_up_fit(read_tables(tmp_path, logbook=logbook, survey=survey))), tmp_path / "fit")
     monkeypatch.setattr(fit, "fit_depletion", lambda data, *_, **__: made_up_fit(data))
+    settings = RefittingDepletion(models={"base": {}}, fewest_cell_weeks=20)
     for peel in (1, 2):
-        run(refit, tmp_path, {"data": "data", "base": "fit"}, {"fit": str(peel)}, peel=peel)
+        run(fit.refit, settings, tmp_path, {"data": "data", "base": "fit"}, {"fit": str(peel)}, peel=peel)
     shorter = load(tmp_path / "1")
     assert shorter["logbook"].year.tolist() == shorter["survey"].year.tolist() == [2001, 2002, 2003]
     assert load(tmp_path / "2") == {"last_year": 2002, "refusal": "fewer than 3 years would be left"}
 
 
 def test_sensitivity_keeps_the_base_rows_and_names_a_fit_that_could_not_be_made(from_raw):
-    data, model = load_data(from_raw / "data"), SETTINGS["model"]
+    data = load_data(from_raw / "data")
     save({"last_year": 2002, **vars(made_up_fit(data, 1010.0))}, from_raw / "low")
     save({"last_year": 2001, **vars(made_up_fit(data, 1300.0, 2001))}, from_raw / "1")
     save({"last_year": 2000, "refusal": "too short"}, from_raw / "2")
-    models = {"base": model, "low": model | {"natural_mortality": 0.2}}
-    inputs, settings = {"base": "fit", "fits": "low", "peels": "1 2"}, {"names": ["low"], "models": models}
-    run(gather_sensitivity, from_raw, inputs, {"folder": "varied"}, largest_mohns_rho=0.2, **settings)
+    settings = GatheringSensitivity(models={"base": {}, "low": {"natural_mortality": 0.2}}, largest_mohns_rho=0.2)
+    run(gather_sensitivity, settings, from_raw, {"base": "fit", "fits": "low", "peels": "1 2"}, {"folder": "varied"})
 
     table = pd.read_csv(from_raw / "varied/tables/depletion_models.csv")
     assert table[["model", "natural_mortality", "aic"]].to_numpy().tolist() == [["base", 0.4, 2002], ["low", 0.2, 2022]]
     failed = pd.read_csv(from_raw / "varied/tables/checks.csv").query("not passed")
     assert failed[["subject", "value"]].to_numpy().tolist() == [["ending in 2000", 0], ["initial_t", 0.3]]
-    run(present_sensitivity, from_raw, {"stage": "varied"}, {"folder": "varied_section"})
+    run(
+        present_sensitivity,
+        Presenting(simulated=True, labels={}),
+        from_raw,
+        {"stage": "varied"},
+        {"folder": "varied_section"},
+    )
     assert "is 0.300" in json.loads((from_raw / "varied_section/.section.en.json").read_text())["results"][1]

@@ -6,15 +6,15 @@ import numpy as np
 import pandas as pd
 import pytest
 from gridded_fishery import gridded_fishery
+from running import run_step
 
 from opilio.base.errors import InputError
-from opilio.base.job import Job
 from opilio.stages.depletion.fit import find_optimum, fit_depletion
 from opilio.stages.depletion.formulation import Formulation
 from opilio.stages.depletion.records import GriddedData, SizeLimits
-from opilio.stages.depletion.settings import DepletionSettings
+from opilio.stages.depletion.settings import DepletionSettings, SelftestingDepletion
 from opilio.stages.depletion.simulation import simulate, with_varying_survey_catchability
-from opilio.stages.depletion.steps import fit as steps_fit
+from opilio.stages.depletion.steps.fit import run_selftest
 from opilio.stages.depletion.steps.stored import save
 
 DATA, TRUE_BIOMASS_T = gridded_fishery(6, 5, range(2001, 2007))
@@ -192,11 +192,10 @@ def test_the_self_test_gives_the_same_replicates_in_any_batches(fit, tmp_path):
     save(vars(fit), tmp_path / "fit")
 
     def batch(number, batches):
-        settings = {"selftest": {"model_replicates": 2, "batches": batches}, "batch": str(number), "seed": 1}
-        settings["fewest_cell_weeks"] = 20
-        model = DepletionSettings.model_fields["model"].annotation().model_dump()
-        inputs = {name: [str(tmp_path / name)] for name in ("data", "fit")}
-        steps_fit.run_selftest(Job(inputs, {"replicates": [str(tmp_path / "rows.csv")]}, settings | {"model": model}))
+        selftest = {"model_replicates": 2, "batches": batches}
+        settings = SelftestingDepletion(model={}, fewest_cell_weeks=20, selftest=selftest, seed=1)
+        inputs = {name: tmp_path / name for name in ("data", "fit")}
+        run_step(run_selftest, settings, inputs, {"replicates": tmp_path / "rows.csv"}, batch=number)
         return pd.read_csv(tmp_path / "rows.csv")
 
     rows = batch(0, 1)

@@ -3,11 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
-from fishery_run import run_stage
+from fishery_run import run_stage, section_of
 
 from opilio.base.job import Job
 from opilio.report import steps
-from opilio.stages.fishery.section import compose
 
 LONE_CATCH_KG = 1234
 
@@ -21,7 +20,7 @@ FLEET = pd.concat([trips("big", "abcdef"), trips("small", "ghijk"), trips("lone"
 
 
 def report(folder):
-    section = compose(Job({"stage": [folder / "stage"]}, {}, {"fishery": {}, "min_vessels": 5}))
+    section = section_of(folder, {})
     areas = [area for table in section.tables for area in table.rows.get("Management area", [])]
     return areas, [chart.name for chart in section.charts], " ".join(section.method)
 

@@ -5,16 +5,13 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
-from fishery_run import run_stage
+from fishery_run import run_stage, section_of
 from known_fishery import at_sea, logbooks
 
-from opilio.base.job import Job
 from opilio.base.language import speaking
 from opilio.engine.config.schema import Config
 from opilio.stages.fishery.delury import depletion_periods
 from opilio.stages.fishery.records import placed
-from opilio.stages.fishery.section import compose
-from opilio.stages.fishery.settings import FisherySettings
 
 YEARS = range(2018, 2023)
 BIOMASS_T = {
@@ -144,9 +141,8 @@ def test_poor_data_give_a_report_that_says_what_was_left_out(tmp_path, case):
     surveys = pd.DataFrame({"year": [2018], "division": "a", "biomass_t": 100})
     tables = run_stage(tmp_path, EVERYTHING, logbooks=records, samples=samples, surveys=surveys)
     assert reason in {entry[2] for entry in left_out(tables, part)}
-    settings = {"fishery": FisherySettings.model_validate(EVERYTHING).model_dump(), "min_vessels": 5}
     with speaking("fr"):
-        section = compose(Job({"stage": [str(tmp_path / "stage")]}, {}, settings))
+        section = section_of(tmp_path, EVERYTHING)
         assert all(chart.name.startswith("fishery_") for chart in section.charts)
     assert section.left_out
     assert " nan" not in json.dumps([section.results, section.left_out])

@@ -3,20 +3,19 @@
 import numpy as np
 import pandas as pd
 import pytest
-from fishery_run import run_stage
+from fishery_run import run_stage, section_of
+from running import run_step
 from scipy.stats import binom
 
-from opilio.base.job import Job
 from opilio.base.language import speaking
 from opilio.simulate.dataset import dates
 from opilio.simulate.fishery import trips_by_division
 from opilio.simulate.settings import SimulationSettings
-from opilio.stages.fishery import section as fishery_section
 from opilio.stages.fishery.delury import Exponent, fit_depletion
 from opilio.stages.fishery.hyperstability import fit_exponent, steepening
 from opilio.stages.fishery.ledger import Ledger
-from opilio.stages.fishery.section import compose
-from opilio.stages.fishery.settings import FisherySettings
+from opilio.stages.fishery.section import results
+from opilio.stages.fishery.settings import FisherySettings, SelftestingFishery
 from opilio.stages.fishery.steps import assess
 from opilio.stages.selftest.coverage import least_coverage
 
@@ -87,8 +86,7 @@ def failed(tables):
 
 
 def section(folder, exponent):
-    given = {"fishery": FisherySettings.model_validate(settings(exponent)).model_dump(), "min_vessels": 5}
-    return compose(Job({"stage": [str(folder / "stage")]}, {}, given))
+    return section_of(folder, settings(exponent))
 
 
 def test_the_papers_model_overstates_every_season_and_the_run_says_so(paper, folder):
@@ -189,7 +187,7 @@ def test_the_report_says_why_there_is_no_exponent(years, reason):
         "delury_exponent": pd.DataFrame([{"used": 1, "estimated": False, "lower": np.nan, "upper": np.nan}]),
         "checks": pd.DataFrame({"check": ["slope_ratio"], "passed": True}),
     }
-    assert reason in " ".join(fishery_section.results(tables))
+    assert reason in " ".join(results(tables))
 
 
 def test_surveys_without_bounds_can_refute_too_high_an_exponent_but_give_none():
@@ -203,9 +201,9 @@ def test_surveys_without_bounds_can_refute_too_high_an_exponent_but_give_none():
 
 
 def self_tested(folder, replicates):
-    given = {"selftest": {"model_replicates": replicates, "batches": 1}, "batch": 0, "seed": 1, "min_years": 2}
-    paths = {"stage": [str(folder / "stage")]}, {"replicates": [str(folder / "batch.csv")]}
-    assess.run_selftest(Job(*paths, given | {"delury": settings("estimate")["delury"]}))
+    selftest = {"model_replicates": replicates, "batches": 1}
+    given = SelftestingFishery(delury=settings("estimate")["delury"], min_years=2, selftest=selftest, seed=1)
+    run_step(assess.run_selftest, given, {"stage": folder / "stage"}, {"replicates": folder / "batch.csv"}, batch=0)
     return pd.read_csv(folder / "batch.csv").fillna({"broken_assumption": "none"})
 
 

@@ -1,4 +1,4 @@
-"""Sparse Cholesky factors made of dense blocks (the multifrontal method), ordered by nested dissection."""
+"""Sparse Cholesky factors of dense blocks (multifrontal, by nested dissection), and entries of the inverse."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -47,13 +47,13 @@ def _best_cut(graph: csr_array) -> np.ndarray:
     return cut[np.argsort(dijkstra(graph, indices=end, unweighted=True)[cut], kind="stable")]
 
 
-# Sparse Cholesky factors made of dense blocks (the multifrontal method), with entries of the inverse.
-# Each group of variables has a front: the dense matrix of the group and of the later variables tied to it, its border.
-# A front is kept in three parts, each by its lower triangle: own by own, border by own, and border by border.
-
-
 @dataclass(frozen=True)
 class Front:
+    """The dense matrix of a group of variables and of the later variables tied to it, its border.
+
+    It is kept in three parts, each by its lower triangle: own by own, border by own, and border by border.
+    """
+
     own: slice
     border: np.ndarray
     stored: slice

@@ -1,5 +1,8 @@
-"""Estimates on one date and definition, the crabs that a year's fishery opens on, and whether their intervals
-explain their gaps.
+"""Estimates of the crabs that a year's fishery opens on, and whether their 95% intervals explain their gaps.
+
+A view is one method's `estimate`, `lower` and `upper`, indexed by year. Gaps are log ratios, but a year with a zero
+is judged on the linear scale. Two methods' errors are taken as independent, which is lenient to those that read the
+same tows.
 """
 
 from collections.abc import Sequence
@@ -12,6 +15,7 @@ import pandas as pd
 import shapely
 from scipy.stats import chi2, norm
 
+from opilio.numerics.ratios import Z_95
 from opilio.stages.logbooks.weeks import WEEKS_A_YEAR
 
 BOUNDED = ["estimate", "lower", "upper"]
@@ -19,17 +23,10 @@ BOUNDED = ["estimate", "lower", "upper"]
 AREA_TOLERANCE = 0.05
 _DAYS_A_YEAR = 365
 _NONE_OF_THE_CATCH, _ALL_OF_THE_CATCH = 0.1, 0.9
-
-type Timing = Literal["after_fishery", "before_fishery", "unrelated"]
-# Two sound methods fail at most this often, whatever the number of years.
-FALSE_ALARM = 0.01
 _SHARES_IN_COMMON = (0, 0.25, 0.5, 0.75, 0.9, 0.99)
-_Z_95 = norm.ppf(0.975)
 _LEAST_SD = 1e-6
 
-
-# One date and one definition: the crabs that a year's fishery opens on.
-# A view is one method's `estimate`, `lower` and `upper`, indexed by year.
+type Timing = Literal["after_fishery", "before_fishery", "unrelated"]
 
 
 @dataclass(frozen=True)
@@ -84,11 +81,6 @@ def harvest_rate(view: pd.DataFrame, landings_t: pd.Series) -> pd.DataFrame:
     """A biomass bound of zero leaves the rate without an upper bound."""
     rates = view[BOUNDED].where(view[BOUNDED] > 0).rdiv(landings_t.reindex(view.index), axis=0)
     return rates.rename(columns={"lower": "upper", "upper": "lower"})[BOUNDED].dropna(subset="estimate")
-
-
-# Whether two methods' 95% intervals can explain the gaps between their estimates.
-# Gaps are log ratios, but a year with a zero is judged on the linear scale. Two methods' errors are taken as
-# independent, which is lenient to those that read the same tows.
 
 
 @dataclass(frozen=True)
@@ -164,7 +156,7 @@ def _gaps(a: pd.DataFrame, b: pd.DataFrame) -> pd.DataFrame:
     unit = unit.where(unit > 0, (a.estimate.abs() + b.estimate.abs()) / 2)
     linear = pd.DataFrame({name: (bound - estimate) / unit for name, (estimate, bound) in facing.items()})
     has_logs = np.isfinite(log_ratio) & np.isfinite(logs).all(axis=1)
-    sds = (logs.where(has_logs, linear, axis=0).abs() / _Z_95).clip(lower=_LEAST_SD)
+    sds = (logs.where(has_logs, linear, axis=0).abs() / Z_95).clip(lower=_LEAST_SD)
     return sds.where(np.isfinite(sds)).assign(gap=difference / unit)[["gap", "a", "b"]]
 
 

@@ -9,17 +9,17 @@ from opilio.base.language import say
 from opilio.display.section import ReportSection, ShownTable, present
 from opilio.display.words import bound_headers, unit_label, with_probabilities
 from opilio.files.write import read_own_table
-from opilio.stages.comparison.agreement import FALSE_ALARM
 from opilio.stages.comparison.figures import estimates_compared, method_label
-from opilio.stages.comparison.settings import ComparisonPlan
+from opilio.stages.comparison.outputs import FALSE_ALARM
+from opilio.stages.comparison.settings import ComparisonPlan, PresentingComparison
 
 
-def run(job: Job) -> None:
+def run(job: Job[PresentingComparison]) -> None:
     present(job, compose)
 
 
-def compose(job: Job) -> ReportSection:
-    plan = ComparisonPlan.model_validate(job.settings["plan"])
+def compose(job: Job[PresentingComparison]) -> ReportSection:
+    plan = job.settings.plan
     estimates, pairs, footings, left_out = (
         read_own_table(job.input("stage") / f"tables/estimates_{name}.csv")
         for name in ("compared", "agreement", "footing", "left_out")

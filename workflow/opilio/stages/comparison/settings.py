@@ -2,13 +2,13 @@
 
 from typing import TYPE_CHECKING
 
-from opilio.base.settings import Section
+from opilio.base.settings import Presenting, StepSettings
 
 if TYPE_CHECKING:
     from opilio.engine.config.schema import Config
 
 
-class ComparisonPlan(Section):
+class ComparisonPlan(StepSettings):
     category: str | None
     polygon: str
     unit: str
@@ -23,7 +23,7 @@ class ComparisonPlan(Section):
     survey_is_relative: bool
     """The run scales the survey to DeLury's estimates, and nowhere takes it for the whole stock."""
     surveyed_before_fishery: list[str]
-    production_catch_timing: str | None = None
+    production_catch_timing: str | None
     """None unless the production model is compared."""
     largest_unsampled_share: float
     natural_mortality: float
@@ -117,3 +117,7 @@ def _survey_estimators(config: "Config") -> dict[str, str]:
         estimators |= {"kriging": biomass.mapped} if biomass.krige else {}
         estimators |= {name: name for name in ("ogmap", "strap", "conditional_simulation") if getattr(biomass, name)}
     return estimators | ({"habitat": "habitat_weighted"} if config.habitat else {})
+
+
+class PresentingComparison(Presenting):
+    plan: ComparisonPlan

@@ -5,16 +5,16 @@ from dataclasses import asdict, dataclass, field, fields, replace
 from functools import cached_property
 from itertools import combinations
 
-import numpy as np
 import pandas as pd
 import shapely
 
 from opilio.base.job import Job
+from opilio.base.language import record
+from opilio.base.outputs import Verdict, checks_table
 from opilio.files.write import read_own_table, write_table
 from opilio.stages.comparison.agreement import (
     AREA_TOLERANCE,
     BOUNDED,
-    FALSE_ALARM,
     Agreement,
     Footing,
     Series,
@@ -26,6 +26,7 @@ from opilio.stages.comparison.agreement import (
     timing_in_depletion,
     unjudged_years,
 )
+from opilio.stages.comparison.outputs import ESTIMATES_AGREE, RESIDUALS_AGREE
 from opilio.stages.comparison.settings import ComparisonPlan
 from opilio.stages.depletion.comparisons import with_interval
 
@@ -37,7 +38,7 @@ _FITTED_JOINTLY = ("habitat", "depletion", "delury", "production")
 
 @dataclass
 class Views:
-    job: Job
+    job: Job[ComparisonPlan]
     plan: ComparisonPlan
     left_out: list[tuple[str, int | None, str]] = field(default_factory=list)
     """Method, year (none for all) and the key of the reason."""
@@ -126,9 +127,8 @@ class Views:
 
     def _survey(self, method: str) -> pd.DataFrame:
         stage = self.plan.methods[method]
-        rows = self._totals(
-            stage, "habitat_biomass" if stage == "habitat" else "biomass_estimators", self.plan.category
-        )
+        name = "habitat_biomass" if stage == "habitat" else "biomass_estimators"
+        rows = self._totals(stage, name, self.plan.category)
         rows = rows[rows.estimator == self.plan.estimators[method]].dropna(subset="estimate")
         if method == "strap":
             partial = 1 - rows.area_km2 / self._area_km2 > self.plan.largest_unsampled_share + 1e-6
@@ -173,8 +173,8 @@ class Views:
         return view
 
 
-def run(job: Job) -> None:
-    stages = Views(job, ComparisonPlan.model_validate(job.settings["plan"]))
+def run(job: Job[ComparisonPlan]) -> None:
+    stages = Views(job, job.settings)
     views, footing = stages.by_method(), stages.footing
     pairs = pd.DataFrame(
         [
@@ -184,21 +184,26 @@ def run(job: Job) -> None:
         ],
         columns=_PAIR_COLUMNS,
     )
-    checks = pd.DataFrame({"stage": "comparison", "subject": pairs.method + " against " + pairs.other_method}).assign(
-        check=np.where(pairs.quantity == "residual", "residual_estimates_agree", "estimates_agree"),
-        value=pairs.p_value,
-        limit=FALSE_ALARM,
-        passed=pairs.p_value >= FALSE_ALARM,
-    )
     tables = {
         "estimates_compared": pd.DataFrame(list(_rows(views, stages)), columns=_COLUMNS),
         "estimates_agreement": pairs,
         "estimates_footing": pd.DataFrame([asdict(footing) | {"survival": footing.survival}]),
         "estimates_left_out": pd.DataFrame(stages.left_out, columns=["method", "year", "reason"]),
-        "checks": checks,
+        "checks": checks_table("comparison", _verdicts(pairs)),
     }
     for name, table in tables.items():
         write_table(table, job.output("folder") / f"tables/{name}.csv")
+
+
+def _verdicts(pairs: pd.DataFrame) -> Iterator[Verdict]:
+    # The other methods have the same name in French.
+    names = {"kriging": record("kriging"), "ogmap": record("ogmap"), "strap": record("strap")}
+    names |= {"conditional_simulation": record("conditional_simulation"), "published": record("published")}
+    names |= {"depletion": record("depletion"), "delury": record("delury")}
+    for pair in pairs.itertuples():
+        check = RESIDUALS_AGREE if pair.quantity == "residual" else ESTIMATES_AGREE
+        first, second = (names.get(method, method) for method in (pair.method, pair.other_method))
+        yield check.judge(pair.p_value, record("{first} against {second}", first=first, second=second))
 
 
 def _main_quantity(plan: ComparisonPlan) -> str:

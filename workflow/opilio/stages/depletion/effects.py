@@ -1,4 +1,13 @@
-"""The model's fixed and random effects: their names and bounds, where each lies in one vector, and their priors (9)."""
+"""The model's fixed and random effects: their names and bounds, where each lies in one vector, and their priors.
+
+A season is one cell in one year. It passes through states: an opening one, and one after each week fished. Seasons
+are ranked from the longest, and cell-weeks listed as all first weeks, then all second weeks, and so on: each of
+these rounds is then a slice, and follows on from the start of the round before.
+
+The priors are three Gaussian Markov fields (9), the walk in catchability (4), and in some formulations each year's
+effect on log F. Their joint precision is a sum of fixed sparse matrices, each weighted by the exponential of a sum
+of parameters.
+"""
 
 from dataclasses import dataclass
 from itertools import pairwise
@@ -72,12 +81,6 @@ LOWER, UPPER = np.transpose(
         log_theta_q=(-14.0, 6.0),
     )
 )
-
-
-# Where each random effect lies in one vector, and which of them each cell-week and tow depends on.
-# A season is one cell in one year. It passes through states: an opening one, and one after each week fished. Seasons
-# are ranked from the longest, and cell-weeks listed as all first weeks, then all second weeks, and so on: each of
-# these rounds is then a slice, and follows on from the start of the round before.
 
 
 @dataclass(frozen=True)
@@ -185,11 +188,6 @@ class Seasons:
 
 def stack(*parts: Combination) -> Combination:
     return Combination(vstack([part.effects for part in parts]), vstack([part.removals for part in parts]))
-
-
-# The priors of the spatial and yearly effects: three Gaussian Markov fields (9) and the walk in catchability (4). A
-# formulation may add each year's effect on log F.
-# Their joint precision is a sum of fixed sparse matrices, each weighted by the exponential of a sum of parameters.
 
 
 def neighbour_graph(data: GriddedData) -> csr_array:

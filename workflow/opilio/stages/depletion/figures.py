@@ -48,7 +48,7 @@ def quantity_label(quantity: str) -> str:
     }[quantity]
 
 
-def draw_estimate(panel: Axes, years: pd.DataFrame, quantity: str, colour: str, label: str) -> None:
+def _draw_estimate(panel: Axes, years: pd.DataFrame, quantity: str, colour: str, label: str) -> None:
     """One fit's series with its 95% band."""
     _draw_band(panel, years.year, with_interval(years[quantity], years[_CV_OF[quantity]]), colour, label)
     panel.set_ylabel(quantity_label(quantity))
@@ -122,7 +122,7 @@ def _beside_kriged(panel: Axes, years: pd.DataFrame, kriged: pd.DataFrame | None
         alone = rows[rows.lower.shift(1).isna() & rows.lower.shift(-1).isna()]
         panel.vlines(alone.year, alone.lower, alone.upper, color=ORANGE, alpha=0.4, linewidth=3)
         mark_published(panel, rows.year, rows.estimate.where(rows.source == "published"), ORANGE)
-    draw_estimate(panel, years, quantity, BLUE, say("Depletion model"))
+    _draw_estimate(panel, years, quantity, BLUE, say("Depletion model"))
     if len(unsurveyed := years[~years.has_survey]):
         panel.plot(unsurveyed.year, unsurveyed[quantity], "o", color=BLUE, mfc="white", label=say("Year without tows"))
     panel.set_ylim(bottom=0)
@@ -134,11 +134,10 @@ def _draw_band(panel: Axes, year: pd.Series, bounded: pd.DataFrame, colour: str,
     whole_years(panel)
 
 
-# Maps of the depletion model's cells. A cell without a value is hatched.
-
-
 @dataclass(frozen=True)
 class CellMap:
+    """A cell without a value is hatched."""
+
     shapes: np.ndarray
     """In km, in the order of the values to be drawn."""
     outlines: Outlines
@@ -209,9 +208,6 @@ def _layers(by_label: dict[str, pd.Series], grid: CellMap) -> Figure:
 def _path(shape: shapely.Geometry) -> Path:
     rings = shapely.get_rings(shapely.get_parts(shapely.orient_polygons(shape)))
     return Path.make_compound_path(*(Path(shapely.get_coordinates(ring), closed=True) for ring in rings))
-
-
-# How the depletion model fits the effort and the survey. No residual is shown with its place.
 
 
 def effort_residuals(cell_weeks: pd.DataFrame) -> Chart:
@@ -286,7 +282,7 @@ def formulations_chart(models: pd.DataFrame, years: pd.DataFrame) -> Chart:
             rows = years[years.model == model.model]
             style = ("-" if model.density_dependence else "--") + _MARKERS[model.saturation]
             panel.plot(rows.year, rows[quantity], style, color=colours[model.natural_mortality], lw=0.8, markersize=4)
-        draw_estimate(panel, years[years.model == "base"], quantity, "black", say("Base model"))
+        _draw_estimate(panel, years[years.model == "base"], quantity, "black", say("Base model"))
         panel.set_ylim(bottom=0)
     keys = [(say("M = {value:g}", value=value), "-", colour) for value, colour in colours.items()]
     keys += [(beta_label(free), "-" if free else "--", "0.4") for free in others.density_dependence.unique()]
@@ -305,7 +301,7 @@ def retrospective_chart(retrospective: pd.DataFrame, rho: pd.Series) -> Chart:
     *shorter, (_, full) = retrospective.groupby("last_year")
     colours = colormaps["viridis"](np.linspace(0.1, 0.9, len(shorter)))
     for panel, quantity in zip(axes, _DRAWN, strict=True):
-        draw_estimate(panel, full, quantity, "black", say("All years"))
+        _draw_estimate(panel, full, quantity, "black", say("All years"))
         for (last_year, rows), colour in zip(shorter, colours, strict=True):
             panel.plot(rows.year, rows[quantity], "o-", color=colour, lw=1, markevery=[-1], label=str(last_year))
         if quantity in rho:

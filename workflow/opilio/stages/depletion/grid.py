@@ -1,4 +1,8 @@
-"""From a polygon and logbook records to cells with weekly catch and effort, every kilogram accounted for."""
+"""From a polygon and logbook records to cells with weekly catch and effort, every kilogram accounted for.
+
+Catch that lacks a position or an effort still left the stock. It is added to the most similar complete records,
+whose effort is raised in proportion, so that removals are whole and no catch rate is changed or invented.
+"""
 
 from dataclasses import dataclass
 
@@ -7,6 +11,10 @@ import pandas as pd
 import shapely
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
+
+from opilio.base.language import record
+from opilio.base.outputs import Verdict
+from opilio.stages.depletion.outputs import CATCH_LEFT_OUT, CATCH_SPREAD, CATCH_UNKNOWN
 
 # A metre: shorter than any real edge, and longer than rounding error.
 _SHORTEST_EDGE_KM = 1e-3
@@ -100,11 +108,6 @@ def _absorb_slivers(area_km2: np.ndarray, edges: pd.DataFrame, smallest_km2: flo
     return owner
 
 
-# From logbook records to weekly catch and effort, with every kilogram accounted for.
-# Catch that lacks a position or an effort still left the stock. It is added to the most similar complete records,
-# whose effort is raised in proportion, so that removals are whole and no catch rate is changed or invented.
-
-
 def allocate(records: pd.DataFrame, *, spread_unlocated: bool, spread_outside: bool) -> pd.DataFrame:
     """Records have year, week, located, cell, catch_kg, traps, area and division.
 
@@ -147,21 +150,20 @@ def catch_account(allocated: pd.DataFrame) -> pd.DataFrame:
     return account.assign(left_out_kg=(account.reported_kg - account.modelled_kg).round(6).abs()).reset_index()
 
 
-def account_checks(account: pd.DataFrame, left_out_share: float, spread_share: float) -> pd.DataFrame:
+def account_checks(account: pd.DataFrame, left_out_share: float, spread_share: float) -> list[Verdict]:
     yearly = account.groupby("year")[["records", "reported_kg", "left_out_kg"]].sum()
     spread_kg = account.modelled_kg.where(account.kind != COMPLETE, 0).groupby(account.year).sum()
     unknown = account.records.where(account.kind == UNKNOWN_CATCH, 0).groupby(account.year).sum()
     shares = {
-        "catch_left_out_share": (yearly.left_out_kg / yearly.reported_kg, left_out_share),
-        "catch_spread_share": (spread_kg / yearly.reported_kg, spread_share),
-        "unknown_catch_share": (unknown / yearly.records, left_out_share),
+        CATCH_LEFT_OUT: (yearly.left_out_kg / yearly.reported_kg, left_out_share),
+        CATCH_SPREAD: (spread_kg / yearly.reported_kg, spread_share),
+        CATCH_UNKNOWN: (unknown / yearly.records, left_out_share),
     }
-    checks = pd.DataFrame(
-        {"subject": f"{year} logbooks", "check": check, "value": value, "limit": limit}
+    return [
+        check.judge(value, record("{year} logbooks", year=year), limit=limit)
         for check, (values, limit) in shares.items()
         for year, value in values.fillna(0).items()
-    )
-    return checks.assign(passed=checks.value <= checks.limit)
+    ]
 
 
 def _kinds(records: pd.DataFrame) -> np.ndarray:

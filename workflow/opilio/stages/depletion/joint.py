@@ -1,4 +1,8 @@
-"""The joint likelihood of data and random effects `u` at parameters `theta`, with its exact derivatives."""
+"""The joint likelihood of data and random effects `u` at parameters `theta`, with exact derivatives up to the third.
+
+JAX differentiates the equation of one row. Rows go through it in chunks of one size, so that data of any size share
+the compiled code; sums over rows are left to NumPy, whose order does not depend on the number of cores.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -29,11 +33,6 @@ from opilio.stages.depletion.hessian import Covariance, Curvature, Hessian, Stru
 from opilio.stages.depletion.records import GriddedData
 
 CHUNK_ROWS = 2048
-
-
-# Exact derivatives, up to the third, of a likelihood that is a sum over rows of a few random effects each.
-# JAX differentiates the equation of one row. Rows go through it in chunks of one size, so that data of any size share
-# the compiled code; sums over rows are left to NumPy, whose order does not depend on the number of cores.
 
 
 @dataclass(frozen=True)

@@ -12,9 +12,9 @@ from opilio.files.table import Faults, InputTable, InYears, reads_table
 from opilio.files.write import read_own_table
 from opilio.stages.depletion.grid import Grid, allocate, catch_account, connected_to, hauls, lay_grid, weekly_totals
 from opilio.stages.depletion.records import GriddedData
-from opilio.stages.depletion.settings import DepletionGrid
+from opilio.stages.depletion.settings import GriddingRecords, IncompleteRecords, ReadingGridded
 from opilio.stages.depletion.steps.stored import WHOLE_GRID, save
-from opilio.stages.logbooks.confidentiality import FEWEST_VESSELS, may_be_shown
+from opilio.stages.logbooks.confidentiality import may_be_shown
 from opilio.stages.logbooks.weeks import WEEKS_A_YEAR, week_of_year
 
 
@@ -101,15 +101,98 @@ def _weeks(table: InputTable) -> pd.Series:
     return weeks
 
 
-def allocated_records(job: Job, records: pd.DataFrame) -> pd.DataFrame:
-    rules = job.settings["incomplete_records"]
+def take_gridded(job: Job[ReadingGridded]) -> None:
+    faults, own_week = Faults(), job.settings.own_survey_week
+    if (cells := faults.attempt(read_cells, job.input("cells"))) is None:
+        faults.stop()
+    neighbours = faults.attempt(read_neighbours, job.input("neighbours"), cells)
+    records = faults.attempt(read_cell_weeks, InYears.assessed(job.input("logbook"), job.settings), cells)
+    tows = faults.attempt(read_gridded_tows, job.input("survey"), cells, with_weeks=own_week)
+    faults.stop()
+    records = records.assign(located=records.cell.notna(), area=np.nan, division=np.nan)
+    records = _allocated(records, job.settings.incomplete_records)
+
+    # The busiest week is all that the table proves about the number of different vessels.
+    most_vessels = cells.cell.map(records.groupby("cell").vessels.max())
+    cells = cells.assign(shown=most_vessels >= job.settings.min_vessels, wkb=_squares(cells))
+    files = (job.input("logbook").name, job.input("survey").name)
+    _refuse_cut_off_cells(job, cells, _hand_over(job, cells, neighbours, records, tows, files))
+
+
+def _squares(cells: pd.DataFrame) -> np.ndarray | None:
+    """For maps, a square of each cell's area about its centre."""
+    if cells[["x_km", "y_km"]].isna().any(axis=None):
+        return None
+    x_km, y_km, half_km = cells.x_km.to_numpy(), cells.y_km.to_numpy(), np.sqrt(cells.area_km2.to_numpy()) / 2
+    return shapely.to_wkb(shapely.box(x_km - half_km, y_km - half_km, x_km + half_km, y_km + half_km))
+
+
+def _refuse_cut_off_cells(job: Job[ReadingGridded], cells: pd.DataFrame, data: GriddedData) -> None:
+    observed = pd.concat([data.logbook.cell, data.survey.cell])
+    cut_off = cells[~connected_to(observed, cells.cell.to_numpy(), data.neighbours)]
+    if len(cut_off):
+        raise InputError(
+            f'{job.input("cells").name}, line {cut_off.line.iloc[0]}, column "cell": {cut_off.label.iloc[0]} has no '
+            f"tow or catch, and no path through {job.input('neighbours').name} to a cell that has "
+            f"({len(cut_off)} cells are so). Give them neighbours, or remove them."
+        )
+
+
+def grid_records(job: Job[GriddingRecords]) -> None:
+    min_vessels = job.settings.min_vessels
+    records, tows = pd.read_parquet(job.input("records")), _tows(job)
+    grid = _surveyed_grid(job, tows[tows.year.between(records.year.min(), records.year.max())])
+    records = records.assign(cell=grid.locate(records), located=records.longitude.notna())
+    records = _allocated(records, job.settings.incomplete_records)
+    tows = tows.assign(cell=grid.locate(tows))[["year", "cell", "week", "catch_kg"]]
+
+    fished = hauls(records[records.catch_kg > 0])
+    shown = may_be_shown(fished, ["cell"], min_vessels)
+    cells = grid.cells.assign(label=lambda cells: cells.cell.astype(str), wkb=shapely.to_wkb(grid.shapes))
+    cells["shown"] = cells.cell.isin(shown.index[shown])
+    open_seasons = may_be_shown(fished, ["year", "area"], min_vessels).reset_index(name="shown")
+    area_weeks = weekly_totals(records, ["area"]).merge(open_seasons[open_seasons.shown][["year", "area"]])
+    files = (records.file.iloc[0], f"The survey's category {job.settings.category}")
+    _hand_over(job, cells, grid.neighbours, records, tows, files, area_weeks if records.area.nunique() > 1 else None)
+
+
+def _tows(job: Job[GriddingRecords]) -> pd.DataFrame:
+    densities = pd.concat(map(read_own_table, job.inputs("densities")), ignore_index=True)
+    tows = densities[densities.category == job.settings.category]
+    catch_kg = 1000 * tows.density * job.settings.tow_area_km2
+    return tows.assign(week=week_of_year(pd.to_datetime(tows.date)), catch_kg=catch_kg)
+
+
+def _surveyed_grid(job: Job[GriddingRecords], tows: pd.DataFrame) -> Grid:
+    """Nothing could be said of waters that are cut off from every tow. Their area is reported in a check."""
+    settings, name = job.settings.grid, job.settings.polygon
+    polygon = shapely.from_wkt(read_own_table(job.input("shapes")).set_index("polygon").wkt[name])
+    if not settings.fewest_cells <= (squares := polygon.area / settings.cell_km**2) <= limit("depletion_cells"):
+        remedy = (
+            "lower depletion.grid.fewest_cells" if squares < settings.fewest_cells else "raise limits.depletion_cells"
+        )
+        raise InputError(
+            f"depletion.grid.cell_km: squares of {settings.cell_km:g} km cut {name} into about {squares:,.0f} cells. "
+            f"Choose a side that gives some hundreds, or {remedy}."
+        )
+    outlines = read_own_table(job.input("outlines"))
+    rings = [ring[["x_km", "y_km"]] for _, ring in outlines[outlines.kind == "coast"].groupby("ring") if len(ring) > 3]
+    land = shapely.union_all(shapely.make_valid([shapely.Polygon(ring) for ring in rings], method="structure"))
+    grid = lay_grid(polygon, land, settings.cell_km, settings.origin_km, settings.smallest_share)
+    surveyed = grid.locate(tows)
+    if surveyed.isna().all():
+        raise InputError(f"depletion.grid.polygon: no tow lies in {name} in the years of the logbooks.")
+    return grid.reached_from(surveyed)
+
+
+def _allocated(records: pd.DataFrame, rules: IncompleteRecords) -> pd.DataFrame:
     return allocate(
-        records, spread_unlocated=rules["no_position"] == "spread", spread_outside=rules["outside_grid"] == "spread"
+        records, spread_unlocated=rules.no_position == "spread", spread_outside=rules.outside_grid == "spread"
     )
 
 
-def hand_over(
-    job: Job,
+def _hand_over(
+    job: Job[ReadingGridded] | Job[GriddingRecords],
     cells: pd.DataFrame,
     neighbours: pd.DataFrame,
     records: pd.DataFrame,
@@ -154,87 +237,3 @@ def _mean_soak(records: pd.DataFrame) -> pd.DataFrame:
     timed = records[records.soak_h > 0]
     soak_h = (timed.soak_h * timed.traps).groupby(timed.year).sum() / timed.groupby("year").traps.sum()
     return soak_h.reset_index(name="soak_h")
-
-
-def take_gridded(job: Job) -> None:
-    faults, own_week = Faults(), job.settings["own_survey_week"]
-    if (cells := faults.attempt(read_cells, job.input("cells"))) is None:
-        faults.stop()
-    neighbours = faults.attempt(read_neighbours, job.input("neighbours"), cells)
-    records = faults.attempt(read_cell_weeks, InYears.assessed(job.input("logbook"), job.settings), cells)
-    tows = faults.attempt(read_gridded_tows, job.input("survey"), cells, with_weeks=own_week)
-    faults.stop()
-    records = allocated_records(job, records.assign(located=records.cell.notna(), area=np.nan, division=np.nan))
-
-    # The busiest week is all that the table proves about the number of different vessels.
-    most_vessels = cells.cell.map(records.groupby("cell").vessels.max())
-    cells = cells.assign(shown=most_vessels >= (job.settings["min_vessels"] or FEWEST_VESSELS), wkb=_squares(cells))
-    files = (job.input("logbook").name, job.input("survey").name)
-    _refuse_cut_off_cells(job, cells, hand_over(job, cells, neighbours, records, tows, files))
-
-
-def _squares(cells: pd.DataFrame) -> np.ndarray | None:
-    """For maps, a square of each cell's area about its centre."""
-    if cells[["x_km", "y_km"]].isna().any(axis=None):
-        return None
-    x_km, y_km, half_km = cells.x_km.to_numpy(), cells.y_km.to_numpy(), np.sqrt(cells.area_km2.to_numpy()) / 2
-    return shapely.to_wkb(shapely.box(x_km - half_km, y_km - half_km, x_km + half_km, y_km + half_km))
-
-
-def _refuse_cut_off_cells(job: Job, cells: pd.DataFrame, data: GriddedData) -> None:
-    observed = pd.concat([data.logbook.cell, data.survey.cell])
-    cut_off = cells[~connected_to(observed, cells.cell.to_numpy(), data.neighbours)]
-    if len(cut_off):
-        raise InputError(
-            f'{job.input("cells").name}, line {cut_off.line.iloc[0]}, column "cell": {cut_off.label.iloc[0]} has no '
-            f"tow or catch, and no path through {job.input('neighbours').name} to a cell that has "
-            f"({len(cut_off)} cells are so). Give them neighbours, or remove them."
-        )
-
-
-def grid_records(job: Job) -> None:
-    min_vessels = job.settings["min_vessels"]
-    records, tows = pd.read_parquet(job.input("records")), _tows(job)
-    grid = _surveyed_grid(job, tows[tows.year.between(records.year.min(), records.year.max())])
-    records = allocated_records(job, records.assign(cell=grid.locate(records), located=records.longitude.notna()))
-    tows = tows.assign(cell=grid.locate(tows))[["year", "cell", "week", "catch_kg"]]
-
-    fished = hauls(records[records.catch_kg > 0])
-    shown = may_be_shown(fished, ["cell"], min_vessels)
-    cells = grid.cells.assign(label=lambda cells: cells.cell.astype(str), wkb=shapely.to_wkb(grid.shapes))
-    cells["shown"] = cells.cell.isin(shown.index[shown])
-    open_seasons = may_be_shown(fished, ["year", "area"], min_vessels).reset_index(name="shown")
-    area_weeks = weekly_totals(records, ["area"]).merge(open_seasons[open_seasons.shown][["year", "area"]])
-    files = (records.file.iloc[0], f"The survey's category {job.settings['category']}")
-    hand_over(job, cells, grid.neighbours, records, tows, files, area_weeks if records.area.nunique() > 1 else None)
-
-
-def _tows(job: Job) -> pd.DataFrame:
-    densities = pd.concat(map(read_own_table, job.inputs("densities")), ignore_index=True)
-    tows = densities[densities.category == job.settings["category"]]
-    catch_kg = 1000 * tows.density * job.settings["tow_area_km2"]
-    return tows.assign(week=week_of_year(pd.to_datetime(tows.date)), catch_kg=catch_kg)
-
-
-def _surveyed_grid(job: Job, tows: pd.DataFrame) -> Grid:
-    """Nothing could be said of waters that are cut off from every tow. Their area is reported in a check."""
-    settings, name = DepletionGrid.model_validate(job.settings["grid"]), job.settings["polygon"]
-    polygon = shapely.from_wkt(read_own_table(job.input("shapes")).set_index("polygon").wkt[name])
-    if not settings.fewest_cells <= (squares := polygon.area / settings.cell_km**2) <= limit("depletion_cells"):
-        raise InputError(
-            f"depletion.grid.cell_km: squares of {settings.cell_km:g} km cut {name} into about {squares:,.0f} cells. "
-            "Choose a side that gives some hundreds, or "
-            + (
-                "lower depletion.grid.fewest_cells."
-                if squares < settings.fewest_cells
-                else "raise limits.depletion_cells."
-            )
-        )
-    outlines = read_own_table(job.input("outlines"))
-    rings = [ring[["x_km", "y_km"]] for _, ring in outlines[outlines.kind == "coast"].groupby("ring") if len(ring) > 3]
-    land = shapely.union_all(shapely.make_valid([shapely.Polygon(ring) for ring in rings], method="structure"))
-    grid = lay_grid(polygon, land, settings.cell_km, settings.origin_km, settings.smallest_share)
-    surveyed = grid.locate(tows)
-    if surveyed.isna().all():
-        raise InputError(f"depletion.grid.polygon: no tow lies in {name} in the years of the logbooks.")
-    return grid.reached_from(surveyed)

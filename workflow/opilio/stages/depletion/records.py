@@ -5,8 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from opilio.stages.depletion.formulation import Formulation as Formulation
-
 
 @dataclass(frozen=True)
 class GriddedData:

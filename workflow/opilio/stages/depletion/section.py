@@ -1,17 +1,17 @@
 """The sections of the report for the depletion model and for its sensitivity runs."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 
 import pandas as pd
 import shapely
 
 from opilio.base.job import Job
 from opilio.base.language import say
+from opilio.base.settings import Presenting
 from opilio.display.canvas import Chart
 from opilio.display.maps import Outlines
 from opilio.display.section import ReportSection, ShownTable, present
 from opilio.files.write import read_own_table
-from opilio.stages.depletion import grid as depletion_grid
 from opilio.stages.depletion import leslie_delury
 from opilio.stages.depletion.figures import (
     CellMap,
@@ -29,150 +29,52 @@ from opilio.stages.depletion.figures import (
     seasons_chart,
     survey_residuals,
 )
+from opilio.stages.depletion.grid import COMPLETE, NO_EFFORT, NO_POSITION, OUTSIDE, UNKNOWN_CATCH, ZERO_CATCH
+from opilio.stages.depletion.settings import DepletionModel, PresentingDepletion
 from opilio.stages.depletion.steps.stored import WHOLE_GRID, load, load_fit
-from opilio.stages.logbooks.confidentiality import FEWEST_VESSELS
 
 Tables = dict[str, pd.DataFrame]
 
 
-def shown_tables(tables: Mapping[str, pd.DataFrame]) -> list[ShownTable]:
-    return [
-        _yearly_table(tables["biomass"]),
-        _account_table(tables["catch_account"]),
-        _parameter_table(tables["parameters"]),
-        _season_table(tables["leslie_delury"]),
-    ]
-
-
-def _yearly_table(years: pd.DataFrame) -> ShownTable:
-    rows = {
-        say("Year"): years.year,
-        quantity_label("initial_t"): years.initial_t.round(),
-        say("CV of initial biomass"): years.initial_cv.round(3),
-        quantity_label("post_season_t"): years.post_season_t.round(),
-        say("CV of post-season biomass"): years.post_season_cv.round(3),
-        say("Catch in the model (t)"): years.catch_t.round(),
-        quantity_label("harvest_rate"): years.harvest_rate.round(3),
-        say("CV of harvest rate"): years.harvest_rate_cv.round(3),
-        say("Area fished by a trap (m²)"): years.area_fished_m2.round(),
-        say("CV of area fished"): years.area_fished_cv.round(3),
-    }
-    return ShownTable(say("The depletion model's estimates by year"), pd.DataFrame(rows))
-
-
-def _account_table(account: pd.DataFrame) -> ShownTable:
-    kinds = {
-        depletion_grid.COMPLETE: say("complete"),
-        depletion_grid.NO_POSITION: say("no position"),
-        depletion_grid.OUTSIDE: say("outside the grid"),
-        depletion_grid.NO_EFFORT: say("no effort"),
-        depletion_grid.ZERO_CATCH: say("zero catch"),
-        depletion_grid.UNKNOWN_CATCH: say("unknown catch"),
-    }
-    totals = account.groupby("kind").sum()
-    rows = {
-        say("Kind of record"): totals.index.map(kinds),
-        say("Number of records"): totals.records,
-        say("Catch reported (t)"): (totals.reported_kg / 1000).round(1),
-        say("Catch in the model (t)"): (totals.modelled_kg / 1000).round(1),
-        say("Catch left out (t)"): (totals.left_out_kg / 1000).round(1),
-    }
-    return ShownTable(say("What became of the logbooks' catch, over all years"), pd.DataFrame(rows))
-
-
-def _meanings() -> dict[str, str]:
-    fields = {
-        "D1": say("the first year's density"),
-        "D2": say("the yearly change in density"),
-        "q": say("the cells' catchability"),
-    }
-    return {
-        "log_q1": say("Catchability in the first year"),
-        "beta": say("Power of density in the catch rate"),
-        "log_mu_F": say("Median weekly fishing mortality"),
-        "log_sd_F": say("Spread of weekly fishing mortality"),
-        "log_sd_delta": say("Error of effort"),
-        "atanh_phi": say("Correlation of the error of effort between weeks"),
-        "density_slope_F": say("Power of density in fishing mortality"),
-        "week_slope_F": say("Weekly trend in log fishing mortality"),
-        "log_sd_S": say("Error of a survey tow"),
-        "logit_tweedie_power": say("Power of the mean in a tow's variance"),
-        "log_cv_patch": say("Patchiness of the density under a tow"),
-        "log_sd_qy": say("Yearly change in catchability"),
-        **{f"log_tau_{key}": say("Spatial precision: {field}", field=field) for key, field in fields.items()},
-        **{
-            f"log_theta_{key}": say("Loss of correlation with distance: {field}", field=field)
-            for key, field in fields.items()
-        },
-    }
-
-
-def _parameter_table(parameters: pd.DataFrame) -> ShownTable:
-    rows = {
-        say("Parameter"): parameters.parameter,
-        say("Meaning"): parameters.parameter.map(_meanings()),
-        say("Estimate"): parameters.estimate.round(4),
-        say("Standard error"): parameters.se.round(4),
-    }
-    caption = say(
-        "The depletion model's parameters, on the scale that their names give. One at a bound has no standard error."
-    )
-    return ShownTable(caption, pd.DataFrame(rows), diagnostic=True)
-
-
-def _season_table(seasons: pd.DataFrame) -> ShownTable:
-    statuses = {
-        leslie_delury.DEPLETION: say("depletion"),
-        leslie_delury.NO_DEPLETION: say("no depletion"),
-        leslie_delury.TOO_SHORT: say("too few weeks"),
-        leslie_delury.BELOW_CATCH: say("estimate below the catch"),
-    }
-    seasons = seasons[seasons.area == WHOLE_GRID]
-    rows = {
-        say("Year"): seasons.year,
-        say("Regression"): seasons.method.map({"leslie": "Leslie", "delury": "DeLury"}),
-        say("Finding"): seasons.status.map(statuses),
-        say("Biomass at the opening (t)"): seasons.initial_t.round(),
-        say("Lower 95% bound"): seasons.lower.round(),
-        say("Upper 95% bound"): seasons.upper.round(),
-    }
-    return ShownTable(say("Leslie's and DeLury's estimates for the whole grid"), pd.DataFrame(rows), diagnostic=True)
-
-
-def present_model(job: Job) -> None:
+def present_model(job: Job[PresentingDepletion]) -> None:
     present(job, compose)
 
 
-def compose(job: Job) -> ReportSection:
+def compose(job: Job[PresentingDepletion]) -> ReportSection:
     files = (job.input("stage") / "tables").glob("depletion_*.csv")
     tables = {file.stem.removeprefix("depletion_"): read_own_table(file) for file in files}
     tables["biomass"] = tables["biomass"].merge(tables["fishery"], on="year", how="left")
     return ReportSection(
         title=say("Spatial depletion model"),
         results=[
-            *_findings(tables, job.settings["model"]["mean_f"]),
+            *_findings(tables, job.settings.model.mean_f),
             _catch_accounted(tables["catch_account"]),
             _seasons_found(tables),
         ],
-        method=_method(job, tables),
+        method=_method(job.settings.model, tables),
         charts=_charts(job, tables),
-        tables=shown_tables(tables),
+        tables=[
+            _yearly_table(tables["biomass"]),
+            _account_table(tables["catch_account"]),
+            _parameter_table(tables["parameters"]),
+            _season_table(tables["leslie_delury"]),
+        ],
         left_out=list(_left_out(tables)),
     )
 
 
-def _charts(job: Job, tables: Tables) -> Iterator[Chart]:
+def _charts(job: Job[PresentingDepletion], tables: Tables) -> Iterator[Chart]:
     described, fit, years = load(job.input("description")), load_fit(job.input("fit")), tables["biomass"]
     yield biomass_chart(years, tables.get("kriged"))
     yield harvest_rate_chart(years, tables.get("kriged"))
     if _has_positions(tables):
         outlines = Outlines([], [])
-        if job.inputs("outlines"):
-            outlines = Outlines.from_table(read_own_table(job.input("outlines")), job.settings["polygon"])
+        if job.inputs("outlines") and job.settings.polygon:
+            outlines = Outlines.from_table(read_own_table(job.input("outlines")), job.settings.polygon)
         grid = CellMap(shapely.from_wkb(described["cells"].wkb), outlines)
         yield density_maps(fit.densities.sort_values(["year", "cell"]), grid)
         if tables["cells"].shown.any():
-            yield from fishing_maps(tables["cells"], grid, job.settings["min_vessels"] or FEWEST_VESSELS)
+            yield from fishing_maps(tables["cells"], grid, job.settings.min_vessels)
     yield catchability_chart(years)
     yield effort_residuals(fit.logbook)
     yield survey_residuals(fit.survey)
@@ -248,9 +150,9 @@ def _catch_accounted(account: pd.DataFrame) -> str:
         "spread over similar records, and {left_out:,.1f} t is left out of the model. Records with an unknown catch: "
         "{unknown:,}.",
         reported=account.reported_kg.sum() / 1000,
-        spread=account.modelled_kg[account.kind != depletion_grid.COMPLETE].sum() / 1000,
+        spread=account.modelled_kg[account.kind != COMPLETE].sum() / 1000,
         left_out=account.left_out_kg.sum() / 1000,
-        unknown=account.records[account.kind == depletion_grid.UNKNOWN_CATCH].sum(),
+        unknown=account.records[account.kind == UNKNOWN_CATCH].sum(),
     )
 
 
@@ -265,8 +167,8 @@ def _seasons_found(tables: Tables) -> str:
     )
 
 
-def _method(job: Job, tables: Tables) -> list[str]:
-    model, tows = job.settings["model"], tables["tow_account"]
+def _method(model: DepletionModel, tables: Tables) -> list[str]:
+    tows = tables["tow_account"]
     structure = say(
         "The model of Cadigan, Wade and Nielsen (2017) follows the biomass of {cells:,} cells week by week, and is "
         "fitted to the logbooks' catch and effort and to {tows:,} survey tows. Density and catchability are Gaussian "
@@ -274,17 +176,17 @@ def _method(job: Job, tables: Tables) -> list[str]:
         "{saturation} and {beta}.",
         cells=len(tables["cells"]),
         tows=tows.tows[tows.outcome == "used"].sum(),
-        mortality=model["natural_mortality"],
-        saturation=saturation_label(model["saturation"]),
-        beta=beta_label(model["density_dependence"]),
+        mortality=model.natural_mortality,
+        saturation=saturation_label(model.saturation),
+        beta=beta_label(model.density_dependence),
     )
-    timing = say("All tows are taken to be in week {week}.", week=model["survey_week"])
-    if model["own_survey_week"]:
+    timing = say("All tows are taken to be in week {week}.", week=model.survey_week)
+    if model.own_survey_week:
         timing = say("Each tow is compared with the stock of its own week.")
     error = say("Survey catches have a Tweedie distribution.")
-    if model["patchy_tows"]:
+    if model.patchy_tows:
         error = say("Survey catches have a Tweedie distribution, about a density that is patchy within each cell.")
-    if model["survey_error"] == "gaussian":
+    if model.survey_error == "gaussian":
         error = say(
             "Survey error is Gaussian, as in the paper. With many empty tows this can bias biomass and makes its "
             "intervals too narrow; depletion.model.survey_error: tweedie allows for them."
@@ -295,7 +197,7 @@ def _method(job: Job, tables: Tables) -> list[str]:
         "also taken to be unrelated to density: where the fleet fishes dense cells harder, β comes out too low. "
         "depletion.model.mean_f: yearly allows for both."
     )
-    if model["mean_f"] == "yearly":
+    if model.mean_f == "yearly":
         of_f = say(
             "Unlike in the paper, weekly fishing mortality has its own mean in each year, and changes with density "
             "and through the season. A small quota is then not mistaken for a small stock. The intervals take natural "
@@ -327,11 +229,106 @@ def _left_out(tables: Tables) -> Iterator[str]:
         yield say("No survey tow in {years}: the scale of biomass comes from the other years.", years=listed)
 
 
-def present_sensitivity(job: Job) -> None:
+def _yearly_table(years: pd.DataFrame) -> ShownTable:
+    rows = {
+        say("Year"): years.year,
+        quantity_label("initial_t"): years.initial_t.round(),
+        say("CV of initial biomass"): years.initial_cv.round(3),
+        quantity_label("post_season_t"): years.post_season_t.round(),
+        say("CV of post-season biomass"): years.post_season_cv.round(3),
+        say("Catch in the model (t)"): years.catch_t.round(),
+        quantity_label("harvest_rate"): years.harvest_rate.round(3),
+        say("CV of harvest rate"): years.harvest_rate_cv.round(3),
+        say("Area fished by a trap (m²)"): years.area_fished_m2.round(),
+        say("CV of area fished"): years.area_fished_cv.round(3),
+    }
+    return ShownTable(say("The depletion model's estimates by year"), pd.DataFrame(rows))
+
+
+def _account_table(account: pd.DataFrame) -> ShownTable:
+    kinds = {
+        COMPLETE: say("complete"),
+        NO_POSITION: say("no position"),
+        OUTSIDE: say("outside the grid"),
+        NO_EFFORT: say("no effort"),
+        ZERO_CATCH: say("zero catch"),
+        UNKNOWN_CATCH: say("unknown catch"),
+    }
+    totals = account.groupby("kind").sum()
+    rows = {
+        say("Kind of record"): totals.index.map(kinds),
+        say("Number of records"): totals.records,
+        say("Catch reported (t)"): (totals.reported_kg / 1000).round(1),
+        say("Catch in the model (t)"): (totals.modelled_kg / 1000).round(1),
+        say("Catch left out (t)"): (totals.left_out_kg / 1000).round(1),
+    }
+    return ShownTable(say("What became of the logbooks' catch, over all years"), pd.DataFrame(rows))
+
+
+def _meanings() -> dict[str, str]:
+    fields = {
+        "D1": say("the first year's density"),
+        "D2": say("the yearly change in density"),
+        "q": say("the cells' catchability"),
+    }
+    return {
+        "log_q1": say("Catchability in the first year"),
+        "beta": say("Power of density in the catch rate"),
+        "log_mu_F": say("Median weekly fishing mortality"),
+        "log_sd_F": say("Spread of weekly fishing mortality"),
+        "log_sd_delta": say("Error of effort"),
+        "atanh_phi": say("Correlation of the error of effort between weeks"),
+        "density_slope_F": say("Power of density in fishing mortality"),
+        "week_slope_F": say("Weekly trend in log fishing mortality"),
+        "log_sd_S": say("Error of a survey tow"),
+        "logit_tweedie_power": say("Power of the mean in a tow's variance"),
+        "log_cv_patch": say("Patchiness of the density under a tow"),
+        "log_sd_qy": say("Yearly change in catchability"),
+        **{f"log_tau_{key}": say("Spatial precision: {field}", field=field) for key, field in fields.items()},
+        **{
+            f"log_theta_{key}": say("Loss of correlation with distance: {field}", field=field)
+            for key, field in fields.items()
+        },
+    }
+
+
+def _parameter_table(parameters: pd.DataFrame) -> ShownTable:
+    rows = {
+        say("Parameter"): parameters.parameter,
+        say("Meaning"): parameters.parameter.map(_meanings()),
+        say("Estimate"): parameters.estimate.round(4),
+        say("Standard error"): parameters.se.round(4),
+    }
+    caption = say(
+        "The depletion model's parameters, on the scale that their names give. One at a bound has no standard error."
+    )
+    return ShownTable(caption, pd.DataFrame(rows), diagnostic=True)
+
+
+def _season_table(seasons: pd.DataFrame) -> ShownTable:
+    statuses = {
+        leslie_delury.DEPLETION: say("depletion"),
+        leslie_delury.NO_DEPLETION: say("no depletion"),
+        leslie_delury.TOO_SHORT: say("too few weeks"),
+        leslie_delury.BELOW_CATCH: say("estimate below the catch"),
+    }
+    seasons = seasons[seasons.area == WHOLE_GRID]
+    rows = {
+        say("Year"): seasons.year,
+        say("Regression"): seasons.method.map({"leslie": "Leslie", "delury": "DeLury"}),
+        say("Finding"): seasons.status.map(statuses),
+        say("Biomass at the opening (t)"): seasons.initial_t.round(),
+        say("Lower 95% bound"): seasons.lower.round(),
+        say("Upper 95% bound"): seasons.upper.round(),
+    }
+    return ShownTable(say("Leslie's and DeLury's estimates for the whole grid"), pd.DataFrame(rows), diagnostic=True)
+
+
+def present_sensitivity(job: Job[Presenting]) -> None:
     present(job, compose_sensitivity)
 
 
-def compose_sensitivity(job: Job) -> ReportSection:
+def compose_sensitivity(job: Job[Presenting]) -> ReportSection:
     models, years, retrospective, rho, not_fitted = (
         read_own_table(job.input("stage") / f"tables/depletion_{name}.csv")
         for name in ("models", "biomass", "retrospective", "mohns_rho", "not_fitted")

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Literal, Self
 from pydantic import Field, PositiveFloat, PositiveInt, model_validator
 
 from opilio.base.language import say
-from opilio.base.settings import DataFile, Name, Section, Stage
+from opilio.base.settings import DataFile, Name, Presenting, ReadingYears, Section, Selftesting, Stage, StepSettings
 from opilio.stages.depletion.formulation import Formulation, MeanF, Saturation, SurveyError
 
 if TYPE_CHECKING:
@@ -50,6 +50,11 @@ class DepletionModel(Section):
         if self.patchy_tows and self.survey_error != "tweedie":
             raise ValueError("patchy_tows needs survey_error: tweedie. Set that, or patchy_tows: false.")
         return self
+
+    @property
+    def formulation(self) -> Formulation:
+        shared = {name: value for name, value in self if name != "density_dependence"}
+        return Formulation(beta=None if self.density_dependence else 1.0, **shared)
 
 
 class DepletionGrid(Section):
@@ -176,3 +181,54 @@ class DepletionSettings(Stage):
 
 
 SECTION = DepletionSettings
+
+
+class ReadingGridded(ReadingYears):
+    incomplete_records: IncompleteRecords
+    own_survey_week: bool
+    min_vessels: int
+
+
+class GriddingRecords(StepSettings):
+    grid: DepletionGrid
+    polygon: str
+    category: str
+    tow_area_km2: float
+    incomplete_records: IncompleteRecords
+    min_vessels: int
+
+
+class FittingDepletion(StepSettings):
+    model: DepletionModel
+    fewest_cell_weeks: int
+
+
+class RefittingDepletion(StepSettings):
+    models: dict[str, DepletionModel]
+    fewest_cell_weeks: int
+
+
+class SelftestingDepletion(FittingDepletion, Selftesting):
+    pass
+
+
+class GatheringDepletion(StepSettings):
+    model: DepletionModel
+    seasons: SeasonSettings
+    incomplete_records: IncompleteRecords
+    polygon: str | None
+    categories: list[str]
+    """The biomass stage's commercial and residual categories; none without that stage."""
+    projection: str | None
+    simulated: bool
+
+
+class GatheringSensitivity(StepSettings):
+    models: dict[str, DepletionModel]
+    largest_mohns_rho: float
+
+
+class PresentingDepletion(Presenting):
+    model: DepletionModel
+    polygon: str | None
+    min_vessels: int

@@ -35,8 +35,8 @@ from opilio.display.maps import Ground, Layer, Outlines, every_year
 from opilio.numerics.ratios import Z_95
 from opilio.stages.fishery.delury import expected_cpue
 
-COLOURS = (BLUE, ORANGE, GREEN, RED, PINK, SKY)
-_STYLES = [(colour, line) for line in ("-", "--") for colour in COLOURS]
+_COLOURS = (BLUE, ORANGE, GREEN, RED, PINK, SKY)
+_STYLES = [(colour, line) for line in ("-", "--") for colour in _COLOURS]
 _FEWEST_TO_SMOOTH = 6
 type _Cells = tuple[np.ndarray, np.ndarray]
 """The corners of each cell, and its value."""
@@ -50,7 +50,7 @@ def catch_labels() -> dict[str, str]:
     }
 
 
-def by_division(table: pd.DataFrame, x_label: str, y_label: str) -> tuple[Figure, list[tuple[Axes, pd.DataFrame]]]:
+def _by_division(table: pd.DataFrame, x_label: str, y_label: str) -> tuple[Figure, list[tuple[Axes, pd.DataFrame]]]:
     divisions = table.groupby("division")
     figure, axes = panels(divisions.ngroups, x_label, y_label, (3.0, 2.7))
     for panel, (division, _) in zip(axes, divisions, strict=True):
@@ -88,10 +88,10 @@ def standardised_discards(yearly: pd.DataFrame) -> Chart:
 
 
 def discards_and_cpue(series: pd.DataFrame) -> Chart:
-    figure, divisions = by_division(series, say("Year"), say("Standard deviations from the mean"))
+    figure, divisions = _by_division(series, say("Year"), say("Standard deviations from the mean"))
     labels = {"cpue_standardised": say("Standardised CPUE"), "discards_standardised": say("Standardised discards")}
     for panel, rows in divisions:
-        for colour, (column, label) in zip(COLOURS, labels.items(), strict=False):
+        for colour, (column, label) in zip(_COLOURS, labels.items(), strict=False):
             values = _every_year(rows)[column]
             panel.plot((values - values.mean()) / values.std(), marker=".", color=colour, label=label)
     caption = say("Each series is scaled to a mean of 0 and a standard deviation of 1 within its division.")
@@ -99,7 +99,7 @@ def discards_and_cpue(series: pd.DataFrame) -> Chart:
 
 
 def depletion_biomass(biomass: pd.DataFrame, index: pd.DataFrame | None) -> Chart:
-    figure, divisions = by_division(biomass, say("Year"), say("Biomass (t)"))
+    figure, divisions = _by_division(biomass, say("Year"), say("Biomass (t)"))
     for panel, rows in divisions:
         _interval(panel, rows, BLUE, say("DeLury"))
         panel.plot(_every_year(rows).smoothed, color="black", linestyle="--", label=say("Moving average"))
@@ -115,7 +115,7 @@ def depletion_biomass(biomass: pd.DataFrame, index: pd.DataFrame | None) -> Char
 
 
 def cpue_against_surveys(pairs: pd.DataFrame, exponent: float) -> Chart:
-    figure, divisions = by_division(pairs, say("Trawl survey biomass (t)"), say("Opening CPUE (kg/trap)"))
+    figure, divisions = _by_division(pairs, say("Trawl survey biomass (t)"), say("Opening CPUE (kg/trap)"))
     lines = {1.0: (GREEN, "--", say("In proportion"))}
     lines[exponent] = (RED, "-", say("Exponent {exponent:.2f}", exponent=exponent))
     for panel, rows in divisions:
@@ -139,7 +139,7 @@ def cpue_against_surveys(pairs: pd.DataFrame, exponent: float) -> Chart:
 
 
 def exploitation(index: pd.DataFrame) -> Chart:
-    figure, divisions = by_division(index, say("Year"), say("Exploitation rate index (%)"))
+    figure, divisions = _by_division(index, say("Year"), say("Exploitation rate index (%)"))
     for panel, rows in divisions:
         for colour, label, surveys in _surveys(rows):
             _interval(panel, surveys, colour, label, 100)
@@ -153,7 +153,7 @@ def exploitation(index: pd.DataFrame) -> Chart:
 
 
 def scaled_discards(discards: pd.DataFrame) -> Chart:
-    figure, divisions = by_division(discards, say("Year"), say("Discards (t)"))
+    figure, divisions = _by_division(discards, say("Year"), say("Discards (t)"))
     kinds = {"all": (BLUE, say("All discards")), "soft_shell": (RED, say("Soft-shelled legal males"))}
     for panel, rows in divisions:
         for kind, of_kind in rows.groupby("kind"):
@@ -164,16 +164,16 @@ def scaled_discards(discards: pd.DataFrame) -> Chart:
 
 def bycatch(scaled: pd.DataFrame) -> Chart:
     largest = scaled.groupby("species").estimate.sum().nlargest(4).index
-    figure, divisions = by_division(scaled[scaled.species.isin(largest)], say("Year"), say("Bycatch (t)"))
+    figure, divisions = _by_division(scaled[scaled.species.isin(largest)], say("Year"), say("Bycatch (t)"))
     for panel, rows in divisions:
-        for colour, species in zip(cycle(COLOURS), largest, strict=False):
+        for colour, species in zip(cycle(_COLOURS), largest, strict=False):
             _interval(panel, rows[rows.species == species], colour, species)
     caption = say("Scaled from the observed landings to all landings, with 95% intervals.")
     return Chart("fishery_bycatch", say("The main species in the bycatch"), caption, _finished(figure))
 
 
 def _beside_observed(name: str, title: str, yearly: pd.DataFrame, y_label: str, scale: float) -> Chart:
-    figure, divisions = by_division(yearly, say("Year"), y_label)
+    figure, divisions = _by_division(yearly, say("Year"), y_label)
     for panel, rows in divisions:
         _interval(panel, rows, BLUE, say("Mixed model"), scale)
         panel.plot(rows.year, scale * rows.observed, "x", color=RED, markersize=4, label=say("Ratio of totals"))
@@ -227,7 +227,7 @@ def weeks(weekly: pd.DataFrame) -> Chart:
 
 
 def soft_shell_weeks(weekly: pd.DataFrame) -> Chart:
-    figure, divisions = by_division(weekly, say("Week of the year"), say("Year"))
+    figure, divisions = _by_division(weekly, say("Week of the year"), say("Year"))
     scale = Normalize(0, max(100 * weekly.soft_share.max(), 1))
     for panel, rows in divisions:
         mesh = _calendar(panel, 100 * rows.set_index(["year", "week"]).soft_share, scale)
@@ -237,11 +237,11 @@ def soft_shell_weeks(weekly: pd.DataFrame) -> Chart:
 
 
 def season_cpue(periods: pd.DataFrame) -> Chart:
-    years = sorted(set(periods.year))[-len(COLOURS) :]
-    figure, divisions = by_division(periods[periods.year.isin(years)], say("Day of the year"), say("CPUE (kg/trap)"))
+    years = sorted(set(periods.year))[-len(_COLOURS) :]
+    figure, divisions = _by_division(periods[periods.year.isin(years)], say("Day of the year"), say("CPUE (kg/trap)"))
     for panel, rows in divisions:
         for year, season in rows.groupby("year"):
-            colour = COLOURS[years.index(year)]
+            colour = _COLOURS[years.index(year)]
             panel.plot(season.period, season.cpue_kg_per_trap, "o", color=colour, markersize=3, label=str(year))
             if len(season) >= _FEWEST_TO_SMOOTH:
                 panel.plot(*lowess(season.cpue_kg_per_trap, season.period, frac=0.75, it=0).T, color=colour)
@@ -254,7 +254,7 @@ def season_cpue(periods: pd.DataFrame) -> Chart:
 def depletion_fits(periods: pd.DataFrame, biomass: pd.DataFrame) -> Chart:
     periods = periods[periods.cpue_kg_per_trap > 0].merge(biomass, "left", ["year", "division"])
     periods = periods.assign(thousands=periods.cumulative_traps / 1000, log_cpue=np.log(periods.cpue_kg_per_trap))
-    figure, divisions = by_division(periods, say("Cumulative trap hauls (thousands)"), say("ln CPUE (kg/trap)"))
+    figure, divisions = _by_division(periods, say("Cumulative trap hauls (thousands)"), say("ln CPUE (kg/trap)"))
     colours = ScalarMappable(Normalize(periods.year.min() - 0.5, periods.year.max() + 0.5), "viridis")
     for panel, rows in divisions:
         used, unused = rows[rows.used], rows[~rows.used]
@@ -272,12 +272,12 @@ def depletion_fits(periods: pd.DataFrame, biomass: pd.DataFrame) -> Chart:
 def observed_sizes(sizes: pd.DataFrame, bin_mm: float, legal_width_mm: float) -> Chart:
     latest = sizes[sizes.year == sizes.groupby("division").year.transform("max")]
     latest = latest.assign(division=latest.division.map(labelled) + ", " + latest.year.astype(str))
-    figure, divisions = by_division(latest, say("Carapace width (mm)"), say("Males per trap"))
+    figure, divisions = _by_division(latest, say("Carapace width (mm)"), say("Males per trap"))
     conditions = sorted(set(latest.shell_condition))
     for panel, rows in divisions:
         rates = rows.pivot_table("crabs_per_trap", "width_mm", "shell_condition", fill_value=0)
         for condition, top in rates.cumsum(axis=1).items():
-            colour, height = COLOURS[conditions.index(condition) % len(COLOURS)], rates[condition]
+            colour, height = _COLOURS[conditions.index(condition) % len(_COLOURS)], rates[condition]
             panel.bar(rates.index, height, bin_mm, top - height, align="edge", color=colour, label=_shell(condition))
         panel.axvline(legal_width_mm, color="black", linewidth=0.8)
     shared_legend(figure)
@@ -286,13 +286,13 @@ def observed_sizes(sizes: pd.DataFrame, bin_mm: float, legal_width_mm: float) ->
 
 
 def observed_rates(sizes: pd.DataFrame) -> Chart:
-    figure, divisions = by_division(sizes, say("Year"), say("Males per trap"))
+    figure, divisions = _by_division(sizes, say("Year"), say("Males per trap"))
     conditions = sorted(set(sizes.shell_condition))
     for panel, rows in divisions:
         legal = rows.assign(rate=rows.crabs_per_trap * rows.legal)
         for condition, rates in legal.pivot_table("rate", "year", "shell_condition", "sum", fill_value=0).items():
             panel.plot(
-                rates, marker=".", color=COLOURS[conditions.index(condition) % len(COLOURS)], label=_shell(condition)
+                rates, marker=".", color=_COLOURS[conditions.index(condition) % len(_COLOURS)], label=_shell(condition)
             )
         whole_years(panel)
         panel.set_ylim(bottom=0)

@@ -1,5 +1,6 @@
-"""Whether catch rates follow biomass in proportion: the exponent b in CPUE ∝ biomass^b, and seasons simulated with
-a known one.
+"""Whether catch rates follow biomass in proportion: the exponent b in CPUE ∝ biomass^b, and simulations of it.
+
+One season cannot tell b from the size of the stock. Seasons that open on different biomasses can.
 """
 
 from dataclasses import dataclass
@@ -21,10 +22,6 @@ _CHANCE_CONTRAST = 0.001
 _LEAST_USABLE = 0.1
 # A fit can put the biomass under the landings, which no true stock could have given.
 _HARDEST_FISHING = 0.9
-
-
-# Whether catch rates follow biomass in proportion: the exponent b in CPUE ∝ biomass^b.
-# One season cannot tell b from the size of the stock. Seasons that open on different biomasses can.
 
 
 @dataclass(frozen=True)
@@ -65,7 +62,7 @@ class Evidence:
         return Exponent(self.estimate, self.margin_95 / Z_95 / self.estimate)
 
 
-def beside_surveys(periods: pd.DataFrame, surveys: pd.DataFrame, exponent: float) -> pd.DataFrame:
+def _beside_surveys(periods: pd.DataFrame, surveys: pd.DataFrame, exponent: float) -> pd.DataFrame:
     """Each season's opening catch rate, and the last trawl survey before it. Survey traps may saturate too."""
     trawl = surveys[(surveys.survey == "trawl") & (surveys.estimate > 0)]
     before = trawl[["division"]].assign(
@@ -81,9 +78,9 @@ def beside_surveys(periods: pd.DataFrame, surveys: pd.DataFrame, exponent: float
 
 def exponent_from_surveys(periods: pd.DataFrame, surveys: pd.DataFrame) -> tuple[pd.DataFrame, Evidence | None]:
     """The pairs, and what they show. The exponent bends a season's line a little, so the lines are drawn again."""
-    pairs = beside_surveys(periods, surveys, 1)
+    pairs = _beside_surveys(periods, surveys, 1)
     if (first := fit_exponent(pairs)) and first.as_exponent():
-        pairs = beside_surveys(periods, surveys, first.estimate)
+        pairs = _beside_surveys(periods, surveys, first.estimate)
     return pairs, fit_exponent(pairs)
 
 

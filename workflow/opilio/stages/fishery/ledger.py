@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
+from opilio.base.language import record
+from opilio.base.outputs import Check, Verdict
 from opilio.stages.fishery.records import DIVISION_YEAR, UNKNOWN
 
 
@@ -13,7 +15,7 @@ class Ledger:
     part: str
     rows: list[tuple[str, str, int]] = field(default_factory=list)
     left_out: list[tuple[str, str | None, int | None, str]] = field(default_factory=list)
-    checks: list[tuple[str, str, float, float, bool]] = field(default_factory=list)
+    verdicts: list[Verdict] = field(default_factory=list)
 
     def keep(self, records: pd.DataFrame, faults: Mapping[str, pd.Series]) -> pd.DataFrame:
         """Each other row is counted under its first fault. A division's year that loses every row is named."""
@@ -46,8 +48,11 @@ class Ledger:
         for year, division in rows[DIVISION_YEAR].drop_duplicates().itertuples(index=False):
             self.leave_out(reason, division, year)
 
-    def at_most(self, check: str, value: float, limit: float, division: str = "") -> None:
-        self.checks.append((f"{self.part} {division}".strip(), check, value, limit, bool(value <= limit)))
-
-    def at_least(self, check: str, value: float, limit: float, division: str = "") -> None:
-        self.checks.append((f"{self.part} {division}".strip(), check, value, limit, bool(value >= limit)))
+    def judge(self, check: Check, value: float, division: str = "", *, limit: float | None = None) -> None:
+        parts = {"landings": record("landings"), "cpue": record("cpue"), "delury": record("delury")}
+        parts |= {"observed": record("observed"), "discards": record("discards")}
+        parts |= {"confidentiality": record("confidentiality")}
+        subject = parts[self.part]
+        if division:
+            subject = record("{part} {division}", part=subject, division=division)
+        self.verdicts.append(check.judge(value, subject, limit=limit))

@@ -1,4 +1,7 @@
-"""What observers saw, scaled to all landings (Choi and Zisserson 2011), and the soft-shell protocol."""
+"""What observers saw, scaled to all landings (Choi and Zisserson 2011), and the soft-shell protocol.
+
+Each sample has a `weight`, which is 1 in the paper.
+"""
 
 import numpy as np
 import pandas as pd
@@ -8,10 +11,6 @@ from opilio.stages.fishery.ledger import Ledger
 from opilio.stages.fishery.records import CELL, DIVISION_YEAR, Grid
 
 _CELL_SEASON = [*DIVISION_YEAR, *CELL]
-
-
-# What observers saw, scaled from the landings that they observed to all landings (Choi and Zisserson 2011).
-# Each sample has a `weight`, which is 1 in the paper.
 
 
 def fleet_weights(samples: pd.DataFrame, records: pd.DataFrame) -> pd.Series:

@@ -1,6 +1,7 @@
 """The fishery's own files, other than logbooks: at-sea samples, statistics by area, landings and biomass."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -24,7 +25,7 @@ from opilio.files.limits import limit
 from opilio.files.positions import read_positions, where_recorded
 from opilio.files.table import Faults, InputTable, InYears, read_each, reads_table
 from opilio.stages.fishery.records import named
-from opilio.stages.fishery.settings import AtSea, Statistics
+from opilio.stages.fishery.settings import AtSea, ReadingFishery, Statistics
 from opilio.stages.logbooks.weeks import week_of_year
 
 _UNITS = "fishery.at_sea.units"
@@ -187,7 +188,7 @@ def _keys(table: InputTable, year: str, division: str | None, area: str | None =
     return keys
 
 
-def run(job: Job) -> None:
+def run(job: Job[ReadingFishery]) -> None:
     folder = job.output("folder")
     folder.mkdir(parents=True, exist_ok=True)
     yearly, at_sea = read_each(lambda read: read(job), [_yearly, _at_sea])
@@ -195,12 +196,11 @@ def run(job: Job) -> None:
         table.sort_values(list(table.columns), ignore_index=True).to_parquet(folder / f"{name}.parquet")
 
 
-def _yearly(job: Job) -> dict[str, pd.DataFrame]:
-    readers = {
-        "statistics": lambda path: read_statistics(path, Statistics.model_validate(job.settings["statistics"])),
-        "landings": read_division_landings,
-        "surveys": read_division_surveys,
-    }
+def _yearly(job: Job[ReadingFishery]) -> dict[str, pd.DataFrame]:
+    readers: dict[str, Callable[..., pd.DataFrame]] = {}
+    if statistics := job.settings.statistics:
+        readers["statistics"] = partial(read_statistics, statistics=statistics)
+    readers |= {"landings": read_division_landings, "surveys": read_division_surveys}
     tables, faults = {}, Faults()
     for name, read in readers.items():
         if len(paths := job.inputs(name)) > 1:
@@ -208,14 +208,14 @@ def _yearly(job: Job) -> dict[str, pd.DataFrame]:
         if paths:
             tables[name] = faults.attempt(read, InYears.assessed(paths[0], job.settings))
     faults.stop()
-    tables = {name: named(_assessed(rows, name, job), job.settings["stock"]) for name, rows in tables.items()}
+    tables = {name: named(_assessed(rows, name, job), job.settings.stock) for name, rows in tables.items()}
     return {name: rows if name == "statistics" else rows.drop(columns="area") for name, rows in tables.items()}
 
 
-def _at_sea(job: Job) -> dict[str, pd.DataFrame]:
-    if not job.inputs("samples"):
+def _at_sea(job: Job[ReadingFishery]) -> dict[str, pd.DataFrame]:
+    if not ((at_sea := job.settings.at_sea) and job.inputs("samples")):
         return {}
-    at_sea, faults, parts = AtSea.model_validate(job.settings["at_sea"]), Faults(), {}
+    faults, parts = Faults(), {}
     files = [InYears.assessed(path, job.settings, at_sea.file) for path in job.inputs("samples")]
     samples = faults.attempt(read_samples, files, at_sea)
     known = None if faults else samples["sample"]
@@ -227,8 +227,8 @@ def _at_sea(job: Job) -> dict[str, pd.DataFrame]:
     return {"samples": assessed} | {name: pd.concat(tables) for name, tables in parts.items()}
 
 
-def _assessed(rows: pd.DataFrame, name: str, job: Job) -> pd.DataFrame:
-    within = rows.year.between(job.settings["first_year"] or -np.inf, job.settings["last_year"] or np.inf)
+def _assessed(rows: pd.DataFrame, name: str, job: Job[ReadingFishery]) -> pd.DataFrame:
+    within = rows.year.between(job.settings.first_year or -np.inf, job.settings.last_year or np.inf)
     if not within.any():
         raise InputError(
             f"{job.inputs(name)[0].name}: its years, {rows.year.min()} to {rows.year.max()}, are all outside "

@@ -13,17 +13,42 @@ from opilio.display.words import bound_headers
 from opilio.files.positions import parse_projection, project_km
 from opilio.files.write import read_own_table
 from opilio.stages.fishery import figures
-from opilio.stages.fishery.figures import Backdrop, catch_maps, closure_maps
 from opilio.stages.fishery.hyperstability import FEWEST_YEARS, comparable
-from opilio.stages.fishery.settings import FisherySettings
+from opilio.stages.fishery.settings import FisherySettings, PresentingFishery
 
 Tables = Mapping[str, pd.DataFrame]
 
 
+def run(job: Job[PresentingFishery]) -> None:
+    present(job, compose)
+
+
+def compose(job: Job[PresentingFishery]) -> ReportSection:
+    every = {path.stem: read_own_table(path) for path in (job.input("stage") / "tables").glob("*.csv")}
+    tables = {name: table for name, table in _screened(every).items() if len(table)}
+    return ReportSection(
+        say("Fishery"),
+        list(results(tables)),
+        list(_method(tables, job.settings.fishery)),
+        (chart for charts in (_catches(tables, job), _samples(tables, job)) for chart in charts),
+        list(_shown(tables)),
+        list(_left_out(every["fishery_left_out"])),
+    )
+
+
+def _screened(tables: Tables) -> Tables:
+    """Without the confidential rows. Weeks are drawn for all areas together, and so are screened together."""
+    screened = {name: rows[~rows.confidential] if "confidential" in rows else rows for name, rows in tables.items()}
+    if "fishery_weeks" in tables:
+        weeks, hidden = tables["fishery_weeks"], tables["fishery_withheld"].query("level == 'week'")
+        week = ["year", "week"]
+        screened["fishery_weeks"] = weeks[~weeks.set_index(week).index.isin(hidden.set_index(week).index)]
+    return screened
+
+
 def results(tables: Tables) -> Iterator[str]:
-    if "fishery_divisions" in tables and len(
-        last := _last_year(tables["fishery_divisions"].dropna(subset="landings_t"))
-    ):
+    divisions = tables.get("fishery_divisions")
+    if divisions is not None and len(last := _last_year(divisions.dropna(subset="landings_t"))):
         landed = [
             say("{tonnes:,.0f} t in {division}", tonnes=row.landings_t, division=row.division)
             for row in last.itertuples()
@@ -95,7 +120,7 @@ def _exponent(exponent: pd.Series, checks: pd.DataFrame, pairs: pd.DataFrame | N
         yield say("If the true exponent is half of that, this biomass is nearly twice the truth.")
 
 
-def method(tables: Tables, settings: FisherySettings) -> Iterator[str]:
+def _method(tables: Tables, settings: FisherySettings) -> Iterator[str]:
     yield say(
         "Landings are those reported at the dock or in the yearly statistics, and otherwise the sum of the logbooks. "
         "Where effort is not reported, it is landings over the unstandardised catch rate (CPUE)."
@@ -177,15 +202,14 @@ def method(tables: Tables, settings: FisherySettings) -> Iterator[str]:
         )
 
 
-def left_out(entries: pd.DataFrame) -> Iterator[str]:
-    for (part, reason, division), rows in entries.fillna({"division": ""}).groupby(
-        ["part", "reason", "division"], sort=False
-    ):
-        subject = [part_names()[part], division, *rows.year.dropna().astype(int).astype(str)]
-        yield say("{part}: {reason}.", part=", ".join(filter(None, subject)), reason=reasons()[reason])
+def _left_out(entries: pd.DataFrame) -> Iterator[str]:
+    groups = entries.fillna({"division": ""}).groupby(["part", "reason", "division"], sort=False)
+    for (part, reason, division), rows in groups:
+        subject = [_part_names()[part], division, *rows.year.dropna().astype(int).astype(str)]
+        yield say("{part}: {reason}.", part=", ".join(filter(None, subject)), reason=_reasons()[reason])
 
 
-def part_names() -> dict[str, str]:
+def _part_names() -> dict[str, str]:
     return {
         "landings": say("Landings and effort"),
         "maps": say("Maps of the fishery"),
@@ -200,7 +224,7 @@ def part_names() -> dict[str, str]:
     }
 
 
-def reasons() -> dict[str, str]:
+def _reasons() -> dict[str, str]:
     """For parts, divisions, years and rows alike."""
     return {
         "used": say("used in the analysis"),
@@ -244,35 +268,7 @@ def _last_year(table: pd.DataFrame) -> pd.DataFrame:
     return table[table.year == table.year.max()]
 
 
-def run(job: Job) -> None:
-    present(job, compose)
-
-
-def compose(job: Job) -> ReportSection:
-    settings = FisherySettings.model_validate(job.settings["fishery"])
-    every = {path.stem: read_own_table(path) for path in (job.input("stage") / "tables").glob("*.csv")}
-    tables = {name: table for name, table in _screened(every).items() if len(table)}
-    return ReportSection(
-        say("Fishery"),
-        list(results(tables)),
-        list(method(tables, settings)),
-        (chart for charts in (_catches(tables, job), _samples(tables, job, settings)) for chart in charts),
-        list(_shown(tables)),
-        list(left_out(every["fishery_left_out"])),
-    )
-
-
-def _screened(tables: Tables) -> Tables:
-    """Without the confidential rows. Weeks are drawn for all areas together, and so are screened together."""
-    screened = {name: rows[~rows.confidential] if "confidential" in rows else rows for name, rows in tables.items()}
-    if "fishery_weeks" in tables:
-        weeks, hidden = tables["fishery_weeks"], tables["fishery_withheld"].query("level == 'week'")
-        week = ["year", "week"]
-        screened["fishery_weeks"] = weeks[~weeks.set_index(week).index.isin(hidden.set_index(week).index)]
-    return screened
-
-
-def _catches(tables: Tables, job: Job) -> Iterator[Chart]:
+def _catches(tables: Tables, job: Job[PresentingFishery]) -> Iterator[Chart]:
     if "fishery_divisions" in tables:
         yield figures.catches(tables["fishery_divisions"], "division")
     if "fishery_areas" in tables and (tables["fishery_areas"].area != tables["fishery_areas"].division).any():
@@ -284,7 +280,7 @@ def _catches(tables: Tables, job: Job) -> Iterator[Chart]:
     if "cpue_standardised" in tables:
         yield figures.standardised_cpue(tables["cpue_standardised"])
     if "fishery_cells" in tables:
-        yield from catch_maps(tables["fishery_cells"], _backdrop(job), job.settings["min_vessels"])
+        yield from figures.catch_maps(tables["fishery_cells"], _backdrop(job), job.settings.min_vessels)
     index = tables.get("exploitation_index")
     if "delury_biomass" in tables:
         yield figures.depletion_biomass(tables["delury_biomass"], index)
@@ -296,7 +292,7 @@ def _catches(tables: Tables, job: Job) -> Iterator[Chart]:
         yield figures.exploitation(known)
 
 
-def _samples(tables: Tables, job: Job, settings: FisherySettings) -> Iterator[Chart]:
+def _samples(tables: Tables, job: Job[PresentingFishery]) -> Iterator[Chart]:
     drawn = {
         "discards": figures.scaled_discards,
         "discards_standardised": figures.standardised_discards,
@@ -308,19 +304,19 @@ def _samples(tables: Tables, job: Job, settings: FisherySettings) -> Iterator[Ch
         both = tables["fishery_series"].dropna(subset=["cpue_standardised", "discards_standardised"])
         yield from [figures.discards_and_cpue(both)] if len(both) else []
     if "soft_shell_closures" in tables:
-        yield closure_maps(tables["soft_shell_closures"], _backdrop(job))
-    if "observer_sizes" in tables and (at_sea := settings.at_sea):
+        yield figures.closure_maps(tables["soft_shell_closures"], _backdrop(job))
+    if "observer_sizes" in tables and (at_sea := job.settings.fishery.at_sea):
         yield figures.observed_rates(tables["observer_sizes"])
         yield figures.observed_sizes(tables["observer_sizes"], at_sea.width_bin_mm, at_sea.legal_width_mm)
 
 
-def _backdrop(job: Job) -> Backdrop | None:
-    if not job.inputs("outlines"):
+def _backdrop(job: Job[PresentingFishery]) -> figures.Backdrop | None:
+    if not (job.inputs("outlines") and job.settings.projection):
         return None
-    rings, projection = read_own_table(job.input("outlines")), parse_projection(job.settings["projection"])
+    rings, projection = read_own_table(job.input("outlines")), parse_projection(job.settings.projection)
     # Every polygon is outlined, under one name.
     outlines = Outlines.from_table(rings.assign(polygon=rings.kind), "polygon")
-    return Backdrop(outlines, lambda longitude, latitude: project_km(longitude, latitude, None, projection))
+    return figures.Backdrop(outlines, lambda longitude, latitude: project_km(longitude, latitude, None, projection))
 
 
 def _shown(tables: Tables) -> Iterator[ShownTable]:
@@ -328,7 +324,7 @@ def _shown(tables: Tables) -> Iterator[ShownTable]:
     if "fishery_areas" in tables:
         areas = tables["fishery_areas"].round({"landings_t": 0, "effort_traps": 0, "cpue_kg_per_trap": 1})
         headers = place | {"area": say("Management area")} | figures.catch_labels()
-        yield ShownTable(say("The last season, by area"), _headed(areas[areas.year == areas.year.max()], headers))
+        yield ShownTable.of(say("The last season, by area"), areas[areas.year == areas.year.max()], headers)
     if "delury_conversion" in tables:
         surveys = {"trawl": say("Trawl survey"), "trap": say("Trap survey")}
         headers = {
@@ -340,7 +336,7 @@ def _shown(tables: Tables) -> Iterator[ShownTable]:
             "highest": say("Highest ratio"),
         }
         factors = tables["delury_conversion"].replace({"survey": surveys}).round(3)
-        yield ShownTable(say("Survey biomass over depletion biomass"), _headed(factors, headers))
+        yield ShownTable.of(say("Survey biomass over depletion biomass"), factors, headers)
     if "soft_shell_protocol" in tables:
         cells = tables["soft_shell_protocol"].query("year == year.max()")
         headers = place | {
@@ -349,12 +345,8 @@ def _shown(tables: Tables) -> Iterator[ShownTable]:
             "cells_closed": say("Cells closed"),
             "first_closure": say("First closure"),
         }
-        yield ShownTable(say("Soft-shell protocol"), _headed(cells, headers))
+        yield ShownTable.of(say("Soft-shell protocol"), cells, headers)
     if "fishery_records" in tables:
-        rows = tables["fishery_records"].replace({"part": part_names(), "outcome": reasons()})
+        rows = tables["fishery_records"].replace({"part": _part_names(), "outcome": _reasons()})
         headers = {"part": say("Analysis"), "outcome": say("Outcome"), "rows": say("Records or periods")}
-        yield ShownTable(say("What became of the fishery's records"), _headed(rows, headers), diagnostic=True)
-
-
-def _headed(table: pd.DataFrame, headers: dict[str, str]) -> pd.DataFrame:
-    return table[list(headers)].rename(columns=headers)
+        yield ShownTable.of(say("What became of the fishery's records"), rows, headers, diagnostic=True)

@@ -13,7 +13,7 @@ from pydantic import (
 )
 
 from opilio.base.language import say
-from opilio.base.settings import DataFile, Name, Section, Stage
+from opilio.base.settings import DataFile, Name, Presenting, ReadingYears, Section, Selftesting, Stage, StepSettings
 from opilio.stages.logbooks.settings import LogbookUnits
 from opilio.stages.survey.settings import Headers
 
@@ -254,3 +254,30 @@ class FisherySettings(Stage):
 
 
 SECTION = FisherySettings
+
+
+class ReadingFishery(ReadingYears):
+    statistics: Statistics | None
+    at_sea: AtSea | None
+    stock: str
+    """The division of records that name none."""
+
+
+class AssessingFishery(StepSettings):
+    fishery: FisherySettings
+    stock: str
+    category: str | None
+    """The biomass stage's exploitable biomass."""
+    min_vessels: int
+    simulated: bool
+
+
+class PresentingFishery(Presenting):
+    fishery: FisherySettings
+    min_vessels: int
+    projection: str | None
+
+
+class SelftestingFishery(Selftesting):
+    delury: Delury
+    min_years: int

@@ -11,22 +11,8 @@ from scipy.special import expit, logit
 from opilio.numerics.mixed import Design, MixedFit, fit_binomial, fit_linear
 from opilio.numerics.ratios import Z_95, lognormal_interval, ratio_of_totals
 from opilio.stages.fishery.ledger import Ledger
+from opilio.stages.fishery.outputs import DISPERSION
 from opilio.stages.fishery.records import AREA_YEAR, DIVISION_YEAR, Grid, with_catch_and_effort
-
-
-def parameter_table(fit: MixedFit, scales: Mapping[str, float], others: Mapping[str, float]) -> pd.DataFrame:
-    """`scales` names the terms, with what each covariate was divided by. Only fixed effects have a standard error."""
-    names, scale = list(scales), np.array(list(scales.values()))
-    sd = np.sqrt(np.diag(fit.random_covariance))
-    spread = {f"sd_{names[term]}": value / scale[term] for term, value in enumerate(sd)}
-    if len(sd) == 2 and sd.all():
-        spread["correlation"] = fit.random_covariance[0, 1] / sd.prod()
-    fixed = pd.DataFrame({"parameter": names, "estimate": fit.fixed / scale, "se": fit.fixed_se / scale})
-    return pd.concat([fixed, pd.DataFrame((spread | dict(others)).items(), columns=["parameter", "estimate"])])
-
-
-# What the standardisations of catch rates and discards share (Baker et al. 2021).
-# Day and soak time are fixed effects. The intercept and the slope on day vary by year, division and area together.
 
 
 @dataclass(frozen=True)
@@ -40,6 +26,8 @@ class Standardised:
 
 @dataclass(frozen=True)
 class SeasonModel:
+    """Day and soak time are fixed. The intercept and the slope on day vary by year, division and area together."""
+
     design: Design
     means: dict[str, float]
     scales: dict[str, float]
@@ -82,13 +70,6 @@ class SeasonModel:
         return weights / np.bincount(self.year_of_record, weights)[self.year_of_record]
 
 
-def faults_of_soak(records: pd.DataFrame, max_soak_days: float) -> dict[str, pd.Series]:
-    return {"no_soak_time": records.soak_h.isna(), "soak_too_long": records.soak_h > 24 * max_soak_days}
-
-
-# Catch rates standardised by the weighted mixed model of Baker et al. 2021.
-
-
 def standardise_cpue(
     records: pd.DataFrame,
     grid: Grid,
@@ -107,7 +88,7 @@ def standardise_cpue(
         "no_catch_or_traps": ~with_catch_and_effort(records),
         "zero_catch": records.catch_kg == 0,
         "omitted_month": records.date.dt.month.isin(omit_months),
-    } | (faults_of_soak(records, max_soak_days) if use_soak else {})
+    } | (_faults_of_soak(records, max_soak_days) if use_soak else {})
     used = ledger.keep_divisions(ledger.keep(records, faults), min_years)
     weights = grid.years_fished(records)[used.index].to_numpy()
     model = SeasonModel.of(used, use_soak)
@@ -126,9 +107,6 @@ def standardise_cpue(
     )
 
 
-# The share of the catch discarded, standardised by the binomial mixed model of Baker et al. 2021.
-
-
 def standardise_discards(
     samples: pd.DataFrame,
     ledger: Ledger,
@@ -144,14 +122,14 @@ def standardise_discards(
     use_soak = use_soak and samples.soak_h.notna().any()
     samples = samples.assign(caught_kg=samples.kept_kg + samples.discarded_kg)
     faults = {"no_weights": samples.caught_kg.isna(), "zero_catch": samples.caught_kg == 0}
-    faults |= faults_of_soak(samples, max_soak_days) if use_soak else {}
+    faults |= _faults_of_soak(samples, max_soak_days) if use_soak else {}
     used = ledger.keep_divisions(ledger.keep(samples, faults), min_years)
     discarded_kg, caught_kg = used.discarded_kg.to_numpy(), used.caught_kg.to_numpy()
     model = SeasonModel.of(used, use_soak)
     fit = fit_binomial(model.design, discarded_kg, caught_kg)
     dispersion = _dispersion(model.design, fit, discarded_kg, caught_kg)
     if not allow_overdispersion:
-        ledger.at_most("dispersion", dispersion, max_dispersion)
+        ledger.judge(DISPERSION, dispersion, limit=max_dispersion)
     elif dispersion > 1:
         fit = fit_binomial(model.design, discarded_kg / dispersion, caught_kg / dispersion)
     ledger.count("used", len(used))
@@ -181,3 +159,18 @@ def _dispersion(design: Design, fit: MixedFit, successes: np.ndarray, trials: np
     variance = (trials * fitted * (1 - fitted)).clip(min=1e-12)
     spent = len(fit.fixed) + np.trace(fit.elimination.absorption, axis1=1, axis2=2).sum()
     return ((successes - trials * fitted) ** 2 / variance).sum() / (len(trials) - spent)
+
+
+def parameter_table(fit: MixedFit, scales: Mapping[str, float], others: Mapping[str, float]) -> pd.DataFrame:
+    """`scales` names the terms, with what each covariate was divided by. Only fixed effects have a standard error."""
+    names, scale = list(scales), np.array(list(scales.values()))
+    sd = np.sqrt(np.diag(fit.random_covariance))
+    spread = {f"sd_{names[term]}": value / scale[term] for term, value in enumerate(sd)}
+    if len(sd) == 2 and sd.all():
+        spread["correlation"] = fit.random_covariance[0, 1] / sd.prod()
+    fixed = pd.DataFrame({"parameter": names, "estimate": fit.fixed / scale, "se": fit.fixed_se / scale})
+    return pd.concat([fixed, pd.DataFrame((spread | dict(others)).items(), columns=["parameter", "estimate"])])
+
+
+def _faults_of_soak(records: pd.DataFrame, max_soak_days: float) -> dict[str, pd.Series]:
+    return {"no_soak_time": records.soak_h.isna(), "soak_too_long": records.soak_h > 24 * max_soak_days}

@@ -1,6 +1,6 @@
 """The stage's tables and map. No cell's catch or effort leaves here unless enough vessels fished it."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -10,72 +10,49 @@ import pyogrio
 import shapely
 
 from opilio.base.job import Job
+from opilio.base.language import record
+from opilio.base.outputs import Verdict, checks_table
 from opilio.files.write import read_own_table, write_table
 from opilio.files.yearly import read_kriged
 from opilio.stages.depletion.comparisons import kriged_equivalents, mohns_rho, with_interval
 from opilio.stages.depletion.grid import account_checks
 from opilio.stages.depletion.leslie_delury import season_estimates
+from opilio.stages.depletion.outputs import AREA_CUT_OFF, FITTED, MOHNS_RHO, YEARS_UNFISHED
 from opilio.stages.depletion.records import DepletionFit
-from opilio.stages.depletion.steps.stored import WHOLE_GRID, formulation_of, load, load_fit
+from opilio.stages.depletion.settings import DepletionModel, GatheringDepletion, GatheringSensitivity
+from opilio.stages.depletion.steps.stored import WHOLE_GRID, load, load_fit
 
 _SWITCHES = ["natural_mortality", "saturation", "density_dependence"]
 _LEADING = ["model", "year", "initial_t", "initial_cv", "post_season_t", "harvest_rate"]
-_CHECK_COLUMNS = ["stage", "subject", "check", "value", "limit", "passed"]
-# The initial biomass is then short by about its own CV.
-_LARGEST_AREA_LEFT_OUT = 0.02
 _YEARLY = ["year", "initial_t", "initial_cv", "post_season_t", "post_season_cv", "harvest_rate", "harvest_rate_cv"]
 
 
-def write_model_tables(fits: Mapping[str, DepletionFit], models: Mapping[str, Mapping[str, Any]], folder: Path) -> None:
-    summary = pd.DataFrame(
-        {"model": name}
-        | {switch: models[name][switch] for switch in _SWITCHES}
-        | {"nll": fit.nll, "aic": fit.aic, "max_gradient": fit.max_gradient, "parameters": len(fit.parameters)}
-        | {"survey_error": models[name]["survey_error"], "checks_passed": fit.checks.passed.all()}
-        for name, fit in fits.items()
-    )
-    summary["delta_aic"] = summary.aic - summary.aic.min()
-    for switch in ("mean_f", "patchy_tows"):
-        summary[switch] = [models[name][switch] for name in fits]
-    write_table(summary, folder / "tables/depletion_models.csv")
-    parameters = pd.concat({name: fit.parameters for name, fit in fits.items()}, names=["model"]).reset_index(level=0)
-    write_table(parameters, folder / "tables/depletion_parameters.csv")
-    years = pd.concat([fit.years.assign(model=name) for name, fit in fits.items()], ignore_index=True)
-    bounds = with_interval(years.initial_t, years.initial_cv)
-    years = years.assign(initial_lower_t=bounds.lower, initial_upper_t=bounds.upper)
-    write_table(years[[*_LEADING, *years.columns.drop(_LEADING)]], folder / "tables/depletion_biomass.csv")
-
-
-def write_checks(checks: list[pd.DataFrame], stage: str, folder: Path) -> None:
-    write_table(pd.concat(checks).assign(stage=stage)[_CHECK_COLUMNS], folder / "tables/checks.csv")
-
-
-# The stage's tables and map. No cell's catch or effort leaves here unless enough vessels fished in it.
-
-
-def gather(job: Job) -> None:
+def gather(job: Job[GatheringDepletion]) -> None:
     fit, described, folder = load_fit(job.input("fit")), load(job.input("description")), job.output("folder")
-    write_model_tables({"base": fit}, {"base": job.settings["model"]}, folder)
+    _write_model_tables({"base": fit}, {"base": job.settings.model}, folder)
     cells, labels = _cells(fit, described["cells"]), described["cells"].set_index("cell").label
     # With the post-season density beside it, the initial density would give away each cell's catch.
     densities = fit.densities[["year", "cell", "initial_kg_km2", "initial_cv"]]
+    seasons = job.settings.seasons
     tables = {
         "cells": cells.assign(cell=cells.cell.map(labels)),
         "density": densities.assign(cell=densities.cell.map(labels)),
         "catch_account": described["account"],
         "tow_account": described["tow_account"],
         "fishery": _fishery(described),
-        "leslie_delury": season_estimates(described["weeks"], **job.settings["seasons"]),
+        "leslie_delury": season_estimates(described["weeks"], seasons.first_week, seasons.last_week, seasons.min_weeks),
     }
-    if job.inputs("biomass"):
-        tables["kriged"] = _kriged(job, fit, tables["fishery"])
+    if job.inputs("biomass") and (polygon := job.settings.polygon):
+        catch_t = tables["fishery"].set_index("year").catch_t
+        tables["kriged"] = _kriged(read_kriged(job.input("biomass"), polygon), fit, catch_t, job.settings)
     for name, table in tables.items():
         write_table(table, folder / f"tables/depletion_{name}.csv")
     if job.inputs("quality"):
         write_table(read_own_table(job.input("quality")), folder / "tables/logbook_quality.csv")
-    if job.settings["projection"] and described["cells"].wkb.notna().all():
-        _write_map(job, tables["cells"], described["cells"].wkb, tables["density"], folder / "maps/depletion.gpkg")
-    write_checks([fit.checks.assign(subject="base"), *_data_checks(job, fit, described)], "depletion", folder)
+    if job.settings.projection and described["cells"].wkb.notna().all():
+        _write_map(job, tables["cells"], described["cells"].wkb, tables["density"])
+    verdicts = [*_verdicts(fit, record("base")), *_data_checks(job, fit, described)]
+    write_table(checks_table("depletion", verdicts), folder / "tables/checks.csv")
 
 
 def _cells(fit: DepletionFit, cells: pd.DataFrame) -> pd.DataFrame:
@@ -93,48 +70,43 @@ def _fishery(described: dict[str, Any]) -> pd.DataFrame:
     return pd.DataFrame(fishery).join(described["soak"].set_index("year")).reset_index()
 
 
-def _kriged(job: Job, fit: DepletionFit, fishery: pd.DataFrame) -> pd.DataFrame:
-    totals = read_kriged(job.input("biomass"), job.settings["polygon"])
+def _kriged(totals: pd.DataFrame, fit: DepletionFit, catch_t: pd.Series, settings: GatheringDepletion) -> pd.DataFrame:
     totals = totals[totals.unit == "t"]
-    commercial_t, residual_t = (totals[totals.category == name] for name in job.settings["categories"])
-    catch_t = fishery.set_index("year").catch_t
-    kriged = kriged_equivalents(commercial_t, residual_t, catch_t, formulation_of(job.settings["model"]))
+    commercial_t, residual_t = (totals[totals.category == name] for name in settings.categories)
+    kriged = kriged_equivalents(commercial_t, residual_t, catch_t, settings.model.formulation)
     return kriged[kriged.year.isin(fit.years.year)]
 
 
-def _data_checks(job: Job, fit: DepletionFit, described: dict[str, Any]) -> list[pd.DataFrame]:
-    rules = job.settings["incomplete_records"]
-    # A year missing from the logbooks looks to the model like a closed fishery.
-    measures = [("logbooks", "years_without_a_fishery", (~fit.years.has_fishery).sum(), 0.0)]
+def _data_checks(job: Job[GatheringDepletion], fit: DepletionFit, described: dict[str, Any]) -> Iterator[Verdict]:
+    yield YEARS_UNFISHED.judge((~fit.years.has_fishery).sum(), record("logbooks"))
     if job.inputs("shapes"):
-        polygon = read_own_table(job.input("shapes")).set_index("polygon").wkt[job.settings["polygon"]]
+        polygon = read_own_table(job.input("shapes")).set_index("polygon").wkt[job.settings.polygon]
         lost = max(round(1 - described["cells"].area_km2.sum() / shapely.from_wkt(polygon).area, 6), 0)
-        measures.append(("grid", "area_cut_off_from_the_survey", lost, _LARGEST_AREA_LEFT_OUT))
-    checks = pd.DataFrame(measures, columns=["subject", "check", "value", "limit"])
-    return [
-        checks.assign(passed=checks.value <= checks.limit),
-        account_checks(described["account"], rules["left_out_share"], rules["spread_share"]),
-    ]
+        yield AREA_CUT_OFF.judge(lost, record("grid"))
+    rules = job.settings.incomplete_records
+    yield from account_checks(described["account"], rules.left_out_share, rules.spread_share)
 
 
-def _write_map(job: Job, cells: pd.DataFrame, wkb: pd.Series, densities: pd.DataFrame, path: Path) -> None:
+def _write_map(job: Job[GatheringDepletion], cells: pd.DataFrame, wkb: pd.Series, densities: pd.DataFrame) -> None:
+    path = job.output("folder") / "maps/depletion.gpkg"
     by_year = densities.pivot(index="cell", columns="year", values="initial_kg_km2").add_prefix("initial_kg_km2_")
     shapes_m = shapely.transform(shapely.from_wkb(wkb), lambda xy_km: 1000 * xy_km)
-    layer = cells.join(by_year, on="cell").assign(simulated=job.settings["simulated"])
+    layer = cells.join(by_year, on="cell").assign(simulated=job.settings.simulated)
     path.parent.mkdir(parents=True, exist_ok=True)
     # A GeoPackage records when it was written, unless it is given a date.
     pyogrio.set_gdal_config_options({"OGR_CURRENT_DATE": "2000-01-01T00:00:00.000Z"})
-    gpd.GeoDataFrame(layer, geometry=shapes_m, crs=job.settings["projection"]).to_file(path, layer="cells")
+    gpd.GeoDataFrame(layer, geometry=shapes_m, crs=job.settings.projection).to_file(path, layer="cells")
 
 
-def gather_sensitivity(job: Job) -> None:
-    folder, models, base = job.output("folder"), job.settings["models"], load_fit(job.input("base"))
-    last_years = {f"ending in {load(path)['last_year']}": load(path)["last_year"] for path in job.inputs("peels")}
-    paths = dict(zip([*job.settings["names"], *last_years], job.inputs("fits") + job.inputs("peels"), strict=True))
+def gather_sensitivity(job: Job[GatheringSensitivity]) -> None:
+    folder, models, base = job.output("folder"), job.settings.models, load_fit(job.input("base"))
+    peeled = {load(path)["last_year"]: path for path in job.inputs("peels")}
+    last_years = {record("ending in {year}", year=year): year for year in peeled}
+    paths = {path.name: path for path in job.inputs("fits")} | {name: peeled[year] for name, year in last_years.items()}
     refusals = {name: reason for name, path in paths.items() if (reason := load(path).get("refusal"))}
     fits = {name: load_fit(path) for name, path in paths.items() if name not in refusals}
 
-    write_model_tables({"base": base} | {name: fit for name, fit in fits.items() if name in models}, models, folder)
+    _write_model_tables({"base": base} | {name: fit for name, fit in fits.items() if name in models}, models, folder)
     peels = {last_years[name]: fit for name, fit in fits.items() if name in last_years} | {base.years.year.max(): base}
     retrospective = pd.concat(peels[year].years[_YEARLY].assign(last_year=year) for year in sorted(peels))
     write_table(retrospective[["last_year", *_YEARLY]], folder / "tables/depletion_retrospective.csv")
@@ -143,11 +115,34 @@ def gather_sensitivity(job: Job) -> None:
     not_fitted = pd.DataFrame(refusals.items(), columns=["model", "reason"])
     write_table(not_fitted, folder / "tables/depletion_not_fitted.csv")
 
-    limit = job.settings["largest_mohns_rho"]
-    pattern = {"subject": rho.quantity, "check": "mohns_rho", "value": rho.rho, "limit": limit}
-    checks = [
-        *(fit.checks.assign(subject=name) for name, fit in fits.items()),
-        pd.DataFrame({"subject": not_fitted.model, "check": "fitted", "value": 0.0, "limit": 1.0, "passed": False}),
-        pd.DataFrame(pattern).assign(passed=rho.rho.abs() <= limit),
-    ]
-    write_checks(checks, "sensitivity", folder)
+    verdicts = [verdict for name, fit in fits.items() for verdict in _verdicts(fit, name)]
+    verdicts += [FITTED.judge(0, name) for name in refusals]
+    series = {"initial_t": record("initial_t"), "post_season_t": record("post_season_t")}
+    series |= {"harvest_rate": record("harvest_rate")}
+    limit = job.settings.largest_mohns_rho
+    verdicts += [MOHNS_RHO.judge(row.rho, series[row.quantity], limit=limit) for row in rho.itertuples()]
+    write_table(checks_table("sensitivity", verdicts), folder / "tables/checks.csv")
+
+
+def _write_model_tables(fits: Mapping[str, DepletionFit], models: Mapping[str, DepletionModel], folder: Path) -> None:
+    summary = pd.DataFrame(
+        {"model": name}
+        | {switch: getattr(models[name], switch) for switch in _SWITCHES}
+        | {"nll": fit.nll, "aic": fit.aic, "max_gradient": fit.max_gradient, "parameters": len(fit.parameters)}
+        | {"survey_error": models[name].survey_error, "checks_passed": fit.checks.passed.all()}
+        for name, fit in fits.items()
+    )
+    summary["delta_aic"] = summary.aic - summary.aic.min()
+    for switch in ("mean_f", "patchy_tows"):
+        summary[switch] = [getattr(models[name], switch) for name in fits]
+    write_table(summary, folder / "tables/depletion_models.csv")
+    parameters = pd.concat({name: fit.parameters for name, fit in fits.items()}, names=["model"]).reset_index(level=0)
+    write_table(parameters, folder / "tables/depletion_parameters.csv")
+    years = pd.concat([fit.years.assign(model=name) for name, fit in fits.items()], ignore_index=True)
+    bounds = with_interval(years.initial_t, years.initial_cv)
+    years = years.assign(initial_lower_t=bounds.lower, initial_upper_t=bounds.upper)
+    write_table(years[[*_LEADING, *years.columns.drop(_LEADING)]], folder / "tables/depletion_biomass.csv")
+
+
+def _verdicts(fit: DepletionFit, subject: str) -> list[Verdict]:
+    return [Verdict(row.check, row.value, row.limit, row.passed, subject) for row in fit.checks.itertuples()]

@@ -8,9 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from opilio.files.limits import limit
-from opilio.stages.depletion.formulation import Formulation
-from opilio.stages.depletion.records import DepletionFit, GriddedData, SizeLimits
+from opilio.stages.depletion.records import DepletionFit, GriddedData
 
 # In tables by management area, the name of all the cells together.
 WHOLE_GRID = "whole grid"
@@ -38,13 +36,3 @@ def load_data(folder: Path) -> GriddedData:
 def load_fit(folder: Path) -> DepletionFit:
     members = load(folder)
     return DepletionFit(**{field.name: members[field.name] for field in fields(DepletionFit)})
-
-
-def formulation_of(model: Mapping[str, Any]) -> Formulation:
-    """From the settings under `depletion.model`."""
-    constants = {name: value for name, value in model.items() if name != "density_dependence"}
-    return Formulation(beta=None if model["density_dependence"] else 1.0, **constants)
-
-
-def size_limits(settings: Mapping[str, Any]) -> SizeLimits:
-    return SizeLimits(limit("depletion_fitted_cells"), limit("depletion_cell_years"), settings["fewest_cell_weeks"])

@@ -10,17 +10,25 @@ from scipy.special import ndtri
 
 from opilio.base.errors import InputError
 from opilio.base.job import Job
-from opilio.base.settings import SelftestSettings
+from opilio.base.outputs import checks_table
 from opilio.files.maps import write_cell_map
 from opilio.files.write import read_own_table, write_table
 from opilio.numerics.mixed import NotEstimable
-from opilio.stages.fishery import exploitation as fishery_exploitation
 from opilio.stages.fishery.delury import Exponent, depleted_seasons, fit_depletion
-from opilio.stages.fishery.exploitation import conversion_factors, cv_of_bounds, exploitation_index
+from opilio.stages.fishery.exploitation import (
+    cell_weighted_cpue,
+    combined_biomass_index,
+    conversion_factors,
+    cv_of_bounds,
+    exploitable_to_pre_recruit,
+    exploitation_index,
+    median_fishing_day,
+)
 from opilio.stages.fishery.hyperstability import FittedFishery, exponent_from_surveys, fit_exponent
 from opilio.stages.fishery.ledger import Ledger
+from opilio.stages.fishery.outputs import FEWEST_VESSELS
 from opilio.stages.fishery.records import AREA_YEAR, DIVISION_YEAR
-from opilio.stages.fishery.settings import Delury, FisherySettings
+from opilio.stages.fishery.settings import AssessingFishery, Delury, FisherySettings, SelftestingFishery
 from opilio.stages.fishery.steps.parts import Workspace, describe_catches, describe_removals, describe_samples, grid
 from opilio.stages.fishery.withheld import Screen
 
@@ -53,42 +61,19 @@ _COLUMNS = ["stage", "quantity", "replicate", "truth", *_INTERVAL_LEVELS, "broke
 _CASES = {"": 1, "hyperstability": 0.5}
 
 
-def mark_confidential(work: Workspace) -> None:
-    if "logbooks" not in work.given:
-        return
-    min_vessels = work.job.settings["min_vessels"]
-    with work.part("confidentiality") as ledger:
-        screen = Screen.of(work.given["logbooks"], min_vessels)
-        for name in _LEVELS.keys() & work.tables.keys():
-            work.tables[name] = screen.marked(work.tables[name], _LEVELS[name])
-        work.tables["fishery_withheld"] = screen.withheld()
-        if "statistics" in work.given:
-            _clear_reported_areas(work)
-        # The whole assessment rests on a division's totals, so they are shown whatever its fleet.
-        for division, vessels in screen.groups["division"].groupby("division").vessels.min().dropna().items():
-            ledger.at_least("fewest_vessels", int(vessels), min_vessels, division)
-
-
-def _clear_reported_areas(work: Workspace) -> None:
-    """An area whose landings and catch rate both come from the yearly statistics is not shown from the logbooks."""
-    statistics, areas = work.given["statistics"], work.tables["fishery_areas"]
-    reported = statistics.dropna(subset=["landings_t", "cpue_kg_per_trap"]).set_index(AREA_YEAR).index
-    areas["confidential"] &= ~areas.set_index(AREA_YEAR).index.isin(reported)
-
-
-def assess(job: Job) -> None:
+def assess(job: Job[AssessingFishery]) -> None:
     work, folder = Workspace.of(job), job.output("folder")
     _refuse_unknown_divisions(work)
     describe_catches(work)
     describe_removals(work)
     describe_samples(work)
-    mark_confidential(work)
+    _mark_confidential(work)
     if job.inputs("quality"):
         work.tables["logbook_quality"] = read_own_table(job.input("quality"))
     for name, table in (work.tables | {"fishery_series": _series(work)} | _accounts(work)).items():
         write_table(table, folder / "tables" / f"{name}.csv")
     if len(cells := work.tables.get("fishery_cells", pd.DataFrame())):
-        write_cell_map(cells, job.settings["simulated"], folder / "maps" / "fishery.nc")
+        write_cell_map(cells, job.settings.simulated, folder / "maps" / "fishery.nc")
 
 
 def _refuse_unknown_divisions(work: Workspace) -> None:
@@ -107,6 +92,29 @@ def _named_divisions(settings: FisherySettings) -> dict[str, list[str]]:
     }
 
 
+def _mark_confidential(work: Workspace) -> None:
+    if "logbooks" not in work.given:
+        return
+    min_vessels = work.job.settings.min_vessels
+    with work.part("confidentiality") as ledger:
+        screen = Screen.of(work.given["logbooks"], min_vessels)
+        for name in _LEVELS.keys() & work.tables.keys():
+            work.tables[name] = screen.marked(work.tables[name], _LEVELS[name])
+        work.tables["fishery_withheld"] = screen.withheld()
+        if "statistics" in work.given:
+            _clear_reported_areas(work)
+        # The whole assessment rests on a division's totals, so they are shown whatever its fleet.
+        for division, vessels in screen.groups["division"].groupby("division").vessels.min().dropna().items():
+            ledger.judge(FEWEST_VESSELS, int(vessels), division, limit=min_vessels)
+
+
+def _clear_reported_areas(work: Workspace) -> None:
+    """An area whose landings and catch rate both come from the yearly statistics is not shown from the logbooks."""
+    statistics, areas = work.given["statistics"], work.tables["fishery_areas"]
+    reported = statistics.dropna(subset=["landings_t", "cpue_kg_per_trap"]).set_index(AREA_YEAR).index
+    areas["confidential"] &= ~areas.set_index(AREA_YEAR).index.isin(reported)
+
+
 def _series(work: Workspace) -> pd.DataFrame:
     """What the projections of catch rates and discards need, by fishing year."""
     tables, columns = dict(work.tables), {}
@@ -115,11 +123,11 @@ def _series(work: Workspace) -> pd.DataFrame:
         trawled = index.division.isin(index.division[index.survey == "trawl"])
         tables["exploitation_index"] = index[(index.survey == "trawl") | ~trawled]
         surveys = work.given["surveys"][work.given["surveys"].division.isin(tables["fishery_divisions"].division)]
-        columns["combined_biomass_index"] = fishery_exploitation.combined_biomass_index(surveys)
-        columns["exploitable_to_pre_recruit"] = fishery_exploitation.exploitable_to_pre_recruit(surveys)
+        columns["combined_biomass_index"] = combined_biomass_index(surveys)
+        columns["exploitable_to_pre_recruit"] = exploitable_to_pre_recruit(surveys)
     if (records := work.given.get("logbooks")) is not None:
-        columns["weighted_cpue"] = fishery_exploitation.cell_weighted_cpue(records, grid(work.settings.predictor_cells))
-        columns["median_fishing_day"] = fishery_exploitation.median_fishing_day(records)
+        columns["weighted_cpue"] = cell_weighted_cpue(records, grid(work.settings.predictor_cells))
+        columns["median_fishing_day"] = median_fishing_day(records)
     for name in _SERIES.keys() & tables.keys():
         columns |= {new: tables[name].set_index(DIVISION_YEAR)[old] for old, new in _SERIES[name].items()}
     order = [new for renamed in _SERIES.values() for new in renamed.values()] + _PREDICTORS
@@ -130,22 +138,20 @@ def _accounts(work: Workspace) -> dict[str, pd.DataFrame]:
     def gathered(entries: str, *columns: str) -> pd.DataFrame:
         return pd.DataFrame([row for ledger in work.ledgers for row in getattr(ledger, entries)], columns=columns)
 
-    checks = gathered("checks", "subject", "check", "value", "limit", "passed")
     return {
         "fishery_records": gathered("rows", "part", "outcome", "rows"),
         "fishery_left_out": gathered("left_out", "part", "division", "year", "reason").astype({"year": "Int64"}),
-        "checks": checks.assign(stage="fishery")[["stage", *checks.columns]],
+        "checks": checks_table("fishery", (verdict for ledger in work.ledgers for verdict in ledger.verdicts)),
     } | ({"fishery_parameters": pd.concat(work.parameters)} if work.parameters else {})
 
 
-def run_selftest(job: Job) -> None:
-    selftest = SelftestSettings.model_validate(job.settings["selftest"])
-    delury = Delury.model_validate(job.settings["delury"])
+def run_selftest(job: Job[SelftestingFishery]) -> None:
+    selftest, delury = job.settings.selftest, job.settings.delury
     rows = []
     if fishery := _fitted(job.input("stage") / "tables", delury):
-        for replicate in range(job.settings["batch"], selftest.model_replicates, selftest.batches):
+        for replicate in range(job.batch, selftest.model_replicates, selftest.batches):
             job.progress(f"replicate {replicate + 1} of {selftest.model_replicates}")
-            trials = _trials(fishery, delury, job.settings["min_years"], [job.settings["seed"], replicate])
+            trials = _trials(fishery, delury, job.settings.min_years, [job.settings.seed, replicate])
             rows += [trial.assign(stage="fishery", replicate=replicate) for trial in trials]
     write_table((pd.concat(rows) if rows else pd.DataFrame()).reindex(columns=_COLUMNS), job.output("replicates"))
 

@@ -11,6 +11,7 @@ import pandas as pd
 from opilio.base.job import Job
 from opilio.files.write import read_own_table
 from opilio.numerics.mixed import MixedFit, NotEstimable
+from opilio.stages.fishery import outputs
 from opilio.stages.fishery.delury import (
     PROPORTIONAL,
     Depletion,
@@ -37,11 +38,17 @@ from opilio.stages.fishery.observers import (
     soft_shares,
 )
 from opilio.stages.fishery.records import AREA_YEAR, DIVISION_YEAR, Grid, placed, with_catch_and_effort
-from opilio.stages.fishery.settings import AtSea, Cells, Delury, Exploitation, FisherySettings, SoftShellProtocol
+from opilio.stages.fishery.settings import (
+    AssessingFishery,
+    AtSea,
+    Cells,
+    Delury,
+    Exploitation,
+    FisherySettings,
+    SoftShellProtocol,
+)
 from opilio.stages.fishery.standardised import standardise_cpue, standardise_discards
 
-# A thousandth of the deviance is a thirtieth of a standard error.
-_MAX_DEVIANCE_TO_GAIN = 1e-3
 # A bias of half a standard error leaves a 95% interval 92%.
 _LARGEST_POOLING_BIAS_IN_SE = 0.5
 _BOUNDED = ["estimate", "lower", "upper"]
@@ -50,7 +57,7 @@ _NO_SURVEYS = pd.DataFrame(columns=[*DIVISION_YEAR, "fishing_year", "survey", *_
 
 @dataclass
 class Workspace:
-    job: Job
+    job: Job[AssessingFishery]
     settings: FisherySettings
     given: dict[str, pd.DataFrame]
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
@@ -58,8 +65,8 @@ class Workspace:
     ledgers: list[Ledger] = field(default_factory=list)
 
     @classmethod
-    def of(cls, job: Job) -> Self:
-        settings, stock = FisherySettings.model_validate(job.settings["fishery"]), job.settings["stock"]
+    def of(cls, job: Job[AssessingFishery]) -> Self:
+        settings, stock = job.settings.fishery, job.settings.stock
         given = {path.stem: pd.read_parquet(path) for path in job.input("given").glob("*.parquet")}
         if job.inputs("logbooks"):
             records = pd.read_parquet(job.input("logbooks")).drop(columns=["file", "line", "x_km", "y_km"])
@@ -88,11 +95,11 @@ class Workspace:
 
     def add_model(self, ledger: Ledger, parameters: pd.DataFrame, fit: MixedFit) -> None:
         self.parameters.append(parameters.assign(model=ledger.part)[["model", *parameters.columns]])
-        ledger.at_most("deviance_to_gain", round(fit.deviance_to_gain, 6), _MAX_DEVIANCE_TO_GAIN)
+        ledger.judge(outputs.DEVIANCE_TO_GAIN, round(fit.deviance_to_gain, 6))
 
 
 def grid(cells: Cells) -> Grid:
-    return Grid(**cells.model_dump())
+    return Grid(cells.longitude_minutes, cells.latitude_minutes)
 
 
 def describe_catches(work: Workspace) -> None:
@@ -100,7 +107,7 @@ def describe_catches(work: Workspace) -> None:
     predicted = _add_standardised_cpue(work)
     if work.can_run("maps", True, "logbooks"):
         with work.part("maps") as ledger:
-            cells, min_vessels = grid(work.settings.map_cells), work.job.settings["min_vessels"]
+            cells, min_vessels = grid(work.settings.map_cells), work.job.settings.min_vessels
             work.tables["fishery_cells"] = mapped_catches(work.given["logbooks"], predicted, cells, min_vessels, ledger)
             if work.tables["fishery_cells"].empty:
                 ledger.leave_out("too_few_vessels")
@@ -121,7 +128,7 @@ def _add_landings(work: Workspace) -> None:
         work.tables["fishery_area_periods"] = in_season(records, [*AREA_YEAR, "period"])
         reported = divisions[(divisions.source != "logbooks") & (divisions.logged_t > 0)]
         for division, share in (reported.logged_t / reported.landings_t).groupby(reported.division).max().items():
-            ledger.at_most("logged_share", share, work.settings.max_logged_share, division)
+            ledger.judge(outputs.LOGGED_SHARE, share, division, limit=work.settings.max_logged_share)
         if (divisions.source != "logbooks").any():
             ledger.leave_out_years(divisions[divisions.source == "logbooks"], "no_reported_landings")
 
@@ -164,7 +171,7 @@ def describe_samples(work: Workspace) -> None:
 def _levels(work: Workspace) -> dict[str, tuple[pd.DataFrame, list[str]]]:
     """The landings to scale to, by the suffix of the tables' names."""
     divisions, areas = work.tables["fishery_divisions"], work.tables["fishery_areas"]
-    stock = work.job.settings["stock"]
+    stock = work.job.settings.stock
     if stock not in set(divisions.division):
         # For samples that name no division.
         whole = divisions.groupby("year", as_index=False).landings_t.sum(min_count=1).assign(division=stock)
@@ -191,11 +198,11 @@ def _add_observed(work: Workspace, at_sea: AtSea, ledger: Ledger) -> None:
         fished = landed[landed.landings_t > 0].merge(observed[[*DIVISION_YEAR, "samples"]], how="left")
         ledger.leave_out_years(fished[fished.samples.isna()], "no_samples")
     for division, share in observed.groupby("division").observed_share.max().dropna().items():
-        ledger.at_most("observed_share", share, work.settings.max_logged_share, division)
+        ledger.judge(outputs.OBSERVED_SHARE, share, division, limit=work.settings.max_logged_share)
     pooled = "logbooks" in work.given and not at_sea.weight_by_logbooks
     if pooled and len(shifts := pooling_shifts(samples, work.given["logbooks"])):
         by_chance = round(3 / len(shifts) ** 0.5, 2)
-        ledger.at_most("pooling_bias", abs(shifts.mean()), max(_LARGEST_POOLING_BIAS_IN_SE, by_chance))
+        ledger.judge(outputs.POOLING_BIAS, abs(shifts.mean()), limit=max(_LARGEST_POOLING_BIAS_IN_SE, by_chance))
 
 
 def _add_bycatch(work: Workspace, ledger: Ledger) -> None:
@@ -210,9 +217,8 @@ def _add_bycatch(work: Workspace, ledger: Ledger) -> None:
 def _add_closures(work: Workspace, protocol: SoftShellProtocol, ledger: Ledger) -> None:
     samples = work.given["samples"].assign(threshold=protocol.threshold)
     for rule in sorted(protocol.exceptions, key=lambda rule: rule.first_year):
-        samples.loc[(samples.division == rule.division) & (samples.year >= rule.first_year), "threshold"] = (
-            rule.threshold
-        )
+        applies = (samples.division == rule.division) & (samples.year >= rule.first_year)
+        samples.loc[applies, "threshold"] = rule.threshold
     cells = observed_cells(samples, grid(protocol.cells), protocol.window_days, protocol.min_crabs, ledger)
     # Counts in the cells that stay open would map observed catches, which are confidential.
     work.tables["soft_shell_closures"] = cells[cells.closed].drop(columns=["closed", "crabs", "soft_crabs"])
@@ -237,8 +243,8 @@ def _add_depletion(work: Workspace, delury: Delury, ledger: Ledger) -> Depletion
         records, landings if delury.raise_to_landings else None, delury.trim_share, delury.last_day
     )
     periods = periods[periods.year >= (delury.first_year or 0)]
-    screening = delury.model_dump(include={"season_significance", "division_significance", "omit_years"})
-    used = depleted_seasons(periods, ledger, work.settings.min_years, **screening)
+    significance = delury.season_significance, delury.division_significance
+    used = depleted_seasons(periods, ledger, work.settings.min_years, *significance, delury.omit_years)
     work.tables["delury_periods"] = periods.assign(used=periods.index.isin(used.index))
     exponent = _exponent(work, used, delury, ledger)
     fitted = fit_depletion(used, ledger, delury.random_slope, delury.smoothing_years, exponent)
@@ -250,8 +256,8 @@ def _add_depletion(work: Workspace, delury: Delury, ledger: Ledger) -> Depletion
     for division, seasons in biomass.groupby("division"):
         if not delury.random_slope:
             ratio = own[division] / common
-            ledger.at_most("slope_ratio", max(ratio, 1 / ratio), delury.max_slope_ratio, division)
-        ledger.at_most("landings_over_biomass", (seasons.landings_t / seasons.estimate).max(), 1, division)
+            ledger.judge(outputs.SLOPE_RATIO, max(ratio, 1 / ratio), division, limit=delury.max_slope_ratio)
+        ledger.judge(outputs.LANDINGS_OVER_BIOMASS, (seasons.landings_t / seasons.estimate).max(), division)
     return fitted
 
 
@@ -262,13 +268,15 @@ def _exponent(work: Workspace, used: pd.DataFrame, delury: Delury, ledger: Ledge
     work.tables["delury_surveys"], evidence = exponent_from_surveys(used, work.given.get("surveys", _NO_SURVEYS))
     estimated = evidence.as_exponent() if evidence and delury.exponent == "estimate" else None
     if delury.exponent == "estimate":
-        ledger.at_least("exponent_estimated", int(estimated is not None), 1)
+        ledger.judge(outputs.EXPONENT_ESTIMATED, int(estimated is not None))
     exponent = estimated or (PROPORTIONAL if delury.exponent == "estimate" else Exponent(delury.exponent))
     if evidence and not estimated:
-        ledger.at_most("cpue_exponent", evidence.gap(exponent.value), evidence.largest_gap_by_chance)
+        ledger.judge(outputs.CPUE_EXPONENT, evidence.gap(exponent.value), limit=evidence.largest_gap_by_chance)
     # Surveys that cannot even tell the exponent from zero would pass a wrong one.
     if not (evidence and evidence.as_exponent()) and (sign := steepening(used, exponent.value)):
-        ledger.at_most("poor_seasons_steeper", np.sign(sign.estimate) * sign.gap(0), sign.largest_gap_by_chance)
+        ledger.judge(
+            outputs.POOR_SEASONS_STEEPER, np.sign(sign.estimate) * sign.gap(0), limit=sign.largest_gap_by_chance
+        )
     estimate, se, lower, upper = (evidence.estimate, evidence.se, *evidence.bounds_95) if evidence else (np.nan,) * 4
     row = {"used": exponent.value, "estimated": estimated is not None, "estimate": estimate, "se": se}
     lower = np.nan if evidence and evidence.is_ceiling else lower
@@ -308,7 +316,7 @@ def _staged_surveys(work: Workspace, exploitation: Exploitation) -> tuple[pd.Dat
         surveyed = (rows.tows > 0) | (rows.source == "published")
         return rows.loc[(rows.category == category) & surveyed, [*DIVISION_YEAR, *_BOUNDED, "source"]]
 
-    tables, category = work.job.input("biomass") / "tables", work.job.settings["category"]
+    tables, category = work.job.input("biomass") / "tables", work.job.settings.category
     chosen, every = (read_own_table(tables / f"{name}.csv") for name in ("biomass", "biomass_estimators"))
     pre_recruits = of(chosen, exploitation.pre_recruit_category).set_index(DIVISION_YEAR).estimate
     trawl = of(chosen, category).join(pre_recruits.rename("pre_recruits"), on=DIVISION_YEAR)
