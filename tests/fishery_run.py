@@ -3,26 +3,25 @@
 import pandas as pd
 from running import job_of, run_step
 
-from opilio.base.job import Job
 from opilio.stages.fishery import read
 from opilio.stages.fishery.section import compose
 from opilio.stages.fishery.settings import AssessingFishery, FisherySettings, PresentingFishery, ReadingFishery
 from opilio.stages.fishery.steps import assess
-from opilio.stages.logbooks import read as logbooks_read
-from opilio.stages.logbooks.settings import LogbookSettings
+from opilio.stages.logbooks.read import run as read_logbooks
+from opilio.stages.logbooks.settings import ReadingLogbooks
 
 
 def run_stage(folder, settings, first_year=None, last_year=None, biomass=None, **files):
     """Each of `files` is a frame or a path, under the name of its input. Returns the tables by name."""
     folder.mkdir(exist_ok=True)
-    paths = {name: [str(_written(table, folder / f"{name}.csv"))] for name, table in files.items()}
+    paths = {name: _written(table, folder / f"{name}.csv") for name, table in files.items()}
     fishery = FisherySettings.model_validate(settings)
     years = {"first_year": first_year, "last_year": last_year}
-    inputs = {"given": [str(folder / "given")], "biomass": [str(biomass)] if biomass else []}
+    inputs = {"given": folder / "given", "biomass": biomass or []}
     if "logbooks" in paths:
-        inputs["logbooks"] = [str(folder / "records.parquet")]
-        outputs = {"records": inputs["logbooks"], "quality": [str(folder / "quality.csv")]}
-        logbooks_read.run(Job(paths, outputs, years | {"logbooks": LogbookSettings().model_dump(), "projection": None}))
+        inputs["logbooks"] = folder / "records.parquet"
+        outputs = {"records": inputs["logbooks"], "quality": folder / "quality.csv"}
+        run_step(read_logbooks, ReadingLogbooks(logbooks={}, projection=None, **years), paths, outputs)
     reading = ReadingFishery(statistics=fishery.statistics, at_sea=fishery.at_sea, stock="stock", **years)
     run_step(read.run, reading, paths, {"folder": inputs["given"]})
     assessing = AssessingFishery(fishery=fishery, stock="stock", category="commercial", min_vessels=5, simulated=True)

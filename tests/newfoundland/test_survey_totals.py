@@ -6,9 +6,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from known_values import DIVISIONS, assert_within_three, correlations, known, on_log_scale, table, with_their_sum
+from running import job_of
 from scipy.stats import norm
 
-from opilio.base.job import Job
+from opilio.base.settings import NoSettings
+from opilio.stages.biomass.settings import ConditionalSimulationSettings, Totalling
 from opilio.stages.biomass.steps.catches import Catches, Grid
 from opilio.stages.biomass.steps.estimate import simulation_tables
 
@@ -41,12 +43,14 @@ def test_trawl_totals(run, estimator, category):
 def test_conditional_simulation_of_each_division(run):
     """The template does not run it, so it is given the template's cleaned tows."""
     work, yearly = run[0] / ".work", []
-    grid = Grid.read(Job({name: [work / f"region/{name}.csv"] for name in ("nodes", "members", "areas")}, {}, {}))
+    grid = Grid.read(
+        job_of(NoSettings(), {name: work / f"region/{name}.csv" for name in ("nodes", "members", "areas")})
+    )
     for year in range(2005, 2025):
-        inputs = {name: [work / f"years/{year}/{name}.csv"] for name in ("densities", "tow_members")}
-        catches = Catches.read(Job(inputs, {}, {"year": year, "units": {"exploitable": "t"}}))
+        inputs = {name: work / f"years/{year}/{name}.csv" for name in ("densities", "tow_members")}
+        catches = Catches.read(job_of(Totalling(units={"exploitable": "t"}), inputs, year=year))
         catches = replace(catches, density=catches.density[["exploitable"]])
-        tables = simulation_tables(catches, grid, {"draws": 500, "stocks": DIVISIONS}, seed=1)
+        tables = simulation_tables(catches, grid, ConditionalSimulationSettings(draws=500, stocks=DIVISIONS), seed=1)
         yearly.append(tables["biomass_estimators"].assign(year=year))
     truth = pd.read_csv(run[0] / "simulated_data/truth.csv").rename(columns={"estimate": "value"})
     rows = pd.concat(yearly).merge(truth).rename(columns={"polygon": "division"})

@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 from fishery_run import run_stage, section_of
+from opilio.report.settings import WritingWorkbook
+from running import run_step
 
-from opilio.base.job import Job
 from opilio.report import steps
 
 LONE_CATCH_KG = 1234
@@ -34,7 +35,7 @@ def test_a_lone_vessels_area_is_withheld_with_the_smallest_other_so_that_no_subt
     assert tables["fishery_areas"].landings_t.sum() == pytest.approx(12.234)
     assert report(tmp_path)[0] == ["big"]
 
-    steps.write_tables(Job({"stages": [tmp_path / "stage"]}, {"folder": [tmp_path]}, {"simulated": False}))
+    run_step(steps.write_tables, WritingWorkbook(simulated=False), {"stages": tmp_path / "stage"}, {"folder": tmp_path})
     sheets = pd.read_excel(tmp_path / "tables.xlsx", sheet_name=None)
     assert sheets["fishery_areas"].landings_t.fillna(-1).tolist() == [6, -1, -1]
     assert sheets["fishery_divisions"].landings_t.item() == pytest.approx(12.234)
