@@ -21,7 +21,7 @@ from opilio.stages.recruitment.settings import RecruitmentSettings
 HERE = Path(__file__).resolve().parent
 STAGES = HERE.parent / "resources/gulf_stages.csv"
 POINTS = ReferencePoints(blim_t=10_000, busr_t=41_400, flim=0.346)
-OPTIONS = Options(**RecruitmentSettings().forecasting)
+OPTIONS = Options(**{name: value for name, value in RecruitmentSettings() if name in Options.__annotations__})
 CARRIED_QUOTA_T = 25_000
 ERRORS_ALLOWED = 4
 

@@ -1,5 +1,6 @@
-RULED = bool(CONFIG.advice and CONFIG.advice.harvest_rule)
-DECISION = CONFIG.advice.model_dump(include={"harvest_rule", "scenarios", "catches_t"}) if RULED else {}
+from opilio.stages.recruitment.settings import Forecasting, PresentingForecast, ReadingStages, SelftestingForecast
+
+HARVEST_RULE = CONFIG.advice.harvest_rule if CONFIG.advice else None
 
 
 rule recruitment_series:
@@ -17,12 +18,13 @@ rule recruitment_series:
     params:
         step(
             "stages.recruitment.read.run",
-            stock=CONFIG.name,
-            polygon=CONFIG.biomass and CONFIG.biomass.polygon,
-            first_year=CONFIG.first_year,
-            last_year=CONFIG.last_year,
-            categories=CONFIG.recruitment.categories,
-            quota_years=list(CONFIG.recruitment.quotas_t),
+            ReadingStages(
+                stock=CONFIG.name,
+                polygon=CONFIG.biomass and CONFIG.biomass.polygon,
+                categories=CONFIG.recruitment.categories,
+                quota_years=list(CONFIG.recruitment.quotas_t),
+                **READING_YEARS,
+            ),
         ),
     shell:
         RUN_STEP
@@ -37,7 +39,7 @@ rule fit_recruitment:
     input:
         table=rules.recruitment_series.output.table,
         advice=staged("advice") if "advice" in CONFIG.builds_on("recruitment") else [],
-        scenario_tables=ADVICE_TABLES if RULED else [],
+        scenario_tables=ADVICE_TABLES if HARVEST_RULE else [],
         after=ancient(INPUTS_READ),
     output:
         folder=directory(staged("recruitment")),
@@ -49,10 +51,14 @@ rule fit_recruitment:
     params:
         step(
             "stages.recruitment.steps.fit_forecast",
-            recruitment=CONFIG.recruitment.model_dump(exclude={"series", "categories", "blim_t", "busr_t", "flim"}),
-            reference_points=CONFIG.recruitment.reference_points(CONFIG),
-            seed=CONFIG.seed,
-            **DECISION,
+            Forecasting(
+                recruitment=CONFIG.recruitment,
+                reference_points=CONFIG.recruitment.reference_points(CONFIG) or None,
+                harvest_rule=HARVEST_RULE,
+                scenarios=CONFIG.advice.scenarios if HARVEST_RULE else {},
+                catches_t=CONFIG.advice.catches_t if HARVEST_RULE else [],
+                seed=CONFIG.seed,
+            ),
         ),
     shell:
         RUN_STEP
@@ -72,11 +78,12 @@ rule present_recruitment:
     params:
         step(
             "stages.recruitment.section.run",
-            simulated=SIMULATED,
-            labels=CONFIG.labels,
-            stock=CONFIG.name,
-            **CONFIG.recruitment.model_dump(include={"start", "survival_years", "accepted_risk"}),
-            harvest_rule=DECISION.get("harvest_rule"),
+            PresentingForecast(
+                stock=CONFIG.name,
+                recruitment=CONFIG.recruitment,
+                has_harvest_rule=bool(HARVEST_RULE),
+                **PRESENTING,
+            ),
         ),
     shell:
         RUN_STEP
@@ -96,10 +103,12 @@ rule selftest_recruitment:
     params:
         step(
             "stages.recruitment.steps.run_selftest",
-            selftest=CONFIG.selftest,
-            seed=CONFIG.seed,
-            stage_scale=CONFIG.recruitment.stage_scale,
-            sampler=CONFIG.recruitment.model_dump(include={"draws", "target_accept"}),
+            SelftestingForecast(
+                stage_scale=CONFIG.recruitment.stage_scale,
+                draws=CONFIG.recruitment.draws,
+                target_accept=CONFIG.recruitment.target_accept,
+                **SELFTESTING,
+            ),
         ),
     shell:
         RUN_STEP

@@ -42,7 +42,7 @@ def test_mase_is_the_error_over_that_of_no_change():
 def test_a_forecast_worse_than_no_change_fails_a_check():
     rows = {"quantity": ["r1", "commercial"], "observed": 10, "median": [11, 15], "no_change": 13}
     checks = skill_checks(skill(pd.DataFrame(rows).assign(years_ahead=1, within_50=True, within_95=True)))
-    assert dict(zip(checks.subject, checks.passed, strict=True)) == {
+    assert {verdict.subject: verdict.passed for verdict in checks} == {
         "recruitment forecast": True,
         "biomass forecast": False,
     }

@@ -4,9 +4,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from running import job_of, run_step
 
 from opilio.base.errors import InputError
-from opilio.base.job import Job
 from opilio.base.language import speaking
 from opilio.engine.config.schema import Config
 from opilio.files.fits import read_fit
@@ -16,6 +16,7 @@ from opilio.stages.recruitment import section as recruitment_section
 from opilio.stages.recruitment import steps
 from opilio.stages.recruitment.forecast import Forecaster, Options, costs_of_no_intercept
 from opilio.stages.recruitment.series import StageSeries, log_moments
+from opilio.stages.recruitment.settings import Forecasting, PresentingForecast, ReadingStages, SelftestingForecast
 from opilio.stages.recruitment.states import simulate_stages
 
 STAGES = Path(__file__).resolve().parents[3] / "resources/gulf_stages.csv"
@@ -25,15 +26,19 @@ QUICK = {"draws": 300, "residual_batches": 1}
 
 def read(table, folder, last_year=None):
     table.to_csv(folder / "own.csv", index=False)
-    settings = {"stock": "gulf", "first_year": None, "last_year": last_year, "quota_years": []}
-    recruitment_read.run(Job({"series": [folder / "own.csv"]}, {"table": [folder / "series.csv"]}, settings))
+    settings = ReadingStages(
+        stock="gulf", polygon=None, categories={}, quota_years=[], first_year=None, last_year=last_year
+    )
+    run_step(recruitment_read.run, settings, {"series": folder / "own.csv"}, {"table": folder / "series.csv"})
     return pd.read_csv(folder / "series.csv")
 
 
 def run_stage(table, folder, section, points, threads=1):
     read(table, folder)
-    settings = {"recruitment": section, "reference_points": points, "seed": 1}
-    steps.fit_forecast(Job({"table": [folder / "series.csv"]}, {"folder": [folder]}, settings, threads))
+    settings = Forecasting(
+        recruitment=section, reference_points=points or None, harvest_rule=None, scenarios={}, catches_t=[], seed=1
+    )
+    run_step(steps.fit_forecast, settings, {"table": folder / "series.csv"}, {"folder": folder}, threads)
     return folder
 
 
@@ -46,8 +51,9 @@ def with_gaps():
 
 
 def section_of(folder, start):
-    settings = {"stock": "gulf", "start": start, "survival_years": 6, "accepted_risk": 0.5}
-    section = recruitment_section.compose(Job({"stage": [folder], "table": [folder / "series.csv"]}, {}, settings))
+    own = {"start": start, "accepted_risk": 0.5}
+    settings = PresentingForecast(stock="gulf", recruitment=own, has_harvest_rule=False, simulated=False, labels={})
+    section = recruitment_section.compose(job_of(settings, {"stage": folder, "table": folder / "series.csv"}))
     return section, [chart.name for chart in section.charts]
 
 
@@ -209,10 +215,10 @@ def test_simulated_surveys_keep_the_gaps_and_err_as_the_model_supposes(sparse):
 
 def test_self_test_replicates_do_not_depend_on_their_batch(results, tmp_path):
     def batch(number, batches):
-        settings = {"sampler": {"draws": 200, "target_accept": 0.9}, "stage_scale": 1, "seed": 1, "batch": number}
-        settings["selftest"] = {"model_replicates": 2, "batches": batches}
-        inputs = {"table": [results / "series.csv"], "stage": [results]}
-        steps.run_selftest(Job(inputs, {"replicates": [tmp_path / "rows.csv"]}, settings))
+        selftest = {"model_replicates": 2, "batches": batches}
+        settings = SelftestingForecast(draws=200, target_accept=0.9, stage_scale=1, seed=1, selftest=selftest)
+        inputs = {"table": results / "series.csv", "stage": results}
+        run_step(steps.run_selftest, settings, inputs, {"replicates": tmp_path / "rows.csv"}, batch=number)
         return pd.read_csv(tmp_path / "rows.csv")
 
     whole = batch(0, 1)

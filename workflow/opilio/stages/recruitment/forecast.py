@@ -7,10 +7,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from opilio.numerics.sampling.convergence import RHAT_LIMIT, convergence_checks, mixing
+from opilio.base.language import record
+from opilio.base.outputs import Verdict
+from opilio.numerics.sampling.convergence import convergence, mixing
 from opilio.numerics.sampling.draws import pooled, spread
 from opilio.stages.recruitment.model import CHAINS, COPIES, KEPT, ChainSampler, ResidualSampler
 from opilio.stages.recruitment.outlook import Outlook, Plan
+from opilio.stages.recruitment.outputs import COST_OF_NO_INTERCEPT, FUTURE_SURVIVAL, RHAT_OVER_TIME
 from opilio.stages.recruitment.series import (
     HORIZON_YEARS,
     RESIDUAL_PARAMETERS,
@@ -23,7 +26,6 @@ from opilio.stages.recruitment.series import (
 from opilio.stages.recruitment.states import draw_log_states
 
 _KNOWN_EXACTLY = 1e12
-LARGEST_COST_OF_NO_INTERCEPT = 2
 _FEWEST_PAIRS = 5
 _ROUNDING = 1e-9
 
@@ -154,7 +156,7 @@ def _outlook(
     )
 
 
-def describe(draws: np.ndarray) -> pd.DataFrame:
+def _summary(draws: np.ndarray) -> pd.DataFrame:
     """One row for each column of draws."""
     return pd.DataFrame(spread(draws))
 
@@ -166,9 +168,9 @@ def stage_table(forecast: Forecast, plan: Plan) -> pd.DataFrame:
     fitted_kt = pooled(forecast.residual, "residual_kt")
     residual_kt = np.column_stack([season.residual_t(quota_t) for season, quota_t in plan]) / T_PER_KT
     commercial_kt = np.column_stack([season.commercial_t(quota_t) for season, quota_t in plan]) / T_PER_KT
-    tables = {stage: describe(forecast.stage_draws(stage)).set_axis(years) for stage in STAGES}
-    tables["residual"] = describe(np.hstack([fitted_kt, residual_kt])).set_axis(years)
-    tables["commercial"] = describe(commercial_kt).set_axis(series.future_years).reindex(years)
+    tables = {stage: _summary(forecast.stage_draws(stage)).set_axis(years) for stage in STAGES}
+    tables["residual"] = _summary(np.hstack([fitted_kt, residual_kt])).set_axis(years)
+    tables["commercial"] = _summary(commercial_kt).set_axis(series.future_years).reindex(years)
     for name, table in tables.items():
         table["unit"] = "million" if name in STAGES[1:] else "kt"
         table["forecast"] = years > series.years[-1]
@@ -185,29 +187,32 @@ def parameter_table(forecast: Forecast) -> pd.DataFrame:
     draws = parameter_draws(forecast.chain, forecast.residual)
     survival = forecast.residual["posterior"]["survival"]
     draws |= {f"survival_{year}": survival.sel(fishing_year=year).to_numpy() for year in forecast.series.years[1:]}
-    rows = {name: describe(values.reshape(-1, 1)) for name, values in draws.items()}
+    rows = {name: _summary(values.reshape(-1, 1)) for name, values in draws.items()}
     return pd.concat(rows, names=["parameter"]).reset_index(level=0)
 
 
-def sampler_checks(forecast: Forecast) -> pd.DataFrame:
-    residual = convergence_checks(forecast.residual, [*RESIDUAL_PARAMETERS, "future_survival", "residual_kt"])
+def sampler_checks(forecast: Forecast) -> list[Verdict]:
+    of_stages, of_residual = _subjects(forecast)
+    stages = convergence(forecast.chain, ["slope", "intercept", "sigma"])
+    residual = convergence(forecast.residual, [*RESIDUAL_PARAMETERS, "future_survival", "residual_kt"])
     # Pooled chains differ by their R1's, not by time. Too short a warm-up shows as early draws unlike late ones.
-    by_time = [forecast.residual["posterior"][name].to_numpy().reshape(-1, KEPT).T for name in RESIDUAL_PARAMETERS]
-    drift = max(mixing(draws).rhat.iloc[0] for draws in by_time)
-    residual.loc[len(residual)] = ["rhat_over_time", drift, RHAT_LIMIT, drift < RHAT_LIMIT]
-    fits = {"stages": convergence_checks(forecast.chain, ["slope", "intercept", "sigma"]), "residual": residual}
-    checks = pd.concat(fits, names=["subject"]).reset_index(level=0)
-    return checks.assign(subject=checks.subject + f" to {forecast.series.years[-1]}")
+    by_time = [pooled(forecast.residual, name).reshape(-1, KEPT).T for name in RESIDUAL_PARAMETERS]
+    residual.append(RHAT_OVER_TIME.judge(max(mixing(draws).rhat.iloc[0] for draws in by_time)))
+    return [verdict.of(of_stages) for verdict in stages] + [verdict.of(of_residual) for verdict in residual]
 
 
-def model_checks(forecast: Forecast) -> pd.DataFrame:
+def model_checks(forecast: Forecast) -> list[Verdict]:
     """Whether the models suit the stock. A survival over 1 means that the survey sees too little for the landings."""
-    last_year = forecast.series.years[-1]
-    rows = [(f"residual to {last_year}", "future_survival", np.median(forecast.outlook.survival), 1)]
+    of_stages, of_residual = _subjects(forecast)
+    verdicts = [FUTURE_SURVIVAL.judge(float(np.median(forecast.outlook.survival)), of_residual)]
     if costs := costs_of_no_intercept(forecast.series):
-        rows.append((f"stages to {last_year}", "cost_of_no_intercept", max(costs), LARGEST_COST_OF_NO_INTERCEPT))
-    checks = pd.DataFrame(rows, columns=["subject", "check", "value", "limit"])
-    return checks.assign(passed=checks.value < checks.limit)
+        verdicts.append(COST_OF_NO_INTERCEPT.judge(max(costs), of_stages))
+    return verdicts
+
+
+def _subjects(forecast: Forecast) -> tuple[str, str]:
+    year = forecast.series.years[-1]
+    return record("stages to {year}", year=year), record("residual to {year}", year=year)
 
 
 def costs_of_no_intercept(series: StageSeries) -> list[float]:

@@ -1,6 +1,4 @@
-"""Biomass in the seasons ahead (Wade et al. 2014, equations 8–12), and past forecasts against the surveys that
-followed.
-"""
+"""Biomass in the seasons ahead, and past forecasts of it against the surveys that followed."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,17 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from opilio.base.checks import HINDCAST_SKILL
+from opilio.base.language import record
+from opilio.base.outputs import Verdict
 from opilio.stages.recruitment.series import FEWEST_YEARS, T_PER_KT, StageSeries
 
 type Quota = float | np.ndarray
 """In tonnes: one for all draws, or each draw's own."""
-COLUMNS = [
-    *("quantity", "last_survey", "year", "years_ahead", "observed", "no_change"),
-    *("median", "lower", "upper", "within_50", "within_95", "unit"),
-]
-
-
-# Biomass in the seasons ahead, with each year's quota carried into the next (Wade et al. 2014, equations 8–12).
 
 
 @dataclass(frozen=True)
@@ -54,6 +48,7 @@ Plan = list[tuple[Season, Quota]]
 
 
 def project(outlook: Outlook, choose_quota_t: Callable[[Season], Quota]) -> Plan:
+    """Each year's quota is carried into the next (Wade et al. 2014, equations 8–12)."""
     plan, opening_t = [], outlook.commercial_t
     for ahead, recruitment_t in enumerate(outlook.recruitment_t.T):
         survival = outlook.survival + outlook.survival_deviation[:, ahead]
@@ -85,17 +80,12 @@ def compare(outlook: Outlook, series: StageSeries, rng: np.random.Generator) -> 
             surveyed_kt = draws_t / T_PER_KT * rng.lognormal(variance / 2, np.sqrt(variance), len(draws_t))
             lower, low, high, upper = np.quantile(surveyed_kt, [0.025, 0.25, 0.75, 0.975])
             rows.append(
-                [quantity, last_survey, year, year - last_survey, observed, series.estimate[quantity][last_survey]]
-                + [
-                    np.median(draws_t) / T_PER_KT,
-                    lower,
-                    upper,
-                    low <= observed <= high,
-                    lower <= observed <= upper,
-                    "kt",
-                ]
+                {"quantity": quantity, "last_survey": last_survey, "year": year, "years_ahead": year - last_survey}
+                | {"observed": observed, "no_change": series.estimate[quantity][last_survey]}
+                | {"median": np.median(draws_t) / T_PER_KT, "lower": lower, "upper": upper}
+                | {"within_50": low <= observed <= high, "within_95": lower <= observed <= upper, "unit": "kt"}
             )
-    return pd.DataFrame(rows, columns=COLUMNS)
+    return pd.DataFrame(rows)
 
 
 def skill(hindcasts: pd.DataFrame) -> pd.DataFrame:
@@ -119,11 +109,8 @@ def skill(hindcasts: pd.DataFrame) -> pd.DataFrame:
     return table
 
 
-def skill_checks(skill: pd.DataFrame) -> pd.DataFrame:
+def skill_checks(skill: pd.DataFrame) -> list[Verdict]:
     """Over all horizons together, since each alone has too few forecasts."""
     rows = skill[skill.years_ahead == "all"]
-    subjects = rows.quantity.map({"r1": "recruitment forecast", "commercial": "biomass forecast"})
-    passed = rows.mae_kt <= rows.no_change_mae_kt
-    return pd.DataFrame(
-        {"subject": subjects, "check": "hindcast_skill", "value": rows.mase, "limit": 1, "passed": passed}
-    )
+    subjects = {"r1": record("recruitment forecast"), "commercial": record("biomass forecast")}
+    return [HINDCAST_SKILL.judge(mase, subjects[name]) for name, mase in zip(rows.quantity, rows.mase, strict=True)]

@@ -12,6 +12,7 @@ from opilio.files.table import InputTable, reads_table
 from opilio.files.write import read_own_table, write_table
 from opilio.files.yearly import read_kriged
 from opilio.stages.recruitment.series import FEWEST_YEARS, HORIZON_YEARS, STAGES, T_PER_KT
+from opilio.stages.recruitment.settings import ReadingStages
 
 _WEIGHT = {"kt": 1.0, "t": 1e-3}
 _NUMBER = {"million": 1.0, "crabs": 1e-6}
@@ -80,14 +81,15 @@ def _with_unit(table: InputTable, name: str, units: Mapping[str, float]) -> tupl
     return column, next((factor for unit, factor in units.items() if table.find([f"{name}_{unit}"]) == column), 1.0)
 
 
-def run(job: Job) -> None:
-    stock, first_year, last_year = (job.settings[key] for key in ("stock", "first_year", "last_year"))
+def run(job: Job[ReadingStages]) -> None:
+    stock, first_year, last_year = job.settings.stock, job.settings.first_year, job.settings.last_year
     if job.inputs("series"):
         stages = read_stages(job.input("series"), stock, first_year, last_year)
         landings_kt, assumed = stages.landings_kt, []
     else:
-        biomass = read_kriged(job.input("biomass"), job.settings["polygon"])
-        stages = kriged_stages(biomass, job.settings["categories"], stock).loc[first_year:last_year]
+        assert job.settings.polygon, "a kriged series has a polygon"
+        biomass = read_kriged(job.input("biomass"), job.settings.polygon)
+        stages = kriged_stages(biomass, dict(job.settings.categories), stock).loc[first_year:last_year]
         landings = read_own_table(job.input("landings")).set_index("year")
         landings_kt, assumed = landings.landings_t / T_PER_KT, landings.index[landings.assumed.astype(bool)]
     table = complete_stages(stages, landings_kt, stock)
@@ -95,7 +97,7 @@ def run(job: Job) -> None:
 
     # A quota of an earlier year is history, which lets one config serve every last_year.
     final_year = table.year.iloc[-1] + HORIZON_YEARS
-    if late := [str(year) for year in job.settings["quota_years"] if year > final_year and last_year is None]:
+    if late := [str(year) for year in job.settings.quota_years if year > final_year and last_year is None]:
         raise InputError(
             f"{stock}, {', '.join(late)}: recruitment.quotas_t goes past the forecast's end, {final_year}."
         )

@@ -196,7 +196,7 @@ def coming_season(outlook: Outlook, assumed: Assumptions, rng: np.random.Generat
     return Season(year, opening_t, unfished_t, recruitment_t)
 
 
-def describe(season: Season, assumed: Assumptions) -> dict[str, object]:
+def describe_scenario(season: Season, assumed: Assumptions) -> dict[str, object]:
     """What a scenario comes to. Survival is what would be left without a fishery, over the biomass before it."""
     survival = season.unfished_t / season.opening_t
     years = [] if assumed.survival_series is None else assumed.survival_series.index

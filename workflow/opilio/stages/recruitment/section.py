@@ -15,15 +15,16 @@ from opilio.stages.advice.section.decision import assumed_landings, scenario_lab
 from opilio.stages.recruitment import figures
 from opilio.stages.recruitment.risk import EVEN_ODDS
 from opilio.stages.recruitment.series import T_PER_KT, parameter_draws
+from opilio.stages.recruitment.settings import PresentingForecast
 
 type Tables = dict[str, pd.DataFrame]
 
 
-def run(job: Job) -> None:
+def run(job: Job[PresentingForecast]) -> None:
     present(job, compose)
 
 
-def compose(job: Job) -> ReportSection:
+def compose(job: Job[PresentingForecast]) -> ReportSection:
     tables = {path.stem: read_own_table(path) for path in (job.input("stage") / "tables").glob("*.csv")}
     left_out = []
     if "risk" not in tables:
@@ -40,8 +41,8 @@ def compose(job: Job) -> ReportSection:
     )
 
 
-def _follows_rule(job: Job) -> bool:
-    return bool(job.settings.get("harvest_rule")) and job.settings["accepted_risk"] is None
+def _follows_rule(job: Job[PresentingForecast]) -> bool:
+    return job.settings.has_harvest_rule and job.settings.recruitment.accepted_risk is None
 
 
 def _results(tables: Tables, follows_rule: bool) -> Iterator[str]:
@@ -71,16 +72,16 @@ def _results(tables: Tables, follows_rule: bool) -> Iterator[str]:
         )
 
 
-def _method(job: Job, tables: Tables) -> Iterator[str]:
+def _method(job: Job[PresentingForecast], tables: Tables) -> Iterator[str]:
     yield say(
         "The model is that of Wade et al. 2014. Each pre-recruit stage follows from the one before it, a year earlier, "
         "and all are surveyed with error. Residual biomass is what survives of the last commercial biomass, less the "
         "landings. Future survival scatters from year to year, as in the past, about the mean of the last {years} "
         "years with a residual biomass, or of all if there are fewer.",
-        years=job.settings["survival_years"],
+        years=job.settings.recruitment.survival_years,
     )
     surveyed = tables["recruitment_stages"].query("quantity == 'commercial' and not forecast").observed
-    if job.settings["start"] == "survey" and pd.notna(surveyed.iloc[-1]):
+    if job.settings.recruitment.start == "survey" and pd.notna(surveyed.iloc[-1]):
         yield say("The projection starts from the last survey's estimate of commercial biomass.")
     else:
         yield say("The projection starts from the model's estimate of the last year's commercial biomass.")
@@ -94,14 +95,14 @@ def _method(job: Job, tables: Tables) -> Iterator[str]:
     elif "risk" in tables:
         yield say(
             "A year whose quota is not decided takes the one with a probability of {risk:.0%} of passing Flim.",
-            risk=job.settings["accepted_risk"] or EVEN_ODDS,
+            risk=job.settings.recruitment.accepted_risk or EVEN_ODDS,
         )
     else:
         yield say("A year whose quota is not decided takes the last year's landings.")
 
 
-def _charts(job: Job, tables: Tables) -> Iterator[Chart]:
-    stock, fits = job.settings["stock"], job.input("stage") / "fits"
+def _charts(job: Job[PresentingForecast], tables: Tables) -> Iterator[Chart]:
+    stock, fits = job.settings.stock, job.input("stage") / "fits"
     yield figures.stages(tables["recruitment_stages"], stock)
     if "risk" in tables:
         decisions = tables["decision_table"]

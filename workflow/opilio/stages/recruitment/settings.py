@@ -1,10 +1,12 @@
 """The `recruitment` section: the stage series, the forecast's choices and the sampler's effort."""
 
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt
 
-from opilio.base.settings import Name, Section, SeriesModel
+from opilio.base.settings import Name, Presenting, ReadingYears, Section, Selftesting, SeriesModel, StepSettings
+from opilio.stages.advice.rule import ReferencePoints
+from opilio.stages.advice.settings import Scenario
 
 if TYPE_CHECKING:
     from opilio.engine.config.schema import Config
@@ -62,10 +64,6 @@ class RecruitmentSettings(SeriesModel):
     target_accept: Probability = 0.9
     """The sampler's acceptance rate. Raise it against divergences."""
 
-    @property
-    def forecasting(self) -> dict[str, Any]:
-        return self.model_dump(include={"draws", "residual_batches", "target_accept", "survival_years", "start"})
-
     def reference_points(self, config: "Config") -> dict[str, float]:
         """Those that this section sets, or else the advice."""
         points = {name: getattr(self, name) or getattr(config.advice, name, None) for name in REFERENCE_POINTS}
@@ -88,3 +86,31 @@ class RecruitmentSettings(SeriesModel):
 
 
 SECTION = RecruitmentSettings
+
+
+class ReadingStages(ReadingYears):
+    stock: str
+    polygon: str | None
+    categories: StageCategories
+    quota_years: list[int]
+
+
+class Forecasting(StepSettings):
+    recruitment: RecruitmentSettings
+    reference_points: ReferencePoints | None
+    harvest_rule: list[tuple[float, float]] | None
+    scenarios: dict[str, Scenario]
+    catches_t: list[float]
+    seed: int
+
+
+class PresentingForecast(Presenting):
+    stock: str
+    recruitment: RecruitmentSettings
+    has_harvest_rule: bool
+
+
+class SelftestingForecast(Selftesting):
+    stage_scale: float
+    draws: int
+    target_accept: float

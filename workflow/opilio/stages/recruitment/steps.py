@@ -1,8 +1,7 @@
-"""Forecast recruitment and biomass, give the risks and the decision table, and test the forecast on past and
-simulated years.
-"""
+"""Fit the forecast, with its risks, decision table and hindcasts, and test it on simulated surveys."""
 
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -10,44 +9,82 @@ import pandas as pd
 
 from opilio.base.errors import InputError
 from opilio.base.job import Job
-from opilio.base.settings import SelftestSettings
+from opilio.base.language import record
+from opilio.base.outputs import Verdict, checks_table
 from opilio.files.fits import read_fit, write_fit
 from opilio.files.write import read_own_table, write_table
 from opilio.numerics.sampling.draws import SELFTEST_COLUMNS, against_truth, pooled
 from opilio.stages.advice.rule import HarvestRule, ReferencePoints
 from opilio.stages.advice.settings import BASE_SCENARIO, Scenario
-from opilio.stages.recruitment import forecast as recruitment_forecast
 from opilio.stages.recruitment import outlook, risk
-from opilio.stages.recruitment.forecast import Forecast, Forecaster, Options, model_checks, sampler_checks
+from opilio.stages.recruitment.forecast import (
+    Forecast,
+    Forecaster,
+    Options,
+    forecast_table,
+    model_checks,
+    parameter_table,
+    sampler_checks,
+    stage_table,
+)
 from opilio.stages.recruitment.model import ChainSampler
-from opilio.stages.recruitment.outlook import Plan, project
-from opilio.stages.recruitment.risk import Assumptions, QuotaPolicy, coming_season, describe
 from opilio.stages.recruitment.series import HORIZON_YEARS, T_PER_KT, StageSeries
-from opilio.stages.recruitment.settings import RecruitmentSettings
+from opilio.stages.recruitment.settings import Forecasting, SelftestingForecast
 from opilio.stages.recruitment.states import simulate_stages
 
+type Tables = dict[str, pd.DataFrame]
+type Fit = Callable[[StageSeries], Forecast]
 _FEWEST_CATCHES = 8
 
 
-def quota_policy(
-    job: Job, forecast: Forecast, settings: RecruitmentSettings, points: ReferencePoints | None
-) -> QuotaPolicy:
-    series, rule = forecast.series, job.settings.get("harvest_rule")
+def fit_forecast(job: Job[Forecasting]) -> None:
+    own, points = job.settings.recruitment, job.settings.reference_points
+    surveys = read_own_table(job.input("table"))
+    series = StageSeries.from_table(surveys, own.stage_scale)
+    options = Options(own.draws, own.residual_batches, own.target_accept, own.survival_years, own.start, job.threads)
+    job.progress("compiling")
+    fit = partial(Forecaster(series).forecast, options=options, seed=job.settings.seed)
+    job.progress("fitting")
+    forecast = fit(series)
+    _write_fits(forecast, job.output("folder"))
+    policy = _quota_policy(job, forecast)
+    plan = outlook.project(forecast.outlook, policy.quota_t)
+    tables = _forecast_tables(forecast, plan, surveys.set_index("year").source)
+    verdicts = sampler_checks(forecast) + model_checks(forecast)
+    if points:
+        tables["risk"] = risk.risk_table(plan, risk.quota_range_t(plan, points, own.quota_step_t), points)
+        tables["risk_chosen"] = risk.chosen_table(plan, points)
+        tables["risk_quotas"] = risk.quota_table(plan, own.risks, points)
+        decisions, of_scenarios = _decisions(job, forecast, fit, policy, points)
+        tables, verdicts = tables | decisions, verdicts + of_scenarios
+    hindcasts, of_hindcasts = _hindcasts(job, series, fit)
+    tables |= hindcasts | {"checks": checks_table("recruitment", verdicts + of_hindcasts)}
+    for name, table in tables.items():
+        write_table(table, job.output("folder") / f"tables/{name}.csv")
+
+
+def _write_fits(forecast: Forecast, folder: Path, suffix: str = "") -> None:
+    write_fit(forecast.chain, folder / f"fits/recruitment_stages{suffix}.nc")
+    write_fit(forecast.residual, folder / f"fits/recruitment_residual{suffix}.nc")
+
+
+def _quota_policy(job: Job[Forecasting], forecast: Forecast) -> risk.QuotaPolicy:
+    series, own, rule = forecast.series, job.settings.recruitment, job.settings.harvest_rule
     cv = (series.se.commercial / series.estimate.commercial).dropna()
-    return QuotaPolicy(
-        decided_t=settings.quotas_t,
-        accepted_risk=settings.accepted_risk,
-        rule=HarvestRule(tuple(map(tuple, rule))) if rule else None,
-        points=points,
+    return risk.QuotaPolicy(
+        decided_t=own.quotas_t,
+        accepted_risk=own.accepted_risk,
+        rule=HarvestRule(tuple(rule)) if rule else None,
+        points=job.settings.reference_points,
         last_landings_t=float(series.landings_kt.iloc[-1] * T_PER_KT),
         first_fishing_year=forecast.outlook.first_fishing_year,
         reported_t=_reported_t(job, forecast),
-        survey_cv=float(cv.tail(settings.survival_years).mean()),
-        seed=job.settings["seed"],
+        survey_cv=float(cv.tail(own.survival_years).mean()),
+        seed=job.settings.seed,
     )
 
 
-def _reported_t(job: Job, forecast: Forecast) -> float:
+def _reported_t(job: Job[Forecasting], forecast: Forecast) -> float:
     """The biomass of the advice, so that the rule's catch is one number everywhere; else the best that there is."""
     for folder in job.inputs("advice"):
         advised_t = read_own_table(folder / "tables/advice.csv").set_index("fishing_year").biomass_t
@@ -57,32 +94,38 @@ def _reported_t(job: Job, forecast: Forecast) -> float:
     return float(surveyed_t if np.isfinite(surveyed_t) else forecast.outlook.commercial_t.mean())
 
 
-def decision_tables(
-    job: Job, forecast: Forecast, refit: Callable[[StageSeries], Forecast], policy: QuotaPolicy, points: ReferencePoints
-) -> dict[str, pd.DataFrame]:
-    """With `checks`, if a scenario had the models fitted again."""
-    scenarios = {name: Scenario.model_validate(given) for name, given in job.settings.get("scenarios", {}).items()}
-    seasons, described, checks = {}, [], []
-    for name, scenario in ({BASE_SCENARIO: Scenario()} | scenarios).items():
+def _forecast_tables(forecast: Forecast, plan: outlook.Plan, sources: pd.Series) -> Tables:
+    stages, quotas_t = stage_table(forecast, plan), [np.mean(quota_t) for _, quota_t in plan]
+    return {
+        "recruitment_stages": stages.assign(source=stages.year.map(sources).where(stages.observed.notna())),
+        "recruitment_forecast": forecast_table(stages, "r1"),
+        "biomass_forecast": forecast_table(stages, "commercial").assign(quota_t=quotas_t),
+        "recruitment_parameters": parameter_table(forecast),
+    }
+
+
+def _decisions(
+    job: Job[Forecasting], forecast: Forecast, fit: Fit, policy: risk.QuotaPolicy, points: ReferencePoints
+) -> tuple[Tables, list[Verdict]]:
+    """The verdicts are those of the scenarios that have the models fitted again."""
+    seasons, described, verdicts = {}, [], []
+    for name, scenario in ({BASE_SCENARIO: Scenario()} | job.settings.scenarios).items():
         own, assumed, bias = forecast, _assumptions(job, name, scenario, forecast.series), scenario.survey_bias
         if bias:
             assumed = assumed.without_bias(bias.since_year, bias.share)
         if bias and bias.since_year <= forecast.series.years[-1]:
             job.progress(f"scenario {name}")
-            own = refit(forecast.series.without_bias(bias.since_year, bias.share))
-            own_checks = pd.concat([sampler_checks(own), model_checks(own)])
-            checks.append(own_checks.assign(subject=f"scenario {name}: " + own_checks.subject))
-        seasons[name] = coming_season(own.outlook, assumed, np.random.default_rng(job.settings["seed"]))
-        described.append({"scenario": name} | describe(seasons[name], assumed))
-    catches_t = _catches_t(job, policy, points)
-    tables = {
-        "decision_table": risk.decision_table(seasons, catches_t, policy.rule_catch_t, policy.reported_t, points),
-        "decision_scenarios": pd.DataFrame(described),
-    }
-    return tables | ({"checks": pd.concat(checks)} if checks else {})
+            own = fit(forecast.series.without_bias(bias.since_year, bias.share))
+            for verdict in sampler_checks(own) + model_checks(own):
+                verdicts.append(verdict.of(record("scenario {name}: {subject}", name=name, subject=verdict.subject)))
+        seasons[name] = risk.coming_season(own.outlook, assumed, np.random.default_rng(job.settings.seed))
+        described.append({"scenario": name} | risk.describe_scenario(seasons[name], assumed))
+    catches_t = _catches_t(job.settings.catches_t, policy, points)
+    table = risk.decision_table(seasons, catches_t, policy.rule_catch_t, policy.reported_t, points)
+    return {"decision_table": table, "decision_scenarios": pd.DataFrame(described)}, verdicts
 
 
-def _assumptions(job: Job, name: str, scenario: Scenario, series: StageSeries) -> Assumptions:
+def _assumptions(job: Job[Forecasting], name: str, scenario: Scenario, series: StageSeries) -> risk.Assumptions:
     def table(kind: str) -> pd.DataFrame:
         return read_own_table(job.input("scenario_tables") / kind / f"{name}.csv").set_index("year")
 
@@ -95,90 +138,46 @@ def _assumptions(job: Job, name: str, scenario: Scenario, series: StageSeries) -
                 "Add one, or remove its scenario."
             )
     forecasts = table("recruitment_forecasts") if scenario.recruitment_forecasts else None
-    return Assumptions(survival, scenario.survival_sd, forecasts)
+    return risk.Assumptions(survival, scenario.survival_sd, forecasts)
 
 
-def _catches_t(job: Job, policy: QuotaPolicy, points: ReferencePoints) -> list[float]:
+def _catches_t(given_t: list[float], policy: risk.QuotaPolicy, points: ReferencePoints) -> list[float]:
     """By default from a closure to well past both the rule and Flim. A quota already decided is always among them."""
     top_t = 1.25 * max(policy.rule_catch_t or 0, points.flim * policy.reported_t)
-    catches_t = job.settings.get("catches_t") or risk.steps_up_to(top_t, risk.round_step(top_t / _FEWEST_CATCHES))
+    catches_t = given_t or risk.steps_up_to(top_t, risk.round_step(top_t / _FEWEST_CATCHES))
     return [*catches_t, *(quota_t for year, quota_t in policy.decided_t.items() if year == policy.first_fishing_year)]
 
 
-def fit_forecast(job: Job) -> None:
-    settings = RecruitmentSettings.model_validate(job.settings["recruitment"])
-    seed, folder = job.settings["seed"], job.output("folder")
-    points = ReferencePoints(**job.settings["reference_points"]) if job.settings["reference_points"] else None
-    surveys = read_own_table(job.input("table"))
-    series = StageSeries.from_table(surveys, settings.stage_scale)
-    options = Options(**settings.forecasting, threads=job.threads)
-    job.progress("compiling")
-    forecaster = Forecaster(series)
-    job.progress("fitting")
-    forecast = forecaster.forecast(series, options, seed)
-    policy = quota_policy(job, forecast, settings, points)
-    plan = project(forecast.outlook, policy.quota_t)
-    tables = _forecast_tables(forecast, plan, surveys.set_index("year").source)
-    if points:
-        tables |= _risk_tables(plan, settings, points)
-        tables |= decision_tables(
-            job, forecast, lambda other: forecaster.forecast(other, options, seed), policy, points
-        )
-    _write_fits(forecast, folder)
-
-    checks, compared = [sampler_checks(forecast), model_checks(forecast), tables.pop("checks", None)], []
-    for year in outlook.last_surveys(series, settings.hindcasts):
+def _hindcasts(job: Job[Forecasting], series: StageSeries, fit: Fit) -> tuple[Tables, list[Verdict]]:
+    compared, verdicts = [], []
+    for year in outlook.last_surveys(series, job.settings.recruitment.hindcasts):
         job.progress(f"hindcast from {year}")
-        past = forecaster.forecast(series.until(year), options, seed)
-        checks.append(sampler_checks(past))
-        compared.append(outlook.compare(past.outlook, series, np.random.default_rng([seed, year])))
-        _write_fits(past, folder, f"_to_{year}")
+        past = fit(series.until(year))
+        _write_fits(past, job.output("folder"), f"_to_{year}")
+        verdicts += sampler_checks(past)
+        compared.append(outlook.compare(past.outlook, series, np.random.default_rng([job.settings.seed, year])))
     # A gap in the surveys can be longer than a forecast.
-    if compared := [rows for rows in compared if len(rows)]:
-        tables["recruitment_hindcasts"] = pd.concat(compared, ignore_index=True)
-        tables["recruitment_skill"] = outlook.skill(tables["recruitment_hindcasts"])
-        checks.append(outlook.skill_checks(tables["recruitment_skill"]))
-    tables["checks"] = pd.concat(checks, ignore_index=True)
-    tables["checks"].insert(0, "stage", "recruitment")
-    for name, table in tables.items():
-        write_table(table, folder / f"tables/{name}.csv")
+    if not (compared := [rows for rows in compared if len(rows)]):
+        return {}, verdicts
+    hindcasts = pd.concat(compared, ignore_index=True)
+    skill = outlook.skill(hindcasts)
+    return {"recruitment_hindcasts": hindcasts, "recruitment_skill": skill}, verdicts + outlook.skill_checks(skill)
 
 
-def _write_fits(forecast: Forecast, folder: Path, suffix: str = "") -> None:
-    write_fit(forecast.chain, folder / f"fits/recruitment_stages{suffix}.nc")
-    write_fit(forecast.residual, folder / f"fits/recruitment_residual{suffix}.nc")
-
-
-def _forecast_tables(forecast: Forecast, plan: Plan, sources: pd.Series) -> dict[str, pd.DataFrame]:
-    stages, quotas_t = recruitment_forecast.stage_table(forecast, plan), [np.mean(quota_t) for _, quota_t in plan]
-    return {
-        "recruitment_stages": stages.assign(source=stages.year.map(sources).where(stages.observed.notna())),
-        "recruitment_forecast": recruitment_forecast.forecast_table(stages, "r1"),
-        "biomass_forecast": recruitment_forecast.forecast_table(stages, "commercial").assign(quota_t=quotas_t),
-        "recruitment_parameters": recruitment_forecast.parameter_table(forecast),
-    }
-
-
-def _risk_tables(plan: Plan, settings: RecruitmentSettings, points: ReferencePoints) -> dict[str, pd.DataFrame]:
-    return {
-        "risk": risk.risk_table(plan, risk.quota_range_t(plan, points, settings.quota_step_t), points),
-        "risk_chosen": risk.chosen_table(plan, points),
-        "risk_quotas": risk.quota_table(plan, settings.risks, points),
-    }
-
-
-def run_selftest(job: Job) -> None:
-    selftest = SelftestSettings.model_validate(job.settings["selftest"])
-    series = StageSeries.from_table(read_own_table(job.input("table")), job.settings["stage_scale"])
+def run_selftest(job: Job[SelftestingForecast]) -> None:
+    settings, selftest = job.settings, job.settings.selftest
+    series = StageSeries.from_table(read_own_table(job.input("table")), settings.stage_scale)
     fitted = read_fit(job.input("stage") / "fits/recruitment_stages.nc")
     sampler = ChainSampler(series)
     rows = []
-    for replicate in range(job.settings["batch"], selftest.model_replicates, selftest.batches):
+    for replicate in range(job.batch, selftest.model_replicates, selftest.batches):
         job.progress(f"replicate {replicate + 1} of {selftest.model_replicates}")
-        rng = np.random.default_rng([job.settings["seed"], replicate])
+        rng = np.random.default_rng([settings.seed, replicate])
         surveys, true_r1_kt = simulate_stages(series, fitted, rng)
         # The residual model is cut from the chain, so has no part in this forecast.
-        refit = sampler.fit(surveys, rng, threads=job.threads, **job.settings["sampler"])
+        refit = sampler.fit(
+            surveys, rng, draws=settings.draws, target_accept=settings.target_accept, threads=job.threads
+        )
         r1_kt = pooled(refit, "abundance")[:, -HORIZON_YEARS:, 0]
         rows += [
             {"stage": "recruitment", "quantity": f"r1_forecast_year_{ahead + 1}", "replicate": replicate}
