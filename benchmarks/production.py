@@ -30,12 +30,12 @@ def stand_in_series() -> pd.DataFrame:
     return series.assign(index=series.q * series.modelled_biomass_kt, index_sd=np.nan)
 
 
-def compare(rows: pd.DataFrame, jags: pd.DataFrame, settings: dict) -> None:
+def compare(rows: pd.DataFrame, jags: pd.DataFrame) -> None:
     guess = rows.iloc[0]
     stock = as_stock(guess.stock, rows)
     priors = default_priors(stock) | {"K": Hyperprior(guess.K), "b0": Uniform(0.5 * guess.b0, 1.5 * guess.b0)}
     start = time.perf_counter()
-    fits = [fit_stock(stock, priors, Sampler(seed, **settings)) for seed in SEEDS]
+    fits = [fit_stock(stock, priors, Sampler.of(ProductionSettings(), seed)) for seed in SEEDS]
     seconds = time.perf_counter() - start
     ours = {name: np.concatenate([fit["posterior"][name] for fit in fits]) for name in ("r", "K", "q")}
     ours["B_last"] = np.concatenate([fit["posterior"]["biomass"][..., -1] for fit in fits])
@@ -57,7 +57,6 @@ def compare(rows: pd.DataFrame, jags: pd.DataFrame, settings: dict) -> None:
 
 def main() -> None:
     series = stand_in_series()
-    defaults = ProductionSettings().sampler
     start = time.perf_counter()
     compile_model(1, series.year.nunique())
     print(f"Schaefer: compiled once in {time.perf_counter() - start:.1f} s.")
@@ -66,7 +65,7 @@ def main() -> None:
         series.to_csv(Path(folder, "series.csv"), index=False)
         subprocess.run(["Rscript", HERE / "production.R", Path(folder, "series.csv"), folder], check=True)
         for name, rows in series.groupby("stock", sort=False):
-            compare(rows, pd.read_csv(Path(folder, f"{name}.csv")), defaults)
+            compare(rows, pd.read_csv(Path(folder, f"{name}.csv")))
 
 
 if __name__ == "__main__":

@@ -1,3 +1,14 @@
+from opilio.stages.production.settings import (
+    FittingProduction,
+    PresentingProduction,
+    ReadingSeries,
+    SelftestingProduction,
+)
+
+# A fit takes the series from a table, so must not rerun when the user's file is only renamed.
+PRODUCTION = CONFIG.production.model_copy(update={"series": None})
+
+
 rule production_series:
     """Read and check each stock's index and landings: the user's own, or the kriged ones."""
     input:
@@ -13,12 +24,11 @@ rule production_series:
     params:
         step(
             "stages.production.read.run",
-            stock=CONFIG.name,
-            polygon=CONFIG.biomass and CONFIG.biomass.polygon,
-            first_year=CONFIG.first_year,
-            last_year=CONFIG.last_year,
-            production=CONFIG.production.model_dump(
-                include={"unit", "category", "catch_timing", "stocks", "shared", "shared_stocks"}
+            ReadingSeries(
+                production=PRODUCTION,
+                stock=CONFIG.name,
+                polygon=CONFIG.biomass and CONFIG.biomass.polygon,
+                **READING_YEARS,
             ),
         ),
     shell:
@@ -44,8 +54,7 @@ rule fit_production:
     params:
         step(
             "stages.production.steps.fit_production",
-            production=CONFIG.production.model_dump(exclude={"series", "category", "catch_timing"}),
-            seed=CONFIG.seed,
+            FittingProduction(production=PRODUCTION, seed=CONFIG.seed),
         ),
     shell:
         RUN_STEP
@@ -65,9 +74,7 @@ rule present_production:
     params:
         step(
             "stages.production.section.run",
-            simulated=SIMULATED,
-            labels=CONFIG.labels,
-            collapse_fraction=CONFIG.production.collapse_fraction,
+            PresentingProduction(collapse_fraction=PRODUCTION.collapse_fraction, **PRESENTING),
         ),
     shell:
         RUN_STEP
@@ -87,9 +94,7 @@ rule selftest_production:
     params:
         step(
             "stages.production.steps.run_selftest",
-            selftest=CONFIG.selftest,
-            seed=CONFIG.seed,
-            production=CONFIG.production.model_dump(include={"priors", "stocks", *CONFIG.production.sampler}),
+            SelftestingProduction(production=PRODUCTION, **SELFTESTING),
         ),
     shell:
         RUN_STEP

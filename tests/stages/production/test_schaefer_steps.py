@@ -6,21 +6,26 @@ import numpy as np
 import nutpie
 import pandas as pd
 import pytest
+from running import job_of, run_step
 
 from opilio.base.errors import InputError
-from opilio.base.job import Job
 from opilio.base.language import speaking
 from opilio.files.fits import read_fit
 from opilio.files.write import write_table
-from opilio.stages.production import read as production_read
-from opilio.stages.production import section as production_section
 from opilio.stages.production import steps
 from opilio.stages.production.diagnostics import model_checks
 from opilio.stages.production.model import Sampler, fit_stock, fit_stocks
 from opilio.stages.production.priors import Hyperprior, Uniform, default_priors
 from opilio.stages.production.prospects import sampling_table
-from opilio.stages.production.read import as_stock, read_stocks
-from opilio.stages.production.settings import ProductionSettings
+from opilio.stages.production.read import as_stock, read_stocks, run
+from opilio.stages.production.section import compose
+from opilio.stages.production.settings import (
+    FittingProduction,
+    PresentingProduction,
+    ProductionSettings,
+    ReadingSeries,
+    SelftestingProduction,
+)
 
 RESOURCES = Path(__file__).parents[3] / "resources"
 SERIES = pd.read_csv(RESOURCES / "production_series.csv")
@@ -43,9 +48,19 @@ def read_series(folder, series, **section):
 
 
 def prepare(folder, inputs, section, last_year=None):
-    settings = {"production": section, "stock": "own", "polygon": "all", "first_year": None, "last_year": last_year}
-    production_read.run(Job(inputs, {"table": [folder / "table.csv"]}, settings))
-    return Job({"table": [folder / "table.csv"]}, {"folder": [folder / "out"]}, {"production": section, "seed": 1})
+    settings = ReadingSeries(production=section, stock="own", polygon="all", first_year=None, last_year=last_year)
+    run_step(run, settings, inputs, {"table": folder / "table.csv"})
+    return FittingProduction(production=section, seed=1)
+
+
+def fit_in(folder, settings):
+    run_step(steps.fit_production, settings, {"table": folder / "table.csv"}, {"folder": folder / "out"})
+    return folder / "out"
+
+
+def section_of(stage):
+    settings = PresentingProduction(collapse_fraction=0.1, simulated=False, labels={})
+    return compose(job_of(settings, {"stage": stage, "table": stage.parent / "table.csv"}))
 
 
 def read(folder, name):
@@ -61,20 +76,19 @@ def two_stocks(tmp_path_factory):
     series = SERIES[SERIES.stock.isin(["N-ENS", "S-ENS"])].copy()
     series.loc[(series.stock == "N-ENS") & (series.year == 2022), "index"] = np.nan
     section = {"shared": [["r"]], "retrospective_years": 1, "maximum_likelihood": True, "unit": "kt"} | QUICK
-    job = read_series(tmp_path_factory.mktemp("two"), series, catch_timing="before_survey", **section)
-    steps.fit_production(job)
-    return job
+    folder = tmp_path_factory.mktemp("two")
+    return fit_in(folder, read_series(folder, series, catch_timing="before_survey", **section))
 
 
 def test_a_shared_parameter_has_one_posterior_that_is_narrower_than_either_stocks_own(two_stocks):
-    shared = read(two_stocks.output("folder"), "production_shared_parameters").set_index("parameter")
-    separate = read(two_stocks.output("folder"), "production_parameters").set_index("parameter")
+    shared = read(two_stocks, "production_shared_parameters").set_index("parameter")
+    separate = read(two_stocks, "production_parameters").set_index("parameter")
     assert shared["median"]["r"].nunique() == 1 and shared["median"]["K"].nunique() == 2
     assert shared.sd["r"].max() < separate.sd["r"].min()
 
 
 def test_loo_cannot_tell_sharing_from_not_where_the_stocks_agree_on_r(two_stocks):
-    folder = two_stocks.output("folder")
+    folder = two_stocks
     assert np.ptp(read(folder, "production_parameters").query("parameter == 'r'")["median"]) < 0.05
     models = read(folder, "production_models")
     assert set(models.model) == {"separate", "shared r"}
@@ -83,22 +97,21 @@ def test_loo_cannot_tell_sharing_from_not_where_the_stocks_agree_on_r(two_stocks
 
 
 def test_a_retrospective_that_ends_in_a_gap_knows_less_of_its_last_year(two_stocks):
-    rows = read(two_stocks.output("folder"), "production_retrospective")
+    rows = read(two_stocks, "production_retrospective")
     rows = rows.query("stock == 'N-ENS' and quantity == 'biomass' and last_year == 2022").set_index("year")
     cv = rows.sd / rows["mean"]
     assert rows.index[-1] == 2022 and cv[2022] > cv[2021]
 
 
 def test_a_fit_is_saved_in_arvizs_groups(two_stocks):
-    fit = read_fit(two_stocks.output("folder") / "fits/production_N-ENS.nc")
+    fit = read_fit(two_stocks / "fits/production_N-ENS.nc")
     assert {"posterior", "prior", "posterior_predictive", "observed_data", "sample_stats"} <= set(fit.children)
 
 
 def test_the_french_section_has_each_stocks_figures_and_the_tables_numbers(two_stocks):
-    folder = two_stocks.output("folder")
-    job = Job(two_stocks.input_paths | {"stage": [folder]}, {}, {"collapse_fraction": 0.1})
+    folder = two_stocks
     with speaking("fr"):
-        section = production_section.compose(job)
+        section = section_of(folder)
         names = [chart.name for chart in section.charts]
     kinds = ("fit", "kobe", "precautionary", "projections", "priors", "traces", "predictive", "retrospective")
     assert names == [f"production_{kind}_{stock}" for stock in ("N-ENS", "S-ENS") for kind in kinds]
@@ -108,10 +121,10 @@ def test_the_french_section_has_each_stocks_figures_and_the_tables_numbers(two_s
 
 def test_self_test_replicates_do_not_depend_on_their_batch(two_stocks, tmp_path):
     def batch(number, batches):
-        settings = {"production": QUICK | {"draws": 50}, "seed": 1, "batch": number}
-        settings["selftest"] = {"model_replicates": 2, "batches": batches}
-        inputs = two_stocks.input_paths | {"stage": two_stocks.outputs("folder")}
-        steps.run_selftest(Job(inputs, {"replicates": [tmp_path / "rows.csv"]}, settings))
+        selftest = {"model_replicates": 2, "batches": batches}
+        settings = SelftestingProduction(production=QUICK | {"draws": 50}, selftest=selftest, seed=1)
+        inputs = {"stage": two_stocks, "table": two_stocks.parent / "table.csv"}
+        run_step(steps.run_selftest, settings, inputs, {"replicates": tmp_path / "rows.csv"}, batch=number)
         return pd.read_csv(tmp_path / "rows.csv")
 
     whole = batch(0, 1)
@@ -127,7 +140,8 @@ def test_the_kriged_input_is_the_headline_polygons_category_in_the_chosen_unit(t
     write_table(pd.concat([*others, wanted]).assign(unit="t"), tmp_path / "tables/biomass.csv")
     write_table(pd.DataFrame({"year": range(1999, 2009), "landings_t": range(100, 1100, 100)}), tmp_path / "catch.csv")
     inputs = {"biomass": [tmp_path], "landings": [tmp_path / "catch.csv"]}
-    (stock,) = read_stocks(prepare(tmp_path, inputs, {"unit": "kt", "catch_timing": "before_survey"}).input("table"))
+    prepare(tmp_path, inputs, {"unit": "kt", "catch_timing": "before_survey"})
+    (stock,) = read_stocks(tmp_path / "table.csv")
     assert stock.index == pytest.approx([5, 5, np.nan, 5, 5, 5], nan_ok=True) and stock.index_sd[0] == 0.4
     assert stock.removals == pytest.approx([0.4, 0.5, 0.6, 0.7, 0.8])
     with pytest.raises(InputError, match='"females" is not kriged in tonnes'):
@@ -146,15 +160,12 @@ def with_missing_years(folder, last_landings):
 
 @pytest.mark.slow
 def test_published_missing_and_assumed_years_are_marked_in_the_tables_and_named_in_the_report(tmp_path):
-    job = with_missing_years(tmp_path, last_landings=2008)
-    assert read_stocks(job.input("table"))[0].index_sd[6] == pytest.approx(800)
-    steps.fit_production(job)
-    years = read(job.output("folder"), "production_years").query("quantity == 'F'")
+    folder = fit_in(tmp_path, with_missing_years(tmp_path, last_landings=2008))
+    assert read_stocks(tmp_path / "table.csv")[0].index_sd[6] == pytest.approx(800)
+    years = read(folder, "production_years").query("quantity == 'F'")
     assert years.source.fillna("").tolist() == [*["survey"] * 3, "", "survey", "survey", "published", ""]
     assert years.year[years.landings_assumed].tolist() == [2007]
-    section = production_section.compose(
-        Job(job.input_paths | {"stage": job.outputs("folder")}, {}, {"collapse_fraction": 0.1})
-    )
+    section = section_of(folder)
     for said in ("index of 2006 is the published", "2007 are assumed to be 900 t", "no index for 2003, 2007"):
         assert said in " ".join(section.results)
 
@@ -165,7 +176,7 @@ def test_a_last_index_without_landings_names_the_setting_that_assumes_them(tmp_p
 
 
 def test_the_hindcast_check_is_the_error_of_the_retrospective_over_that_of_no_change(two_stocks):
-    folder, index = two_stocks.output("folder"), SERIES.query("stock == 'S-ENS'").set_index("year")["index"]
+    folder, index = two_stocks, SERIES.query("stock == 'S-ENS'").set_index("year")["index"]
     # The one refit of N-ENS ends in a gap.
     (forecast,) = read(folder, "production_hindcasts")["median"]
     (check,) = read(folder, "checks").query("check == 'hindcast_skill'").itertuples()
@@ -175,13 +186,11 @@ def test_the_hindcast_check_is_the_error_of_the_retrospective_over_that_of_no_ch
 
 @pytest.mark.parametrize("again", [0, 2])
 def test_the_report_says_when_chains_were_run_again(two_stocks, tmp_path, again):
-    folder = shutil.copytree(two_stocks.output("folder"), tmp_path / "stage")
+    folder = shutil.copytree(two_stocks.parent, tmp_path / "copy") / "out"
     sampling = read(folder, "production_sampling")
     sampling.loc[1, "chains_run_again"] = again
     write_table(sampling, folder / "tables/production_sampling.csv")
-    section = production_section.compose(
-        Job(two_stocks.input_paths | {"stage": [folder]}, {}, {"collapse_fraction": 0.1})
-    )
+    section = section_of(folder)
     assert ("run again with a shorter step: 2 of 24" in section.results[-1]) == bool(again)
     assert ("N-ENS to 2022" in section.tables[-1].rows.to_numpy()) == bool(again)
 
@@ -189,11 +198,10 @@ def test_the_report_says_when_chains_were_run_again(two_stocks, tmp_path, again)
 @pytest.mark.slow
 def test_albacore_has_meyer_and_millars_medians(tmp_path):
     series = SERIES[SERIES.stock == "albacore"]
-    job = read_series(tmp_path, series, unit="kt", priors=MEYER_AND_MILLAR, retrospective_years=0)
-    steps.fit_production(job)
-    found = read(job.output("folder"), "production_parameters").set_index("parameter")["median"]
+    folder = fit_in(tmp_path, read_series(tmp_path, series, unit="kt", priors=MEYER_AND_MILLAR, retrospective_years=0))
+    found = read(folder, "production_parameters").set_index("parameter")["median"]
     assert found[["r", "K", "q"]].tolist() == pytest.approx([0.29, 266, 0.24], rel=0.05)
-    assert read(job.output("folder"), "checks").passed.all()
+    assert read(folder, "checks").passed.all()
 
 
 @pytest.mark.slow
@@ -203,7 +211,7 @@ def test_the_papers_hardest_fished_stock_has_the_medians_of_jags_and_no_divergen
         "4X", rows.assign(index=0.84 * rows.modelled_biomass_kt, index_sd=np.nan, landings=rows.landings_kt)
     )
     priors = default_priors(stock) | {"K": Hyperprior(1), "b0": Uniform(0.05, 0.15)}
-    fit = fit_stock(stock, priors, Sampler(seed=1, length=25, **ProductionSettings().sampler))
+    fit = fit_stock(stock, priors, Sampler.of(ProductionSettings(), seed=1, length=25))
     assert medians(fit) == pytest.approx([1.29, 1.20, 0.84], rel=0.03)
     assert not fit["sample_stats"]["diverging"].any()
 
@@ -242,7 +250,7 @@ def test_only_the_chains_that_diverged_are_run_again_with_half_their_step(monkey
 
 def test_a_guess_for_k_that_conflicts_with_the_index_fails_a_check():
     priors = default_priors(NORTH) | {"K": Hyperprior(2.5)}
-    checks = model_checks(NORTH, priors, fit_stock(NORTH, priors, replace(SAMPLER, draws=200)))
+    checks = pd.DataFrame(model_checks(NORTH, priors, fit_stock(NORTH, priors, replace(SAMPLER, draws=200))))
     assert not checks.set_index("check").passed["prior_tail_K"]
 
 
@@ -253,7 +261,7 @@ def test_a_guess_for_k_that_conflicts_with_the_index_fails_a_check():
 def test_catches_in_another_unit_or_a_last_catch_beyond_the_stock_fail_a_check(factor, failed):
     stock = replace(NORTH, landings=factor * NORTH.landings, catch_before_survey=False)
     priors = default_priors(stock)
-    checks = model_checks(stock, priors, fit_stock(stock, priors, replace(SAMPLER, chains=2, draws=100)))
+    checks = pd.DataFrame(model_checks(stock, priors, fit_stock(stock, priors, replace(SAMPLER, chains=2, draws=100))))
     assert checks.query("not passed and not check.str.contains('tail')").check.tolist() == failed
 
 

@@ -1,8 +1,7 @@
 """Whether to believe a fit: its priors, other models, fewer years, and what those would have forecast."""
 
 import warnings
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
 
 import arviz_stats
 import numpy as np
@@ -11,42 +10,31 @@ from scipy.special import logsumexp
 from scipy.stats import chi2, norm
 from xarray import Dataset, DataTree
 
-from opilio.numerics.sampling.convergence import convergence_checks
+from opilio.base.outputs import Verdict
+from opilio.numerics.sampling.convergence import convergence
 from opilio.numerics.sampling.draws import pooled, spread, varying
 from opilio.stages.production.kernel import tabulate
+from opilio.stages.production.outputs import CATCH_INFORMS_SCALE, LANDINGS_OVER_BIOMASS, PREDICTIVE_TAIL, PRIOR_TAILS
 from opilio.stages.production.priors import PARAMETERS, Priors
 from opilio.stages.production.stock import FEWEST_INDEX_YEARS, Stock, grow
 
-TAIL_LIMIT = 0.025
-LEAST_TELLING_HARVEST = 0.01
-_COLUMNS = ["last_survey", "year", "years_ahead", "mean", "sd", "lower", "median", "upper", "observed", "no_change"]
+
+def sampler_checks(fit: DataTree) -> list[Verdict]:
+    return convergence(fit, [*varying(fit, PARAMETERS), "biomass"])
 
 
-def sampler_checks(fit: DataTree) -> pd.DataFrame:
-    return convergence_checks(fit, [*varying(fit, PARAMETERS), "biomass"])
-
-
-def model_checks(stock: Stock, priors: Priors, fit: DataTree) -> pd.DataFrame:
-    tails = {}
+def model_checks(stock: Stock, priors: Priors, fit: DataTree) -> Iterator[Verdict]:
     for name in varying(fit, PARAMETERS):
         below = tabulate(priors[name]).probability_below(float(np.median(pooled(fit, name))))
         # An index whose own errors are enough rightly drives the added error to its lower bound.
         only_upper = name == "sigma_observation" and stock.log_index_variance.any()
-        tails[f"prior_tail_{name}"] = 1 - below if only_upper else min(below, 1 - below)
+        yield PRIOR_TAILS[name].judge(1 - below if only_upper else min(below, 1 - below))
     p_value = predictive_p_value(stock, fit)
-    tails["posterior_predictive_tail"] = min(p_value, 1 - p_value)
-    rows = [(check, tail, TAIL_LIMIT, tail > TAIL_LIMIT) for check, tail in tails.items()]
-    return pd.DataFrame([*rows, *_harvest_checks(stock, fit)], columns=["check", "value", "limit", "passed"])
-
-
-def _harvest_checks(stock: Stock, fit: DataTree) -> list[tuple[str, float, float, bool]]:
-    """Catches in another unit than the index, and a wrong last catch, which no survey follows, both fit well."""
+    yield PREDICTIVE_TAIL.judge(min(p_value, 1 - p_value))
+    # Catches in another unit than the index, and a wrong last catch, which no survey follows, both fit well.
     fished = np.median(pooled(fit, "biomass"), axis=0) + stock.landings * stock.catch_before_survey
-    largest = float((stock.landings / fished).max())
-    return [
-        ("catch_informs_scale", largest, LEAST_TELLING_HARVEST, largest > LEAST_TELLING_HARVEST),
-        ("landings_over_biomass", largest, 1, largest < 1),
-    ]
+    for check in (CATCH_INFORMS_SCALE, LANDINGS_OVER_BIOMASS):
+        yield check.judge(float((stock.landings / fished).max()))
 
 
 def predictive_p_value(stock: Stock, fit: DataTree) -> float:
@@ -143,22 +131,10 @@ def hindcast(stock: Stock, peel_fit: DataTree, horizon_years: int, seed: int) ->
         if stock.surveyed[last] and stock.surveyed[t]:
             when = {"last_survey": stock.years[last], "year": stock.years[t], "years_ahead": t - last}
             rows.append(when | spread(index) | {"observed": stock.index[t], "no_change": stock.index[last]})
-    return pd.DataFrame(rows, columns=_COLUMNS)
+    return pd.DataFrame(rows)
 
 
 def error_over_no_change(hindcasts: pd.DataFrame) -> float:
     """The ratio of mean absolute errors. Over 1, repeating the last index would have done better."""
     model, no_change = ((hindcasts[name] - hindcasts.observed).abs().mean() for name in ("median", "no_change"))
     return float(model / no_change) if no_change else np.inf
-
-
-@dataclass(frozen=True)
-class StockAssessment:
-    stock: Stock
-    fit: DataTree
-    yearly: pd.DataFrame
-    projections: pd.DataFrame
-    retrospective: pd.DataFrame
-    """The yearly table of the full fit and of each peel, told apart by last_year."""
-    mohn: pd.DataFrame
-    predictive_p: float

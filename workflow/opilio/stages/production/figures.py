@@ -1,6 +1,7 @@
 """What the production model says of a stock, and whether to believe it."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import pandas as pd
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from xarray import DataTree
 
 from opilio.base.language import local_digits, say
 from opilio.display.canvas import (
@@ -23,18 +25,51 @@ from opilio.display.canvas import (
     whole_years,
 )
 from opilio.numerics.sampling.draws import pooled, spread, varying
-from opilio.stages.production.diagnostics import StockAssessment
 from opilio.stages.production.priors import PARAMETERS
 from opilio.stages.production.stock import Stock
 
 _CLOUD_DRAWS = 800
 
 
+@dataclass(frozen=True)
+class StockAssessment:
+    stock: Stock
+    fit: DataTree
+    yearly: pd.DataFrame
+    projections: pd.DataFrame
+    retrospective: pd.DataFrame
+    """The yearly table of the full fit and of each peel, told apart by last_year."""
+    mohn: pd.DataFrame
+    predictive_p: float
+
+
 def charts(assessment: StockAssessment, unit: str) -> Iterator[Chart]:
-    yield fit_to_index(assessment, unit)
-    yield kobe(assessment)
-    yield precautionary_diagram(assessment, unit)
-    yield projections(assessment, unit)
+    yield _fit_to_index(assessment, unit)
+    yield _kobe(assessment)
+    yield _precautionary_diagram(assessment, unit)
+    yield _projections(assessment, unit)
+    if names := varying(assessment.fit, PARAMETERS):
+        yield _prior_and_posterior(assessment, unit)
+        draws = {parameter_label(name, unit): assessment.fit["posterior"][name].to_numpy() for name in names}
+        yield traces(draws, "traces", say("{stock}: traces", stock=assessment.stock.name))
+    yield _predictive_check(assessment)
+    if len(assessment.retrospective):
+        yield _retrospectives(assessment, unit)
+
+
+def parameter_label(name: str, unit: str) -> str:
+    labels = {
+        "r": say("r (per year)"),
+        "K": f"K ({unit})",
+        "b0": say("b0 (share of K)"),
+        "sigma_process": say("Process SD"),
+        "sigma_observation": say("Observation SD"),
+        "MSY": say("MSY ({unit})", unit=unit),
+        "BMSY": say("BMSY ({unit})", unit=unit),
+        "FMSY": say("FMSY"),
+        "UMSY": say("Harvest rate at MSY"),
+    }
+    return labels.get(name, name)
 
 
 def scenario_label(kind: str, level: float, unit: str) -> str:
@@ -44,26 +79,7 @@ def scenario_label(kind: str, level: float, unit: str) -> str:
     return say("Catch {amount} {unit}", amount=amount, unit=unit)
 
 
-def band(panel: Axes, rows: pd.DataFrame, colour: str, label: str) -> None:
-    panel.fill_between(rows.year, rows.lower, rows.upper, color=colour, alpha=0.2, linewidth=0)
-    panel.plot(rows.year, rows["median"], color=colour, label=label)
-    whole_years(panel)
-
-
-def mark_published_years(panel: Axes, rows: pd.DataFrame, stock: Stock, colour: str) -> None:
-    published = rows[rows.year.isin(stock.published_years)]
-    mark_published(panel, published.year, published["median"], colour)
-
-
-def legend_of_two_rows(figure: Figure) -> None:
-    """The marks of published and assumed years can take the legend onto a second row."""
-    height_in = figure.get_figheight()
-    figure.subplots_adjust(bottom=1.15 / height_in)
-    figure.supxlabel(figure.get_supxlabel(), y=0.6 / height_in, fontsize=10)
-    shared_legend(figure)
-
-
-def fit_to_index(assessment: StockAssessment, unit: str) -> Chart:
+def _fit_to_index(assessment: StockAssessment, unit: str) -> Chart:
     stock, fit = assessment.stock, assessment.fit
     figure, axes = panels(3, say("Year"), "", (3.7, 3.2))
     labels = {
@@ -72,7 +88,7 @@ def fit_to_index(assessment: StockAssessment, unit: str) -> Chart:
         "production": say("Production ({unit})", unit=unit),
     }
     for panel, (quantity, label), point in zip(axes, labels.items(), ("BMSY", "FMSY", "MSY"), strict=True):
-        band(panel, _rows(assessment, quantity), BLUE, say("Median and 95%"))
+        _band(panel, _rows(assessment, quantity), BLUE, say("Median and 95%"))
         panel.axhline(np.median(pooled(fit, point)), color="black", ls="--", lw=1, label=say("At MSY"))
         panel.set_ylabel(label)
     scaled = stock.index / np.median(pooled(fit, "q"))
@@ -90,7 +106,7 @@ def fit_to_index(assessment: StockAssessment, unit: str) -> Chart:
     return Chart("fit", say("{stock}: fit to the index", stock=stock.name), caption, figure)
 
 
-def kobe(assessment: StockAssessment) -> Chart:
+def _kobe(assessment: StockAssessment) -> Chart:
     stock, fit = assessment.stock, assessment.fit
     figure, (panel,) = panels(1, say("Biomass ÷ BMSY"), say("F ÷ FMSY"), (7.2, 4.6))
     path = [_rows(assessment, quantity)["median"].to_numpy() for quantity in ("B/BMSY", "F/FMSY")]
@@ -125,7 +141,7 @@ def kobe(assessment: StockAssessment) -> Chart:
     return Chart("kobe", say("{stock}: Kobe plot", stock=stock.name), caption, figure)
 
 
-def precautionary_diagram(assessment: StockAssessment, unit: str) -> Chart:
+def _precautionary_diagram(assessment: StockAssessment, unit: str) -> Chart:
     stock, fit = assessment.stock, assessment.fit
     figure, (mortality, catch) = panels(2, say("Biomass ({unit})", unit=unit), "", (5, 4))
     biomass, fishing = _rows(assessment, "biomass"), _rows(assessment, "F")
@@ -151,20 +167,20 @@ def precautionary_diagram(assessment: StockAssessment, unit: str) -> Chart:
     mortality.vlines(last["median"], fishing.lower.iloc[-1], fishing.upper.iloc[-1], color="black")
     mortality.set(ylabel=say("Fishing mortality (per year)"), ylim=(0, None))
     catch.set(ylabel=say("Landings ({unit})", unit=unit), ylim=(0, None))
-    legend_of_two_rows(figure)
+    _legend_of_two_rows(figure)
     caption = say("Harvest rates are shares of the biomass before the fishery. Bars bound 95% in the last year.")
     return Chart("precautionary", say("{stock}: precautionary diagram", stock=stock.name), caption, figure)
 
 
-def projections(assessment: StockAssessment, unit: str) -> Chart:
+def _projections(assessment: StockAssessment, unit: str) -> Chart:
     scenarios = assessment.projections.groupby(["scenario", "level"], sort=False)
     figure, axes = panels(scenarios.ngroups, say("Year"), say("Biomass ({unit})", unit=unit), (3.4, 2.5))
     past = _rows(assessment, "biomass")
     top = 1.25 * max(past.upper.max(), assessment.projections.upper.max())
     for panel, ((kind, level), rows) in zip(axes, scenarios, strict=True):
-        band(panel, past, BLUE, say("Estimated, with 95%"))
-        mark_published_years(panel, past, assessment.stock, BLUE)
-        band(panel, pd.concat([past.tail(1), rows]), ORANGE, say("Projected, with 95%"))
+        _band(panel, past, BLUE, say("Estimated, with 95%"))
+        _mark_published_years(panel, past, assessment.stock, BLUE)
+        _band(panel, pd.concat([past.tail(1), rows]), ORANGE, say("Projected, with 95%"))
         panel.axhline(np.median(pooled(assessment.fit, "BMSY")), color="black", ls="--", lw=1, label=say("BMSY"))
         end = rows.iloc[-1]
         risks = say(
@@ -180,35 +196,7 @@ def projections(assessment: StockAssessment, unit: str) -> Chart:
     return Chart("projections", say("{stock}: projections", stock=assessment.stock.name), caption, figure)
 
 
-def _rows(assessment: StockAssessment, quantity: str) -> pd.DataFrame:
-    return assessment.yearly[assessment.yearly.quantity == quantity]
-
-
-def _path(panel: Axes, x: np.ndarray, y: np.ndarray, stock: Stock) -> None:
-    panel.plot(x, y, "o-", color=BLUE, lw=0.9, ms=3.5, label=say("Yearly medians"))
-    panel.plot(x[-1], y[-1], "o", color="black", mfc="none", ms=13, mew=1.5)
-    mark_published(panel, x[stock.published], y[stock.published])
-    _mark_assumed(panel, stock, x, y)
-    for i in {0, len(stock.years) - 1, int(x.argmin()), int(y.argmax())}:
-        panel.annotate(str(stock.years[i]), (x[i], y[i]), (7, 7), textcoords="offset points", size=8, weight="bold")
-
-
-def _mark_assumed(panel: Axes, stock: Stock, x: np.ndarray, y: np.ndarray) -> None:
-    if stock.assumed.any():
-        panel.plot(x[stock.assumed], y[stock.assumed], "x", color=RED, ms=8, zorder=5, label=say("Catch assumed"))
-
-
-def diagnostic_charts(assessment: StockAssessment, unit: str) -> Iterator[Chart]:
-    if names := varying(assessment.fit, PARAMETERS):
-        yield prior_and_posterior(assessment, unit)
-        draws = {parameter_label(name, unit): assessment.fit["posterior"][name].to_numpy() for name in names}
-        yield traces(draws, "traces", say("{stock}: traces", stock=assessment.stock.name))
-    yield predictive_check(assessment)
-    if len(assessment.retrospective):
-        yield retrospectives(assessment, unit)
-
-
-def prior_and_posterior(assessment: StockAssessment, unit: str) -> Chart:
+def _prior_and_posterior(assessment: StockAssessment, unit: str) -> Chart:
     names = varying(assessment.fit, PARAMETERS)
     figure, axes = panels(len(names), say("Value"), say("Probability density"), (3.2, 2.1))
     for panel, name in zip(axes, names, strict=True):
@@ -228,7 +216,7 @@ def prior_and_posterior(assessment: StockAssessment, unit: str) -> Chart:
     )
 
 
-def predictive_check(assessment: StockAssessment) -> Chart:
+def _predictive_check(assessment: StockAssessment) -> Chart:
     stock = assessment.stock
     figure, (panel,) = panels(1, say("Year"), say("Index, in its own unit"), (7, 3.4))
     years, replicated = stock.years[stock.surveyed], pooled(assessment.fit, "index", "posterior_predictive")
@@ -256,7 +244,7 @@ def predictive_check(assessment: StockAssessment) -> Chart:
     )
 
 
-def retrospectives(assessment: StockAssessment, unit: str) -> Chart:
+def _retrospectives(assessment: StockAssessment, unit: str) -> Chart:
     table = assessment.retrospective
     rho = assessment.mohn.set_index("quantity").rho
     labels = {"biomass": say("Biomass ({unit})", unit=unit), "F": say("Fishing mortality (per year)")}
@@ -264,8 +252,8 @@ def retrospectives(assessment: StockAssessment, unit: str) -> Chart:
     full, *earlier = sorted(table.last_year.unique(), reverse=True)
     for panel, (quantity, label) in zip(axes, labels.items(), strict=True):
         rows = table[table.quantity == quantity]
-        band(panel, rows[rows.last_year == full], "black", say("All years, with 95%"))
-        mark_published_years(panel, rows[rows.last_year == full], assessment.stock, "black")
+        _band(panel, rows[rows.last_year == full], "black", say("All years, with 95%"))
+        _mark_published_years(panel, rows[rows.last_year == full], assessment.stock, "black")
         for year, colour in zip(earlier, colormaps["viridis"](np.linspace(0.15, 0.9, len(earlier))), strict=True):
             peel = rows[rows.last_year == year]
             panel.plot(
@@ -283,7 +271,7 @@ def retrospectives(assessment: StockAssessment, unit: str) -> Chart:
             ylim=(0, None),
             title=say("Mohn's ρ = {rho:z.2f}", rho=rho[quantity]) if quantity in rho else "",
         )
-    legend_of_two_rows(figure)
+    _legend_of_two_rows(figure)
     caption = say(
         "Medians refitted without the last years. Ends that all lie on one side of the full fit suggest a bias."
     )
@@ -292,16 +280,38 @@ def retrospectives(assessment: StockAssessment, unit: str) -> Chart:
     )
 
 
-def parameter_label(name: str, unit: str) -> str:
-    labels = {
-        "r": say("r (per year)"),
-        "K": f"K ({unit})",
-        "b0": say("b0 (share of K)"),
-        "sigma_process": say("Process SD"),
-        "sigma_observation": say("Observation SD"),
-        "MSY": say("MSY ({unit})", unit=unit),
-        "BMSY": say("BMSY ({unit})", unit=unit),
-        "FMSY": say("FMSY"),
-        "UMSY": say("Harvest rate at MSY"),
-    }
-    return labels.get(name, name)
+def _band(panel: Axes, rows: pd.DataFrame, colour: str, label: str) -> None:
+    panel.fill_between(rows.year, rows.lower, rows.upper, color=colour, alpha=0.2, linewidth=0)
+    panel.plot(rows.year, rows["median"], color=colour, label=label)
+    whole_years(panel)
+
+
+def _mark_published_years(panel: Axes, rows: pd.DataFrame, stock: Stock, colour: str) -> None:
+    published = rows[rows.year.isin(stock.published_years)]
+    mark_published(panel, published.year, published["median"], colour)
+
+
+def _legend_of_two_rows(figure: Figure) -> None:
+    """The marks of published and assumed years can take the legend onto a second row."""
+    height_in = figure.get_figheight()
+    figure.subplots_adjust(bottom=1.15 / height_in)
+    figure.supxlabel(figure.get_supxlabel(), y=0.6 / height_in, fontsize=10)
+    shared_legend(figure)
+
+
+def _rows(assessment: StockAssessment, quantity: str) -> pd.DataFrame:
+    return assessment.yearly[assessment.yearly.quantity == quantity]
+
+
+def _path(panel: Axes, x: np.ndarray, y: np.ndarray, stock: Stock) -> None:
+    panel.plot(x, y, "o-", color=BLUE, lw=0.9, ms=3.5, label=say("Yearly medians"))
+    panel.plot(x[-1], y[-1], "o", color="black", mfc="none", ms=13, mew=1.5)
+    mark_published(panel, x[stock.published], y[stock.published])
+    _mark_assumed(panel, stock, x, y)
+    for i in {0, len(stock.years) - 1, int(x.argmin()), int(y.argmax())}:
+        panel.annotate(str(stock.years[i]), (x[i], y[i]), (7, 7), textcoords="offset points", size=8, weight="bold")
+
+
+def _mark_assumed(panel: Axes, stock: Stock, x: np.ndarray, y: np.ndarray) -> None:
+    if stock.assumed.any():
+        panel.plot(x[stock.assumed], y[stock.assumed], "x", color=RED, ms=8, zorder=5, label=say("Catch assumed"))

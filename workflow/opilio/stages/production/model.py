@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cache
-from typing import Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import nutpie
@@ -25,6 +25,9 @@ from opilio.stages.production.kernel import (
 )
 from opilio.stages.production.priors import PARAMETERS, Priors
 from opilio.stages.production.stock import Stock, equilibrium_mortality, fishing_mortality, grow, surplus_production
+
+if TYPE_CHECKING:
+    from opilio.stages.production.settings import ProductionSettings
 
 REFERENCE_POINTS = ("MSY", "BMSY", "FMSY", "Fcrash", "UMSY")
 _START_CANDIDATES = 400
@@ -108,6 +111,11 @@ class Sampler:
     threads: int = 1
     length: int = 0
     """Years to make room for. Series up to this long use one compiled model."""
+
+    @classmethod
+    def of(cls, settings: "ProductionSettings", seed: int, threads: int = 1, length: int = 0) -> Self:
+        steps = settings.target_accept, settings.max_step, settings.step_halvings
+        return cls(seed, settings.chains, settings.draws, settings.tune, *steps, threads, length)
 
 
 @cache

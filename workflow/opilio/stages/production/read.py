@@ -11,7 +11,7 @@ from opilio.files.columns import names, read_years, refuse_unit_change
 from opilio.files.table import InputTable, reads_table
 from opilio.files.write import read_own_table, write_table
 from opilio.files.yearly import read_kriged
-from opilio.stages.production.settings import ProductionSettings
+from opilio.stages.production.settings import ReadingSeries
 from opilio.stages.production.stock import Stock
 
 _TONNES = {"t": 1, "kt": 1000}
@@ -69,38 +69,40 @@ def read_stocks(path: Path) -> list[Stock]:
     return [as_stock(name, rows, rows.catch_timing.iloc[0] == "before_survey") for name, rows in stocks]
 
 
-def run(job: Job) -> None:
-    settings = ProductionSettings.model_validate(job.settings["production"])
-    name, first_year, last_year = (job.settings[key] for key in ("stock", "first_year", "last_year"))
+def run(job: Job[ReadingSeries]) -> None:
+    settings, name = job.settings.production, job.settings.stock
+    first_year, last_year = job.settings.first_year, job.settings.last_year
     if job.inputs("series"):
         series = read_production_series(job.input("series"), name, first_year, last_year)
     else:
-        series = _kriged_series(job, settings)
+        series = _kriged_series(job)
         series = series[series.year.between(first_year or -np.inf, last_year or np.inf)]
     if series.empty:
         raise InputError(f"Stock {name}: the series has no year from first_year {first_year} to last_year {last_year}.")
 
-    names, problems = list(series.stock.unique()), []
-    for stock in names:
+    stocks, problems = list(series.stock.unique()), []
+    for stock in stocks:
         try:
             as_stock(stock, series[series.stock == stock])
         except InputError as error:
             problems.append(str(error))
     for key, named in {"stocks": settings.stocks, "shared_stocks": settings.shared_stocks or []}.items():
         problems += [
-            f'production.{key}: the series has no stock "{stock}". It has: {", ".join(names)}.'
+            f'production.{key}: the series has no stock "{stock}". It has: {", ".join(stocks)}.'
             for stock in named
-            if stock not in names
+            if stock not in stocks
         ]
-    if settings.shared and len(set(settings.shared_stocks or names)) < 2:
+    if settings.shared and len(set(settings.shared_stocks or stocks)) < 2:
         problems.append("production.shared: sharing a parameter takes two stocks or more.")
     if problems:
         raise InputError("\n".join(problems))
     write_table(series.assign(catch_timing=series.stock.map(settings.catch_timing_of)), job.output("table"))
 
 
-def _kriged_series(job: Job, settings: ProductionSettings) -> pd.DataFrame:
-    biomass = read_kriged(job.input("biomass"), job.settings["polygon"])
+def _kriged_series(job: Job[ReadingSeries]) -> pd.DataFrame:
+    settings = job.settings.production
+    assert job.settings.polygon is not None
+    biomass = read_kriged(job.input("biomass"), job.settings.polygon)
     biomass = biomass[biomass.unit == "t"]
     rows = biomass[biomass.category == settings.category]
     if rows.empty:
@@ -110,7 +112,7 @@ def _kriged_series(job: Job, settings: ProductionSettings) -> pd.DataFrame:
         )
     rows = rows.reindex(columns=["estimate", "se", "source"]).dropna(subset="estimate")
     landings = read_own_table(job.input("landings")).set_index("year").reindex(columns=["landings_t", "assumed"])
-    years = _modelled_years(rows.index, landings.index, job.settings["last_year"])
+    years = _modelled_years(rows.index, landings.index, job.settings.last_year)
     published = rows.source.eq("published")
     # Without an error of its own, a published value would count as the most precise of the series.
     se = rows.se.mask(published & rows.se.isna(), rows.estimate * (rows.se / rows.estimate).median())
@@ -119,7 +121,7 @@ def _kriged_series(job: Job, settings: ProductionSettings) -> pd.DataFrame:
         source=published.map({True: "published", False: "survey"}),
         landings_assumed=landings.assumed.reindex(years).eq(True),
     )
-    return series.reset_index().assign(stock=job.settings["stock"])[["stock", "year", *series.columns]]
+    return series.reset_index().assign(stock=job.settings.stock)[["stock", "year", *series.columns]]
 
 
 def _modelled_years(with_index: pd.Index, with_landings: pd.Index, last_year: int | None) -> pd.RangeIndex:

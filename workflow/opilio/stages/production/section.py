@@ -12,20 +12,20 @@ from opilio.display.section import ReportSection, ShownTable, present
 from opilio.display.words import bound_headers, interval, number, probability, with_probabilities
 from opilio.files.fits import file_labels, read_fit
 from opilio.files.write import read_own_table
-from opilio.stages.production import figures
-from opilio.stages.production.diagnostics import StockAssessment, error_over_no_change
-from opilio.stages.production.figures import parameter_label
+from opilio.stages.production.diagnostics import error_over_no_change
+from opilio.stages.production.figures import StockAssessment, charts, parameter_label, scenario_label
 from opilio.stages.production.read import read_stocks
+from opilio.stages.production.settings import PresentingProduction
 from opilio.stages.production.stock import Stock
 
 type Tables = dict[str, pd.DataFrame]
 
 
-def run(job: Job) -> None:
+def run(job: Job[PresentingProduction]) -> None:
     present(job, compose)
 
 
-def compose(job: Job) -> ReportSection:
+def compose(job: Job[PresentingProduction]) -> ReportSection:
     files = (job.input("stage") / "tables").glob("production_*.csv")
     tables = {path.stem.removeprefix("production_"): read_own_table(path) for path in files}
     stocks, unit = read_stocks(job.input("table")), tables["status"].unit.iloc[0]
@@ -33,7 +33,7 @@ def compose(job: Job) -> ReportSection:
     return ReportSection(
         title=say("Production model"),
         results=[*_results(tables, unit), *_borrowed_years(stocks, unit), *_skill(tables), *_reruns(tables)],
-        method=list(_method(stocks, job.settings["collapse_fraction"])),
+        method=list(_method(stocks, job.settings.collapse_fraction)),
         charts=_charts(job, stocks, tables, unit),
         tables=[*_estimates(tables, unit), *_alternatives(tables, unit), *_rerun_table(tables)],
         left_out=[
@@ -134,7 +134,7 @@ def _method(stocks: list[Stock], collapse_fraction: float) -> Iterator[str]:
         yield say("A year's catch is taken after its survey in: {stocks}.", stocks=", ".join(after))
 
 
-def _charts(job: Job, stocks: list[Stock], tables: Tables, unit: str) -> Iterator[Chart]:
+def _charts(job: Job[PresentingProduction], stocks: list[Stock], tables: Tables, unit: str) -> Iterator[Chart]:
     labels = file_labels([stock.name for stock in stocks])
     for stock in stocks:
         own = {name: rows[rows.stock == stock.name] for name, rows in tables.items() if "stock" in rows}
@@ -147,7 +147,7 @@ def _charts(job: Job, stocks: list[Stock], tables: Tables, unit: str) -> Iterato
             own.get("mohn", pd.DataFrame()),
             own["status"].posterior_predictive_p.item(),
         )
-        for chart in (*figures.charts(assessment, unit), *figures.diagnostic_charts(assessment, unit)):
+        for chart in charts(assessment, unit):
             yield replace(chart, name=f"production_{chart.name}_{labels[stock.name]}")
 
 
@@ -162,7 +162,7 @@ def _estimates(tables: Tables, unit: str) -> Iterator[ShownTable]:
     yield ShownTable.of(say("Parameters and reference points"), _labelled(tables["parameters"], unit), headers)
 
     ends = tables["projections"].groupby(["stock", "scenario", "level"], sort=False).tail(1)
-    ends = ends.assign(scenario=[figures.scenario_label(row.scenario, row.level, unit) for row in ends.itertuples()])
+    ends = ends.assign(scenario=[scenario_label(row.scenario, row.level, unit) for row in ends.itertuples()])
     headers = stock | {"scenario": say("Scenario"), "year": say("Year"), "median": biomass}
     yield ShownTable.of(say("The last year of each projection"), with_probabilities(ends), headers | risks)
 

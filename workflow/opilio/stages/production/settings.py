@@ -1,10 +1,10 @@
 """The `production` section: the series, priors, catch timing, projections and alternative fits."""
 
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt, model_validator
 
-from opilio.base.settings import Name, Section, SeriesModel
+from opilio.base.settings import Name, Presenting, ReadingYears, Section, Selftesting, SeriesModel, StepSettings
 
 if TYPE_CHECKING:
     from opilio.engine.config.schema import Config
@@ -130,10 +130,6 @@ class ProductionSettings(SeriesModel):
     step_halvings: Annotated[int, Field(ge=0, le=5)] = 2
     """How often a chain that diverges is repeated with half the step, which takes twice as long."""
 
-    @property
-    def sampler(self) -> dict[str, Any]:
-        return self.model_dump(include={"chains", "draws", "tune", "target_accept", "max_step", "step_halvings"})
-
     def priors_of(self, stock: str) -> dict[str, tuple[str, dict[str, float]]]:
         """The family and the numbers of each prior that is set."""
         own = self.stocks.get(stock, StockSettings()).priors
@@ -152,3 +148,22 @@ class ProductionSettings(SeriesModel):
 
 
 SECTION = ProductionSettings
+
+
+class ReadingSeries(ReadingYears):
+    production: ProductionSettings
+    stock: str
+    polygon: str | None
+
+
+class FittingProduction(StepSettings):
+    production: ProductionSettings
+    seed: int
+
+
+class PresentingProduction(Presenting):
+    collapse_fraction: float
+
+
+class SelftestingProduction(Selftesting):
+    production: ProductionSettings

@@ -1,6 +1,7 @@
 """Fit the Schaefer model to each stock, and to simulated stocks for the self-test."""
 
 from collections import defaultdict
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -9,9 +10,11 @@ import numpy as np
 import pandas as pd
 from xarray import DataTree
 
+from opilio.base.checks import HINDCAST_SKILL
 from opilio.base.errors import InputError
 from opilio.base.job import Job
-from opilio.base.settings import SelftestSettings
+from opilio.base.language import record
+from opilio.base.outputs import Verdict, checks_table
 from opilio.files.fits import file_labels, read_fit, write_fit
 from opilio.files.write import write_table
 from opilio.numerics.sampling.draws import SELFTEST_COLUMNS, against_truth, pooled
@@ -27,6 +30,7 @@ from opilio.stages.production.diagnostics import (
 )
 from opilio.stages.production.maximum_likelihood import maximise_likelihood
 from opilio.stages.production.model import Sampler, fit_stock, fit_stocks
+from opilio.stages.production.outputs import LARGEST_CV, OPTIMISER_FAILURES, PARETO_K
 from opilio.stages.production.priors import Fixed, Priors, chosen_priors
 from opilio.stages.production.prospects import (
     Scenario,
@@ -39,10 +43,8 @@ from opilio.stages.production.prospects import (
     yearly_table,
 )
 from opilio.stages.production.read import read_stocks
-from opilio.stages.production.settings import ProductionSettings
+from opilio.stages.production.settings import FittingProduction, ProductionSettings, SelftestingProduction
 from opilio.stages.production.stock import Stock
-
-_LARGEST_CV = 1
 
 
 @dataclass(frozen=True)
@@ -50,26 +52,25 @@ class _Results:
     folder: Path
     file_labels: dict[str, str]
     tables: dict[str, list[pd.DataFrame]] = field(default_factory=lambda: defaultdict(list))
-    checks: list[pd.DataFrame] = field(default_factory=list)
+    verdicts: list[Verdict] = field(default_factory=list)
 
     def add_table(self, name: str, rows: pd.DataFrame, **labels: str) -> None:
         self.tables[name].append(rows.assign(**labels)[[*labels, *rows.columns]])
 
-    def add_checks(self, subject: str, rows: pd.DataFrame) -> None:
-        self.checks.append(rows.assign(stage="production", subject=subject)[["stage", "subject", *rows.columns]])
+    def add_checks(self, subject: str, verdicts: Iterable[Verdict]) -> None:
+        self.verdicts.extend(verdict.of(subject) for verdict in verdicts)
 
-    def add_fit(self, stock: Stock, fit: DataTree, variant: str = "") -> None:
-        name = f"production_{self.file_labels[stock.name]}_{variant.replace(' ', '_')}".rstrip("_")
-        write_fit(fit, self.folder / "fits" / f"{name}.nc")
-        self.add_checks(f"{stock.name} {variant}".strip(), sampler_checks(fit))
-        self.add_table("sampling", sampling_table(fit), stock=stock.name, subject=f"{stock.name} {variant}".strip())
+    def add_fit(self, stock: Stock, fit: DataTree, subject: str) -> None:
+        """The subject is the stock's name, and then what sets this fit apart."""
+        variant = subject.removeprefix(stock.name).replace(" ", "_")
+        write_fit(fit, self.folder / f"fits/production_{self.file_labels[stock.name]}{variant}.nc")
+        self.add_checks(subject, sampler_checks(fit))
+        self.add_table("sampling", sampling_table(fit), stock=stock.name, subject=subject)
 
 
-def fit_production(job: Job) -> None:
-    settings = ProductionSettings.model_validate(job.settings["production"])
-    stocks = read_stocks(job.input("table"))
-    length = max(len(stock.years) for stock in stocks)
-    sampler = Sampler(job.settings["seed"], threads=job.threads, length=length, **settings.sampler)
+def fit_production(job: Job[FittingProduction]) -> None:
+    settings, stocks = job.settings.production, read_stocks(job.input("table"))
+    sampler = _sampler(settings, stocks, job.settings.seed, job.threads)
     results = _Results(job.output("folder"), file_labels([stock.name for stock in stocks]))
     fits = {}
     for stock in stocks:
@@ -87,7 +88,11 @@ def fit_production(job: Job) -> None:
 
     for name, parts in results.tables.items():
         write_table(pd.concat(parts), results.folder / f"tables/production_{name}.csv")
-    write_table(pd.concat(results.checks), results.folder / "tables/checks.csv")
+    write_table(checks_table("production", results.verdicts), results.folder / "tables/checks.csv")
+
+
+def _sampler(settings: ProductionSettings, stocks: list[Stock], seed: int, threads: int) -> Sampler:
+    return Sampler.of(settings, seed, threads, length=max(len(stock.years) for stock in stocks))
 
 
 def _priors(stock: Stock, settings: ProductionSettings) -> Priors:
@@ -97,7 +102,7 @@ def _priors(stock: Stock, settings: ProductionSettings) -> Priors:
 def _assess(stock: Stock, settings: ProductionSettings, sampler: Sampler, results: _Results) -> DataTree:
     priors = _priors(stock, settings)
     fit = fit_stock(stock, priors, sampler)
-    results.add_fit(stock, fit)
+    results.add_fit(stock, fit, stock.name)
     results.add_checks(stock.name, model_checks(stock, priors, fit))
 
     catches = settings.catches_of(stock.name)
@@ -125,7 +130,7 @@ def _look_back(stock: Stock, fit: DataTree, settings: ProductionSettings, sample
     for peel in peels(stock, settings.retrospective_years):
         # Guesses are taken anew, so that a peel knows nothing of the years that it lacks.
         refit = fit_stock(peel, _priors(peel, settings), sampler)
-        results.add_fit(stock, refit, f"to {peel.years[-1]}")
+        results.add_fit(stock, refit, record("{stock} to {year}", stock=stock.name, year=peel.years[-1]))
         by_last_year.append(yearly_table(refit).assign(last_year=peel.years[-1]))
         if len(rows := hindcast(stock, refit, settings.projection_years, sampler.seed)):
             forecasts.append(rows)
@@ -136,7 +141,7 @@ def _look_back(stock: Stock, fit: DataTree, settings: ProductionSettings, sample
     if forecasts:
         hindcasts = pd.concat(forecasts)
         results.add_table("hindcasts", _with_sources(hindcasts, stock), stock=stock.name)
-        _add_upper_limit(results, stock.name, "hindcast_skill", error_over_no_change(hindcasts), 1)
+        results.add_checks(stock.name, [HINDCAST_SKILL.judge(error_over_no_change(hindcasts))])
 
 
 def _with_sources(rows: pd.DataFrame, stock: Stock) -> pd.DataFrame:
@@ -156,17 +161,18 @@ def _with_units(rows: pd.DataFrame, names: str, unit: str) -> pd.DataFrame:
 def _compare_sharing(
     stocks: list[Stock], separate: list[DataTree], settings: ProductionSettings, sampler: Sampler, results: _Results
 ) -> None:
-    models = {"separate": separate}
+    models = {record("separate"): separate}
     for shared in settings.shared:
-        model = " ".join(["shared", *shared])
+        names = " ".join(shared)
+        model = record("shared {parameters}", parameters=names)
         models[model] = fit_stocks(stocks, [_priors(stock, settings) for stock in stocks], shared, sampler)
         for stock, fit in zip(stocks, models[model], strict=True):
-            results.add_fit(stock, fit, model)
+            results.add_fit(stock, fit, record("{stock} shared {parameters}", stock=stock.name, parameters=names))
             results.add_table("shared_parameters", parameter_table(fit), model=model, stock=stock.name)
     comparison = compare_models(stocks, models)
     results.add_table("models", comparison.drop(columns="pareto_k_limit"))
     for row in comparison.itertuples():
-        _add_upper_limit(results, row.model, "pareto_k", row.max_pareto_k, row.pareto_k_limit)
+        results.add_checks(row.model, [PARETO_K.judge(row.max_pareto_k, limit=row.pareto_k_limit)])
 
 
 def _maximise_likelihood(stock: Stock, settings: ProductionSettings, results: _Results) -> None:
@@ -175,31 +181,23 @@ def _maximise_likelihood(stock: Stock, settings: ProductionSettings, results: _R
     results.add_table("maximum_likelihood", fit.parameters, stock=stock.name)
     path = pd.DataFrame({"year": stock.years, "biomass": fit.biomass, "unit": settings.unit})
     results.add_table("maximum_likelihood_biomass", path, stock=stock.name)
-    subject = f"{stock.name} maximum likelihood"
-    _add_upper_limit(results, subject, "optimiser_failures", int(not fit.converged), 0)
-    _add_upper_limit(results, subject, "largest_cv", fit.largest_cv, _LARGEST_CV)
+    verdicts = [OPTIMISER_FAILURES.judge(int(not fit.converged)), LARGEST_CV.judge(fit.largest_cv)]
+    results.add_checks(record("{stock} maximum likelihood", stock=stock.name), verdicts)
 
 
-def _add_upper_limit(results: _Results, subject: str, check: str, value: float, limit: float) -> None:
-    row = {"check": check, "value": value, "limit": limit, "passed": value <= limit}
-    results.add_checks(subject, pd.DataFrame([row]))
-
-
-def run_selftest(job: Job) -> None:
-    selftest = SelftestSettings.model_validate(job.settings["selftest"])
-    settings = ProductionSettings.model_validate(job.settings["production"])
-    stocks = read_stocks(job.input("table"))
-    files, length = file_labels([stock.name for stock in stocks]), max(len(stock.years) for stock in stocks)
+def run_selftest(job: Job[SelftestingProduction]) -> None:
+    selftest, settings, stocks = job.settings.selftest, job.settings.production, read_stocks(job.input("table"))
+    files = file_labels([stock.name for stock in stocks])
     rows = []
     for stock in stocks:
         fitted = read_fit(job.input("stage") / f"fits/production_{files[stock.name]}.nc")
         method = "schaefer" if len(stocks) == 1 else f"schaefer_{stock.name}"
-        for replicate in range(job.settings["batch"], selftest.model_replicates, selftest.batches):
+        for replicate in range(job.batch, selftest.model_replicates, selftest.batches):
             job.progress(f"{stock.name}, replicate {replicate + 1} of {selftest.model_replicates}")
-            rng = np.random.default_rng([job.settings["seed"], replicate])
+            rng = np.random.default_rng([job.settings.seed, replicate])
             for broken in ("", "pulsed_recruitment"):
                 simulated = simulate_stock(stock, fitted, rng, pulsed=bool(broken))
-                sampler = Sampler(int(rng.integers(1, 2**31)), threads=job.threads, length=length, **settings.sampler)
+                sampler = _sampler(settings, stocks, int(rng.integers(1, 2**31)), job.threads)
                 labels = {"stage": "production", "replicate": replicate, "broken_assumption": broken}
                 rows += [
                     labels | {"quantity": f"{name}_{method}"} | compared
@@ -211,7 +209,7 @@ def run_selftest(job: Job) -> None:
 def _refit(simulated: SimulatedStock, settings: ProductionSettings, sampler: Sampler) -> dict[str, dict[str, float]]:
     stock, capacity, biomass = simulated.stock, None, None
     with suppress(InputError):
-        fit = fit_stock(stock, chosen_priors(stock, settings.priors_of(stock.name)), sampler)
+        fit = fit_stock(stock, _priors(stock, settings), sampler)
         capacity, biomass = pooled(fit, "K"), pooled(fit, "biomass")[:, -1]
     return {
         "carrying_capacity": against_truth(simulated.capacity, capacity),
