@@ -2,21 +2,27 @@
 
 import json
 import re
-from dataclasses import asdict
 from html import unescape
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 import yaml
+from running import job_of, run_step
 
-from opilio.base.job import Job
+from opilio.base.language import record
 from opilio.base.project import PROJECT_ROOT
+from opilio.base.settings import Presenting
 from opilio.display.section import ReportSection, present
 from opilio.engine.config.schema import Config
 from opilio.engine.manifest import Provenance
 from opilio.files.write import write_table
 from opilio.report import steps
+from opilio.report.settings import WritingPages
+from opilio.stages.advice.section import quota
+from opilio.stages.advice.settings import PresentingQuota
+from opilio.stages.biomass.section import totals
+from opilio.stages.biomass.settings import PresentingBiomass
 from opilio.stages.fishery.figures import catch_maps
 
 MARKUP = "</script><b id='x'>$\\bank$"
@@ -77,8 +83,8 @@ def write_section(folder, stage, **parts):
 def write_pages(folder, config, stages, inputs=None):
     dumped = Config.model_validate(config).model_dump(mode="json")
     made_from = Provenance(dumped, inputs or {}, {"version": "1.2", "sha256": "c0de"}, {"numpy": "2.5"})
-    paths = {kind: [str(folder / kind / stage) for stage in stages] for kind in ("stages", "sections")}
-    steps.write_pages(Job(paths, {"folder": [str(folder)]}, {"provenance": asdict(made_from)}))
+    inputs = {kind: [folder / kind / stage for stage in stages] for kind in ("stages", "sections")}
+    run_step(steps.write_pages, WritingPages(provenance=made_from), inputs, {"folder": folder})
     return {language: (folder / f"report.{language}.html").read_text(encoding="utf-8") for language in ("en", "fr")}
 
 
@@ -97,10 +103,14 @@ def full_report(folder, *more_stages):
     write_stage(folder, "advice", advice=ADVICE)
     write_stage(folder, "recruitment", risk=RISK, decision_table=DECISIONS, decision_scenarios=SCENARIOS)
     write_section(folder, "recruitment", simulated=True, results=[MARKUP], left_out=["No hindcast."])
-    settings = {"simulated": True, "biomass": config["biomass"], "spacing_km": 4, "labels": LABELS, **POINTS}
-    for stage, step in {"biomass": present_biomass, "advice": present_advice}.items():
-        inputs = {"stage": [str(folder / "stages" / stage)], "outlines": [str(folder / "outlines.csv")]}
-        step.run(Job(inputs, {"folder": [str(folder / "sections" / stage)]}, settings))
+    shown = {"simulated": True, "labels": LABELS}
+    sections = {
+        "biomass": (totals.run, PresentingBiomass(**shown, biomass=config["biomass"], missing_years=[], spacing_km=4)),
+        "advice": (quota.run, PresentingQuota(**shown, **POINTS, zones=None)),
+    }
+    for stage, (step, settings) in sections.items():
+        inputs = {"stage": folder / "stages" / stage, "outlines": folder / "outlines.csv"}
+        run_step(step, settings, inputs, {"folder": folder / "sections" / stage})
     inputs = {str(folder / "tows.csv"): "f00d"}
     return write_pages(folder, config | {"credit": MARKUP}, ["biomass", "advice", "recruitment", *more_stages], inputs)
 
@@ -113,27 +123,29 @@ def fishery_map():
 
 
 def present_fishery_map(folder, simulated):
-    job = Job({}, {"folder": [str(folder)]}, {"simulated": simulated})
+    job = job_of(Presenting(simulated=simulated, labels={}), outputs={"folder": folder})
     present(job, lambda job: ReportSection("fishery", [], [], [fishery_map()]))
 
 
 def _stage_biomass(folder):
     labels = {"year": 2012, "category": "commercial", "estimator": "ked"}
-    totals = labels | TOTALS | {"polygon": "shelf", "unit": "t", "area_km2": 900, "source": "survey"}
+    estimates = labels | TOTALS | {"polygon": "shelf", "unit": "t", "area_km2": 900, "source": "survey"}
     tows = dict(x_km=[1, 5], y_km=[1, 5], observed=[1, 2], predicted=[2, 1], standardised_error=[1, -1])
     rows = dict(file=["tows.2011.csv", "tows.2012.csv"], record="tow", outcome="left out", rows=[3, 4])
-    checks = dict(check=["variogram_lags", "rhat"], value=[25, 1.0102], limit=[6, 1.01], passed=[True, False])
+    checks = dict(
+        check=["variogram_lags", "negatives_zeroed"], value=[25, 1.0102], limit=[6, 1.01], passed=[True, False]
+    )
     write_stage(
         folder,
         "biomass",
-        biomass=totals,
-        biomass_estimators=totals,
+        biomass=estimates,
+        biomass_estimators=estimates,
         variograms=labels | {"distance_km": [3, 6], "annual": [1, 3], "averaged": [1, 2], "fitted": [1, 2]},
         variogram_lags=labels | {"direction": ["0", "90"], "distance_km": 3, "semivariance": [1, 2]},
         variogram_models=labels | {"nugget": [1], "partial_sill": 2, "range_km": 30},
         cross_validation=labels | tows,
-        quality=rows | {"reason": "valid is not 1"},
-        checks={"stage": "biomass", "subject": "2012 survey"} | checks,
+        quality=rows | {"reason": record("{column} is not {codes}", column="valid", codes=1)},
+        checks={"stage": "biomass", "subject": record("{year} survey", year=2012)} | checks,
     )
     rings = dict(kind=["coast"] * 3 + ["polygon"] * 3, polygon=[""] * 3 + ["shelf"] * 3, ring=[0] * 3 + [1] * 3)
     write_table(pd.DataFrame(rings | {"x_km": [0, 4, 0] * 2, "y_km": [0, 4, 4] * 2}), folder / "outlines.csv")

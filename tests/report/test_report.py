@@ -16,6 +16,7 @@ from opilio.display.section import ReportSection, ShownTable, present
 from opilio.display.words import column_text
 from opilio.engine.config.schema import Labels
 from opilio.stages.advice.section.metrics import _verdict
+from opilio.stages.biomass.outputs import NEGATIVES_ZEROED
 from opilio.stages.indicators.figures import Lines, yearly_lines
 from opilio.stages.selftest.section import quantity_label
 
@@ -41,7 +42,7 @@ def test_the_opening_gives_biomass_change_status_quota_risk_and_failed_checks(pa
     for fact in ("50,000 t", "41,000 to 61,000", "+25.0% from 2011", "Healthy", "14,000 t", "1 of 2"):
         assert fact in opening(pages["en"])
     assert re.search(r"Flim, .* 34\.6%\. Blim, .* 10,000 t\. Busr, .* 41,400 t\.", opening(pages["en"]))
-    assert "(rhat) 1.0102 1.01 Raise the stage's draws" in opening(pages["en"])
+    assert f"(negatives_zeroed) 1.0102 1.01 {NEGATIVES_ZEROED.remedy}" in opening(pages["en"])
     assert "variogram_lags" not in opening(pages["en"])
 
 
@@ -60,7 +61,14 @@ def test_a_status_without_a_residual_biomass_and_a_quota_without_a_forecast_say_
 
 
 def test_the_french_page_has_french_words_and_numbers(pages):
-    for fact in ("50 000 t", "+25,0 % par rapport à 2011", "Zone saine", "relevé de 2012", "R-chapeau", "1,0102"):
+    for fact in (
+        "50 000 t",
+        "+25,0 % par rapport à 2011",
+        "Zone saine",
+        "relevé de 2012",
+        "densités négatives",
+        "1,0102",
+    ):
         assert fact in opening(pages["fr"])
     assert not re.search(r"\b(the|and|with|healthy|left out|is not)\b", text_of(pages["fr"]), re.IGNORECASE)
 

@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from fishery_run import run_stage, section_of
-from opilio.report.settings import WritingWorkbook
 from running import run_step
 
 from opilio.report import steps
+from opilio.report.settings import WritingWorkbook
 
 LONE_CATCH_KG = 1234
 

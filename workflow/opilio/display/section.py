@@ -44,23 +44,20 @@ class ReportSection:
 
 
 def present[Settings: Presenting](job: Job[Settings], compose: Callable[[Job[Settings]], ReportSection]) -> None:
-    shown: Any = job.settings
-    if isinstance(shown, dict):  # TRANSITION
-        shown = Presenting(simulated=shown["simulated"], labels=shown.get("labels", {}))
     # A figure is many thousands of objects, and collecting at the usual pace takes about 6% of the time.
     gc.set_threshold(200_000)
     folder = job.output("folder")
     folder.mkdir(parents=True, exist_ok=True)
     for language in LANGUAGES:
-        with speaking(language, getattr(shown.labels, language)), rc_context(STYLE):
+        with speaking(language, getattr(job.settings.labels, language)), rc_context(STYLE):
             section = compose(job)
             stored = {
                 "title": section.title,
-                "simulated": shown.simulated,
+                "simulated": job.settings.simulated,
                 "results": list(section.results),
                 "method": list(section.method),
                 "left_out": list(section.left_out),
-                "figures": [_save(chart, folder, shown.simulated) for chart in section.charts],
+                "figures": [_save(chart, folder, job.settings.simulated) for chart in section.charts],
                 "tables": [_cells(table) for table in section.tables],
             }
         (folder / f".section.{language}.json").write_text(json.dumps(stored), encoding="utf-8")

@@ -75,8 +75,6 @@ class InYears:
 
     @classmethod
     def assessed(cls, path: Path, settings: ReadingYears, name: str = "") -> Self:
-        if isinstance(settings, dict):  # TRANSITION
-            return cls(path, settings["first_year"], settings["last_year"], name)
         return cls(path, settings.first_year, settings.last_year, name)
 
     @property

@@ -149,9 +149,7 @@ def _run(described: dict[str, Any], input_paths: Iterable[str], threads: int) ->
 
 
 def described_job(described: Mapping[str, Any], inputs: Paths, outputs: Paths, threads: int = 1) -> Job[Any]:
-    settings = described["settings"]
-    if described["settings_type"] != "builtins:dict":  # TRANSITION
-        settings = resolve_name(described["settings_type"]).model_validate(settings)
+    settings = resolve_name(described["settings_type"]).model_validate(described["settings"])
     stage = stage_of(described["step"]) or described["step"].split(".")[-2]
     return Job(inputs, outputs, settings, threads, stage, described["wildcards"])
 
@@ -161,7 +159,7 @@ def run_declared(step: str, job: Job[Any]) -> Any:
     module, _, function = step.rpartition(".")
     result = getattr(import_module(f"opilio.{module}"), function)(job)
     for folder in (folder for name in job.output_paths for folder in job.outputs(name)):
-        if (folder / "tables").is_dir() and stage_of(step) and not isinstance(job.settings, dict):  # TRANSITION
+        if (folder / "tables").is_dir() and stage_of(step):
             Outputs.of(import_module(f"opilio.stages.{stage_of(step)}.outputs")).require_declared(folder)
     return result
 

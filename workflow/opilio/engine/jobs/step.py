@@ -32,13 +32,10 @@ class Step:
     # Snakemake does not compare a param whose function takes `input` or `output`, so they come from the rule.
     def __call__(self, wildcards: Any) -> dict[str, str]:
         given = dict(wildcards.items())
-        settings = self.settings
-        if isinstance(settings, dict):  # TRANSITION
-            settings = settings | {key: int(value) if value.isdigit() else value for key, value in given.items()}
         conda = Path(self.rule.conda_env).stem
         job = {
             "step": self.name,
-            "settings": settings,
+            "settings": self.settings.model_dump(mode="json"),
             "settings_type": f"{type(self.settings).__module__}:{type(self.settings).__name__}",
             "wildcards": given,
             "inputs": [self._describe(name, path) for name, path in _named(self.rule.expand_input(given)[0])],
@@ -51,7 +48,7 @@ class Step:
         }
         if self.limits and PACKAGE / "files" / "limits.py" in step_files(self.name):
             job["limits"] = self.limits
-        job_json = json.dumps(job, default=lambda value: value.model_dump(mode="json"))
+        job_json = json.dumps(job)
         # The environment is here to rerun the job after an upgrade. For its cache key, the job looks at its own.
         return {"conda": conda, "job": str(_filed(job_json)), "environment": environment_sha256(conda)}
 
@@ -60,8 +57,8 @@ class Step:
         return [name, path.name if path.is_absolute() else path.as_posix(), self.source_sha256.get(path)]
 
 
-def step(name: str, settings: Any = None, /, **untyped: Any) -> Step:  # TRANSITION
-    return Step(name, untyped if settings is None else settings)
+def step(name: str, settings: StepSettings) -> Step:
+    return Step(name, settings)
 
 
 def uncached_step(name: str, settings: StepSettings) -> Step:

@@ -10,8 +10,6 @@ from xarray import DataTree
 from opilio.base.checks import DIVERGENCES, ESS_BULK, ESS_TAIL, RHAT
 from opilio.base.outputs import Verdict
 
-RHAT_LIMIT = 1.01  # TRANSITION
-
 
 def mixing(draws: np.ndarray) -> pd.DataFrame:
     """R-hat and effective sample sizes of each element of draws shaped (chain, draw, ...)."""
@@ -35,7 +33,3 @@ def convergence(fit: DataTree, names: Sequence[str]) -> list[Verdict]:
         ESS_TAIL.judge(each.ess_tail.min(skipna=False)),
         DIVERGENCES.judge(int(fit["sample_stats"]["diverging"].sum())),
     ]
-
-
-def convergence_checks(fit: DataTree, names: Sequence[str]) -> pd.DataFrame:  # TRANSITION
-    return pd.DataFrame(convergence(fit, names)).drop(columns="subject")

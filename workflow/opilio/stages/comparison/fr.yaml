@@ -1,3 +1,6 @@
+"Estimates compared": "Comparaison des estimations"
+"Chance of such gaps between two methods": "Probabilité de tels écarts entre deux méthodes"
+"Chance of such gaps in the biomass left at the survey": "Probabilité de tels écarts dans la biomasse restante au relevé"
 "Kriging": "Krigeage"
 "Leslie's and DeLury's regressions of the depletion stage": "Régressions de Leslie et de DeLury de l'étape d'épuisement"
 "Ratio to: {method}": "Rapport à : {method}"

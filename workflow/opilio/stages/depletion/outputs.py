@@ -3,7 +3,8 @@
 from operator import ge
 
 from opilio.base.language import Phrase
-from opilio.base.outputs import ACCOUNT_COLUMNS, Check, Table, Unit
+from opilio.base.outputs import Check, Table, Unit
+from opilio.stages.logbooks.outputs import LOGBOOK_QUALITY
 
 TITLES = {"depletion": Phrase("Spatial depletion model"), "sensitivity": Phrase("Sensitivity of the depletion model")}
 
@@ -40,9 +41,7 @@ TABLES = [
     Table("depletion_retrospective", "Fits of fewer years", "last_year year", _ESTIMATES | {"last_year": Unit.YEAR}),
     Table("depletion_mohns_rho", "The retrospective bias of each series", "quantity", _RHO),
     Table("depletion_not_fitted", "The fits that could not be made, and why", "model", {"model reason": Unit.TEXT}),
-    Table(
-        "logbook_quality", "What became of the logbooks", "file outcome reason", ACCOUNT_COLUMNS | {"file": Unit.TEXT}
-    ),
+    LOGBOOK_QUALITY,
 ]
 
 _SIMPLER = Phrase("Do not rely on this fit. Check the units of the data, or simplify depletion.model.")

@@ -3,7 +3,8 @@
 from operator import ge
 
 from opilio.base.language import Phrase
-from opilio.base.outputs import ACCOUNT_COLUMNS, Check, Table, Unit
+from opilio.base.outputs import Check, Table, Unit
+from opilio.stages.logbooks.outputs import LOGBOOK_QUALITY
 
 TITLES = {"fishery": Phrase("Fishery")}
 
@@ -88,9 +89,7 @@ TABLES = [
     Table("soft_shell_weeks", "The share of soft shells by week", "year division week", _SOFT | _WEEK),
     Table("soft_shell_closures", "The cells that the protocol closes", "year division west south", _CLOSURES),
     Table("soft_shell_protocol", "Cells fished, observed and closed", "year division", _PROTOCOL),
-    Table(
-        "logbook_quality", "What became of the logbooks", "file outcome reason", ACCOUNT_COLUMNS | {"file": Unit.TEXT}
-    ),
+    LOGBOOK_QUALITY,
 ]
 
 _SAME_UNITS = Phrase("Check the units and divisions of both files, or raise fishery.max_logged_share.")

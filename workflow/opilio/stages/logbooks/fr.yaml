@@ -1,4 +1,3 @@
-"outside the years assessed": "hors des années évaluées"
 "no catch": "sans prises"
 "no vessel": "sans navire"
 "repeats a row; both are kept": "répète une ligne; les deux sont conservées"

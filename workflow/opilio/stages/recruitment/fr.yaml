@@ -1,3 +1,7 @@
+"Recruitment forecast": "Prévision du recrutement"
+"Drift of the chains, R-hat": "Dérive des chaînes, R-chapeau"
+"Error of the stages' lines over that of lines with an intercept": "Erreur des droites entre stades sur celle de droites avec ordonnée à l'origine"
+"Yearly survival in the forecast": "Survie annuelle dans la prévision"
 "R4 reaches the fishery in four years and R1 in one. Biomass forecasts suppose the chosen quotas.": "Les R4 atteignent la pêche en quatre ans et les R1 en un an. Les prévisions de biomasse supposent les quotas retenus."
 "Each fishing year supposes that the years before took their chosen quotas. Dotted lines mark 5% and 50%.": "Chaque année de pêche suppose que les quotas retenus ont été pris les années précédentes. Les pointillés marquent 5 % et 50 %."
 "Refits without the last years, given the real landings. Bars are 95% intervals for the survey's estimate.": "Réajustements sans les dernières années, avec les débarquements réels. Les barres sont des intervalles à 95 % de l'estimation du relevé."

@@ -1,3 +1,5 @@
+"Self-test": "Autovérification"
+"Share of refits that failed": "Part des réajustements qui ont échoué"
 "corrected bounds": "bornes corrigées"
 "Self-test on simulated data": "Autovérification sur des données simulées"
 "No 95% interval covers less often than Monte Carlo error allows.": "Aucun intervalle à 95 % n’a une couverture plus faible que ne le permet l’erreur de Monte-Carlo."
@@ -19,7 +21,6 @@
 "Vessel effect": "Effet du navire"
 "Carrying capacity": "Capacité de support"
 "Last year's biomass": "Biomasse de la dernière année"
-"kriging": "krigeage"
 "conditional simulation": "simulation conditionnelle"
 "Gaussian error": "erreur gaussienne"
 "Tweedie error": "erreur de Tweedie"

@@ -1,1 +1,0 @@
-"{column} is unreadable or impossible; taken as unrecorded": "valeur de {column} illisible ou impossible; considérée comme non consignée"
