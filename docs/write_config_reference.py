@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterator
 from typing import Any
 
-from opilio.base.settings import Section, Stage
+from pydantic import BaseModel
 
 INTRODUCTION = """# Config reference
 
@@ -28,8 +28,7 @@ Schema = dict[str, Any]
 
 def described_schema() -> Schema:
     """Reading the keys' docstrings takes 0.2 s, so only this script asks for it, before any section is defined."""
-    for base in (Section, Stage):
-        base.model_config["use_attribute_docstrings"] = True
+    BaseModel.model_config["use_attribute_docstrings"] = True
     from opilio.engine.config.schema import Config
 
     return Config.model_json_schema()

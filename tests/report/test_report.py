@@ -49,7 +49,7 @@ def test_the_opening_gives_biomass_change_status_quota_risk_and_failed_checks(pa
 def test_the_opening_gives_the_risk_after_the_fishery_and_none_of_survey_error_alone(pages):
     text = opening(pages["en"])
     assert "under Blim 11.0% poor: 33.0%" in text and "under Busr 13.0% poor: 44.0%" in text
-    assert "14,000 (rule) 28.0 51,000 11.0% 13.0% 33.0% 44.0%" in text
+    assert "14,000 (rule) 28 51,000 11.0% 13.0% 33.0% 44.0%" in text
     assert "25.0% " not in text.replace("+25.0%", "") and " 4.0%" not in text
 
 

@@ -1,6 +1,7 @@
 """What version 0.2 offered and stored still works. That version is taken from the repository's history."""
 
 import io
+import json
 import os
 import subprocess
 import sys
@@ -52,10 +53,8 @@ def kept(before, now):
 def test_its_configs_keep_their_targets_and_every_setting(release, name):
     path = release / f"config/{name}.yaml"
     code = f"from opilio.config.load import *; c = load_assessment([Path('{path}')], {{}}).config"
-    targets, settings = yaml.safe_load(
-        as_released(release, f"{code}; print([c.targets, c.model_dump_json()])", release)
-    )
-    settings, config = yaml.safe_load(settings), load_assessment([path], {}).config
+    printed = as_released(release, f"{code}; print(*c.targets); print(c.model_dump_json())", release).splitlines()
+    targets, settings, config = printed[0].split(), json.loads(printed[1]), load_assessment([path], {}).config
     if settings["recruitment"]:  # Unless it is stated, forecasts now follow the harvest rule.
         del settings["recruitment"]["accepted_risk"]
     assert set(targets) <= set(config.targets) and kept(settings, config.model_dump(mode="json"))

@@ -30,19 +30,23 @@ def compare(tmp_path):
 
 
 def test_the_same_draws_leave_no_room_for_monte_carlo_error(compare):
-    published, recomputed = (FIT | {"tables/parameters.csv": PARAMETERS.format(mean)} for mean in (50.01, 50))
+    published, recomputed = (
+        FIT | {"tables/production_parameters.csv": PARAMETERS.format(mean)} for mean in (50.01, 50)
+    )
     (difference,) = compare("production", published, recomputed).differences
     assert "K: mean 50.01 -> 50" in difference
 
 
 @pytest.mark.parametrize(("mean", "differs"), [(50.9, False), (51.1, True)])
 def test_other_draws_are_compared_within_their_error_and_the_rest_is_named(compare, mean, differs):
-    published = FIT | {"tables/parameters.csv": PARAMETERS.format(mean)}
+    published = FIT | {"tables/production_parameters.csv": PARAMETERS.format(mean)}
     found = compare(
-        "production", published, {"fits/stock.nc": "others", "tables/parameters.csv": PARAMETERS.format(50)}
+        "production", published, {"fits/stock.nc": "others", "tables/production_parameters.csv": PARAMETERS.format(50)}
     )
     assert bool(found.differences) == differs
-    assert found.notes == ["tables/parameters.csv: not compared, for want of a Monte Carlo error: sd, rhat, ess."]
+    assert found.notes == [
+        "tables/production_parameters.csv: not compared, for want of a Monte Carlo error: sd, rhat, ess."
+    ]
 
 
 def test_numbers_that_could_not_be_judged_do_not_count_as_compared(compare):

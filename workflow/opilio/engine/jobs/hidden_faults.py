@@ -6,7 +6,7 @@ Each such step reads its files in `read_files`, against as much of the region an
 import json
 import sys
 from collections import defaultdict
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -56,7 +56,7 @@ def _hidden_faults(jobs: Mapping[str, list[Job[Any]]], held_back: Collection[str
             faults = hidden if _CLEAN in held_back else named
             years[job.year] = faults.attempt(clean.read_files, job, sea_floor)
 
-    readers = {
+    readers: dict[str, Callable[[Job[Any]], object]] = {
         _COMPARE_YEARS: lambda job: _compare_years(job, years),
         "stages.logbooks.read.run": lambda job: logbooks_read.read_files(job, (polygons or {}).values()),
         "stages.biomass.read.traps.run": lambda job: traps.read_files(job, sea_floor),

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from opilio.stages.depletion.formulation import Formulation as Formulation  # where the manual of 0.2 found it
+
 
 @dataclass(frozen=True)
 class GriddedData:

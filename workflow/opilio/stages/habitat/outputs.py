@@ -29,7 +29,7 @@ TABLES = [
     Table(
         "habitat_effects",
         "The partial effect of each term",
-        "category model term value level",
+        "category model term level",
         {"category model term level": Unit.TEXT, "value": Phrase("that of the term")}
         | {"effect se lower upper": Phrase("log odds or log density, by model")},
     ),

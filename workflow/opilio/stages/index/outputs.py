@@ -68,7 +68,7 @@ TABLES = [
     Table(
         "index_large_males",
         "The measured catches, and the share of large males fitted to them",
-        "survey mean_weight_kg number",
+        "survey",
         {
             "survey form": Unit.TEXT,
             "mean_weight_kg": "kg",
