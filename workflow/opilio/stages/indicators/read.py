@@ -265,7 +265,7 @@ def read_tables(job: Job[ReadingTables]) -> None:
         "crab_biomass": partial(read_by_polygon, polygons=polygons, amount="biomass_t"),
         "exploitable_biomass": partial(read_by_polygon, polygons=polygons, amount="biomass_t"),
         "landings": partial(read_by_polygon, polygons=polygons, amount="landings_t"),
-        "tags": partial(read_tags, settings=settings.tags),
+        **({"tags": partial(read_tags, settings=settings.tags)} if settings.tags else {}),
         "nao": read_nao,
         "indicators": partial(read_indicators, missing_codes=settings.missing_codes),
     }
