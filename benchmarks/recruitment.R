@@ -30,7 +30,7 @@ model <- start("model {
 }", list(N = N, seen = seen, variance = variance),
   list(x = seen[c(rep(1, 4), 1:N, rep(N, 4)), ], slope = rep(0.9, 4), precision = rep(50, 4)), 4)
 update(model, 5000, progress.bar = "none")
-seconds <- system.time(chain <- as.matrix(sample_of(model, c("r1", "slope", "sigma"), 100000, 20)))[["elapsed"]]
+seconds <- system.time(chain <- as.matrix(sample_of(model, c("r1", "slope", "sigma"), 100000, 20)))[["user.self"]]
 
 M <- 200
 kept <- 50

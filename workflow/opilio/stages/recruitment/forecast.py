@@ -11,9 +11,9 @@ from opilio.base.language import record
 from opilio.base.outputs import Verdict
 from opilio.numerics.sampling.convergence import convergence, mixing
 from opilio.numerics.sampling.draws import pooled, spread
-from opilio.stages.recruitment.model import CHAINS, COPIES, KEPT, ChainSampler, ResidualSampler
 from opilio.stages.recruitment.outlook import Outlook, Plan
 from opilio.stages.recruitment.outputs import COST_OF_NO_INTERCEPT, FUTURE_SURVIVAL, RHAT_OVER_TIME
+from opilio.stages.recruitment.sampling import CHAINS, COPIES, KEPT, ChainSampler, ResidualSampler
 from opilio.stages.recruitment.series import (
     HORIZON_YEARS,
     RESIDUAL_PARAMETERS,

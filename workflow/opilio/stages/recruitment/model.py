@@ -1,170 +1,169 @@
-"""The R4 → R1 chain of Wade et al. 2014, Appendix 1, and residual biomass (equation 7), which is cut from it."""
+"""The two models of Wade et al. 2014, Appendix 1: the chain of stages from R4 to R1, and residual biomass.
+
+The data are `pm.Data`, so that a model compiled once fits every hindcast and scenario. A gap, or a year after a
+hindcast's last, is a survey whose error is so large that it says nothing.
+"""
+
+from typing import Any
 
 import numpy as np
-import nutpie
+import pandas as pd
 import pymc as pm
-import xarray as xr
+import pytensor.tensor as pt
 
-from opilio.numerics.sampling.kernel_op import compile_for_nuts, kernel_density
-from opilio.stages.recruitment.densities import (
-    VAGUE,
-    StretchedZero,
-    chain_density,
-    residual_density,
-    residual_states,
-    vague_precision,
-)
-from opilio.stages.recruitment.series import RESIDUAL_PARAMETERS, STAGES, StageSeries
-from opilio.stages.recruitment.states import LEAD_YEARS, draw_log_states
+from opilio.stages.recruitment.series import STAGES, StageSeries
+from opilio.stages.recruitment.states import LEAD_YEARS, START_PRECISION
+from opilio.stages.recruitment.transforms import FromSurveys, SoftWall, StretchedZero
 
-CHAINS = 4
-_CHAIN_TUNE = 500
-COPIES = 200
-KEPT = 12
-_RESIDUAL_TUNE = 150
-_THIN = 4
+VAGUE = 1e-4
+"""The precision of every normal prior, and the shape and rate of every gamma prior."""
+UNSURVEYED_SE = 1e6
 
 
-# The R4 → R1 chain of Wade et al. 2014, Appendix 1, with its states integrated out.
+def chain_model(series: StageSeries) -> pm.Model:
+    """Equation 6, on the log scale. A cohort is named for the year in which it is R4; three years later it is R1."""
+    cohorts, data, typical_r4 = _cohorts(series.years), chain_data(series, series.years), _typical(series)[3]
+    with pm.Model(coords={"cohort": cohorts, "stage": STAGES, "later_stage": STAGES[:3]}) as model:
+        surveyed, se = (_data(name, data, ("cohort", "stage")) for name in ("surveyed", "se"))
 
+        alpha = pm.Normal("alpha", 0, tau=VAGUE, dims="later_stage")
+        alpha_r4 = pm.Normal("alpha_r4", 0, tau=VAGUE, default_transform=StretchedZero())
+        # The same as beta ~ Normal(0, VAGUE). Beta is almost collinear with alpha, and the height of the line
+        # at a typical R4 is not.
+        height = pm.Normal("height_r4", 0 + alpha_r4 * typical_r4, tau=VAGUE)
+        beta_r4 = pm.Deterministic("beta_r4", height - alpha_r4 * typical_r4)
+        sigma = _vague_sd("sigma", dims="stage")
 
-class ChainSampler:
-    """Compiled once for a series; it then fits that series cut at any year."""
+        # R4 is an AR(1), and the first cohort is one step from the paper's vague start.
+        first = pm.Normal.dist(beta_r4, pt.sqrt(alpha_r4**2 / START_PRECISION + sigma[3] ** 2))
+        log_r4 = pm.AR("log_r4", [beta_r4, alpha_r4], sigma[3], constant=True, init_dist=first, dims="cohort")
+        pm.Normal("r4_survey", log_r4, se[:, 3], observed=surveyed[:, 3], dims="cohort")
 
-    def __init__(self, series: StageSeries) -> None:
-        self._years = len(series.years)
-        model = _chain_model(chain_data(series, self._years))
-        self._compiled = compile_for_nuts(model, jitter_rvs={model["precision"], model["persistence"]})
-
-    def fit(
-        self, series: StageSeries, rng: np.random.Generator, *, draws: int, target_accept: float, threads: int = 1
-    ) -> xr.DataTree:
-        """A stage's slope and sigma are those of the step that leads to it. R1 is in kt and the others in millions."""
-        fit = nutpie.sample(
-            self._compiled.with_data(surveys=chain_data(series, self._years)),
-            draws=draws,
-            tune=_CHAIN_TUNE,
-            chains=CHAINS,
-            cores=min(threads, CHAINS),
-            seed=int(rng.integers(1, 2**31)),
-            target_accept=target_accept,
-            save_warmup=False,
-            progress_bar=False,
-        )
-        drawn, by_stage = fit["posterior"], ("chain", "draw", "stage")
-        slope = np.concatenate([drawn["growth"], drawn["persistence"]], axis=-1)
-        intercept, sigma = drawn["intercept"].to_numpy()[..., 0], drawn["precision"].to_numpy() ** -0.5
-        states = draw_log_states(
-            *series.log_stages(), slope.reshape(-1, 4), intercept.ravel(), sigma.reshape(-1, 4), rng
-        )
-        years = [*series.years, *series.future_years]
-        posterior = xr.Dataset(
-            {
-                "slope": (by_stage, slope),
-                "intercept": (by_stage[:2], intercept),
-                "sigma": (by_stage, sigma),
-                "abundance": (
-                    ("chain", "draw", "year", "stage"),
-                    series.abundance(states).reshape(CHAINS, draws, -1, 4),
-                ),
-            },
-            coords={"chain": range(CHAINS), "draw": range(draws), "year": years, "stage": list(STAGES)},
-        )
-        return xr.DataTree.from_dict({"posterior": posterior, "sample_stats": fit["sample_stats"].to_dataset()})
-
-
-def chain_data(series: StageSeries, years: int) -> np.ndarray:
-    """The lead years, and those after a cut, have no weight."""
-    return np.pad(np.stack(series.log_stages(), axis=-1), ((LEAD_YEARS, years - len(series.years)), (0, 0), (0, 0)))
-
-
-def _chain_model(data: np.ndarray) -> pm.Model:
-    typical = np.average(data[..., 0], weights=data[..., 1], axis=0)
-    start = typical[:3] * typical[1:] / (typical[1:] ** 2 + 0.1)
-    with pm.Model() as model:
-        growth = pm.Normal("growth", 0, tau=VAGUE, shape=3, initval=start)
-        persistence = pm.Normal("persistence", 0, tau=VAGUE, shape=1, default_transform=StretchedZero(), initval=[0.7])
-        # The intercept itself is almost collinear with the slope; the line's height at a typical R4 is not.
-        height = pm.Flat("height", shape=1, initval=typical[3:])
-        intercept = pm.Deterministic("intercept", height - persistence * typical[3])
-        pm.Potential("intercept_prior", -VAGUE * intercept**2 / 2)
-        precision = vague_precision("precision", np.full(4, 0.15))
-        surveys = pm.Data("surveys", data)
-        pm.Potential(
-            "likelihood", kernel_density(chain_density, [growth, persistence, intercept, precision], [surveys])
-        )
+        # Then ln R(next) = alpha × ln R + Normal(0, sigma). Sampling these states would make a funnel of a small sigma,
+        # so a cohort carries their mean and variance, which each of its surveys updates: a Kalman filter.
+        mean, variance = log_r4, 0
+        for j in (2, 1, 0):
+            mean, variance = alpha[j] * mean, alpha[j] ** 2 * variance + sigma[j] ** 2
+            total = variance + se[:, j] ** 2
+            survey = pm.Normal(f"{STAGES[j]}_survey", mean, pt.sqrt(total), observed=surveyed[:, j], dims="cohort")
+            gain = variance / total
+            mean, variance = mean + gain * (survey - mean), (1 - gain) * variance
     return model
 
 
-# Residual biomass with yearly survival (Wade et al. 2014, equation 7), cut from the chain.
-# Each draw of R1 gets its own copy of the model, so R1 learns nothing from it. Copies share no parameter; they are
-# sampled side by side only because one warm-up then serves a whole batch.
+def residual_model(series: StageSeries, r1_kt: np.ndarray) -> pm.Model:
+    """Equation 7, in kt, with a survival for each year. `r1_kt` is copy × year.
 
-
-class ResidualSampler:
-    """Compiled once for a series; it then fits any batch of R1 draws, on that series cut at any year."""
-
-    def __init__(self, series: StageSeries) -> None:
-        self._years = len(series.years)
-        r1_kt = np.tile(series.estimate.r1.interpolate(limit_direction="both").to_numpy(), (COPIES, 1))
-        model = _residual_model(residual_data(series, r1_kt, self._years))
-        self._compiled = compile_for_nuts(model, jitter_rvs={model["precision"], model["deviation"]})
-
-    def fit(
-        self, series: StageSeries, r1_kt: np.ndarray, *, target_accept: float, rng: np.random.Generator
-    ) -> tuple[dict[str, np.ndarray], np.ndarray]:
-        """From r1_kt of COPIES × year: arrays of copy × kept draw (× year), and which kept draws diverged."""
-        data = residual_data(series, r1_kt, self._years)
-        fit = nutpie.sample(
-            self._compiled.with_data(surveys=data),
-            draws=KEPT * _THIN,
-            tune=_RESIDUAL_TUNE,
-            chains=1,
-            cores=1,
-            seed=int(rng.integers(1, 2**31)),
-            target_accept=target_accept,
-            save_warmup=False,
-            progress_bar=False,
+    The paper cuts this model from the chain, so that R1 learns nothing from it: each draw of R1 has its own copy.
+    Copies share no parameter. They lie side by side only because one warm-up then serves them all.
+    """
+    data, each = residual_data(series, r1_kt, series.years), np.ones(len(r1_kt))
+    coords = {"year": series.years, "fishing_year": series.years[1:], "copy": range(len(r1_kt)), "all": ["copies"]}
+    with pm.Model(coords=coords) as model:
+        r1 = _data("r1_kt", data, ("year", "copy"))
+        landings, surveyed, se = (
+            _data(name, data, ("year", "all")) for name in ("landings_kt", "surveyed_kt", "se_kt")
         )
-        survival, precision, deviation = (
-            fit["posterior"][name].to_numpy()[0, _THIN - 1 :: _THIN] for name in ("survival", "precision", "deviation")
+
+        survival = pm.Normal("survival_mean", 0, tau=VAGUE, dims="copy")
+        survival_sd = _vague_sd("survival_sd", dims="copy")
+        process_sd = _vague_sd("process_sd_kt", dims="copy")
+
+        residual = pm.CustomDist(
+            "residual_kt",
+            *(surveyed, se, r1, landings, survival, survival_sd, process_sd),
+            logp=_residual_logp,
+            random=_draw_residual,
+            signature="(y,i),(y,i),(y,c),(y,i),(c),(c),(c)->(y,c)",
+            default_transform=FromSurveys(next_residual),
+            dims=("year", "copy"),
         )
-        draws = dict(zip(RESIDUAL_PARAMETERS, (survival.T, *(precision.T**-0.5)), strict=True))
-        draws["residual_kt"] = residual_states(survival, precision, deviation, data).swapaxes(0, 1)[
-            ..., : r1_kt.shape[1]
-        ]
-        draws["survival"] = _draw_survival(draws, r1_kt, series.landings_kt.to_numpy(), rng)
-        return draws, fit["sample_stats"]["diverging"].to_numpy().reshape(KEPT, _THIN).any(axis=1)
-
-
-def residual_data(series: StageSeries, r1_kt: np.ndarray, years: int) -> np.ndarray:
-    """Years without a survey, and those after a cut, have no weight."""
-    columns = (series.estimate.residual, series.se.residual**-2, series.landings_kt)
-    data = np.stack(np.broadcast_arrays(r1_kt, *(column.fillna(0).to_numpy() for column in columns)), axis=-1)
-    return np.pad(data, ((0, 0), (0, years - len(series.years)), (0, 0)))
-
-
-def _residual_model(data: np.ndarray) -> pm.Model:
-    r1_kt, seen_kt, weight, landings_kt = data[0].T
-    surveyed = weight > 0
-    commercial_kt = np.mean((r1_kt + seen_kt)[surveyed])
-    rough_survival = np.mean((seen_kt + landings_kt)[surveyed]) / commercial_kt
-    with pm.Model() as model:
-        survival = pm.Normal("survival", 0, tau=VAGUE, shape=COPIES, initval=np.full(COPIES, rough_survival))
-        precision = vague_precision("precision", np.tile([0.05, 0.01 * commercial_kt], (COPIES, 1)))
-        deviation = pm.Flat("deviation", shape=data.shape[:2])
-        surveys = pm.Data("surveys", data)
-        pm.Potential("dynamics", kernel_density(residual_density, [survival, precision, deviation], [surveys]))
+        pm.Normal("residual_survey", residual[1:], se[1:], observed=surveyed[1:] * each, dims=("fishing_year", "copy"))
     return model
 
 
-def _draw_survival(
-    draws: dict[str, np.ndarray], r1_kt: np.ndarray, landings_kt: np.ndarray, rng: np.random.Generator
-) -> np.ndarray:
-    """Survival into each year but the first, which is normal given the states."""
-    mean, survival_sd, process_sd = (draws[name][..., None] for name in RESIDUAL_PARAMETERS)
-    commercial_kt = (r1_kt[:, None] + draws["residual_kt"])[..., :-1]
-    survived_kt = draws["residual_kt"][..., 1:] + landings_kt[1:]
-    precision = survival_sd**-2 + (commercial_kt / process_sd) ** 2
-    pull = mean / survival_sd**2 + commercial_kt * survived_kt / process_sd**2
-    return rng.normal(pull / precision, precision**-0.5)
+def next_residual(residual: Any, r1: Any, landings: Any, survival: Any, survival_sd: Any, process_sd: Any) -> Any:
+    """The mean and SD of S × (R1 + residual) − landings + Normal(0, process_sd), where S ~ Normal(survival, its SD)."""
+    commercial = r1 + residual
+    return survival * commercial - landings, ((survival_sd * commercial) ** 2 + process_sd**2) ** 0.5
+
+
+def _residual_logp(residual: Any, surveyed: Any, se: Any, r1: Any, landings: Any, *parameters: Any) -> Any:
+    """The first year's survey is its prior, and each later year follows from the one before."""
+    first = pm.Normal.dist(surveyed[0], se[0])
+    later = pm.Normal.dist(*next_residual(residual[:-1], r1[:-1], landings[1:], *parameters))
+    return pm.logp(first, residual[0]).sum() + pm.logp(later, residual[1:]).sum()
+
+
+def _draw_residual(surveyed: Any, se: Any, r1: Any, landings: Any, *parameters: Any, rng: Any, size: Any) -> np.ndarray:
+    residual = [rng.normal(surveyed[0], se[0], r1.shape[1])]
+    for recruited, landed in zip(r1[:-1], landings[1:], strict=True):
+        residual.append(rng.normal(*next_residual(residual[-1], recruited, landed, *parameters)))
+    return np.array(residual)
+
+
+def _vague_sd(name: str, dims: str) -> Any:
+    tau = pm.Gamma(f"tau_{name}", VAGUE, VAGUE, dims=dims, default_transform=SoftWall(VAGUE))
+    return pm.Deterministic(name, 1 / pt.sqrt(tau), dims=dims)
+
+
+def _data(name: str, data: dict[str, np.ndarray], dims: tuple[str, str]) -> Any:
+    """A fixed shape makes for faster code."""
+    return pm.Data(name, data[name], dims=dims, shape=data[name].shape)
+
+
+def _typical(series: StageSeries) -> np.ndarray:
+    log_mean, weight = series.log_stages()
+    return np.average(log_mean, weights=weight, axis=0)
+
+
+def _cohorts(years: np.ndarray) -> np.ndarray:
+    return np.arange(years[0] - LEAD_YEARS + 1, years[-1] + 1)
+
+
+def chain_data(series: StageSeries, years: np.ndarray) -> dict[str, np.ndarray]:
+    """Cohort × stage, for a model of these years. The series may end before they do."""
+
+    def by_cohort(values: np.ndarray) -> np.ndarray:
+        table = pd.DataFrame(values, series.years)
+        return np.column_stack([table[j].reindex(_cohorts(years) + 3 - j, fill_value=0) for j in range(4)])
+
+    log_mean, weight = map(by_cohort, series.log_stages())
+    return {"surveyed": log_mean, "se": np.maximum(weight, UNSURVEYED_SE**-2) ** -0.5}
+
+
+def residual_data(series: StageSeries, r1_kt: np.ndarray, years: np.ndarray) -> dict[str, np.ndarray]:
+    """Year × copy, or one column for all copies. After the series' end, the stock goes on with average years."""
+
+    def padded(values: Any) -> np.ndarray:
+        return np.pad(pd.DataFrame(values), ((0, len(years) - len(series.years)), (0, 0)), mode="mean")
+
+    return {
+        "r1_kt": padded(r1_kt.T),
+        "landings_kt": padded(series.landings_kt.bfill()),
+        "surveyed_kt": padded(series.estimate.residual.interpolate()),
+        "se_kt": series.se[["residual"]].reindex(years).fillna(UNSURVEYED_SE).to_numpy(),
+    }
+
+
+def chain_start(series: StageSeries) -> dict[str, Any]:
+    """Where a sampler may begin, since vague priors give no hint."""
+    typical, data = _typical(series), chain_data(series, series.years)
+    return {
+        "alpha": typical[:3] * typical[1:] / (typical[1:] ** 2 + 0.1),
+        "alpha_r4": 0.7,
+        "height_r4": typical[3],
+        "tau_sigma": np.full(4, 0.15**-2),
+        "log_r4": np.where(data["se"][:, 3] < UNSURVEYED_SE / 2, data["surveyed"][:, 3], typical[3]),
+    }
+
+
+def residual_start(series: StageSeries, r1_kt: np.ndarray) -> dict[str, Any]:
+    data, each = residual_data(series, r1_kt, series.years), np.ones(len(r1_kt))
+    commercial_kt = np.mean(data["r1_kt"] + data["surveyed_kt"])
+    return {
+        "survival_mean": each * np.mean(data["surveyed_kt"] + data["landings_kt"]) / commercial_kt,
+        "tau_survival_sd": each * 0.05**-2,
+        "tau_process_sd_kt": each * (0.01 * commercial_kt) ** -2,
+        "residual_kt": each * data["surveyed_kt"],
+    }

@@ -27,7 +27,7 @@ from opilio.stages.recruitment.forecast import (
     sampler_checks,
     stage_table,
 )
-from opilio.stages.recruitment.model import ChainSampler
+from opilio.stages.recruitment.sampling import ChainSampler
 from opilio.stages.recruitment.series import HORIZON_YEARS, T_PER_KT, StageSeries
 from opilio.stages.recruitment.settings import Forecasting, SelftestingForecast
 from opilio.stages.recruitment.states import simulate_stages
