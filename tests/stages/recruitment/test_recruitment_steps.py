@@ -92,8 +92,8 @@ def test_25_9_kt_has_even_odds_of_passing_flim_and_a_decided_quota_is_kept(resul
 
 @pytest.mark.slow
 def test_every_check_passes_with_the_default_effort(tmp_path):
-    checks = pd.read_csv(run_stage(pd.read_csv(STAGES), tmp_path, {"hindcasts": 1}, POINTS) / "tables/checks.csv")
-    assert checks.passed.all() and checks.subject.nunique() == 6
+    checks = pd.read_csv(run_stage(pd.read_csv(STAGES), tmp_path, {}, POINTS) / "tables/checks.csv")
+    assert checks.passed.all() and checks.subject.nunique() == 12
 
 
 def test_a_hindcasts_fit_is_saved_and_ends_with_its_last_survey(results):

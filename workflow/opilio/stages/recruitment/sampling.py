@@ -1,5 +1,6 @@
 """Draws from the two models, each compiled once for a series and then given that series cut at any year."""
 
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -96,8 +97,9 @@ def _compile(model: pm.Model, start: dict[str, Any], kept: Sequence[str]) -> Any
     start = {variable.name: start[variable.name] for variable in model.free_RVs if variable.name in start}
     # A jitter of 1 is too much for a slope or a survival on its own scale.
     jittered = {variable for variable in model.free_RVs if model.rvs_to_transforms[variable]}
-    # The mode reaches only the function that gives starting points, which runs once a chain.
-    with pytensor.config.change_flags(mode="FAST_COMPILE"):
+    # The mode reaches only the function that gives starting points, which runs once a chain. Nothing needs C.
+    with pytensor.config.change_flags(mode="FAST_COMPILE", cxx=""), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Loop fusion failed")  # It leaves two loops where there could be one.
         return nutpie.compile_pymc_model(model, var_names=kept, initial_points=start, jitter_rvs=jittered)
 
 
