@@ -82,6 +82,8 @@ class ResidualSampler:
     ) -> tuple[dict[str, np.ndarray], np.ndarray]:
         """From r1_kt of COPIES × year: arrays of copy × kept draw (× year), and which kept draws diverged."""
         compiled = self._compiled.with_data(**residual_data(series, r1_kt, self._years))
+        # One step size serves all copies, and must suit the hardest of them: accept half as many rejections.
+        target_accept = (1 + target_accept) / 2
         fit = _sample(
             compiled, rng, draws=KEPT * _THIN, tune=_RESIDUAL_TUNE, chains=1, cores=1, target_accept=target_accept
         )
