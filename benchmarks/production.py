@@ -1,5 +1,6 @@
 """The Schaefer model beside JAGS, on one core: agreement of medians, and effective draws per second."""
 
+import argparse
 import subprocess
 import tempfile
 import time
@@ -10,9 +11,9 @@ import pandas as pd
 from arviz_stats.base import array_stats
 
 from opilio.numerics.sampling.convergence import mixing
-from opilio.stages.production.model import Sampler, compile_model, fit_stock
 from opilio.stages.production.priors import Hyperprior, Uniform, default_priors
 from opilio.stages.production.read import as_stock
+from opilio.stages.production.sampling import TARGETS, Sampler, fit_stock
 from opilio.stages.production.settings import ProductionSettings
 
 HERE = Path(__file__).parent
@@ -30,12 +31,12 @@ def stand_in_series() -> pd.DataFrame:
     return series.assign(index=series.q * series.modelled_biomass_kt, index_sd=np.nan)
 
 
-def compare(rows: pd.DataFrame, jags: pd.DataFrame) -> None:
+def compare(rows: pd.DataFrame, jags: pd.DataFrame, settings: ProductionSettings) -> None:
     guess = rows.iloc[0]
     stock = as_stock(guess.stock, rows)
     priors = default_priors(stock) | {"K": Hyperprior(guess.K), "b0": Uniform(0.5 * guess.b0, 1.5 * guess.b0)}
     start = time.perf_counter()
-    fits = [fit_stock(stock, priors, Sampler.of(ProductionSettings(), seed)) for seed in SEEDS]
+    fits = [fit_stock(stock, priors, Sampler.of(settings, seed)) for seed in SEEDS]
     seconds = time.perf_counter() - start
     ours = {name: np.concatenate([fit["posterior"][name] for fit in fits]) for name in ("r", "K", "q")}
     ours["B_last"] = np.concatenate([fit["posterior"]["biomass"][..., -1] for fit in fits])
@@ -56,16 +57,20 @@ def compare(rows: pd.DataFrame, jags: pd.DataFrame) -> None:
 
 
 def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--sampler", choices=TARGETS, default="kernel")
+    settings = ProductionSettings(sampler=parser.parse_args().sampler)
     series = stand_in_series()
+    stock = as_stock("4X", series[series.stock == "4X"])
     start = time.perf_counter()
-    compile_model(1, series.year.nunique())
+    TARGETS[settings.sampler]([stock], [default_priors(stock)], [], series.year.nunique()).compiled()
     print(f"Schaefer: compiled once in {time.perf_counter() - start:.1f} s.")
     print("opilio's seconds include tuning and repeated chains; those of JAGS leave out adaptation and burn-in.")
     with tempfile.TemporaryDirectory() as folder:
         series.to_csv(Path(folder, "series.csv"), index=False)
         subprocess.run(["Rscript", HERE / "production.R", Path(folder, "series.csv"), folder], check=True)
         for name, rows in series.groupby("stock", sort=False):
-            compare(rows, pd.read_csv(Path(folder, f"{name}.csv")))
+            compare(rows, pd.read_csv(Path(folder, f"{name}.csv")), settings)
 
 
 if __name__ == "__main__":

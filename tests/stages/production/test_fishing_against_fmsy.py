@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from opilio.stages.production.model import describe
 from opilio.stages.production.prospects import Scenario, project, status_table, yearly_table
+from opilio.stages.production.sampling import describe
 from opilio.stages.production.stock import Stock
 
 pytestmark = pytest.mark.parametrize("catch_before_survey", [False, True])
@@ -15,7 +15,7 @@ def held_at_bmsy(catch_before_survey, last_catch=20):
     landings = np.r_[np.full(5, 20.0), last_catch]
     stock = Stock("steady", np.arange(6), np.full(6, 50.0), np.full(6, np.nan), landings, catch_before_survey)
     draws = {name: np.full((1, 2), float(value)) for name, value in TRUE.items()}
-    return stock, describe(stock, draws, np.zeros((1, 2, 6)), {}, np.random.default_rng(1))
+    return stock, describe(stock, draws, np.full((1, 2, 6), 50.0), {}, np.random.default_rng(1))
 
 
 def test_every_year_of_the_kobe_plot_is_at_one_and_one(catch_before_survey):

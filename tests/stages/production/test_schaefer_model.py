@@ -2,7 +2,10 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+import pymc as pm
+import pytensor
 import pytest
+from pymc.model.transform.conditioning import remove_value_transforms
 from scipy import stats
 from scipy.optimize import approx_fprime
 from xarray import Dataset, DataTree
@@ -14,12 +17,21 @@ from opilio.stages.production.diagnostics import (
     peels,
     pointwise_log_likelihood,
 )
-from opilio.stages.production.kernel import log_posterior, tabulate
+from opilio.stages.production.kernel import KernelTarget, log_posterior, states
 from opilio.stages.production.maximum_likelihood import maximise_likelihood
-from opilio.stages.production.model import model_data, states
-from opilio.stages.production.priors import PARAMETERS, Hyperprior, InverseGamma, Lognormal, LogUniform, Uniform
+from opilio.stages.production.model import joint_model, schaefer_model
+from opilio.stages.production.priors import (
+    Fixed,
+    Hyperprior,
+    InverseGamma,
+    InverseGammaVariance,
+    Lognormal,
+    LogUniform,
+    Uniform,
+    tabulate,
+)
 from opilio.stages.production.prospects import Scenario, project, simulate_stock
-from opilio.stages.production.stock import Stock, fishing_mortality
+from opilio.stages.production.stock import PARAMETERS, Stock, fishing_mortality
 
 NAN = np.nan
 STOCK = Stock(
@@ -48,12 +60,87 @@ def papers_log_density(stock, values, state):
     return stats.norm.logpdf(state, np.log(expected), process).sum() + np.nansum(seen)
 
 
-PRIORS = [Lognormal(median, 0.3) for median in (0.6, 100, 0.9, 0.8, 0.1, 0.12)]
-TABLES = [tabulate(prior) for prior in PRIORS]
+VALUES = np.array([0.6, 100, 0.9, 0.8, 0.1, 0.12])
+PRIORS = {name: Lognormal(median, 0.3) for name, median in zip(PARAMETERS, VALUES, strict=True)}
+TABLES = [tabulate(prior) for prior in PRIORS.values()]
+OTHER_FAMILIES = {
+    "r": Hyperprior(0.6),
+    "K": Uniform(80, 150),
+    "q": LogUniform(0.5, 2),
+    "b0": InverseGamma(20, 16),
+    "sigma_process": InverseGammaVariance(4, 0.04),
+    "sigma_observation": Fixed(0.12),
+}
+TWO_STOCKS = [STOCK, replace(STOCK, name="late", catch_before_survey=True, index=np.r_[85, STOCK.index[1:-1], NAN])]
+TWO_PRIORS = [OTHER_FAMILIES, PRIORS | {"r": OTHER_FAMILIES["r"]}]
 
 
-def density(point, stocks, source, length):
-    return log_posterior(point, **model_data(stocks, TABLES * len(stocks), np.array(source), length))
+@pytest.fixture(autouse=True)
+def without_compiling():
+    with pytensor.config.change_flags(mode="FAST_COMPILE"):
+        yield
+
+
+def density(point, stocks, shared, length):
+    return log_posterior(point, **KernelTarget(stocks, [PRIORS] * len(stocks), shared, length).data)
+
+
+def test_the_kernel_has_the_plain_models_density_for_every_family_both_timings_gaps_and_a_shared_parameter():
+    kernel = KernelTarget(TWO_STOCKS, TWO_PRIORS, ["r"], 7)
+    model = remove_value_transforms(joint_model(TWO_STOCKS, TWO_PRIORS, ["r"]))
+    plain = model.compile_logp()
+    # The first stock's fixed error and the second's own r move nothing.
+    moving = np.delete(np.eye(26), [5, 6], axis=0)
+
+    def variables(point):
+        found = {}
+        for s, stock in enumerate(TWO_STOCKS):
+            draws, biomass = kernel.draws(Dataset({"point": ("coordinate", point)}), s, None)
+            found |= {f"{stock.name}::{name}": value for name, value in (draws | {"biomass": biomass}).items()}
+        return {each.name: found.get(each.name, found["late::r"]) for each in model.free_RVs}
+
+    def excess(seed):
+        point = np.random.default_rng(seed).normal(0, 0.7, 24) @ moving
+        above, below = ([np.hstack([*variables(point + h * step).values()]) for step in moving] for h in (1e-5, -1e-5))
+        jacobian = np.linalg.slogdet(np.subtract(above, below) / 2e-5)[1]
+        return log_posterior(point, **kernel.data)[0] - plain(variables(point)) - jacobian
+
+    assert np.ptp([excess(seed) for seed in range(8)]) < 1e-4
+
+
+def test_the_plain_models_coordinates_leave_the_papers_density_unchanged():
+    model = schaefer_model(STOCK, PRIORS, room=9)
+    biomass = model.compile_fn(model.replace_rvs_by_values([model["biomass"]])[0], inputs=model.value_vars)
+    plain = model.compile_logp()
+
+    def excess(seed):
+        rng = np.random.default_rng(seed)
+        values, z = VALUES * rng.lognormal(0, 0.2, 6), rng.normal(size=9)
+        point = {f"{name}_log__": np.log(value) for name, value in zip(PARAMETERS, values, strict=True)}
+
+        def state(step=0):
+            return np.log(biomass(point | {"biomass_innovations__": z + step}) / values[1])
+
+        jacobian = np.array([state(step) - state(-step) for step in 1e-5 * np.eye(7, 9)]) / 2e-5
+        direct = papers_log_density(STOCK, values, state()) + np.linalg.slogdet(jacobian)[1]
+        direct += stats.norm.logpdf(np.log(values / VALUES), scale=0.3).sum() + stats.norm.logpdf(z[7:]).sum()
+        return plain(point | {"biomass_innovations__": z}) - direct
+
+    assert np.ptp([excess(seed) for seed in range(5)]) < 1e-4
+
+
+def test_prior_predictive_draws_follow_each_prior_the_dynamics_and_the_surveys():
+    with schaefer_model(STOCK, OTHER_FAMILIES):
+        drawn = pm.sample_prior_predictive(1000, random_seed=1)
+    prior, index = drawn["prior"].to_dataset().squeeze("chain"), drawn["prior_predictive"]["index"]
+    for name in PARAMETERS[:-1]:
+        levels = [tabulate(OTHER_FAMILIES[name]).probability_below(x) for x in np.quantile(prior[name], [0.1, 0.9])]
+        assert levels == pytest.approx([0.1, 0.9], abs=0.03)
+    first, second = (prior.biomass.sel(year=year) for year in (2000, 2001))
+    process = np.log(second / (first + prior.r * first * (1 - first / prior.K) - 5)) / prior.sigma_process
+    observation = np.log(index.sel(survey=2001) / (prior.q * second)) / np.sqrt(0.12**2 + np.log(1.01))
+    for error in (process, observation):
+        assert [float(error.mean()), float(error.std())] == pytest.approx([0, 1], abs=0.1)
 
 
 @pytest.mark.parametrize("catch_before_survey", [False, True])
@@ -69,7 +156,7 @@ def test_the_samplers_coordinates_leave_the_papers_density_unchanged(catch_befor
         above, below = (np.array([states(stock, draws, z + step)[0] for step in h * np.eye(7)]) for h in (1e-5, -1e-5))
         jacobian = (above - below) / 2e-5
         direct = papers_log_density(stock, values, states(stock, draws, z)[0]) + np.linalg.slogdet(jacobian)[1]
-        return density(np.r_[u, z], [stock], [range(6)], 7)[0] - direct - stats.norm.logpdf(u).sum()
+        return density(np.r_[u, z], [stock], [], 7)[0] - direct - stats.norm.logpdf(u).sum()
 
     assert np.ptp([excess(seed) for seed in range(5)]) < 1e-4
 
@@ -82,7 +169,7 @@ def test_innovations_reach_every_state_that_outlasts_the_next_catch_and_no_other
 
 def test_the_adjoint_equals_finite_differences_with_spare_years_and_a_shared_parameter():
     def evaluate(point):
-        return density(point, [STOCK, replace(STOCK, catch_before_survey=True)], [range(6), [0, 7, 8, 9, 4, 11]], 9)
+        return density(point, [STOCK, replace(STOCK, catch_before_survey=True)], ["r", "sigma_process"], 9)
 
     point = np.random.default_rng(0).normal(size=30)
     assert evaluate(point)[1] == pytest.approx(approx_fprime(point, lambda x: evaluate(x)[0]), abs=1e-4)
@@ -102,7 +189,7 @@ def test_the_hyperprior_equals_simulating_the_papers_hierarchy():
         (Lognormal(3, 0.5), stats.lognorm(0.5, scale=3), 1),
         (Uniform(0, 2), stats.uniform(0, 2), 1),
         (LogUniform(0.01, 10), stats.loguniform(0.01, 10), 1),
-        (InverseGamma(1.7, 0.009, power=2), stats.invgamma(1.7, scale=0.009), 2),
+        (InverseGammaVariance(1.7, 0.009), stats.invgamma(1.7, scale=0.009), 2),
     ],
 )
 def test_tabulated_priors_have_scipys_quantiles(prior, distribution, power):

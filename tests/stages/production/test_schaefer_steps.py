@@ -5,19 +5,23 @@ from pathlib import Path
 import numpy as np
 import nutpie
 import pandas as pd
+import pymc as pm
 import pytest
+from arviz_stats.base import array_stats
 from running import job_of, run_step
 
 from opilio.base.errors import InputError
 from opilio.base.language import speaking
 from opilio.files.fits import read_fit
 from opilio.files.write import write_table
+from opilio.numerics.sampling.draws import pooled
 from opilio.stages.production import steps
 from opilio.stages.production.diagnostics import model_checks
-from opilio.stages.production.model import Sampler, fit_stock, fit_stocks
+from opilio.stages.production.model import schaefer_model
 from opilio.stages.production.priors import Hyperprior, Uniform, default_priors
 from opilio.stages.production.prospects import sampling_table
 from opilio.stages.production.read import as_stock, read_stocks, run
+from opilio.stages.production.sampling import Sampler, fit_stock, fit_stocks
 from opilio.stages.production.section import compose
 from opilio.stages.production.settings import (
     FittingProduction,
@@ -26,6 +30,7 @@ from opilio.stages.production.settings import (
     ReadingSeries,
     SelftestingProduction,
 )
+from opilio.stages.production.stock import PARAMETERS
 
 RESOURCES = Path(__file__).parents[3] / "resources"
 SERIES = pd.read_csv(RESOURCES / "production_series.csv")
@@ -106,6 +111,20 @@ def test_a_retrospective_that_ends_in_a_gap_knows_less_of_its_last_year(two_stoc
 def test_a_fit_is_saved_in_arvizs_groups(two_stocks):
     fit = read_fit(two_stocks / "fits/production_N-ENS.nc")
     assert {"posterior", "prior", "posterior_predictive", "observed_data", "sample_stats"} <= set(fit.children)
+
+
+def test_the_plain_model_replicates_the_surveys_of_a_kernel_fit_as_the_fit_did(two_stocks):
+    stock = read_stocks(two_stocks.parent / "table.csv")[0]
+    fit = read_fit(two_stocks / "fits/production_N-ENS.nc")
+    with schaefer_model(stock, default_priors(stock)) as model:
+        for variable in model.free_RVs:
+            assert fit["posterior"][variable.name].dims[2:] == model.named_vars_to_dims.get(variable.name, ())
+        drawn = pm.sample_posterior_predictive(
+            fit, random_seed=1, progressbar=False, compile_kwargs={"mode": "FAST_COMPILE"}
+        )
+    theirs, ours = (np.log(pooled(each, "index", "posterior_predictive")) for each in (drawn, fit))
+    assert theirs.mean(0) == pytest.approx(ours.mean(0), abs=0.04)
+    assert theirs.std(0) == pytest.approx(ours.std(0), rel=0.12)
 
 
 def test_the_french_section_has_each_stocks_figures_and_the_tables_numbers(two_stocks):
@@ -214,6 +233,41 @@ def test_the_papers_hardest_fished_stock_has_the_medians_of_jags_and_no_divergen
     fit = fit_stock(stock, priors, Sampler.of(ProductionSettings(), seed=1, length=25))
     assert medians(fit) == pytest.approx([1.29, 1.20, 0.84], rel=0.03)
     assert not fit["sample_stats"]["diverging"].any()
+
+
+@pytest.mark.slow
+def test_the_plain_model_has_the_kernels_medians_and_no_divergence(tmp_path_factory):
+    series = SERIES.query("stock == 'N-ENS' and year > 2011")
+    series = series.assign(index=series["index"].mask(series.year == 2022))
+
+    def fits(sampler):
+        folder = tmp_path_factory.mktemp(sampler)
+        section = {"sampler": sampler, "unit": "kt", "catch_timing": "before_survey", "retrospective_years": 1}
+        out = fit_in(folder, read_series(folder, series, **section))
+        return [read_fit(out / f"fits/production_N-ENS{peel}.nc") for peel in ("", "_to_2022")]
+
+    def median_and_error(fit, name):
+        draws = fit["posterior"][name].isel(year=-1, missing_dims="ignore").to_numpy()
+        return np.median(draws), float(array_stats.mcse(draws, method="median"))
+
+    for pair in zip(fits("kernel"), fits("pymc"), strict=True):
+        assert not any(fit["sample_stats"]["diverging"].any() for fit in pair)
+        for name in (*PARAMETERS, "biomass"):
+            (a, a_error), (b, b_error) = (median_and_error(fit, name) for fit in pair)
+            assert 0 < abs(a - b) < 3.5 * np.hypot(a_error, b_error), name
+
+
+@pytest.mark.parametrize(
+    ("section", "expected"),
+    [
+        ({}, (0.036, 2)),
+        ({"sampler": "pymc"}, (0.1, 3)),
+        ({"sampler": "pymc", "max_step": 1, "step_halvings": 0}, (1, 0)),
+    ],
+)
+def test_each_sampler_has_its_own_steps_unless_they_are_stated(section, expected):
+    sampler = Sampler.of(job_of(FittingProduction(production=section, seed=1)).settings.production, seed=1)
+    assert (sampler.max_step, sampler.step_halvings) == expected
 
 
 def test_tonnes_give_the_conclusions_of_kilotonnes():

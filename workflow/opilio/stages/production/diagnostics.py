@@ -13,10 +13,9 @@ from xarray import Dataset, DataTree
 from opilio.base.outputs import Verdict
 from opilio.numerics.sampling.convergence import convergence
 from opilio.numerics.sampling.draws import pooled, spread, varying
-from opilio.stages.production.kernel import tabulate
 from opilio.stages.production.outputs import CATCH_INFORMS_SCALE, LANDINGS_OVER_BIOMASS, PREDICTIVE_TAIL, PRIOR_TAILS
-from opilio.stages.production.priors import PARAMETERS, Priors
-from opilio.stages.production.stock import FEWEST_INDEX_YEARS, Stock, grow
+from opilio.stages.production.priors import Priors, tabulate
+from opilio.stages.production.stock import FEWEST_INDEX_YEARS, PARAMETERS, Stock, grow
 
 
 def sampler_checks(fit: DataTree) -> list[Verdict]:

@@ -25,8 +25,7 @@ from opilio.display.canvas import (
     whole_years,
 )
 from opilio.numerics.sampling.draws import pooled, spread, varying
-from opilio.stages.production.priors import PARAMETERS
-from opilio.stages.production.stock import Stock
+from opilio.stages.production.stock import PARAMETERS, Stock
 
 _CLOUD_DRAWS = 800
 

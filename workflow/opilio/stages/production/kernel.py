@@ -1,92 +1,101 @@
-"""The posterior density in the sampler's coordinates, with its adjoint, as loops for Numba."""
+"""The posterior density of model.py again, with its adjoint, as loops for Numba: `production.sampler: kernel`.
 
-from dataclasses import dataclass
+It is only a faster way to sample that model, and a test holds the two densities equal. The sampler moves each prior's u
+(see PriorTable) and each year's innovation, in the coordinates that near_index.py explains.
+"""
+
+from collections.abc import Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
+import pymc as pm
 from numba import njit
 from numba.extending import register_jitable
-from scipy.integrate import cumulative_trapezoid
 from scipy.interpolate import CubicSpline
-from scipy.special import expit, log_expit
+from xarray import Dataset
 
-from opilio.stages.production.priors import Fixed, Hyperprior, InverseGamma, Lognormal, LogUniform, Prior, Uniform
-from opilio.stages.production.stock import FLOOR, Stock
+from opilio.numerics.sampling.kernel_op import compile_for_nuts, kernel_density
+from opilio.stages.production.near_index import EASING_SDS, LEAST_REMOVED, STRAY_WEIGHT, anchors
+from opilio.stages.production.priors import KNOTS, Priors, PriorTable, tabulate
+from opilio.stages.production.stock import FLOOR, PARAMETERS, Stock, grow
 
-KNOTS = np.linspace(-20, 20, 2001)
-_GAP_VARIANCE = 0.2**2
-STRAY_WEIGHT = 0.5
-EASING_SDS = 3.0
-LEAST_REMOVED = 1e-12
 _FIRST_KNOT, _KNOT_SPACING = KNOTS[0], KNOTS[1] - KNOTS[0]
 
 
-@dataclass(frozen=True)
-class PriorTable:
-    """The sampler moves an unbounded u, and ln(parameter) = offset + slope × u + width × logistic(u)."""
+class KernelTarget:
+    """Series, priors and sharing are all data, so one compilation serves a number of stocks and a length."""
 
-    offset: float
-    slope: float
-    width: float
-    log_density: np.ndarray
-    """Of u, at KNOTS."""
+    def __init__(self, stocks: Sequence[Stock], priors: Sequence[Priors], shared: Sequence[str], length: int) -> None:
+        self.stocks, self.length = stocks, length
+        self.tables = tables = [tabulate(own[name]) for own in priors for name in PARAMETERS]
+        # By stock and parameter, the number of the prior and of the u that it takes: the first stock's, if shared.
+        self.source = np.arange(len(tables)).reshape(len(stocks), -1)
+        for name in shared:
+            self.source[:, PARAMETERS.index(name)] = PARAMETERS.index(name)
+        scales = [(tables[i].offset, tables[i].slope, tables[i].width, i) for i in self.source.flat]
+        self.data = {
+            "series": np.stack([_pack(stock, length) for stock in stocks]),
+            "cubics": np.stack([_cubics(table) for table in tables]),
+            "scales": np.array(scales, float),
+        }
 
-    def value(self, u: np.ndarray) -> np.ndarray:
-        return np.exp(self.offset + self.slope * u + self.width * expit(u))
+    def compiled(self) -> Any:
+        return _compile(len(self.stocks), self.length).with_data(**self.data)
 
-    def cubics(self) -> np.ndarray:
-        """Coefficients from each knot on, highest power first. The two outer pieces fall away as parabolas."""
-        pieces = CubicSpline(KNOTS, self.log_density).c.T.copy()
-        pieces[[0, -1], :2] = 0, -1
-        return pieces
+    def point(self, u: Sequence[np.ndarray], rng: np.random.Generator) -> np.ndarray:
+        return np.concatenate([*u, rng.uniform(-0.5, 0.5, len(self.stocks) * self.length)])
 
-    def quantile_u(self, probability: np.ndarray) -> np.ndarray:
-        return np.interp(probability, self._cumulative(), KNOTS)
-
-    def probability_below(self, value: float) -> float:
-        return float(np.interp(value, self.value(KNOTS), self._cumulative()))
-
-    def _cumulative(self) -> np.ndarray:
-        mass = cumulative_trapezoid(np.exp(self.log_density), initial=0)
-        return mass / mass[-1]
-
-
-def tabulate(prior: Prior) -> PriorTable:
-    slope = width = 0.0
-    match prior:
-        case Fixed(value):
-            return PriorTable(np.log(value), 0, 0, -(KNOTS**2) / 2)
-        case Uniform(lower, upper) | LogUniform(lower, upper):
-            # A uniform prior from 0 loses a millionth of its mass.
-            lower = lower or upper * 1e-6
-            offset, width = np.log(lower), np.log(upper / lower)
-        case Hyperprior(guess, spread, _, sd_upper):
-            offset, slope = np.log(guess), (spread + sd_upper) / 2
-        case Lognormal(median, sd_log):
-            offset, slope = np.log(median), sd_log
-        case InverseGamma(shape, scale, power):
-            offset, slope = np.log(scale / max(shape, 1)) / power, 1 / (power * np.sqrt(shape + 1))
-    log_density = prior.log_density(offset + slope * KNOTS + width * expit(KNOTS))
-    if width:
-        log_density = log_density + log_expit(KNOTS) + log_expit(-KNOTS)
-    return PriorTable(offset, slope, width, log_density - log_density.max())
+    def draws(self, chains: Dataset, s: int, rng: np.random.Generator) -> tuple[dict[str, np.ndarray], np.ndarray]:
+        point = chains["point"].to_numpy()
+        draws = {name: self.tables[i].value(point[..., i]) for name, i in zip(PARAMETERS, self.source[s], strict=True)}
+        state, _ = states(self.stocks[s], draws, point[..., len(self.tables) + s * self.length :])
+        return draws, np.exp(state) * draws["K"][..., None]
 
 
-# Where a standard normal innovation puts a year's state. This shapes the sampler's space, not the posterior.
-# A state is drawn from its expectation towards an anchor, the index, so that neither a small process error nor a small
-# observation error makes a funnel. Two things would still end a trajectory at a cliff. In a hard-fished stock, a
-# shortfall compounds from year to year; so the anchor pulls harder the further the path strays. And the density falls
-# to nothing where the next catch takes all that is left, from too few crab or from so many that the stock crashes; so
-# states are eased into the range between those two limits, which no innovation can leave.
-# These functions serve both Numba's scalars and NumPy's arrays.
+@cache
+def _compile(stocks: int, length: int) -> Any:
+    count = stocks * len(PARAMETERS)
+    shapes = {"series": (stocks, length, 4), "cubics": (count, len(KNOTS) - 1, 4), "scales": (count, 4)}
+    with pm.Model() as model:
+        # One vector: splitting and joining it in PyTensor would double the time to compile and to take a step.
+        point = pm.Flat("point", shape=count + stocks * length)
+        data = [pm.Data(name, np.zeros(shape)) for name, shape in shapes.items()]
+        pm.Potential("posterior", kernel_density(log_posterior, [point], data))
+    return compile_for_nuts(model)
 
 
-def anchors(stock: Stock) -> tuple[np.ndarray, np.ndarray]:
-    """The log index, interpolated over gaps, and its variance beyond the model's."""
-    log_index = np.interp(stock.years, stock.years[stock.surveyed], np.log(stock.index[stock.surveyed]))
-    return log_index, np.where(stock.surveyed, stock.log_index_variance, _GAP_VARIANCE)
+def _cubics(table: PriorTable) -> np.ndarray:
+    """Coefficients from each knot on, highest power first. The two outer pieces fall away as parabolas."""
+    pieces = CubicSpline(KNOTS, table.log_density).c.T.copy()
+    pieces[[0, -1], :2] = 0, -1
+    return pieces
 
 
+def _pack(stock: Stock, length: int) -> np.ndarray:
+    """By year: 1 if surveyed, ln index, its known variance, the catch before the next survey. Spare years are 0."""
+    columns = [stock.surveyed, *anchors(stock), np.r_[stock.removals, 0]]
+    return np.pad(np.column_stack(columns), ((0, length - len(stock.years)), (0, 0)))
+
+
+def states(stock: Stock, draws: dict[str, np.ndarray], innovations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """ln(B ÷ K) by year, and its expectation from the year before, from the sampler's coordinates."""
+    r, process, log_qk = draws["r"], draws["sigma_process"] ** 2, np.log(draws["q"] * draws["K"])
+    log_index, known = anchors(stock)
+    last_survey = np.flatnonzero(stock.surveyed)[-1]
+    state, expected = np.empty((2, *process.shape, len(stock.years)))
+    mean = np.log(draws["b0"])
+    for t, catch in enumerate([*stock.removals, 0]):
+        surprise, removed = log_index[t] - log_qk - mean, catch / draws["K"]
+        gain = (t <= last_survey) * anchor_gain(surprise, process, draws["sigma_observation"] ** 2 + known[t])[0]
+        sd = np.sqrt(process * (1 - gain))
+        free = mean + gain * surprise + sd * innovations[..., t]
+        state[..., t] = eased(free, sd, *viable_range(r, removed)[:2])[0] if t < last_survey else free
+        expected[..., t], mean = mean, np.log(grow(np.exp(state[..., t]), r, removed))
+    return state, expected
+
+
+# These three serve both Numba's scalars and NumPy's arrays.
 @register_jitable(error_model="numpy")
 def anchor_gain(surprise: Any, process_variance: Any, index_variance: Any) -> tuple[Any, Any]:
     """The share of the way from expectation to anchor, and the factor by which straying has raised its odds."""
@@ -109,12 +118,6 @@ def eased(free: Any, sd: Any, lowest: Any, highest: Any) -> tuple[Any, Any, Any]
     from_lowest = np.sqrt((free - lowest) * (free - lowest) + softness)
     from_highest = np.sqrt((free - highest) * (free - highest) + softness)
     return (lowest + from_lowest + highest - from_highest) / 2, from_lowest, from_highest
-
-
-def pack(stock: Stock, length: int) -> np.ndarray:
-    """By year: 1 if surveyed, ln index, its known variance, the catch before the next survey. Spare years are 0."""
-    columns = [stock.surveyed, *anchors(stock), np.r_[stock.removals, 0]]
-    return np.pad(np.column_stack(columns), ((0, length - len(stock.years)), (0, 0)))
 
 
 @njit(error_model="numpy")

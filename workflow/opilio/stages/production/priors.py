@@ -1,25 +1,64 @@
-"""Priors of positive parameters, each as a density of the parameter's logarithm, up to a constant."""
+"""The families of priors, each a PyMC distribution of a positive parameter; their quantiles; the paper's defaults."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import asdict, dataclass
+from functools import lru_cache
+from typing import Any, ClassVar
 
 import numpy as np
-from scipy.special import log_ndtr, logsumexp
+import pymc as pm
+import pytensor.tensor as pt
+from pymc.distributions import transforms
+from scipy.integrate import cumulative_trapezoid
+from scipy.special import expit, log_expit, log_ndtr, logit, logsumexp
 
 from opilio.stages.production.stock import Stock
 
-PARAMETERS = ("r", "K", "q", "b0", "sigma_process", "sigma_observation")
+KNOTS = np.linspace(-20, 20, 2001)
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(16)
 
 
 @dataclass(frozen=True)
-class Hyperprior:
-    """The paper's lognormal, with its uniform median and uniform SD integrated out."""
+class Prior(ABC):
+    @abstractmethod
+    def variable(self, name: str) -> Any:
+        """Add the parameter to the PyMC model that is being built."""
+
+    def log_density(self, log_value: np.ndarray) -> np.ndarray:
+        """Of the parameter's logarithm, up to a constant, for `tabulate`."""
+        raise NotImplementedError
+
+    def unconstrained(self, value: float) -> float:
+        """PyMC's coordinate for this value."""
+        return float(np.log(value))
+
+    def _numbers(self, name: str) -> list[Any]:
+        """As data, named like `r_median`, so that they can change without compiling again."""
+        return [pm.Data(f"{name}_{key}", np.float64(number)) for key, number in asdict(self).items()]
+
+
+@dataclass(frozen=True)
+class Hyperprior(Prior):
+    """The paper's lognormal, whose median is uniform within `spread` of the guess and whose SD is uniform.
+
+    Those two are integrated out: sampled, they would make a funnel at a small SD.
+    """
 
     guess: float
     spread: float = 0.5
     sd_lower: float = 0.01
     sd_upper: float = 0.25
+
+    def variable(self, name: str) -> Any:
+        return pm.CustomDist(
+            name,
+            *self._numbers(name),
+            logp=_hyperprior_logp,
+            random=_hyperprior_random,
+            support_point=lambda rv, size, guess, *_: guess,
+            default_transform=transforms.log,
+        )
 
     def log_density(self, log_value: np.ndarray) -> np.ndarray:
         nodes, weights = np.polynomial.legendre.leggauss(48)
@@ -32,52 +71,144 @@ class Hyperprior:
         return logsumexp(relative + sd**2 / 2 + log_mass, b=weights, axis=1)
 
 
+def _hyperprior_random(guess: Any, spread: Any, sd_lower: Any, sd_upper: Any, rng: Any, size: Any) -> Any:
+    median = guess * rng.uniform(1 - spread, 1 + spread, size)
+    return rng.lognormal(np.log(median), rng.uniform(sd_lower, sd_upper, size))
+
+
+def _hyperprior_logp(value: Any, guess: Any, spread: Any, sd_lower: Any, sd_upper: Any) -> Any:
+    """The integral over the median is a difference of normal tails. That over the SD is by quadrature in ln SD."""
+    span = pt.log(sd_upper / sd_lower)
+    sd = sd_lower * pt.exp(span * (_NODES + 1) / 2)
+    low, high = pt.log1p(-spread), pt.log1p(spread)
+    # Mirrored into the upper tail, where erfc keeps its digits.
+    distance = pt.abs(pt.log(value / guess)[..., None] + sd**2 - (low + high) / 2)
+    near, far = (pt.erfc((distance + side * (high - low) / 2) / (sd * np.sqrt(2))) / 2 for side in (-1, 1))
+    integral = (_WEIGHTS / 2 * sd * pt.exp(sd**2 / 2) * (near - far)).sum(axis=-1) * span
+    return pt.log(integral / (2 * spread * guess * (sd_upper - sd_lower)))
+
+
 @dataclass(frozen=True)
-class Lognormal:
+class Lognormal(Prior):
     median: float
     sd_log: float
+
+    def variable(self, name: str) -> Any:
+        median, sd_log = self._numbers(name)
+        return pm.LogNormal(name, pt.log(median), sd_log)
 
     def log_density(self, log_value: np.ndarray) -> np.ndarray:
         return -(((log_value - np.log(self.median)) / self.sd_log) ** 2) / 2
 
 
 @dataclass(frozen=True)
-class Uniform:
+class Uniform(Prior):
     lower: float
     upper: float
+
+    def variable(self, name: str) -> Any:
+        return pm.Uniform(name, *self._numbers(name))
 
     def log_density(self, log_value: np.ndarray) -> np.ndarray:
         return log_value
 
+    def unconstrained(self, value: float) -> float:
+        return float(logit((value - self.lower) / (self.upper - self.lower)))
 
-@dataclass(frozen=True)
-class LogUniform:
-    lower: float
-    upper: float
+
+class LogUniform(Uniform):
+    def variable(self, name: str) -> Any:
+        def dist(lower: Any, upper: Any, size: Any) -> Any:
+            return pt.exp(pm.Uniform.dist(pt.log(lower), pt.log(upper), size=size))
+
+        bounds = self._numbers(name)
+        within = transforms.Interval(bounds_fn=lambda *_: bounds)
+        return pm.CustomDist(name, *bounds, dist=dist, default_transform=within)
 
     def log_density(self, log_value: np.ndarray) -> np.ndarray:
         return np.zeros_like(log_value)
 
 
 @dataclass(frozen=True)
-class InverseGamma:
-    """Of the parameter to this power: 2 puts the prior on an SD's variance."""
-
+class InverseGamma(Prior):
     shape: float
     scale: float
-    power: int = 1
+    power: ClassVar[int] = 1
+
+    def variable(self, name: str) -> Any:
+        return pm.InverseGamma(name, *self._numbers(name))
 
     def log_density(self, log_value: np.ndarray) -> np.ndarray:
         return -self.shape * self.power * log_value - self.scale * np.exp(-self.power * log_value)
 
 
+class InverseGammaVariance(InverseGamma):
+    """Of an SD whose square is inverse gamma."""
+
+    power = 2
+
+    def variable(self, name: str) -> Any:
+        def dist(shape: Any, scale: Any, size: Any) -> Any:
+            return pt.sqrt(pm.InverseGamma.dist(shape, scale, size=size))
+
+        return pm.CustomDist(name, *self._numbers(name), dist=dist, default_transform=transforms.log)
+
+
 @dataclass(frozen=True)
-class Fixed:
+class Fixed(Prior):
     value: float
 
+    def variable(self, name: str) -> Any:
+        return pm.Deterministic(name, *self._numbers(name))
 
-type Prior = Hyperprior | Lognormal | Uniform | LogUniform | InverseGamma | Fixed
+
 type Priors = dict[str, Prior]
+
+
+@dataclass(frozen=True)
+class PriorTable:
+    """A prior on a grid of an unbounded u, where ln(parameter) = offset + slope × u + width × logistic(u)."""
+
+    offset: float
+    slope: float
+    width: float
+    log_density: np.ndarray
+    """Of u, at KNOTS."""
+
+    def value(self, u: np.ndarray) -> np.ndarray:
+        return np.exp(self.offset + self.slope * u + self.width * expit(u))
+
+    def quantile_u(self, probability: np.ndarray) -> np.ndarray:
+        return np.interp(probability, self._cumulative(), KNOTS)
+
+    def probability_below(self, value: float) -> float:
+        return float(np.interp(value, self.value(KNOTS), self._cumulative()))
+
+    def _cumulative(self) -> np.ndarray:
+        mass = cumulative_trapezoid(np.exp(self.log_density), initial=0)
+        return mass / mass[-1]
+
+
+@lru_cache
+def tabulate(prior: Prior) -> PriorTable:
+    slope = width = 0.0
+    match prior:
+        case Fixed(value):
+            return PriorTable(np.log(value), 0, 0, -(KNOTS**2) / 2)
+        case Uniform(lower, upper):
+            # A uniform prior from 0 loses a millionth of its mass.
+            lower = lower or upper * 1e-6
+            offset, width = np.log(lower), np.log(upper / lower)
+        case Hyperprior(guess, spread, _, sd_upper):
+            offset, slope = np.log(guess), (spread + sd_upper) / 2
+        case Lognormal(median, sd_log):
+            offset, slope = np.log(median), sd_log
+        case InverseGamma(shape, scale, power=power):
+            offset, slope = np.log(scale / max(shape, 1)) / power, 1 / (power * np.sqrt(shape + 1))
+    log_density = prior.log_density(offset + slope * KNOTS + width * expit(KNOTS))
+    if width:
+        log_density = log_density + log_expit(KNOTS) + log_expit(-KNOTS)
+    return PriorTable(offset, slope, width, log_density - log_density.max())
 
 
 def guesses(stock: Stock) -> dict[str, float]:
@@ -107,7 +238,7 @@ def chosen_priors(stock: Stock, chosen: Mapping[str, tuple[str, Mapping[str, Any
         if family == "hyperprior":
             priors[name] = Hyperprior(**{"guess": guesses(stock)[name], **numbers})
         elif family == "inverse_gamma":
-            priors[name] = InverseGamma(**numbers, power=2 if name.startswith("sigma") else 1)
+            priors[name] = (InverseGammaVariance if name.startswith("sigma") else InverseGamma)(**numbers)
         else:
             plain = {"lognormal": Lognormal, "uniform": Uniform, "log_uniform": LogUniform, "fixed": Fixed}
             priors[name] = plain[family](**numbers)

@@ -11,9 +11,8 @@ from xarray import DataTree
 from opilio.base.errors import InputError
 from opilio.numerics.sampling.convergence import mixing
 from opilio.numerics.sampling.draws import pooled, spread, varying
-from opilio.stages.production.model import REFERENCE_POINTS
-from opilio.stages.production.priors import PARAMETERS
-from opilio.stages.production.stock import FLOOR, Stock, equilibrium_mortality, fishing_mortality, grow
+from opilio.stages.production.sampling import REFERENCE_POINTS
+from opilio.stages.production.stock import FLOOR, PARAMETERS, Stock, equilibrium_mortality, fishing_mortality, grow
 
 _ATTEMPTS = 1000
 # Snow crab recruit in waves about a decade apart, whose crests are some three times their troughs.

@@ -117,6 +117,8 @@ class ProductionSettings(SeriesModel):
     """The stocks of those models; by default all."""
     maximum_likelihood: bool = False
     """Also fit with observation error only. That fit keeps a fixed b0 and ignores the other priors."""
+    sampler: Literal["kernel", "pymc"] = "kernel"
+    """`pymc` samples the PyMC model as it is written. `kernel` samples the same posterior several times as fast."""
     chains: Annotated[int, Field(ge=2)] = 4
     """Of the sampler."""
     draws: Annotated[int, Field(ge=50)] = 1200
@@ -125,10 +127,10 @@ class ProductionSettings(SeriesModel):
     """Warm-up draws of each chain."""
     target_accept: Annotated[float, Field(gt=0, lt=1)] = 0.97
     """The sampler shortens its step until it reaches this acceptance rate."""
-    max_step: PositiveFloat = 0.036
-    """The sampler's longest step, in posterior SDs."""
-    step_halvings: Annotated[int, Field(ge=0, le=5)] = 2
-    """How often a chain that diverges is repeated with half the step, which takes twice as long."""
+    max_step: PositiveFloat | None = None
+    """The sampler's longest step, in posterior SDs; by default 0.036, or 0.1 with `sampler: pymc`."""
+    step_halvings: Annotated[int, Field(ge=0, le=5)] | None = None
+    """How often a chain that diverges is repeated with half the step; by default 2, or 3 with `sampler: pymc`."""
 
     def priors_of(self, stock: str) -> dict[str, tuple[str, dict[str, float]]]:
         """The family and the numbers of each prior that is set."""

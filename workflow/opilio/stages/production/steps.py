@@ -29,7 +29,6 @@ from opilio.stages.production.diagnostics import (
     sampler_checks,
 )
 from opilio.stages.production.maximum_likelihood import maximise_likelihood
-from opilio.stages.production.model import Sampler, fit_stock, fit_stocks
 from opilio.stages.production.outputs import LARGEST_CV, OPTIMISER_FAILURES, PARETO_K
 from opilio.stages.production.priors import Fixed, Priors, chosen_priors
 from opilio.stages.production.prospects import (
@@ -43,6 +42,7 @@ from opilio.stages.production.prospects import (
     yearly_table,
 )
 from opilio.stages.production.read import read_stocks
+from opilio.stages.production.sampling import Sampler, fit_stock, fit_stocks
 from opilio.stages.production.settings import FittingProduction, ProductionSettings, SelftestingProduction
 from opilio.stages.production.stock import Stock
 

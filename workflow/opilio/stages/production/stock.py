@@ -10,10 +10,27 @@ from opilio.base.errors import InputError
 # The paper's floor, which keeps the logarithm of a fished-out stock finite.
 FLOOR = 1e-4
 FEWEST_INDEX_YEARS = 5
+PARAMETERS = ("r", "K", "q", "b0", "sigma_process", "sigma_observation")
 
 
 def grow(fraction: np.ndarray, r: np.ndarray, removed: np.ndarray | float) -> np.ndarray:
     return np.maximum(fraction * (1 + r * (1 - fraction)) - removed, FLOOR)
+
+
+def wander(
+    first: np.ndarray,
+    r: np.ndarray,
+    capacity: np.ndarray,
+    process_sd: np.ndarray,
+    removals: np.ndarray,
+    rng: np.random.Generator,
+) -> np.ndarray:
+    """This biomass, and then a random one after each removal, along the last axis."""
+    path = [first]
+    for catch in removals:
+        expected = capacity * grow(path[-1] / capacity, r, catch / capacity)
+        path.append(rng.lognormal(np.log(expected), process_sd))
+    return np.stack(path, axis=-1)
 
 
 def fishing_mortality(biomass: np.ndarray, landings: np.ndarray, catch_before_survey: bool) -> np.ndarray:
