@@ -57,6 +57,8 @@ def test_its_configs_keep_their_targets_and_every_setting(release, name):
     targets, settings, config = printed[0].split(), json.loads(printed[1]), load_assessment([path], {}).config
     if settings["recruitment"]:  # Unless it is stated, forecasts now follow the harvest rule.
         del settings["recruitment"]["accepted_risk"]
+    if settings["production"]:  # Unless they are stated, each sampler has its own.
+        del settings["production"]["max_step"], settings["production"]["step_halvings"]
     assert set(targets) <= set(config.targets) and kept(settings, config.model_dump(mode="json"))
 
 
