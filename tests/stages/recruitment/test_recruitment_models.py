@@ -166,3 +166,10 @@ def test_a_transform_inverts_and_knows_its_slope(transform):
     assert transform.forward(value).eval() == pytest.approx(free)
     slope = np.exp(transform.log_jac_det(free).eval())
     assert slope == pytest.approx((above - below) / 2e-6, rel=1e-5)
+
+
+def test_a_table_of_whole_numbers_leaves_room_for_the_fractions_of_later_fits():
+    whole = pd.DataFrame(20, range(2001, 2001 + YEARS), [*STAGES, "residual"])
+    series = StageSeries(whole, whole // 10, whole.residual // 2)
+    for model in (chain_model(series), residual_model(series, R1_KT.astype(int))):
+        assert {data.dtype for data in model.data_vars} == {"float64"}

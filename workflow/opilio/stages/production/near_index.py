@@ -1,4 +1,4 @@
-"""The coordinates in which biomass is sampled. They change how fast the sampler moves, and not the posterior."""
+"""The coordinates in which biomass is sampled. They leave out only states that the next catch would exhaust."""
 
 from typing import Any
 

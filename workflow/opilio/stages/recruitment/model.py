@@ -108,8 +108,8 @@ def _vague_sd(name: str, dims: str) -> Any:
 
 
 def _data(name: str, data: dict[str, np.ndarray], dims: tuple[str, str]) -> Any:
-    """A fixed shape makes for faster code."""
-    return pm.Data(name, data[name], dims=dims, shape=data[name].shape)
+    """A fixed shape makes for faster code. Whole numbers stay floats, or the data of later fits would be cut to them."""
+    return pm.Data(name, data[name].astype(float), dims=dims, shape=data[name].shape)
 
 
 def _typical(series: StageSeries) -> np.ndarray:
