@@ -10,13 +10,7 @@ from scipy import stats
 from scipy.optimize import approx_fprime
 from xarray import Dataset, DataTree
 
-from opilio.stages.production.diagnostics import (
-    error_over_no_change,
-    hindcast,
-    mohns_rho,
-    peels,
-    pointwise_log_likelihood,
-)
+from opilio.stages.production.diagnostics import pointwise_log_likelihood
 from opilio.stages.production.kernel import KernelTarget, log_posterior, states
 from opilio.stages.production.maximum_likelihood import maximise_likelihood
 from opilio.stages.production.model import joint_model, schaefer_model
@@ -31,6 +25,7 @@ from opilio.stages.production.priors import (
     tabulate,
 )
 from opilio.stages.production.prospects import Scenario, project, simulate_stock
+from opilio.stages.production.retrospective import error_over_no_change, hindcast, mohns_rho, peels
 from opilio.stages.production.stock import PARAMETERS, Stock, fishing_mortality
 
 NAN = np.nan

@@ -1,4 +1,4 @@
-"""Whether to believe a fit: its priors, other models, fewer years, and what those would have forecast."""
+"""Whether to believe a fit: its chains, its priors, the surveys that it predicts, and other models."""
 
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
@@ -12,10 +12,10 @@ from xarray import Dataset, DataTree
 
 from opilio.base.outputs import Verdict
 from opilio.numerics.sampling.convergence import convergence
-from opilio.numerics.sampling.draws import pooled, spread, varying
+from opilio.numerics.sampling.draws import pooled, varying
 from opilio.stages.production.outputs import CATCH_INFORMS_SCALE, LANDINGS_OVER_BIOMASS, PREDICTIVE_TAIL, PRIOR_TAILS
 from opilio.stages.production.priors import Priors, tabulate
-from opilio.stages.production.stock import FEWEST_INDEX_YEARS, PARAMETERS, Stock, grow
+from opilio.stages.production.stock import PARAMETERS, Stock, grow
 
 
 def sampler_checks(fit: DataTree) -> list[Verdict]:
@@ -94,46 +94,3 @@ def compare_models(stocks: Sequence[Stock], models: Mapping[str, Sequence[DataTr
     table = table.sort_values("elpd_loo", ascending=False, ignore_index=True)
     differences = np.array([pointwise[name] - pointwise[table.model[0]] for name in table.model])
     return table.assign(elpd_diff=differences.sum(1), diff_se=np.sqrt(differences.shape[1] * differences.var(1)))
-
-
-def peels(stock: Stock, count: int) -> list[Stock]:
-    """The stock as it stood 1 to `count` years earlier, as long as enough surveys remain."""
-    earliest = max(stock.years[stock.surveyed][FEWEST_INDEX_YEARS - 1], stock.years[-1] - count)
-    return [stock.until(year) for year in range(stock.years[-1] - 1, earliest - 1, -1)]
-
-
-def mohns_rho(retrospective: pd.DataFrame) -> pd.DataFrame:
-    """The mean relative difference between each peel's last median and the full fit's median for that year."""
-    is_full = retrospective.last_year == retrospective.last_year.max()
-    ends = retrospective[~is_full & (retrospective.year == retrospective.last_year)]
-    pairs = ends.merge(retrospective[is_full], on=["quantity", "year"], suffixes=("", "_full"))
-    # F has no relative difference in a year without a catch.
-    pairs = pairs[pairs.median_full > 0]
-    difference = (pairs["median"] / pairs.median_full - 1).groupby(pairs.quantity, sort=False)
-    return difference.agg(rho="mean", peels="size").reset_index()
-
-
-def hindcast(stock: Stock, peel_fit: DataTree, horizon_years: int, seed: int) -> pd.DataFrame:
-    """The index of the years after a peel, given the catches that were taken.
-
-    A peel that ends in a year without an index gives none, since no change then has nothing to repeat.
-    """
-    rng = np.random.default_rng(seed)
-    r, capacity, q, process_sd, observation_sd = (
-        pooled(peel_fit, name) for name in ("r", "K", "q", "sigma_process", "sigma_observation")
-    )
-    biomass = pooled(peel_fit, "biomass")
-    last, fraction, rows = biomass.shape[1] - 1, biomass[:, -1] / capacity, []
-    for t in range(last + 1, min(last + 1 + horizon_years, len(stock.years))):
-        fraction = grow(fraction, r, stock.removals[t - 1] / capacity) * rng.lognormal(0, process_sd)
-        index = q * capacity * fraction * rng.lognormal(0, np.sqrt(observation_sd**2 + stock.log_index_variance[t]))
-        if stock.surveyed[last] and stock.surveyed[t]:
-            when = {"last_survey": stock.years[last], "year": stock.years[t], "years_ahead": t - last}
-            rows.append(when | spread(index) | {"observed": stock.index[t], "no_change": stock.index[last]})
-    return pd.DataFrame(rows)
-
-
-def error_over_no_change(hindcasts: pd.DataFrame) -> float:
-    """The ratio of mean absolute errors. Over 1, repeating the last index would have done better."""
-    model, no_change = ((hindcasts[name] - hindcasts.observed).abs().mean() for name in ("median", "no_change"))
-    return float(model / no_change) if no_change else np.inf

@@ -12,9 +12,9 @@ from opilio.display.section import ReportSection, ShownTable, present
 from opilio.display.words import bound_headers, interval, number, probability, with_probabilities
 from opilio.files.fits import file_labels, read_fit
 from opilio.files.write import read_own_table
-from opilio.stages.production.diagnostics import error_over_no_change
 from opilio.stages.production.figures import StockAssessment, charts, parameter_label, scenario_label
 from opilio.stages.production.read import read_stocks
+from opilio.stages.production.retrospective import error_over_no_change
 from opilio.stages.production.settings import PresentingProduction
 from opilio.stages.production.stock import Stock
 

@@ -18,16 +18,7 @@ from opilio.base.outputs import Verdict, checks_table
 from opilio.files.fits import file_labels, read_fit, write_fit
 from opilio.files.write import write_table
 from opilio.numerics.sampling.draws import SELFTEST_COLUMNS, against_truth, pooled
-from opilio.stages.production.diagnostics import (
-    compare_models,
-    error_over_no_change,
-    hindcast,
-    model_checks,
-    mohns_rho,
-    peels,
-    predictive_p_value,
-    sampler_checks,
-)
+from opilio.stages.production.diagnostics import compare_models, model_checks, predictive_p_value, sampler_checks
 from opilio.stages.production.maximum_likelihood import maximise_likelihood
 from opilio.stages.production.outputs import LARGEST_CV, OPTIMISER_FAILURES, PARETO_K
 from opilio.stages.production.priors import Fixed, Priors, chosen_priors
@@ -42,6 +33,7 @@ from opilio.stages.production.prospects import (
     yearly_table,
 )
 from opilio.stages.production.read import read_stocks
+from opilio.stages.production.retrospective import error_over_no_change, hindcast, mohns_rho, peels
 from opilio.stages.production.sampling import Sampler, fit_stock, fit_stocks
 from opilio.stages.production.settings import FittingProduction, ProductionSettings, SelftestingProduction
 from opilio.stages.production.stock import Stock
