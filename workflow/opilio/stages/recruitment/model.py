@@ -108,7 +108,7 @@ def _vague_sd(name: str, dims: str) -> Any:
 
 
 def _data(name: str, data: dict[str, np.ndarray], dims: tuple[str, str]) -> Any:
-    """A fixed shape makes for faster code. Whole numbers stay floats, or the data of later fits would be cut to them."""
+    """A fixed shape makes for faster code. As integers, these data would truncate those of later fits."""
     return pm.Data(name, data[name].astype(float), dims=dims, shape=data[name].shape)
 
 
