@@ -30,18 +30,6 @@ ESTIMATED_YEARS = sorted({*CONFIG.surveyed_years, *TRAP_YEARS}) if any(BESIDE_KR
 SELFTEST_YEAR = CONFIG.surveyed_years[-1]
 
 
-def if_trawled(output):
-    return lambda wildcards: [] if int(wildcards.year) in CONFIG.missing_years else expand(output, year=wildcards.year)
-
-
-def if_trapped(wildcards):
-    return WORK / f"years/{wildcards.year}/traps" if int(wildcards.year) in TRAP_YEARS else []
-
-
-def averaged_lags(wildcards):
-    return expand(rules.variogram.output.lags, year=ASSESSMENT.variogram_window(int(wildcards.year)))
-
-
 rule variogram:
     """Compute one year's empirical variograms."""
     input:

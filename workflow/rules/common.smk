@@ -49,3 +49,24 @@ def sections_shown(wildcards):
 
 def of_crab_survey(output):
     return expand(output, year=CONFIG.surveyed_years)
+
+
+def indicator_file(section, key="file"):
+    return data(section and getattr(section, key))
+
+
+def cleaned_survey(*names):
+    yearly = {name: of_crab_survey(getattr(rules.clean.output, name)) for name in ("tows", "tow_members", *names)}
+    return yearly | {"areas": rules.region.output.areas}
+
+
+def if_trawled(output):
+    return lambda wildcards: [] if int(wildcards.year) in CONFIG.missing_years else expand(output, year=wildcards.year)
+
+
+def if_trapped(wildcards):
+    return WORK / f"years/{wildcards.year}/traps" if int(wildcards.year) in TRAP_YEARS else []
+
+
+def averaged_lags(wildcards):
+    return expand(rules.variogram.output.lags, year=ASSESSMENT.variogram_window(int(wildcards.year)))

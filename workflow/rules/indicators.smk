@@ -9,15 +9,6 @@ INDICATOR_CATEGORY = INDICATORS.main_category(CONFIG)
 indicator_parts = []
 
 
-def indicator_file(section, key="file"):
-    return data(section and getattr(section, key))
-
-
-def cleaned_survey(*names):
-    yearly = {name: of_crab_survey(getattr(rules.clean.output, name)) for name in ("tows", "tow_members", *names)}
-    return yearly | {"areas": rules.region.output.areas}
-
-
 rule read_indicator_tables:
     """Read the user's tables of stomachs, predators, tags, climate and yearly indicators."""
     input:
