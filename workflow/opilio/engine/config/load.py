@@ -214,12 +214,10 @@ def _names_from_other_folders(
 ) -> Iterator[tuple[KeyPath, str]]:
     """A file that an extended config names lies beside that config, so its name is given again from this one's."""
     config = assessment.config
-    named = list(keyed_data_files(config))
-    named += [(("survey", key), getattr(config.survey, key)) for key in ("tows", "crabs") if config.survey]
-    if config.data_dir or assessment.simulates:
-        named = []
-    if config.download:
-        named.insert(0, (("download", "sources"), config.download.sources))
+    named: list[tuple[KeyPath, str]] = [(("download", "sources"), config.download.sources)] if config.download else []
+    if not (config.data_dir or assessment.simulates):
+        named += keyed_data_files(config)
+        named += [(("survey", key), getattr(config.survey, key)) for key in ("tows", "crabs") if config.survey]
     for keys, name in named:
         setter = setter_of(keys, chain).path
         if setter in given_files or setter.parent == assessment.config_dir or name.startswith((_RESOURCE, "~", "/")):

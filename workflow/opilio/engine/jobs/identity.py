@@ -35,23 +35,19 @@ def stage_of(step: str) -> str | None:
 @cache
 def step_files(step: str) -> frozenset[Path]:
     """What it imports, and what it or its runner finds by name: declarations, French and the page's template."""
-    files = imported_files(f"opilio.{step.rpartition('.')[0]}") | imported_files(
-        f"opilio.stages.{stage_of(step)}.outputs"
-    )
+    files = imported_files(f"opilio.{step.rpartition('.')[0]}")
+    if stage := stage_of(step):
+        files |= imported_files(f"opilio.stages.{stage}.outputs")
     if PACKAGE / "stages" / "__init__.py" in files:  # the list of stages
         for file in [*PACKAGE.glob("stages/*/settings.py"), *PACKAGE.glob("stages/*/outputs.py")]:
             files |= imported_files(f"opilio.stages.{file.parent.name}.{file.stem}")
     # Only a step that switches language reads French, and only that of the folders whose words it can meet.
     if any("speaking" in _text(file) for file in files - {PACKAGE / "base" / "language.py"}):
-        speaking = [file for file in files if _SAYS.search(_text(file))]
-        files |= {
-            french for file in speaking for folder in file.parents[:2] if (french := folder / "fr.yaml").is_file()
-        }
-        files.add(PACKAGE / "display" / "fr.yaml")
+        folders = {folder for file in files if _SAYS.search(_text(file)) for folder in file.parents[:2]}
+        files |= {french for folder in {*folders, PACKAGE / "display"} for french in folder.glob("fr.yaml")}
     if PACKAGE / "report" / "page.py" in files:
-        files |= {file for file in _sources(PACKAGE / "report") if file.suffix != ".py"} | {
-            *PACKAGE.glob("stages/*/fr.yaml")
-        }
+        files |= {file for file in _sources(PACKAGE / "report") if file.suffix != ".py"}
+        files |= set(PACKAGE.glob("stages/*/fr.yaml"))
     return frozenset(files)
 
 
