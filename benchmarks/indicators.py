@@ -15,7 +15,8 @@ from opilio.engine.config.load import Assessment, load_assessment
 from opilio.stages.indicators.settings import ClassingCrabs, IndicatorsSettings
 from opilio.stages.indicators.steps import load_crabs, load_survey
 from opilio.stages.indicators.terminal_moult import MoultModel, disjoint_sets, fit_moults, moult_outcomes
-from opilio.stages.survey.settings import Cleaning, ReadingRegion
+from opilio.stages.survey.settings.records import Cleaning
+from opilio.stages.survey.settings.region import ReadingRegion
 from opilio.stages.survey.steps import clean, region
 
 HERE = Path(__file__).parent

@@ -17,7 +17,8 @@ from opilio.stages.indicators.read import load_tables
 from opilio.stages.indicators.sampling import Z_95
 from opilio.stages.indicators.settings import DescribingComposition, EstimatingMaturity
 from opilio.stages.indicators.steps import describe_composition, estimate_maturity
-from opilio.stages.survey.settings import Cleaning, ReadingRegion
+from opilio.stages.survey.settings.records import Cleaning
+from opilio.stages.survey.settings.region import ReadingRegion
 from opilio.stages.survey.steps import clean, region
 
 YEARS = range(2015, 2025)

@@ -39,6 +39,7 @@ dependencies:
       - kiwisolver==1.5.1
       - lazy-loader==0.6
       - llvmlite==0.50.0
+      - lxml==6.2.1
       - markdown-it-py==4.4.0
       - markupsafe==3.0.4
       - matplotlib==3.11.2
@@ -68,6 +69,7 @@ dependencies:
       - pyproj==3.8.0
       - pytensor==3.4.1
       - python-dateutil==4.0.0
+      - python-docx==1.2.0
       - pyyaml==6.0.5
       - rasterio==1.5.2
       - rdata==1.1.0

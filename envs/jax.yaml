@@ -30,8 +30,11 @@ dependencies:
       - joblib==1.6.0
       - kiwisolver==1.5.1
       - llvmlite==0.50.0
+      - lxml==6.2.1
+      - markdown-it-py==4.4.0
       - markupsafe==3.0.4
       - matplotlib==3.11.2
+      - mdurl==0.1.2
       - ml-dtypes==0.7.0
       - narwhals==2.31.0
       - netcdf4==1.7.5.1.post1
@@ -52,6 +55,7 @@ dependencies:
       - pyparsing==3.3.3
       - pyproj==3.8.0
       - python-dateutil==4.0.0
+      - python-docx==1.2.0
       - pyyaml==6.0.5
       - rasterio==1.5.2
       - rdata==1.1.0

@@ -10,7 +10,8 @@ from running import run_step
 from opilio.engine.config.load import load_assessment
 from opilio.files.limits import limits_in_force
 from opilio.files.write import read_own_table
-from opilio.stages.survey.settings import Cleaning, ReadingRegion
+from opilio.stages.survey.settings.records import Cleaning
+from opilio.stages.survey.settings.region import ReadingRegion
 from opilio.stages.survey.steps import clean, region
 
 CONFIG = {

@@ -1,7 +1,7 @@
 """A survey small enough to work by hand."""
 
 from opilio.stages.survey.read.records import read_crabs, read_tows
-from opilio.stages.survey.settings import SurveySettings
+from opilio.stages.survey.settings.records import SurveySettings
 
 TOWS = """date,tow_number,valid,longitude,latitude,swept_area_m2
 2012-07-10,1,1,-63.5,47.5,2000

@@ -13,7 +13,7 @@ from opilio.stages.fishery.read import read_division_landings
 from opilio.stages.indicators.read import read_indicators
 from opilio.stages.production.read import read_production_series
 from opilio.stages.survey.read.shapes import read_strata
-from opilio.stages.survey.settings import Strata
+from opilio.stages.survey.settings.region import Strata
 
 FOREIGN = [
     *((name, encoding) for name in ("Камчатка", "Залив", "Б", "Восток-1") for encoding in ("cp1251", "koi8_r")),

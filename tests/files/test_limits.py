@@ -20,7 +20,8 @@ from opilio.stages.fishery.read import read_division_landings
 from opilio.stages.survey.read.bathymetry import read_bathymetry
 from opilio.stages.survey.read.misread import refuse_unit_changes
 from opilio.stages.survey.read.records import read_tows
-from opilio.stages.survey.settings import Bathymetry, Cleaning, Strata, SurveySettings
+from opilio.stages.survey.settings.records import Cleaning, SurveySettings
+from opilio.stages.survey.settings.region import Bathymetry, Strata
 from opilio.stages.survey.steps import clean
 
 SURVEY = SurveySettings(**CONFIG["survey"])

@@ -13,7 +13,8 @@ from small_survey import CRABS, TOWS
 from opilio.base.errors import InputError
 from opilio.files.limits import limits_in_force
 from opilio.stages.survey.read.misread import refuse_unit_changes
-from opilio.stages.survey.settings import Cleaning, ReadingRegion, SurveySettings
+from opilio.stages.survey.settings.records import Cleaning, SurveySettings
+from opilio.stages.survey.settings.region import ReadingRegion
 from opilio.stages.survey.steps import clean, region
 
 SURVEY = {

@@ -1,4 +1,4 @@
-from opilio.stages.survey.settings import ReadingRegion
+from opilio.stages.survey.settings.region import ReadingRegion
 
 
 rule region:

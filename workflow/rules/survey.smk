@@ -1,5 +1,5 @@
 from opilio.engine.terminal.summary import ODD_TOWS
-from opilio.stages.survey.settings import Cleaning, ComparingYears
+from opilio.stages.survey.settings.records import Cleaning, ComparingYears
 
 
 rule clean:

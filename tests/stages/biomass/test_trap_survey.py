@@ -14,7 +14,7 @@ from opilio.stages.biomass.read.traps import run as read_traps
 from opilio.stages.biomass.settings import EstimatingSurvey, ReadingTraps, TrapSurveySettings
 from opilio.stages.biomass.steps.catches import Grid
 from opilio.stages.biomass.steps.estimate import trap_tables
-from opilio.stages.survey.settings import SurveySettings
+from opilio.stages.survey.settings.records import SurveySettings
 
 SETS = """set,date,longitude,latitude,mesh,traps,core,station
 1,2020-09-01,-63.0,45.0,large,2,1,A

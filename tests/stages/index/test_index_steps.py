@@ -15,7 +15,8 @@ from opilio.engine.config.schema import Config
 from opilio.files.limits import limits_in_force
 from opilio.stages.index import read, section, steps
 from opilio.stages.index.settings import FittingIndex, PresentingIndex, ReadingIndex, SelftestingIndex
-from opilio.stages.survey.settings import Cleaning, ReadingRegion
+from opilio.stages.survey.settings.records import Cleaning
+from opilio.stages.survey.settings.region import ReadingRegion
 from opilio.stages.survey.steps import clean, region
 
 READ = {"tows": "tows.parquet", "areas": "areas.parquet", "quality": "quality.csv", "shares": "shares.csv"}

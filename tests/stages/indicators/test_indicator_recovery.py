@@ -16,7 +16,8 @@ from opilio.simulate.settings import Simulating
 from opilio.stages.indicators import read, settings, steps
 from opilio.stages.indicators.section.whole import compose
 from opilio.stages.indicators.terminal_moult import MoultModel, fit_moults
-from opilio.stages.survey.settings import Cleaning, ReadingRegion
+from opilio.stages.survey.settings.records import Cleaning
+from opilio.stages.survey.settings.region import ReadingRegion
 from opilio.stages.survey.steps import clean, region
 
 YEARS = range(2015, 2025)

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from opilio.stages.survey.crabs import Category, Discriminant, catch_per_tow, female_maturity, male_maturity, weight_g
-from opilio.stages.survey.settings import Maturity
+from opilio.stages.survey.settings.records import Maturity
 
 RULES = Maturity()
 

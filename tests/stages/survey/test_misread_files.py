@@ -6,7 +6,7 @@ from small_survey import CRABS, TOWS, read
 
 from opilio.base.errors import InputError
 from opilio.stages.survey.read.misread import refuse_unclassed
-from opilio.stages.survey.settings import Limits
+from opilio.stages.survey.settings.records import Limits
 
 TOW_ROWS = [f"2012-07-{day:02},1,1,-63.5,47.5,2000" for day in range(1, 31)]
 CRAB_ROWS = [f"2012-07-{day:02},1,1,100,25,,3,,1" for day in range(1, 31)]

@@ -12,7 +12,7 @@ from opilio.files.positions import project_km
 from opilio.numerics.geostat.grid import SeaFloor
 from opilio.stages.survey.read.bathymetry import read_bathymetry
 from opilio.stages.survey.read.shapes import read_polygons
-from opilio.stages.survey.settings import Bathymetry, Polygons
+from opilio.stages.survey.settings.region import Bathymetry, Polygons
 
 UTM = CRS("EPSG:32620")
 GRID = xr.DataArray(

@@ -7,7 +7,7 @@ from pyproj import CRS
 from opilio.base.errors import InputError
 from opilio.stages.survey.crabs import assign_strata
 from opilio.stages.survey.read.shapes import read_strata
-from opilio.stages.survey.settings import Strata
+from opilio.stages.survey.settings.region import Strata
 
 UTM = CRS("EPSG:32620")
 

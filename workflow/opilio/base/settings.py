@@ -3,7 +3,7 @@
 import unicodedata
 from collections.abc import Iterator
 from difflib import get_close_matches
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import (
     AfterValidator,
@@ -68,6 +68,8 @@ class Section(BaseModel):
 
 class Stage(Section):
     """A section that is also a target."""
+
+    runs_only_when_named: ClassVar[bool] = False
 
     def builds_on(self, config: "Config") -> list[str]:
         """The stages whose tables this one reads."""

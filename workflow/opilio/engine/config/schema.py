@@ -13,7 +13,8 @@ from opilio.simulate.settings import SimulationSettings
 from opilio.stages import STAGES
 from opilio.stages.comparison.settings import compared_stages
 from opilio.stages.logbooks.settings import LogbookSettings
-from opilio.stages.survey.settings import RegionSettings, SurveySettings
+from opilio.stages.survey.settings.records import SurveySettings
+from opilio.stages.survey.settings.region import RegionSettings
 
 
 class DownloadSettings(Section):
@@ -95,7 +96,8 @@ class Config(_WithStages):
         return [*self.stages, *compared, *(name for name, possible in on_request.items() if possible), "report"]
 
     def builds_on(self, target: str) -> list[str]:
-        fixed = {"all": ["report"], "report": [*self.stages, "comparison"], "comparison": compared_stages(self)}
+        routine = [name for name in self.stages if not self.stage(name).runs_only_when_named]
+        fixed = {"all": ["report"], "report": [*routine, "comparison"], "comparison": compared_stages(self)}
         fixed |= {"sensitivity": ["depletion"], "selftest": self.selftested}
         return self.stage(target).builds_on(self) if target in self.stages else fixed.get(target, [])
 

@@ -20,7 +20,7 @@ from opilio.stages.index import read as index_read
 from opilio.stages.indicators import read as indicators_read
 from opilio.stages.logbooks import read as logbooks_read
 from opilio.stages.survey.read.misread import refuse_unit_changes, typical_values
-from opilio.stages.survey.settings import ComparingYears
+from opilio.stages.survey.settings.records import ComparingYears
 from opilio.stages.survey.steps import clean, region
 
 _CLEAN, _COMPARE_YEARS = "stages.survey.steps.clean.clean_year", "stages.survey.steps.clean.compare_years"

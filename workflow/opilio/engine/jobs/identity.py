@@ -39,8 +39,9 @@ def step_files(step: str) -> frozenset[Path]:
     if stage := stage_of(step):
         files |= imported_files(f"opilio.stages.{stage}.outputs")
     if PACKAGE / "stages" / "__init__.py" in files:  # the list of stages
-        for file in [*PACKAGE.glob("stages/*/settings.py"), *PACKAGE.glob("stages/*/outputs.py")]:
-            files |= imported_files(f"opilio.stages.{file.parent.name}.{file.stem}")
+        for pattern in ("settings.py", "settings/*.py", "outputs.py"):
+            for file in PACKAGE.glob(f"stages/*/{pattern}"):
+                files |= imported_files(".".join(file.relative_to(PACKAGE.parent).with_suffix("").parts))
     # Only a step that switches language reads French, and only that of the folders whose words it can meet.
     if any("speaking" in _text(file) for file in files - {PACKAGE / "base" / "language.py"}):
         folders = {folder for file in files if _SAYS.search(_text(file)) for folder in file.parents[:2]}

@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 from pydantic import Field, PositiveFloat, PositiveInt, model_validator
 
 from opilio.base.settings import DataFile, Name, Presenting, ReadingYears, Section, Selftesting, Stage, StepSettings
-from opilio.stages.survey.settings import Codes, Headers, Strata, SurveySettings, Units
+from opilio.stages.survey.settings.records import Codes, Headers, SurveySettings, Units
+from opilio.stages.survey.settings.region import Strata
 
 if TYPE_CHECKING:
     from opilio.engine.config.schema import Config

@@ -15,7 +15,7 @@ from pydantic import (
 from opilio.base.language import say
 from opilio.base.settings import DataFile, Name, Presenting, ReadingYears, Section, Selftesting, Stage, StepSettings
 from opilio.stages.logbooks.settings import LogbookUnits
-from opilio.stages.survey.settings import Headers
+from opilio.stages.survey.settings.records import Headers
 
 if TYPE_CHECKING:
     from opilio.engine.config.schema import Config

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Literal, Self
 from pydantic import Field, PositiveFloat, PositiveInt, model_validator
 
 from opilio.base.settings import Name, Notation, PositionNotation, Presenting, Section, Stage, StepSettings, SurveyFile
-from opilio.stages.survey.settings import Headers
+from opilio.stages.survey.settings.records import Headers
 
 if TYPE_CHECKING:
     from opilio.engine.config.schema import Config

@@ -15,7 +15,8 @@ from opilio.base.settings import (
     Stage,
     StepSettings,
 )
-from opilio.stages.survey.settings import Headers, Strata
+from opilio.stages.survey.settings.records import Headers
+from opilio.stages.survey.settings.region import Strata
 
 if TYPE_CHECKING:
     from opilio.engine.config.schema import Config

@@ -16,7 +16,7 @@ from opilio.base.settings import (
     StepSettings,
     SurveyFile,
 )
-from opilio.stages.survey.settings import Codes, Headers, KeyColumns
+from opilio.stages.survey.settings.records import Codes, Headers, KeyColumns
 
 if TYPE_CHECKING:
     from opilio.engine.config.schema import Config

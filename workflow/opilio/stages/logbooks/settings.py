@@ -6,7 +6,7 @@ from pydantic import Field, PositiveFloat
 
 from opilio.base.settings import DataFile, Notation, ReadingYears, Section
 from opilio.stages.logbooks.confidentiality import FEWEST_VESSELS
-from opilio.stages.survey.settings import Headers
+from opilio.stages.survey.settings.records import Headers
 
 
 class LogbookColumns(Section):

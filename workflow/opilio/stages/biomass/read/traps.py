@@ -30,7 +30,8 @@ from opilio.stages.survey.crabs import Category, assign_strata
 from opilio.stages.survey.read.misread import out_of_proportion, refuse_strays, refuse_unclassed
 from opilio.stages.survey.read.records import egg_records, known_code, meanings, read_length_mm
 from opilio.stages.survey.read.shapes import read_strata
-from opilio.stages.survey.settings import Strata, SurveySettings
+from opilio.stages.survey.settings.records import SurveySettings
+from opilio.stages.survey.settings.region import Strata
 from opilio.stages.survey.steps.clean import classify
 
 _KEY = "biomass.trap_survey"

@@ -13,7 +13,7 @@ from opilio.base.errors import InputError
 from opilio.files.limits import refuse_over
 from opilio.files.positions import parse_crs, project_km
 from opilio.files.table import InputTable, reads_table
-from opilio.stages.survey.settings import Bathymetry
+from opilio.stages.survey.settings.region import Bathymetry
 
 _SIGNATURES = {
     "GeoTIFF": (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"),

@@ -8,7 +8,7 @@ import pandas as pd
 
 from opilio.base.errors import InputError
 from opilio.files.table import Faults, InputTable
-from opilio.stages.survey.settings import Limits, SurveySettings
+from opilio.stages.survey.settings.records import Limits, SurveySettings
 
 # Claws and abdomens are a tenth to nine tenths of the carapace; with one of the two in centimetres they are not.
 _PART_OF_CARAPACE = (0.08, 1.0)

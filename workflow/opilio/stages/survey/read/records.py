@@ -15,7 +15,7 @@ from opilio.files.limits import refuse_over
 from opilio.files.positions import read_positions
 from opilio.files.table import InputTable, as_codes, reads_table
 from opilio.stages.survey.read.misread import list_as_missing, refuse_misread_crabs, refuse_strays, too_many_tows
-from opilio.stages.survey.settings import CrabColumns, KeyColumns, SurveySettings, Units
+from opilio.stages.survey.settings.records import CrabColumns, KeyColumns, SurveySettings, Units
 
 _KM2_PER = {"m2": 1e-6, "km2": 1.0}
 _NUMBER = r"-?[\d.,]+"

@@ -14,7 +14,7 @@ from opilio.files.formats import matching_headers
 from opilio.files.limits import limit
 from opilio.files.positions import parse_crs, project_km
 from opilio.files.table import Faults, InputTable, reads_table
-from opilio.stages.survey.settings import Coastline, Polygons, Strata
+from opilio.stages.survey.settings.region import Coastline, Polygons, Strata
 
 _TABLE_SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".gz", ".xlsx", ".parquet")
 

@@ -25,7 +25,7 @@ from opilio.stages.survey.read.misread import (
     typical_values,
 )
 from opilio.stages.survey.read.records import read_crabs, read_tows
-from opilio.stages.survey.settings import Cleaning, ComparingYears, SurveySettings
+from opilio.stages.survey.settings.records import Cleaning, ComparingYears, SurveySettings
 
 _PLACE = ["year", "tow", "tow_id", "date", "longitude", "latitude", "x_km", "y_km", "depth_m"]
 _CONDITIONS = ["swept_area_km2", "bottom_temperature_c", "vessel", "hour"]

@@ -12,7 +12,7 @@ from opilio.files.write import write_table
 from opilio.numerics.geostat.grid import SeaFloor, grid_nodes, membership
 from opilio.stages.survey.read.bathymetry import read_bathymetry
 from opilio.stages.survey.read.shapes import read_coast_rings, read_polygons, read_strata
-from opilio.stages.survey.settings import ReadingRegion, RegionSettings
+from opilio.stages.survey.settings.region import ReadingRegion, RegionSettings
 
 
 def run(job: Job[ReadingRegion]) -> None:

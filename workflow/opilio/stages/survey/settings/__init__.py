@@ -1,0 +1,1 @@
+"""The `region` and `survey` sections of the config."""
