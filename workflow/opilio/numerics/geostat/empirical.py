@@ -2,10 +2,12 @@
 
 import warnings
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 import skgstat
 
+from opilio.numerics.geostat.spacing import suited_lag_width_km
 from opilio.numerics.geostat.variogram import EmpiricalVariogram
 
 _EDGE_MARGIN = 1e-9
@@ -28,16 +30,17 @@ class Direction:
 def empirical_variogram(
     xy_km: np.ndarray,
     density: np.ndarray,
-    lag_width_km: float,
+    lag_width_km: float | Literal["auto"],
     lags: int,
     estimator: str = "matheron",
     direction: Direction | None = None,
 ) -> EmpiricalVariogram:
+    width_km = suited_lag_width_km(xy_km) if lag_width_km == "auto" else lag_width_km
     compiled = getattr(skgstat.estimators, estimator)
     # Compiling the estimator would take far longer than running it as plain numpy.
     estimate = getattr(compiled, "py_func", compiled)
     # Scikit-gstat puts a pair on an edge into the lag above, and gstat into the one below. So does rounding, at random.
-    edges_km = lag_width_km * (np.arange(1, lags + 1) + _EDGE_MARGIN)
+    edges_km = width_km * (np.arange(1, lags + 1) + _EDGE_MARGIN)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "All input values are the same|All-NaN slice")
         variogram = skgstat.Variogram(xy_km, density, estimator=estimate, bin_func=edges_km, fit_method=None)
@@ -53,4 +56,5 @@ def empirical_variogram(
         semivariance=np.array([estimate(difference[lag_of_pair == each]) for each in lag]),
         pairs=pairs,
         variance=float(np.var(density, ddof=1)) if np.ptp(density) > 0 else 0.0,
+        lag_width_km=width_km,
     )

@@ -45,6 +45,16 @@ class EmpiricalVariogram:
     semivariance: np.ndarray
     pairs: np.ndarray
     variance: float
+    lag_width_km: float | None = None
+
+    def in_lags_of(self, other: "EmpiricalVariogram") -> "EmpiricalVariogram":
+        """Each lag joins the one of `other`'s width that holds its mean distance."""
+        if other.lag_width_km in (None, self.lag_width_km):
+            return self
+        lag, joins = np.unique(np.ceil(self.distance_km / other.lag_width_km).clip(1).astype(int), return_inverse=True)
+        pairs = np.bincount(joins, self.pairs)
+        means = (np.bincount(joins, self.pairs * each) / pairs for each in (self.distance_km, self.semivariance))
+        return EmpiricalVariogram(lag, *means, pairs.astype(int), self.variance, other.lag_width_km)
 
 
 def average_variogram(surveys: Sequence[EmpiricalVariogram], weight_by_pairs: bool = False) -> EmpiricalVariogram:
@@ -52,6 +62,7 @@ def average_variogram(surveys: Sequence[EmpiricalVariogram], weight_by_pairs: bo
     current = surveys[-1]
     if current.variance == 0:
         return current
+    surveys = [survey.in_lags_of(current) for survey in surveys]
     shapes = np.zeros(1 + max(survey.lag.max() for survey in surveys))
     weights = np.zeros_like(shapes)
     for survey in surveys:

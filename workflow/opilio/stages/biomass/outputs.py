@@ -27,7 +27,7 @@ TABLES = [
         "variogram_lags",
         "Each survey's empirical variograms",
         "year category direction lag",
-        _LAG | {"direction": Unit.TEXT, "semivariance variance": _SQUARED},
+        _LAG | {"direction": Unit.TEXT, "semivariance variance": _SQUARED, "lag_width_km": "km"},
     ),
     Table("variograms", "The variograms as fitted", "year category lag", _LAG | {"annual averaged fitted": _SQUARED}),
     Table(

@@ -2,7 +2,15 @@
 
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
-from pydantic import Field, PositiveFloat, PositiveInt, model_validator
+from pydantic import (
+    Field,
+    PositiveFloat,
+    PositiveInt,
+    ValidationError,
+    ValidatorFunctionWrapHandler,
+    field_validator,
+    model_validator,
+)
 
 from opilio.base.settings import DataFile, Name, Presenting, ReadingYears, Section, Selftesting, Stage, StepSettings
 from opilio.stages.survey.settings.records import Codes, Headers, SurveySettings, Units
@@ -25,8 +33,8 @@ class Outlier(Section):
 
 
 class VariogramSettings(Section):
-    lag_width_km: PositiveFloat = 3.0
-    """Width of a lag."""
+    lag_width_km: PositiveFloat | Literal["auto"] = 3.0
+    """Width of a lag. `auto` takes 0.4 of the spacing of each year's stations."""
     lags: int = Field(default=25, ge=3)
     """Number of lags."""
     estimator: Literal["matheron", "cressie"] = "matheron"
@@ -53,6 +61,14 @@ class VariogramSettings(Section):
     """Tows left out of the variogram. Kriging still uses them."""
     poor_tow_quality: tuple[str, ...] = ()
     """Quality codes of tows left out of the variogram. Kriging still uses them."""
+
+    @field_validator("lag_width_km", mode="wrap")
+    @classmethod
+    def _one_message_for_both_forms(cls, given: Any, validate: ValidatorFunctionWrapHandler) -> Any:
+        try:
+            return validate(given)
+        except ValidationError:
+            raise ValueError(f"{given!r} is not a width. Give a number of km above zero, or auto.") from None
 
 
 class KrigingSettings(Section):

@@ -130,6 +130,7 @@ def _variogram(lags: pd.DataFrame, category: str) -> EmpiricalVariogram:
         semivariance=lags["semivariance"].to_numpy(float),
         pairs=lags["pairs"].to_numpy(int),
         variance=float(lags["variance"].iloc[0]),
+        lag_width_km=float(lags["lag_width_km"].iloc[0]),
     )
 
 

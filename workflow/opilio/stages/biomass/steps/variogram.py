@@ -11,6 +11,7 @@ from opilio.base.job import Job
 from opilio.files.table import as_codes
 from opilio.files.write import write_table
 from opilio.numerics.geostat.empirical import Direction, empirical_variogram
+from opilio.numerics.geostat.spacing import suited_lag_width_km
 from opilio.numerics.geostat.variogram import EmpiricalVariogram
 from opilio.stages.biomass.settings import FindingLags, Outlier, VariogramSettings
 
@@ -62,18 +63,18 @@ def _lags(tows: pd.DataFrame, year: int, category: str, settings: VariogramSetti
             "Check the tow filters, biomass.variogram.outliers and biomass.variogram.poor_tow_quality."
         )
     xy_km, density = tows[["x_km", "y_km"]].to_numpy(float), tows["density"].to_numpy(float)
-    width_km, lags = settings.lag_width_km, settings.lags
+    width_km = suited_lag_width_km(xy_km) if settings.lag_width_km == "auto" else settings.lag_width_km
     directions: dict[str, Direction | None] = {"all": None}
     for azimuth_deg in settings.directions_deg:
         directions[f"{azimuth_deg:g}"] = Direction(azimuth_deg, settings.direction_tolerance_deg)
     tables = []
     for name, direction in directions.items():
-        variogram = empirical_variogram(xy_km, density, width_km, lags, settings.estimator, direction)
+        variogram = empirical_variogram(xy_km, density, width_km, settings.lags, settings.estimator, direction)
         if len(variogram.lag) > 0:
             tables.append(pd.DataFrame({"year": year, "category": category, "direction": name, **asdict(variogram)}))
     if not tables:
         raise InputError(
-            f"{year} {category}: no two tows lie within {width_km * lags:g} km of each other. "
-            "Raise biomass.variogram.lag_width_km or biomass.variogram.lags."
+            f"{year} {category}: no two tows lie within {width_km * settings.lags:g} km of each other. "
+            "Set biomass.variogram.lag_width_km to auto, or raise biomass.variogram.lags."
         )
     return pd.concat(tables)
