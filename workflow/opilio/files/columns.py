@@ -75,15 +75,30 @@ def refuse_repeats(table: InputTable, keys: pd.DataFrame, column: str, each: str
 
 
 def refuse_unit_change(
-    table: InputTable, column: str | None, values: pd.Series, years: pd.Series, series: pd.Series | str = ""
+    table: InputTable,
+    column: str | None,
+    values: pd.Series,
+    years: pd.Series,
+    series: pd.Series | str = "",
+    *,
+    may_close: bool = False,
 ) -> None:
-    """Within each `series`, a year's median amount may not leap from the last year's as from tonnes to kilograms."""
+    """Within each `series`, a year's median amount may not leap from the last year's as from tonnes to kilograms.
+
+    Catches in tonnes `may_close`. A closed year's few whole tonnes are not kilotonnes, which would have decimals.
+    """
+    if may_close:
+        values = values.mask((values <= limit("test_fishing_t")) & (values % 1 == 0))
     rows = pd.DataFrame({"series": series, "year": years, "value": values}).drop(table.unused_lines(), errors="ignore")
     rows = rows[rows.value > 0].fillna({"series": ""}).reset_index(names="line")
     yearly = rows.groupby(["series", "year"], as_index=False).agg(value=("value", "median"), line=("line", "min"))
     before = yearly.groupby("series")[["year", "value"]].shift()
     factor = limit("unit_change_factor")
-    leaps = np.abs(np.log(yearly.value / before.value)) > np.log(factor)
+    steps = np.log(yearly.value / before.value)
+    directions = np.sign(steps[steps.abs() > np.log(factor)])
+    # The leap back to the first unit is the same fault.
+    is_return = directions.groupby(yearly.series).cumsum() == 0
+    leaps = yearly.index.isin(directions.index[~is_return])
     for line, year, value in zip(yearly.line[leaps], before.year[leaps], before.value[leaps], strict=True):
         cause = (
             f"is over {factor:g} times off the {value:g} of {year:.0f}, as if the unit changed. "

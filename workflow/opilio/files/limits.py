@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Any
+from typing import Any, Literal
 
 from pydantic import Field, PositiveFloat, PositiveInt
 
@@ -43,11 +43,19 @@ class InputLimits(Section):
     stratum_area_factor: float = Field(default=2, gt=1)
     """How many times a stratum's stated area may be off its shape's. Another unit makes it 2.6 or more."""
     strata_overlap_share: PositiveFloat = 0.01
-    """The largest share of a trap survey's footprint that may lie in two strata."""
+    """The largest share of the strata's area that may lie in two of them."""
     stock_overlap_share: float = Field(default=0.25, gt=0, le=1)
     """The largest share of a stock's nodes that may also lie in another stock."""
     nodes_on_land_share: float = Field(default=0.5, ge=0, le=1)
     """The largest share of grid nodes that may be on land."""
+    projection_area_share: PositiveFloat = 0.01
+    """How far region.projection may change the area of a shape that is measured on it."""
+    projection_distance_share: PositiveFloat = 0.1
+    """How far region.projection may stretch or shrink distances in the region."""
+    outline_repair_share: PositiveFloat = 0.01
+    """The largest share of a shape's area that may be in doubt because its outline crosses itself."""
+    grid_area_factor: float = Field(default=30, gt=1)
+    """How many times the areas in region.grid may be off the nodes' spacing. Hectares make it 100."""
     sounding_reach_factor: PositiveFloat = 2
     """A place further from any sounding than this many times their spacing is outside the bathymetry."""
     median_exploitation_index: PositiveFloat = 1
@@ -62,6 +70,30 @@ class InputLimits(Section):
     """An at-sea sample whose crabs are all narrower was measured in centimetres."""
     largest_nao: PositiveFloat = 50
     """A North Atlantic Oscillation index further from zero is a code for a missing month."""
+    landings_over_biomass: PositiveFloat = 1
+    """How many times the biomass in your own table a catch or quota may be, beyond `margin_se`."""
+    landings_over_survey: PositiveFloat = 5
+    """The same for a biomass that is kriged or is only an index, since a trawl can miss most of a stock."""
+    landings_over_tac: PositiveFloat = 2
+    """How many times the quota that was set the landings may be."""
+    part_over_whole: PositiveFloat = 1.1
+    """How many times its whole a part that was estimated apart may be, beyond `margin_se`."""
+    margin_se: float = Field(default=3, ge=0)
+    """The standard errors by which an estimate may be wrong before another number contradicts it."""
+    smallest_cv: float = Field(default=0.005, ge=0)
+    """A standard error under this share of its biomass is a CV or a percentage."""
+    largest_cv: PositiveFloat = 5
+    """A standard error over this many times its biomass, and the usual biomass, is a variance or in another unit."""
+    reference_point_factor: float = Field(default=100, gt=1)
+    """How many times a reference point, or a point of the harvest rule, may be off the largest biomass."""
+    smallest_harvest_rate: float = Field(default=0.002, ge=0)
+    """A check fails if three or more years have landings, and all are a smaller share of the biomass."""
+    discards_over_kept: PositiveFloat = 20
+    """How many times the weight kept the discards of a year's at-sea samples may be."""
+    test_fishing_t: float = Field(default=20, ge=0)
+    """Landings or a quota of whole tonnes up to this are those of a closed year, and show no change of unit."""
+    season_year: Literal["first", "second"] | None = None
+    """Which of its two years a season such as 2019/20 stands for, in every table. By default a season is refused."""
 
 
 _DEFAULTS = InputLimits()

@@ -22,6 +22,7 @@ Rate = Annotated[float, Field(ge=0, le=1)]
 Share = Annotated[float, Field(gt=0, lt=1)]
 CpuePredictor = Literal["exploitation_index", "combined_biomass_index", "nao_lagged"]
 DiscardPredictor = Literal["weighted_cpue", "median_fishing_day", "exploitable_to_pre_recruit"]
+ForecastChoice = Literal["wade", "population", "ratio", "no_change", "best"]
 BASE_SCENARIO = "base"
 _HARVEST_RULE_KEYS = ["blim_t", "busr_t", "flim", "harvest_rule"]
 
@@ -161,6 +162,9 @@ class AdviceSettings(Stage):
     """The decision table's catches, beside the rule's; by default round steps from a closure."""
     scenarios: dict[Name, Scenario] = {}
     """Named sets of assumptions for the decision table, beside `base`. `null` removes one."""
+    forecast: ForecastChoice = "wade"
+    """Whose forecast of recruitment feeds the decision table: the recruitment stage's, one of the population stage's,
+    or the one with the best hindcasts."""
     zones: Zones | None = None
     """How zone_quotas.csv shares the rule's quota."""
     metrics: Metrics | None = None
@@ -203,6 +207,9 @@ class AdviceSettings(Stage):
         return [] if self.series and not self.zones else ["biomass"]
 
     def check_against(self, config: "Config") -> None:
+        lacking = [name for name in ("recruitment", "population") if name not in config.stages]
+        if self.forecast != "wade" and lacking:
+            raise ValueError(f"advice.forecast: {self.forecast} needs a {lacking[0]} section. Add it, or choose wade.")
         if self.metrics:
             if not (self.metrics.series or self.builds_on(config)):
                 raise ValueError("advice.metrics needs the fishery and indicators sections, or advice.metrics.series.")
