@@ -1,6 +1,7 @@
 from opilio.stages.recruitment.settings import Forecasting, PresentingForecast, ReadingStages, SelftestingForecast
 
 HARVEST_RULE = CONFIG.advice.harvest_rule if CONFIG.advice else None
+SCENARIOS = CONFIG.advice.scenarios if CONFIG.advice else {}
 
 
 rule recruitment_series:
@@ -35,11 +36,10 @@ if CONFIG.recruitment.series:
 
 
 rule fit_recruitment:
-    """Forecast recruitment and biomass, with the risk of each quota, the decision table and the hindcasts."""
+    """Forecast recruitment and biomass, with the risk of each quota and the hindcasts."""
     input:
         table=rules.recruitment_series.output.table,
         advice=staged("advice") if "advice" in CONFIG.builds_on("recruitment") else [],
-        scenario_tables=ADVICE_TABLES if HARVEST_RULE else [],
         after=ancient(INPUTS_READ),
     output:
         folder=directory(staged("recruitment")),
@@ -55,8 +55,7 @@ rule fit_recruitment:
                 recruitment=CONFIG.recruitment,
                 reference_points=CONFIG.recruitment.reference_points(CONFIG) or None,
                 harvest_rule=HARVEST_RULE,
-                scenarios=CONFIG.advice.scenarios if HARVEST_RULE else {},
-                catches_t=CONFIG.advice.catches_t if HARVEST_RULE else [],
+                survey_biases={name: each.survey_bias for name, each in SCENARIOS.items() if each.survey_bias},
                 seed=CONFIG.seed,
             ),
         ),
@@ -112,3 +111,8 @@ rule selftest_recruitment:
         ),
     shell:
         RUN_STEP
+
+
+if "decision" in CONFIG.targets:
+
+    include: "decision.smk"

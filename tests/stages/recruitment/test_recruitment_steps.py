@@ -36,7 +36,7 @@ def read(table, folder, last_year=None):
 def run_stage(table, folder, section, points, threads=1):
     read(table, folder)
     settings = Forecasting(
-        recruitment=section, reference_points=points or None, harvest_rule=None, scenarios={}, catches_t=[], seed=1
+        recruitment=section, reference_points=points or None, harvest_rule=None, survey_biases={}, seed=1
     )
     run_step(steps.fit_forecast, settings, {"table": folder / "series.csv"}, {"folder": folder}, threads)
     return folder
@@ -108,7 +108,7 @@ def test_a_hindcast_is_set_against_the_survey_that_it_did_not_see(results):
 def test_the_french_section_has_every_figure_and_the_tables_numbers(results):
     with speaking("fr"):
         section, names = section_of(results, "survey")
-    assert names == [f"recruitment_{kind}" for kind in ("stages", "decision", "risk", "hindcasts", "traces")]
+    assert names == [f"recruitment_{kind}" for kind in ("stages", "risk", "hindcasts", "traces")]
     median = f"{pd.read_csv(results / 'tables/recruitment_forecast.csv')['median'][0]:.1f}".replace(".", ",")
     assert f"de 2013 est de {median} kt" in section.results[0]
 

@@ -9,9 +9,8 @@ from opilio.stages import STAGES
 
 @cache
 def outputs_by_target() -> dict[str, Outputs]:
-    stages = [
-        Outputs.of(import_module(f"opilio.stages.{name}.outputs")) for name in [*STAGES, "comparison", "selftest"]
-    ]
+    names = [*STAGES, "decision", "comparison", "selftest"]
+    stages = [Outputs.of(import_module(f"opilio.stages.{name}.outputs")) for name in names]
     return {target: outputs for outputs in stages for target in outputs.titles}
 
 

@@ -12,6 +12,7 @@ from opilio.files.limits import InputLimits
 from opilio.simulate.settings import SimulationSettings
 from opilio.stages import STAGES
 from opilio.stages.comparison.settings import compared_stages
+from opilio.stages.decision.settings import deciding_stages
 from opilio.stages.logbooks.settings import LogbookSettings
 from opilio.stages.survey.settings.records import SurveySettings
 from opilio.stages.survey.settings.region import RegionSettings
@@ -92,23 +93,30 @@ class Config(_WithStages):
     @property
     def targets(self) -> list[str]:
         on_request = {"sensitivity": "depletion" in self.stages, "selftest": bool(self.selftested)}
+        stages = self.stages
+        if deciding := deciding_stages(self):
+            stages.insert(stages.index(deciding[-1]) + 1, "decision")
         compared = ["comparison"] if compared_stages(self) else []
-        return [*self.stages, *compared, *(name for name, possible in on_request.items() if possible), "report"]
+        return [*stages, *compared, *(name for name, possible in on_request.items() if possible), "report"]
 
     def builds_on(self, target: str) -> list[str]:
         routine = [name for name in self.stages if not self.stage(name).runs_only_when_named]
-        fixed = {"all": ["report"], "report": [*routine, "comparison"], "comparison": compared_stages(self)}
+        fixed = {"all": ["report"], "report": [*routine, "decision", "comparison"]}
+        fixed |= {"decision": deciding_stages(self), "comparison": compared_stages(self)}
         fixed |= {"sensitivity": ["depletion"], "selftest": self.selftested}
         return self.stage(target).builds_on(self) if target in self.stages else fixed.get(target, [])
 
     def stages_of(self, targets: Iterable[str]) -> list[str]:
         """All that these targets compute, and so must publish to keep the results consistent."""
         reached = set(targets)
-        # Scenarios are asked for under `advice`, and their decision table comes with the forecast.
-        if "advice" in reached and self.advice and self.advice.scenarios:
-            reached.add("recruitment")
+        # Scenarios and the forecast are asked for under `advice`.
+        if "advice" in reached and self.advice and (self.advice.scenarios or self.advice.forecast != "wade"):
+            reached |= {"recruitment", "decision"}
         while earlier := {stage for target in reached for stage in self.builds_on(target)} - reached:
             reached |= earlier
+        # The decision table costs nothing more, so it comes with its forecasts.
+        if reached >= set(deciding_stages(self)):
+            reached.add("decision")
         return [target for target in self.targets if target in reached]
 
     @property

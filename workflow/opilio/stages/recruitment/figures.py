@@ -1,7 +1,5 @@
 """Stages with their forecasts, risk curves and hindcasts."""
 
-from itertools import cycle
-
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -68,24 +66,6 @@ def _mark_published(panel: Axes, stage_rows: pd.DataFrame) -> None:
     mark_published(panel, published.year, published.observed, "black")
 
 
-def decision_curves(decisions: pd.DataFrame, stock: str) -> Chart:
-    figure, axes = panels(2, say("Catch (t)"), say("Probability"), (4.2, 3.2))
-    for panel, column in zip(axes, ("p_below_blim", "p_below_busr"), strict=True):
-        looks = zip(cycle(_COLOURS), cycle(["-", "--", "-."]), strict=False)
-        for (scenario, rows), (colour, line) in zip(decisions.groupby("scenario", sort=False), looks, strict=False):
-            panel.plot(rows.catch_t, rows[column], line, color=colour, label=scenario)
-        for catch_t in decisions.catch_t[decisions.is_rule].unique():
-            panel.axvline(catch_t, color="black", linestyle=":", linewidth=1, label=say("Rule's quota"))
-        panel.set(title=risk_labels()[column], ylim=(-0.02, 1.02))
-        panel.locator_params(axis="x", nbins=5)
-    shared_legend(figure)
-    caption = say(
-        "The decision table as curves. The gaps between scenarios show how much the risk rests on assumptions."
-    )
-    title = say("{stock}: risk after the {year} fishery", stock=stock, year=int(decisions.fishing_year.iloc[0]))
-    return Chart("recruitment_decision", title, caption, figure)
-
-
 def risk_curves(risk: pd.DataFrame, chosen: pd.DataFrame, stock: str) -> Chart:
     figure, axes = panels(len(risk_labels()), say("Quota (t)"), say("Probability"), (3.3, 3.2))
     for panel, (column, label) in zip(axes, risk_labels().items(), strict=True):
@@ -106,23 +86,20 @@ def risk_curves(risk: pd.DataFrame, chosen: pd.DataFrame, stock: str) -> Chart:
 def hindcasts(table: pd.DataFrame, stage_table: pd.DataFrame, stock: str) -> Chart:
     figure, axes = panels(2, say("Survey year"), say("Biomass (kt)"), (4.6, 3.2))
     origins = sorted(table.last_survey.unique())
-    offsets = np.linspace(-0.2, 0.2, len(origins) + 2)[1:-1]
+    one_year_ahead = len(origins) > len(_COLOURS)
     for panel, quantity in zip(axes, ("r1", "commercial"), strict=True):
         seen = stage_table[(stage_table.quantity == quantity) & (stage_table.year >= origins[0] - 3)]
         panel.plot(seen.year, seen.observed, "k.-", label=say("Survey"))
         _mark_published(panel, seen)
-        for index, (origin, offset) in enumerate(zip(origins, offsets, strict=True)):
-            rows = table[(table.quantity == quantity) & (table.last_survey == origin)]
-            colour = _COLOURS[index % len(_COLOURS)]
-            panel.vlines(rows.year + offset, rows.lower, rows.upper, color=colour, linewidth=1)
-            panel.plot(
-                rows.year + offset,
-                rows["median"],
-                "o--",
-                color=colour,
-                markersize=4,
-                label=say("From {year}", year=origin),
-            )
+        rows = table[table.quantity == quantity]
+        groups = {say("From {year}", year=origin): rows[rows.last_survey == origin] for origin in origins}
+        if one_year_ahead:
+            groups = {say("Forecast a year earlier"): rows[rows.years_ahead == 1]}
+        offsets = np.linspace(-0.2, 0.2, len(groups) + 2)[1:-1]
+        for (label, own), offset, colour in zip(groups.items(), offsets, _COLOURS, strict=False):
+            panel.vlines(own.year + offset, own.lower, own.upper, color=colour, linewidth=1)
+            line = "o" if one_year_ahead else "o--"
+            panel.plot(own.year + offset, own["median"], line, color=colour, markersize=4, label=label)
         panel.set(title=quantity_labels()[quantity], ylim=(0, None))
         whole_years(panel)
     shared_legend(figure)

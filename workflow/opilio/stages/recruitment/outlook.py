@@ -1,7 +1,7 @@
 """Biomass in the seasons ahead, and past forecasts of it against the surveys that followed."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 
 import numpy as np
 import pandas as pd
@@ -60,36 +60,47 @@ def project(outlook: Outlook, choose_quota_t: Callable[[Season], Quota]) -> Plan
     return plan
 
 
+def first_season_draws(outlook: Outlook) -> pd.DataFrame:
+    season, _ = project(outlook, lambda _: 0.0)[0]
+    return pd.DataFrame(asdict(season)).assign(mean_survival=outlook.survival)
+
+
 def last_surveys(series: StageSeries, count: int) -> list[int]:
-    """The latest years before the last that have a whole survey, and enough surveys up to them for a fit."""
-    surveyed = series.estimate.dropna().index
-    return [int(year) for year in surveyed[FEWEST_YEARS - 1 :][::-1] if year < series.years[-1]][:count]
+    """The latest years before the last that have R1 and commercial biomass, and enough whole surveys for a fit."""
+    enough = series.estimate.notna().all(axis=1).cumsum() >= FEWEST_YEARS
+    surveyed = series.estimate[enough].dropna(subset=["r1", "commercial"]).index
+    return [int(year) for year in surveyed[::-1] if year < series.years[-1]][:count]
 
 
 def compare(outlook: Outlook, series: StageSeries, rng: np.random.Generator) -> pd.DataFrame:
-    """The fishery takes its real landings. Intervals are for the survey's estimate, so they include its error."""
+    """The fishery takes its real landings. Intervals are for the survey's estimate, so they include its error.
+
+    A year of the series that has no such estimate still has its forecast, with the usual error of a survey.
+    """
     last_survey = outlook.first_fishing_year - 1
     rows = []
     for season, landed_t in project(outlook, lambda s: series.landings_kt.get(s.fishing_year, 0) * T_PER_KT):
         year = season.fishing_year
         for quantity, draws_t in {"r1": season.recruitment_t, "commercial": season.commercial_t(landed_t)}.items():
-            observed = series.estimate[quantity].get(year, np.nan)
-            if np.isnan(observed):
+            if year not in series.years:
                 continue
-            variance = np.log1p((series.se[quantity][year] / observed) ** 2)
+            observed, cv = series.estimate[quantity][year], series.se[quantity] / series.estimate[quantity]
+            variance = np.log1p(cv.fillna(cv.loc[:last_survey].median())[year] ** 2)
             surveyed_kt = draws_t / T_PER_KT * rng.lognormal(variance / 2, np.sqrt(variance), len(draws_t))
             lower, low, high, upper = np.quantile(surveyed_kt, [0.025, 0.25, 0.75, 0.975])
             rows.append(
                 {"quantity": quantity, "last_survey": last_survey, "year": year, "years_ahead": year - last_survey}
                 | {"observed": observed, "no_change": series.estimate[quantity][last_survey]}
                 | {"median": np.median(draws_t) / T_PER_KT, "lower": lower, "upper": upper}
-                | {"within_50": low <= observed <= high, "within_95": lower <= observed <= upper, "unit": "kt"}
+                | {"within_50": None if np.isnan(observed) else low <= observed <= high}
+                | {"within_95": None if np.isnan(observed) else lower <= observed <= upper, "unit": "kt"}
             )
     return pd.DataFrame(rows)
 
 
 def skill(hindcasts: pd.DataFrame) -> pd.DataFrame:
     """MASE is the forecasts' mean absolute error over that of no change: under 1, the model does better."""
+    hindcasts = hindcasts.dropna(subset="observed").astype({"within_50": bool, "within_95": bool})
     errors = hindcasts.assign(
         error=(hindcasts["median"] - hindcasts.observed).abs(),
         no_change_error=(hindcasts.no_change - hindcasts.observed).abs(),

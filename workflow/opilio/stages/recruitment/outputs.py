@@ -10,7 +10,7 @@ TITLES = {"recruitment": Phrase("Recruitment forecast")}
 
 _SPREAD = "mean sd lower median upper"
 _FORECAST = {"year": Unit.YEAR, _SPREAD: "kt", "unit": Unit.TEXT}
-_RISKS = {"fishing_year": Unit.YEAR, "p_above_flim p_below_blim p_below_busr": Unit.FRACTION}
+RISK_COLUMNS = {"fishing_year": Unit.YEAR, "p_above_flim p_below_blim p_below_busr": Unit.FRACTION}
 TABLES = [
     Table("recruitment_forecast", "Recruitment, R1, in the surveys to come", "year", _FORECAST),
     Table("biomass_forecast", "Commercial biomass after each year's quota", "year", _FORECAST | {"quota_t": "t"}),
@@ -41,8 +41,13 @@ TABLES = [
         {"quantity": Unit.TEXT, "years_ahead": Unit.YEAR, "forecasts": Unit.COUNT, "mae_kt no_change_mae_kt": "kt"}
         | {"mase": Unit.RATIO, "coverage_50 coverage_95": Unit.FRACTION},
     ),
-    Table("risk", "The risks of each quota", "fishing_year quota_t", _RISKS | {"quota_t": "t"}),
-    Table("risk_chosen", "The quotas that the forecast supposes", "fishing_year", _RISKS | {"quota_t": "t"}),
+    Table("risk", "The risks of each quota", "fishing_year quota_t", RISK_COLUMNS | {"quota_t": "t"}),
+    Table(
+        "risk_chosen",
+        "The quotas that the forecast supposes",
+        "fishing_year",
+        RISK_COLUMNS | {"quota_t reported_biomass_t": "t"},
+    ),
     Table(
         "risk_quotas",
         "The largest quota at each risk",
@@ -50,18 +55,11 @@ TABLES = [
         {"fishing_year": Unit.YEAR, "reference_point attainable": Unit.TEXT, "risk": Unit.FRACTION, "quota_t": "t"},
     ),
     Table(
-        "decision_table",
-        "The stock after the coming fishery, by scenario and catch",
-        "scenario fishing_year catch_t",
-        {"scenario is_rule": Unit.TEXT, "catch_t expected_biomass_t expected_residual_t": "t"}
-        | {"exploitation_rate": Unit.FRACTION, **_RISKS},
-    ),
-    Table(
-        "decision_scenarios",
-        "What each scenario supposes of survival and recruitment",
-        "scenario fishing_year",
-        {"scenario recruitment_source": Unit.TEXT, "fishing_year survival_first_year survival_last_year": Unit.YEAR}
-        | {"biomass_t recruitment_t recruitment_sd_t": "t", "survival survival_sd": Unit.FRACTION},
+        "recruitment_draws",
+        "Joint draws of the coming season, as fitted and for each scenario with a survey bias",
+        "scenario draw",
+        {"scenario": Unit.TEXT, "draw": Unit.LABEL, "fishing_year": Unit.YEAR, "mean_survival": Unit.FRACTION}
+        | {"opening_t unfished_t recruitment_t": "t"},
     ),
 ]
 

@@ -11,7 +11,7 @@ from opilio.display.section import ReportSection, ShownTable, present
 from opilio.display.words import bound_headers, interval, with_probabilities
 from opilio.files.fits import read_fit
 from opilio.files.write import read_own_table
-from opilio.stages.advice.section.decision import assumed_landings, scenario_label
+from opilio.stages.advice.section.decision import assumed_landings
 from opilio.stages.recruitment import figures
 from opilio.stages.recruitment.risk import EVEN_ODDS
 from opilio.stages.recruitment.series import T_PER_KT, parameter_draws
@@ -105,8 +105,6 @@ def _charts(job: Job[PresentingForecast], tables: Tables) -> Iterator[Chart]:
     stock, fits = job.settings.stock, job.input("stage") / "fits"
     yield figures.stages(tables["recruitment_stages"], stock)
     if "risk" in tables:
-        decisions = tables["decision_table"]
-        yield figures.decision_curves(decisions.assign(scenario=decisions.scenario.map(scenario_label)), stock)
         yield figures.risk_curves(tables["risk"], tables["risk_chosen"], stock)
     if "recruitment_hindcasts" in tables:
         yield figures.hindcasts(tables["recruitment_hindcasts"], tables["recruitment_stages"], stock)

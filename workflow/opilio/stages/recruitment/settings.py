@@ -6,7 +6,7 @@ from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, Pos
 
 from opilio.base.settings import Name, Presenting, ReadingYears, Section, Selftesting, SeriesModel, StepSettings
 from opilio.stages.advice.rule import ReferencePoints
-from opilio.stages.advice.settings import Scenario
+from opilio.stages.advice.settings import SurveyBias
 
 if TYPE_CHECKING:
     from opilio.engine.config.schema import Config
@@ -99,8 +99,8 @@ class Forecasting(StepSettings):
     recruitment: RecruitmentSettings
     reference_points: ReferencePoints | None
     harvest_rule: list[tuple[float, float]] | None
-    scenarios: dict[str, Scenario]
-    catches_t: list[float]
+    survey_biases: dict[str, SurveyBias]
+    """By scenario."""
     seed: int
 
 

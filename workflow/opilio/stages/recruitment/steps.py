@@ -1,4 +1,4 @@
-"""Fit the forecast, with its risks, decision table and hindcasts, and test it on simulated surveys."""
+"""Fit the forecast, with its risks and hindcasts, and test it on simulated surveys."""
 
 from collections.abc import Callable
 from functools import partial
@@ -7,15 +7,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from opilio.base.errors import InputError
 from opilio.base.job import Job
 from opilio.base.language import record
 from opilio.base.outputs import Verdict, checks_table
 from opilio.files.fits import read_fit, write_fit
 from opilio.files.write import read_own_table, write_table
 from opilio.numerics.sampling.draws import SELFTEST_COLUMNS, against_truth, pooled
-from opilio.stages.advice.rule import HarvestRule, ReferencePoints
-from opilio.stages.advice.settings import BASE_SCENARIO, Scenario
+from opilio.stages.advice.rule import HarvestRule
+from opilio.stages.advice.settings import BASE_SCENARIO
 from opilio.stages.recruitment import outlook, risk
 from opilio.stages.recruitment.forecast import (
     Forecast,
@@ -34,7 +33,6 @@ from opilio.stages.recruitment.states import simulate_stages
 
 type Tables = dict[str, pd.DataFrame]
 type Fit = Callable[[StageSeries], Forecast]
-_FEWEST_CATCHES = 8
 
 
 def fit_forecast(job: Job[Forecasting]) -> None:
@@ -53,10 +51,10 @@ def fit_forecast(job: Job[Forecasting]) -> None:
     verdicts = sampler_checks(forecast) + model_checks(forecast)
     if points:
         tables["risk"] = risk.risk_table(plan, risk.quota_range_t(plan, points, own.quota_step_t), points)
-        tables["risk_chosen"] = risk.chosen_table(plan, points)
+        tables["risk_chosen"] = risk.chosen_table(plan, points, policy.reported_t)
         tables["risk_quotas"] = risk.quota_table(plan, own.risks, points)
-        decisions, of_scenarios = _decisions(job, forecast, fit, policy, points)
-        tables, verdicts = tables | decisions, verdicts + of_scenarios
+        tables["recruitment_draws"], of_scenarios = _draws_by_scenario(job, forecast, fit)
+        verdicts += of_scenarios
     hindcasts, of_hindcasts = _hindcasts(job, series, fit)
     tables |= hindcasts | {"checks": checks_table("recruitment", verdicts + of_hindcasts)}
     for name, table in tables.items():
@@ -104,48 +102,17 @@ def _forecast_tables(forecast: Forecast, plan: outlook.Plan, sources: pd.Series)
     }
 
 
-def _decisions(
-    job: Job[Forecasting], forecast: Forecast, fit: Fit, policy: risk.QuotaPolicy, points: ReferencePoints
-) -> tuple[Tables, list[Verdict]]:
-    """The verdicts are those of the scenarios that have the models fitted again."""
-    seasons, described, verdicts = {}, [], []
-    for name, scenario in ({BASE_SCENARIO: Scenario()} | job.settings.scenarios).items():
-        own, assumed, bias = forecast, _assumptions(job, name, scenario, forecast.series), scenario.survey_bias
-        if bias:
-            assumed = assumed.without_bias(bias.since_year, bias.share)
-        if bias and bias.since_year <= forecast.series.years[-1]:
+def _draws_by_scenario(job: Job[Forecasting], forecast: Forecast, fit: Fit) -> tuple[pd.DataFrame, list[Verdict]]:
+    """A scenario in which the survey is biased has the models fitted again, and its own verdicts."""
+    draws, verdicts = {BASE_SCENARIO: outlook.first_season_draws(forecast.outlook)}, []
+    for name, bias in job.settings.survey_biases.items():
+        if bias.since_year <= forecast.series.years[-1]:
             job.progress(f"scenario {name}")
-            own = fit(forecast.series.without_bias(bias.since_year, bias.share))
-            for verdict in sampler_checks(own) + model_checks(own):
+            refit = fit(forecast.series.without_bias(bias.since_year, bias.share))
+            draws[name] = outlook.first_season_draws(refit.outlook)
+            for verdict in sampler_checks(refit) + model_checks(refit):
                 verdicts.append(verdict.of(record("scenario {name}: {subject}", name=name, subject=verdict.subject)))
-        seasons[name] = risk.coming_season(own.outlook, assumed, np.random.default_rng(job.settings.seed))
-        described.append({"scenario": name} | risk.describe_scenario(seasons[name], assumed))
-    catches_t = _catches_t(job.settings.catches_t, policy, points)
-    table = risk.decision_table(seasons, catches_t, policy.rule_catch_t, policy.reported_t, points)
-    return {"decision_table": table, "decision_scenarios": pd.DataFrame(described)}, verdicts
-
-
-def _assumptions(job: Job[Forecasting], name: str, scenario: Scenario, series: StageSeries) -> risk.Assumptions:
-    def table(kind: str) -> pd.DataFrame:
-        return read_own_table(job.input("scenario_tables") / kind / f"{name}.csv").set_index("year")
-
-    survival = None
-    if scenario.survival_series:
-        survival = table("survival_series").loc[: series.years[-1]].tail(scenario.survival_years)
-        if survival.empty:
-            raise InputError(
-                f"{scenario.survival_series}: no row is of {series.years[-1]} or earlier. "
-                "Add one, or remove its scenario."
-            )
-    forecasts = table("recruitment_forecasts") if scenario.recruitment_forecasts else None
-    return risk.Assumptions(survival, scenario.survival_sd, forecasts)
-
-
-def _catches_t(given_t: list[float], policy: risk.QuotaPolicy, points: ReferencePoints) -> list[float]:
-    """By default from a closure to well past both the rule and Flim. A quota already decided is always among them."""
-    top_t = 1.25 * max(policy.rule_catch_t or 0, points.flim * policy.reported_t)
-    catches_t = given_t or risk.steps_up_to(top_t, risk.round_step(top_t / _FEWEST_CATCHES))
-    return [*catches_t, *(quota_t for year, quota_t in policy.decided_t.items() if year == policy.first_fishing_year)]
+    return pd.concat(draws, names=["scenario", "draw"]).reset_index(), verdicts
 
 
 def _hindcasts(job: Job[Forecasting], series: StageSeries, fit: Fit) -> tuple[Tables, list[Verdict]]:
@@ -157,7 +124,7 @@ def _hindcasts(job: Job[Forecasting], series: StageSeries, fit: Fit) -> tuple[Ta
         verdicts += sampler_checks(past)
         compared.append(outlook.compare(past.outlook, series, np.random.default_rng([job.settings.seed, year])))
     # A gap in the surveys can be longer than a forecast.
-    if not (compared := [rows for rows in compared if len(rows)]):
+    if not any(rows.observed.notna().any() for rows in compared):
         return {}, verdicts
     hindcasts = pd.concat(compared, ignore_index=True)
     skill = outlook.skill(hindcasts)

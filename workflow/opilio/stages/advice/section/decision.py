@@ -14,6 +14,15 @@ def scenario_label(name: str) -> str:
     return say("Base") if name == BASE_SCENARIO else labelled(name)
 
 
+def forecast_label(method: str) -> str:
+    return {
+        "wade": say("the stage model of Wade et al."),
+        "population": say("the population model"),
+        "ratio": say("the plain ratio"),
+        "no_change": say("no change"),
+    }[method]
+
+
 def decision_rows(decisions: pd.DataFrame) -> pd.DataFrame:
     """A row for each catch, and two risks for each scenario."""
     base = decisions[decisions.scenario == BASE_SCENARIO].set_index("catch_t")
@@ -72,7 +81,8 @@ def _assumptions(row: pd.Series, scenario: Mapping[str, Any]) -> Iterator[str]:
         return
     if scenario.get("recruitment_forecasts"):
         yield say("The scenario's table has no forecast for {year}.", year=row.fishing_year)
-    yield say("Recruitment is our forecast, {mean_t:,.0f} t with an SD of {sd_t:,.0f} t.", **recruits)
+    method = forecast_label("wade" if row.recruitment_source == "model" else row.recruitment_source)
+    yield say("Recruitment is {mean_t:,.0f} t with an SD of {sd_t:,.0f} t, by {method}.", method=method, **recruits)
 
 
 def assumed_landings(years: pd.DataFrame) -> Iterator[str]:

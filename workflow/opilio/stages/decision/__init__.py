@@ -1,0 +1,1 @@
+"""The risk of each catch in the coming fishery, under each scenario."""
