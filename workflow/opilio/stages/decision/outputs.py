@@ -13,14 +13,15 @@ TABLES = [
         "The stock after the coming fishery, by scenario and catch",
         "scenario fishing_year catch_t",
         {"scenario is_rule": Unit.TEXT, "catch_t expected_biomass_t expected_residual_t": "t"}
-        | {"exploitation_rate": Unit.FRACTION, **RISK_COLUMNS},
+        | {"biomass_lower_t biomass_upper_t": "t", "exploitation_rate": Unit.FRACTION, **RISK_COLUMNS},
     ),
     Table(
         "decision_scenarios",
         "What each scenario supposes of survival and recruitment",
         "scenario fishing_year",
         {"scenario recruitment_source": Unit.TEXT, "fishing_year survival_first_year survival_last_year": Unit.YEAR}
-        | {"biomass_t recruitment_t recruitment_sd_t": "t", "survival survival_sd": Unit.FRACTION},
+        | {"biomass_t recruitment_t recruitment_sd_t": "t", "survival survival_sd": Unit.FRACTION}
+        | {"recruitment_lower_t recruitment_upper_t": "t"},
     ),
     Table(
         "decision_forecasts",

@@ -86,6 +86,7 @@ def decision_table(
         | risks_of(season, catch_t, points)
         | {"expected_biomass_t": season.commercial_t(catch_t).mean()}
         | {"expected_residual_t": season.residual_t(catch_t).mean()}
+        | _bounds("biomass", season.commercial_t(catch_t))
         for scenario, season in seasons.items()
         for catch_t in sorted({*catches_t, *([] if rule_catch_t is None else [rule_catch_t])})
     ]
@@ -107,4 +108,9 @@ def describe_scenario(season: Season, assumed: Assumptions) -> dict[str, object]
         "recruitment_t": season.recruitment_t.mean(),
         "recruitment_sd_t": season.recruitment_t.std(),
         "recruitment_source": assumed.recruitment.source if assumed.recruitment else "model",
-    }
+    } | _bounds("recruitment", season.recruitment_t)
+
+
+def _bounds(name: str, draws_t: np.ndarray) -> dict[str, float]:
+    lower_t, upper_t = np.quantile(draws_t, [0.025, 0.975])
+    return {f"{name}_lower_t": lower_t, f"{name}_upper_t": upper_t}
