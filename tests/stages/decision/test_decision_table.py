@@ -135,7 +135,8 @@ def test_best_takes_the_least_error_on_the_years_that_all_forecast_and_the_secti
     assert tables["decision_scenarios"].recruitment_t.tolist() == pytest.approx([30_000, 30_000 / 1.25], rel=0.005)
     ruled = tables["decision_table"].query("is_rule").iloc[0]
     assert ruled.p_below_busr == pytest.approx(forecasts.p_below_busr["ratio"])
-    assert ruled.expected_biomass_t == pytest.approx(0.8 * 51786 - 15_000 + 30_000, rel=0.01)
+    unfished_t = pd.read_csv(tmp_path / "earlier/tables/recruitment_draws.csv").unfished_t.mean()
+    assert ruled.expected_biomass_t == pytest.approx(unfished_t - 15_000 + 30_000, rel=0.002)
     assert tables["decision_uncertainty"].set_index("source").quota_low_t["high"] == pytest.approx(15_000 / 1.25)
     assert tables["checks"][["value", "passed"]].values.tolist() == [[pytest.approx(0.25), True]]
 
