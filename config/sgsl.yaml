@@ -58,6 +58,7 @@ region:
     file: scs.kriging.polygons.shp
     crs: EPSG:4269
     use: {gulf: 57840, zone12: 48028, zone19: 3833, zoneE: 2443, zoneF: 2438}  # the published areas, in km²
+    edges: projected  # straight between the corners, as released; the default would follow the parallels
   strata:  # those of the September research survey
     file: survey.stratum.polygons.shp
     crs: EPSG:4269
@@ -65,8 +66,9 @@ region:
     where: {survey: rv, region: gulf}
     use: [415, 416, 417, 418, 419, 420, 421, 422, 423, 424, 425, 426, 427, 428, 429, 431, 432, 433, 434, 435, 436, 437, 438, 439]
     area_column: area
+    edges: projected
   bathymetry: {file: kriging.depth.rda, value: depth, crs: "EPSG:4269"}
-  coastline: {file: gulf.coast.intermediate.csv, x: x, y: y, ring: pid, order: pos}
+  coastline: {file: gulf.coast.intermediate.csv, x: x, y: y, ring: pid, order: pos, edges: projected}
 
 biomass:
   category: commercial

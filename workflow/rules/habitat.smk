@@ -188,7 +188,7 @@ rule present_habitat:
             "stages.habitat.section.run",
             habitat_settings.PresentingHabitat(
                 category=HABITAT_CATEGORIES[0],
-                polygon=CONFIG.biomass.polygon if CONFIG.biomass else next(iter(CONFIG.region.polygons.use)),
+                polygon=CONFIG.biomass.polygon if CONFIG.biomass else CONFIG.region.polygon_names[0],
                 cutoff=HABITAT.cutoff,
                 draws=HABITAT.draws,
                 missing_years=CONFIG.missing_years,

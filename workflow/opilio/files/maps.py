@@ -13,6 +13,9 @@ import shapely
 import xarray as xr
 from pyproj import CRS
 
+from opilio.files.positions import continuous_longitudes
+from opilio.numerics.geostat.cells import Cells, Pixels
+
 # UDUNITS has no unit for a count.
 _DENSITY_UNITS = {"t": ("t km-2", "t2 km-4"), "crabs": ("km-2", "km-4")}
 _FISHERY_LAYERS = {
@@ -39,23 +42,20 @@ def write_rasters(
     attributes: Mapping[str, str | int],
     path: Path,
 ) -> None:
-    x_m, column = _axis_m(nodes["x_km"].to_numpy(), spacing_km)
-    y_m, row = _axis_m(nodes["y_km"].to_numpy(), spacing_km)
+    """Nodes that state their `area_km2` may lie anywhere, and `spacing_km` is then not used."""
+    pixels = (
+        Cells.of(nodes).pixels()
+        if "area_km2" in nodes
+        else Pixels.of_lattice(nodes[["x_km", "y_km"]].to_numpy(float), spacing_km)
+    )
     variables = {"crs": xr.Variable((), np.int32(0), CRS(projection).to_cf())}
     for name, layer in layers.items():
-        cells = np.full((len(y_m), len(x_m)), np.nan)
-        cells[row, column] = layer.values
+        cells = np.where(pixels.node >= 0, np.asarray(layer.values, dtype=float)[pixels.node], np.nan)
         described = {"long_name": layer.long_name, "units": layer.units, "grid_mapping": "crs"}
         variables[name] = xr.Variable(("y", "x"), cells, described, encoding={"zlib": True})
-    coordinates = {"x": _coordinate("x", x_m), "y": _coordinate("y", y_m)}
+    coordinates = {"x": _coordinate("x", 1000 * pixels.x_km), "y": _coordinate("y", 1000 * pixels.y_km)}
     path.parent.mkdir(parents=True, exist_ok=True)
     xr.Dataset(variables, coordinates, {"Conventions": "CF-1.8", **attributes}).to_netcdf(path, engine="netcdf4")
-
-
-def _axis_m(position_km: np.ndarray, spacing_km: float) -> tuple[np.ndarray, np.ndarray]:
-    """An evenly spaced axis, and each node's place on it."""
-    index = np.rint((position_km - position_km.min()) / spacing_km).astype(int)
-    return 1000 * (position_km.min() + spacing_km * np.arange(index.max() + 1)), index
 
 
 def _coordinate(name: str, position_m: np.ndarray) -> xr.Variable:
@@ -90,7 +90,8 @@ def write_map(
 
 
 def write_cell_map(cells: pd.DataFrame, simulated: bool, path: Path) -> None:
-    longitudes, column = _axis_degrees(cells.west, cells.east)
+    west = continuous_longitudes(cells.west)
+    longitudes, column = _axis_degrees(west, cells.east + (west - cells.west))
     latitudes, row = _axis_degrees(cells.south, cells.north)
     years, year = np.unique(cells.year, return_inverse=True)
     variables = {"crs": xr.Variable((), np.int32(0), CRS("EPSG:4326").to_cf())}

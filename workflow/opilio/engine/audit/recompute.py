@@ -15,6 +15,7 @@ import yaml
 
 from opilio.base.errors import InputError
 from opilio.base.project import PROJECT_ROOT
+from opilio.engine.audit.migrate import migrated
 from opilio.engine.audit.tables import (
     RELATIVE_TOLERANCE,
     SAMPLED_STAGES,
@@ -34,6 +35,12 @@ from opilio.stages import STAGES
 _CHANGES_SHOWN = 8
 # What is left of a gradient at an optimum is rounding. Its check is compared.
 _NOISE = ["max_gradient"]
+_DRAWS_FROM = {
+    "comparison": ["production"],
+    "decision": ["recruitment", "population"],
+    "population": ["recruitment", "population"],
+    "mse": ["population"],
+}
 
 
 def data_names(manifest: Manifest) -> list[str]:
@@ -61,7 +68,8 @@ def gather_inputs(manifest: Manifest, data_dir: Path, scratch: Path) -> Path:
 def plan(manifest: Manifest, data_dir: Path, scratch: Path, year: int | None) -> Assessment:
     """The assessment as recorded; for one year, only the stages that take each year by itself."""
     folders = {"data_dir": data_dir, "results_dir": scratch / "results", "cache_dir": scratch / "cache"}
-    given = manifest.provenance.config | {key: str(folder) for key, folder in folders.items()}
+    given = migrated(manifest.provenance.config) | {key: str(folder) for key, folder in folders.items()}
+    given.pop("advice_document", None)  # No table rests on the biologist's text, which need not travel with the data.
     if year is not None:
         whole = _written(given, scratch).config
         dropped = [*set(STAGES) - set(yearly_stages(whole)), "logbooks"]
@@ -70,7 +78,9 @@ def plan(manifest: Manifest, data_dir: Path, scratch: Path, year: int | None) ->
         nearest = earlier[-1] if earlier else min(whole.surveyed_years, default=year)
         given |= {"first_year": min(year, nearest), "last_year": max(year, nearest)} | dict.fromkeys(dropped)
         if given["advice"]:  # Scenarios serve only the forecast, and their tables need not reach back to this year.
-            given["advice"] = given["advice"] | {"scenarios": {}}
+            given["advice"] = {
+                key: value for key, value in given["advice"].items() if key not in ("scenarios", "forecast")
+            }
     return _written(given, scratch)
 
 
@@ -123,9 +133,8 @@ class Comparison:
         files = {stage: self.manifest.stages[stage]["files"] for stage in folders}
         owners = {name: stage for stage in folders for name in files[stage] if Path(name).match("tables/*.csv")}
         for stage, folder in folders.items():
-            # The comparison repeats the production model's draws.
-            sampled = "production" if stage == "comparison" and "production" in folders else stage
-            exact = sampled not in SAMPLED_STAGES or self._drew_the_same(files[sampled], folders[sampled])
+            sampled = [each for each in _DRAWS_FROM.get(stage, [stage]) if each in SAMPLED_STAGES and each in folders]
+            exact = all(self._drew_the_same(files[each], folders[each]) for each in sampled)
             rows = [self._compare_table(name, folder, exact) for name, owner in owners.items() if owner == stage]
             if exact:
                 self._compare_checks(stage, folder)

@@ -11,7 +11,7 @@ from opilio.stages.declared import declared_table
 
 RELATIVE_TOLERANCE = 1e-6
 Tolerance = Callable[[pd.DataFrame, str], pd.Series]
-SAMPLED_STAGES = ("recruitment", "production")
+SAMPLED_STAGES = ("recruitment", "production", "population")
 # The least that a fit which passes its checks has, in the bulk and in the tails.
 _EFFECTIVE_DRAWS = 400
 _STANDARD_ERRORS = 4

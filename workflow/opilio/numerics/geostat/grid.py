@@ -32,11 +32,14 @@ def membership(polygons: Mapping[str, shapely.Geometry], points: pd.DataFrame, k
 def node_areas_km2(
     nodes: pd.DataFrame, members: pd.DataFrame, areas_km2: pd.Series, by_triangles: bool = False
 ) -> np.ndarray:
-    """A row for each polygon, which sums to its area."""
+    """A row for each polygon, which sums to its area. Nodes that state their own `area_km2` share it by that."""
     shares = np.zeros((len(areas_km2), len(nodes)))
     for row, polygon in zip(shares, areas_km2.index, strict=True):
         inside = nodes.node.isin(members.node[members.polygon == polygon]).to_numpy()
-        row[inside] = _thirds_of_triangles(nodes.loc[inside, ["column", "row"]].to_numpy()) if by_triangles else 1.0
+        if "area_km2" in nodes:
+            row[inside] = nodes.area_km2[inside]
+        else:
+            row[inside] = _thirds_of_triangles(nodes.loc[inside, ["column", "row"]].to_numpy()) if by_triangles else 1.0
     return shares / shares.sum(axis=1, keepdims=True) * areas_km2.to_numpy()[:, None]
 
 
@@ -49,6 +52,26 @@ def _thirds_of_triangles(column_row: np.ndarray) -> np.ndarray:
     return np.bincount(corners, minlength=len(column_row)) if len(corners) else np.ones(len(column_row))
 
 
+def with_depths(places: pd.DataFrame, sounded: pd.DataFrame) -> pd.DataFrame:
+    """Fills the blanks of `depth_m`: linearly between the sounded places, and from the nearest beyond them."""
+    blank = places.depth_m.isna().to_numpy()
+    if not blank.any() or sounded.depth_m.isna().all():
+        return places
+    known = sounded.dropna(subset="depth_m").groupby(["x_km", "y_km"], as_index=False).depth_m.mean()
+    known_km, wanted_km = (table[["x_km", "y_km"]].to_numpy(float) for table in (known, places[blank]))
+    known_m = known.depth_m.to_numpy(float)
+    found_m = known_m[KDTree(known_km).query(wanted_km)[1]]
+    if np.linalg.matrix_rank(known_km - known_km[0], tol=1e-3) == 2:
+        from scipy.interpolate import LinearNDInterpolator  # Slow to import, and a run with bathymetry never needs it.
+
+        between_m = LinearNDInterpolator(known_km, known_m)(wanted_km)
+        # Rounded, so that a flat floor stays flat.
+        found_m = np.where(np.isnan(between_m), found_m, between_m.round(6))
+    depth_m = places.depth_m.to_numpy(float, copy=True)
+    depth_m[blank] = found_m
+    return places.assign(depth_m=depth_m)
+
+
 @dataclass(frozen=True)
 class SeaFloor:
     xy_km: np.ndarray
@@ -56,8 +79,13 @@ class SeaFloor:
     reach_factor: float = 2
     """The soundings reach this many times their own spacing."""
 
+    def __bool__(self) -> bool:
+        return len(self.depth_m) > 0
+
     def depth_at(self, xy_km: np.ndarray) -> np.ndarray:
         """The nearest sounding (Wade et al. 2014, Appendix 2); NaN beyond the soundings' reach."""
+        if not self:
+            return np.full(len(xy_km), np.nan)
         tree = KDTree(self.xy_km, balanced_tree=False)
         sample = self.xy_km[:: max(1, len(self.xy_km) // _SPACING_SAMPLE)]
         spacing_km = np.quantile(tree.query(sample, k=min(5, len(self.xy_km)))[0][..., -1], 0.99)

@@ -159,6 +159,11 @@ def grid_records(job: Job[GriddingRecords]) -> None:
 def _tows(job: Job[GriddingRecords]) -> pd.DataFrame:
     densities = pd.concat(map(read_own_table, job.inputs("densities")), ignore_index=True)
     tows = densities[densities.category == job.settings.category]
+    if (undated := tows.date.isna()).any():
+        raise InputError(
+            f"depletion: {undated.sum()} tows of {tows.year[undated].min()} and later have no date, and the model "
+            "needs each tow's week. Give the dates in survey.columns.tows, or remove the depletion section."
+        )
     catch_kg = 1000 * tows.density * job.settings.tow_area_km2
     return tows.assign(week=week_of_year(pd.to_datetime(tows.date)), catch_kg=catch_kg)
 

@@ -8,6 +8,7 @@ from pydantic import Field, PositiveFloat, PositiveInt, model_validator
 from opilio.base.language import say
 from opilio.base.settings import DataFile, Name, Presenting, ReadingYears, Section, Selftesting, Stage, StepSettings
 from opilio.stages.depletion.formulation import Formulation, MeanF, Saturation, SurveyError
+from opilio.stages.survey.settings.region import PolygonName
 
 if TYPE_CHECKING:
     from opilio.engine.config.schema import Config
@@ -58,7 +59,7 @@ class DepletionModel(Section):
 
 
 class DepletionGrid(Section):
-    polygon: Name | None = None
+    polygon: PolygonName | None = None
     """The stock's polygon. By default `biomass.polygon`, or else the first of the region."""
     cell_km: PositiveFloat = 13.36
     """The side of a square."""
@@ -140,7 +141,7 @@ class DepletionSettings(Stage):
     """With fewer cell-weeks of catch and effort, the model is not fitted."""
 
     def polygon(self, config: "Config") -> str | None:
-        first = next(iter(config.region.polygons.use)) if config.region else None
+        first = config.region.polygon_names[0] if config.region else None
         return self.grid.polygon or (config.biomass.polygon if config.biomass else first)
 
     def alternatives(self) -> dict[str, DepletionModel]:
@@ -166,7 +167,7 @@ class DepletionSettings(Stage):
         )
 
     def check_against(self, config: "Config") -> None:
-        if config.region and self.polygon(config) not in config.region.polygons.use:
+        if config.region and not config.region.may_have(self.polygon(config)):
             raise ValueError(f'depletion.grid.polygon "{self.grid.polygon}" is not in region.polygons.use.')
         if self.gridded:
             return

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
+from opilio.numerics.geostat.cells import Cells
 from opilio.numerics.geostat.grid import SeaFloor
 from opilio.numerics.smooth.gam import Gam, fit_gam
 from opilio.numerics.smooth.terms import Cyclic, Interaction, RandomIntercept, ThinPlate
@@ -61,6 +62,9 @@ def _nearest(known: pd.DataFrame, sites: pd.DataFrame, reach_km: float) -> pd.Se
 
 def node_fished(records: pd.DataFrame, nodes: pd.DataFrame, spacing_km: float) -> pd.Series:
     """The node whose cell holds each record; missing off the grid."""
+    if "area_km2" in nodes:
+        found = Cells.of(nodes).node_at(records[POSITION].to_numpy(float))
+        return pd.Series(nodes.node.to_numpy()[found], records.index).where(found >= 0)
 
     def cells(points: pd.DataFrame) -> pd.DataFrame:
         return np.floor(points[POSITION] / spacing_km)
@@ -147,9 +151,9 @@ def fit_temperature(records: pd.DataFrame, design: TemperatureDesign) -> Tempera
     return TemperatureModel(gam, records_by_week, all_seasons, (records.depth_m.min(), records.depth_m.max()))
 
 
-def mean_week(weeks: np.ndarray) -> float:
+def mean_week(weeks: np.ndarray, weights: np.ndarray | None = None) -> float:
     """On the circle, where weeks 51 and 1 average to 52."""
-    angle = np.angle(np.exp(2j * np.pi * weeks / WEEKS_A_YEAR).sum())
+    angle = np.angle(np.average(np.exp(2j * np.pi * weeks / WEEKS_A_YEAR), weights=weights))
     return float((angle / (2 * np.pi) * WEEKS_A_YEAR - 0.5) % WEEKS_A_YEAR + 0.5)
 
 

@@ -16,12 +16,13 @@ from opilio.base.job import Job
 from opilio.base.language import record
 from opilio.files.columns import read_years
 from opilio.files.dates import read_dates, read_split_dates
+from opilio.files.fill_values import is_fill_value
 from opilio.files.limits import limit
 from opilio.files.positions import parse_projection, project_km, read_positions
 from opilio.files.quality import account
 from opilio.files.table import Faults, InputTable, InYears, reads_table
 from opilio.files.write import read_own_table, write_table
-from opilio.numerics.geostat.grid import SeaFloor
+from opilio.numerics.geostat.grid import SeaFloor, with_depths
 from opilio.stages.habitat import covariates
 from opilio.stages.habitat.covariates import POSITION, covariate_column, terrain_at
 from opilio.stages.habitat.settings import (
@@ -41,9 +42,9 @@ _QUALITY = ["file", "outcome", "reason", "rows", "lines"]
 
 @reads_table
 def read_temperatures(table: InputTable, settings: TemperatureTable, key: str) -> pd.DataFrame:
-    """longitude, latitude, date and bottom_temperature_c, which is missing where the cell is."""
+    """longitude, latitude, date and bottom_temperature_c, which is missing where the cell is empty or a fill value."""
     rows, column = _dated_positions(table, settings, key), table.column(*settings.temperature)
-    temperature_c = table.numbers(column)
+    temperature_c = table.numbers(column).mask(is_fill_value)
     coldest, warmest = settings.limits_c
     cause = f"is not between {coldest:g} and {warmest:g} °C. Convert it, blank it, or set {key}.limits_c."
     table.refuse(temperature_c.notna() & ~temperature_c.between(coldest, warmest), column, cause)
@@ -64,13 +65,14 @@ def read_other_survey(table: InputTable, settings: OtherSurvey, key: str) -> pd.
 
 @reads_table
 def read_covariate(table: InputTable, name: str, settings: Covariate, key: str) -> pd.DataFrame:
-    """longitude, latitude and value, which is missing where the cell is, and year if the table has it."""
+    """longitude, latitude and value, which is missing for an empty cell or a fill value, and year if it is there."""
     column = table.column(*settings.value or [name])
     rows = _positions(table, settings, key)
     if year := table.find(["year"]):
         rows["year"] = read_years(table, year, one_row_each=False)
     place = list(rows.columns)
-    rows["value"] = table.codes(column) if settings.effect == "classes" else table.numbers(column)
+    values = table.codes(column) if settings.effect == "classes" else table.numbers(column)
+    rows["value"] = values.mask(is_fill_value(pd.to_numeric(values, errors="coerce")))
     distinct = rows.dropna().drop_duplicates()
     table.refuse(distinct.duplicated(place), column, "differs from an earlier row's value at this position. Keep one.")
     return rows
@@ -180,15 +182,19 @@ class _Reader:
 
 def run(job: Job[ReadingSites]) -> None:
     tows = pd.concat(map(read_own_table, job.inputs("tows")), ignore_index=True)
+    nodes = read_own_table(job.input("nodes")).filter(["node", *POSITION, "depth_m", "area_km2"])
+    _refuse_lacking(tows)
     tows["week"] = week_of_year(pd.to_datetime(tows.date))
-    soundings = np.load(job.input("soundings"))
+    if not len(soundings := np.load(job.input("soundings"))):
+        # One model spans all years, so here all their tows may sound the floor.
+        nodes = with_depths(nodes, tows)
+        soundings = nodes[[*POSITION, "depth_m"]].to_numpy()
     soundings = soundings[np.lexsort(soundings.T)]
     sea_floor = SeaFloor(soundings[:, :2], soundings[:, 2], limit("sounding_reach_factor"))
     reader = _Reader(job, read_files(job, sea_floor), sea_floor, sorted(set(tows.year)))
     for name, settings in job.settings.covariates.items():
         _add_covariate(reader, name, settings)
 
-    nodes = read_own_table(job.input("nodes"))[["node", *POSITION, "depth_m"]]
     nodes = nodes.join(terrain_at(sea_floor, nodes[POSITION].to_numpy(), job.settings.terrain_soundings))
     grid = pd.DataFrame({"year": reader.years, "week": _reference_week(job, tows)}).merge(nodes, how="cross")
     grid, survey = reader.with_user_covariates(grid), reader.with_covariates(tows[["tow", *_SITE]])
@@ -200,6 +206,19 @@ def run(job: Job[ReadingSites]) -> None:
     pd.concat(records).to_parquet(job.output("records"), index=False)
     _temperatures(reader, tows).to_parquet(job.output("temperatures"), index=False)
     write_table(pd.concat([pd.DataFrame(columns=_QUALITY), *reader.quality]), job.output("quality"))
+
+
+def _refuse_lacking(tows: pd.DataFrame) -> None:
+    remedies = {
+        "date": ("date", "Give the dates in survey.columns.tows"),
+        "depth_m": ("depth", "Give region.bathymetry, or depths for the tows"),
+    }
+    for column, (lacking, remedy) in remedies.items():
+        if (blank := tows[column].isna()).any():
+            raise InputError(
+                f"habitat: {blank.sum()} tows of {tows.year[blank].min()} and later have no {lacking}, which the "
+                f"model needs. {remedy}, or remove the habitat section."
+            )
 
 
 def _reference_week(job: Job[ReadingSites], tows: pd.DataFrame) -> int:
@@ -256,7 +275,8 @@ def _logbooks(reader: _Reader, grid: pd.DataFrame, nodes: pd.DataFrame) -> list[
             record("neither a catch nor an empty haul"): ~hauled,
         }
         kept.append(reader.keep(rows, faults, str(file)))
-    return [covariates.presence_by_cell(pd.concat(kept)).merge(grid).drop(columns="node").assign(source="logbooks")]
+    fished = covariates.presence_by_cell(pd.concat(kept)).merge(grid.drop(columns="area_km2", errors="ignore"))
+    return [fished.drop(columns="node").assign(source="logbooks")]
 
 
 def _temperatures(reader: _Reader, tows: pd.DataFrame) -> pd.DataFrame:

@@ -1,9 +1,10 @@
 """Add temperature and species fields, fit each category's model, and join them into the stage's tables and maps."""
 
 import shutil
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from opilio.base.errors import InputError
@@ -100,9 +101,13 @@ def _write_fields(job: Job[Any], grid: pd.DataFrame, records: pd.DataFrame, tabl
 
 
 def _by_polygon(job: Job[FittingTemperature], grid: pd.DataFrame) -> pd.DataFrame:
-    averages = {"temperature_c": "mean", "amplitude_c": "mean", "coldest_week": mean_week}
-    in_polygons = grid.merge(read_own_table(job.input("members"))).groupby(["year", "polygon"])
-    return in_polygons.agg({field: average for field, average in averages.items() if field in grid}).reset_index()
+    averages: dict[str, Callable[..., float]] = {"temperature_c": np.average, "amplitude_c": np.average}
+    averages = {field: average for field, average in (averages | {"coldest_week": mean_week}).items() if field in grid}
+    return pd.DataFrame(
+        {"year": year, "polygon": polygon}
+        | {field: average(nodes[field], weights=nodes.get("area_km2")) for field, average in averages.items()}
+        for (year, polygon), nodes in grid.merge(read_own_table(job.input("members"))).groupby(["year", "polygon"])
+    )
 
 
 def add_species(job: Job[FittingScores]) -> None:
@@ -180,7 +185,7 @@ def fit_category(job: Job[FittingHabitat]) -> None:
     job.progress(f"{category}: simulating totals")
     members, areas = read_own_table(job.input("members")), read_own_table(job.input("areas"))
     nodes = grid[grid.year == grid.year.min()].reset_index(drop=True)
-    polygons = totals.Polygons.from_tables(nodes.node, members, areas)
+    polygons = totals.Polygons.from_tables(nodes.node, members, areas, nodes.get("area_km2"))
     years = totals.estimate_years(model, grid, polygons, settings.cutoff, settings.draws, settings.seed)
     in_order = sorted(years, key=lambda each: each.year)
     left_out = totals.leave_one_out(model, tows, settings.cutoff)

@@ -8,6 +8,7 @@ import pandas as pd
 from scipy.special import expit, logit
 
 from opilio.base.outputs import Check, Verdict
+from opilio.numerics.geostat.grid import node_areas_km2
 from opilio.stages.habitat import outputs
 from opilio.stages.habitat.model import SURVEY_GEAR, HabitatModel
 
@@ -22,9 +23,12 @@ class Polygons:
     """Polygons by nodes: a polygon's area shared among its nodes, and zero at the others."""
 
     @classmethod
-    def from_tables(cls, nodes: pd.Series, members: pd.DataFrame, areas: pd.DataFrame) -> "Polygons":
-        inside = np.array([nodes.isin(members.node[members.polygon == name]) for name in areas.polygon])
-        return cls(list(areas.polygon), inside * (areas.area_km2.to_numpy() / inside.sum(axis=1))[:, None])
+    def from_tables(
+        cls, nodes: pd.Series, members: pd.DataFrame, areas: pd.DataFrame, own_km2: pd.Series | None = None
+    ) -> "Polygons":
+        """`own_km2` is for nodes of unequal area."""
+        table = pd.DataFrame({"node": nodes} if own_km2 is None else {"node": nodes, "area_km2": own_km2})
+        return cls(list(areas.polygon), node_areas_km2(table, members, areas.set_index("polygon").area_km2))
 
 
 @dataclass(frozen=True)
@@ -158,7 +162,8 @@ def check_model(model: HabitatModel, grid: pd.DataFrame, left_out: pd.DataFrame)
         if surface := part.terms.get("position"):
             yield outputs.BASIS_USED[name].judge(part.gam.coefficient_edf[part.gam.columns[surface.label]].mean())
     grid = grid[grid.year.isin(model.years)]
-    yield outputs.BEYOND_SAMPLED_RANGE.judge((model.presence.within_range(grid) != grid).any(axis=1).mean())
+    beyond = (model.presence.within_range(grid) != grid).any(axis=1)
+    yield outputs.BEYOND_SAMPLED_RANGE.judge(np.average(beyond, weights=grid.get("area_km2")))
     yield from _check_bias(outputs.CROSS_VALIDATION_BIAS, left_out.predicted - left_out.observed)
     if not (left_out.observed > 0).all():
         yield from _check_bias(outputs.PRESENCE_BIAS, left_out.probability - (left_out.observed > 0))

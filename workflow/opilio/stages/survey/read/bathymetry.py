@@ -3,13 +3,16 @@
 import gzip
 import math
 import zlib
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from pyproj import CRS
 
 from opilio.base.errors import InputError
+from opilio.files.fill_values import is_no_depth, is_packed_fill_value
 from opilio.files.limits import refuse_over
 from opilio.files.positions import parse_crs, project_km
 from opilio.files.table import InputTable, reads_table
@@ -22,8 +25,10 @@ _SIGNATURES = {
 }
 
 
-def read_bathymetry(path: Path, settings: Bathymetry, projection: CRS) -> tuple[np.ndarray, np.ndarray]:
-    """The soundings' positions in km, and their depths in metres."""
+def read_bathymetry(
+    path: Path, settings: Bathymetry, projection: CRS, warnings: list[str] | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """The soundings' positions in km, and their depths in metres. A fill value is no sounding."""
     crs, names = parse_crs(settings.crs, "region.bathymetry.crs"), [settings.x, settings.y, settings.value]
     form = _format_of(path)
     try:
@@ -35,7 +40,12 @@ def read_bathymetry(path: Path, settings: Bathymetry, projection: CRS) -> tuple[
         raise InputError(str(error)) from None
     except Exception as error:  # Each library has its own errors for a damaged file.
         raise InputError(f"{path.name}: cannot be read as {form}. {error}") from None
-    x, y, value = soundings[np.isfinite(soundings).all(axis=1)].T
+    soundings = soundings[np.isfinite(soundings).all(axis=1)]
+    filled = is_no_depth(soundings[:, 2])
+    if filled.any() and warnings is not None:
+        codes = ", ".join(f"{code:g}" for code in np.unique(soundings[filled, 2])[:3])
+        warnings.append(f"{path.name}: {filled.sum()} points hold a fill value ({codes}), and are left out")
+    x, y, value = soundings[~filled].T
     depth_m = np.maximum(value if settings.positive == "down" else -value, 0)
     xy_km = project_km(x, y, crs, projection)
     placed = np.isfinite(xy_km).all(axis=1)
@@ -81,13 +91,32 @@ def _read_rda(path: Path, names: list[str]) -> np.ndarray:
 def _read_netcdf(path: Path, names: list[str]) -> np.ndarray:
     import xarray as xr
 
-    with xr.open_dataset(path) as grid:
+    with xr.open_dataset(path, mask_and_scale={names[2]: False}, decode_times=False) as grid:
         if not set(names) <= set(grid.variables):
             raise InputError(
                 f"{path.name}: has {list(grid.variables)}, not {names}. Set region.bathymetry.x, y and value."
             )
         _refuse_large(path, math.prod(grid[names].sizes.values()))
-        return np.column_stack([part.values.ravel() for part in xr.broadcast(*(grid[name] for name in names))])
+        x, y, stored = (part.values.ravel() for part in xr.broadcast(*(grid[name] for name in names)))
+        described = grid[names[2]].attrs
+    decoded = xr.decode_cf(xr.Dataset({"value": ("point", stored, _packing(described))})).value.to_numpy()
+    low, high = described.get("valid_range", [described.get("valid_min", -np.inf), described.get("valid_max", np.inf)])
+    # The conventions want the range in stored numbers, but some files give it in metres.
+    in_metres = stored.dtype.kind in "iu" and all(np.asarray(end).dtype.kind == "f" for end in (low, high))
+    ranged = decoded if in_metres else stored
+    values = np.where((ranged < low) | (ranged > high), np.nan, decoded)
+    return np.column_stack([x, y, _with_codes(values, stored)])
+
+
+def _packing(described: Mapping[str, Any]) -> dict[str, Any]:
+    keys = ("_FillValue", "missing_value", "scale_factor", "add_offset", "_Unsigned")
+    return {key: described[key] for key in keys if key in described}
+
+
+def _with_codes(values: np.ndarray, stored: np.ndarray) -> np.ndarray:
+    """An undeclared fill value stays as it is stored, since a scale and offset would make it a likely depth."""
+    coded = np.isfinite(values) & (values != stored) & is_packed_fill_value(stored)
+    return np.where(coded, stored, values)
 
 
 def _read_geotiff(path: Path, default_crs: CRS) -> tuple[np.ndarray, CRS]:
@@ -95,6 +124,7 @@ def _read_geotiff(path: Path, default_crs: CRS) -> tuple[np.ndarray, CRS]:
 
     with rasterio.open(path) as raster:
         _refuse_large(path, raster.width * raster.height)
-        values = raster.read(1, masked=True).astype(float).filled(np.nan) * raster.scales[0] + raster.offsets[0]
+        stored = raster.read(1, masked=True)
+        values = _with_codes(stored.astype(float).filled(np.nan) * raster.scales[0] + raster.offsets[0], stored.data)
         x, y = raster.xy(*np.indices(values.shape).reshape(2, -1))
         return np.column_stack([x, y, values.ravel()]), CRS(raster.crs) if raster.crs else default_crs
