@@ -1,6 +1,7 @@
 import shutil
 
 import pytest
+from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import sync_playwright
 from small_report import full_report, present_fishery_map
 
@@ -47,7 +48,22 @@ def test_the_page_fits_a_phone_shows_every_image_and_prints(page):
     assert page.evaluate("document.documentElement.scrollWidth") == 360
     assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0 && image.alt)")
     assert page.locator("#x").count() == 0
-    assert page.pdf().count(b"/Subtype /Image") >= page.locator(".picture").count()
+    assert page.pdf().count(b"/Subtype /Image") >= page.locator(".picture:visible").count()
+
+
+@pytest.mark.parametrize("width_px", [360, 1280])
+def test_axe_finds_no_serious_fault_with_every_fold_open(page, width_px):
+    page.set_viewport_size({"width": width_px, "height": 740})
+    page.evaluate("document.querySelectorAll('details').forEach(fold => fold.open = true)")
+    faults = Axe().run(page).response["violations"]
+    assert [fault["id"] for fault in faults if fault["impact"] in ("serious", "critical")] == []
+
+
+def test_diagnostics_are_out_of_sight_until_they_are_opened(page):
+    figure = page.locator("#figure-variograms")
+    assert not figure.is_visible()
+    page.locator("#biomass .fold > summary").first.click()
+    assert figure.is_visible()
 
 
 def shown(figure):

@@ -40,7 +40,7 @@ _DRAWS_SHOWN = 200
 class YearPicker:
     """A map that the page turns through the years, by laying each year's panels over one frame.
 
-    Every language shares the panels, so all words belong to the frame, and its layout must not depend on them.
+    Every language shares the panels, so words are in the frame or on a sheet on top, and no layout depends on them.
     """
 
     frame: Figure

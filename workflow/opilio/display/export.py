@@ -7,15 +7,15 @@ from io import BytesIO
 from typing import Any
 
 from matplotlib import rc_context
-from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.backends.backend_agg import FigureCanvasAgg, RendererAgg
 from matplotlib.figure import Figure
 from matplotlib.ticker import Formatter, LogFormatter, ScalarFormatter
 from PIL import Image
 
 from opilio.base.language import labelled, local_digits, say
 from opilio.display.canvas import STYLE, Chart, YearPicker
+from opilio.display.words import superscript
 
-_SUPERSCRIPTS = str.maketrans("0123456789-\N{MINUS SIGN}", "⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁻", "+")
 # Below this, thousands are not set apart, since the numbers may be years.
 _GROUPED_FROM = 10_000
 _DPI = 110
@@ -50,14 +50,14 @@ class _LocalNumbers(Formatter):
 
     def get_offset(self) -> str:
         offset = self.plain.get_offset()
-        return "×10" + offset[2:].translate(_SUPERSCRIPTS) if offset.startswith("1e") else local_digits(offset)
+        return "×10" + superscript(offset[2:]) if offset.startswith("1e") else local_digits(offset)
 
 
 def _on_log_axis(value: float) -> str:
     if value == 0 or 1e-3 <= abs(value) < 1e6:
         return f"{value:,g}"
     power = math.floor(math.log10(abs(value)) + 1e-9)
-    return f"{value / 10**power:g}×10".removeprefix("1×") + str(power).translate(_SUPERSCRIPTS)
+    return f"{value / 10**power:g}×10".removeprefix("1×") + superscript(str(power))
 
 
 def to_png(chart: Chart, simulated: bool) -> bytes:
@@ -68,13 +68,33 @@ def to_pdf(chart: Chart, simulated: bool) -> bytes:
     return _render(chart, simulated, "pdf", metadata={"CreationDate": None})
 
 
+def names_sheet(picker: YearPicker) -> Image.Image | None:
+    """The words inside the panels, on a clear sheet to lay over any year. None if there are none."""
+    if not (texts := [text for panel in picker.panels for text in panel.texts]):
+        return None
+    renderer = _clear_sheet(picker)
+    for text in texts:
+        text.draw(renderer)
+    return _image(renderer)
+
+
+def _clear_sheet(picker: YearPicker) -> RendererAgg:
+    picker.frame.set_dpi(_DPI)
+    return FigureCanvasAgg(picker.frame).get_renderer()
+
+
+def _image(renderer: RendererAgg) -> Image.Image:
+    return Image.frombytes("RGBA", (renderer.width, renderer.height), renderer.buffer_rgba())
+
+
 def overlays(picker: YearPicker) -> Iterator[tuple[int, Image.Image]]:
     """Each year's panels alone, on a clear sheet of the frame's size. This strips the frame, so save that first."""
-    picker.frame.set_dpi(_DPI)
-    renderer = FigureCanvasAgg(picker.frame).get_renderer()
+    renderer = _clear_sheet(picker)
     for panel in picker.panels:
         panel.xaxis.set_visible(False)
         panel.yaxis.set_visible(False)
+        for text in panel.texts:
+            text.set_visible(False)
     lasting = {artist for panel in picker.panels for artist in panel.get_children()}
     for year in picker.years:
         picker.paint(year)
@@ -83,7 +103,7 @@ def overlays(picker: YearPicker) -> Iterator[tuple[int, Image.Image]]:
             panel.draw(renderer)
             for artist in set(panel.get_children()) - lasting:
                 artist.remove()
-        yield year, Image.frombytes("RGBA", (renderer.width, renderer.height), renderer.buffer_rgba())
+        yield year, _image(renderer)
 
 
 def _render(chart: Chart, simulated: bool, kind: str, metadata: dict[str, None], **options: Any) -> bytes:

@@ -15,12 +15,12 @@ from matplotlib.colorizer import Colorizer, ColorizingArtist
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.path import Path
+from matplotlib.patheffects import withStroke
 
-from opilio.base.language import say
+from opilio.base.language import labelled, say
 from opilio.display.canvas import Chart, YearPicker, side_colour_bar
+from opilio.display.graticule import Frame, Graticule
 
-type _Frame = tuple[float, float, float, float]
-"""West, south, east and north, in km."""
 _MOST_COLUMNS = 5
 
 
@@ -30,15 +30,25 @@ class Outlines:
 
     coast: list[np.ndarray]
     polygon: list[np.ndarray]
-    _drawn: dict[tuple[_Frame, int], list[Path]] = field(default_factory=dict, repr=False, compare=False)
+    zones: Mapping[str, list[np.ndarray]] = field(default_factory=dict)
+    """The other polygons, by name."""
+    projection: str | None = None
+    """Without one, a map's axes are in km."""
+    _drawn: dict[tuple[Frame, int], list[Path]] = field(default_factory=dict, repr=False, compare=False)
 
     @classmethod
-    def from_table(cls, table: pd.DataFrame, polygon: str) -> "Outlines":
+    def from_table(cls, table: pd.DataFrame, polygon: str | None) -> "Outlines":
+        """With no polygon named, all are outlined alike."""
+
         def rings(rows: pd.DataFrame) -> list[np.ndarray]:
             xy_km = rows[["x_km", "y_km"]].to_numpy()
             return [xy_km[places] for places in rows.groupby("ring").indices.values()]
 
-        return cls(rings(table[table.kind == "coast"]), rings(table[table.polygon == polygon]))
+        drawn = table[table.kind == "polygon"]
+        zones = {str(name): rings(rows) for name, rows in drawn.groupby("polygon", sort=False) if name != polygon}
+        main = rings(drawn if polygon is None else drawn[drawn.polygon == polygon])
+        projection = str(table.projection.iloc[0]) if "projection" in table else None
+        return cls(rings(table[table.kind == "coast"]), main, {} if polygon is None else zones, projection)
 
     def draw(self, panel: Axes, x_km: np.ndarray, y_km: np.ndarray) -> None:
         """Frame these positions, however far the coast runs."""
@@ -49,7 +59,37 @@ class Outlines:
             self._drawn[view] = [_visible(rings, *view) for rings in (self.coast, self.polygon)]
         colours = {"facecolors": ["0.88", "none"], "edgecolors": ["0.45", "black"]}
         panel.add_collection(PathCollection(self._drawn[view], linewidths=[0.4, 0.6], **colours), autolim=False)
+        if self.projection:
+            lines = [Graticule.over(frame, self.projection).path]
+            faint = PathCollection(lines, facecolors="none", edgecolors="0.85", linewidths=0.4, zorder=-1)
+            panel.add_collection(faint, autolim=False)
         panel.set(xlim=frame[0::2], ylim=frame[1::2], aspect="equal")
+
+    def label(self, panel: Axes) -> None:
+        """The axes of a panel that `draw` has framed."""
+        if self.projection:
+            Graticule.over(_frame_of(panel), self.projection).label(panel)
+        else:
+            panel.set(xlabel=say("Easting (km)"), ylabel=say("Northing (km)"))
+            panel.locator_params(nbins=4)
+
+    def name_zones(self, panel: Axes) -> None:
+        """Each where it is widest, with its border."""
+        frame, halo = _frame_of(panel), [withStroke(linewidth=2, foreground="white")]
+        borders = _visible(
+            [ring for rings in self.zones.values() for ring in rings], frame, round(max(panel.bbox.size))
+        )
+        panel.add_collection(PathCollection([borders], facecolors="none", edgecolors="0.75", lw=0.6), autolim=False)
+        for name, rings in self.zones.items():
+            area = shapely.build_area(shapely.multilinestrings([shapely.linestrings(ring) for ring in rings]))
+            if not (area := shapely.clip_by_rect(area, *frame)).is_empty:
+                x_km, y_km = shapely.maximum_inscribed_circle(area).coords[0]
+                panel.text(x_km, y_km, labelled(name), size=7.5, ha="center", va="center", path_effects=halo)
+
+
+def _frame_of(panel: Axes) -> Frame:
+    (west, east), (south, north) = panel.get_xlim(), panel.get_ylim()
+    return west, south, east, north
 
 
 @dataclass(frozen=True)
@@ -78,10 +118,10 @@ class Ground:
 
     def label(self, panel: Axes) -> None:
         if self.outlines:
-            panel.set(xlabel=say("Easting (km)"), ylabel=say("Northing (km)"))
+            self.outlines.label(panel)
         else:
             panel.set(xlabel=say("Longitude (°)"), ylabel=say("Latitude (°)"))
-        panel.locator_params(nbins=4)
+            panel.locator_params(nbins=4)
 
 
 def under_rasters(rasters: Mapping[Any, xr.DataArray], outlines: Outlines) -> Ground:
@@ -100,7 +140,7 @@ def _extent_km(raster: xr.DataArray) -> tuple[float, float, float, float]:
     return x_km[0] - half_cell_km, x_km[-1] + half_cell_km, y_km[0] - half_cell_km, y_km[-1] + half_cell_km
 
 
-def _visible(detailed: list[np.ndarray], frame: _Frame, pixels: int) -> Path:
+def _visible(detailed: list[np.ndarray], frame: Frame, pixels: int) -> Path:
     """One path, without the detail that would not show: a coast's many islets would be most of a map's cost."""
     west, south, east, north = frame
     span_km = max(east - west, north - south)
@@ -127,9 +167,15 @@ class Layer[Values]:
     colours: str = "viridis"
     extend: Literal["neither", "max", "both"] = "neither"
     """The ends of the scale that values go beyond."""
+    tows: Mapping[Any, np.ndarray] = field(default_factory=dict)
+    """Their (x, y), by the same key. A mosaic is too small to show them."""
 
-    def draw(self, panel: Axes, key: object) -> None:
+    def draw(self, panel: Axes, key: object, *, with_tows: bool = True) -> None:
         self.paint(panel, self.values[key], Colorizer(self.colours, self.scale))
+        if with_tows and key in self.tows:
+            panel.plot(
+                *self.tows[key].T, "o", markersize=1.6, color="white", markeredgewidth=0, scalex=False, scaley=False
+            )
         panel.set_title(str(key), y=1, pad=3)
 
     def legend(self) -> ColorizingArtist:
@@ -161,7 +207,7 @@ def mosaic(layer: Layer, ground: Ground) -> Figure:
     for index, key in enumerate(layer.values):
         panel = figure.add_subplot(rows, columns, index + 1)
         ground.draw(panel)
-        layer.draw(panel, key)
+        layer.draw(panel, key, with_tows=False)
         if index == (rows - 1) * columns:
             ground.label(panel)
         else:
@@ -172,7 +218,7 @@ def mosaic(layer: Layer, ground: Ground) -> Figure:
 
 
 def side_by_side(layers: Sequence[Layer], ground: Ground) -> tuple[Figure, list[Axes]]:
-    """An empty map for each layer, with its colour bar."""
+    """An empty map for each layer, with the zones and its colour bar."""
     panel_in, bar_in = (5.2 if len(layers) == 1 else 3.8), 1.2
     width_in, height_in = 0.9 + len(layers) * (panel_in + bar_in), panel_in * _shape(ground) + 1.4
     figure, axes = Figure(figsize=(width_in, height_in)), []
@@ -181,6 +227,8 @@ def side_by_side(layers: Sequence[Layer], ground: Ground) -> tuple[Figure, list[
         panel = figure.add_axes((left_in / width_in, 0.6 / height_in, panel_in / width_in, tall))
         ground.draw(panel)
         ground.label(panel)
+        if ground.outlines and ground.outlines.zones:
+            ground.outlines.name_zones(panel)
         panel.yaxis.set_visible(index == 0)
         bar = figure.add_axes(((left_in + panel_in + 0.12) / width_in, 0.6 / height_in, 0.16 / width_in, tall))
         figure.colorbar(layer.legend(), bar, label=layer.label, extend=layer.extend)

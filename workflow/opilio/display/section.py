@@ -14,7 +14,7 @@ from opilio.base.job import Job
 from opilio.base.language import LANGUAGES, labelled, speaking, spoken
 from opilio.base.settings import Presenting
 from opilio.display.canvas import STYLE, Chart, YearPicker
-from opilio.display.export import overlays, to_pdf, to_png, with_palette
+from opilio.display.export import names_sheet, overlays, to_pdf, to_png, with_palette
 
 
 @dataclass(frozen=True)
@@ -35,6 +35,7 @@ class ShownTable:
 class ReportSection:
     title: str
     results: Sequence[str]
+    """The first is the finding, which opens the chapter with the first chart."""
     method: Sequence[str]
     """Paragraphs, with the settings used."""
     charts: Iterable[Chart] = ()
@@ -79,10 +80,13 @@ def _save_years(chart: Chart, picker: YearPicker, folder: Path, simulated: bool)
     """Hidden files are for the page only, and are not published."""
     frame, years = f".{chart.name}.{spoken()}.png", {year: f".{chart.name}.{year}.png" for year in picker.years}
     (folder / frame).write_bytes(to_png(replace(chart, figure=picker.frame), simulated))
+    names = None
+    if sheet := names_sheet(picker):
+        (folder / (names := f".{chart.name}.names.{spoken()}.png")).write_bytes(with_palette(sheet))
     if spoken() == LANGUAGES[0]:
         for year, overlay in overlays(picker):
             (folder / years[year]).write_bytes(with_palette(overlay))
-    return {"frame": frame, "years": years}
+    return {"frame": frame, "years": years, "names": names}
 
 
 def _cells(table: ShownTable) -> dict[str, Any]:

@@ -11,6 +11,7 @@ from opilio.base.language import local_digits, say
 MISSING = "–"
 _YEARS = range(1800, 2201)
 _MOST_DECIMALS = 4
+_SMALLEST_DECIMAL = 1e-4
 # Written to ten digits, numbers this large have few decimals without anyone having rounded them.
 _NEVER_ROUNDED_TO_DECIMALS = 100_000
 
@@ -19,12 +20,21 @@ def number(value: float, digits: int = 3) -> str:
     """At least this many significant digits, and every digit before the decimal point."""
     if pd.isna(value):
         return MISSING
+    if 0 < abs(value) < _SMALLEST_DECIMAL:
+        figures, _, power = f"{value:.{digits - 1}e}".partition("e")
+        return f"{local_digits(figures)}×10{superscript(str(int(power)))}"
     whole = abs(value) >= 10 ** (digits - 1) - 0.05 or value == int(value)
     return local_digits(f"{value:,.0f}" if whole else f"{value:#.{digits}g}")
 
 
+def superscript(power: str) -> str:
+    return power.translate(str.maketrans("0123456789-\N{MINUS SIGN}", "⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁻", "+"))
+
+
 def against_limit(value: float, limit: float) -> str:
-    """With enough digits to tell it from its limit."""
+    """With enough digits to tell it from its limit. How far a chance lies under one in 10,000 says nothing."""
+    if 0 < value < _SMALLEST_DECIMAL <= limit:
+        return local_digits(f"<{_SMALLEST_DECIMAL:g}")
     digits = next((digits for digits in range(3, 10) if f"{value:.{digits}g}" != f"{limit:.{digits}g}"), 3)
     return number(value, digits)
 

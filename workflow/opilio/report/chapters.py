@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path, PurePath
 from typing import Any
 
@@ -14,7 +14,7 @@ from opilio.base.outputs import Check
 from opilio.display.export import with_palette
 from opilio.display.words import against_limit, number
 from opilio.engine.config.schema import Config
-from opilio.report.page import Block, Chapter, Command, Heading, Items, PageTable, Paragraph, Picture, Png
+from opilio.report.page import Block, Chapter, Command, Fold, Heading, Items, PageTable, Paragraph, Picture, Png
 from opilio.stages import STAGES
 from opilio.stages.declared import outputs_by_target, title
 
@@ -70,20 +70,26 @@ def stage_chapter(stage: str, section: StoredSection, checks: pd.DataFrame, all_
     blocks: list[Block] = []
     if section["simulated"] and not all_simulated:
         blocks.append(Paragraph(say("This section rests on simulated data."), notice=True))
-    parts: dict[str, list[Block]] = {
-        say("Results"): [*map(Paragraph, section["results"]), *_exhibits(section, diagnostic=False)],
-        say("Diagnostics"): [*_checks_made(stage, checks), *_exhibits(section, diagnostic=True)],
+    results, pictures = section["results"], list(_pictures(section, diagnostic=False))
+    blocks += [*(Paragraph(text, finding=True) for text in results[:1]), *pictures[:1]]
+    if further := [*map(Paragraph, results[1:]), *pictures[1:], *_tables(section, diagnostic=False)]:
+        blocks += [Heading(say("Further results")), *further]
+    diagnostics = [*_checks_made(stage, checks), *_pictures(section, True), *_tables(section, True)]
+    failed = int((~checks.passed).sum())
+    folds = {
+        say("Diagnostics (failed checks: {failed:,})", failed=failed) if failed else say("Diagnostics"): diagnostics,
         say("Method"): [*map(Paragraph, section["method"])],
     }
-    for heading, part in parts.items():
-        blocks += [Heading(heading), *part] if part else []
-    return Chapter(stage, section["title"], blocks)
+    return Chapter(stage, section["title"], [*blocks, *(Fold(title, part) for title, part in folds.items() if part)])
 
 
-def _exhibits(section: StoredSection, diagnostic: bool) -> Iterator[Block]:
+def _pictures(section: StoredSection, diagnostic: bool) -> Iterator[Block]:
     for figure in section["figures"]:
         if figure["diagnostic"] == diagnostic:
             yield _picture(figure, section["folder"], section["simulated"])
+
+
+def _tables(section: StoredSection, diagnostic: bool) -> Iterator[Block]:
     for table in section["tables"]:
         if table["diagnostic"] == diagnostic and table["data"]:
             yield PageTable.of(table["caption"], table["columns"], table["data"])
@@ -93,7 +99,8 @@ def _picture(figure: Mapping[str, Any], folder: Path, simulated: bool) -> Pictur
     alt = say("{title} (SIMULATED DATA)", title=figure["title"]) if simulated else figure["title"]
     whole, frame = (_reduced(folder / figure[part]) if figure.get(part) else None for part in ("file", "frame"))
     years = {year: (folder / file).read_bytes() for year, file in figure.get("years", {}).items()}
-    return Picture(figure["name"], figure["title"], figure["caption"], alt, whole, frame, years)
+    names = (folder / figure["names"]).read_bytes() if figure.get("names") else None
+    return Picture(figure["name"], figure["title"], figure["caption"], alt, whole, frame, years, names)
 
 
 def _reduced(path: Path) -> Png:
@@ -116,7 +123,8 @@ class Origin:
 
 def data_quality(accounts: Mapping[str, pd.DataFrame]) -> Chapter:
     """`accounts` are the tables that count the rows of the user's files, by file name."""
-    blocks: list[Block] = [_account(name, rows) for name, rows in accounts.items() if len(rows)]
+    tables = [_account(name, rows) for name, rows in accounts.items() if len(rows)]
+    blocks = [replace(table, folded=True) for table in tables]
     if not blocks:
         text = say("These stages keep no count of rows here. A row that cannot be read stops the run.")
     else:

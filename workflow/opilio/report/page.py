@@ -14,9 +14,6 @@ from opilio.display.words import column_text, is_number
 _LANGUAGE_NAMES = {"en": "English", "fr": "Français"}
 
 
-# What a page is made of. All text is plain: the template escapes it.
-
-
 @dataclass(frozen=True)
 class Heading:
     text: str
@@ -26,6 +23,7 @@ class Heading:
 class Paragraph:
     text: str
     notice: bool = False
+    finding: bool = False
 
 
 @dataclass(frozen=True)
@@ -77,6 +75,8 @@ class Picture:
     frame: Png | None
     years: Mapping[str, bytes]
     """What each year lays over the frame."""
+    names: bytes | None = None
+    """What lies over every year."""
 
 
 @dataclass(frozen=True)
@@ -100,7 +100,15 @@ class QuotaSlider:
     """`start`, a row's index, and `rows`: a quota, then each risk as text and as a fraction."""
 
 
-type Block = Heading | Paragraph | Items | Command | PageTable | Picture | Facts | QuotaSlider
+@dataclass(frozen=True)
+class Fold:
+    """Hidden until the reader opens it."""
+
+    title: str
+    blocks: Sequence["Block"]
+
+
+type Block = Heading | Paragraph | Items | Command | PageTable | Picture | Facts | QuotaSlider | Fold
 
 
 @dataclass(frozen=True)
@@ -133,6 +141,9 @@ def render_page(name: str, chapters: Sequence[Chapter], simulated: bool) -> str:
         next_figure=lambda: say("Figure {number}.", number=next(figures)),
         next_table=lambda: say("Table {number}.", number=next(tables)),
         words={
+            "advice": say("This is the technical companion to the advice."),
+            "read_advice": say("Read the advice"),
+            "zone_names": say("The zones' names"),
             "contents": say("Contents"),
             "year": say("Year"),
             "all_years": say("All years"),

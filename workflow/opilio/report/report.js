@@ -10,7 +10,7 @@ for (const figure of document.querySelectorAll(".picture")) {
     const year = picker.value;
     figure.querySelector(".scroll > img")?.toggleAttribute("hidden", year !== "");
     figure.querySelector(".years").hidden = year === "";
-    figure.querySelectorAll(".years > img + img").forEach((overlay) => (overlay.hidden = overlay.alt !== year));
+    figure.querySelectorAll(".one-year").forEach((overlay) => (overlay.hidden = overlay.alt !== year));
     figure.querySelector(".year").textContent = year && `, ${year}`;
   };
   picker.addEventListener("change", showChoice);

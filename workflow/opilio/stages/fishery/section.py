@@ -314,8 +314,7 @@ def _backdrop(job: Job[PresentingFishery]) -> figures.Backdrop | None:
     if not (job.inputs("outlines") and job.settings.projection):
         return None
     rings, projection = read_own_table(job.input("outlines")), parse_projection(job.settings.projection)
-    # Every polygon is outlined, under one name.
-    outlines = Outlines.from_table(rings.assign(polygon=rings.kind), "polygon")
+    outlines = Outlines.from_table(rings, None)
     return figures.Backdrop(outlines, lambda longitude, latitude: project_km(longitude, latitude, None, projection))
 
 

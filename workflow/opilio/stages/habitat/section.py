@@ -66,12 +66,12 @@ def _results(tables: _Tables, polygon: str) -> Iterator[str]:
         return table[(table.polygon == polygon) & (table.estimator == estimator)].iloc[-1]
 
     area, cut = last(tables.area, "habitat_cutoff"), last(tables.biomass, "habitat_cutoff")
-    yield say(
+    extent = say(
         "In {year}, the habitat of {category} covered {estimate:,.0f} km² of {polygon} (95% interval {lower:,.0f} to "
         "{upper:,.0f}).",
         **area,
     )
-    yield say(
+    yield f"{extent} " + say(
         "It held {cut}. With every node weighted by its probability of presence, the total is {weighted}.",
         cut=_amount(cut),
         weighted=_amount(last(tables.biomass, "habitat_weighted")),

@@ -187,9 +187,11 @@ def old_shell_by_size(rows: pd.DataFrame, bin_mm: float) -> Figure:
 
 def centres(rows: pd.DataFrame, outlines: Outlines) -> Figure:
     """The whole polygon, and the track close up."""
-    figure, (whole, close) = panels(2, say("Easting (km)"), say("Northing (km)"), (4.0, 3.4))
+    figure, (whole, close) = panels(2, "", "", (4.0, 3.4))
     border_km = np.concatenate(outlines.polygon)
     outlines.draw(whole, border_km[:, 0], border_km[:, 1])
+    outlines.label(whole)
+    close.set(xlabel=say("Easting (km)"), ylabel=say("Northing (km)"))
     track = with_gaps(rows)
     whole.plot(track.x_km, track.y_km, ".-", color=BLUE, linewidth=0.6, markersize=3)
     close.errorbar(rows.x_km, rows.y_km, rows.y_se_km, rows.x_se_km, "none", ecolor="0.8", linewidth=0.6)

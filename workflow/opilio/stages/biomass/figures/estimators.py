@@ -1,5 +1,6 @@
 """The survey's estimators side by side, and a trap survey's catch rates and sizes."""
 
+from collections.abc import Sequence
 from itertools import cycle
 
 import numpy as np
@@ -31,6 +32,7 @@ _STYLES = {
     "ogtrap": (RED, "D"),
 }
 _SIDE_BY_SIDE_YEARS = 0.09
+_DWARFING = 3
 _COLOURS = [SKY, ORANGE, BLUE, GREEN, PINK, RED]
 
 
@@ -52,7 +54,14 @@ def scale_notes(totals: pd.DataFrame) -> list[str]:
     return [say("OgTrap is an index on another scale than the trawl's: compare its trend, not its level.")]
 
 
-def all_estimators(totals: pd.DataFrame) -> Chart:
+def dwarfing(totals: pd.DataFrame) -> pd.Series:
+    """Of one polygon's totals, those whose interval is several times as wide as is usual for a total of that size."""
+    width = totals.upper - totals.lower
+    share = width / totals.estimate.where(totals.estimate > 0)
+    return (width > _DWARFING * width.median()) & (share > _DWARFING * share.median())
+
+
+def all_estimators(totals: pd.DataFrame, notes: Sequence[str] = ()) -> Chart:
     """The table holds one category in one polygon."""
     first = totals.iloc[0]
     figure, (panel,) = panels(1, say("Survey year"), _total_label(first.unit), (8.3, 4.0))
@@ -60,7 +69,7 @@ def all_estimators(totals: pd.DataFrame) -> Chart:
     _draw(panel, totals)
     panel.legend(loc="upper left", bbox_to_anchor=(1.01, 1))
     title = say("Survey estimators: {category}, {polygon}", category=first.category, polygon=first.polygon)
-    caption = " ".join([say("Each estimator's total, with its 95% interval."), *scale_notes(totals)])
+    caption = " ".join([say("Each estimator's total, with its 95% interval."), *notes, *scale_notes(totals)])
     return Chart("biomass_estimators", title, caption, figure)
 
 
@@ -74,6 +83,8 @@ def estimators_by_polygon(totals: pd.DataFrame) -> Chart:
     shared_legend(figure)
     title = say("Survey estimators by polygon: {category}", category=first.category)
     caption = say("Each estimator's total, with its 95% interval. Each panel has its own scale.")
+    if any(dwarfing(rows).any() for _, rows in totals.groupby("polygon")):
+        caption += " " + say("A dotted interval is far wider than the others, and may run off its panel.")
     return Chart("biomass_estimators_by_polygon", title, " ".join([caption, *scale_notes(totals)]), figure)
 
 
@@ -97,14 +108,17 @@ def _draw(panel: Axes, totals: pd.DataFrame) -> None:
     if totals.unit.iloc[0] == "crabs":
         totals = totals.assign(**totals[["estimate", "lower", "upper"]] / 1e6)
     shown = [estimator for estimator in _STYLES if (totals.estimator == estimator).any()]
-    for place, estimator in enumerate(shown):
-        shift = (place - (len(shown) - 1) / 2) * _SIDE_BY_SIDE_YEARS
-        draw_series(
-            panel, totals[totals.estimator == estimator], shift, *_STYLES[estimator], estimator_label(estimator)
-        )
+    shifts = {name: (place - (len(shown) - 1) / 2) * _SIDE_BY_SIDE_YEARS for place, name in enumerate(shown)}
+    wide = dwarfing(totals)
+    usual = totals.assign(lower=totals.lower.mask(wide), upper=totals.upper.mask(wide))
+    for name in shown:
+        draw_series(panel, usual[usual.estimator == name], shifts[name], *_STYLES[name], estimator_label(name))
     frame_years(panel, totals.year)
     cut_wild_intervals(panel, totals.estimate, totals.lower, totals.upper)
     panel.set_ylim(bottom=0)
+    for row in totals[wide].itertuples():
+        colour = _STYLES[row.estimator][0]
+        panel.vlines(row.year + shifts[row.estimator], row.lower, row.upper, colour, ":", lw=0.6, alpha=0.6)
 
 
 def catch_rates(rates: pd.DataFrame, shells: list[str]) -> Chart:

@@ -1,6 +1,7 @@
 """The survey's totals and maps, and the variograms and cross-validation behind them."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from itertools import cycle
 
 import numpy as np
@@ -93,8 +94,11 @@ def _series(panel: Axes, totals: pd.DataFrame, comparison: pd.DataFrame, estimat
     return divisor
 
 
-def density_and_error(estimator: str, maps: Maps, outlines: Outlines, category: str, unit: str) -> Iterator[Chart]:
-    density = _density(maps, category, unit)
+def density_and_error(
+    estimator: str, maps: Maps, outlines: Outlines, category: str, unit: str, tows: pd.DataFrame | None = None
+) -> Iterator[Chart]:
+    places = {} if tows is None else {year: rows[["x_km", "y_km"]].to_numpy() for year, rows in tows.groupby("year")}
+    density = replace(_density(maps, category, unit), tows=places)
     sd = {year: layers[f"{category}_variance"].clip(0) ** 0.5 for year, layers in maps.items()}
     error = _layer(sd, say("SD of density ({unit}/km²)", unit=unit), "cividis")
     ground = under_rasters(sd, outlines)
@@ -105,7 +109,8 @@ def density_and_error(estimator: str, maps: Maps, outlines: Outlines, category: 
             "of their mean."
         )
     title = say("Density and its error: {category}", category=category)
-    yield last_year("density_map", title, of_errors, [density, error], ground)
+    caption = " ".join([*([say("White dots are the tows.")] if places else []), of_errors])
+    yield last_year("density_map", title, caption, [density, error], ground)
     title = say("Density in every year: {category}", category=category)
     yield Chart("density_maps", title, _one_scale(), mosaic(density, ground))
     title = say("Error of density in every year: {category}", category=category)
@@ -216,7 +221,8 @@ def cross_validation(tows: pd.DataFrame, outlines: Outlines, category: str, unit
     dots = chart.scatter(
         latest.x_km, latest.y_km, 16, latest.standardised_error, cmap="RdBu_r", vmin=-3, vmax=3, ec="0.3", lw=0.3
     )
-    chart.set(xlabel=say("Easting (km)"), ylabel=say("Northing (km)"), title=str(year))
+    outlines.label(chart)
+    chart.set_title(str(year))
     figure.colorbar(dots, label=say("Standardised error (SD)"), extend="both")
     caption = say(
         "A standardised error is predicted minus observed density, over its SD. "

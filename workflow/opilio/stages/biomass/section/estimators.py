@@ -18,6 +18,7 @@ from opilio.stages.biomass.figures.estimators import (
     scale_notes,
     size_frequencies,
 )
+from opilio.stages.biomass.section.oddities import dwarfing_intervals
 from opilio.stages.biomass.settings import BiomassSettings, OgmapSettings
 from opilio.stages.biomass.steps.catches import Tables
 
@@ -31,7 +32,8 @@ def estimator_section(folder: Path, settings: BiomassSettings) -> ReportSection:
     totals = tables["biomass_estimators"][tables["biomass_estimators"].category == settings.category]
     headline = totals[totals.polygon == settings.polygon]
     compared = bool(set(headline.estimator) - {"ked", "ok", "mean"}) and headline.estimator.nunique() > 1
-    charts = [all_estimators(headline)] if compared else []
+    notes = list(dwarfing_intervals(headline, tables.get("strap_strata")))
+    charts = [all_estimators(headline, notes)] if compared else []
     if compared and totals.polygon.nunique() > 1:
         shown = ~totals.estimator.isin({"ked", "ok", "mean"} - {settings.mapped})
         charts.append(estimators_by_polygon(totals[shown & (totals.polygon != settings.polygon)]))

@@ -107,6 +107,8 @@ def reproduction(shown: Shown) -> Part:
             "{lower:.0%} to {upper:.0%}).",
             **last,
         )
+    clutches = Lines("", shown.rows("clutch_fullness"), "full_share", 100)
+    yield from by_polygon(shown, "clutch_fullness", say("Clutch fullness"), say("Full clutches (%)"), clutches)
     if "egg_production" in shown.tables and (curve := shown.settings.fecundity):
         yield Method(
             say(
@@ -132,8 +134,6 @@ def reproduction(shown: Shown) -> Part:
             say("Potential egg production"), shown.rows("egg_production"), "estimate", 1e-12, y_label=say("10¹² eggs")
         ),
     )
-    clutches = Lines("", shown.rows("clutch_fullness"), "full_share", 100)
-    yield from by_polygon(shown, "clutch_fullness", say("Clutch fullness"), say("Full clutches (%)"), clutches)
 
 
 def size_at_maturity(shown: Shown) -> Part:
@@ -361,10 +361,10 @@ def depth_and_temperature(shown: Shown) -> Part:
 
 
 PARTS = (
+    reproduction,
     sizes,
     sex_ratio,
     shells,
-    reproduction,
     size_at_maturity,
     classing_of_females,
     mortality,
