@@ -35,12 +35,12 @@ def outlines(projection="EPSG:32620"):
     ("projection", "longitudes"),
     [
         ("EPSG:32620", {"64°W": -64, "62°W": -62}),
-        ("+proj=tmerc +lon_0=180 +x_0=500000 +datum=WGS84", {"179°E": 179, "180°": 180, "179°W": -179}),
+        ("+proj=tmerc +lon_0=180 +x_0=500000 +datum=WGS84", {"178°E": 178, "180°": 180, "178°W": -178}),
     ],
 )
 def test_a_maps_ticks_lie_on_the_degrees_that_they_name_even_across_the_date_line(projection, longitudes):
     panel, drawn = Figure().add_subplot(), outlines(projection)
-    drawn.draw(panel, np.array([350, 650]), np.array([5100, 5300]))
+    drawn.draw(panel, np.array([300, 700]), np.array([5100, 5300]))
     drawn.label(panel)
     to_degrees = Transformer.from_crs(projection, "EPSG:4326", always_xy=True).transform
     x_km = {label.get_text(): label.get_position()[0] for label in panel.get_xticklabels()}
