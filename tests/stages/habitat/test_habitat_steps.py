@@ -234,3 +234,26 @@ def test_two_values_at_one_position_are_refused(tmp_path):
     (tmp_path / "c.csv").write_text("longitude,latitude,grain\n-65,47,1\n-65,47,1\n-65,47,2")
     with pytest.raises(InputError, match='c.csv, line 4, column "grain": 2 differs'):
         read_covariate(tmp_path / "c.csv", "grain", Covariate(file="c.csv"), "key")
+
+
+def test_a_given_grid_without_depths_is_totalled_by_its_nodes_own_areas(inputs):
+    nodes = pd.read_csv(inputs / "nodes.csv")
+    nodes = nodes.assign(depth_m=np.nan, area_km2=np.where(nodes.x_km < 530, 16, 4))
+    nodes.to_csv(inputs / "nodes.csv", index=False)
+    pd.DataFrame({"polygon": ["12"], "area_km2": nodes.area_km2.sum()}).to_csv(inputs / "areas.csv", index=False)
+    np.save(inputs / "soundings.npy", np.empty((0, 3)))
+    run_stage(inputs)
+    maps = xr.load_dataset(inputs / "stage/maps/habitat_2003.nc")
+    area_km2 = xr.where(maps.x < 530e3, 16, 4)
+    total = table(inputs / "stage", "habitat_biomass").query("year == 2003 and estimator == 'habitat_weighted'")
+    assert total.estimate.item() == pytest.approx((area_km2 * maps.commercial_density).sum())
+    temperature_c = table(inputs / "stage", "habitat_temperature").temperature_c.iloc[-1]
+    assert temperature_c == pytest.approx(maps.temperature_c.weighted(area_km2).mean())
+    assert abs(maps.depth_m - depth_m(maps.x / 1000, maps.y / 1000)).median() < 2
+
+
+@pytest.mark.parametrize(("column", "lacking"), [("date", "date"), ("depth_m", "depth")])
+def test_tows_without_a_date_or_a_depth_are_refused(inputs, column, lacking):
+    pd.read_csv(inputs / "tows.csv").assign(**{column: np.nan}).to_csv(inputs / "tows.csv", index=False)
+    with pytest.raises(InputError, match=f"habitat: 450 tows of 2001 and later have no {lacking}"):
+        run(read.run, settings.ReadingSites, inputs, {}, PLACED)

@@ -40,7 +40,9 @@ def read(nodes, folder, **options):
 
 
 def in_degrees(nodes):
-    longitude, latitude = Transformer.from_crs(32620, 4326, always_xy=True).transform(1e3 * nodes.x_km, 1e3 * nodes.y_km)
+    longitude, latitude = Transformer.from_crs(32620, 4326, always_xy=True).transform(
+        1e3 * nodes.x_km, 1e3 * nodes.y_km
+    )
     return nodes.assign(longitude=longitude, latitude=latitude)
 
 
@@ -48,7 +50,10 @@ def in_degrees(nodes):
 def test_a_lattice_at_any_angle_has_the_outline_of_its_cells(tmp_path, turn_degrees):
     region = read(lattice(turn_degrees), tmp_path)
     assert region.area_km2 == {"all": 2975, "west": 1000, "Île Est": 1975} and not region.warnings
-    west, east = shapely.box(500, 5200, 520, 5250), shapely.box(520, 5200, 560, 5250) - shapely.box(540, 5225, 545, 5230)
+    west, east = (
+        shapely.box(500, 5200, 520, 5250),
+        shapely.box(520, 5200, 560, 5250) - shapely.box(540, 5225, 545, 5230),
+    )
     for name, shape in {"all": west | east, "west": west, "Île Est": east}.items():
         assert (region.polygons[name] ^ shapely.affinity.rotate(shape, turn_degrees, (500, 5200))).area < 0.01
 

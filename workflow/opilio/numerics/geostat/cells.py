@@ -11,7 +11,6 @@ from typing import Self
 import numpy as np
 import pandas as pd
 import shapely
-from scipy import ndimage
 from scipy.spatial import KDTree, Voronoi
 
 # In sides of a cell. One node that a lattice lacks leaves a hole; scattered nodes leave wider gaps, which are none.
@@ -66,12 +65,6 @@ class Cells:
         return np.maximum(np.sqrt(self.area_km2), np.minimum(self._apart_km, np.median(self._apart_km)))
 
     @cached_property
-    def _axes(self) -> np.ndarray:
-        """By node, the two directions of its square, which faces its nearest neighbour."""
-        along = self._to_neighbour_km / self._apart_km[:, None]
-        return np.stack([along, along[:, ::-1] * [-1, 1]], axis=1)
-
-    @cached_property
     def _gap_km(self) -> float:
         low, high = np.quantile(self._apart_km, [0.25, 0.75])
         return float(np.median(self._side_km) * (_GAP_IN_LATTICE if high < 1.1 * low else _GAP_IN_SCATTER))
@@ -87,13 +80,17 @@ class Cells:
     def outline(self) -> shapely.Geometry:
         detail_km = self._gap_km / 1000
         grown = shapely.union_all(self._squares(self._side_km + self._gap_km)).simplify(detail_km)
-        closed = grown.buffer(-self._gap_km / 2, join_style="mitre")
+        # The limit keeps right angles, and stops a narrow crack from growing into a long one.
+        closed = grown.buffer(-self._gap_km / 2, join_style="mitre", mitre_limit=1.5)
         shapely.prepare(closed)
         lost = ~shapely.contains_xy(closed, *self.xy_km.T)
         return shapely.union_all([closed, *self._squares(self._side_km, lost)])
 
     def _squares(self, side_km: np.ndarray, chosen: np.ndarray | slice = slice(None)) -> np.ndarray:
-        corners = np.array([[-0.5, -0.5], [0.5, -0.5], [0.5, 0.5], [-0.5, 0.5]]) @ self._axes[chosen]
+        """Each faces its node's nearest neighbour."""
+        along = (self._to_neighbour_km / self._apart_km[:, None])[chosen]
+        axes = np.stack([along, along[:, ::-1] * [-1, 1]], axis=1)
+        corners = np.array([[-0.5, -0.5], [0.5, -0.5], [0.5, 0.5], [-0.5, 0.5]]) @ axes
         return shapely.polygons(self.xy_km[chosen, None] + corners * side_km[chosen, None, None])
 
     def outlines_by(self, names: pd.Series) -> dict[str, shapely.Geometry]:
@@ -114,6 +111,7 @@ class Cells:
 
     def node_at(self, xy_km: np.ndarray) -> np.ndarray:
         """The place of the node whose ground holds each point; -1 off the grid."""
+        shapely.prepare(self.outline)
         inside = shapely.intersects_xy(self.outline, *xy_km.T)
         found = np.full(len(xy_km), -1)
         found[inside] = self._tree.query(xy_km[inside])[1]
@@ -133,16 +131,8 @@ class Cells:
         high_km = (self.xy_km + self._side_km[:, None]).max(axis=0)
         pixel_km = max(np.quantile(self._side_km, 0.1) / 3, np.sqrt(np.prod(high_km - low_km) / _MOST_PIXELS))
         x_km, y_km = (np.arange(low, high, pixel_km) for low, high in zip(low_km, high_km, strict=True))
-        centres_km = np.stack(np.meshgrid(x_km, y_km), axis=-1)
-        node = self._tree.query(centres_km)[1]
-        offset_km = np.einsum("rcad,rcd->rca", self._axes[node], centres_km - self.xy_km[node])
-        in_square = np.abs(offset_km).max(axis=-1) <= self._side_km[node] / 2
-        # The same closing as the outline's, at a small part of its cost.
-        radius = self._gap_km / 2 / pixel_km
-        margin = int(radius) + 2
-        grown = ndimage.distance_transform_edt(~np.pad(in_square, margin)) <= radius
-        closed = ndimage.distance_transform_edt(grown)[margin:-margin, margin:-margin] > radius
-        return Pixels(x_km, y_km, np.where(closed | in_square, node, -1))
+        node = self.node_at(np.stack(np.meshgrid(x_km, y_km), axis=-1).reshape(-1, 2))
+        return Pixels(x_km, y_km, node.reshape(len(y_km), len(x_km)))
 
 
 def _without_lines(shape: shapely.Geometry) -> shapely.Geometry:

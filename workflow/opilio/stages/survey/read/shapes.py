@@ -84,7 +84,7 @@ def read_strata(
 def equal_area_projection(path: Path, settings: Strata, section: str) -> CRS:
     """To measure strata without a region. It keeps areas anywhere on Earth, and its seam is away from them."""
     corners = _read_shapes(path, settings.crs, section).to_crs("EPSG:4326").get_coordinates()
-    crosses = (continuous_longitudes(corners.x[np.isfinite(corners.x)]) >= 180).any()
+    crosses = (continuous_longitudes(corners.x[np.isfinite(corners.x)]).abs() >= 180).any()
     return CRS("+proj=cea +lat_ts=30 +lon_0=180 +datum=WGS84" if crosses else "EPSG:6933")
 
 
