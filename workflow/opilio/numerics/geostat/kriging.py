@@ -5,11 +5,14 @@ from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
+from numpy.typing import ArrayLike
+from scipy.fft import next_fast_len
 from scipy.linalg import cholesky, solve_triangular
 from scipy.spatial.distance import cdist
 
+from opilio.numerics.arrays import as_column, require_length
 from opilio.numerics.geostat.neighbourhood import Neighbourhoods
-from opilio.numerics.geostat.variogram import VariogramModel
+from opilio.numerics.geostat.variogram import VariogramModel, semivariance
 
 # From here on, LAPACK loses more by being called for each system than it gains within one.
 _MANY_SYSTEMS = 24
@@ -21,6 +24,9 @@ _SAME_DEPTH_M = 1e-6
 # In units of the largest semivariance between tows.
 _CEILING = 2.0
 _PAIRS_PER_CHUNK = 32_000
+# With fewer points to a tow, a polygon would pass for little more than the places that were towed.
+_POINTS_PER_TOW = 16
+_LATTICE_STEPS = 512
 
 
 def whiten(covariance: np.ndarray, members: np.ndarray, columns: np.ndarray) -> np.ndarray:
@@ -77,7 +83,7 @@ def kriging_system(xy_km: np.ndarray, model: VariogramModel) -> KrigingSystem:
             slope_per_km=model.slope_per_km / scale,
         )
     matrix = np.ones((len(xy_km) + 1, len(xy_km) + 1))
-    matrix[:-1, :-1] = unit_model.semivariance(distance_km)
+    matrix[:-1, :-1] = semivariance(unit_model, distance_km)
     np.fill_diagonal(matrix, 0.0)
     return KrigingSystem(unit_model, scale, matrix)
 
@@ -89,8 +95,10 @@ class Prediction:
     density: np.ndarray
     variance: np.ndarray
 
-    def standardised_error(self, observed: np.ndarray) -> np.ndarray:
+    def standardised_error(self, observed: ArrayLike) -> np.ndarray:
         """Predicted minus observed, in kriging standard deviations; zero where the model has no variance."""
+        observed = as_column(observed, "observed")
+        require_length(observed, "observed", len(self.density), "predictions")
         error = self.density - observed
         return np.divide(error, np.sqrt(self.variance), out=np.zeros_like(error), where=self.variance > 0)
 
@@ -138,7 +146,7 @@ def _solve(
     datum_m = sites.tows.depth_m[members[0]]
     columns = np.empty((len(members), 3 + len(targets), members.shape[1]))
     columns[:, 0], columns[:, 1], columns[:, 2] = 1.0, sites.tows.depth_m[members] - datum_m, density[members]
-    columns[:, 3:] = _CEILING - system.unit_model.semivariance(_distances_km(sites, members, targets))
+    columns[:, 3:] = _CEILING - semivariance(system.unit_model, _distances_km(sites, members, targets))
     columns.transpose(0, 2, 1)[members < 0] = 0.0
     has_drift = np.abs(columns[:, 1]).max(axis=0) > _SAME_DEPTH_M
     ones, depth, observed, weights = np.split(whiten(covariance, members, columns), [1, 2, 3], axis=1)
@@ -187,26 +195,47 @@ def grid_blocks(
     return Blocks(tow_xy_km, node_xy_km, insides / insides.sum(axis=1, keepdims=True), node_pairs)
 
 
-def _node_pairs(column_row: np.ndarray, spacing_km: float) -> tuple[np.ndarray, np.ndarray]:
+def scattered_blocks(tow_xy_km: np.ndarray, node_xy_km: np.ndarray, node_areas_km2: np.ndarray) -> Blocks:
+    """For nodes that lie anywhere, with areas by polygon and node.
+
+    A large node is spread over a square of its area. All points then move to a fine lattice, to count their pairs.
+    """
+    area_km2 = node_areas_km2.max(axis=0)
+    across = np.ceil(np.sqrt(_POINTS_PER_TOW * len(tow_xy_km) * area_km2 / area_km2.sum())).astype(int)
+    node = np.repeat(np.arange(len(across)), across**2)
+    within = np.column_stack(np.divmod(np.arange(len(node)) - np.searchsorted(node, node), across[node]))
+    points_km = node_xy_km[node] + ((within + 0.5) / across[node, None] - 0.5) * np.sqrt(area_km2[node, None])
+    corner_km, step_km = points_km.min(axis=0), np.ptp(points_km, axis=0).max() / _LATTICE_STEPS
+    cells, cell = np.unique(np.rint((points_km - corner_km) / step_km).astype(int), axis=0, return_inverse=True)
+    shares = np.array([np.bincount(cell, areas[node] / across[node] ** 2) / areas.sum() for areas in node_areas_km2])
+    node_pairs = [_node_pairs(cells[each > 0], step_km, each[each > 0]) for each in shares]
+    return Blocks(tow_xy_km, corner_km + cells * step_km, shares, node_pairs)
+
+
+def _node_pairs(
+    column_row: np.ndarray, spacing_km: float, weights: np.ndarray | float = 1.0
+) -> tuple[np.ndarray, np.ndarray]:
     """On a regular grid, millions of node pairs share a few thousand offsets: count them by autocorrelation."""
     cells = column_row - column_row.min(axis=0)
-    inside = np.zeros(2 * cells.max(axis=0) + 1)
-    inside[cells[:, 0], cells[:, 1]] = 1.0
-    pairs = np.rint(np.fft.irfft2(np.abs(np.fft.rfft2(inside)) ** 2, s=inside.shape))
-    columns, rows = (np.fft.fftfreq(size) * size for size in inside.shape)
-    separation_km = spacing_km * np.hypot(columns[:, None], rows)
-    return separation_km[pairs > 0], pairs[pairs > 0] / pairs.sum()
+    inside = np.zeros([next_fast_len(size, real=True) for size in 2 * cells.max(axis=0) + 1])
+    inside[cells[:, 0], cells[:, 1]] = weights
+    pairs = np.fft.irfft2(np.abs(np.fft.rfft2(inside)) ** 2, s=inside.shape)
+    columns, rows = (np.minimum(np.arange(size), size - np.arange(size)) for size in inside.shape)
+    # The rest is the transform's rounding error.
+    occurs = pairs > 1e-12 * pairs[0, 0]
+    squared_steps, distance = np.unique((columns[:, None] ** 2 + rows**2)[occurs], return_inverse=True)
+    return spacing_km * np.sqrt(squared_steps), np.bincount(distance, pairs[occurs]) / pairs[occurs].sum()
 
 
 def block_variances(blocks: Blocks, model: VariogramModel) -> np.ndarray:
     system = kriging_system(blocks.tow_xy_km, model)
-    semivariance, tow_count = system.unit_model.semivariance, len(blocks.tow_xy_km)
+    unit_model, tow_count = system.unit_model, len(blocks.tow_xy_km)
     chunks = np.array_split(
         blocks.tow_xy_km, min(tow_count, 1 + tow_count * len(blocks.node_xy_km) // _PAIRS_PER_CHUNK)
     )
-    to_blocks = [semivariance(cdist(tows, blocks.node_xy_km)) @ blocks.node_shares.T for tows in chunks]
+    to_blocks = [semivariance(unit_model, cdist(tows, blocks.node_xy_km)) @ blocks.node_shares.T for tows in chunks]
     bordered = np.vstack([*to_blocks, np.ones(len(blocks.node_shares))])
     # A node paired with itself keeps the nugget here: the nugget averages out of the block's own covariance.
-    within_blocks = [semivariance(separation_km) @ shares for separation_km, shares in blocks.node_pairs]
+    within_blocks = [semivariance(unit_model, apart_km) @ shares for apart_km, shares in blocks.node_pairs]
     variances = (np.linalg.solve(system.matrix, bordered) * bordered).sum(axis=0) - within_blocks
     return np.maximum(variances, 0.0) * system.scale

@@ -6,8 +6,12 @@ from functools import cached_property
 from itertools import product
 
 import numpy as np
+from pydantic import PositiveFloat, PositiveInt
 
+from opilio.base.arguments import check_fields
 from opilio.base.errors import InputError
+from opilio.numerics.geostat.choices import Sectors
+from opilio.numerics.geostat.sites import Sites
 
 # Small enough for the processor's cache.
 _PAIRS_PER_CHUNK = 32_000
@@ -18,9 +22,12 @@ _MARGIN_KM = 1e-6
 
 @dataclass(frozen=True)
 class SectorSearch:
-    sectors: int = 4
-    tows_per_sector: int = 8
-    radius_km: float | None = None
+    sectors: Sectors = 4
+    tows_per_sector: PositiveInt = 8
+    radius_km: PositiveFloat | None = None
+
+    def __post_init__(self) -> None:
+        check_fields(self)
 
 
 def nearest_by_sector(tow_km: np.ndarray, target_km: np.ndarray, search: SectorSearch, leave_out: bool) -> np.ndarray:
@@ -111,15 +118,6 @@ def _nearest(
 
 
 @dataclass(frozen=True)
-class Sites:
-    xy_km: np.ndarray
-    depth_m: np.ndarray
-
-    def __len__(self) -> int:
-        return len(self.depth_m)
-
-
-@dataclass(frozen=True)
 class Neighbourhoods:
     """`members` has a row of tow indices for each target, padded with -1; it is None if all targets use all tows."""
 
@@ -164,5 +162,5 @@ def _refuse_isolated(xy_km: np.ndarray, search: SectorSearch) -> None:
         raise InputError("too few tows to krige: at least two are needed.")
     raise InputError(
         f"no tow to krige from lies within {search.radius_km:g} km of x = {xy_km[0, 0]:.1f} km, "
-        f"y = {xy_km[0, 1]:.1f} km. Raise biomass.kriging.radius_km, or remove it."
+        f"y = {xy_km[0, 1]:.1f} km. Raise radius_km (in a config, biomass.kriging.radius_km), or remove it."
     )

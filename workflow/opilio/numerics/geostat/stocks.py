@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
-from opilio.numerics.geostat.neighbourhood import Sites
+from opilio.numerics.geostat.sites import Sites
 
 FEWEST_TOWS = 3
 # The label of the places in a stock that has too few tows to stand alone.
@@ -19,6 +19,9 @@ class Places(Sites):
     """`stock` numbers each place's stock, or is None where all are one."""
 
     stock: np.ndarray | None = None
+
+    def __post_init__(self) -> None:
+        """The readers have checked them."""
 
     def __getitem__(self, rows: slice | np.ndarray) -> "Places":
         return Places(self.xy_km[rows], self.depth_m[rows], None if self.stock is None else self.stock[rows])

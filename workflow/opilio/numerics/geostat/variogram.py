@@ -4,7 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import NonNegativeFloat, PositiveFloat
 from scipy.optimize import minimize_scalar, nnls
+
+from opilio.base.arguments import check_fields
+from opilio.numerics.arrays import as_floats, refuse_unknown, refuse_values
+from opilio.numerics.geostat.choices import Shape
 
 _TRIAL_RANGES = 100
 
@@ -24,16 +30,34 @@ SHAPES = {"spherical": _spherical, "exponential": _exponential}
 
 @dataclass(frozen=True)
 class VariogramModel:
-    shape: str
-    nugget: float
-    partial_sill: float
-    range_km: float
-    slope_per_km: float = 0.0
+    shape: Shape
+    nugget: NonNegativeFloat
+    partial_sill: NonNegativeFloat
+    range_km: PositiveFloat
+    slope_per_km: NonNegativeFloat = 0.0
 
-    def semivariance(self, distance_km: np.ndarray) -> np.ndarray:
+    def __post_init__(self) -> None:
+        check_fields(self)
+
+    def semivariance(self, distance_km: ArrayLike) -> np.ndarray:
         """Between two different tows, so the nugget counts even if they share a position."""
-        bounded = self.partial_sill * SHAPES[self.shape](distance_km / self.range_km)
-        return self.nugget + bounded + self.slope_per_km * distance_km
+        distance_km = as_floats(distance_km, "distance_km")
+        refuse_unknown(distance_km, "distance_km")
+        refuse_values(distance_km, distance_km < 0, "distance_km", "is negative, which no distance is")
+        return semivariance(self, distance_km)
+
+
+def semivariance(model: VariogramModel, distance_km: np.ndarray) -> np.ndarray:
+    """For distances that need no check, of which kriging has millions."""
+    bounded = model.partial_sill * SHAPES[model.shape](distance_km / model.range_km)
+    return model.nugget + bounded + model.slope_per_km * distance_km
+
+
+def with_largest_nugget(model: VariogramModel, shortest_km: float) -> VariogramModel:
+    """All that the model gains before the shortest distance observed may as well be nugget. The sill stays."""
+    unseen = model.partial_sill * float(SHAPES[model.shape](np.asarray(shortest_km / model.range_km)))
+    nugget = model.nugget + unseen + model.slope_per_km * shortest_km
+    return replace(model, nugget=nugget, partial_sill=max(model.partial_sill - unseen, 0.0))
 
 
 @dataclass(frozen=True)
@@ -82,7 +106,7 @@ def lag_weights(variogram: EmpiricalVariogram, over_distance: bool = True, first
 
 
 def fit_model(
-    variogram: EmpiricalVariogram, weights: np.ndarray, shape: str, max_range_km: float, add_linear: bool = False
+    variogram: EmpiricalVariogram, weights: np.ndarray, shape: Shape, max_range_km: float, add_linear: bool = False
 ) -> VariogramModel:
     """Given the range, the rest is linear. So scan the ranges, and refine from every local minimum.
 

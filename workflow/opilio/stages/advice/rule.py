@@ -8,7 +8,10 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
+from opilio.base.arguments import checked
+from opilio.numerics.arrays import as_floats, refuse_values
 from opilio.numerics.geostat.totals import lognormal_total
+from opilio.stages.advice.points import RulePoints
 
 
 @dataclass(frozen=True)
@@ -17,12 +20,20 @@ class HarvestRule:
 
     points: tuple[tuple[float, float], ...]
 
+    def __post_init__(self) -> None:
+        points = checked(as_floats(self.points, "HarvestRule.points"), RulePoints, "HarvestRule.points")
+        object.__setattr__(self, "points", tuple(points))
+
     def rate(self, biomass_t: ArrayLike) -> np.ndarray:
-        knots_t, rates = np.transpose(self.points)
-        return np.interp(np.asarray(biomass_t, dtype=float), knots_t, rates, left=0.0)
+        """NaN where the biomass is unknown."""
+        biomass_t, (knots_t, rates) = as_floats(biomass_t, "biomass_t"), np.transpose(self.points)
+        is_impossible = (biomass_t < 0) | np.isinf(biomass_t)
+        refuse_values(biomass_t, is_impossible, "biomass_t", "is negative or infinite. Give NaN for an unknown biomass")
+        # With a single point, np.interp gives its rate even to NaN.
+        return np.interp(biomass_t, knots_t, rates, left=0.0) + 0 * biomass_t
 
     def catch_t(self, biomass_t: ArrayLike) -> np.ndarray:
-        return self.rate(biomass_t) * np.asarray(biomass_t, dtype=float)
+        return self.rate(biomass_t) * as_floats(biomass_t, "biomass_t")
 
 
 @dataclass(frozen=True)

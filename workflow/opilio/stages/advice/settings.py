@@ -1,6 +1,5 @@
 """The `advice` section: a harvest rule on biomass, or three metrics with their reference points."""
 
-from itertools import pairwise
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import (
@@ -14,11 +13,11 @@ from pydantic import (
 )
 
 from opilio.base.settings import DataFile, Name, Presenting, ReadingYears, Section, Stage, StepSettings
+from opilio.stages.advice.points import Rate, RulePoints
 
 if TYPE_CHECKING:
     from opilio.engine.config.schema import Config
 
-Rate = Annotated[float, Field(ge=0, le=1)]
 Share = Annotated[float, Field(gt=0, lt=1)]
 CpuePredictor = Literal["exploitation_index", "combined_biomass_index", "nao_lagged"]
 DiscardPredictor = Literal["weighted_cpue", "median_fishing_day", "exploitable_to_pre_recruit"]
@@ -144,7 +143,7 @@ class AdviceSettings(Stage):
     """The upper stock reference, on commercial biomass."""
     flim: Annotated[Rate, Field(gt=0)] | None = None
     """The limit exploitation rate, as a fraction."""
-    harvest_rule: Annotated[list[tuple[NonNegativeFloat, Rate]], Field(min_length=1)] | None = None
+    harvest_rule: RulePoints | None = None
     """Points of [commercial biomass in t, exploitation rate], joined by straight lines."""
     landings: DataFile | None = None
     """The stock's landings: year, landings_t."""
@@ -169,13 +168,6 @@ class AdviceSettings(Stage):
     """How zone_quotas.csv shares the rule's quota."""
     metrics: Metrics | None = None
     """Status from catch rates, discards and egg clutches (Baker et al. 2021), in place of the harvest rule."""
-
-    @field_validator("harvest_rule")
-    @classmethod
-    def _biomass_rises(cls, points: list[tuple[float, float]] | None) -> list[tuple[float, float]] | None:
-        if any(later[0] <= earlier[0] for earlier, later in pairwise(points or [])):
-            raise ValueError("list the points as [biomass_t, rate] by rising biomass.")
-        return points
 
     @field_validator("scenarios", "assumed_landings_t", mode="before")
     @classmethod

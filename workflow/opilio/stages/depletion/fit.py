@@ -13,6 +13,7 @@ import pandas as pd
 from scipy.special import chdtri
 from threadpoolctl import threadpool_limits
 
+from opilio.base.arguments import require_kind
 from opilio.base.errors import InputError
 from opilio.base.outputs import checks_table
 from opilio.stages.depletion.effects import NAMES, Combination, Parameters
@@ -60,6 +61,12 @@ def fit_depletion(
     limits: SizeLimits = USUAL_SIZES,
 ) -> DepletionFit:
     """From neutral values, or from `start`, which may be a fit of another formulation or of other years."""
+    require_kind(data, GriddedData, "data")
+    require_kind(formulation, Formulation, "formulation")
+    require_kind(start, DepletionFit, "start", or_none=True)
+    require_kind(limits, SizeLimits, "limits")
+    if not callable(progress):
+        raise InputError(f"progress is {progress!r}. Give a function that takes a message, such as print.")
     # Threads would change the order of sums, and with it the last digits.
     with threadpool_limits(1):
         optimum = find_optimum(data, formulation, start, progress, limits)

@@ -1,8 +1,18 @@
 """The depletion model's choices and their defaults, apart from the model so that the config can read them too."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Annotated, Literal
 
+from pydantic import Field, PositiveFloat
+
+from opilio.base.arguments import check_fields
+
+Mortality = Annotated[float, Field(gt=0, le=3)]
+Week = Annotated[int, Field(ge=1, le=52)]
+# Beyond these they are percentages, or square metres.
+CatchSd = Annotated[float, Field(gt=0, le=1)]
+BendWidth = Annotated[float, Field(gt=0, le=5)]
+TowArea = Annotated[float, Field(gt=0, le=10)]
 Saturation = Literal["none", "poisson", "hockey_stick"]
 SurveyError = Literal["gaussian", "tweedie"]
 MeanF = Literal["constant", "yearly"]
@@ -12,19 +22,22 @@ MeanF = Literal["constant", "yearly"]
 class Formulation:
     """The choices and constants of one model. The defaults are M4 of Cadigan, Wade and Nielsen (2017)."""
 
-    natural_mortality: float = 0.4
+    natural_mortality: Mortality = 0.4
     saturation: Saturation = "none"
-    beta: float | None = None
+    beta: Annotated[float, Field(gt=0, le=4)] | None = None
     """CPUE goes as density to this power. None estimates it; 1 is no density dependence."""
     survey_error: SurveyError = "gaussian"
-    survey_week: int = 34
+    survey_week: Week = 34
     """Post-season biomass is that at the start of this week, and so are the tows unless they have their own."""
     own_survey_week: bool = False
-    tow_area_km2: float = 0.0027
-    catch_sd: float = 0.05
-    reference_density_kg_km2: float = 867.0
-    hockey_stick_gamma: float = 0.3
+    tow_area_km2: TowArea = 0.0027
+    catch_sd: CatchSd = 0.05
+    reference_density_kg_km2: PositiveFloat = 867.0
+    hockey_stick_gamma: BendWidth = 0.3
     mean_f: MeanF = "constant"
     """With `yearly`, log F has a mean for each year, and slopes in log density and in the week."""
     patchy_tows: bool = False
     """The density under a tow is its cell's times a gamma factor. It needs Tweedie error."""
+
+    def __post_init__(self) -> None:
+        check_fields(self)

@@ -5,7 +5,11 @@ from dataclasses import asdict, dataclass, replace
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from pydantic import NonNegativeInt, PositiveInt
 from scipy import stats
+
+from opilio.base.arguments import checked
+from opilio.numerics.arrays import as_column, refuse_values, require_length
 
 DEPLETION, NO_DEPLETION, TOO_SHORT = "depletion", "no depletion", "too few weeks"
 BELOW_CATCH = "estimate below the catch"
@@ -39,8 +43,8 @@ class _Decline:
 
 def leslie(catch: ArrayLike, effort: ArrayLike, *, skip: int = 0, min_periods: int = 3) -> SeasonEstimate:
     """Cₜ/Eₜ = q (N₀ − Kₜ), where Kₜ is the catch before period t. The first `skip` periods only count in Kₜ."""
-    catch, effort = np.asarray(catch, float), np.asarray(effort, float)
-    line, estimate = _regress(_before(catch)[skip:], (catch / effort)[skip:], min_periods)
+    catch, effort, fitted = _season(catch, effort, skip)
+    line, estimate = _regress(_before(catch)[fitted], catch[fitted] / effort[fitted], min_periods)
     if line is None:
         return estimate
     # Fieller's limits: the values of K at which the line's confidence band reaches zero.
@@ -52,8 +56,8 @@ def leslie(catch: ArrayLike, effort: ArrayLike, *, skip: int = 0, min_periods: i
 
 def delury(catch: ArrayLike, effort: ArrayLike, *, skip: int = 0, min_periods: int = 3) -> SeasonEstimate:
     """ln(Cₜ/Eₜ) = ln(q N₀) − q Fₜ, where Fₜ is the effort before period t. Periods without catch only count in Fₜ."""
-    catch, effort = np.asarray(catch, float), np.asarray(effort, float)
-    fitted = (np.arange(len(catch)) >= skip) & (catch > 0)
+    catch, effort, fitted = _season(catch, effort, skip)
+    fitted &= catch > 0
     line, estimate = _regress(_before(effort)[fitted], np.log(catch[fitted] / effort[fitted]), min_periods)
     if line is None:
         return estimate
@@ -75,9 +79,22 @@ def season_estimates(weekly: pd.DataFrame, first_week: int, last_week: int, min_
         used = weeks[weeks.week <= last_week]
         for method in (leslie, delury):
             skip = int((used.week < first_week).sum())
-            estimate = method(used.catch_kg / 1000, used.pots, skip=skip, min_periods=min_weeks)
+            estimate = SeasonEstimate(TOO_SHORT, 0)
+            if len(used):
+                estimate = method(used.catch_kg / 1000, used.pots, skip=skip, min_periods=min_weeks)
             rows.append({"year": year, "area": area, "method": method.__name__, **asdict(estimate)})
     return pd.DataFrame(rows).rename(columns={"periods": "weeks", "initial": "initial_t"})
+
+
+def _season(catch: ArrayLike, effort: ArrayLike, skip: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """As arrays, with the periods that have a catch rate to fit. A closed one has none."""
+    catch, effort = as_column(catch, "catch"), as_column(effort, "effort")
+    require_length(effort, "effort", len(catch), "in catch")
+    for name, amounts in {"catch": catch, "effort": effort}.items():
+        refuse_values(amounts, amounts < 0, name, "is negative. Give each period's own amount, or 0 if it was closed")
+    counted = np.arange(len(catch)) >= checked(skip, NonNegativeInt, "skip")
+    refuse_values(catch, counted & (catch > 0) & (effort == 0), "catch", "was taken with an effort of 0. Mend either")
+    return catch, effort, counted & (effort > 0)
 
 
 def _before(amounts: np.ndarray) -> np.ndarray:
@@ -86,7 +103,7 @@ def _before(amounts: np.ndarray) -> np.ndarray:
 
 def _regress(x: np.ndarray, y: np.ndarray, min_periods: int) -> tuple[_Decline | None, SeasonEstimate]:
     """No line unless the whole interval of q is above zero: otherwise the stock could be of any size."""
-    if len(x) < max(min_periods, 3):
+    if len(x) < max(checked(min_periods, PositiveInt, "min_periods"), 3):
         return None, SeasonEstimate(TOO_SHORT, len(x))
     if np.ptp(x) == 0 or np.allclose(y, y[0], rtol=1e-9, atol=0):
         return None, SeasonEstimate(NO_DEPLETION, len(x))

@@ -5,7 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from opilio.base.arguments import require_kind
+from opilio.base.errors import InputError
+from opilio.numerics.arrays import as_column, as_floats
 from opilio.stages.depletion.formulation import Formulation as Formulation  # where the manual of 0.2 found it
+
+_LONGEST_GAP_YEARS = 50
 
 
 @dataclass(frozen=True)
@@ -21,10 +26,29 @@ class GriddedData:
     survey: pd.DataFrame
     """year, cell, catch_kg per standard tow, and week if the formulation uses each tow's own."""
 
+    def __post_init__(self) -> None:
+        for name, table in vars(self).items():
+            require_kind(table, pd.DataFrame, f"GriddedData.{name}")
+
+    def numbers(self, table: str, column: str) -> np.ndarray:
+        """One column as floats, NaN where it is blank."""
+        columns = list(getattr(self, table))
+        if columns.count(column) != 1:
+            raise InputError(
+                f'GriddedData.{table} needs one column "{column}". It has: {", ".join(map(str, columns)) or "none"}.'
+            )
+        return as_floats(getattr(self, table)[column], f'GriddedData.{table}["{column}"]')
+
     @property
     def years(self) -> np.ndarray:
         """Every year from the first with data to the last, gaps included."""
-        observed = np.concatenate([self.logbook["year"], self.survey["year"]])
+        observed = np.concatenate([self.numbers("logbook", "year"), self.numbers("survey", "year")])
+        observed = np.unique(as_column(observed, "The year of GriddedData.logbook and GriddedData.survey"))
+        for gap in np.flatnonzero(np.diff(observed) > _LONGEST_GAP_YEARS):
+            raise InputError(
+                f"The depletion model's logbook and survey have no year between {observed[gap]:.0f} and "
+                f"{observed[gap + 1]:.0f}. Look for a mistyped year, or one of two digits."
+            )
         return np.arange(int(observed.min()), int(observed.max()) + 1)
 
 

@@ -1,5 +1,7 @@
 """The gate of the spatial model: data that it cannot fit are refused by name, and the rest put in one order."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 from scipy.sparse.csgraph import connected_components
@@ -19,11 +21,12 @@ def screened(data: GriddedData, formulation: Formulation, limits: SizeLimits = U
     if formulation.own_survey_week and "week" not in data.survey:
         raise InputError("The depletion model is to use each tow's own week, but the survey has no column of weeks.")
     survey = data.survey if formulation.own_survey_week else data.survey.assign(week=formulation.survey_week)
+    data = replace(data, survey=survey)
     data = GriddedData(
-        _sorted(data.cells, "cells", ["cell"], ["area_km2"]),
-        _sorted(data.neighbours, "neighbours", ["a", "b"], []),
-        _sorted(data.logbook, "logbook", ["year", "cell", "week"], ["catch_kg", "pots"]),
-        _sorted(survey, "survey", ["year", "cell", "week"], ["catch_kg"]),
+        _sorted(data, "cells", ["cell"], ["area_km2"]),
+        _sorted(data, "neighbours", ["a", "b"], []),
+        _sorted(data, "logbook", ["year", "cell", "week"], ["catch_kg", "pots"]),
+        _sorted(data, "survey", ["year", "cell", "week"], ["catch_kg"]),
     )
     _check_rows(data)
     _check_size(data, limits)
@@ -31,12 +34,12 @@ def screened(data: GriddedData, formulation: Formulation, limits: SizeLimits = U
     return data
 
 
-def _sorted(table: pd.DataFrame, name: str, keys: list[str], amounts: list[str]) -> pd.DataFrame:
-    numbers = table[keys + amounts].astype(float)
-    _refuse(numbers, name, ~np.isfinite(numbers).all(axis=1), "has a missing value")
+def _sorted(data: GriddedData, name: str, keys: list[str], amounts: list[str]) -> pd.DataFrame:
+    numbers = pd.DataFrame({column: data.numbers(name, column) for column in keys + amounts})
+    _refuse(numbers, name, ~np.isfinite(numbers).all(axis=1), "has a missing value, or an infinite one")
     _refuse(numbers, name, (numbers[keys] % 1 != 0).any(axis=1), f"needs whole numbers for {', '.join(keys)}")
-    types = dict.fromkeys(keys, int) | dict.fromkeys(amounts, float)
-    return table.astype(types).sort_values(keys + amounts, ignore_index=True)
+    table = getattr(data, name).reset_index(drop=True).assign(**numbers.astype(dict.fromkeys(keys, int)))
+    return table.sort_values(keys + amounts, ignore_index=True)
 
 
 def _refuse(table: pd.DataFrame, name: str, is_bad: pd.Series, cause: str) -> None:
@@ -50,6 +53,8 @@ def _refuse(table: pd.DataFrame, name: str, is_bad: pd.Series, cause: str) -> No
 
 def _check_rows(data: GriddedData) -> None:
     cells, links, logbook, survey = data.cells, data.neighbours, data.logbook, data.survey
+    if cells.empty:
+        raise InputError("The depletion model's cells table is empty. Give a row for each cell.")
     _refuse(cells, "cells", cells["cell"].duplicated(), "repeats a cell")
     _refuse(cells, "cells", cells["area_km2"] <= 0, "needs an area above zero")
     _refuse(links, "neighbours", ~links[["a", "b"]].isin(set(cells["cell"])).all(axis=1), "names an unknown cell")

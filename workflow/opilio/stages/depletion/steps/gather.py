@@ -6,12 +6,12 @@ from typing import Any
 
 import geopandas as gpd
 import pandas as pd
-import pyogrio
 import shapely
 
 from opilio.base.job import Job
 from opilio.base.language import record
 from opilio.base.outputs import Verdict, checks_table
+from opilio.files.maps import write_geopackage
 from opilio.files.write import read_own_table, write_table
 from opilio.files.yearly import read_kriged
 from opilio.stages.depletion.comparisons import kriged_equivalents, mohns_rho, with_interval
@@ -92,10 +92,7 @@ def _write_map(job: Job[GatheringDepletion], cells: pd.DataFrame, wkb: pd.Series
     by_year = densities.pivot(index="cell", columns="year", values="initial_kg_km2").add_prefix("initial_kg_km2_")
     shapes_m = shapely.transform(shapely.from_wkb(wkb), lambda xy_km: 1000 * xy_km)
     layer = cells.join(by_year, on="cell").assign(simulated=job.settings.simulated)
-    path.parent.mkdir(parents=True, exist_ok=True)
-    # A GeoPackage records when it was written, unless it is given a date.
-    pyogrio.set_gdal_config_options({"OGR_CURRENT_DATE": "2000-01-01T00:00:00.000Z"})
-    gpd.GeoDataFrame(layer, geometry=shapes_m, crs=job.settings.projection).to_file(path, layer="cells")
+    write_geopackage({"cells": gpd.GeoDataFrame(layer, geometry=shapes_m)}, job.settings.projection, path)
 
 
 def gather_sensitivity(job: Job[GatheringSensitivity]) -> None:

@@ -1,0 +1,16 @@
+"""What a harvest rule's points may be. It imports nothing heavy, so that the config can read it too."""
+
+from itertools import pairwise
+from typing import Annotated
+
+from pydantic import AfterValidator, Field, NonNegativeFloat
+
+
+def _biomass_rises(points: list[tuple[float, float]]) -> list[tuple[float, float]]:
+    if any(later[0] <= earlier[0] for earlier, later in pairwise(points)):
+        raise ValueError("list the points as [biomass_t, rate] by rising biomass.")
+    return points
+
+
+Rate = Annotated[float, Field(ge=0, le=1)]
+RulePoints = Annotated[list[tuple[NonNegativeFloat, Rate]], Field(min_length=1), AfterValidator(_biomass_rises)]
