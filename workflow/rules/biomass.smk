@@ -231,7 +231,10 @@ rule present_biomass:
         step(
             "stages.biomass.section.totals.run",
             PresentingBiomass(
-                **PRESENTING, biomass=BIOMASS, missing_years=CONFIG.missing_years, spacing_km=SPACING_KM
+                **PRESENTING,
+                biomass=BIOMASS,
+                missing_years=CONFIG.missing_years,
+                spacing_km=None if CONFIG.region.grid else SPACING_KM,
             ),
         ),
     shell:

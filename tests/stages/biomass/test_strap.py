@@ -7,7 +7,7 @@ from shapely import box
 
 from opilio.stages.biomass.settings import StrapSettings
 from opilio.stages.biomass.steps.catches import Catches
-from opilio.stages.biomass.steps.estimate import strap_tables
+from opilio.stages.biomass.steps.strap import strap_tables
 
 STRATA = pd.DataFrame(
     {"stratum": list("abc"), "area_km2": 100.0, "wkt": [box(x, 0, x + 10, 10).wkt for x in (0, 10, 20)]}

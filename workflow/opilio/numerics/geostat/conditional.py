@@ -17,6 +17,8 @@ from opilio.numerics.geostat.totals import Total
 
 _RANGES_AS_SHARES_OF_SURVEY = np.geomspace(1 / 30, 1, 8)
 _MOST_ANCHORS = 1200
+# Nodes whose eastings and northings make this many crossings to a node lie on no lattice, and are put on one.
+_EMPTIEST_LATTICE, _STEPS_ACROSS = 100, 500
 # Keeps the correlations invertible when two tows, or a tow and an anchor, share a position.
 _JITTER = 1e-6
 _NOISE_POINTS, _NOISE_WEIGHTS = np.polynomial.hermite_e.hermegauss(24)
@@ -141,6 +143,8 @@ def _depth_terms(places: Places, tows: Places) -> np.ndarray:
 def _anchors(nodes_km: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The centres of the smallest squares of nodes that are few enough, and each node's square."""
     column_row = np.column_stack([np.unique(axis.round(6), return_inverse=True)[1] for axis in nodes_km.T])
+    if np.prod(column_row.max(axis=0) + 1.0) > _EMPTIEST_LATTICE * len(nodes_km):
+        column_row = ((nodes_km - nodes_km.min(axis=0)) // (np.ptp(nodes_km, axis=0).max() / _STEPS_ACROSS)).astype(int)
     side = 1
     while (square := np.unique(column_row // side, axis=0, return_inverse=True)[1]).max() >= _MOST_ANCHORS:
         side += 1

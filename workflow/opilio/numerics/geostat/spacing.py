@@ -23,6 +23,12 @@ def suited_lag_width_km(xy_km: np.ndarray) -> float:
     return float(f"{_LAG_IN_SPACINGS * station_spacing_km(xy_km):.2g}") or 1.0
 
 
+def nearest_station_km(xy_km: np.ndarray) -> float:
+    """The median distance from a station to the next. Zero if all share one position."""
+    tree = KDTree(np.unique(xy_km, axis=0))
+    return float(np.median(tree.query(tree.data, k=[min(2, tree.n)])[0]))
+
+
 def close_pairs(xy_km: np.ndarray) -> int:
     """Pairs of tows under half a spacing apart. Only they show the variogram within one station's square."""
     tree = KDTree(xy_km)

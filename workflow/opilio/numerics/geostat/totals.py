@@ -11,6 +11,8 @@ import shapely
 from scipy.special import stdtrit
 
 _Z_95 = NormalDist().inv_cdf(0.975)
+# The fewest whole degrees of freedom at which Student's distribution has a variance.
+_LEAST_FREEDOM = 3
 
 
 @dataclass(frozen=True)
@@ -38,8 +40,17 @@ def lognormal_se(estimate: float, lower: float, upper: float) -> float:
     return estimate * math.sqrt(math.expm1(log_sd**2))
 
 
-def kriged_total(node_density: np.ndarray, block_variance: float, area_km2: float) -> Total:
-    return lognormal_total(float(node_density.mean()) * area_km2, math.sqrt(block_variance) * area_km2)
+def log_student_total(estimate: float, se: float, errors: np.ndarray) -> Total:
+    """For a standard error that rests on these tows' errors, and so is unsure where a few of them are most of it.
+
+    The interval is Student's on the log scale. Each squared error has one degree of freedom in Satterthwaite's sum.
+    """
+    if estimate == 0 or not errors.any():
+        return lognormal_total(estimate, se)
+    squares = (errors / np.abs(errors).max()) ** 2
+    freedom = max(squares.sum() ** 2 / (squares**2).sum(), _LEAST_FREEDOM)
+    factor = math.exp(stdtrit(freedom, 0.975) * math.sqrt(2 * math.log(math.hypot(1.0, se / estimate))))
+    return Total(estimate, se, estimate / factor, estimate * factor)
 
 
 def plain_total(tow_density: np.ndarray, area_km2: float) -> Total:

@@ -7,17 +7,33 @@ from scipy.special import gammaincinv
 
 from opilio.base.outputs import Verdict
 from opilio.numerics.geostat.kriging import Prediction
+from opilio.numerics.geostat.spacing import station_spacing_km
 from opilio.stages.biomass import outputs
 
 
-def check_coverage(tows_km: np.ndarray, nodes_km: np.ndarray) -> Verdict:
-    """The share of nodes far from any tow. Cross-validation cannot see a part that was never surveyed."""
+def check_coverage(tows_km: np.ndarray, nodes_km: np.ndarray, node_km2: pd.Series | None = None) -> Verdict:
+    """The share of the grid far from any tow. Cross-validation cannot see a part that was never surveyed."""
     tree = KDTree(np.unique(tows_km, axis=0))
     rank = np.clip(tree.n - 1, 1, 16)
     nearest_km, further_km = np.median(tree.query(tree.data, k=[2, rank + 1])[0], axis=0)
     # Repeat tows hide the spacing of the stations. Among random tows, the two measures have one median.
     spacing_km = max(nearest_km, further_km * np.sqrt(np.log(2) / gammaincinv(rank, 0.5)))
-    return outputs.UNSURVEYED_SHARE.judge(float(np.mean(tree.query(nodes_km)[0] > 5 * spacing_km)))
+    return outputs.UNSURVEYED_SHARE.judge(float(np.average(tree.query(nodes_km)[0] > 5 * spacing_km, weights=node_km2)))
+
+
+def check_gaps(tows_km: np.ndarray, nodes_km: np.ndarray, node_km2: pd.Series | None = None) -> Verdict:
+    """The share of the grid beyond the stations' own squares. Tows placed at random leave under 1% as far from them."""
+    is_beyond = KDTree(tows_km).query(nodes_km)[0] > 1.25 * station_spacing_km(tows_km)
+    return outputs.AREA_NOT_COVERED.judge(float(np.average(is_beyond, weights=node_km2)))
+
+
+def check_lags(tows_km: np.ndarray, lag_width_km: float, lags: int) -> list[Verdict]:
+    """Whether the lags suit the spacing of the stations."""
+    spacing_km = station_spacing_km(tows_km)
+    return [
+        outputs.VARIOGRAM_REACH.judge(_ratio(lags * lag_width_km, spacing_km)),
+        outputs.LAG_WIDTH.judge(_ratio(lag_width_km, spacing_km)),
+    ]
 
 
 def check_dominance(observed: np.ndarray) -> Verdict:
@@ -42,9 +58,10 @@ def check_cross_validation(observed: np.ndarray, left_out: Prediction, *, of_var
     ]
 
 
-def check_negatives(node_density: np.ndarray, block_variance: float) -> Verdict:
+def check_negatives(node_density: np.ndarray, block_variance: float, node_km2: np.ndarray | None = None) -> Verdict:
     """What zeroing negatives adds to the mean, in standard errors."""
-    return outputs.NEGATIVES_ZEROED.judge(_ratio(np.maximum(-node_density, 0.0).mean(), np.sqrt(block_variance)))
+    added = float(np.average(np.maximum(-node_density, 0.0), weights=node_km2))
+    return outputs.NEGATIVES_ZEROED.judge(_ratio(added, np.sqrt(block_variance)))
 
 
 def check_influence(total: float, se: float, total_without: float, se_without: float) -> Verdict:

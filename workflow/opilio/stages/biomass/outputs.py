@@ -36,7 +36,8 @@ TABLES = [
         "year category",
         _SERIES
         | {"shape": Unit.TEXT, "nugget partial_sill": _SQUARED, "range_km": "km"}
-        | {"slope_per_km": Phrase("(t/km²)² or (crabs/km²)², by category, per km")},
+        | {"slope_per_km": Phrase("(t/km²)² or (crabs/km²)², by category, per km")}
+        | {"nugget_of_totals": _SQUARED, "drift": Unit.TEXT},
     ),
     Table("cross_validation", "Each tow left out", "year category estimator tow", _LEFT_OUT | {"tow": Unit.TEXT}),
     Table("trap_cross_validation", "Each set left out", "year category estimator set", _LEFT_OUT | {"set": Unit.TEXT}),
@@ -87,6 +88,7 @@ _KEEP_TOWS = Phrase("See in quality.csv whether survey.keep_tows leaves out tows
 _CHECK_TOW = Phrase("Check that tow's swept area and catch. If they are right, the total is less sure than it looks.")
 _REFIT = Phrase("Look for a wild tow in cross_validation.csv, and reconsider biomass.variogram or the kernel's widths.")
 _NO_DRIFT = Phrase("Check the bathymetry, or krige without depth: set biomass.kriging.estimator to ok.")
+_SUIT_LAGS = Phrase("Set biomass.variogram.lag_width_km to auto, or raise biomass.variogram.lags.")
 _JOIN_STRATA = Phrase("Check that region.strata covers the polygon, and join the strata that have few tows.")
 
 # With fewer, the other checks cannot tell a good map from a bad one.
@@ -97,14 +99,43 @@ UNSURVEYED_SHARE = Check(
     Phrase("Limit region.polygons to the ground that is surveyed."),
     0.1,
 )
+AREA_NOT_COVERED = Check(
+    "area_not_covered",
+    Phrase("Share of the area that this year's stations do not cover"),
+    Phrase(
+        "The survey covered less than the region, so mapped totals are extrapolated there. Compare this year with "
+        "others only in a polygon that it covers, or list it in survey.missing_years."
+    ),
+    0.1,
+)
 # With most of the catch in one tow, the total is little more than that tow, and its interval a guess.
 LARGEST_TOW_SHARE = Check("largest_tow_share", Phrase("Share of the catch in the largest tow"), _CHECK_TOW, 0.5)
 ODD_TOW_INFLUENCE = Check(
     "odd_tow_influence", Phrase("Change in a total without an odd tow, in standard errors"), _CHECK_TOW, 1
 )
 # Two lags for each of nugget, sill and range.
-VARIOGRAM_LAGS = Check(
-    "variogram_lags", Phrase("Lags in the variogram"), Phrase("Raise biomass.variogram.lags."), 6, passes=ge
+VARIOGRAM_LAGS = Check("variogram_lags", Phrase("Lags in the variogram"), _SUIT_LAGS, 6, passes=ge)
+# A square grid has only five distances within three steps, too few for those six lags.
+VARIOGRAM_REACH = Check(
+    "variogram_reach", Phrase("Reach of the variogram's lags, in station spacings"), _SUIT_LAGS, 3, passes=ge
+)
+# A wider first lag pools a station's neighbours with theirs.
+LAG_WIDTH = Check(
+    "lag_width",
+    Phrase("Width of a lag, in station spacings"),
+    Phrase("Set biomass.variogram.lag_width_km to auto."),
+    1.5,
+)
+# Even normal catches give the semivariance of ten pairs a CV of 45%.
+NUGGET_IDENTIFIED = Check(
+    "nugget_identified",
+    Phrase("Pairs of tows under half a station spacing apart, which identify the nugget"),
+    Phrase(
+        "Do not interpret the fitted nugget or the map's errors. Keep biomass.kriging.unidentified_nugget at largest, "
+        "so that the totals' intervals allow for it. Only tows close to each other can identify it."
+    ),
+    10,
+    passes=ge,
 )
 # Chance passes 4 less than once in 10,000.
 LEFT_OUT_BIAS = Check("cross_validation_bias", Phrase("Cross-validation bias, in standard errors"), _REFIT, 4)
@@ -147,7 +178,21 @@ REDRAWN_VARIANCE_LOST = Check(
     0.3,
 )
 TOWS_IN_STRATA = Check("tows_in_strata", Phrase("Tows inside the strata"), _JOIN_STRATA, 2, passes=ge)
-UNSAMPLED_STRATA = Check("strata_unsampled_share", Phrase("Share of the area in no sampled stratum"), _JOIN_STRATA)
+UNSAMPLED_STRATA = Check(
+    "strata_unsampled_share",
+    Phrase("Share of the area in no sampled stratum"),
+    Phrase(
+        "STRAP's total covers less than the polygon, so do not compare it with a full survey's. Check the strata's "
+        "areas and their unit, and join the strata that have few tows."
+    ),
+)
+# Outlines and official areas differ by a few percent.
+STRATA_OVER_POLYGON = Check(
+    "strata_area_over_polygon",
+    Phrase("Area of the strata counted for the polygon, over its own"),
+    Phrase("Check the strata's areas and their unit, or give their shapes in region.strata."),
+    1.1,
+)
 SINGLE_TOW_STRATA = Check("strata_single_tow_share", Phrase("Share of the area in strata with one tow"), _JOIN_STRATA)
 EFFECTIVE_DRAWS = Check(
     "effective_draws",

@@ -13,8 +13,9 @@ from pydantic import (
 )
 
 from opilio.base.settings import DataFile, Name, Presenting, ReadingYears, Section, Selftesting, Stage, StepSettings
+from opilio.numerics.geostat.choices import Sectors, Shape
 from opilio.stages.survey.settings.records import Codes, Headers, SurveySettings, Units
-from opilio.stages.survey.settings.region import Strata
+from opilio.stages.survey.settings.region import PolygonName, RegionSettings, Strata
 
 if TYPE_CHECKING:
     from opilio.engine.config.schema import Config
@@ -47,7 +48,7 @@ class VariogramSettings(Section):
     """Length of the averaging window, this year included."""
     average_weights: Literal["equal", "pairs"] = "equal"
     """How the years of the window are weighted."""
-    shape: Literal["spherical", "exponential"] = "spherical"
+    shape: Shape = "spherical"
     """The exponential's range is where it reaches 95% of the sill."""
     add_linear: bool = False
     """Add a linear term to the model."""
@@ -76,12 +77,15 @@ class KrigingSettings(Section):
     """Kriging with external drift on depth, or ordinary kriging."""
     neighbourhood: Literal["sectors", "global"] = "sectors"
     """Global uses all tows, and ignores the next three keys."""
-    sectors: int = Field(default=4, ge=1, le=36)
+    sectors: Sectors = 4
     """Equal sectors, starting at grid north."""
     tows_per_sector: PositiveInt = 8
     """The nearest tows taken in each."""
     radius_km: PositiveFloat | None = None
     """How far the sectors reach. No limit if not given. A node or tow with no neighbour within it stops the run."""
+    unidentified_nugget: Literal["largest", "fitted"] = "largest"
+    """Where tows are too far apart to identify the nugget, totals take the largest that the data allow, and Student's
+    interval. With `fitted` they are treated as on any survey, and their intervals are too narrow."""
 
 
 class OgmapSettings(Section):
@@ -97,7 +101,7 @@ class OgmapSettings(Section):
     """s: how sharply the weight falls."""
     node_areas: Literal["cells", "triangles"] = "cells"
     """A node stands for its grid cell, as in kriging, or for a third of the Delaunay triangles around it."""
-    stocks: tuple[Name, ...] = ()
+    stocks: tuple[PolygonName, ...] = ()
     """Polygons that hold separate stocks. No tow counts across their borders; the ground in none is one more."""
     bounds: Literal["redrawn", "corrected"] = "redrawn"
     """The paper's resampling, or Student's bounds from a variance that allows for a tow's weight in its own ogive."""
@@ -119,7 +123,7 @@ class ConditionalSimulationSettings(Section):
     """Fields simulated for each year and category."""
     longer_draws: int | None = Field(default=None, ge=100, le=100_000)
     """A chain with too few effective draws is run again, once, with this many. Its check is then the longer chain's."""
-    stocks: tuple[Name, ...] = ()
+    stocks: tuple[PolygonName, ...] = ()
     """Polygons that hold separate stocks. Each has its own level of density; the ground in none is one more."""
 
 
@@ -156,6 +160,12 @@ class TrapColumns(Section):
     """Optional."""
     bitter_crab: Headers = ["bitter_crab"]
     """Optional."""
+    count: Headers | None = None
+    """Optional: how many measured crabs a row stands for."""
+    sampling_factor: Headers | None = None
+    """Optional: the crabs caught for each one measured."""
+    sampling_fraction: Headers | None = None
+    """Optional, in place of `sampling_factor`: the share of the catch that was measured."""
 
 
 class MeshCodes(Section):
@@ -222,10 +232,10 @@ class TrapSurveySettings(Section):
 
 
 class BiomassSettings(Stage):
-    category: Name
-    """The headline series."""
-    polygon: Name
-    """The headline series. Advice is given for this polygon."""
+    category: Name = Field(default="", validate_default=False)
+    """The headline series. It can be left out if the survey has one category."""
+    polygon: PolygonName = Field(default="", validate_default=False)
+    """The headline series. Advice is given for this polygon. By default the only one, or `all` of `region.grid`."""
     published: DataFile | None = None
     """Estimates to draw beside ours: year, category, polygon, estimate, and optionally lower, upper and se."""
     fill_missing_years: bool = False
@@ -241,7 +251,7 @@ class BiomassSettings(Stage):
     ogmap: OgmapSettings | None = None
     """Ogive mapping (Evans 2000). Give {} for the defaults."""
     strap: StrapSettings | None = None
-    """The stratified mean (Smith and Somerton 1981). It needs `region.strata`."""
+    """The stratified mean (Smith and Somerton 1981). It needs `region.strata`, or strata named on the tows."""
     conditional_simulation: ConditionalSimulationSettings | None = None
     """Totals from simulated skewed fields, whose intervals also hold in small zones."""
     trap_survey: TrapSurveySettings | None = None
@@ -271,16 +281,25 @@ class BiomassSettings(Stage):
             return "ogmap"
         return self.estimator if self.estimator in ("ked", "ok") else self.kriging.estimator
 
+    def without_drift(self) -> Self:
+        """What these settings come to where there is no depth."""
+        kriging = self.kriging.model_copy(update={"estimator": "ok"})
+        estimator = None if self.estimator == "ked" else self.estimator
+        return self.model_copy(update={"kriging": kriging, "estimator": estimator})
+
     def check_against(self, config: "Config") -> None:
         if not (config.survey and config.region):
             raise ValueError("biomass needs the survey and region sections.")
+        for key, names in _candidates(config.survey, config.region).items():
+            if not getattr(self, key):
+                raise ValueError(f"set biomass.{key} to the headline series' one: {', '.join(names)}.")
         if self.fill_missing_years and not self.published:
             raise ValueError("biomass.fill_missing_years needs a table of totals. Name it in biomass.published.")
         if self.category not in config.survey.categories:
             raise ValueError(f'biomass.category "{self.category}" is not in survey.categories.')
         if self.variogram.poor_tow_quality and not config.survey.columns.tows.quality:
             raise ValueError("biomass.variogram.poor_tow_quality needs survey.columns.tows.quality.")
-        if self.polygon not in config.region.polygons.use:
+        if not config.region.may_have(self.polygon):
             raise ValueError(f'biomass.polygon "{self.polygon}" is not in region.polygons.use.')
         if not self.krige and (not self.ogmap or self.estimator in ("ked", "ok")):
             raise ValueError("with biomass.krige false, add biomass.ogmap and choose an estimator other than kriging.")
@@ -288,7 +307,7 @@ class BiomassSettings(Stage):
             raise ValueError("biomass.strap needs region.strata.")
         separating = {"ogmap": self.ogmap, "conditional_simulation": self.conditional_simulation}
         for key, section in (separating | {"trap_survey.ogtrap": self.trap_survey and self.trap_survey.ogtrap}).items():
-            if section and (unknown := [name for name in section.stocks if name not in config.region.polygons.use]):
+            if section and (unknown := [name for name in section.stocks if not config.region.may_have(name)]):
                 raise ValueError(f'biomass.{key}.stocks: "{unknown[0]}" is not in region.polygons.use.')
         for mesh, names in self.trap_survey.categories(self.category).items() if self.trap_survey else ():
             if unknown := [name for name in names if name not in config.survey.categories]:
@@ -300,6 +319,17 @@ class BiomassSettings(Stage):
 
 
 SECTION = BiomassSettings
+
+
+def with_sole_candidates(given: Any, survey: SurveySettings | None, region: RegionSettings | None) -> Any:
+    """The section as written, with the headline category and polygon wherever there is no choice."""
+    if not (isinstance(given, dict) and survey and region):
+        return given
+    return {key: names[0] for key, names in _candidates(survey, region).items() if len(names) == 1} | given
+
+
+def _candidates(survey: SurveySettings, region: RegionSettings) -> dict[str, list[str]]:
+    return {"category": list(survey.categories), "polygon": region.polygon_names}
 
 
 class Filling(Section):
@@ -328,6 +358,10 @@ class ReadingTraps(StepSettings):
 
 class FindingLags(StepSettings):
     variogram: VariogramSettings
+
+
+class MatchingStrata(StepSettings):
+    years: list[int]
 
 
 class Totalling(StepSettings):
@@ -381,7 +415,8 @@ class GatheringBiomass(Totalling):
 class PresentingBiomass(Presenting):
     biomass: BiomassSettings
     missing_years: list[int]
-    spacing_km: float
+    spacing_km: float | None
+    """None where the grid is given."""
 
 
 class SelftestingBiomass(Selftesting, Totalling):

@@ -9,6 +9,7 @@ import xarray as xr
 
 from opilio.base.job import Job
 from opilio.base.language import labelled, say
+from opilio.base.outputs import Check
 from opilio.display.canvas import Chart
 from opilio.display.maps import Outlines
 from opilio.display.section import ReportSection, ShownTable, present
@@ -26,8 +27,9 @@ from opilio.stages.biomass.figures.kriging import (
     ogive_map,
     variograms,
 )
-from opilio.stages.biomass.outputs import TOWS_FOR_KRIGED_INTERVAL
+from opilio.stages.biomass.outputs import AREA_NOT_COVERED, NUGGET_IDENTIFIED, TOWS_FOR_KRIGED_INTERVAL
 from opilio.stages.biomass.section.estimators import estimator_section
+from opilio.stages.biomass.section.oddities import jumping_range
 from opilio.stages.biomass.settings import BiomassSettings, PresentingBiomass
 
 
@@ -52,6 +54,9 @@ def run(job: Job[PresentingBiomass]) -> None:
 
 def compose(job: Job[PresentingBiomass]) -> ReportSection:
     stage = _Stage(job, job.settings.biomass)
+    flat_years = _years_without_depth(stage)
+    if flat_years and set(flat_years) == set(stage.table("variogram_models").year):
+        stage = _Stage(job, stage.settings.without_drift())
     totals = stage.table("biomass")
     totals["source"] = totals.get("source", "survey")
     headline = stage.select(totals, "category", "polygon")
@@ -63,7 +68,9 @@ def compose(job: Job[PresentingBiomass]) -> ReportSection:
         results=[
             *_results(stage, headline, unit),
             *_years_without_files(stage, headline),
+            *_limits_of_design(stage, flat_years),
             *_narrow_intervals(totals[totals.source == "survey"], stage.settings.chosen),
+            *_unsteady_variograms(stage),
             *others.results,
         ],
         method=[*_method(stage), *others.method],
@@ -125,6 +132,38 @@ def _years_without_files(stage: _Stage, headline: pd.DataFrame) -> Iterator[str]
         yield say("The latest maps are those of {year}, the last survey with raw files.", year=surveyed.max())
 
 
+def _years_without_depth(stage: _Stage) -> list[int]:
+    if stage.settings.mapped != "ked":
+        return []
+    models = stage.table("variogram_models")
+    return list(models.year[models.drift == "none"].unique())
+
+
+def _limits_of_design(stage: _Stage, flat_years: list[int]) -> Iterator[str]:
+    checks = read_own_table(stage.job.input("stage") / "tables/checks.csv")
+
+    def years_failing(check: Check) -> str:
+        failed = checks.subject[(checks.check == check.name) & ~checks.passed]
+        return ", ".join(dict.fromkeys(subject.split()[0] for subject in failed))
+
+    if flat_years:
+        yield say(
+            "In {years} the tows have no depths, or all the same, so the kriging is ordinary: it has no drift.",
+            years=", ".join(map(str, flat_years)),
+        )
+    if years := years_failing(AREA_NOT_COVERED):
+        yield say(
+            "In {years} the survey covered less than the whole area. Mapped totals are extrapolated over the rest.",
+            years=years,
+        )
+    if (years := years_failing(NUGGET_IDENTIFIED)) and stage.settings.kriging.unidentified_nugget == "largest":
+        yield say(
+            "In {years} the tows are too far apart to identify the nugget. Kriged totals then take their standard "
+            "error from the largest nugget that the data allow, and their interval is Student's on the log scale.",
+            years=years,
+        )
+
+
 def _narrow_intervals(surveyed: pd.DataFrame, chosen: str) -> Iterator[str]:
     verdicts = check_kriged_intervals(surveyed.assign(estimator=surveyed.get("estimator", chosen)))
     if narrow := [polygon for polygon, verdict in verdicts.items() if not verdict.passed]:
@@ -137,14 +176,27 @@ def _narrow_intervals(surveyed: pd.DataFrame, chosen: str) -> Iterator[str]:
         )
 
 
+def _unsteady_variograms(stage: _Stage) -> Iterator[str]:
+    has_models = stage.settings.krige and len(models := stage.table("variogram_models", "category"))
+    if has_models and (sentences := " ".join(jumping_range(models))):
+        yield sentences
+
+
 def _method(stage: _Stage) -> Iterator[str]:
     variogram, kriging = stage.settings.variogram, stage.settings.kriging
-    yield say(
-        "Each tow's catch is divided by its swept area, and densities are mapped on a grid of {spacing:g} km. "
-        "The totals are those of this estimator: {estimator}.",
-        spacing=stage.job.settings.spacing_km,
-        estimator=estimator_label(stage.settings.chosen),
-    )
+    if (spacing_km := stage.job.settings.spacing_km) is None:
+        yield say(
+            "The tows' densities are mapped at the nodes of the grid that was given, and each node counts for its own "
+            "area. The totals are those of this estimator: {estimator}.",
+            estimator=estimator_label(stage.settings.chosen),
+        )
+    else:
+        yield say(
+            "Each tow's catch is divided by its swept area, and densities are mapped on a grid of {spacing:g} km. "
+            "The totals are those of this estimator: {estimator}.",
+            spacing=spacing_km,
+            estimator=estimator_label(stage.settings.chosen),
+        )
     if stage.settings.chosen_for_zones != stage.settings.chosen:
         yield say(
             "That holds for {polygon}. The other polygons take their totals from this estimator: {estimator}. They "
@@ -160,11 +212,13 @@ def _method(stage: _Stage) -> Iterator[str]:
         "surveys, and the model fitted to it is {shape}, with a nugget.",
         estimator=variogram.estimator.capitalize(),
         lags=variogram.lags,
-        width=variogram.lag_width_km,
+        width=stage.table("variogram_lags", "category").lag_width_km.iloc[-1],
         years=variogram.average_years,
         shape=shapes[variogram.shape],
     )
     notes = [say("The model also has a linear term.")] if variogram.add_linear else []
+    if variogram.lag_width_km == "auto":
+        notes.append(say("That width is the last survey's: each year's follows the spacing of its stations."))
     if variogram.outliers or variogram.poor_tow_quality:
         notes.append(say("Tows that the config marks as outliers or as poor are kriged, but not in the variogram."))
     if kriging.neighbourhood == "global":
@@ -230,8 +284,10 @@ def _total_charts(stage: _Stage, totals: pd.DataFrame) -> Iterator[Chart]:
 def _spatial_charts(stage: _Stage, headline: pd.DataFrame, unit: str) -> Iterator[Chart]:
     job, category = stage.job, stage.settings.category
     outlines = Outlines.from_table(read_own_table(job.input("outlines")), stage.settings.polygon)
+    tows = stage.table("cross_validation", "category")
+    tows = tows[tows.estimator == stage.settings.mapped]
     yield from density_and_error(
-        stage.settings.mapped, _maps(job, "", headline.year, category), outlines, category, unit
+        stage.settings.mapped, _maps(job, "", headline.year, category), outlines, category, unit, tows
     )
     for estimator in ("ogmap", "ogtrap"):
         if estimator != stage.settings.mapped and (maps := _maps(job, f"{estimator}_", headline.year, category)):
@@ -242,8 +298,7 @@ def _spatial_charts(stage: _Stage, headline: pd.DataFrame, unit: str) -> Iterato
         lags = stage.table("variogram_lags", "category")
         if len(directional := lags[lags.direction != "all"]):
             yield directional_variograms(directional, category, unit)
-    tows = stage.table("cross_validation", "category")
-    if len(tows := tows[tows.estimator == stage.settings.mapped]):
+    if len(tows):
         yield cross_validation(tows, outlines, category, unit)
 
 

@@ -16,10 +16,11 @@ from opilio.base.language import record
 from opilio.base.outputs import Verdict
 from opilio.files.limits import limit
 from opilio.files.write import read_own_table
-from opilio.numerics.geostat.grid import node_areas_km2
+from opilio.numerics.geostat.grid import node_areas_km2, with_depths
 from opilio.numerics.geostat.kriging import Prediction
 from opilio.numerics.geostat.stocks import FEWEST_TOWS, Places, number_stocks, stock_of_nearest, with_borrowing
 from opilio.numerics.geostat.totals import Total
+from opilio.stages.biomass.checks import check_coverage, check_gaps
 from opilio.stages.biomass.outputs import TOWS_IN_STOCK
 from opilio.stages.biomass.settings import Totalling
 
@@ -85,6 +86,10 @@ class Catches:
             standardised_error=left_out.standardised_error(observed),
         )
 
+    def coverage_checks(self, grid: Grid) -> list[Verdict]:
+        places = xy_km_of(self.tows), xy_km_of(grid.nodes), grid.nodes.get("area_km2")
+        return [check(*places).of(record("{year} survey", year=self.year)) for check in (check_coverage, check_gaps)]
+
     def stock_checks(self, estimator: str, stocks: Sequence[str], grid: Grid) -> list[Verdict]:
         return [
             TOWS_IN_STOCK.judge(self._tows_by_polygon[stock], self.subject(stock, estimator), limit=FEWEST_TOWS)
@@ -98,13 +103,22 @@ class Catches:
         return f"{self.year} {name} {estimator}"
 
 
-def sites_of(table: pd.DataFrame) -> Places:
-    return Places(table[["x_km", "y_km"]].to_numpy(float), table.depth_m.to_numpy(float))
+def xy_km_of(table: pd.DataFrame) -> np.ndarray:
+    return table[["x_km", "y_km"]].to_numpy(float)
 
 
-def tows_and_nodes(catches: Catches, grid: Grid, stocks: Sequence[str]) -> tuple[Places, Places]:
-    """Each with its stock. A tow outside every polygon takes that of the nearest node."""
-    tows, nodes = sites_of(catches.tows), sites_of(grid.nodes)
+def tows_and_nodes(catches: Catches, grid: Grid, stocks: Sequence[str] = ()) -> tuple[Places, Places]:
+    """Each with its depth and stock. A tow outside every polygon takes the stock of the nearest node.
+
+    Nodes without a depth take it from this year's tows. Without any, the floor is flat, which takes depth
+    out of every estimator.
+    """
+    tables = catches.tows, with_depths(grid.nodes, catches.tows)
+    has_depth = all(table.depth_m.notna().all() for table in tables)
+    tows, nodes = (
+        Places(xy_km_of(table), table.depth_m.to_numpy(float) if has_depth else np.zeros(len(table)))
+        for table in tables
+    )
     if not stocks:
         return tows, nodes
     _refuse_nested(grid.members, stocks)

@@ -30,7 +30,7 @@ from opilio.numerics.geostat.ogmap import (
     redrawn_variance_lost,
 )
 from opilio.numerics.geostat.stocks import Places
-from opilio.numerics.geostat.totals import Overlap, Total, stratified_total, stratum_means
+from opilio.numerics.geostat.totals import Total
 from opilio.stages.biomass import outputs
 from opilio.stages.biomass.checks import check_coverage, check_cross_validation
 from opilio.stages.biomass.read.traps import within_footprint
@@ -38,12 +38,12 @@ from opilio.stages.biomass.settings import (
     ConditionalSimulationSettings,
     EstimatingSurvey,
     OgmapSettings,
-    StrapSettings,
     TrapSurveySettings,
 )
-from opilio.stages.biomass.steps.catches import Catches, Grid, Tables, sites_of, tows_and_nodes
+from opilio.stages.biomass.steps.catches import Catches, Grid, Tables, tows_and_nodes, xy_km_of
+from opilio.stages.biomass.steps.strap import read_shapes, strap_tables
 from opilio.stages.biomass.trap_rates import bitter_crab_prevalence, catch_rates, shell_groups, size_frequencies
-from opilio.stages.survey.crabs import assign_strata, catch_per_tow
+from opilio.stages.survey.crabs import catch_per_tow
 
 _95_PERCENT = np.array([0.025, 0.975])
 
@@ -84,13 +84,11 @@ def _trawl_estimates(job: Job[EstimatingSurvey], grid: Grid) -> Iterator[Tables]
         return list(grid.areas_km2.index) if estimator == settings.chosen_for_zones else [settings.polygon]
 
     if not settings.krige:
-        coverage = check_coverage(sites_of(catches.tows).xy_km, sites_of(grid.nodes).xy_km)
-        yield {"checks": checks_table("biomass", [coverage.of(record("{year} survey", year=job.year))])}
+        yield {"checks": checks_table("biomass", catches.coverage_checks(grid))}
     if settings.ogmap:
         yield ogmap_tables("ogmap", catches, grid, settings.category, checked("ogmap"), settings.ogmap, settings.seed)
     if settings.strap:
-        strata, shapes = read_own_table(job.input("strata")), read_own_table(job.input("shapes"))
-        yield strap_tables(catches, strata, shapes, checked("strap"), settings.strap)
+        yield strap_tables(catches, *read_shapes(job), checked("strap"), settings.strap)
     if settings.conditional_simulation:
         yield simulation_tables(catches, grid, settings.conditional_simulation, settings.seed)
 
@@ -192,55 +190,6 @@ def _errors(observed: np.ndarray, left_out: Prediction) -> dict[str, float]:
     return {"tows": len(error), "mean_error": error.mean(), "root_mean_square_error": np.sqrt(np.mean(error**2))}
 
 
-def strap_tables(
-    catches: Catches, strata: pd.DataFrame, shapes: pd.DataFrame, checked: list[str], settings: StrapSettings
-) -> Tables:
-    """`checked` names the polygons whose coverage can fail a check."""
-    overlap = Overlap.of(strata, shapes, settings.clip_strata)
-    stratum = assign_strata(catches.tows, strata)
-    tows = stratum.value_counts().reindex(strata.stratum, fill_value=0)
-    sampled_km2 = overlap.area_km2[tows > 0].sum()
-    # One tow gives no variance, and a polygon with no sampled stratum no total. The checks name both.
-    estimable = sampled_km2[(sampled_km2 > 0) & (tows.sum() >= 2)]
-
-    totals, by_stratum = [], []
-    for category, density in catches.density.items():
-        means = stratum_means(density, stratum)
-        for polygon, area_km2 in estimable.items():
-            total = stratified_total(means, overlap.area_km2[polygon])
-            totals.append(catches.total_row("strap", str(category), str(polygon), total, area_km2))
-        described = strata[["stratum", "area_km2"]].join(means[["mean", "variance"]], on="stratum")
-        by_stratum.append(described.assign(category=category, unit=catches.units[str(category)], tows=tows.to_numpy()))
-    table = pd.concat(by_stratum)
-    table = table.assign(
-        estimate=table["mean"] * table.area_km2,
-        se=np.sqrt(table.variance / table.tows) * table.area_km2,
-        flag=table.tows.map({0: "unsampled", 1: "one_tow"}),
-    )
-    coverage = pd.DataFrame(
-        {
-            "unsampled_share": (1 - overlap.share_of_polygon[tows > 0].sum()).clip(lower=0).round(9),
-            "single_tow_share": overlap.share_of_polygon[tows == 1].sum().round(9),
-            "tows_in_no_stratum": catches.members.tow.isin(catches.tows.tow[stratum.isna()])
-            .groupby(catches.members.polygon)
-            .sum()
-            .reindex(shapes.polygon, fill_value=0),
-        }
-    ).rename_axis("polygon")
-    checks = [outputs.TOWS_IN_STRATA.judge(tows.sum(), f"{catches.year} strap")]
-    for check, shares, limit in [
-        (outputs.UNSAMPLED_STRATA, coverage.unsampled_share, settings.max_unsampled_share),
-        (outputs.SINGLE_TOW_STRATA, coverage.single_tow_share, settings.max_single_tow_share),
-    ]:
-        checks += [check.judge(shares[polygon], catches.subject(polygon, "strap"), limit=limit) for polygon in checked]
-    return {
-        "biomass_estimators": pd.DataFrame(totals),
-        "strap_strata": table[["category", "stratum", "area_km2", "tows", "mean", "estimate", "se", "unit", "flag"]],
-        "strap_coverage": coverage.reset_index(),
-        "checks": checks_table("biomass", checks),
-    }
-
-
 def simulation_tables(catches: Catches, grid: Grid, settings: ConditionalSimulationSettings, seed: int) -> Tables:
     layout = Layout(*tows_and_nodes(catches, grid, settings.stocks), grid.node_areas_km2())
     totals, checks = [], catches.stock_checks("conditional_simulation", settings.stocks, grid)
@@ -267,6 +216,8 @@ def trap_tables(job: Job[EstimatingSurvey], folder: Path, grid: Grid) -> Iterato
     crabs = pd.read_parquet(folder / "crabs.parquet")
     crabs["shell"] = shell_groups(crabs, settings.shell_groups)
     yield {"quality": quality}
+    if (folder / "checks.csv").exists():
+        yield {"checks": read_own_table(folder / "checks.csv")}
     core = sets[sets.core].merge(members)
     for mesh, names in settings.categories(job.settings.category).items():
         if len(of_mesh := core[core.mesh == mesh]):
@@ -304,7 +255,7 @@ def _ogtrap(
     catches = Catches(job.year, sets, pd.DataFrame(density), units, members)
     checks = [outputs.LARGE_MESH_STATIONS.judge(len(sets.drop_duplicates(["x_km", "y_km"])))]
     if checks[0].passed:
-        checks.append(check_coverage(sites_of(sets).xy_km, sites_of(grid.nodes).xy_km))
+        checks.append(check_coverage(xy_km_of(sets), xy_km_of(grid.nodes), grid.nodes.get("area_km2")))
         surveyed = set(members.polygon[members.tow.isin(sets.tow)])
         tables = ogmap_tables("ogtrap", catches, grid, names[0], surveyed, settings.ogtrap, job.settings.seed)
         # Trap surveys often cover some polygons only, and their errors are not comparable with the trawl's.

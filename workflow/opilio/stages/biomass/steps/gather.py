@@ -63,7 +63,7 @@ def _chosen(totals: pd.DataFrame, settings: GatheringBiomass) -> pd.DataFrame:
         key = "estimator" if absent.estimator == settings.estimator else "zone_estimator"
         raise InputError(
             f'Survey of {absent.year}: {absent.estimator} gives no total for polygon "{absent.polygon}", since too few '
-            f"tows lie in its strata. Check region.strata, or choose another biomass.{key}."
+            f"tows lie in its strata. Check the strata, or choose another biomass.{key}."
         )
     return chosen[totals.columns]
 

@@ -13,8 +13,9 @@ from opilio.files.write import read_own_table, write_table
 from opilio.stages.biomass.checks import check_influence
 from opilio.stages.biomass.settings import TryingOddTows
 from opilio.stages.biomass.steps.catches import Catches, Grid
-from opilio.stages.biomass.steps.estimate import ogmap_tables, simulation_tables, strap_tables
+from opilio.stages.biomass.steps.estimate import ogmap_tables, simulation_tables
 from opilio.stages.biomass.steps.krige import KrigingLayout, krige_categories, total_rows
+from opilio.stages.biomass.steps.strap import read_shapes, strap_tables
 
 # Each trial costs as much as the year's own estimate. More tows than this are only left out together.
 _MOST_TRIED_ALONE = 10
@@ -91,8 +92,7 @@ def _beside_kriging(job: Job[TryingOddTows], estimator: str, kept: Catches, grid
     if estimator == "ogmap":
         tables = ogmap_tables("ogmap", kept, grid, job.settings.biomass.category, [], settings, seed)
     elif estimator == "strap":
-        strata, shapes = read_own_table(job.input("strata")), read_own_table(job.input("shapes"))
-        tables = strap_tables(kept, strata, shapes, [], settings)
+        tables = strap_tables(kept, *read_shapes(job), [], settings)
     else:
         tables = simulation_tables(kept, grid, settings, seed)
     return tables["biomass_estimators"]

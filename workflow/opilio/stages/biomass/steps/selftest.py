@@ -21,7 +21,7 @@ from opilio.stages.biomass.settings import (
     OgmapSettings,
     SelftestingBiomass,
 )
-from opilio.stages.biomass.steps.catches import Catches, Grid, sites_of, tows_and_nodes
+from opilio.stages.biomass.steps.catches import Catches, Grid, tows_and_nodes, xy_km_of
 from opilio.stages.biomass.steps.estimate import kernels_for
 from opilio.stages.biomass.steps.krige import Kriged, KrigingLayout
 
@@ -74,7 +74,7 @@ class SurveyTrial:
 
     def __init__(self, catches: Catches, grid: Grid, settings: BiomassSettings, spacing_km: float, seed: int) -> None:
         self.catches, self.grid, self.settings, self.seed = catches, _with_small_zone(grid), settings, seed
-        tows, density = sites_of(catches.tows), catches.density[settings.category].to_numpy()
+        density = catches.density[settings.category].to_numpy()
         if np.ptp(density) == 0:
             raise InputError(
                 f"Survey of {catches.year}: every tow has the same density of {settings.category}, so the self-test "
@@ -84,7 +84,7 @@ class SurveyTrial:
         simulation = settings.conditional_simulation or ConditionalSimulationSettings(stocks=ogmap.stocks)
         self.layout = Layout(*tows_and_nodes(catches, self.grid, simulation.stocks), self.grid.node_areas_km2())
         self._fitted = posterior_fields(self.layout, density, _FITTED_DRAWS, np.random.default_rng(seed))
-        self._aggregations = Aggregations(tows.xy_km, sites_of(grid.nodes).xy_km)
+        self._aggregations = Aggregations(xy_km_of(catches.tows), xy_km_of(grid.nodes))
         self._estimators = {
             "ogmap": _ogmap(catches, self.grid, ogmap),
             "conditional_simulation": _simulation(self.layout, simulation.draws),
@@ -117,10 +117,13 @@ def _with_small_zone(grid: Grid) -> Grid:
     """Where no polygon is small, the twentieth of the nodes nearest the centre make one."""
     if grid.areas_km2.min() <= _SMALL_ZONE_SHARE * grid.areas_km2.max():
         return grid
-    xy_km = sites_of(grid.nodes).xy_km
+    xy_km = xy_km_of(grid.nodes)
     nearest = np.argsort(np.hypot(*(xy_km - xy_km.mean(axis=0)).T), kind="stable")[: 1 + len(xy_km) // 20]
     zone = pd.DataFrame({"polygon": "small_zone", "node": grid.nodes.node.to_numpy()[nearest]})
-    area_km2 = pd.Series({"small_zone": len(zone) * grid.areas_km2.sum() / len(grid.members)})
+    equal_km2 = len(zone) * grid.areas_km2.sum() / len(grid.members)
+    area_km2 = pd.Series(
+        {"small_zone": grid.nodes.area_km2.iloc[nearest].sum() if "area_km2" in grid.nodes else equal_km2}
+    )
     return Grid(grid.nodes, pd.concat([grid.members, zone]), pd.concat([grid.areas_km2, area_km2]))
 
 
