@@ -5,12 +5,13 @@ from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
-from pydantic import NonNegativeInt, create_model, model_validator
+from pydantic import NonNegativeInt, ValidationInfo, create_model, field_validator, model_validator
 
 from opilio.base.settings import Labels, Name, Section, SelftestSettings, Stage
 from opilio.files.limits import InputLimits
 from opilio.simulate.settings import SimulationSettings
 from opilio.stages import STAGES
+from opilio.stages.biomass.settings import with_sole_candidates
 from opilio.stages.comparison.settings import compared_stages
 from opilio.stages.decision.settings import deciding_stages
 from opilio.stages.logbooks.settings import LogbookSettings
@@ -66,6 +67,11 @@ class Config(_WithStages):
     selftest: SelftestSettings = SelftestSettings()
     labels: Labels = Labels()
     _years_left_out: frozenset[int] = frozenset()
+
+    @field_validator("biomass", mode="before")
+    @classmethod
+    def _biomass_has_defaults(cls, given: Any, info: ValidationInfo) -> Any:
+        return with_sole_candidates(given, info.data.get("survey"), info.data.get("region"))
 
     def without_years(self, years: Iterable[int]) -> Self:
         """Only to check the files of the other years: no model expects the gap."""

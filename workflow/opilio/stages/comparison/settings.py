@@ -50,7 +50,7 @@ def plan_comparison(config: "Config") -> ComparisonPlan | None:
     fishery = config.fishery if "fishery" in stages else None
     exploitation = fishery.exploitation if fishery else None
     polygon = biomass.polygon if biomass else depletion.polygon(config) if depletion else None
-    polygon = polygon or next(iter(config.region.polygons.use))
+    polygon = polygon or config.region.polygon_names[0]
     name = _fishable_category(config)
     category = config.survey.categories.get(name) if config.survey and name else None
     fished = category is None or (category.unit == "t" and category.sex != "female")

@@ -32,6 +32,7 @@ from opilio.display.canvas import (
     with_gaps,
 )
 from opilio.display.maps import Ground, Layer, Outlines, every_year
+from opilio.files.positions import continuous_longitudes
 from opilio.numerics.ratios import Z_95
 from opilio.stages.fishery.delury import expected_cpue
 
@@ -354,6 +355,8 @@ def closure_maps(closures: pd.DataFrame, backdrop: Backdrop | None) -> Chart:
 
 
 def _by_year(cells: pd.DataFrame, values: pd.Series, backdrop: Backdrop | None) -> tuple[dict[int, _Cells], Ground]:
+    west = continuous_longitudes(cells.west)
+    cells = cells.assign(west=west, east=cells.east + west - cells.west)
     longitudes, latitudes = cells[["west", "east", "east", "west"]], cells[["south", "south", "north", "north"]]
     corners = np.dstack([longitudes, latitudes])
     framed = corners.reshape(-1, 2)
