@@ -117,6 +117,7 @@ def test_nodes_take_a_plane_through_the_tows_and_the_nearest_tow_beyond_them():
         (lambda nodes: nodes.assign(area_km2=nodes.area_km2.mask(nodes.index == 1)), "line 3.*is missing"),
         (lambda nodes: nodes.assign(depth_m=-nodes.x_km), "is negative, as most of the column is"),
         (lambda nodes: nodes.replace("west", "all"), "the name of the whole grid"),
+        (lambda nodes: nodes.replace("Île Est", "West"), "line 42.*West is spelled otherwise"),
         (lambda nodes: nodes.drop(columns="area_km2"), 'no column "area_km2"'),
         (lambda nodes: nodes.drop(columns="x_km"), 'no column "x_km" or "longitude"'),
     ],

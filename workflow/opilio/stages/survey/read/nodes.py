@@ -11,7 +11,7 @@ from opilio.files.fill_values import read_depths_m
 from opilio.files.limits import limit, refuse_over
 from opilio.files.outlines import refuse_distorted_distances
 from opilio.files.positions import degrees_of, project_km, read_positions
-from opilio.files.table import InputTable, reads_table
+from opilio.files.table import InputTable, as_codes, reads_table
 from opilio.numerics.geostat.cells import Cells
 from opilio.stages.survey.settings.region import WHOLE_GRID
 
@@ -79,6 +79,8 @@ def _polygons(table: InputTable) -> pd.Series:
     if not (column := table.find(["polygon"])):
         return pd.Series(np.nan, table.cells.index, dtype=str)
     names = table.text(column)
+    respelled = names.notna() & (names != names.groupby(as_codes(names)).transform("first"))
+    table.refuse(respelled & ~names.duplicated(), column, "is spelled otherwise on an earlier line. Use one spelling.")
     if not (whole := names == WHOLE_GRID).all():
         table.refuse(whole, column, "is the name of the whole grid. Give this part another.")
     return names.mask(whole)
