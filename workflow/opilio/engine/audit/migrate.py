@@ -18,4 +18,6 @@ def migrated(recorded: dict[str, Any]) -> dict[str, Any]:
         for section in older:
             section["edges"] = "projected"
         config["limits"] = config.get("limits", {}) | dict.fromkeys(_LATER_LIMITS, _NO_LIMIT)
+    if kriging := (config.get("biomass") or {}).get("kriging"):
+        kriging.setdefault("unidentified_nugget", "fitted")
     return config

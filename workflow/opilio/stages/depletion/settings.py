@@ -7,15 +7,23 @@ from pydantic import Field, PositiveFloat, PositiveInt, model_validator
 
 from opilio.base.language import say
 from opilio.base.settings import DataFile, Name, Presenting, ReadingYears, Section, Selftesting, Stage, StepSettings
-from opilio.stages.depletion.formulation import Formulation, MeanF, Saturation, SurveyError
+from opilio.stages.depletion.formulation import (
+    BendWidth,
+    CatchSd,
+    Formulation,
+    MeanF,
+    Mortality,
+    Saturation,
+    SurveyError,
+    TowArea,
+    Week,
+)
 from opilio.stages.survey.settings.region import PolygonName
 
 if TYPE_CHECKING:
     from opilio.engine.config.schema import Config
 
-Mortality = Annotated[float, Field(gt=0, le=3)]
 Share = Annotated[float, Field(ge=0, le=1)]
-Week = Annotated[int, Field(ge=1, le=52)]
 
 
 class DepletionModel(Section):
@@ -33,13 +41,13 @@ class DepletionModel(Section):
     """The week of the survey, and of post-season biomass."""
     own_survey_week: bool = Formulation.own_survey_week
     """Compare each tow with the stock of its own week."""
-    tow_area_km2: PositiveFloat = Formulation.tow_area_km2
+    tow_area_km2: TowArea = Formulation.tow_area_km2
     """The swept area of the standard tow."""
-    catch_sd: PositiveFloat = Formulation.catch_sd
+    catch_sd: CatchSd = Formulation.catch_sd
     """The standard deviation of the error in log catch."""
     reference_density_kg_km2: PositiveFloat = Formulation.reference_density_kg_km2
     """The density at which catchability is stated. It changes neither biomass nor β."""
-    hockey_stick_gamma: PositiveFloat = Formulation.hockey_stick_gamma
+    hockey_stick_gamma: BendWidth = Formulation.hockey_stick_gamma
     """The width of the hockey stick's bend, as a fraction of maximum effort."""
     mean_f: MeanF = Formulation.mean_f
     """The paper's log F has one mean. With `yearly` each year has its own, and F follows density and the week."""

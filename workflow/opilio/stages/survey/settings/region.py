@@ -18,10 +18,10 @@ class _PolygonName(str):
 
 def _polygon_name(name: str) -> str:
     """As the readers of shapes and tables give it, however its accents are stored."""
-    name = unicodedata.normalize("NFC", name.strip())
-    if not re.fullmatch(r"\w[\w .,'’()/&+#°:–-]{0,63}", name):
+    name = unicodedata.normalize("NFC", name.strip(" "))
+    if not re.fullmatch(r"\w[\w .,'’()&+#°:–-]{0,63}", name):
         raise ValueError(
-            "start a polygon's name with a letter or digit, and use up to 64 of those, spaces and _ . , ' ( ) / & + - "
+            "start a polygon's name with a letter or digit, and use up to 64 of those, spaces and _ . , ' ( ) & + - "
             "in it. region.polygons.rename can give a shape another name."
         )
     return _PolygonName(name)
