@@ -52,6 +52,7 @@ else:
             records=rules.read_logbooks.output.records,
             densities=expand(rules.clean.output.densities, year=CONFIG.surveyed_years),
             shapes=rules.region.output.shapes,
+            areas=rules.region.output.areas,
             outlines=rules.region.output.outlines,
         output:
             data=directory(DEPLETION_DATA),
@@ -64,6 +65,7 @@ else:
             step(
                 "stages.depletion.read.grid_records",
                 GriddingRecords(
+                    projection=CONFIG.region.projection,
                     grid=DEPLETION.grid,
                     polygon=DEPLETION.polygon(CONFIG),
                     category=DEPLETION.survey_category,

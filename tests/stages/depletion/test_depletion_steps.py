@@ -48,7 +48,9 @@ GRIDDED = {
 
 
 def gridding(**grid):
-    return GriddingRecords(grid=grid, polygon="sea", category="residual", tow_area_km2=0.0027, **RECORDS)
+    return GriddingRecords(
+        projection="EPSG:32620", grid=grid, polygon="sea", category="residual", tow_area_km2=0.0027, **RECORDS
+    )
 
 
 def run(step, settings, folder, inputs, outputs, **wildcards):
@@ -155,8 +157,9 @@ def from_raw(tmp_path_factory):
     tows = {"year": [2001, 2002, 2002], "date": "2001-08-20", "x_km": [5, 15, 99], "y_km": 5, "density": 2.0}
     pd.concat(pd.DataFrame(tows).assign(category=name) for name in ("residual", "other")).to_csv(folder / "densities")
     (folder / "shapes").write_text(f'polygon,wkt\nsea,"{shapely.box(0, 0, 20, 20).wkt}"')
+    (folder / "areas").write_text("polygon,area_km2\nsea,400")
     (folder / "outlines").write_text("kind,polygon,ring,x_km,y_km\npolygon,sea,0,0,0\npolygon,sea,0,20,20")
-    inputs = {name: name for name in ("records", "densities", "shapes", "outlines")}
+    inputs = {name: name for name in ("records", "densities", "shapes", "areas", "outlines")}
     run(grid_records, gridding(cell_km=10), folder, inputs, {"data": "data", "description": "about"})
     save(vars(made_up_fit(load_data(folder / "data"))), folder / "fit")
     run(gather, GATHERING, folder, {"fit": "fit", "description": "about", "shapes": "shapes"}, {"folder": "stage"})
@@ -214,7 +217,7 @@ def test_the_kriged_line_breaks_at_a_gap_and_marks_what_was_published():
 
 
 def test_a_grid_of_too_few_cells_names_the_key_that_allows_it(from_raw):
-    inputs = {name: name for name in ("records", "densities", "shapes", "outlines")}
+    inputs = {name: name for name in ("records", "densities", "shapes", "areas", "outlines")}
     outputs = {"data": "coarse", "description": "about_coarse"}
     with pytest.raises(InputError, match=r"lower depletion\.grid\.fewest_cells"):
         run(grid_records, gridding(cell_km=20), from_raw, inputs, outputs)
@@ -269,3 +272,13 @@ def test_sensitivity_keeps_the_base_rows_and_names_a_fit_that_could_not_be_made(
         {"folder": "varied_section"},
     )
     assert "is 0.300" in json.loads((from_raw / "varied_section/.section.en.json").read_text())["results"][1]
+
+
+def test_cells_that_would_not_have_the_regions_area_are_refused(from_raw):
+    inputs = {name: name for name in ("records", "densities", "shapes", "areas", "outlines")}
+    (from_raw / "half").write_text("polygon,area_km2\nsea,200")
+    with pytest.raises(InputError, match="has 400 km², but its nodes state 200"):
+        run(grid_records, gridding(cell_km=10), from_raw, inputs | {"areas": "half"}, {})
+    at_the_pole = gridding(cell_km=10).model_copy(update={"projection": "EPSG:3413"})
+    with pytest.raises(InputError, match="distorts the area of the depletion model's cells in sea by -5"):
+        run(grid_records, at_the_pole, from_raw, inputs, {})

@@ -8,6 +8,8 @@ from opilio.base.errors import InputError
 from opilio.base.job import Job
 from opilio.files.columns import amounts, read_years, refuse_repeats, refuse_totals, refuse_unit_change
 from opilio.files.limits import limit, refuse_over
+from opilio.files.outlines import refuse_distorted_area
+from opilio.files.positions import parse_projection
 from opilio.files.table import Faults, InputTable, InYears, reads_table
 from opilio.files.write import read_own_table
 from opilio.stages.depletion.grid import Grid, allocate, catch_account, connected_to, hauls, lay_grid, weekly_totals
@@ -172,6 +174,7 @@ def _surveyed_grid(job: Job[GriddingRecords], tows: pd.DataFrame) -> Grid:
     """Nothing could be said of waters that are cut off from every tow. Their area is reported in a check."""
     settings, name = job.settings.grid, job.settings.polygon
     polygon = shapely.from_wkt(read_own_table(job.input("shapes")).set_index("polygon").wkt[name])
+    _refuse_other_area(job, polygon)
     if not settings.fewest_cells <= (squares := polygon.area / settings.cell_km**2) <= limit("depletion_cells"):
         remedy = (
             "lower depletion.grid.fewest_cells" if squares < settings.fewest_cells else "raise limits.depletion_cells"
@@ -188,6 +191,18 @@ def _surveyed_grid(job: Job[GriddingRecords], tows: pd.DataFrame) -> Grid:
     if surveyed.isna().all():
         raise InputError(f"depletion.grid.polygon: no tow lies in {name} in the years of the logbooks.")
     return grid.reached_from(surveyed)
+
+
+def _refuse_other_area(job: Job[GriddingRecords], polygon: shapely.Geometry) -> None:
+    """Cells are measured on the projection, even where the survey's totals take a stated area."""
+    name = job.settings.polygon
+    refuse_distorted_area(polygon, parse_projection(job.settings.projection), f"the depletion model's cells in {name}")
+    stated_km2 = read_own_table(job.input("areas")).set_index("polygon").area_km2[name]
+    if abs(stated_km2 / polygon.area - 1) > limit("polygon_area_share"):
+        raise InputError(
+            f"depletion: the outline of {name}, which is cut into cells, has {polygon.area:,.0f} km², but its nodes "
+            f"state {stated_km2:,.0f}. Give region.polygons in place of the grid, or raise limits.polygon_area_share."
+        )
 
 
 def _allocated(records: pd.DataFrame, rules: IncompleteRecords) -> pd.DataFrame:

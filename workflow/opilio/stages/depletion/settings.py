@@ -199,6 +199,7 @@ class ReadingGridded(ReadingYears):
 
 
 class GriddingRecords(StepSettings):
+    projection: str
     grid: DepletionGrid
     polygon: str
     category: str
