@@ -2,9 +2,10 @@ from opilio.stages.indicators import settings as indicator_settings
 
 INDICATORS = CONFIG.indicators
 INDICATOR_PARTS = WORK / "indicators"
-INDICATOR_POLYGONS = list(CONFIG.region.polygons.use) if CONFIG.region else []
+INDICATOR_POLYGONS = CONFIG.region.polygon_names if CONFIG.region else []
 INDICATOR_POLYGON = INDICATORS.main_polygon(CONFIG)
 INDICATOR_CATEGORY = INDICATORS.main_category(CONFIG)
+HAS_CRABS = CONFIG.has_survey and not CONFIG.survey.densities
 # What gather_indicators joins. Each rule below adds its own.
 indicator_parts = []
 
@@ -46,7 +47,7 @@ rule read_indicator_tables:
 READ_FIRST.append(rules.read_indicator_tables.output)
 indicator_parts.append(rules.read_indicator_tables.output.quality)
 
-if CONFIG.has_survey:
+if HAS_CRABS:
 
     rule crab_composition:
         """Tabulate sizes, instars, sexes, shells, clutches and disease."""
@@ -76,10 +77,34 @@ if CONFIG.has_survey:
         shell:
             RUN_STEP
 
+    rule size_at_maturity:
+        """Fit the chance of a terminal moult, and find the widths at which it is a third, a half and two thirds."""
+        input:
+            **cleaned_survey("crabs"),
+            after=ancient(INPUTS_READ),
+        output:
+            folder=directory(INDICATOR_PARTS / "maturity"),
+        log:
+            LOGS / "indicators/maturity.log",
+        conda:
+            ENVS / "core.yaml"
+        params:
+            step(
+                "stages.indicators.steps.estimate_maturity",
+                indicator_settings.EstimatingMaturity(
+                    size_at_maturity=INDICATORS.size_at_maturity, unclassed_females=INDICATORS.unclassed_females
+                ),
+            ),
+        shell:
+            RUN_STEP
+
+
+if CONFIG.has_survey:
+
     rule crab_distribution:
         """Find each category's centre, area, depth and temperature, and the thermal habitat."""
         input:
-            **cleaned_survey("densities", "crabs"),
+            **cleaned_survey("densities", *["crabs"] * HAS_CRABS),
             nodes=rules.region.output.nodes,
             members=rules.region.output.members,
             after=ancient(INPUTS_READ),
@@ -105,27 +130,6 @@ if CONFIG.has_survey:
         shell:
             RUN_STEP
 
-    rule size_at_maturity:
-        """Fit the chance of a terminal moult, and find the widths at which it is a third, a half and two thirds."""
-        input:
-            **cleaned_survey("crabs"),
-            after=ancient(INPUTS_READ),
-        output:
-            folder=directory(INDICATOR_PARTS / "maturity"),
-        log:
-            LOGS / "indicators/maturity.log",
-        conda:
-            ENVS / "core.yaml"
-        params:
-            step(
-                "stages.indicators.steps.estimate_maturity",
-                indicator_settings.EstimatingMaturity(
-                    size_at_maturity=INDICATORS.size_at_maturity, unclassed_females=INDICATORS.unclassed_females
-                ),
-            ),
-        shell:
-            RUN_STEP
-
     rule total_mortality:
         """Compare each year's old-shelled biomass with the exploitable biomass of the year before."""
         input:
@@ -146,10 +150,8 @@ if CONFIG.has_survey:
         shell:
             RUN_STEP
 
-    indicator_parts += [
-        part.output.folder
-        for part in (rules.crab_composition, rules.crab_distribution, rules.size_at_maturity, rules.total_mortality)
-    ]
+    computed = ["crab_composition", "crab_distribution", "size_at_maturity"] if HAS_CRABS else ["crab_distribution"]
+    indicator_parts += [getattr(rules, name).output.folder for name in [*computed, "total_mortality"]]
 
 
 if INDICATORS.species:
@@ -170,11 +172,7 @@ if INDICATORS.species:
         params:
             step(
                 "stages.indicators.read.read_other_species",
-                indicator_settings.ReadingSpecies(
-                    species=INDICATORS.species,
-                    date_format=CONFIG.survey.units.date_format,
-                    stray_share=CONFIG.survey.limits.stray_share,
-                ),
+                indicator_settings.ReadingSpecies(species=INDICATORS.species, survey=CONFIG.survey),
             ),
         shell:
             RUN_STEP
@@ -214,7 +212,7 @@ if INDICATORS.stomachs or INDICATORS.tags:
         """Summarise stomachs and recaptures, and compute the predation index."""
         input:
             tables=rules.read_indicator_tables.output.tables,
-            composition=rules.crab_composition.output.folder if CONFIG.has_survey else [],
+            composition=rules.crab_composition.output.folder if HAS_CRABS else [],
             after=ancient(INPUTS_READ),
         output:
             folder=directory(INDICATOR_PARTS / "predators_and_tags"),
@@ -268,6 +266,7 @@ rule gather_indicators:
     """Ordinate the yearly indicators, and join all parts into the stage's tables."""
     input:
         parts=indicator_parts,
+        survey_checks=rules.compare_years.output.checks if CONFIG.has_survey and not CONFIG.biomass else [],
         tables=rules.read_indicator_tables.output.tables,
         biomass=staged("biomass"),
         after=ancient(INPUTS_READ),

@@ -92,7 +92,7 @@ class Assessment:
         first_year = config.first_year or config.years[0]
         reached = range(first_year - config.biomass.variogram.average_years + 1, first_year)
         # Only a name with {year} shows that a survey exists. A year that one file of all years lacks reads as empty.
-        names = [name for name in (config.survey.tows, config.survey.crabs) if "{year}" in name] or [config.survey.tows]
+        names = [name for name in config.survey.files if "{year}" in name] or [config.survey.tow_file]
         earlier = [year for year in reached if any(self._exists(self.file(name, year)) for name in names)]
         return [year for year in earlier if year not in config.survey.missing_years] + config.surveyed_years
 
@@ -137,7 +137,7 @@ class Assessment:
 
     def _survey_files(self) -> list[Path]:
         survey = self.config.survey
-        names = [survey.tows, survey.crabs] if survey else []
+        names = [*survey.files, *data_files(survey)] if survey else []
         return [self.file(name, year) for year in self.survey_years for name in names]
 
     def input_files(self) -> list[Path]:
@@ -155,7 +155,7 @@ class Assessment:
     def without_missing_years(self) -> Self:
         """Lets `opilio check` go on to the years that have their files. Any other missing file stops it."""
         config = self.config
-        names = [config.survey.tows, config.survey.crabs] if config.survey and config.has_survey else []
+        names = config.survey.files if config.survey and config.has_survey else []
         names += data_files([config.logbooks, *map(config.stage, config.stages)])
         yearly, supplied = [name for name in names if "{year}" in name], self.supplied_files()
         absent = {path for path in self.input_files() if path not in supplied and not path.exists()}
@@ -217,7 +217,8 @@ def _names_from_other_folders(
     named: list[tuple[KeyPath, str]] = [(("download", "sources"), config.download.sources)] if config.download else []
     if not (config.data_dir or assessment.simulates):
         named += keyed_data_files(config)
-        named += [(("survey", key), getattr(config.survey, key)) for key in ("tows", "crabs") if config.survey]
+        files = {key: getattr(config.survey, key, None) for key in ("tows", "crabs", "densities")}
+        named += [(("survey", key), name) for key, name in files.items() if name]
     for keys, name in named:
         setter = setter_of(keys, chain).path
         if setter in given_files or setter.parent == assessment.config_dir or name.startswith((_RESOURCE, "~", "/")):

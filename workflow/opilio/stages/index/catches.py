@@ -72,3 +72,15 @@ def large_male_catches(tows: pd.DataFrame, model: ShareModel) -> pd.DataFrame:
 
 def _covariates(mean_weight_kg: pd.Series) -> pd.DataFrame:
     return pd.DataFrame({"mean_weight": mean_weight_kg, "log_mean_weight": np.log(mean_weight_kg)})
+
+
+def measured_catches(tows: pd.Series, of_all: pd.DataFrame, wanted: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
+    """Each tow's whole number of `wanted` crabs measured, and the share of those caught that they are.
+
+    Both tables have `measured` and `raised` by tow. A tow without such crabs takes the share of all its others. Parts
+    of a crab, which a fitted mature share leaves, are carried to the next tow, so that rounding loses none.
+    """
+    of_all, wanted = (table.reindex(tows).fillna(0).astype(float).set_axis(tows.index) for table in (of_all, wanted))
+    fractions = (wanted.measured / wanted.raised).fillna(of_all.measured / of_all.raised).fillna(1.0)
+    running = np.floor(wanted.measured.cumsum() + 0.5)
+    return running - running.shift(fill_value=0), fractions

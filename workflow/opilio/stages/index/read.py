@@ -18,7 +18,13 @@ from opilio.files.quality import account
 from opilio.files.table import Faults, InputTable, InYears, as_codes, read_each, reads_table
 from opilio.files.write import read_own_table, write_table
 from opilio.numerics.smooth.reml import NotEstimable
-from opilio.stages.index.catches import complete_numbers, fit_share_model, lacks_count, large_male_catches
+from opilio.stages.index.catches import (
+    complete_numbers,
+    fit_share_model,
+    lacks_count,
+    large_male_catches,
+    measured_catches,
+)
 from opilio.stages.index.design import CELL
 from opilio.stages.index.plan import plan_models
 from opilio.stages.index.settings import (
@@ -245,25 +251,31 @@ def _own_strata(job: Job[ReadingIndex], settings: IndexSettings) -> pd.DataFrame
 
 def _crab_survey(job: Job[ReadingIndex], survey: CrabSurvey) -> pd.DataFrame:
     tows = pd.concat(map(read_own_table, job.inputs("crab_tows")), ignore_index=True)
-    if survey.category:
-        densities = pd.concat(map(read_own_table, job.inputs("densities")))
-        counts = densities[densities.category == survey.category].set_index("tow")["count"]
-    else:
-        counts = pd.concat(pd.read_parquet(path, columns=["tow"]) for path in job.inputs("crabs")).tow.value_counts()
+    counts, fractions = measured_catches(tows.tow, _caught(job, None), _caught(job, survey.category))
     odd = [tow for path in job.inputs("odd_tows") for tow in read_own_table(path).tow]
     labels = dict.fromkeys(["stratum", "site", "experiment"], pd.Series(index=tows.index, dtype=str))
     return tows[["year", "longitude", "latitude", "hour"]].assign(
         **labels,
         **dict.fromkeys(["month", "day", "night", "large_males", "weight_kg"], np.nan),
         vessel=tows.vessel.astype(str).where(tows.vessel.notna()),
-        number=tows.tow.map(counts).fillna(0),
-        subsample_fraction=1.0,
+        number=counts,
+        subsample_fraction=fractions,
         effort=tows.swept_area_km2,
         per_km2=True,
         odd_when_cleaned=tows.tow.isin(odd),
         file=record("the cleaned survey"),
         line=tows.tow,
     )
+
+
+def _caught(job: Job[ReadingIndex], category: str | None) -> pd.DataFrame:
+    """By tow, the crabs `measured` and their `raised` number: those of the category, or else all."""
+    if not category:
+        crabs = pd.concat(pd.read_parquet(path).filter(["tow", "measured", "raised"]) for path in job.inputs("crabs"))
+        return crabs.groupby("tow").sum()
+    densities = pd.concat(map(read_own_table, job.inputs("densities")))
+    rows = densities[densities.category == category].set_index("tow").reindex(columns=["measured", "count"])
+    return pd.DataFrame({"measured": rows.measured.fillna(rows["count"]), "raised": rows["count"]})
 
 
 def _own_survey(job: Job[ReadingIndex], settings: IndexSettings, name: str) -> pd.DataFrame:

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, NonNegativeInt, PositiveFloat, model_validator
 
+from opilio.base.language import say
 from opilio.base.settings import (
     DataFile,
     Name,
@@ -156,6 +157,11 @@ class IndexSettings(Stage):
     @property
     def indexed_surveys(self) -> dict[str, IndexedSurvey]:
         return {**({self.crab_survey.name: self.crab_survey} if self.crab_survey else {}), **self.surveys}
+
+    def why_left_out(self, config: "Config") -> str | None:
+        if self.crab_survey and config.survey and config.survey.densities:
+            return say("Its model needs each tow's count of crabs, and the survey gives only densities.")
+        return None
 
     def check_against(self, config: "Config") -> None:
         if not self.indexed_surveys:

@@ -10,6 +10,7 @@ from opilio.base.language import record
 from opilio.stages.indicators.findings import Findings, LeftOut, Reason, notes, nothing, tabled
 from opilio.stages.indicators.outputs import FEMALES_CLASSED, NEW_ADULTS_WITHOUT_EGGS
 from opilio.stages.indicators.sampling import PLACE, Z_95, Survey, share_of, two_year_mean, year_before
+from opilio.stages.survey.crabs import measured, raised
 
 _LARGEST_UNCLASSED_SHARE = 0.1
 _SIZE_CLASS = ["min_width_mm", "below_width_mm"]
@@ -25,9 +26,16 @@ def maturity_class(crabs: pd.DataFrame, *, unclassed_females_immature: bool) -> 
     female = crabs.sex == "female"
     unclassed = female & (maturity == "unclassed")
     eggs_noted = crabs.year.isin(crabs.year[female & crabs.has_egg_record].unique())
-    too_many = crabs.year.map(unclassed[female].groupby(crabs.year).mean()) > _LARGEST_UNCLASSED_SHARE
+    too_many = crabs.year.map(_yearly_mean(unclassed[female], crabs[female])) > _LARGEST_UNCLASSED_SHARE
     maturity = maturity.mask(female & too_many & ~eggs_noted, "unclassed")
     return maturity.mask(unclassed & eggs_noted & unclassed_females_immature, "immature")
+
+
+def _yearly_mean(values: pd.Series, crabs: pd.DataFrame) -> pd.Series:
+    """Over the crabs caught that have a value."""
+    return (values * raised(crabs)).groupby(crabs.year).sum() / (values.notna() * raised(crabs)).groupby(
+        crabs.year
+    ).sum()
 
 
 def classed_years(crabs: pd.DataFrame, sex: str) -> set[int]:
@@ -37,7 +45,7 @@ def classed_years(crabs: pd.DataFrame, sex: str) -> set[int]:
 def years_of_unknown_immatures(crabs: pd.DataFrame) -> set[int]:
     """Those in which eggs tell which females are mature, while many of the others stay unclassed."""
     females = crabs[crabs.sex == "female"]
-    unclassed = (females.maturity == "unclassed").groupby(females.year).mean()
+    unclassed = _yearly_mean(females.maturity == "unclassed", females)
     return set(unclassed.index[unclassed > _LARGEST_UNCLASSED_SHARE].tolist()) & classed_years(crabs, "female")
 
 
@@ -59,13 +67,13 @@ def classing_of_females(crabs: pd.DataFrame, new_shell_conditions: Sequence[int]
         "new_adults": new_adult,
         "new_adults_without_eggs": new_adult & ~females.has_egg_record,
     }
-    years = females[["year"]].assign(**marks).groupby("year", as_index=False).sum()
+    years = pd.DataFrame(marks).mul(measured(females), axis=0).groupby(females.year).sum().reset_index()
     years["by_eggs_alone"] = years.presumed_immature > _LARGEST_UNCLASSED_SHARE * years.females
-    measured = years[~years.by_eggs_alone & (years.with_eggs > 0) & (years.new_adults > 0)]
-    measured = measured[~measured.year.isin(years_of_unknown_immatures(crabs))]
+    known = years[~years.by_eggs_alone & (years.with_eggs > 0) & (years.new_adults > 0)]
+    known = known[~known.year.isin(years_of_unknown_immatures(crabs))]
     checks = []
-    if years.by_eggs_alone.any() and len(measured):
-        missed = measured.new_adults_without_eggs.sum() / measured.new_adults.sum()
+    if years.by_eggs_alone.any() and len(known):
+        missed = known.new_adults_without_eggs.sum() / known.new_adults.sum()
         checks.append(NEW_ADULTS_WITHOUT_EGGS.judge(missed, record("female maturity")))
     return Findings({"female_classing": years}, checks=checks)
 
@@ -171,7 +179,7 @@ def old_shell_by_size(
     males = _adult_males(crabs)
     conditions = {f"shell_{code:g}": males.shell_condition == code for code in sorted(males.shell_condition.unique())}
     amounts = {"part": males.shell_condition.isin(old_codes), "whole": 1.0, **conditions}
-    rows = survey.by_tow(males[["tow"]].assign(width_mm=_width_bin(males, bin_mm), **amounts), ["width_mm"])
+    rows = survey.by_tow(males.assign(width_mm=_width_bin(males, bin_mm)), ["width_mm"], **amounts)
     rows = rows.join(_periods(survey.tows.year, period_years), on="year")
     by = ["first_year", "last_year", "polygon", "width_mm"]
     sums = rows.groupby(by)[["whole", *conditions]].sum()
@@ -227,7 +235,8 @@ def egg_production(survey: Survey, crabs: pd.DataFrame, coefficient: float, expo
     eggs = coefficient * females.carapace_width_mm**exponent
     if eggs.isna().all():
         return nothing("egg_production", Reason.NO_RECORDS)
-    eggs = eggs.fillna(eggs.groupby(females.year).transform("mean")).fillna(eggs.mean())
+    eggs = eggs.fillna(females.year.map(_yearly_mean(eggs, females)))
+    eggs = eggs.fillna((eggs * raised(females)).sum() / raised(females)[eggs.notna()].sum())
     return _total("egg_production", survey, crabs, eggs)
 
 

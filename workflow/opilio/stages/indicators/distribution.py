@@ -7,9 +7,11 @@ import pandas as pd
 from pyproj import Geod
 from scipy.spatial import KDTree
 
+from opilio.files.positions import continuous_longitudes, signed_longitudes
 from opilio.stages.indicators.composition import of_known_sex_ratio
 from opilio.stages.indicators.findings import Findings, LeftOut, Reason, nothing, tabled
 from opilio.stages.indicators.sampling import PLACE, Survey, ratio_of, share_of, with_interval
+from opilio.stages.survey.crabs import measured, raised
 
 _BY_CATEGORY = [*PLACE, "category"]
 _PERCENTILES = {"p10": 0.1, "median": 0.5, "p90": 0.9}
@@ -21,12 +23,13 @@ _ENDS = ["release_longitude", "release_latitude", "recapture_longitude", "recapt
 def areas_of_influence(survey: Survey, nodes: pd.DataFrame, reach_km: float) -> pd.DataFrame:
     """The tows, each with the `area_km2` of its polygon that is nearest to it. `nodes` are listed by polygon."""
     area_km2 = pd.Series(0.0, index=survey.tows.index)
-    nodes_km = {polygon: rows[["x_km", "y_km"]].to_numpy() for polygon, rows in nodes.groupby("polygon")}
+    by_polygon = dict(list(nodes.assign(area_km2=nodes.get("area_km2", 1.0)).groupby("polygon")))
     for (_, polygon), tows in survey.tows.groupby(PLACE):
         sites_km, site, sharing = np.unique(tows[["x_km", "y_km"]], axis=0, return_inverse=True, return_counts=True)
-        distance_km, nearest = KDTree(sites_km).query(nodes_km[polygon])
-        cells = np.bincount(nearest[distance_km <= reach_km], minlength=len(sites_km))
-        area_km2[tows.index] = (cells / sharing)[site] * survey.areas_km2[polygon] / len(nearest)
+        distance_km, nearest = KDTree(sites_km).query(by_polygon[polygon][["x_km", "y_km"]].to_numpy())
+        sizes = by_polygon[polygon].area_km2.to_numpy()
+        cells = np.bincount(nearest, sizes * (distance_km <= reach_km), minlength=len(sites_km))
+        area_km2[tows.index] = (cells / sharing)[site] * survey.areas_km2[polygon] / sizes.sum()
     return survey.tows.assign(area_km2=area_km2)
 
 
@@ -37,17 +40,20 @@ def centre_of_gravity(catches: pd.DataFrame, polygons: list[str]) -> Findings:
     def mean_of(values: pd.Series) -> pd.DataFrame:
         return ratio_of(weighted.assign(part=weighted.whole * values), _BY_CATEGORY)
 
+    sounded = weighted.dropna(subset="depth_m")
     x, y = mean_of(catches.x_km), mean_of(catches.y_km)
     inertia_km2 = mean_of(catches.x_km**2 + catches.y_km**2).estimate - x.estimate**2 - y.estimate**2
     table = pd.DataFrame({"x_km": x.estimate, "y_km": y.estimate, "x_se_km": x.se, "y_se_km": y.se}).assign(
-        **{name: mean_of(catches[name]).estimate for name in ("longitude", "latitude", "depth_m")},
+        longitude=signed_longitudes(mean_of(continuous_longitudes(catches.longitude)).estimate),
+        latitude=mean_of(catches.latitude).estimate,
+        depth_m=ratio_of(sounded.assign(part=sounded.whole * sounded.depth_m), _BY_CATEGORY).estimate,
         inertia_km2=inertia_km2.clip(lower=0).where(x.tows > 1, 0),
     )
     return tabled("centre_of_gravity", table.reset_index(), polygons)
 
 
 def crab_depth(catches: pd.DataFrame, polygons: list[str]) -> Findings:
-    return tabled("crab_depth", _where_caught(catches, "depth_m"), polygons)
+    return tabled("crab_depth", _where_caught(catches.dropna(subset="depth_m"), "depth_m"), polygons)
 
 
 def _where_caught(catches: pd.DataFrame, column: str) -> pd.DataFrame:
@@ -89,10 +95,10 @@ def temperatures(
     survey: Survey, densities: pd.DataFrame, nodes: pd.DataFrame, cold_below_c: float, reach_km: float
 ) -> Findings:
     """Thermal habitat (Baker et al. 2021), and the bottom temperature of the average crab."""
-    measured = Survey(survey.tows.dropna(subset="bottom_temperature_c"), survey.areas_km2)
-    if measured.tows.empty:
+    recorded = Survey(survey.tows.dropna(subset="bottom_temperature_c"), survey.areas_km2)
+    if recorded.tows.empty:
         return nothing("thermal_habitat", Reason.NO_RECORDS) + nothing("crab_temperature", Reason.NO_RECORDS)
-    tows = areas_of_influence(measured, nodes, reach_km)
+    tows = areas_of_influence(recorded, nodes, reach_km)
     tows = tows.assign(whole=tows.area_km2)
     cold = share_of(tows.assign(part=tows.whole * (tows.bottom_temperature_c < cold_below_c)), PLACE)
     mean = ratio_of(tows.assign(part=tows.whole * tows.bottom_temperature_c), PLACE)
@@ -108,13 +114,12 @@ def temperatures(
 def sex_ratio_map(survey: Survey, crabs: pd.DataFrame, cell_km: float) -> Findings:
     """The share of females by density, among the mature and among the immature. A square without any has no row."""
     known = of_known_sex_ratio(crabs)
-    caught = known.assign(female=known.sex == "female").groupby(["tow", "maturity"]).female.agg(["sum", "size"])
+    numbers = {"crabs": measured(known), "part": raised(known) * (known.sex == "female"), "whole": raised(known)}
+    caught = pd.DataFrame(numbers).groupby([known.tow, known.maturity]).sum()
     rows = caught.reset_index().merge(_tows_in_cells(survey, cell_km), on="tow")
     if rows.empty:
         return Findings()
-    rows = rows.assign(
-        crabs=rows["size"], part=rows["sum"] / rows.swept_area_km2, whole=rows["size"] / rows.swept_area_km2
-    )
+    rows = rows.assign(**rows[["part", "whole"]].div(rows.swept_area_km2, axis=0))
     return Findings({"sex_ratio_map": share_of(rows, ["year", "maturity", *_CELL], "crabs")})
 
 

@@ -12,6 +12,7 @@ from opilio.base.outputs import Verdict
 
 class Reason(Phrase, ReprEnum):
     NO_RECORDS = Phrase("no records")
+    NO_CRABS = Phrase("it needs measured crabs, and the survey gives only densities")
     CODE_NOT_USED = Phrase("no tow of the year has this code")
     UNCLASSED = Phrase("too few crabs of one sex are classed as mature or not")
     TOO_FEW_YEARS = Phrase("too few years")

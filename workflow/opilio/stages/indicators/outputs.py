@@ -4,6 +4,7 @@ from operator import ge
 
 from opilio.base.language import Phrase
 from opilio.base.outputs import ACCOUNT_COLUMNS, Check, Table, Unit
+from opilio.stages.survey import outputs as survey
 
 TITLES = {"indicators": Phrase("Indicators")}
 
@@ -239,3 +240,5 @@ NEGATIVE_EIGENVALUES = Check("negative_eigenvalue_share", Phrase("Share of negat
 PAIRS_WITHOUT_CORRELATION = Check(
     "pairs_without_correlation", Phrase("Share of pairs of indicators without a correlation"), _LONGER_SERIES, 0.25
 )
+# Given here where there is no biomass stage to give them.
+SURVEY_CHECKS = survey.CHECKS

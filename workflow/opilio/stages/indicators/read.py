@@ -22,7 +22,8 @@ from opilio.files.table import Faults, InputTable, InYears, as_codes, read_each,
 from opilio.files.write import read_own_table
 from opilio.stages.indicators.distribution import distance_km
 from opilio.stages.indicators.settings import MISSING_CODES, ReadingSpecies, ReadingTables, Species, SpeciesNames, Tags
-from opilio.stages.survey.read.records import read_keys, read_tow_dates
+from opilio.stages.survey.read.joining import named_by_key, read_keys, read_own_keys, read_own_years, read_tow_dates
+from opilio.stages.survey.settings.records import SurveySettings
 
 # Names that passed through DOS hold its accented letters where Latin-1 has control codes, and Windows-1252 rare signs.
 _DOS_LETTERS = {code: bytes([code]).decode("cp850") for code in range(0x80, 0xA0)} | str.maketrans("‚‡‹", "éçï")
@@ -30,31 +31,30 @@ _DOS_LETTERS = {code: bytes([code]).decode("cp850") for code in range(0x80, 0xA0
 
 @reads_table
 def read_species(
-    table: InputTable, settings: Species, date_format: str, tows: pd.Series | None, stray_share: float
+    table: InputTable,
+    settings: Species,
+    date_format: str,
+    tows: pd.Series | None,
+    stray_share: float,
+    keyed: SurveySettings | None = None,
 ) -> pd.DataFrame:
     """Every row, by line, with its `tow`, `species` and `number`. `left_out` gives the reason, or is empty.
 
     Counts and weights are seldom kept alike, so presence comes first.
-    Where the survey's `tows` could not be read, the file's own stand in for them.
+    Where the survey's `tows` could not be read, the file's own stand in for them. `keyed` is the survey, if its tows are
+    named by a key.
     """
     columns = settings.columns
-    dates = read_tow_dates(table, columns, date_format, needed=False)
-    rows = pd.DataFrame(
-        {"tow": read_keys(table, columns, dates), "species": table.codes(table.column(*columns.species))}
-    )
-    if dates.isna().mean() > stray_share:
-        read_tow_dates(table, columns, date_format)
-        table.problems.append(
-            f"{table.file}: {dates.isna().mean():.0%} of the rows have no readable date. "
-            "Mend them, or raise survey.limits.stray_share to leave them out."
-        )
+    tow = _by_key(table, settings, keyed) if keyed else _by_date(table, settings, date_format, stray_share)
+    rows = pd.DataFrame({"tow": tow, "species": table.codes(table.column(*columns.species))})
     tows = rows.tow.dropna() if tows is None else tows
     of_kept_tow = rows.tow.isin(tows.unique())
     absent = _absent(table.rows(of_kept_tow), settings).reindex(rows.index, fill_value=False)
     if len(tows) and rows.tow.notna().any() and not of_kept_tow.any():
+        column = table.column(_key_of(settings, keyed)[-1]) if keyed else table.column(*columns.tow_number)
         raise InputError(
-            f'{table.file}, from line {rows.index[0]}, column "{table.column(*columns.tow_number)}": no row has the '
-            f"date and number of a tow of the survey, such as {tows.iloc[0]}. "
+            f'{table.file}, from line {rows.index[0]}, column "{column}": no row has the '
+            f"{'year and key' if keyed else 'date and number'} of a tow of the survey, such as {tows.iloc[0]}. "
             "Check the file's year and indicators.species.columns."
         )
     reasons = [
@@ -65,6 +65,31 @@ def read_species(
         (absent, record("none was caught")),
     ]
     return rows.assign(left_out=pd.Series("", index=rows.index).case_when(reasons), number=_counted(table, settings))
+
+
+def _by_date(table: InputTable, settings: Species, date_format: str, stray_share: float) -> pd.Series:
+    dates = read_tow_dates(table, settings.columns, date_format, needed=False)
+    if dates.isna().mean() > stray_share:
+        read_tow_dates(table, settings.columns, date_format)
+        table.problems.append(
+            f"{table.file}: {dates.isna().mean():.0%} of the rows have no readable date. "
+            "Mend them, or raise survey.limits.stray_share to leave them out."
+        )
+    return read_keys(table, settings.columns, dates)
+
+
+def _key_of(settings: Species, survey: SurveySettings) -> list[str]:
+    return settings.columns.key or survey.columns.tows.key or []
+
+
+def _by_key(table: InputTable, settings: Species, survey: SurveySettings) -> pd.Series:
+    keys, years = read_own_keys(table, _key_of(settings, survey)), read_own_years(table, settings.columns, survey)
+    if years is None and not table.own_year:
+        raise InputError(
+            f"{table.file}: the file holds all years, and does not say which a row is of. Name a column of years in "
+            "indicators.species.columns.survey_year, or give one file a year."
+        )
+    return named_by_key(pd.Series(table.own_year, keys.index) if years is None else years, keys)
 
 
 def _counted(table: InputTable, settings: Species) -> pd.Series:
@@ -302,9 +327,12 @@ def read_files(
 ) -> tuple[list[pd.DataFrame], pd.DataFrame | None]:
     """The rows of each file, and the species' names. `tows` are those kept in each year, where they are known."""
     settings, faults = job.settings.species, Faults()
-    date_format, stray_share = job.settings.date_format, job.settings.stray_share
+    survey = job.settings.survey
+    read = partial(
+        read_species, stray_share=survey.limits.stray_share, keyed=survey if survey.columns.tows.key else None
+    )
     files = [
-        faults.attempt(read_species, InYears(path, name=settings.file), settings, date_format, its_tows, stray_share)
+        faults.attempt(read, InYears(path, name=settings.file), settings, survey.units.date_format, its_tows)
         for path, its_tows in _with_their_tows(job, tows)
     ]
     caught = pd.concat(

@@ -8,6 +8,7 @@ import pandas as pd
 from scipy.special import ndtri, stdtr, stdtrit
 
 from opilio.numerics.smooth.gam import Gam
+from opilio.stages.survey.crabs import measured, raised
 
 Z_95 = float(ndtri(0.975))
 PLACE = ["year", "polygon"]
@@ -24,16 +25,17 @@ class Survey:
     def polygons(self) -> list[str]:
         return list(self.areas_km2.index)
 
-    def by_tow(self, amounts: pd.DataFrame, by: Sequence[str]) -> pd.DataFrame:
-        """Each column's sum per km² and the number of `crabs`, for each polygon, tow and group that has any."""
-        sums = amounts.assign(crabs=1).groupby(["tow", *by], as_index=False).sum()
+    def by_tow(self, crabs: pd.DataFrame, by: Sequence[str], **amounts: pd.Series | float) -> pd.DataFrame:
+        """For each polygon, tow and group that has any: the `crabs` measured, and each amount per km² of all caught."""
+        caught = crabs[["tow", *by]].assign(**amounts)
+        caught = caught.assign(**caught[list(amounts)].astype(float).mul(raised(crabs), axis=0), crabs=measured(crabs))
+        sums = caught.groupby(["tow", *by], as_index=False).sum()
         rows = sums.merge(self.tows[["tow", *PLACE, "swept_area_km2"]], on="tow")
-        columns = amounts.columns.difference(["tow", *by])
-        return rows.assign(**rows[columns].div(rows.swept_area_km2, axis=0))
+        return rows.assign(**rows[list(amounts)].div(rows.swept_area_km2, axis=0))
 
     def mean_density(self, crabs: pd.DataFrame, by: Sequence[str] = (), amount: pd.Series | int = 1) -> pd.DataFrame:
         """The arithmetic mean per km², tows without such crabs included. A group that no tow caught has no row."""
-        rows = self.by_tow(crabs[["tow", *by]].assign(amount=amount), by)
+        rows = self.by_tow(crabs, by, amount=amount)
         sums = rows.assign(square=rows.amount**2).groupby([*PLACE, *by])[["crabs", "amount", "square"]].sum()
         sums = sums.reset_index().join(self.tows.groupby(PLACE).size().rename("tows"), on=PLACE)
         mean = sums.amount / sums.tows
@@ -54,7 +56,7 @@ class Survey:
 
     def share(self, crabs: pd.DataFrame, marked: pd.Series, by: Sequence[str] = ()) -> pd.DataFrame:
         """The share of these crabs that is `marked`, by density."""
-        rows = self.by_tow(crabs[["tow", *by]].assign(part=marked.astype(float), whole=1.0), by)
+        rows = self.by_tow(crabs, by, part=marked, whole=1.0)
         return share_of(rows, [*PLACE, *by], "crabs")
 
 

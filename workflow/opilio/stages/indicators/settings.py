@@ -16,7 +16,8 @@ from opilio.base.settings import (
     StepSettings,
     SurveyFile,
 )
-from opilio.stages.survey.settings.records import Codes, Headers, KeyColumns
+from opilio.stages.survey.settings.records import Codes, Headers, KeyColumns, SurveySettings
+from opilio.stages.survey.settings.region import PolygonName
 
 if TYPE_CHECKING:
     from opilio.engine.config.schema import Config
@@ -238,7 +239,7 @@ class Ordination(Section):
 
 
 class IndicatorsSettings(Stage):
-    polygon: Name | None = None
+    polygon: PolygonName | None = None
     """For what shows one polygon, and for tables that name none; by default `biomass.polygon`, or else the first."""
     width_bin_mm: PositiveFloat = 3
     """Of the size frequencies and shell shares."""
@@ -280,7 +281,7 @@ class IndicatorsSettings(Stage):
             return self.polygon
         if config.biomass:
             return config.biomass.polygon
-        return next(iter(config.region.polygons.use)) if config.region else config.name
+        return config.region.polygon_names[0] if config.region else config.name
 
     def main_category(self, config: "Config") -> str | None:
         if config.biomass:
@@ -305,10 +306,16 @@ class IndicatorsSettings(Stage):
             raise ValueError("indicators.predation needs indicators.stomachs, for the share of crab in the diet.")
         if self.species and not config.has_survey:
             raise ValueError("indicators.species needs the survey and region sections.")
-        if self.polygon and config.region and self.polygon not in config.region.polygons.use:
+        if self.polygon and config.region and not config.region.may_have(self.polygon):
             raise ValueError(f'indicators.polygon "{self.polygon}" is not in region.polygons.use.')
         if not config.survey:
             return
+        if (
+            self.species
+            and (config.survey.densities or self.species.columns.key)
+            and not config.survey.columns.tows.key
+        ):
+            raise ValueError("indicators.species joins these tows by a key. Name it in survey.columns.tows.key.")
         named = {f"mortality.{key}": name for key, name in self.mortality if self.mortality != Mortality()}
         for key, name in (named | {"species.category": self.species and self.species.category}).items():
             if name and name not in config.survey.categories:
@@ -331,8 +338,7 @@ class ReadingTables(ReadingYears):
 
 class ReadingSpecies(StepSettings):
     species: Species
-    date_format: str
-    stray_share: float
+    survey: SurveySettings
 
 
 class ClassingCrabs(StepSettings):

@@ -18,6 +18,8 @@ from opilio.stages.indicators.sampling import PLACE, Survey
 from opilio.stages.indicators.terminal_moult import MoultModel, size_at_maturity
 
 _GRAMS_PER_TONNE = 1e6
+_OF_MEASURED_CRABS = ["size_frequencies", "instars", "sex_ratio", "shell_condition", "old_shell", "bitter_crab"]
+_OF_MEASURED_CRABS += ["mature_females", "clutch_fullness", "size_at_maturity_male", "size_at_maturity_female"]
 _QUALITY = ["file", "outcome", "reason", "rows", "lines"]
 
 
@@ -76,7 +78,10 @@ def _mortality_findings(job: Job[settings.EstimatingMortality]) -> Findings:
 def describe_distribution(job: Job[settings.DescribingDistribution]) -> None:
     survey, chosen = load_survey(job), job.settings.distribution
     densities = _load_densities(job).merge(survey.tows[["tow", "year"]].drop_duplicates())
-    densities, findings = composition.without_unclassed(densities, load_crabs(job), job.settings.by_female_maturity)
+    if job.inputs("crabs"):
+        densities, findings = composition.without_unclassed(densities, load_crabs(job), job.settings.by_female_maturity)
+    else:
+        findings = sum((nothing(part, Reason.NO_CRABS) for part in _OF_MEASURED_CRABS), Findings())
     densities = densities.drop(columns="year")
     nodes = read_own_table(job.input("members")).merge(read_own_table(job.input("nodes")), on="node")
     catches = distribution.areas_of_influence(survey, nodes, chosen.reach_km).merge(densities, on="tow")
@@ -178,6 +183,8 @@ def _exploitation_index(job: Job[settings.ModellingClimate]) -> pd.DataFrame:
 
 def gather(job: Job[settings.GatheringIndicators]) -> None:
     tables = load_tables(job.inputs("parts"))
+    for path in job.inputs("survey_checks"):
+        tables["checks"] = pd.concat([read_own_table(path).assign(stage="indicators"), tables["checks"]])
     ordination = _ordination(job, tables)
     notes = {
         name: pd.concat([tables[name], table]) if name in tables else table

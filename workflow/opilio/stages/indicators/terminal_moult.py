@@ -19,6 +19,7 @@ from opilio.stages.indicators.composition import classed_years, in_years, unclas
 from opilio.stages.indicators.findings import Findings, LeftOut, Reason, nothing
 from opilio.stages.indicators.outputs import CONVERGED, MATURITY_MISFIT
 from opilio.stages.indicators.sampling import PLACE, Z_95, Survey, with_interval
+from opilio.stages.survey.crabs import measured, raised, whole_mm
 
 _CELL = [*PLACE, "width_mm"]
 _THIRDS = ["one_third_mm", "one_third_se_mm", "two_thirds_mm", "two_thirds_se_mm"]
@@ -124,13 +125,22 @@ def size_at_maturity(
 def moult_outcomes(
     survey: Survey, crabs: pd.DataFrame, widths_mm: tuple[float, float], new_shell_conditions: Sequence[int]
 ) -> pd.DataFrame:
-    """By tow and millimetre: the crabs that moulted or skipped this year, and those whose moult was terminal."""
+    """By tow and millimetre: the crabs that moulted or skipped this year, and those whose moult was terminal.
+
+    Where catches were sub-sampled, the crabs measured at a millimetre in a year and polygon are shared out among the
+    tows as the crabs caught were. A male that counts by the fitted mature share is no observation.
+    """
+    crabs = crabs[~crabs.by_share.astype(bool)] if "by_share" in crabs else crabs
     terminal = (crabs.maturity == "mature") & crabs.shell_condition.isin(new_shell_conditions)
     # Without a shell condition an adult could not count, so neither may an adolescent.
     other = (crabs.maturity == "immature") & crabs.shell_condition.notna()
-    outcomes = crabs[["tow"]].assign(width_mm=np.floor(crabs.carapace_width_mm + 0.5), terminal=terminal, crabs=1)
+    numbers = {"terminal": terminal * raised(crabs), "crabs": raised(crabs), "measured": measured(crabs)}
+    outcomes = crabs[["tow"]].assign(width_mm=whole_mm(crabs.carapace_width_mm), **numbers)
     outcomes = outcomes[(terminal | other) & crabs.carapace_width_mm.between(*widths_mm)]
-    return outcomes.groupby(["tow", "width_mm"], as_index=False).sum().merge(survey.tows[["tow", *PLACE]], on="tow")
+    counts = outcomes.groupby(["tow", "width_mm"], as_index=False).sum().merge(survey.tows[["tow", *PLACE]], on="tow")
+    sums = counts.groupby(_CELL)[["measured", "crabs"]].transform("sum")
+    scaled = counts[["terminal", "crabs"]].mul(sums.measured / sums.crabs, axis=0)
+    return counts.assign(**scaled).drop(columns="measured")
 
 
 def disjoint_sets(tows: pd.DataFrame, polygons: Sequence[str]) -> list[list[str]]:

@@ -1,4 +1,7 @@
-"""From measured crabs to densities per tow: maturity, categories, and the stratum of a tow."""
+"""From measured crabs to densities per tow: maturity, categories, and the stratum of a tow.
+
+A row of crabs may say how many were `measured`, which is its sample size, and how many were caught: its `raised` number.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,6 +11,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
+SHARE_CELL = ["year", "shell_condition", "width_mm"]
 _GRAMS_PER_TONNE = 1e6
 
 
@@ -27,6 +31,14 @@ class Discriminant:
     def score(self, carapace_width_mm: pd.Series, part_mm: pd.Series) -> pd.Series:
         score = self.carapace * np.log(carapace_width_mm) + self.part * np.log(part_mm) + self.intercept
         return score.astype("Float64")
+
+
+def raised(crabs: pd.DataFrame) -> pd.Series:
+    return crabs.get("raised", pd.Series(1, crabs.index))
+
+
+def measured(crabs: pd.DataFrame) -> pd.Series:
+    return crabs.get("measured", pd.Series(1, crabs.index))
 
 
 def male_maturity(crabs: pd.DataFrame, line: Discriminant, never_under_mm: float, always_over_mm: float) -> pd.Series:
@@ -77,10 +89,11 @@ def weight_g(carapace_width_mm: pd.Series, coefficient_g: float, exponent: float
 
 
 def catch_per_tow(tows: pd.DataFrame, members: pd.DataFrame, unit: str) -> pd.DataFrame:
-    """The `count` of these crabs and their `density` in `unit` per km². A tow without any is a zero."""
-    caught = members.groupby("tow").weight_g.agg(["size", "sum"]).reindex(tows.tow, fill_value=0).set_axis(tows.index)
-    catch = caught["sum"] / _GRAMS_PER_TONNE if unit == "t" else caught["size"]
-    return pd.DataFrame({"density": catch / tows.swept_area_km2, "count": caught["size"]})
+    """The `count` caught, those `measured`, and their `density` in `unit` per km². A tow without any is a zero."""
+    amounts = {"count": raised(members), "measured": measured(members), "grams": raised(members) * members.weight_g}
+    caught = pd.DataFrame(amounts).groupby(members.tow).sum().reindex(tows.tow, fill_value=0).set_axis(tows.index)
+    catch = caught.grams / _GRAMS_PER_TONNE if unit == "t" else caught["count"]
+    return caught[["count", "measured"]].assign(density=catch / tows.swept_area_km2)
 
 
 def assign_strata(points: pd.DataFrame, strata: pd.DataFrame) -> pd.Series:
@@ -89,3 +102,25 @@ def assign_strata(points: pd.DataFrame, strata: pd.DataFrame) -> pd.Series:
     for name, polygon in zip(strata.stratum.astype(str), shapely.from_wkt(strata.wkt), strict=True):
         assigned[assigned.isna().to_numpy() & shapely.intersects_xy(polygon, points.x_km, points.y_km)] = name
     return assigned
+
+
+def whole_mm(width_mm: pd.Series) -> pd.Series:
+    return np.floor(width_mm + 0.5)
+
+
+def split_by_share(crabs: pd.DataFrame, shares: pd.DataFrame) -> pd.DataFrame:
+    """Each unclassed male becomes a mature and an immature row, which divide his numbers by the fitted share.
+
+    `share_error` is the standard error of either's raised number, and is missing for a crab that was classed.
+    """
+    cells = crabs.assign(width_mm=whole_mm(crabs.carapace_width_mm))[SHARE_CELL].astype(float)
+    fitted = cells.merge(shares[[*SHARE_CELL, "share", "se"]].astype(float), how="left").set_axis(crabs.index)
+    divided = (crabs.sex == "male") & crabs.mature.isna() & fitted.share.notna()
+    males, (share, se) = crabs[divided], fitted.loc[divided, ["share", "se"]].to_numpy().T
+    parts = [
+        males.assign(
+            mature=mature, measured=measured(males) * part, raised=raised(males) * part, share_error=raised(males) * se
+        )
+        for mature, part in {True: share, False: 1 - share}.items()
+    ]
+    return pd.concat([crabs[~divided], *parts]).astype({"mature": "boolean"})

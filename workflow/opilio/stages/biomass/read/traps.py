@@ -15,6 +15,7 @@ import shapely
 from opilio.base.errors import InputError
 from opilio.base.job import Job
 from opilio.base.language import record
+from opilio.base.outputs import checks_table
 from opilio.files.columns import read_optional, stray_values
 from opilio.files.dates import read_dates
 from opilio.files.limits import limit
@@ -26,17 +27,30 @@ from opilio.numerics.geostat.grid import SeaFloor, membership
 from opilio.numerics.geostat.totals import Overlap
 from opilio.stages.biomass.settings import CoreRule, ReadingTraps, TrapSurveySettings
 from opilio.stages.biomass.steps.catches import Grid, Tables
-from opilio.stages.survey.crabs import Category, assign_strata
-from opilio.stages.survey.read.misread import out_of_proportion, refuse_strays, refuse_unclassed
-from opilio.stages.survey.read.records import egg_records, known_code, meanings, read_length_mm
+from opilio.stages.survey.crabs import Category, assign_strata, split_by_share
+from opilio.stages.survey.read.misread import out_of_proportion, refuse_strays
+from opilio.stages.survey.read.records import known_code, meanings, read_length_mm, read_maturity_records
+from opilio.stages.survey.read.sampling import read_counts, read_factors, unused_sampling_columns, unused_warnings
 from opilio.stages.survey.read.shapes import read_strata
 from opilio.stages.survey.settings.records import SurveySettings
 from opilio.stages.survey.settings.region import Strata
-from opilio.stages.survey.steps.clean import classify
+from opilio.stages.survey.steps.clean import classify, refuse_unclassed_members
+from opilio.stages.survey.steps.judge import judge_categories, judge_unused_columns
+from opilio.stages.survey.steps.mature_shares import mature_shares
 
 _KEY = "biomass.trap_survey"
 _FOOTPRINT_KEY = f"{_KEY}.footprint"
-_CRAB = ["tow", "sex", "mature", "carapace_width_mm", "shell_condition", "bitter_crab", "weight_g"]
+_CRAB = [
+    "tow",
+    "sex",
+    "mature",
+    "carapace_width_mm",
+    "shell_condition",
+    "bitter_crab",
+    "weight_g",
+    "measured",
+    "raised",
+]
 
 
 class _Files(NamedTuple):
@@ -55,7 +69,15 @@ def run(job: Job[ReadingTraps]) -> None:
     footprint = footprint_tables(job, settings.footprint) if settings.footprint else {}
     sea_floor = SeaFloor(soundings[:, :2], soundings[:, 2], limit("sounding_reach_factor"))
 
-    for sets_path, crabs_path, held, placed, all_crabs in read_files(job, sea_floor):
+    files, shares = read_files(job, sea_floor), None
+    if survey.maturity.unmeasured_males == "fitted" and any(
+        survey.categories[name].mature is not None for names in job.settings.categories.values() for name in names
+    ):
+        # Traps favour large claws, so the trawl's shares would not do.
+        shares = mature_shares(
+            [classify(each.crabs.query("left_out == ''"), survey) for each in files], survey.maturity, settings.crabs
+        )
+    for sets_path, crabs_path, held, placed, all_crabs in files:
         for year in held:
             folder_of[year].mkdir(parents=True, exist_ok=True)
             for name, table in footprint.items():
@@ -63,9 +85,8 @@ def run(job: Job[ReadingTraps]) -> None:
             sets, rows = placed[placed.year == year].sort_values("tow"), all_crabs[all_crabs.year == year]
             if len(sets):
                 _refuse_damage(sets, rows, sets_path, crabs_path, survey.limits.empty_tows_in_a_row)
-                _write_year(
-                    job, sets, rows, membership(polygons, sets, "tow"), (sets_path, crabs_path), folder_of[year]
-                )
+                members = membership(polygons, sets, "tow")
+                _write_year(job, sets, rows, members, shares, (sets_path, crabs_path), folder_of[year])
 
 
 def read_files(job: Job[ReadingTraps], sea_floor: SeaFloor | None) -> list[_Files]:
@@ -151,12 +172,21 @@ def _read_crabs(
         chela_height_mm=optional_length_mm(columns.chela_height),
         abdomen_width_mm=optional_length_mm(columns.abdomen_width),
         shell_condition=known_code(used, table.column(*columns.shell_condition), survey.shell_codes),
-        has_egg_record=egg_records(used, eggs_column) if eggs_column else False,
+        measured=read_counts(used, columns.count),
     )
+    crabs = crabs.join(read_maturity_records(used, {"eggs": [eggs_column] if eggs_column else []}, survey))
     crabs = crabs.join(read_optional(used, columns.bitter_crab, "bitter_crab", partial(known_code, codes=[0, 1])))
     marks_empty_set = used.written(sex_column).isna() & crabs.carapace_width_mm.isna()
-    unknown_sex = record("unknown sex")
-    reasons = [(marks_empty_set, record("no sex and no width: marks an empty set")), (crabs.sex.isna(), unknown_sex)]
+    caught, unknown_sex = used.rows(~marks_empty_set & (crabs.measured != 0)), record("unknown sex")
+    if columns.count:
+        caught.written(table.column(*columns.count), required=True)
+    crabs["raised"] = crabs.measured * read_factors(caught, columns.sampling_factor, columns.sampling_fraction)
+    crabs = crabs.join(unused_sampling_columns(caught, columns, survey.columns.ignored, counts=True))
+    reasons = [
+        (marks_empty_set, record("no sex and no width: marks an empty set")),
+        (crabs.measured == 0, record("its count is zero")),
+        (crabs.sex.isna(), unknown_sex),
+    ]
     crabs["left_out"] = pd.Series("", index=crabs.index, dtype=str).case_when(reasons)
     width, in_mm = table.column(*columns.carapace_width), f"Give all sizes in {_KEY}.units.length"
     smallest_mm = survey.limits.smallest_median_width_mm
@@ -218,21 +248,30 @@ def _write_year(
     sets: pd.DataFrame,
     rows: pd.DataFrame,
     members: pd.DataFrame,
+    shares: pd.DataFrame | None,
     paths: tuple[Path, Path],
     folder: Path,
 ) -> None:
     survey = job.settings.survey
     crabs = classify(rows[rows.left_out == ""], survey).sort_values(_CRAB)
+    crabs = crabs if shares is None else split_by_share(crabs, shares)
     mesh = crabs.tow.map(sets.set_index("tow").mesh)
     categories, crab_warnings = {}, {}
     for size, names in job.settings.categories.items():
         for name in names:
             # Catch rates are weights, so a crab needs a width even where its category is counted.
-            member = Category(**survey.categories[name].model_dump() | {"unit": "t"}).holds(crabs) & (mesh == size)
-            refuse_unclassed(paths[1].name, f"{name} in {size} mesh", member.sort_index(), survey.limits)
+            member = Category(**survey.categories[name].criteria | {"unit": "t"}).holds(crabs) & (mesh == size)
+            refuse_unclassed_members(crabs, member, f"{name} in {size} mesh", paths[1].name, survey)
             categories[f"{size}:{name}"] = member
             crab_warnings[_unmeasured(size, name)] = member.isna()
-    crab_warnings |= stray_values(crabs)
+    crab_warnings |= stray_values(crabs) | unused_warnings(crabs)
+    crab_warnings = {reason: marked.groupby(level=0).any() for reason, marked in crab_warnings.items()}
+    verdicts = [
+        *judge_unused_columns(crabs[~crabs.index.duplicated()], paths[1].name),
+        *judge_categories(crabs, categories),
+    ]
+    if failed := [each.of(f"{sets.year.iloc[0]:.0f} {each.subject}") for each in verdicts if not each.passed]:
+        write_table(checks_table("biomass", failed), folder / "checks.csv")
     set_warnings = {
         record("no crab is recorded; taken as a zero"): ~sets.tow.isin(rows.tow),
         record("outside every polygon; still informs the map"): ~sets.tow.isin(members.tow),

@@ -7,7 +7,9 @@ from pathlib import Path
 import pandas as pd
 
 from opilio.base.errors import InputError
+from opilio.files.limits import limit
 from opilio.files.table import Faults, InputTable
+from opilio.stages.survey.outputs import NEW_YEAR_PAUSE
 from opilio.stages.survey.settings.records import Limits, SurveySettings
 
 # Claws and abdomens are a tenth to nine tenths of the carapace; with one of the two in centimetres they are not.
@@ -15,6 +17,8 @@ _PART_OF_CARAPACE = (0.08, 1.0)
 _FEWEST_UNCLASSED = 10
 # A denser survey makes more tows on each empty ground.
 _SHARE_EMPTY_IN_A_ROW = 0.05
+_YEAR = pd.Timedelta(days=365)
+_NAME_THE_YEAR = "Set survey.columns.tows.survey_year or survey.first_month"
 
 
 def list_as_missing(year: int) -> str:
@@ -30,26 +34,37 @@ def refuse_misread_crabs(
     table: InputTable, crabs: pd.DataFrame, tows: pd.DataFrame, year: int, survey: SurveySettings
 ) -> None:
     """A few stray rows are only counted."""
-    other_year, columns = crabs.left_out == "another year", survey.columns.crabs
+    columns, key = survey.columns.crabs, survey.columns.crabs.key or survey.columns.tows.key
+    if not key:  # A row without a date has been refused.
+        crabs = crabs[crabs.year.notna()]
     if table.absent or crabs.empty:
         return
-    date = table.find(columns.date) or table.column(*columns.year)
+    other_year, number = (
+        crabs.left_out == "another year",
+        table.column(key[-1]) if key else table.find(columns.tow_number),
+    )
+    date = table.find(columns.survey_year or [*columns.date, *columns.year]) or number
     if other_year.all():
         place = f'{table.file}, from line {crabs.index[0]}, column "{date}"'
         raise InputError(f"{place}: no crab is dated {year}. Is this another year's file? {list_as_missing(year)}")
-    if "{year}" not in survey.crabs:
+    # In a file of all years, a crab whose key finds no tow may be of any of them.
+    no_tow = (crabs.left_out == "no such tow")[~other_year | crabs.year.isna().any()]
+    if "{year}" not in (survey.crabs or ""):
         crabs = crabs[~other_year]
-    number, sex = table.column(*columns.tow_number), table.column(*columns.sex)
-    width, misshapen = table.column(*columns.carapace_width), out_of_proportion(crabs)
+    misdated = "are of another year. Check their dates"
+    if survey.has_calendar_years and not survey.first_month and crosses_new_year(tows):
+        misdated = f"are of another year, since the survey runs across New Year. {_NAME_THE_YEAR}"
+    sex = table.find(columns.sex)
+    width, misshapen = table.find(columns.carapace_width) or "", out_of_proportion(crabs)
     strays = {
-        (date, "are of another year. Check their dates"): crabs.left_out == "another year",
-        (number, "have no such tow. Check their dates and tow numbers"): crabs.left_out == "no such tow",
+        (date, misdated): crabs.left_out == "another year",
+        (number, f"have no such tow. Check their {'keys' if key else 'dates and tow numbers'}"): no_tow,
         (sex, "have an unknown sex. Check survey.sex_codes"): crabs.left_out == "unknown sex",
         (table.find(columns.crab_number), "repeat an earlier row. Remove the copies"): crabs.repeats_a_row,
         (width, "have a claw or abdomen out of proportion. Give all sizes in survey.units.length"): misshapen,
     }
     refuse_strays(table, strays, survey.limits)
-    kept = tows.tow[tows.left_out == ""]
+    kept = tows[tows.left_out == ""]
     if (median_mm := crabs.carapace_width_mm.median()) < survey.limits.smallest_median_width_mm:
         table.problems.append(
             f'{table.file}, from line {crabs.carapace_width_mm.first_valid_index()}, column "{width}": the median, '
@@ -58,7 +73,7 @@ def refuse_misread_crabs(
         )
     else:
         _refuse_tows_in_centimetres(table, crabs, len(kept), width, survey.limits)
-    table.problems.attempt(_refuse_missing_days, table.file, crabs, kept.dropna().sort_values(), survey.limits)
+    table.problems.attempt(_refuse_cut_file, table.file, crabs, kept, survey.limits)
 
 
 def tows_of_tiny_crabs(crabs: pd.DataFrame, limits: Limits) -> pd.Index:
@@ -95,25 +110,67 @@ def refuse_strays(table: InputTable, strays: Mapping[tuple[str | None, str], pd.
             )
 
 
-def _refuse_missing_days(file: str, crabs: pd.DataFrame, tows: pd.Series, limits: Limits) -> None:
-    recorded = tows.isin(crabs.tow.unique())
-    for _, run in tows[~recorded].groupby(recorded.cumsum()[~recorded]):
-        if len(run) > max(limits.empty_tows_in_a_row, _SHARE_EMPTY_IN_A_ROW * len(tows)):
+def empty_runs(tows: pd.DataFrame, crabs: pd.DataFrame) -> list[pd.Series]:
+    """Each unbroken run of tows without a row of crabs, as their names by their place in the survey."""
+    tows = tows.dropna(subset="tow")
+    number = tows.tow.str.replace(r"\d+", lambda figures: figures[0].zfill(20), regex=True)
+    names = tows.reindex(columns=["tow", "date"]).assign(number=number).sort_values(["date", "number"]).tow
+    names = names.reset_index(drop=True)
+    recorded = names.isin(crabs.tow.unique())
+    return [run for _, run in names[~recorded].groupby(recorded.cumsum()[~recorded])]
+
+
+def most_empty_in_a_row(tows: int, limits: Limits) -> float:
+    return max(limits.empty_tows_in_a_row, _SHARE_EMPTY_IN_A_ROW * tows)
+
+
+def _refuse_cut_file(file: str, crabs: pd.DataFrame, tows: pd.DataFrame, limits: Limits) -> None:
+    """A run that the file's later rows close may be empty ground, and only fails a check."""
+    recorded = crabs.tow[crabs.tow.isin(tows.tow)]
+    for run in empty_runs(tows, crabs):
+        if len(run) <= most_empty_in_a_row(len(tows), limits):
+            continue
+        before_its_last_rows = empty_runs(tows, crabs[~crabs.tow.isin(recorded.tail(1))])
+        adjoins_the_end = not any(run.equals(other) for other in before_its_last_rows)
+        if recorded.empty or (adjoins_the_end and {0, tows.tow.count() - 1} & set(run.index)):
             raise InputError(
-                f"{file}: no crab is recorded for {len(run)} tows in a row, {run.iloc[0]} to {run.iloc[-1]}. "
-                "Is the file cut short? If they were empty, raise survey.limits.empty_tows_in_a_row."
+                f"{file}: no crab is recorded for {len(run)} tows in a row, {run.iloc[0]} to {run.iloc[-1]}, and the "
+                "file ends there. Is it cut short? If they were empty, give the last a row with no sex and no width, "
+                "or raise survey.limits.empty_tows_in_a_row."
             )
 
 
-def refuse_unclassed(file: str, category: str, member: pd.Series, limits: Limits) -> None:
-    """`member` is missing for crabs that lack a measurement on which the category depends."""
+def days_across_new_year(dates: pd.Series, year: int) -> float:
+    """The shortest pause between tows that spans either end of this year; at most a year.
+
+    A year with tows in both January and December holds the ends of two surveys, even if the others' are not here.
+    """
+    own, before, after = (dates[dates.dt.year == each] for each in (year, year - 1, year + 1))
+    pauses = pd.Series([own.min() - before.max(), after.min() - own.max(), _YEAR - (own.max() - own.min()), _YEAR])
+    return float(pauses.min() / pd.Timedelta(days=1))
+
+
+def crosses_new_year(tows: pd.DataFrame) -> bool:
+    if "date" not in tows:
+        return False
+    year = tows.year[tows.left_out == ""].max()
+    return not NEW_YEAR_PAUSE.judge(days_across_new_year(tows.date[tows.of_a_survey], year)).passed
+
+
+def refuse_unclassed(file: str, category: str, member: pd.Series, limits: Limits, claws: bool = False) -> None:
+    """`member` is missing for crabs that lack a measurement on which the category depends, such as their `claws`."""
     unclassed = member.isna()
     possible = unclassed.sum() + member.sum()
     if unclassed.sum() >= _FEWEST_UNCLASSED and unclassed.sum() > limits.unclassed_share * possible:
+        cause = "lack a width, a known shell condition or a sign of maturity. Check those columns and their codes."
+        if claws:
+            cause = (
+                "lack a chela height. If claws were measured on a sub-sample, set survey.maturity.unmeasured_males: "
+                "fitted, and the others count by the mature share at their size."
+            )
         raise InputError(
             f"{file}, from line {unclassed.idxmax()}: {unclassed.sum()} of {possible} crabs that could be {category} "
-            "lack a width, chela height or known shell condition. Check those columns and survey.shell_codes, "
-            "or raise survey.limits.unclassed_share."
+            f"{cause} Raising survey.limits.unclassed_share would leave them out of the total."
         )
 
 
@@ -135,6 +192,20 @@ _MEASURES = {
 def typical_values(tows: pd.DataFrame, crabs: pd.DataFrame) -> dict[str, float]:
     """Widths are those of the large crabs, which change little when a wave of small ones arrives."""
     return {"swept_area_km2": tows.swept_area_km2.median(), "carapace_width_mm": crabs.carapace_width_mm.quantile(0.99)}
+
+
+def refuse_density_unit_changes(densities: pd.DataFrame, survey: SurveySettings) -> None:
+    faults, factor = Faults(), limit("unit_change_factor")
+    for category, rows in densities[densities.density > 0].groupby("category"):
+        means = rows.groupby("year").density.mean()
+        usual = means.quantile(interpolation="higher")
+        if len(off := means.index[~means.between(usual / factor, usual * factor)]):
+            faults.append(
+                f'{survey.tow_file}, column "{survey.categories[str(category)].column or category}": the catches of '
+                f"{', '.join(map(str, off))} are over {factor:g} times off those of {means.index[means == usual][0]}. "
+                f"Give every year in survey.categories.{category}.density_unit, or raise limits.unit_change_factor."
+            )
+    faults.stop()
 
 
 def refuse_unit_changes(typical: Mapping[int, Mapping[str, float]], survey: SurveySettings) -> None:

@@ -1,57 +1,48 @@
-"""One year's tows and crabs, joined on the date and number that name a tow."""
+"""One year's tows with their crabs, or with their densities."""
 
 import math
 from functools import partial, reduce
 
-import numpy as np
 import pandas as pd
 
 from opilio.base.errors import InputError
 from opilio.base.language import record
 from opilio.base.settings import Section
 from opilio.files.columns import read_optional
-from opilio.files.dates import read_dates, read_hours, read_split_dates
+from opilio.files.fill_values import is_fill_value
 from opilio.files.limits import refuse_over
-from opilio.files.positions import read_positions
 from opilio.files.table import InputTable, as_codes, reads_table
+from opilio.stages.survey.read.joining import join_crabs, named_by_key, read_dates_and_years, read_keys, read_own_keys
 from opilio.stages.survey.read.misread import list_as_missing, refuse_misread_crabs, refuse_strays, too_many_tows
-from opilio.stages.survey.settings.records import CrabColumns, KeyColumns, SurveySettings, Units
+from opilio.stages.survey.read.sampling import read_counts, read_factors, unused_sampling_columns
+from opilio.stages.survey.read.stations import read_stations
+from opilio.stages.survey.settings.records import CrabColumns, SurveySettings
+from opilio.stages.survey.settings.units import KM2_PER, DensityUnit
 
-_KM2_PER = {"m2": 1e-6, "km2": 1.0}
 _NUMBER = r"-?[\d.,]+"
+_SMALLEST_FILL_VALUE = 999
 _MM_PER = {"mm": 1.0, "cm": 10.0}
 _PLACEHOLDER = r"[-–—.?/ ]+|nan|#?n[/.]?[ad]\.?|<na>|null|none|-9+"
 
 
-def read_tow_dates(
-    table: InputTable, columns: KeyColumns, date_format: str, needed: pd.Series | bool = True
-) -> pd.Series:
-    if not table.find(columns.date) and table.find(columns.day):
-        year, month, day = (table.column(*headers) for headers in (columns.year, columns.month, columns.day))
-        return read_split_dates(table, year, month, day, needed=needed)
-    column = table.column(*columns.date)
-    return read_dates(table, column, date_format, needed=needed, format_key="survey.units.date_format")
-
-
-def read_keys(table: InputTable, columns: KeyColumns, dates: pd.Series) -> pd.Series:
-    """Like 2012-07-10/3; missing where the row has no tow number."""
-    return dates.astype(str) + "/" + table.codes(table.column(*columns.tow_number))
-
-
 @reads_table
-def read_tows(table: InputTable, year: int, survey: SurveySettings, *, required: bool = True) -> pd.DataFrame:
+def read_tows(
+    table: InputTable, year: int, survey: SurveySettings, *, required: bool = True, has_bathymetry: bool = True
+) -> pd.DataFrame:
     """Every row, by line. `left_out` gives the reason, or is empty; only the rows that stay are validated.
 
-    A year that is not `required` may have no tow. There are then no rows.
+    A file of densities gives each category's as `density:NAME`. A year that is not `required` may have no tow. There
+    are then no rows.
     """
-    columns = survey.columns.tows
-    years = read_tow_dates(table.whole(), columns, survey.units.date_format, needed=False).dt.year
+    columns, whole = survey.columns.tows, table.whole()
+    years = read_dates_and_years(whole, year, survey, needed=True)[1]
     left_out = _filter_by_codes(table, years.isna() | (years == year), survey)
-    dates = read_tow_dates(table, columns, survey.units.date_format, needed=left_out == "")
-    left_out = left_out.mask((left_out == "") & dates.notna() & (dates.dt.year != year), record("another year"))
-    if survey.keep_tows.months:
-        off_season = dates.notna() & ~dates.dt.month.isin(survey.keep_tows.months)
-        left_out = left_out.mask((left_out == "") & off_season, record("outside the survey's months"))
+    dates, settled = read_dates_and_years(table, year, survey, needed=left_out == "")
+    years = settled.fillna(years)
+    off_season = dates.notna() & ~dates.dt.month.isin(survey.keep_tows.months or range(1, 13))
+    tows = pd.DataFrame({"year": years, "date": dates, "of_a_survey": (left_out == "") & ~off_season})
+    left_out = left_out.mask((left_out == "") & years.notna() & (years != year), record("another year"))
+    left_out = left_out.mask((left_out == "") & off_season, record("outside the survey's months"))
     used = table.rows(left_out == "")
     if used.cells.empty and not required:
         return pd.DataFrame()
@@ -63,18 +54,64 @@ def read_tows(table: InputTable, year: int, survey: SurveySettings, *, required:
         )
     refuse_over("tows_a_year", len(used.cells), "tows a year", table.file, "Is this the file of crabs?")
 
-    keys, number = read_keys(table, columns, dates), table.column(*columns.tow_number)
-    used.refuse(used.written(number).isna(), number, "is missing, and crabs join tows by date and number. Fill it in.")
-    repeated = (keys.notna() & keys.duplicated(keep=False))[used.cells.index]
-    used.refuse(repeated, number, "is the number of two tows on one date. Renumber one, with its crabs.")
+    tows = tows.assign(left_out=left_out).join(read_stations(used, survey, has_bathymetry=has_bathymetry))
+    tows = tows.join(_densities(used, survey) if survey.densities else _efforts(used, survey))
+    tows = tows.join(_names(table, tows, survey))
     label = table.find(columns.tow_id)
-    tows = pd.DataFrame({"tow": keys, "date": dates, "left_out": left_out}).assign(
-        tow_id=used.text(label) if label else "",
+    return tows.assign(
+        tow_id=used.text(label) if label else tows.key if columns.key else "",
         quality=used.codes(table.column(*columns.quality)) if columns.quality else "",
-        swept_area_km2=_swept_area_km2(used, survey),
     )
-    tows["odd_swept_area"] = _odd_swept_areas(used, tows.swept_area_km2, survey)
-    return tows.join([_positions(used, survey), *_conditions(used, survey)])
+
+
+def _names(table: InputTable, tows: pd.DataFrame, survey: SurveySettings) -> pd.DataFrame:
+    columns, used = survey.columns.tows, table.rows(tows.left_out == "")
+    if columns.key:
+        keys, column = read_own_keys(table, columns.key), table.column(columns.key[-1])
+        for header in columns.key:
+            used.written(table.column(header), required=True)
+        names = pd.DataFrame({"tow": named_by_key(tows.year, keys), "key": keys})
+        twice = "is the key of two tows of one year. Give a key that names one tow, of several columns if need be."
+    elif survey.densities:
+        # Numbered by what they hold, so that the order of the rows cannot reach a result.
+        order = ["longitude", "latitude", "date", "own_depth_m", *tows.filter(regex="^(density:|stratum$)")]
+        in_order = tows.loc[used.cells.index].sort_values(order).index
+        return named_by_key(tows.year[in_order], pd.Series(range(1, len(in_order) + 1), in_order).astype(str)).to_frame(
+            "tow"
+        )
+    else:
+        names, column = read_keys(table, columns, tows.date).to_frame("tow"), table.column(*columns.tow_number)
+        cause = "is missing, and crabs join tows by date and number. Fill it in."
+        used.refuse(used.written(column).isna(), column, cause)
+        twice = "is the number of two tows on one date. Renumber one, with its crabs."
+    used.refuse((names.tow.notna() & names.tow.duplicated(keep=False))[used.cells.index], column, twice)
+    return names
+
+
+def _efforts(table: InputTable, survey: SurveySettings) -> pd.DataFrame:
+    columns, area_km2 = survey.columns.tows, _swept_area_km2(table, survey)
+    unused = unused_sampling_columns(table, columns, survey.columns.ignored, counts=False)
+    return unused.assign(
+        swept_area_km2=area_km2,
+        odd_swept_area=_odd_swept_areas(table, area_km2, survey),
+        sampling_factor=read_factors(table, columns.sampling_factor, columns.sampling_fraction),
+    )
+
+
+def _densities(table: InputTable, survey: SurveySettings) -> pd.DataFrame:
+    """In tonnes or crabs per km²."""
+    densities = pd.DataFrame({"swept_area_km2": math.nan, "odd_swept_area": False}, table.cells.index)
+    for name, category in survey.categories.items():
+        column = table.column(category.column or name)
+        blank = "is no density. Write 0 for a tow that caught none, and remove one whose catch is not known."
+        table.refuse(table.written(column).isna(), column, blank)
+        written = table.numbers(column)
+        # Any such number could be a density, but not one far above all the others.
+        coded = is_fill_value(written) & (written >= _SMALLEST_FILL_VALUE)
+        filled = coded & (written > 2 * written[~coded].max())
+        table.refuse((written < 0) | filled, column, blank)
+        densities[f"density:{name}"] = written * DensityUnit.parse(category.density_unit or "").per_km2
+    return densities
 
 
 def _filter_by_codes(table: InputTable, of_year: pd.Series, survey: SurveySettings) -> pd.Series:
@@ -102,7 +139,7 @@ def _filter_by_codes(table: InputTable, of_year: pd.Series, survey: SurveySettin
 
 def _swept_area_km2(table: InputTable, survey: SurveySettings) -> pd.Series:
     column, unit = table.column(*survey.columns.tows.swept_area), survey.units.swept_area
-    area_km2 = table.numbers(column, required=True) * _KM2_PER[unit]
+    area_km2 = table.numbers(column, required=True) * KM2_PER[unit]
     table.refuse(area_km2 <= 0, column, "is not above zero. Give the area, or filter the tow out.")
     implausible = (area_km2 > 0) & ~area_km2.between(*survey.limits.swept_area_km2)
     remedy = "Mend it, set survey.units.swept_area, or widen survey.limits.swept_area_km2."
@@ -123,110 +160,127 @@ def _odd_swept_areas(table: InputTable, area_km2: pd.Series, survey: SurveySetti
     return odd
 
 
-def _positions(table: InputTable, survey: SurveySettings) -> pd.DataFrame:
-    """Each tow takes the first of the configured positions that it has in full."""
-    found = pd.DataFrame(np.nan, index=table.cells.index, columns=["longitude", "latitude"])
-    choices = survey.columns.tows.positions
-    present = [one for one in choices if all(table.find([header]) for header in one.longitude + one.latitude)]
-    placed_by, known_faults = pd.Series("", found.index), len(table.problems)
-    for position in present or choices[:1]:
-        waiting = table.rows(found.longitude.isna())
-        placed_by[waiting.cells.index] = " and ".join(f'"{name}"' for name in position.longitude + position.latitude)
-        pairs = zip(position.longitude, position.latitude, strict=True)
-        points = [_point(waiting, longitude, latitude, survey.units) for longitude, latitude in pairs]
-        found = found.fillna(pd.DataFrame(sum(points) / len(points)).dropna())
-    if present and len(table.problems) == known_faults:
-        column = table.column(present[0].longitude[0])
-        table.refuse(
-            found.longitude.isna(), column, "gives no full position, nor do the other position columns. Fill it in."
-        )
-    return found.assign(placed_by=placed_by)
-
-
-def _point(table: InputTable, longitude: str, latitude: str, units: Units) -> pd.DataFrame:
-    columns = table.column(longitude), table.column(latitude)
-    return read_positions(table, *columns, units, "survey.units", required=False)
-
-
-def _conditions(table: InputTable, survey: SurveySettings) -> list[pd.DataFrame]:
-    def temperature_c(table: InputTable, column: str) -> pd.Series:
-        written = table.numbers(column)
-        return written.where(written.between(*survey.limits.bottom_temperature_c))
-
-    def vessel(_: InputTable, column: str) -> pd.Series:
-        """Through the table that keeps its faults: a blanked vessel would pass for an unchanged one."""
-        return table.text(column)
-
-    columns = survey.columns.tows
-    return [
-        read_optional(table, columns.bottom_temperature, "bottom_temperature_c", temperature_c),
-        read_optional(table, columns.vessel, "vessel", vessel),
-        read_optional(table, columns.time, "hour", read_hours),
-    ]
-
-
 @reads_table
 def read_crabs(table: InputTable, tows: pd.DataFrame | None, year: int, survey: SurveySettings) -> pd.DataFrame:
     """Every row, by line. `left_out` gives the reason, or is empty; only crabs of used tows are validated.
 
     Where the file of tows could not be read, the crabs' own dates stand in for it.
     """
-    columns = survey.columns.crabs
-    dates = read_tow_dates(table, columns, survey.units.date_format)
-    keys = read_keys(table, columns, dates)
-    if tows is None or tows.tow.isna().all():
-        tows = pd.DataFrame({"tow": keys[dates.dt.year == year].dropna().unique(), "left_out": ""})
-    of_used_tow = keys.isin(tows.tow[tows.left_out == ""])
+    columns, tows = survey.columns.crabs, None if tows is None or tows.tow.isna().all() else tows
+    keys, years = join_crabs(table, tows, year, survey)
+    if tows is None:
+        tows = pd.DataFrame({"tow": keys[years == year].dropna().unique(), "left_out": "", "sampling_factor": 1.0})
+    kept = tows[tows.left_out == ""].drop_duplicates("tow")
+    of_used_tow = keys.isin(kept.tow.dropna())
     used = table.rows(of_used_tow)
 
-    sex_column = table.column(*columns.sex)
-    classes_females = any(each.sex != "male" and each.mature is not None for each in survey.categories.values())
-
-    def is_read(field: str) -> bool:
-        """A survey of males need not have the females' columns, unless its config names them."""
-        headers = getattr(columns, field)
-        return classes_females or headers != getattr(CrabColumns(), field) or table.find(headers) is not None
-
-    # Any row can carry an egg record in any of these columns, so a misnamed one must not pass unseen.
-    egg_columns = [table.column(header) for header in columns.eggs if is_read("eggs")]
-    eggs = {column: egg_records(used, column) for column in egg_columns}
-    crabs = pd.DataFrame({"tow": keys}).assign(
-        sex=used.codes(sex_column).map(meanings(survey.sex_codes)),
-        carapace_width_mm=read_length_mm(used, columns.carapace_width, survey),
-        chela_height_mm=read_length_mm(used, columns.chela_height, survey),
-        abdomen_width_mm=read_length_mm(used, columns.abdomen_width, survey) if is_read("abdomen_width") else math.nan,
-        shell_condition=known_code(used, table.column(*columns.shell_condition), survey.shell_codes),
+    read = _columns_read(table, survey)
+    crabs = pd.DataFrame({"tow": keys, "year": years}).join(_measurements(used, read, survey))
+    crabs = crabs.join(read_maturity_records(used, read, survey)).fillna({"has_egg_record": False})
+    counts = read_counts(used, columns.count).reindex(crabs.index)
+    marks = [table.written(read[field][0]).isna() for field in ("sex", "carapace_width") if field in read]
+    is_blank = pd.concat(marks, axis=1).all(axis=1) if marks else pd.Series(bool(columns.count), crabs.index)
+    is_blank &= ~(counts > 0) if columns.count else True
+    if columns.count:
+        column, cause = table.column(*columns.count), "does not say how many crabs the row stands for. Fill it in."
+        table.refuse(table.written(column).isna() & of_used_tow & ~is_blank, column, cause)
+    caught = table.rows(of_used_tow & ~is_blank & (counts != 0))
+    factors = read_factors(caught, columns.sampling_factor, columns.sampling_fraction)
+    crabs = crabs.assign(
+        measured=counts,
+        raised=counts * factors * keys.map(kept.set_index("tow").sampling_factor),
         repeats_a_row=table.cells.duplicated() if table.find(columns.crab_number) else False,
-        has_egg_record=keys.index.isin([line for marked in eggs.values() for line in marked.index[marked]]),
+        has_egg_record=crabs.has_egg_record.astype(bool),
     )
-    crabs = crabs.join(
-        [
-            read_optional(used, columns.clutch, "clutch", partial(known_code, codes=survey.clutch_codes)),
-            read_optional(used, columns.bitter_crab, "bitter_crab", partial(known_code, codes=[0, 1])),
-        ]
-    )
+    read_too = columns.model_copy(update={"key": columns.key or survey.columns.tows.key})
+    crabs = crabs.join(unused_sampling_columns(caught, read_too, survey.columns.ignored, counts=True))
 
-    is_blank = table.written(sex_column).isna() & crabs.carapace_width_mm.isna()
     reasons = [
-        (dates.dt.year != year, record("another year")),
+        (years.notna() & (years != year), record("another year")),
         (~keys.isin(tows.tow.dropna()), record("no such tow")),
         (~of_used_tow, record("its tow is left out")),
         (is_blank, record("no sex and no width: marks an empty tow")),
+        (counts == 0, record("its count is zero")),
         (crabs.sex.isna(), record("unknown sex")),
     ]
     crabs["left_out"] = pd.Series("", index=crabs.index).case_when(reasons)
-    if classes_females:
-        males = crabs.index[crabs.sex == "male"]
-        cause = "that are male have an egg record, which would make every female mature. Empty the cells that mean none"
-        refuse_strays(table, {(column, cause): marked[males] for column, marked in eggs.items()}, survey.limits)
-    refuse_misread_crabs(table, crabs[dates.notna()], tows, year, survey)
+    if _classes(survey, "female"):
+        males = used.rows(crabs.sex[of_used_tow] == "male")
+        cause = (
+            "that are male have an egg record, which would make every female mature. Empty the cells that mean none, "
+            "list their code in survey.immature_egg_codes"
+        )
+        eggs = {(column, cause): egg_records(males, column, survey) for column in read.get("eggs", [])}
+        refuse_strays(table, eggs, survey.limits)
+    refuse_misread_crabs(table, crabs, tows, year, survey)
     return crabs
 
 
-def egg_records(table: InputTable, column: str) -> pd.Series:
-    """Any value is one, but for what programs and people put in place of a value."""
+def _classes(survey: SurveySettings, sex: str) -> bool:
+    return any(each.sex in (None, sex) and each.mature is not None for each in survey.categories.values())
+
+
+def _columns_read(table: InputTable, survey: SurveySettings) -> dict[str, list[str]]:
+    """By field. A column must be there if the config names it or a category depends on it."""
+    columns, categories = survey.columns.crabs, survey.categories.values()
+    claws = _classes(survey, "male") and not columns.maturity
+    females_told = bool(columns.maturity or table.find(columns.eggs) or table.find(columns.abdomen_width))
+    sized = any(each.unit == "t" or each.min_width_mm or each.below_width_mm for each in categories)
+    needed = {
+        "sex": any(each.sex or each.mature is not None for each in categories),
+        "carapace_width": sized or claws or bool(table.find(columns.abdomen_width)),
+        "chela_height": claws,
+        "shell_condition": any(each.shell_conditions is not None for each in categories),
+        "maturity": False,
+    } | dict.fromkeys(["abdomen_width", "eggs"], _classes(survey, "female") and not females_told)
+    read = {}
+    for field, is_needed in needed.items():
+        headers = getattr(columns, field) or []
+        if headers and (is_needed or headers != getattr(CrabColumns(), field) or table.find(headers)):
+            # Any row can carry an egg record in any of its columns, so a misnamed one must not pass unseen.
+            read[field] = [table.column(header) for header in headers] if field == "eggs" else [table.column(*headers)]
+    return read
+
+
+def _measurements(table: InputTable, read: dict[str, list[str]], survey: SurveySettings) -> pd.DataFrame:
+    """Without a column of sexes, every crab is `unsexed`."""
+    columns, crabs = survey.columns.crabs, pd.DataFrame(index=table.cells.index)
+    crabs["sex"] = table.codes(*read["sex"]).map(meanings(survey.sex_codes)) if "sex" in read else "unsexed"
+    for part in ("carapace_width", "chela_height", "abdomen_width"):
+        crabs[f"{part}_mm"] = read_length_mm(table, getattr(columns, part), survey) if part in read else math.nan
+    shell = read.get("shell_condition")
+    crabs["shell_condition"] = known_code(table, shell[0], survey.shell_codes) if shell else math.nan
+    return crabs.join(
+        [
+            read_optional(table, columns.clutch, "clutch", partial(known_code, codes=survey.clutch_codes)),
+            read_optional(table, columns.bitter_crab, "bitter_crab", partial(known_code, codes=[0, 1])),
+        ]
+    )
+
+
+def read_maturity_records(table: InputTable, read: dict[str, list[str]], survey: SurveySettings) -> pd.DataFrame:
+    """`has_egg_record`, `coded_without_eggs`, and `coded_mature`, which is missing where no code tells."""
+    eggs = without = pd.Series(False, table.cells.index)
+    for column in read.get("eggs", []):
+        eggs, without = eggs | egg_records(table, column, survey), without | _means_immature(table, column, survey)
+
+    def coded(table: InputTable, column: str) -> pd.Series:
+        return table.codes(column).map(meanings(survey.maturity_codes)).map({"mature": 1.0, "immature": 0.0})
+
+    records = read_optional(table, read.get("maturity", []), "maturity", coded)
+    return records.rename(columns={"maturity": "coded_mature"}).assign(has_egg_record=eggs, coded_without_eggs=without)
+
+
+def _means_immature(table: InputTable, column: str, survey: SurveySettings) -> pd.Series:
+    if not survey.immature_egg_codes:
+        return pd.Series(False, table.cells.index)
+    return table.codes(column).isin(as_codes(pd.Series(survey.immature_egg_codes)))
+
+
+def egg_records(table: InputTable, column: str, survey: SurveySettings) -> pd.Series:
+    """Any value is one, but for the codes of immature females and what is put in place of a value."""
     written = table.written(column)
-    return written.notna() & ~written.str.fullmatch(_PLACEHOLDER, case=False)
+    return written.notna() & ~written.str.fullmatch(_PLACEHOLDER, case=False) & ~_means_immature(table, column, survey)
 
 
 def meanings(codes_by_meaning: Section) -> dict[str, str]:

@@ -1,0 +1,99 @@
+"""The survey's checks: each year's verdicts, and then one row for each fault, however many years have it."""
+
+from collections.abc import Iterator, Mapping
+
+import pandas as pd
+
+from opilio.base.outputs import Verdict, checks_table
+from opilio.stages.survey import outputs
+from opilio.stages.survey.crabs import raised
+from opilio.stages.survey.read.misread import days_across_new_year, empty_runs, most_empty_in_a_row
+from opilio.stages.survey.read.sampling import unused_marks
+from opilio.stages.survey.settings.records import SurveySettings, TowColumns
+from opilio.stages.survey.settings.units import DensityUnit, contradicts
+
+# Fewer females may all be mature by chance.
+_FEWEST_FEMALES = 30
+# A few unmeasured crabs are no fault of the method, in a category that has few.
+_FEWEST_UNCOUNTED = 3
+
+
+def judge_tows(tow_rows: pd.DataFrame, tows: pd.DataFrame, year: int, survey: SurveySettings) -> Iterator[Verdict]:
+    yield from judge_unused_columns(tows, survey.tow_file)
+    yield from judge_new_year(tow_rows.date[tow_rows.of_a_survey], year, survey)
+    if survey.densities and not survey.columns.tows.key:
+        yield outputs.REPEATED_POSITIONS.judge(tows.duplicated(["x_km", "y_km", "date"]).mean(), survey.densities)
+    for header, units in _units_by_header(survey):
+        if contradicts(header, *units):
+            yield outputs.UNIT_IN_HEADER.judge(1, f'{survey.tow_file} "{header}"')
+
+
+def _units_by_header(survey: SurveySettings) -> Iterator[tuple[str, tuple[str, ...]]]:
+    columns, units = survey.columns.tows, survey.units
+    if not survey.densities and columns.swept_area != TowColumns().swept_area:
+        yield from ((header, (units.swept_area,)) for header in columns.swept_area)
+    yield from ((header, (units.stratum_area,)) for header in columns.stratum_area or ())
+    for name, category in survey.categories.items():
+        if category.density_unit:
+            unit = DensityUnit.parse(category.density_unit)
+            yield category.column or name, (unit.amount, unit.area)
+
+
+def judge_new_year(dates: pd.Series, year: int, survey: SurveySettings) -> list[Verdict]:
+    if survey.first_month or survey.columns.tows.survey_year or dates.isna().all():
+        return []
+    return [outputs.NEW_YEAR_PAUSE.judge(days_across_new_year(dates, year), survey.tow_file)]
+
+
+def judge_unused_columns(rows: pd.DataFrame, file: str) -> list[Verdict]:
+    marks = unused_marks(rows) if len(rows) else {}
+    return [outputs.UNUSED_FACTOR.judge(marked.mean(), f'{file} "{header}"') for header, marked in marks.items()]
+
+
+def judge_crabs(
+    tows: pd.DataFrame, crab_rows: pd.DataFrame, crabs: pd.DataFrame, survey: SurveySettings
+) -> Iterator[Verdict]:
+    file = survey.crabs or ""
+    yield from judge_unused_columns(crabs[~crabs.index.duplicated()], file)
+    longest = max(map(len, empty_runs(tows, crab_rows)), default=0)
+    yield outputs.EMPTY_RUN.judge(longest, file, limit=most_empty_in_a_row(len(tows), survey.limits))
+    if len(mature := _mature_females(crabs)) >= _FEWEST_FEMALES:
+        yield outputs.MATURE_FEMALES.judge(mature.mean(), file)
+    lost = raised(crab_rows)[crab_rows.left_out == "unknown sex"].sum()
+    if lost:
+        yield outputs.UNSEXED_CRABS.judge(lost / (lost + raised(crabs).sum()), file, limit=survey.limits.stray_share)
+
+
+def _mature_females(crabs: pd.DataFrame) -> pd.Series:
+    return crabs.mature[crabs.sex == "female"].fillna(False).astype(bool)
+
+
+def females_if_all_mature(crabs: pd.DataFrame) -> pd.Series:
+    mature = _mature_females(crabs)
+    return (crabs.sex == "female") & bool(len(mature) > 1 and mature.all())
+
+
+def judge_categories(crabs: pd.DataFrame, members: Mapping[str, pd.Series]) -> Iterator[Verdict]:
+    """`members` is missing for the crabs that lack a measurement on which a category depends."""
+    for name, member in members.items():
+        caught, unknown = raised(crabs)[member.fillna(False)].sum(), member.isna()
+        if unknown.sum() >= _FEWEST_UNCOUNTED:
+            uncounted = raised(crabs)[unknown].sum()
+            yield outputs.UNCOUNTED_CRABS.judge(uncounted / (uncounted + caught), name)
+        if "share_error" in crabs and caught:
+            # Both halves of a male are in a category that takes no account of maturity, and their errors cancel.
+            signed = crabs.share_error.where(crabs.mature.fillna(False), -crabs.share_error)
+            if error := round(abs(signed[member.fillna(False)].sum()) / caught, 9):
+                yield outputs.MATURE_SHARE_ERROR.judge(error, name)
+
+
+def once_each(yearly: pd.DataFrame) -> pd.DataFrame:
+    """The worst verdict of each check and subject, with the years in which it fails."""
+    checks, verdicts = {check.name: check for check in outputs.CHECKS}, []
+    for (name, subject), rows in yearly.groupby(["check", "subject"], sort=False):
+        failed, check = rows[~rows.passed.astype(bool)], checks[str(name)]
+        rows = failed if len(failed) else rows
+        worst = rows.sort_values("value", ascending=bool(check.passes(1, 0)), kind="stable").iloc[0]
+        years = f" ({', '.join(map(str, sorted(set(failed.year))))})" if len(failed) else ""
+        verdicts.append(Verdict(check.name, worst.value, worst.limit, not len(failed), f"{subject}{years}"))
+    return checks_table("biomass", verdicts)
