@@ -82,5 +82,5 @@ def measured_catches(tows: pd.Series, of_all: pd.DataFrame, wanted: pd.DataFrame
     """
     of_all, wanted = (table.reindex(tows).fillna(0).astype(float).set_axis(tows.index) for table in (of_all, wanted))
     fractions = (wanted.measured / wanted.raised).fillna(of_all.measured / of_all.raised).fillna(1.0)
-    running = np.floor(wanted.measured.cumsum() + 0.5)
+    running = np.floor(wanted.measured.cumsum() + 0.5).astype(int)
     return running - running.shift(fill_value=0), fractions

@@ -36,7 +36,7 @@ from opilio.stages.index.settings import (
     TowTableColumns,
 )
 from opilio.stages.survey.crabs import assign_strata
-from opilio.stages.survey.read.shapes import read_strata
+from opilio.stages.survey.read.shapes import equal_area_projection, read_strata
 
 _Find = Callable[[str], str | None]
 # Without a region, shapes are measured on a projection that keeps areas anywhere on Earth.
@@ -238,6 +238,8 @@ def run(job: Job[ReadingIndex]) -> None:
 
 
 def _projection(job: Job[ReadingIndex]) -> CRS:
+    if (strata := job.settings.index.strata) and not job.settings.projection:
+        return equal_area_projection(job.inputs("shapes")[0], strata, "index.strata")
     return parse_projection(job.settings.projection or _EQUAL_AREA)
 
 
@@ -254,6 +256,8 @@ def _crab_survey(job: Job[ReadingIndex], survey: CrabSurvey) -> pd.DataFrame:
     counts, fractions = measured_catches(tows.tow, _caught(job, None), _caught(job, survey.category))
     odd = [tow for path in job.inputs("odd_tows") for tow in read_own_table(path).tow]
     labels = dict.fromkeys(["stratum", "site", "experiment"], pd.Series(index=tows.index, dtype=str))
+    if job.settings.index.stratum_areas:
+        labels["stratum"] = tows.stratum
     return tows[["year", "longitude", "latitude", "hour"]].assign(
         **labels,
         **dict.fromkeys(["month", "day", "night", "large_males", "weight_kg"], np.nan),

@@ -174,8 +174,11 @@ class IndexSettings(Stage):
             return
         if not (config.survey and config.region):
             raise ValueError("index.crab_survey needs the survey and region sections.")
-        if self.stratum_areas:
-            raise ValueError("index.crab_survey places its tows by position, so it needs shapes, not stratum_areas.")
+        if self.stratum_areas and not config.survey.columns.tows.stratum:
+            raise ValueError(
+                "index.crab_survey places its tows by position, so it needs shapes, not stratum_areas. Or name "
+                "survey.columns.tows.stratum."
+            )
         if self.crab_survey.name in self.surveys:
             raise ValueError(f'two surveys are named "{self.crab_survey.name}". Set index.crab_survey.name.')
         if self.crab_survey.category not in (None, *config.survey.categories):

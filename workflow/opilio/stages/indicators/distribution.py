@@ -7,7 +7,6 @@ import pandas as pd
 from pyproj import Geod
 from scipy.spatial import KDTree
 
-from opilio.files.positions import continuous_longitudes, signed_longitudes
 from opilio.stages.indicators.composition import of_known_sex_ratio
 from opilio.stages.indicators.findings import Findings, LeftOut, Reason, nothing, tabled
 from opilio.stages.indicators.sampling import PLACE, Survey, ratio_of, share_of, with_interval
@@ -44,8 +43,7 @@ def centre_of_gravity(catches: pd.DataFrame, polygons: list[str]) -> Findings:
     x, y = mean_of(catches.x_km), mean_of(catches.y_km)
     inertia_km2 = mean_of(catches.x_km**2 + catches.y_km**2).estimate - x.estimate**2 - y.estimate**2
     table = pd.DataFrame({"x_km": x.estimate, "y_km": y.estimate, "x_se_km": x.se, "y_se_km": y.se}).assign(
-        longitude=signed_longitudes(mean_of(continuous_longitudes(catches.longitude)).estimate),
-        latitude=mean_of(catches.latitude).estimate,
+        **{name: mean_of(catches[name]).estimate for name in ("longitude", "latitude")},
         depth_m=ratio_of(sounded.assign(part=sounded.whole * sounded.depth_m), _BY_CATEGORY).estimate,
         inertia_km2=inertia_km2.clip(lower=0).where(x.tows > 1, 0),
     )

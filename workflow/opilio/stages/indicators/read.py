@@ -41,8 +41,8 @@ def read_species(
     """Every row, by line, with its `tow`, `species` and `number`. `left_out` gives the reason, or is empty.
 
     Counts and weights are seldom kept alike, so presence comes first.
-    Where the survey's `tows` could not be read, the file's own stand in for them. `keyed` is the survey, if its tows are
-    named by a key.
+    Where the survey's `tows` could not be read, the file's own stand in for them. `keyed` is the survey, if a key
+    names its tows.
     """
     columns = settings.columns
     tow = _by_key(table, settings, keyed) if keyed else _by_date(table, settings, date_format, stray_share)

@@ -8,6 +8,7 @@ import pandas as pd
 from opilio.base.errors import InputError
 from opilio.base.job import Job
 from opilio.base.outputs import checks_table
+from opilio.files.positions import continuous_longitudes, signed_longitudes
 from opilio.files.table import as_codes
 from opilio.files.write import read_own_table, write_table
 from opilio.stages.indicators import climate, composition, distribution, settings, species
@@ -85,8 +86,13 @@ def describe_distribution(job: Job[settings.DescribingDistribution]) -> None:
     densities = densities.drop(columns="year")
     nodes = read_own_table(job.input("members")).merge(read_own_table(job.input("nodes")), on="node")
     catches = distribution.areas_of_influence(survey, nodes, chosen.reach_km).merge(densities, on="tow")
+    centres = distribution.centre_of_gravity(
+        catches.assign(longitude=continuous_longitudes(catches.longitude)), survey.polygons
+    )
+    for table in centres.tables.values():
+        table["longitude"] = signed_longitudes(table.longitude)
     findings += (
-        distribution.centre_of_gravity(catches, survey.polygons)
+        centres
         + distribution.area_occupied(catches, chosen.core_share)
         + distribution.crab_depth(catches, survey.polygons)
         + distribution.temperatures(survey, densities, nodes, chosen.cold_below_c, chosen.reach_km)

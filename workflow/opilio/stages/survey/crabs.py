@@ -1,6 +1,6 @@
 """From measured crabs to densities per tow: maturity, categories, and the stratum of a tow.
 
-A row of crabs may say how many were `measured`, which is its sample size, and how many were caught: its `raised` number.
+A row of crabs may say how many were `measured`, which is its sample size, and how many were caught, as `raised`.
 """
 
 from collections.abc import Sequence

@@ -51,7 +51,7 @@ UNCOUNTED_CRABS = Check(
     Phrase("Share of the crabs that could be in the category, and lack a measurement that it needs"),
     Phrase(
         "The total is too low by up to this share. For males without a chela height, set "
-        "survey.maturity.unmeasured_males to fitted. For females, set survey.immature_egg_codes or a column of maturity."
+        "survey.maturity.unmeasured_males to fitted. For females, set survey.immature_egg_codes."
     ),
     0.1,
 )

@@ -67,7 +67,9 @@ def run(job: Job[ReadingTraps]) -> None:
     shapes, soundings = read_own_table(job.input("shapes")), np.load(job.input("soundings"))
     polygons = dict(zip(shapes.polygon, shapely.from_wkt(shapes.wkt), strict=True))
     footprint = footprint_tables(job, settings.footprint) if settings.footprint else {}
-    sea_floor = SeaFloor(soundings[:, :2], soundings[:, 2], limit("sounding_reach_factor"))
+    # The depths of a given grid need not reach every set.
+    reach = np.inf if "area_km2" in read_own_table(job.input("nodes")) else limit("sounding_reach_factor")
+    sea_floor = SeaFloor(soundings[:, :2], soundings[:, 2], reach)
 
     files, shares = read_files(job, sea_floor), None
     if survey.maturity.unmeasured_males == "fitted" and any(
@@ -102,7 +104,7 @@ def read_files(job: Job[ReadingTraps], sea_floor: SeaFloor | None) -> list[_File
             faults.append(f"{sets_path.name}, line {other.idxmax()}: this set is not dated {held[0]}. Mend its date.")
             continue
         sets = all_sets[all_sets.year.isin(held)].dropna(subset=["longitude", "latitude"])
-        if sea_floor and len(sets):
+        if sea_floor is not None and len(sets):
             sets = faults.attempt(
                 _place, sets, sea_floor, job.settings.projection, sets_path, survey.limits.on_land_share
             )
@@ -218,7 +220,7 @@ def _place(sets: pd.DataFrame, sea_floor: SeaFloor, projection: str, path: Path,
     on_land = sets.depth_m == 0
     too_many = on_land.groupby(sets.year).transform("mean") > on_land_share
     faults = [
-        ("outside the bathymetry", sets.depth_m.isna(), "limits.sounding_reach_factor"),
+        ("outside the bathymetry", sets.depth_m.isna() & bool(sea_floor), "limits.sounding_reach_factor"),
         ("on land", on_land & too_many, "survey.limits.on_land_share"),
     ]
     for fault, faulty, key in faults:
@@ -299,12 +301,6 @@ def _unmeasured(mesh: str, category: str) -> str:
 def footprint_tables(job: Job[ReadingTraps], settings: Strata) -> Tables:
     path = job.inputs("footprint")[0]
     strata = read_strata(path, settings, parse_projection(job.settings.projection), _FOOTPRINT_KEY)
-    shapes = shapely.from_wkt(strata.wkt.to_numpy())
-    if (twice := shapely.area(shapes).sum() / shapely.union_all(shapes).area - 1) > limit("strata_overlap_share"):
-        raise InputError(
-            f"{path.name}: the strata overlap, so {twice:.0%} of their area would count twice. Choose among them "
-            f"with {_FOOTPRINT_KEY}.use or {_FOOTPRINT_KEY}.where, or raise limits.strata_overlap_share."
-        )
     nodes = read_own_table(job.input("nodes"))
     inside = nodes.loc[assign_strata(nodes, strata).notna(), ["node"]]
     if inside.empty:

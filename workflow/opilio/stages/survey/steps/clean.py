@@ -77,7 +77,7 @@ def read_files(job: Job[Cleaning], sea_floor: SeaFloor | None) -> SurveyYear | N
     tows, crab_rows, crabs, members = None, _NO_CRABS, _NO_CRABS, {}
     tow_file, required = _tow_file(job), year >= (job.settings.first_assessed_year or year)
     tow_rows = in_tows.attempt(
-        read_tows, tow_file, year, survey, required=required, has_bathymetry=_has_bathymetry(job)
+        read_tows, tow_file, year, survey, required=required, has_bathymetry=_has_bathymetry(job, sea_floor)
     )
     if tow_rows is not None and tow_rows.empty:
         in_tows.stop()
@@ -107,13 +107,13 @@ def _tow_file(job: Job[Cleaning]) -> InYears:
     return InYears(job.input("tows"), name=job.settings.survey.tow_file)
 
 
-def _has_bathymetry(job: Job[Cleaning]) -> bool:
+def _has_bathymetry(job: Job[Cleaning], sea_floor: SeaFloor | None) -> bool:
     """Without one, the rule gives the depths of the region's own grid, which need not reach every tow."""
-    return not job.inputs("grid_depths")
+    return not job.inputs("grid_depths") and (sea_floor is None or bool(sea_floor))
 
 
 def clean_year(job: Job[Cleaning]) -> None:
-    soundings = np.load(job.input("soundings" if _has_bathymetry(job) else "grid_depths"))
+    soundings = np.load((job.inputs("grid_depths") or job.inputs("soundings"))[0])
     sea_floor = SeaFloor(soundings[:, :2], soundings[:, 2], limit("sounding_reach_factor"))
     if (read := read_files(job, sea_floor)) is None:
         _write_no_survey(job)
@@ -122,13 +122,13 @@ def clean_year(job: Job[Cleaning]) -> None:
     shapes = read_own_table(job.input("shapes"))
     polygons = dict(zip(shapes.polygon, shapely.from_wkt(shapes.wkt), strict=True))
     tow_members = membership(polygons, tows, "tow")
-    if tow_members.empty and not _has_bathymetry(job):
+    if tow_members.empty and not _has_bathymetry(job, sea_floor):
         _refuse_misplaced(tows, _tow_file(job).label, "in no polygon", "check region.projection and the region's files")
     if "stratum_area_km2" in tows:
         _refuse_vast_strata(tows, list(polygons.values()), survey)
     write_table(_densities(read, survey), job.output("densities"))
     write_table(tow_members, job.output("tow_members"))
-    write_table(tows[_PLACE + _CONDITIONS], job.output("tows"))
+    write_table(tows.filter([*_PLACE, *_CONDITIONS, "stratum"]), job.output("tows"))
     by_share = crabs.reindex(columns=["share_error"]).share_error.notna()
     crabs[[*_CRAB, "weight_g", *_NUMBERS]].assign(by_share=by_share).to_parquet(job.output("crabs"), index=False)
     _write_accounts(job, read, outside=~tows.tow.isin(tow_members.tow))
@@ -255,7 +255,7 @@ def _place(tows: pd.DataFrame, file: str, sea_floor: SeaFloor, job: Job[Cleaning
     tows = tows.assign(
         year=job.year, x_km=xy_km[:, 0], y_km=xy_km[:, 1], depth_m=own_m.fillna(pd.Series(floor_m, own_m.index))
     )
-    if _has_bathymetry(job):
+    if _has_bathymetry(job, sea_floor):
         remedy = "extend the bathymetry or raise limits.sounding_reach_factor"
         _refuse_misplaced(tows, file, "outside the bathymetry", remedy, np.isnan(floor_m))
         if too_many_tows((floor_m == 0).sum(), len(tows), survey.limits.on_land_share):
