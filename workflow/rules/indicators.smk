@@ -32,7 +32,8 @@ rule read_indicator_tables:
         step(
             "stages.indicators.read.read_tables",
             indicator_settings.ReadingTables(
-                polygons=INDICATOR_POLYGONS,
+                # A grid's polygons are named in its file.
+                polygons=[] if CONFIG.region and CONFIG.region.grid else INDICATOR_POLYGONS,
                 polygon=INDICATOR_POLYGON,
                 rate_columns=INDICATORS.predation.rate_columns if INDICATORS.predation else [],
                 tags=INDICATORS.tags,
