@@ -345,7 +345,7 @@ class SurveySettings(Section):
     def _one_kind_of_files(self) -> Self:
         if self.densities and (self.tows or self.crabs):
             raise ValueError("densities takes the place of tows and crabs. Remove those two, or set them to null.")
-        if not (self.densities or (self.tows and self.crabs)):
+        if not self.densities and None in (self.tows, self.crabs):
             raise ValueError("name the files of both tows and crabs, or one of densities.")
         for name, category in self.categories.items():
             if self.densities and not category.density_unit:
