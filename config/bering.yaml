@@ -30,7 +30,7 @@ survey:
   units: {swept_area: nmi2, stratum_area: nmi2}
   shell_codes: [0, 1, 2, 3, 4, 5]
   immature_egg_codes: [0]
-  clutch_codes: [1, 2, 3, 4, 5, 6]
+  clutch_codes: [0, 1, 2, 3, 4, 5, 6]
   maturity: {unmeasured_males: fitted}  # claws are measured on a sub-sample, and classed by the southern Gulf's line
   weight: {coefficient_g: 0.000267, exponent: 3.097253}  # of males
   limits: {empty_tows_in_a_row: 50}  # the shallows of the east hold few snow crab

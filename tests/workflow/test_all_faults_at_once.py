@@ -20,7 +20,7 @@ from opilio.stages.survey.steps import clean, region
 SURVEY = {
     "tows": "tows.{year}.csv",
     "crabs": "crabs.{year}.csv",
-    "categories": {"all": {"unit": "crabs"}},
+    "categories": {"old": {"unit": "crabs", "sex": "male", "mature": True, "shell_conditions": [3]}},
     "keep_tows": {"equals": {"valid": 1}, "months": [7, 8]},
 }
 REGION = {

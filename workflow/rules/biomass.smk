@@ -188,7 +188,12 @@ rule gather_biomass:
         variograms=expand(rules.krige.output.variograms, year=KRIGED_YEARS),
         variogram_models=expand(rules.krige.output.models, year=KRIGED_YEARS),
         cross_validation=expand(rules.krige.output.cross_validation, year=KRIGED_YEARS),
-        checks=[*expand(rules.krige.output.checks, year=KRIGED_YEARS), rules.odd_tows.output.checks],
+        mature_shares=MATURE_SHARES,
+        checks=[
+            *expand(rules.krige.output.checks, year=KRIGED_YEARS),
+            rules.odd_tows.output.checks,
+            rules.compare_years.output.checks,
+        ],
         totals=expand(rules.krige.output.totals, year=KRIGED_YEARS),
         maps=expand(rules.krige.output.map, year=KRIGED_YEARS),
         estimates=expand(rules.estimate.output.folder, year=ESTIMATED_YEARS),

@@ -4,7 +4,7 @@ from operator import ge
 
 from opilio.base.language import Phrase
 from opilio.base.outputs import Check, Table, Unit
-from opilio.stages.survey.outputs import TABLES as SURVEY_TABLES
+from opilio.stages.survey import outputs as survey
 
 TITLES = {"biomass": Phrase("Survey biomass")}
 
@@ -20,7 +20,7 @@ _TRAPS = _YEAR | {"polygon mesh": Unit.TEXT}
 _TRAPPED = _TRAPS | {"crabs": Unit.COUNT, "crabs_per_trap": Phrase("crabs per trap")}
 
 TABLES = [
-    *SURVEY_TABLES,
+    *survey.TABLES,
     Table("biomass", "The chosen estimator's totals", "year category polygon", _TOTAL | {"source": Unit.TEXT}),
     Table("biomass_estimators", "Every estimator's totals", "year category polygon estimator", _TOTAL),
     Table(
@@ -83,6 +83,8 @@ TABLES = [
         _TRAPS | {"sex": Unit.TEXT, "infected examined sets": Unit.COUNT, "prevalence se": Unit.FRACTION},
     ),
 ]
+
+SURVEY_CHECKS = survey.CHECKS
 
 _KEEP_TOWS = Phrase("See in quality.csv whether survey.keep_tows leaves out tows that should count.")
 _CHECK_TOW = Phrase("Check that tow's swept area and catch. If they are right, the total is less sure than it looks.")

@@ -303,8 +303,10 @@ class BiomassSettings(Stage):
             raise ValueError(f'biomass.polygon "{self.polygon}" is not in region.polygons.use.')
         if not self.krige and (not self.ogmap or self.estimator in ("ked", "ok")):
             raise ValueError("with biomass.krige false, add biomass.ogmap and choose an estimator other than kriging.")
-        if self.strap and not config.region.strata:
-            raise ValueError("biomass.strap needs region.strata.")
+        if self.strap and not (config.region.strata or config.survey.names_strata):
+            raise ValueError(
+                "biomass.strap needs region.strata, or a stratum on each tow (survey.columns.tows.stratum)."
+            )
         separating = {"ogmap": self.ogmap, "conditional_simulation": self.conditional_simulation}
         for key, section in (separating | {"trap_survey.ogtrap": self.trap_survey and self.trap_survey.ogtrap}).items():
             if section and (unknown := [name for name in section.stocks if not config.region.may_have(name)]):

@@ -253,7 +253,10 @@ def _own_strata(job: Job[ReadingIndex], settings: IndexSettings) -> pd.DataFrame
 
 def _crab_survey(job: Job[ReadingIndex], survey: CrabSurvey) -> pd.DataFrame:
     tows = pd.concat(map(read_own_table, job.inputs("crab_tows")), ignore_index=True)
-    counts, fractions = measured_catches(tows.tow, _caught(job, None), _caught(job, survey.category))
+    wanted = _caught(job, survey.category)
+    # Large males are often all measured, even in a tow whose small crabs are not.
+    of_all = _caught(job, None) if (wanted.measured != wanted.raised).any() else wanted
+    counts, fractions = measured_catches(tows.tow, of_all, wanted)
     odd = [tow for path in job.inputs("odd_tows") for tow in read_own_table(path).tow]
     labels = dict.fromkeys(["stratum", "site", "experiment"], pd.Series(index=tows.index, dtype=str))
     if job.settings.index.stratum_areas:

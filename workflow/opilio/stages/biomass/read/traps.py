@@ -68,7 +68,8 @@ def run(job: Job[ReadingTraps]) -> None:
     polygons = dict(zip(shapes.polygon, shapely.from_wkt(shapes.wkt), strict=True))
     footprint = footprint_tables(job, settings.footprint) if settings.footprint else {}
     # The depths of a given grid need not reach every set.
-    reach = np.inf if "area_km2" in read_own_table(job.input("nodes")) else limit("sounding_reach_factor")
+    given_grid = any("area_km2" in read_own_table(path) for path in job.inputs("nodes"))
+    reach = np.inf if given_grid else limit("sounding_reach_factor")
     sea_floor = SeaFloor(soundings[:, :2], soundings[:, 2], reach)
 
     files, shares = read_files(job, sea_floor), None

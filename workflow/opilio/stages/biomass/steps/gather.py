@@ -19,7 +19,8 @@ from opilio.stages.biomass.outputs import PUBLISHED_OFFSET
 from opilio.stages.biomass.settings import GatheringBiomass
 
 # The inputs that are joined into a table of their name.
-_JOINED = ["tow_densities", "quality", "variogram_lags", "variograms", "variogram_models", "cross_validation", "checks"]
+_JOINED = ["tow_densities", "quality", "variogram_lags", "variograms", "variogram_models", "cross_validation"]
+_JOINED += ["mature_shares", "checks"]
 
 
 def run(job: Job[GatheringBiomass]) -> None:
