@@ -10,6 +10,7 @@ from pyproj import Transformer
 from region_step import read_region
 
 from opilio.base.errors import InputError
+from opilio.engine.config.schema import Config
 from opilio.files.maps import Raster, write_rasters
 from opilio.numerics.geostat.cells import Cells
 from opilio.numerics.geostat.grid import node_areas_km2, with_depths
@@ -135,6 +136,13 @@ def test_a_polygon_that_the_config_names_must_be_in_the_grid(tmp_path):
     named = dict(named_polygons({"depletion": DepletionSettings(grid={"polygon": "north"})}))
     with pytest.raises(InputError, match='depletion.grid.polygon: grid.csv has no polygon "north". It has: all, west'):
         read(lattice(), tmp_path, named_polygons=named)
+
+
+def test_the_models_that_need_dates_step_aside_for_densities():
+    survey = {"densities": "tows.csv", "categories": {"cod": {"column": "cod", "density_unit": "kg/km2"}}}
+    stages = {"biomass": {}, "habitat": {}, "depletion": {}, "logbooks": {"file": "logbooks.csv"}}
+    config = Config(name="cod", first_year=2020, last_year=2020, survey=survey, region=REGION, **stages)
+    assert config.stages == ["biomass"] and all("date of each tow" in why for why in config.left_out.values())
 
 
 def test_a_region_has_polygons_or_a_grid():

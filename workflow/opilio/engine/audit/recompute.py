@@ -76,7 +76,9 @@ def plan(manifest: Manifest, data_dir: Path, scratch: Path, year: int | None) ->
         # The advice of a year without raw files takes its zones' shares from the last survey that has them.
         earlier = [surveyed for surveyed in whole.surveyed_years if surveyed <= year]
         nearest = earlier[-1] if earlier else min(whole.surveyed_years, default=year)
-        given |= {"first_year": min(year, nearest), "last_year": max(year, nearest)} | dict.fromkeys(dropped)
+        given |= dict.fromkeys(dropped)
+        if not (whole.survey and whole.survey.pools_years):
+            given |= {"first_year": min(year, nearest), "last_year": max(year, nearest)}
         if given["advice"]:  # Scenarios serve only the forecast, and their tables need not reach back to this year.
             given["advice"] = {
                 key: value for key, value in given["advice"].items() if key not in ("scenarios", "forecast")

@@ -117,7 +117,7 @@ def _verify_sources(audit: Audit, manifest: Manifest, assessment: Assessment) ->
         # An earlier survey that has gone would otherwise just drop out of the variograms' average.
         first, length = assessment.config.first_year, assessment.config.biomass.variogram.average_years
         years = range(first - length + 1, first)
-        earlier = [assessment.file(name, year) for year in years for name in (survey.tows, survey.crabs)]
+        earlier = [assessment.file(name, year) for year in years for name in survey.files]
         paths += [path for path in earlier if assessment.name_of(path) in recorded]
     names = {path: assessment.name_of(path) for path in paths}
     present = {name: file_sha256(path) for path, name in names.items() if path.is_file()}

@@ -167,6 +167,11 @@ class DepletionSettings(Stage):
         return ["biomass"] if config.biomass else []
 
     def why_left_out(self, config: "Config") -> str | None:
+        if config.survey and config.survey.densities and not self.gridded:
+            return say(
+                "The depletion model needs the date of each tow, which a table of densities lacks. "
+                "Give survey.tows and survey.crabs, or tables already on a grid in depletion.gridded."
+            )
         if self.gridded or config.logbooks:
             return None
         return say(

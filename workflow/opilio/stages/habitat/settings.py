@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Literal, Self
 
 from pydantic import Field, PositiveFloat, PositiveInt, model_validator
 
+from opilio.base.language import say
 from opilio.base.settings import Name, Notation, PositionNotation, Presenting, Section, Stage, StepSettings, SurveyFile
 from opilio.stages.survey.settings.records import Headers
 
@@ -142,6 +143,14 @@ class HabitatSettings(Stage):
 
     def builds_on(self, config: "Config") -> list[str]:
         return ["biomass"] if config.biomass else []
+
+    def why_left_out(self, config: "Config") -> str | None:
+        if config.survey and config.survey.densities:
+            return say(
+                "The habitat model needs the date of each tow, which a table of densities lacks. "
+                "Give survey.tows and survey.crabs."
+            )
+        return None
 
     def check_against(self, config: "Config") -> None:
         if not (config.survey and config.region):

@@ -1,4 +1,4 @@
-"""Versions up to 0.3 joined a shape's projected corners, and their manifests have no setting for it."""
+"""The settings that an audit runs. Versions up to 0.3 joined projected corners, and had no setting for it."""
 
 from types import SimpleNamespace
 
@@ -49,6 +49,14 @@ def test_an_older_manifest_keeps_its_fitted_nugget():
     older = recorded(ROOT / "config/config.yaml")
     del older["biomass"]["kriging"]["unidentified_nugget"]
     assert migrated(older)["biomass"]["kriging"]["unidentified_nugget"] == "fitted"
+
+
+@pytest.mark.parametrize(("unmeasured_males", "years"), [(None, [2021]), ("fitted", [2020, 2021, 2022])])
+def test_a_year_whose_maturity_borrows_from_others_is_audited_with_them(tmp_path, unmeasured_males, years):
+    config = recorded(CASES / "longitude-0-360/config.yaml") | {"first_year": 2020, "last_year": 2022}
+    config["survey"]["maturity"] = {"unmeasured_males": unmeasured_males} if unmeasured_males else {}
+    manifest = SimpleNamespace(provenance=SimpleNamespace(config=config))
+    assert plan(manifest, tmp_path, tmp_path, 2021).config.years == years
 
 
 def test_the_gulfs_config_keeps_the_released_edges():
