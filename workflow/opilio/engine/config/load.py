@@ -17,6 +17,7 @@ from opilio.base.errors import InputError
 from opilio.base.project import PROJECT_ROOT
 from opilio.base.settings import NAME_PATTERN, comes_with_the_survey, data_files, keyed_data_files
 from opilio.engine.config.layers import ConfigFile, KeyPath, merged, read_chain, setter_of
+from opilio.engine.config.pasted import number_remedy, respell_numbers
 from opilio.engine.config.schema import Config
 from opilio.files.decoding import decode
 
@@ -201,6 +202,8 @@ def _validated(given: dict[str, Any], chain: Sequence[ConfigFile]) -> Config:
     try:
         return Config.model_validate(given)
     except ValidationError as error:
+        if respell_numbers(given, error.errors()):
+            return _validated(given, chain)
         faults = [_describe(setter_of(_keys_at_fault(fault), chain).path, fault) for fault in error.errors()]
         raise InputError("\n".join(faults)) from None
 
@@ -235,7 +238,7 @@ def _anchored(given: Mapping[str, Any], folder: Path) -> dict[str, Any]:
 
 def _describe(file: Path, fault: Mapping[str, Any]) -> str:
     key = ".".join(str(part) for part in fault["loc"])
-    cause = fault["msg"].removeprefix("Value error, ")
+    cause = number_remedy(fault) or fault["msg"].removeprefix("Value error, ")
     if fault.get("ctx", {}).get("pattern") == NAME_PATTERN:
         cause = "a name becomes a file name. Start it with a letter or digit, and use only those and _ . - in it."
     return f"{file.name}{', ' + key if key else ''}: {cause}"
