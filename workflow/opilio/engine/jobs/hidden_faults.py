@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from opilio.base.job import Job
+from opilio.engine.jobs.held_faults import held, named_once
 from opilio.engine.jobs.runner import described_job
 from opilio.files.limits import limits_in_force
 from opilio.files.table import Faults
@@ -24,12 +25,23 @@ from opilio.stages.survey.settings.records import ComparingYears
 from opilio.stages.survey.steps import clean, region
 
 _CLEAN, _COMPARE_YEARS = "stages.survey.steps.clean.clean_year", "stages.survey.steps.clean.compare_years"
+_REGION = ["stages.survey.steps.region.run", "stages.survey.steps.region.run_grid"]
 
 
 def print_hidden_faults(dag: Any) -> None:
+    """With those that the jobs held back."""
+    faults = held()
+    try:
+        faults.append((None, str(_of_waiting_jobs(dag))))
+    finally:
+        if message := named_once(faults):
+            print(f"\n{message}\n", file=sys.stderr)
+
+
+def _of_waiting_jobs(dag: Any) -> Faults:
     unfinished, jobs, held_back = set(dag.needrun_jobs()), defaultdict(list), set()
     if not any(planned.rule.name == "check" for planned in unfinished):
-        return  # Every file was read, and a model failed.
+        return Faults()  # Every file was read, and a model failed.
     limits: dict[str, Any] = {}
     for planned in filter(lambda planned: planned.rule.params, dag.jobs):
         described = json.loads(Path(planned.params[0]["job"]).read_text())
@@ -37,19 +49,18 @@ def print_hidden_faults(dag: Any) -> None:
         jobs[described["step"]].append(described_job(described, inputs, {}))
         limits |= described.get("limits", {})
         if planned in unfinished and described["step"] in ("engine.download.run", "simulate.steps.run"):
-            return  # There are no files to read.
+            return Faults()  # There are no files to read.
         if planned in unfinished and not unfinished.isdisjoint(dag.dependencies[planned]):
             held_back.add(described["step"])
     with limits_in_force(**limits):
-        if held_back and (faults := _hidden_faults(jobs, held_back)):
-            print(f"\n{faults}\n", file=sys.stderr)
+        return _hidden_faults(jobs, held_back) if held_back else Faults()
 
 
 def _hidden_faults(jobs: Mapping[str, list[Job[Any]]], held_back: Collection[str]) -> Faults:
     """Both are by the name of the step. A job that was not held back has named its own faults."""
     hidden, named = Faults(), Faults()
     sea_floor, polygons, years = None, {}, {}
-    for job in jobs.get("stages.survey.steps.region.run", []):
+    for job in (job for step in _REGION for job in jobs.get(step, [])):
         sea_floor, polygons = named.attempt(region.read_sea_floor, job), named.attempt(region.read_region_polygons, job)
     if _COMPARE_YEARS in held_back:
         for job in sorted(jobs[_CLEAN], key=lambda job: job.year):

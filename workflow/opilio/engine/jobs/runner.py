@@ -23,6 +23,7 @@ from opilio.base.errors import InputError
 from opilio.base.job import Job
 from opilio.base.language import RECORDED, RECORDED_FOLDER
 from opilio.base.outputs import Outputs
+from opilio.engine.jobs.held_faults import hold
 from opilio.engine.jobs.identity import environment_sha256, stage_of, step_sha256
 from opilio.engine.jobs.run import SCRATCH, Run
 from opilio.files.checksums import content_sha256, files_under, value_sha256
@@ -91,6 +92,9 @@ def main(job_path: str, threads: str, log_path: str, *input_paths: str) -> int:
             _run(described, input_paths, int(threads))
         except InputError as error:
             message = str(error)
+            if hold(message, described["wildcards"].get("year")):
+                print(message)
+                return 1
         except Exception as error:
             traceback.print_exc()
             message = f"The step {described['step']} failed: {error!r}"

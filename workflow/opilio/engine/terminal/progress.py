@@ -12,6 +12,8 @@ from pathlib import Path
 from typing import Any
 
 from opilio.engine.config.load import Assessment
+from opilio.engine.jobs.held_faults import start_holding
+from opilio.engine.jobs.planning import GATE
 
 _READING = {"inputs", "region", "survey", "logbooks"}
 
@@ -55,25 +57,37 @@ class _StageProgress(logging.Handler):
         self._stage_of_job: dict[int, str] = {}
         self._planned: Counter[str] = Counter()
         self._done: Counter[str] = Counter()
+        self._failed_rules: set[str] = set()
         self._started_s = self._shown_s = time.monotonic()
 
     def emit(self, record: logging.LogRecord) -> None:
         facts, event = vars(record), _event(record)
         if event == "run_info":
-            jobs = [job for job in self._workflow.dag.needrun_jobs() if job.rule.params]
-            self._stage_of_job = {self._workflow.dag.jobid(job): _stage(job.rule) for job in jobs}
-            self._planned = Counter(self._stage_of_job.values())
+            self._plan(self._workflow.dag)
         elif event == "job_finished" and (stage := self._stage_of_job.get(facts["job_id"])):
             self._done[stage] += 1
             if self._done[stage] == self._planned[stage]:
                 self._show(stage, "done")
             elif time.monotonic() - self._shown_s > 10:
                 self._show(stage, f"{self._done[stage]} of {self._planned[stage]} jobs")
-        elif event == "job_error":
+        elif event == "job_error" and not (self._only_checks and facts["rule_name"] in self._failed_rules):
+            self._failed_rules.add(facts["rule_name"])
             log = Path(facts["log"][0]).resolve() if facts["log"] else ""
             self._show(self._stage_of_job.get(facts["jobid"], facts["rule_name"]), f"FAILED, see {log}")
-        elif str(record.msg).startswith("Nothing to be done") and set(self._workflow.dag_settings.targets) != {"check"}:
+        elif str(record.msg).startswith("Nothing to be done") and not self._only_checks:
             print("Nothing to be done: the results are up to date.", file=sys.stderr)
+
+    @property
+    def _only_checks(self) -> bool:
+        return set(self._workflow.dag_settings.targets) == {GATE}
+
+    def _plan(self, dag: Any) -> None:
+        reading = {earlier for job in dag.jobs if job.rule.name == GATE for earlier in dag.dependencies[job]}
+        jobs = [job for job in dag.needrun_jobs() if job.rule.params]
+        self._stage_of_job = {dag.jobid(job): "inputs" if job in reading else _stage(job.rule) for job in jobs}
+        self._planned = Counter(self._stage_of_job.values())
+        if self._only_checks and self._workflow.execution_settings.keep_going:
+            start_holding()
 
     def _show(self, stage: str, state: str) -> None:
         self._shown_s = time.monotonic()
