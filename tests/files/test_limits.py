@@ -164,7 +164,7 @@ def under_sixty():
 @pytest.mark.parametrize(
     ("key", "lifted", "read", "text"),
     [
-        ("unit_change_factor", 600, read_division_landings, "year,landings_t\n2021,1500\n2022,3\n2023,1400\n"),
+        ("unit_change_factor", 600, read_division_landings, "year,landings_t\n2021,1500\n2022,2.7\n2023,1400\n"),
         ("positions_under_sixty", 65, lambda file: read_tows(file, 2012, SURVEY), under_sixty()),
         (
             "median_exploitation_index",

@@ -1,6 +1,7 @@
 from opilio.stages.advice.settings import (
     AdvisingByMetrics,
     AdvisingQuota,
+    ComparingAdviceTables,
     PresentingMetrics,
     PresentingQuota,
     ReadingAdviceTables,
@@ -22,7 +23,10 @@ if METRICS and METRICS.series:
         conda:
             ENVS / "core.yaml"
         params:
-            step("stages.advice.read.read_metrics", ReadingMetrics(**READING_YEARS, stock=CONFIG.name)),
+            step(
+                "stages.advice.read.read_metrics",
+                ReadingMetrics(**READING_YEARS, stock=CONFIG.name, cpue=METRICS.cpue),
+            ),
         shell:
             RUN_STEP
 
@@ -93,6 +97,25 @@ else:
         rules.read_advice_tables.output.folder if CONFIG.advice.tacs or WITH_SURVIVAL or WITH_FORECASTS else []
     )
     READ_FIRST.append(ADVICE_TABLES)
+
+    rule compare_advice_tables:
+        """Refuse landings, quotas, biomass and reference points that contradict each other."""
+        input:
+            series=rules.yearly_tables.output.series,
+            landings=rules.yearly_tables.output.landings,
+            tables=ADVICE_TABLES,
+        output:
+            compared=WORK / "advice_tables.compared",
+        log:
+            LOGS / "compare_advice_tables.log",
+        conda:
+            ENVS / "core.yaml"
+        params:
+            step("stages.advice.steps.agreement.compare_tables", ComparingAdviceTables.of(CONFIG.advice)),
+        shell:
+            RUN_STEP
+
+    READ_FIRST.append(rules.compare_advice_tables.output)
 
     rule advise:
         """Give each fishing year its status and quota."""

@@ -1,4 +1,5 @@
 from opilio.stages.biomass.settings import (
+    ComparingPublished,
     EstimatingSurvey,
     FindingLags,
     GatheringBiomass,
@@ -270,3 +271,24 @@ rule selftest_biomass:
         ),
     shell:
         RUN_STEP
+
+
+if COMPARISON:
+
+    rule compare_published:
+        """Refuse a published part that is above its whole."""
+        input:
+            comparison=COMPARISON,
+            members=rules.region.output.members,
+        output:
+            compared=WORK / "comparison.compared",
+        log:
+            LOGS / "compare_published.log",
+        conda:
+            ENVS / "core.yaml"
+        params:
+            step("stages.biomass.read.yearly.compare_published", ComparingPublished.of(CONFIG)),
+        shell:
+            RUN_STEP
+
+    READ_FIRST.append(rules.compare_published.output)

@@ -69,7 +69,7 @@ def statuses(tables):
 def read(folder, text, last_year=None):
     (folder / "own.csv").write_text(text)
     paths = {"series": [folder / "own.csv"]}, {"series": [folder / "read.csv"]}
-    run_step(read_metrics, ReadingMetrics(stock="north", first_year=None, last_year=last_year), *paths)
+    run_step(read_metrics, ReadingMetrics(stock="north", cpue={}, first_year=None, last_year=last_year), *paths)
     return pd.read_csv(folder / "read.csv")
 
 

@@ -93,7 +93,7 @@ def test_assumed_landings_fill_only_the_run_s_years_that_the_table_lacks(tmp_pat
     settings = ReadingYearlyTables(**SETTINGS, fill=None, assumed_landings_t=assumed)
     outputs = {name: [tmp_path / f"{name}.csv"] for name in ("landings", "series")}
     run_step(yearly.run, settings, {"landings": tmp_path / "given.csv"}, outputs)
-    found = read_own_table(tmp_path / "landings.csv").to_numpy().tolist()
+    found = read_own_table(tmp_path / "landings.csv")[["year", "landings_t", "assumed"]].to_numpy().tolist()
     assert found == [[2019, 2, True], [2020, 50, False], [2021, 4, True]]
 
 

@@ -27,7 +27,7 @@ QUICK = {"draws": 300, "residual_batches": 1}
 def read(table, folder, last_year=None):
     table.to_csv(folder / "own.csv", index=False)
     settings = ReadingStages(
-        stock="gulf", polygon=None, categories={}, quota_years=[], first_year=None, last_year=last_year
+        stock="gulf", polygon=None, categories={}, quotas_t={}, points_t={}, first_year=None, last_year=last_year
     )
     run_step(recruitment_read.run, settings, {"series": folder / "own.csv"}, {"table": folder / "series.csv"})
     return pd.read_csv(folder / "series.csv")

@@ -16,6 +16,7 @@ from opilio.files.table import Faults, InputTable, as_codes
 KG_PER = {"kg": 1.0, "t": 1000.0, "lb": 0.45359237}
 HOURS_PER = {"hours": 1.0, "days": 24.0}
 _YEARS = (1800, 2200)
+_SEASON = r"([0-9]{4}) ?[-/–] ?([0-9]{4}|[0-9]{2})"
 
 
 def optional_column(table: InputTable, headers: list[str] | None, *usual: str) -> str | None:
@@ -30,6 +31,27 @@ def amounts(table: InputTable, column: str | None, *, required: bool = False) ->
     remedy = "Mend it." if required else "Leave the cell empty if it is unknown."
     table.refuse(values < 0, column, f"is negative. {remedy}")
     return values
+
+
+def fractions(table: InputTable, column: str | None) -> pd.Series:
+    """15% is 0.15. The caller knows whether one may pass 1."""
+    if not column:
+        return amounts(table, None)
+    text = table.unmarked(column)
+    values = table.numbers_in(text.str.removesuffix("%").str.strip(), column)
+    table.refuse(values < 0, column, "is negative. Leave the cell empty if it is unknown.")
+    headed_percent = column.endswith(("%", "(%)", "(percent)")) and bool((values > 1).any())
+    return values.mask(text.str.endswith("%") | headed_percent, values / 100)
+
+
+def refuse_catch_rates_in_another_unit(table: InputTable, column: str | None, rates: pd.Series, what: str) -> None:
+    rates = rates[rates > 0].drop(table.unused_lines(), errors="ignore")
+    least, most = limit("cpue_kg_per_trap")
+    if len(rates) and not least <= rates.median() <= most:
+        table.problems.append(
+            f'{table.file}, from line {rates.index[0]}, column "{column}": the median {what} is {rates.median():.4g} '
+            f"kg a trap, outside {least:g} to {most:g}. Check the units, or widen limits.cpue_kg_per_trap."
+        )
 
 
 def names(table: InputTable, column: str | None, *, required: bool = False) -> pd.Series:
@@ -57,7 +79,9 @@ def refuse_totals(table: InputTable, column: str) -> None:
 def read_years(table: InputTable, column: str | None = None, *, one_row_each: bool = True) -> pd.Series:
     """Read first, since it tells which rows the run uses."""
     column = column or table.column("year")
-    years = table.numbers(column, required=True)
+    table.allow_footnotes(column)
+    text = _seasons_as_years(table, column, table.unmarked(column, required=True))
+    years = table.numbers_in(text, column, required=True)
     possible = years.between(*_YEARS)
     table.refuse(years % 1 > 0, column, "is not a whole year. Mend it.")
     table.refuse(years.notna() & ~possible, column, "is not a year of four digits. Write all four.")
@@ -67,11 +91,31 @@ def read_years(table: InputTable, column: str | None = None, *, one_row_each: bo
     return years
 
 
+def _seasons_as_years(table: InputTable, column: str, text: pd.Series) -> pd.Series:
+    """Nothing in the table says which year of 2019/20 is meant, and the wrong one pairs a catch with another survey."""
+    if not text.str.fullmatch(_SEASON).any():
+        return text
+    first, second = (years.astype(float) for _, years in text.str.extract(f"^{_SEASON}$").items())
+    is_season = (second == first + 1) | (second == (first + 1) % 100)
+    if (which := limit("season_year")) is None:
+        cause = (
+            "is a season. Set limits.season_year to first or second, or write one year. "
+            "A fishery's year is the one after that of the survey which advised it."
+        )
+        table.refuse(is_season & (is_season.cumsum() == 1), column, cause)
+    return text.mask(is_season, (first + (which == "second")).map("{:.0f}".format))
+
+
 def refuse_repeats(table: InputTable, keys: pd.DataFrame, column: str, each: str) -> None:
     """Keys that are blank in every row do not count."""
     repeated = keys.duplicated() & keys.dropna(axis=1, how="all").notna().all(axis=1)
     if not table.absent:
         table.refuse(repeated, column, f"has a row already. Keep one row a {each}.")
+
+
+def is_test_fishing(catches_t: pd.Series) -> pd.Series:
+    """A closed year's few whole tonnes are not kilotonnes, which would have decimals."""
+    return (catches_t <= limit("test_fishing_t")) & (catches_t.round(6) % 1 == 0)
 
 
 def refuse_unit_change(
@@ -85,10 +129,10 @@ def refuse_unit_change(
 ) -> None:
     """Within each `series`, a year's median amount may not leap from the last year's as from tonnes to kilograms.
 
-    Catches in tonnes `may_close`. A closed year's few whole tonnes are not kilotonnes, which would have decimals.
+    Catches in tonnes `may_close`, and leave only test fishing.
     """
     if may_close:
-        values = values.mask((values <= limit("test_fishing_t")) & (values % 1 == 0))
+        values = values.mask(is_test_fishing(values))
     rows = pd.DataFrame({"series": series, "year": years, "value": values}).drop(table.unused_lines(), errors="ignore")
     rows = rows[rows.value > 0].fillna({"series": ""}).reset_index(names="line")
     yearly = rows.groupby(["series", "year"], as_index=False).agg(value=("value", "median"), line=("line", "min"))

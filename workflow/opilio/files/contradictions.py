@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from opilio.base.errors import InputError
+from opilio.files.columns import is_test_fishing
 from opilio.files.limits import limit
 from opilio.files.table import InputTable
 
@@ -41,6 +42,11 @@ class Stated:
         """By year. `name` is like "the commercial biomass", and is followed by the year."""
         return cls(values.astype(float), pd.Series([f"{name} of {year}" for year in values.index], values.index), se)
 
+    @classmethod
+    def in_config(cls, key: str, value: float, index: pd.Index) -> Self:
+        """One number, to pair with each of `index`."""
+        return cls(pd.Series(value, index, dtype=float), pd.Series(key, index, dtype=object))
+
     def by(self, keys: pd.Series | pd.DataFrame) -> Self:
         """Indexed by these in place of the line. Of rows with one key, which are a fault of their own, the first."""
         frame = pd.DataFrame(keys).reindex(self.values.index).dropna().drop_duplicates()
@@ -51,6 +57,12 @@ class Stated:
 
         se = None if self.se is None else keyed(self.se)
         return replace(self, values=keyed(self.values), places=keyed(self.places), se=se)
+
+    def of(self, keys: pd.Index) -> Self:
+        return replace(self, values=self.values[self.values.index.isin(keys)])
+
+    def without_test_fishing(self, t_per_unit: float = 1) -> Self:
+        return replace(self, values=self.values.mask(is_test_fishing(self.values * t_per_unit)))
 
     def a_year_on(self) -> Self:
         """A survey is set against the next year's fishery."""
@@ -67,7 +79,7 @@ def _places(files: str | pd.Series, lines: pd.Series, column: str | None) -> pd.
 
 
 def _shown(number: float) -> str:
-    return f"{number:,.0f}" if abs(number) >= 1e5 else f"{number:,.6g}"
+    return f"{number:.0f}" if abs(number) >= 1e5 else f"{number:.6g}"
 
 
 def _refuse(faulty: pd.Series, first: Stated, relation: str, second: Stated, remedy: str) -> None:
@@ -83,6 +95,7 @@ def _refuse(faulty: pd.Series, first: Stated, relation: str, second: Stated, rem
 
 def _listed(stated: Stated, keys: list[Hashable]) -> str:
     places = stated.places[keys].str.extract(r", (line \d+), ", expand=False).fillna(stated.places[keys])
+    places = places.drop_duplicates()
     more = f" and {len(places) - _PLACES_LISTED} more" if len(places) > _PLACES_LISTED else ""
     return ", ".join(places.iloc[:_PLACES_LISTED]) + more
 
@@ -116,10 +129,11 @@ def refuse_part_above_whole(part: Stated, whole: Stated, what: str = "the commer
 
 
 def refuse_outside_bounds(estimate: Stated, lower: Stated, upper: Stated) -> None:
-    remedy = "Mend either, or leave a bound empty if it is not known."
+    remedy = "Look for swapped columns, or leave a bound empty if it is not known."
+    values = estimate.values.where(estimate.values >= 0)
+    _refuse(lower.values > values, lower, "is above the estimate", estimate, remedy)
+    _refuse(upper.values < values, upper, "is below the estimate", estimate, remedy)
     _refuse(lower.values > upper.values, lower, "is above the upper bound", upper, remedy)
-    _refuse(lower.values > estimate.values, lower, "is above the estimate", estimate, remedy)
-    _refuse(upper.values < estimate.values, upper, "is below the estimate", estimate, remedy)
 
 
 def refuse_misstated_errors(se: Stated, estimate: Stated) -> None:
@@ -135,20 +149,32 @@ def refuse_misstated_errors(se: Stated, estimate: Stated) -> None:
     _refuse(too_large, se, "is too large for the error of its estimate", estimate, as_variance)
 
 
-def times_off_scale(points_t: Mapping[str, float], biomass_t: pd.Series) -> pd.Series:
-    """How many times each point is above or under the largest biomass. Empty if no crab was ever found."""
-    ratios = pd.Series(points_t, dtype=float) / biomass_t[biomass_t > 0].max()
+def times_off_scale(points: Mapping[str, float], series: pd.Series) -> pd.Series:
+    """How many times each point is above or under the series' largest value. Empty if none is above zero."""
+    ratios = pd.Series(points, dtype=float) / series[series > 0].max()
     return np.maximum(ratios, 1 / ratios).dropna()
 
 
-def refuse_points_in_another_unit(points_t: Mapping[str, float], biomass: Stated) -> None:
-    """`points_t` are reference points, by their key in the config. `biomass` is in tonnes."""
-    times, factor = times_off_scale(points_t, biomass.values), limit("reference_point_factor")
-    if faulty := list(times.index[times > factor]):
-        largest = biomass.values.idxmax()
-        points = "; ".join(f"{key}, {_shown(points_t[key])}," for key in faulty).replace(",;", ";")
+def refuse_points_in_another_unit(points: Mapping[str, float], series: Stated, unit: str = "t") -> None:
+    """`points` are reference points, by their key in the config."""
+    times, factor = times_off_scale(points, series.values), limit("reference_point_factor")
+    if faulty := [f"{key} ({_shown(points[key])})" for key in times.index[times > factor]]:
+        largest = series.values.idxmax()
         raise InputError(
-            f"{biomass.places[largest]}: the largest biomass is {_shown(biomass.values[largest])} t, and {points} "
-            f"{'are' if faulty[1:] else 'is'} over {factor:g} times off it. Give the series and the config in tonnes. "
+            f"{series.places[largest]}: the largest value, {_shown(series.values[largest])} {unit}, is over {factor:g} "
+            f"times off {' and '.join(faulty)}. Give the table and the config in {unit}. "
             "If both are right, raise limits.reference_point_factor."
+        )
+
+
+def refuse_other_scale(first: Stated, second: Stated) -> None:
+    """Of two series of about one size. A series that is wholly in another unit shows no leap of its own."""
+    if not ((first.values > 0).any() and (second.values > 0).any()):
+        return
+    one, other, factor = first.values.idxmax(), second.values.idxmax(), limit("unit_change_factor")
+    if not 1 / factor <= first.values[one] / second.values[other] <= factor:
+        raise InputError(
+            f"{first.places[one]}: the largest value, {_shown(first.values[one])}, is over {factor:g} times off "
+            f"{_shown(second.values[other])} ({second.places[other]}). Give each in the unit that it names. "
+            "If both are right, raise limits.unit_change_factor."
         )

@@ -23,6 +23,7 @@ from pyarrow import csv as arrow_csv
 from opilio.base.errors import InputError
 from opilio.files import limits
 from opilio.files.limits import refuse_large_file, refuse_large_table
+from opilio.files.margins import are_units
 
 _GZIP = b"\x1f\x8b"
 _ROWS_SEARCHED = 50
@@ -33,6 +34,8 @@ _SEPARATORS = "\t;,|"
 _DECLARED_SEPARATOR = re.compile(r'"?sep=(.)"?[,;\t]*(?=\n)', re.IGNORECASE)
 _CHARACTERS_SEARCHED = 200_000
 _BACKSLASHED_QUOTE = '\\"'
+_LABELLED_NOTE = re.compile(r"(?:notes?|sources?|remarques?|n\.?b\.?)\s*:", re.IGNORECASE)
+_MARKED_NOTE = re.compile(r"(?:[*†‡§#¹²³⁴⁵ᵃᵇᶜᵈᵉᵖ]+\s*|[(\[]\w[)\]]\s*|notes?\s|sources?\s)[^\W\d]", re.IGNORECASE)
 
 
 def read_content(path: Path) -> bytes:
@@ -58,15 +61,43 @@ def is_figure(cell: str) -> bool:
 def _header_line(records: Mapping[int, Sequence[str]]) -> int:
     """Of the first records that are not blank, the first wide one without figures that is not a title."""
     filled = {line: [cell for cell in record if cell.strip()] for line, record in records.items()}
+    for line in _wider_than_the_table(records, filled):
+        del filled[line]
     widest = max(map(len, filled.values()))
     wide = [line for line, cells in filled.items() if len(cells) > widest / 2]
     worded = [line for line in wide if not any(map(is_figure, filled[line]))]
     header = (worded or wide)[0]
     for line in wide[wide.index(header) + 1 :]:
-        if line not in worded or not _is_title_of(filled[header], filled[line]):
+        if line not in worded or are_units(filled[line]) or not _is_title_of(filled[header], filled[line]):
             break
         header = line
     return header
+
+
+def _wider_than_the_table(records: Mapping[int, Sequence[str]], filled: Mapping[int, Sequence[str]]) -> set[int]:
+    """Titles and notes with more separators than a narrow table, whose header is as wide as its rows."""
+    widths = Counter(len(records[line]) for line, cells in filled.items() if any(map(is_figure, cells)))
+    width = max(widths, key=lambda width: (widths[width], -width), default=0)
+    first = next((cells for line, cells in filled.items() if len(cells) == len(records[line]) == width), None)
+    if width < 2 or first is None or any(map(is_figure, first)) or are_units(first):
+        return set()
+    return {line for line, cells in filled.items() if len(cells) > width}
+
+
+def _is_note(record: Sequence[str], under_figures: bool) -> bool:
+    """Of a table's last records. A bare sentence is a note only under a column of figures, where it is no name."""
+    first = record[0].strip()
+    if _LABELLED_NOTE.match(first):
+        return True
+    is_sentence = under_figures and len(re.findall(r"[^\W\d]{2,}", first)) > 1 and len(first.split()) > 2
+    return bool(_MARKED_NOTE.match(first) or is_sentence) and not any(map(is_figure, record))
+
+
+def _without_notes(body: dict[int, list[str]]) -> dict[int, list[str]]:
+    under_figures = any(is_figure(record[0]) for record in islice(body.values(), 3))
+    while body and _is_note(body[last := next(reversed(body))], under_figures):
+        del body[last]
+    return body
 
 
 def _is_title_of(upper: Sequence[str], lower: Sequence[str]) -> bool:
@@ -112,7 +143,7 @@ def _under_header(records: Mapping[int, list[str]], file: str) -> tuple[pd.DataF
     if not records:
         raise InputError(f"{file}: the file is empty. Save it again.")
     first = _header_line(dict(islice(records.items(), _ROWS_SEARCHED)))
-    header, body = records[first], {line: record for line, record in records.items() if line > first}
+    header, body = records[first], _without_notes({line: record for line, record in records.items() if line > first})
     named = max(place for place, cell in enumerate(header, 1) if cell.strip())
     # One row with a spare empty cell may have slipped a column. Only a width that nearly all share is harmless.
     widths = Counter(map(len, body.values()))
@@ -216,6 +247,9 @@ def _read_regular(text: str, separator: str, lines: int) -> pd.DataFrame | None:
     if columns.num_rows != lines - first:
         return None
     cells = columns.combine_chunks().to_pandas()
+    last = [record for record in cells.tail(_ROWS_SEARCHED).to_numpy().tolist() if not _is_blank(record)][-1:]
+    if last and _is_note(last[0], under_figures=any(map(is_figure, cells.iloc[:3, 0]))):
+        return None
     return cells.set_axis(opening[first], axis=1).set_axis(pd.RangeIndex(first + 1, lines + 1))
 
 

@@ -90,6 +90,8 @@ class InputLimits(Section):
     """A check fails if three or more years have landings, and all are a smaller share of the biomass."""
     discards_over_kept: PositiveFloat = 20
     """How many times the weight kept the discards of a year's at-sea samples may be."""
+    cpue_kg_per_trap: tuple[PositiveFloat, PositiveFloat] = (0.3, 500)
+    """The range of the median catch rate in a table by year."""
     test_fishing_t: float = Field(default=20, ge=0)
     """Landings or a quota of whole tonnes up to this are those of a closed year, and show no change of unit."""
     season_year: Literal["first", "second"] | None = None

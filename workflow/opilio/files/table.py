@@ -23,10 +23,13 @@ from opilio.files.formats import (
     read_xlsx,
     tidied,
 )
+from opilio.files.margins import without_footnote_marks, without_summary_rows, without_units_row
 
 _MISSING = r"(?:NA|\**)"
+_NIL = r"[-–—.…]+|n[/.]?[ad]\.?|nil|none|closed|fermée?|moratorium|moratoire"
 _SCIENTIFIC = r"\d(?:[.,]\d+)?[eE]\+\d\d?"
 _CHARACTERS_SHOWN = 40
+_TITLE_ROWS = 3
 _TYPED_READERS = {b"PK\x03\x04": read_xlsx, b"PAR1": read_parquet}
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 
@@ -104,6 +107,11 @@ class InputTable:
     years_used: tuple[int, int] = (0, 9999)
     own_year: int | None = None
     _unused: list[pd.Index] = field(default_factory=list)
+    _year_columns: list[str] = field(default_factory=list)
+
+    def allow_footnotes(self, year_column: str) -> None:
+        """Tables by year are copied from reports. In raw records, a mark beside a number may change its meaning."""
+        self._year_columns.append(year_column)
 
     def excuse_other_years(self, years: pd.Series, column: str) -> None:
         """From here on, no fault counts in a row of a year that the run does not use."""
@@ -178,12 +186,25 @@ class InputTable:
         return as_codes(self.text(column, required=required))
 
     def numbers(self, column: str, *, required: bool = False) -> pd.Series:
+        return self.numbers_in(self.unmarked(column, required=required), column, required=required)
+
+    def unmarked(self, column: str, *, required: bool = False) -> pd.Series:
+        """As written, without the marks of footnotes where the table may have them."""
         text = self.written(column, required=required)
+        return without_footnote_marks(text, of_years=column in self._year_columns) if self._year_columns else text
+
+    def numbers_in(self, text: pd.Series, column: str, *, required: bool = False) -> pd.Series:
+        """`text` is the column's cells, without whatever the caller has read from them."""
         numbers, doubtful = parse_numbers(text, self.sheet.separator, lambda: decimal_mark(self.sheet.cells))
         cause = "could hold a decimal or a thousands mark. Write the column with one decimal mark and no other."
         self.refuse(doubtful, column, cause)
         remedy = "Write the number alone" + ("." if required else ", or leave the cell empty.")
-        self.refuse(text.notna() & numbers.isna() & ~doubtful, column, f"is not a number. {remedy}")
+        unread = text.notna() & numbers.isna() & ~doubtful
+        if self._year_columns and (nil := unread & text.str.fullmatch(_NIL, case=False)).any():
+            unknown = "remove the row" if required else "leave the cell empty"
+            self.refuse(nil, column, f"is not a number. Write 0 if there was none, or {unknown} if it is not known.")
+            unread &= ~nil
+        self.refuse(unread, column, f"is not a number. {remedy}")
         if self.sheet.unended_line in text.index and column == self.cells.columns[-1]:
             self._refuse_cut_number(column, text, numbers)
         return numbers
@@ -192,7 +213,8 @@ class InputTable:
         """A file cut inside its last cell has no short row to show for it."""
         lengths, sizes = text.str.len().fillna(0), numbers.abs()
         shortest = len(text) > (3 if lengths.iloc[-1] else 20) and lengths.iloc[-1] < lengths.iloc[:-1].min()
-        if shortest and not sizes.iloc[-1] >= sizes.iloc[:-1].min() / 3:
+        is_whole_zero = text.iloc[-1] == "0" and not sizes.between(0, 1, inclusive="neither").any()
+        if shortest and not is_whole_zero and not sizes.iloc[-1] >= sizes.iloc[:-1].min() / 3:
             cause = "ends the file, and looks cut off. Restore it or, if it is whole, add a line break after it."
             self.refuse(pd.Series(True, text.index[-1:]), column, cause)
 
@@ -227,7 +249,7 @@ def as_codes(text: pd.Series) -> pd.Series:
 
 def read_table(path: Path) -> InputTable:
     """Stops at once on a broken row or a missing column. A reader with more to check uses `reads_table`."""
-    table = _open(path, path.name)
+    table = _table_of(_read_sheet(read_content(path), path.name), path.name)
     table.stop_on_problems()
     return table
 
@@ -239,28 +261,49 @@ def reads_table[**P, T](read: Callable[Concatenate[InputTable, P], T]) -> Callab
     def read_file(file: Path | InYears, /, *args: P.args, **kwargs: P.kwargs) -> T:
         file = file if isinstance(file, InYears) else InYears(file)
         years_used = (file.first_year or 0, file.last_year or 9999)
-        table = replace(_open(file.path, file.label), absent=[], years_used=years_used, own_year=file.own_year)
-        try:
-            result = read(table, *args, **kwargs)
-        except Exception as error:
-            # Whatever else went wrong may only follow from the faults that are known.
-            if isinstance(error, InputError) and not table.absent:
-                table.problems.append(str(error))
-            table.stop_on_problems()
-            raise
-        if table.problems:
-            raise FaultyRows(str(table.problems), result)
-        return result
+        sheet = _read_sheet(read_content(file.path), file.label)
+        while True:
+            table = replace(_table_of(sheet, file.label), absent=[], years_used=years_used, own_year=file.own_year)
+            try:
+                return _read_whole(table, lambda table: read(table, *args, **kwargs))
+            except InputError:
+                if (lower := _under_lower_header(sheet, table.absent or [])) is None:
+                    raise
+                sheet = lower
 
     return read_file
 
 
-def _open(path: Path, file: str) -> InputTable:
-    sheet = _read_sheet(read_content(path), file)
-    sheet = replace(sheet, cells=tidied(sheet.cells))
-    if sheet.cells.empty:
+def _read_whole[T](table: InputTable, read: Callable[[InputTable], T]) -> T:
+    try:
+        result = read(table)
+    except Exception as error:
+        # Whatever else went wrong may only follow from the faults that are known.
+        if isinstance(error, InputError) and not table.absent:
+            table.problems.append(str(error))
+        table.stop_on_problems()
+        raise
+    if table.problems:
+        raise FaultyRows(str(table.problems), result)
+    return result
+
+
+def _under_lower_header(sheet: Sheet, absent: Sequence[str]) -> Sheet | None:
+    """Titles of groups look just like a header, until the columns that it lacks are found in a row below."""
+    for place, row in enumerate(sheet.cells.head(_TITLE_ROWS).to_numpy().tolist()):
+        if any(map(is_figure, row)):
+            break
+        if any(matching_headers(header, row) for header in absent):
+            return replace(sheet, cells=sheet.cells.iloc[place + 1 :].set_axis(row, axis=1))
+    return None
+
+
+def _table_of(sheet: Sheet, file: str) -> InputTable:
+    cells, unit_faults = without_units_row(tidied(sheet.cells), file)
+    if cells.empty:
         raise InputError("\n".join(sheet.faults) or f"{file}: the file has no rows under a header. Save it again.")
-    return InputTable(file, sheet.cells, sheet, Faults(sheet.faults))
+    cells = without_summary_rows(cells, matching_headers("year", list(cells.columns)))
+    return InputTable(file, cells, replace(sheet, cells=cells), Faults(sheet.faults + unit_faults))
 
 
 def _read_sheet(content: bytes, file: str) -> Sheet:

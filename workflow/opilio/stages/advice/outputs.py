@@ -71,6 +71,37 @@ QUOTA_WHILE_CRITICAL = Check(
     Phrase("The rule does not read residual biomass. Weigh a closure, or revise advice.harvest_rule."),
     0,
 )
+LANDINGS_BEYOND_BIOMASS = Check(
+    "landings_beyond_biomass",
+    Phrase("Landings beyond the biomass that was fished, in t"),
+    Phrase("Check that the landings and the biomass have one unit and cover the same area."),
+)
+LARGEST_HARVEST_RATE = Check(
+    "largest_harvest_rate",
+    Phrase("Largest share of the biomass that was landed in a year"),
+    Phrase("Check that both are in tonnes, or lower limits.smallest_harvest_rate."),
+    passes=ge,
+)
+LANDINGS_OVER_TAC = Check(
+    "landings_over_tac",
+    Phrase("Landings over the quota that was set"),
+    Phrase("Check the years and areas of both tables, or raise limits.part_over_whole."),
+)
+RESIDUAL_OVER_COMMERCIAL = Check(
+    "residual_over_commercial",
+    Phrase("Residual biomass over the commercial biomass that it is part of"),
+    Phrase("Look for swapped columns or categories. Parts that are estimated apart can pass their whole by chance."),
+)
+POINT_OFF_SCALE = Check(
+    "reference_point_off_scale",
+    Phrase("Times by which a reference point is off the largest biomass"),
+    Phrase("Give this stock's own points, in tonnes, or raise limits.reference_point_factor."),
+)
+ZONES_OVER_WHOLE = Check(
+    "zones_over_whole",
+    Phrase("The zones' biomass over that of the whole stock"),
+    Phrase("Check that the zones lie in biomass.polygon and do not overlap, or raise limits.part_over_whole."),
+)
 FITTED = Check("fitted", Phrase("The model could be fitted"), _SUPPLY, 1, passes=ge)
 CONVERGED = Check("converged", Phrase("The fit converged"), _SIMPLIFY, 1, passes=ge)
 COVERAGE_95 = Check("coverage_95", Phrase("Coverage of the 95% intervals"), _SIMPLIFY, passes=ge)

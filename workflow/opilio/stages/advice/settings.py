@@ -1,5 +1,7 @@
 """The `advice` section: a harvest rule on biomass, or three metrics with their reference points."""
 
+from collections.abc import Sequence
+from itertools import pairwise
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import (
@@ -14,6 +16,7 @@ from pydantic import (
 
 from opilio.base.settings import DataFile, Name, Presenting, ReadingYears, Section, Stage, StepSettings
 from opilio.stages.advice.points import Rate, RulePoints
+from opilio.stages.survey.settings.region import PolygonName
 
 if TYPE_CHECKING:
     from opilio.engine.config.schema import Config
@@ -24,6 +27,25 @@ DiscardPredictor = Literal["weighted_cpue", "median_fishing_day", "exploitable_t
 ForecastChoice = Literal["wade", "population", "ratio", "no_change", "best"]
 BASE_SCENARIO = "base"
 _HARVEST_RULE_KEYS = ["blim_t", "busr_t", "flim", "harvest_rule"]
+
+
+def points_in_tonnes(
+    section: str, blim_t: float, busr_t: float, rule: Sequence[tuple[float, float]]
+) -> dict[str, float]:
+    """By key. A point of the rule at which the rate is nil, or stays as it was, says nothing of the stock's size."""
+    points = {f"{section}.blim_t": blim_t, f"{section}.busr_t": busr_t}
+    for place, (earlier, (biomass_t, rate)) in enumerate(pairwise([(0, 0), *rule]), 1):
+        if biomass_t and rate not in (0, earlier[1]):
+            points[f"advice.harvest_rule[{place}]"] = biomass_t
+    return points
+
+
+def refuse_blim_above_busr(blim_t: float | None, busr_t: float | None) -> None:
+    if blim_t and busr_t and blim_t > busr_t:
+        raise ValueError(
+            f"blim_t, {blim_t:.10g}, is above busr_t, {busr_t:.10g}. The limit lies under the upper reference: "
+            "look for swapped values, and give both in tonnes."
+        )
 
 
 class CpueMetric(Section):
@@ -110,15 +132,15 @@ class Scenario(Section):
 
 
 class Zones(Section):
-    polygons: list[Name] = Field(min_length=1)
+    polygons: list[PolygonName] = Field(min_length=1)
     """The zones that share the quota, by their biomass. They must not overlap."""
     set_aside_t: NonNegativeFloat = 0
     """Taken off the quota before it is shared, as for the survey."""
-    rates: dict[Name, Rate] = {}
+    rates: dict[PolygonName, Rate] = {}
     """The highest exploitation rate that a zone accepts. What it forgoes is not fished."""
-    buffers: dict[Name, dict[Name, Rate]] = {}
+    buffers: dict[PolygonName, dict[PolygonName, Rate]] = {}
     """For a polygon between zones, the part of its biomass that counts for each, as `{buffer: {east: 1}}`."""
-    shares: dict[Name, Rate] = {}
+    shares: dict[PolygonName, Rate] = {}
     """Agreed shares. The other zones divide the rest by their biomass."""
 
     @model_validator(mode="after")
@@ -191,6 +213,7 @@ class AdviceSettings(Stage):
             raise ValueError(f"advice.{extra[0]} belongs to the harvest rule. Remove it, or remove advice.metrics.")
         if not self.metrics and (missing := [f"advice.{key}" for key in _HARVEST_RULE_KEYS if not getattr(self, key)]):
             raise ValueError(f"the harvest rule needs {', '.join(missing)}. For status alone, use advice.metrics.")
+        refuse_blim_above_busr(self.blim_t, self.busr_t)
         return self
 
     def builds_on(self, config: "Config") -> list[str]:
@@ -211,7 +234,7 @@ class AdviceSettings(Stage):
                     raise ValueError(f'advice needs the category "{name}" in survey.categories, with unit: t.')
         if self.zones and config.region and config.biomass:
             for name in [*self.zones.polygons, *self.zones.buffers]:
-                if name not in config.region.polygons.use:
+                if not config.region.may_have(name):
                     raise ValueError(f'advice.zones: "{name}" is not in region.polygons.use.')
                 if name == config.biomass.polygon and len(self.zones.polygons) > 1:
                     raise ValueError(f'advice.zones: "{name}" is the whole stock, so it overlaps the other zones.')
@@ -222,6 +245,7 @@ SECTION = AdviceSettings
 
 class ReadingMetrics(ReadingYears):
     stock: str
+    cpue: CpueMetric
 
 
 class AdvisingByMetrics(StepSettings):
@@ -237,6 +261,21 @@ class ReadingAdviceTables(ReadingYears):
 
     with_survival: list[str]
     with_forecasts: list[str]
+
+
+class ComparingAdviceTables(StepSettings):
+    busr_t: float
+    points_t: dict[str, float]
+    catches_t: dict[str, float]
+    """Both by their key in the config."""
+
+    @classmethod
+    def of(cls, advice: AdviceSettings) -> Self:
+        assert advice.blim_t and advice.busr_t and advice.harvest_rule
+        catches_t = {"advice.catches_t": max(advice.catches_t, default=0)}
+        catches_t["advice.zones.set_aside_t"] = advice.zones.set_aside_t if advice.zones else 0
+        points_t = points_in_tonnes("advice", advice.blim_t, advice.busr_t, advice.harvest_rule)
+        return cls(busr_t=advice.busr_t, points_t=points_t, catches_t=catches_t)
 
 
 class _ApplyingRule(StepSettings):

@@ -350,6 +350,21 @@ class ReadingYearlyTables(ReadingYears):
     fill: Filling | None
 
 
+class ComparingPublished(ReadingYears):
+    whole: str
+    parts: list[str]
+    """The categories that are part of the category `whole`."""
+
+    @classmethod
+    def of(cls, config: "Config") -> Self:
+        whole = config.advice.commercial_category if config.advice else "commercial"
+        parts = [config.advice.residual_category if config.advice else "residual"]
+        parts += [config.recruitment.categories.r1 if config.recruitment else "recruitment"]
+        units = {name: category.unit for name, category in config.survey.categories.items()} if config.survey else {}
+        parts = [part for part in parts if units.get(part) == units.get(whole)]
+        return cls(first_year=config.first_year, last_year=config.last_year, whole=whole, parts=parts)
+
+
 class ReadingTraps(StepSettings):
     trap_survey: TrapSurveySettings
     categories: dict[Mesh, list[str]]

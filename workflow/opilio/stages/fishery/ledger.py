@@ -51,7 +51,7 @@ class Ledger:
     def judge(self, check: Check, value: float, division: str = "", *, limit: float | None = None) -> None:
         parts = {"landings": record("landings"), "cpue": record("cpue"), "delury": record("delury")}
         parts |= {"observed": record("observed"), "discards": record("discards")}
-        parts |= {"confidentiality": record("confidentiality")}
+        parts |= {"confidentiality": record("confidentiality"), "exploitation": record("exploitation index")}
         subject = parts[self.part]
         if division:
             subject = record("{part} {division}", part=subject, division=division)

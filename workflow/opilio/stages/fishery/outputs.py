@@ -95,6 +95,21 @@ TABLES = [
 _SAME_UNITS = Phrase("Check the units and divisions of both files, or raise fishery.max_logged_share.")
 LOGGED_SHARE = Check("logged_share", Phrase("Logged catch over landings"), _SAME_UNITS)
 OBSERVED_SHARE = Check("observed_share", Phrase("Observed catch over landings"), _SAME_UNITS)
+BEST_LOGGED_SHARE = Check(
+    "best_logged_share",
+    Phrase("Logged catch over landings, in the best logged year"),
+    Phrase("Check the units of both files, or lower fishery.min_logged_share."),
+    passes=ge,
+)
+LARGEST_EXPLOITATION = Check(
+    "largest_exploitation_index",
+    Phrase("Largest exploitation index"),
+    Phrase(
+        "Check the units and areas of the landings and the surveys. If they are right, the survey sees only part of "
+        "the stock."
+    ),
+    1,
+)
 FEWEST_VESSELS = Check(
     "fewest_vessels",
     Phrase("Fewest vessels behind a yearly total that is shown"),

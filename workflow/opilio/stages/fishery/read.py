@@ -1,6 +1,6 @@
 """The fishery's own files, other than logbooks: at-sea samples, statistics by area, landings and biomass."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 
@@ -16,15 +16,24 @@ from opilio.files.columns import (
     names,
     optional_column,
     read_years,
+    refuse_catch_rates_in_another_unit,
     refuse_repeats,
     refuse_totals,
     refuse_unit_change,
+)
+from opilio.files.contradictions import (
+    Stated,
+    refuse_above,
+    refuse_landings_above,
+    refuse_other_scale,
+    refuse_outside_bounds,
+    refuse_part_above_whole,
 )
 from opilio.files.dates import read_dates
 from opilio.files.limits import limit
 from opilio.files.positions import read_positions, where_recorded
 from opilio.files.table import Faults, InputTable, InYears, read_each, reads_table
-from opilio.stages.fishery.records import named
+from opilio.stages.fishery.records import DIVISION_YEAR, named
 from opilio.stages.fishery.settings import AtSea, ReadingFishery, Statistics
 from opilio.stages.logbooks.weeks import week_of_year
 
@@ -103,7 +112,21 @@ def _samples(table: InputTable, at_sea: AtSea, earlier: set[str]) -> pd.DataFram
     refuse_unit_change(table, kept, rows.kept_kg, dates.dt.year)
     if soft:
         table.refuse(rows.soft_crabs > rows.crabs, soft, "is more than the crabs examined, soft included. Mend either.")
+    table.problems.attempt(_refuse_discards_above_catch, table, rows)
     return rows
+
+
+def _refuse_discards_above_catch(table: InputTable, rows: pd.DataFrame) -> None:
+    """One set can be all soft crab. A year's sets cannot, if anything was kept at all."""
+    weighed = rows.drop(table.unused_lines()).dropna(subset=["kept_kg", "discarded_kg"]).reset_index(names="line")
+    years = weighed.groupby(weighed.date.dt.year).agg({"kept_kg": "sum", "discarded_kg": "sum", "line": "min"})
+    years = years[years.kept_kg > 0]
+    places = [f"{table.file}, from line {line}, the discards of {year:.0f} in kg" for year, line in years.line.items()]
+    discards, kept = (
+        Stated(years.discarded_kg, pd.Series(places, years.index)),
+        Stated.computed("the samples", years.kept_kg),
+    )
+    refuse_above(discards, kept, "the weight kept", "discards_over_kept", "Give both in fishery.at_sea.units.catch.")
 
 
 def _positions(table: InputTable, at_sea: AtSea) -> pd.DataFrame:
@@ -141,7 +164,7 @@ def read_statistics(table: InputTable, statistics: Statistics) -> pd.DataFrame:
         cpue_kg_per_trap=amounts(table, cpue),
     )
     refuse_totals(table, area)
-    refuse_unit_change(table, table.column(*columns.landings), rows.landings_t, rows.year)
+    refuse_unit_change(table, table.column(*columns.landings), rows.landings_t, rows.year, may_close=True)
     # No effort beside landings means that it is unknown.
     rows["effort_traps"] = rows.effort_traps.mask((rows.effort_traps == 0) & (rows.landings_t > 0))
     rows["cpue_kg_per_trap"] = rows.cpue_kg_per_trap.mask(rows.cpue_kg_per_trap == 0)
@@ -154,16 +177,18 @@ def read_statistics(table: InputTable, statistics: Statistics) -> pd.DataFrame:
         )
         table.refuse((ratio > limit) | (ratio < 1 / limit), cpue, cause)
     table.stop_on_problems()
-    return rows.assign(cpue_kg_per_trap=rows.cpue_kg_per_trap.fillna(implied)).astype({"year": int})
+    rows["cpue_kg_per_trap"] = rows.cpue_kg_per_trap.fillna(implied)
+    column, what = (cpue, "catch rate") if cpue else (table.column(*columns.landings), "of landings over trap hauls")
+    refuse_catch_rates_in_another_unit(table, column, rows.cpue_kg_per_trap, what)
+    return _placed(table, rows)
 
 
 @reads_table
 def read_division_landings(table: InputTable) -> pd.DataFrame:
     rows = _keys(table, table.column("year"), table.find(["division", "polygon"]))
     rows["landings_t"] = amounts(table, landings := table.column("landings_t"), required=True)
-    refuse_unit_change(table, landings, rows.landings_t, rows.year, rows.division)
-    table.stop_on_problems()
-    return rows.astype({"year": int})
+    refuse_unit_change(table, landings, rows.landings_t, rows.year, rows.division, may_close=True)
+    return _placed(table, rows)
 
 
 @reads_table
@@ -172,11 +197,39 @@ def read_division_surveys(table: InputTable) -> pd.DataFrame:
     rows = _keys(table, table.column("year"), table.find(["division", "polygon"]))
     rows["biomass_t"] = amounts(table, biomass := table.column("biomass_t"))
     rows = rows.assign(**{name: amounts(table, table.find([name])) for name in _SURVEY_EXTRAS})
-    outside = (rows.biomass_t < rows.lower_t) | (rows.biomass_t > rows.upper_t)
-    table.refuse(outside, biomass, "is outside its bounds. Mend either.")
+    bounded = (Stated.in_table(table, table.find([name]), rows[name]) for name in ("biomass_t", "lower_t", "upper_t"))
+    table.problems.attempt(refuse_outside_bounds, *bounded)
     refuse_unit_change(table, biomass, rows.biomass_t, rows.year, rows.division)
+    return _placed(table, rows)
+
+
+def _placed(table: InputTable, rows: pd.DataFrame) -> pd.DataFrame:
     table.stop_on_problems()
-    return rows.astype({"year": int})
+    return rows.astype({"year": int}).assign(file=table.file, line=rows.index)
+
+
+def reported_landings(tables: Mapping[str, pd.DataFrame]) -> Iterator[Stated]:
+    """By year and division: the dockside landings, then the largest area of the statistics."""
+    for name in ("landings", "statistics"):
+        if name in tables:
+            largest = tables[name].sort_values("landings_t").drop_duplicates(DIVISION_YEAR, keep="last")
+            yield Stated.in_rows(largest.set_index(DIVISION_YEAR).sort_index(), "landings_t")
+
+
+def _refuse_contradictions(tables: Mapping[str, pd.DataFrame]) -> None:
+    landings = list(reported_landings(tables))
+    if len(landings) == 2:
+        dockside, of_an_area = landings
+        refuse_part_above_whole(of_an_area, dockside, "the landings of its whole division")
+        refuse_other_scale(dockside, of_an_area)
+    if landings and "surveys" in tables:
+        # A survey comes before its year's fishery in some divisions, and after it in others.
+        surveys = tables["surveys"].dropna(subset="biomass_t")
+        either = pd.concat([surveys, surveys.assign(year=surveys.year + 1)]).sort_values("biomass_t")
+        larger = either.drop_duplicates(DIVISION_YEAR, keep="last")
+        biomass = Stated.in_rows(larger.set_index(DIVISION_YEAR), "biomass_t")
+        refuse_landings_above(landings[0], biomass, is_index=True)
+        refuse_other_scale(landings[0].without_test_fishing(), Stated.in_rows(surveys, "biomass_t"))
 
 
 def _keys(table: InputTable, year: str, division: str | None, area: str | None = None) -> pd.DataFrame:
@@ -209,6 +262,7 @@ def _yearly(job: Job[ReadingFishery]) -> dict[str, pd.DataFrame]:
             tables[name] = faults.attempt(read, InYears.assessed(paths[0], job.settings))
     faults.stop()
     tables = {name: named(_assessed(rows, name, job), job.settings.stock) for name, rows in tables.items()}
+    _refuse_contradictions(tables)
     return {name: rows if name == "statistics" else rows.drop(columns="area") for name, rows in tables.items()}
 
 

@@ -211,6 +211,8 @@ class FisherySettings(Stage):
     """A division with fewer years of data is reported and left out of a model."""
     max_logged_share: PositiveFloat = 1.1
     """A check fails if logbooks or samples hold more than this share of the reported landings."""
+    min_logged_share: float = Field(default=0.01, ge=0)
+    """A check fails if the logbooks never hold this share of them, as when the landings are in kilograms."""
     map_cells: Cells = Cells()
     weighting_cells: Cells = Cells()
     """A record's weight in the standardisation is the number of years in which its cell was fished."""

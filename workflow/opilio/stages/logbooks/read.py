@@ -116,7 +116,7 @@ def _read(path: Path, polygons: _Polygons, settings: ReadingLogbooks) -> tuple[p
         records = faults.attempt(_place, rows[assessed], polygons, settings)
     faults.stop()
     left_out = pd.Series("", index=rows.index).mask(~assessed, record("outside the years assessed"))
-    quality = account(left_out, _warnings(records)).assign(file=file.label)
+    quality = account(left_out, _warnings(records, settings.logbooks.limits)).assign(file=file.label)
     return records.assign(week=week_of_year(records.date)), quality
 
 
@@ -125,8 +125,11 @@ def _anonymous(vessels: pd.Series) -> np.ndarray:
     return np.where(numbers < 0, np.nan, numbers + 1)
 
 
-def _warnings(records: pd.DataFrame) -> dict[str, pd.Series]:
+def _warnings(records: pd.DataFrame, limits: LogbookLimits) -> dict[str, pd.Series]:
+    most_kg = limits.catch_per_trap_kg[1]
+    overfull = records.catch_kg > most_kg * records.traps.where(records.traps > 0)
     return {
+        record("over {most} kg a trap; it is kept", most=f"{most_kg:.0f}"): overfull,
         record("no position"): records.longitude.isna(),
         record("no effort"): ~(records.traps > 0),
         record("no catch"): ~(records.catch_kg > 0),

@@ -6,7 +6,7 @@ from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, Pos
 
 from opilio.base.settings import Name, Presenting, ReadingYears, Section, Selftesting, SeriesModel, StepSettings
 from opilio.stages.advice.rule import ReferencePoints
-from opilio.stages.advice.settings import SurveyBias
+from opilio.stages.advice.settings import SurveyBias, refuse_blim_above_busr
 
 if TYPE_CHECKING:
     from opilio.engine.config.schema import Config
@@ -80,6 +80,12 @@ class RecruitmentSettings(SeriesModel):
         points = self.reference_points(config)
         if points and (missing := [f"recruitment.{name}" for name in REFERENCE_POINTS if name not in points]):
             raise ValueError(f"quota risk also needs {' and '.join(missing)}.")
+        refuse_blim_above_busr(points.get("blim_t"), points.get("busr_t"))
+
+    def points_in_tonnes(self, config: "Config") -> dict[str, float]:
+        """By the key that sets each."""
+        points = {name: value for name, value in self.reference_points(config).items() if name.endswith("_t")}
+        return {f"{'recruitment' if getattr(self, name) else 'advice'}.{name}": points[name] for name in points}
 
     def has_selftest(self, config: "Config") -> bool:
         return True
@@ -92,7 +98,8 @@ class ReadingStages(ReadingYears):
     stock: str
     polygon: str | None
     categories: StageCategories
-    quota_years: list[int]
+    quotas_t: dict[int, float]
+    points_t: dict[str, float]
 
 
 class Forecasting(StepSettings):

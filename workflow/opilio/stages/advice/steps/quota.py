@@ -9,13 +9,19 @@ from opilio.files.write import read_own_table, write_table
 from opilio.files.yearly import read_kriged
 from opilio.stages.advice.outputs import QUOTA_WHILE_CRITICAL
 from opilio.stages.advice.rule import Allocation, HarvestRule, ReferencePoints, advise, zone_quotas
-from opilio.stages.advice.settings import AdvisingQuota
+from opilio.stages.advice.settings import AdvisingQuota, points_in_tonnes
+from opilio.stages.advice.steps.agreement import agreement_checks, refuse_catches_above_survey, zone_checks
 
 
 def run(job: Job[AdvisingQuota]) -> None:
     settings = job.settings
     surveys = _own_series(job) if settings.has_series else _kriged_series(job)
     landings = read_own_table(job.input("landings")).set_index("year")
+    tacs = read_own_table(job.input("tables") / "tacs.csv").set_index("year") if settings.has_tacs else None
+    if not settings.has_series:
+        refuse_catches_above_survey(surveys, landings, tacs)
+    points_t = points_in_tonnes("advice", settings.blim_t, settings.busr_t, settings.harvest_rule)
+    verdicts = list(agreement_checks(surveys, landings, tacs, points_t))
     advice = advise(
         surveys,
         landings.landings_t[~landings.assumed.astype(bool)],
@@ -23,12 +29,16 @@ def run(job: Job[AdvisingQuota]) -> None:
         HarvestRule(settings.harvest_rule),
     )
     advice.insert(0, "stock", settings.stock)
-    tables = {"advice": advice.assign(source=surveys.source.to_numpy()), "checks": quota_checks(advice)}
+    tables = {"advice": advice.assign(source=surveys.source.to_numpy())}
     if len(landings) or settings.has_tacs:
-        tables["landings_and_quotas"] = _landings_and_quotas(job, landings, advice)
+        tables["landings_and_quotas"] = _landings_and_quotas(landings, tacs, advice)
     if settings.zones:
         allocation = Allocation(**settings.zones.model_dump())
-        tables["zone_quotas"] = zone_quotas(advice, _surveyed_by_polygon(job), allocation)
+        surveyed_t = _surveyed_by_polygon(job)
+        tables["zone_quotas"] = zone_quotas(advice, surveyed_t, allocation)
+        if settings.polygon in surveyed_t:
+            verdicts += zone_checks(surveyed_t[settings.zones.polygons], surveyed_t[settings.polygon])
+    tables["checks"] = pd.concat([quota_checks(advice), checks_table("advice", verdicts)])
     for name, table in tables.items():
         write_table(table, job.output("folder") / f"tables/{name}.csv")
 
@@ -61,9 +71,9 @@ def _surveyed_by_polygon(job: Job[AdvisingQuota]) -> pd.DataFrame:
     return rows.pivot(index="year", columns="polygon", values="estimate")
 
 
-def _landings_and_quotas(job: Job[AdvisingQuota], landings: pd.DataFrame, advice: pd.DataFrame) -> pd.DataFrame:
+def _landings_and_quotas(landings: pd.DataFrame, tacs: pd.DataFrame | None, advice: pd.DataFrame) -> pd.DataFrame:
     """A row for every fishing year that has any of the three, whether or not a survey came before it."""
-    tacs_t = read_own_table(job.input("tables") / "tacs.csv").set_index("year").tac_t if job.settings.has_tacs else None
+    tacs_t = None if tacs is None else tacs.tac_t
     columns = {"landings_t": landings.landings_t, "landings_assumed": landings.assumed, "tac_set_t": tacs_t}
     table = pd.DataFrame(columns | {"rule_quota_t": advice.set_index("fishing_year").tac_t}).sort_index()
     return table.assign(landings_assumed=table.landings_assumed.eq(True)).rename_axis("fishing_year").reset_index()

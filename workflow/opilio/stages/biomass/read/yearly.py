@@ -1,15 +1,20 @@
 """Read the landings, the user's own series and the estimates to compare with."""
 
 import math
+from itertools import permutations
 
 import pandas as pd
 
 from opilio.base.errors import InputError
 from opilio.base.job import Job
 from opilio.files import yearly
+from opilio.files.contradictions import Stated, refuse_part_above_whole
 from opilio.files.table import Faults, InYears
-from opilio.files.write import write_table
-from opilio.stages.biomass.settings import ReadingYearlyTables
+from opilio.files.write import read_own_table, write_table
+from opilio.numerics.ratios import Z_95
+from opilio.stages.biomass.settings import ComparingPublished, ReadingYearlyTables
+
+_NODES_SHARED = 0.95
 
 
 def run(job: Job[ReadingYearlyTables]) -> None:
@@ -19,37 +24,35 @@ def run(job: Job[ReadingYearlyTables]) -> None:
     faults.stop()
 
 
-def _yearly(job: Job[ReadingYearlyTables], name: str, columns: list[str], years_after: int = 0) -> pd.DataFrame:
-    if not job.inputs(name):
-        return pd.DataFrame(columns=["year", *columns])
-    last_year = job.settings.last_year and job.settings.last_year + years_after
-    rows = InYears(job.input(name), job.settings.first_year, last_year)
-    return yearly.read_yearly(rows, columns).reset_index()
-
-
 def _write_landings(job: Job[ReadingYearlyTables]) -> None:
     """The last survey's advice is set against the next year's landings."""
-    landed = _yearly(job, "landings", yearly.LANDINGS, years_after=1).assign(assumed=False)
+    landed: list[dict] = []
+    for path in job.inputs("landings"):
+        file = InYears(path, job.settings.first_year, job.settings.last_year and job.settings.last_year + 1)
+        landed = yearly.read_yearly(file, yearly.LANDINGS).assign(assumed=False).reset_index().to_dict("records")
     first_year, last_year = job.settings.first_year or -math.inf, job.settings.last_year or math.inf
     assumed = [
-        {"year": year, "landings_t": tonnes, "assumed": True}
+        {"year": year, "landings_t": tonnes, "assumed": True, "file": f"advice.assumed_landings_t.{year}"}
         for year, tonnes in job.settings.assumed_landings_t.items()
-        if first_year <= year <= last_year + 1 and year not in set(landed.year)
+        if first_year <= year <= last_year + 1 and year not in {row["year"] for row in landed}
     ]
-    landings = pd.DataFrame([*landed.to_dict("records"), *assumed], columns=landed.columns)
+    landings = pd.DataFrame([*landed, *assumed], columns=["year", *yearly.LANDINGS, "assumed", "file", "line"])
     write_table(landings.sort_values("year"), job.output("landings"))
 
 
 def _write_series(job: Job[ReadingYearlyTables]) -> None:
-    table = _yearly(job, "series", yearly.BIOMASS)
-    if job.inputs("series") and table.empty:
-        raise InputError(f"{job.input('series').name}: no row lies between first_year and last_year.")
+    table = pd.DataFrame(columns=["year", *yearly.BIOMASS])
+    for path in job.inputs("series"):
+        if (table := yearly.read_biomass_series(InYears.assessed(path, job.settings)).reset_index()).empty:
+            raise InputError(f"{path.name}: no row lies between first_year and last_year.")
     write_table(table, job.output("series"))
 
 
 def _write_comparison(job: Job[ReadingYearlyTables]) -> None:
     for path in job.inputs("published"):
-        write_table(yearly.read_estimates(path).assign(source=job.settings.source), job.output("comparison"))
+        estimates = yearly.read_estimates(InYears.assessed(path, job.settings))
+        estimates.insert(len(estimates.columns) - 2, "source", job.settings.source)
+        write_table(estimates, job.output("comparison"))
 
 
 def _write_published_totals(job: Job[ReadingYearlyTables]) -> None:
@@ -64,3 +67,25 @@ def _write_published_totals(job: Job[ReadingYearlyTables]) -> None:
                 "to false to leave the gaps."
             )
         write_table(totals, job.output("published_totals"))
+
+
+def compare_published(job: Job[ComparingPublished]) -> None:
+    """A published zone may not pass a polygon that holds it, nor a category the one that it is part of."""
+    settings, faults = job.settings, Faults()
+    rows = read_own_table(job.input("comparison"))
+    rows = rows[rows.year.between(settings.first_year or -math.inf, settings.last_year or math.inf)]
+    rows = rows.assign(se=(rows.upper - rows.lower) / (2 * Z_95)).drop_duplicates(["year", "category", "polygon"])
+
+    def stated(column: str, name: str, other: str) -> Stated:
+        return Stated.in_rows(rows[rows[column] == name].set_index(["year", other]), "estimate", "se")
+
+    nodes = read_own_table(job.input("members")).groupby("polygon").node.agg(set)
+    for zone, whole in permutations(nodes.index.intersection(rows.polygon), 2):
+        if len(nodes[zone] & nodes[whole]) >= _NODES_SHARED * len(nodes[zone]):
+            pair = stated("polygon", zone, "category"), stated("polygon", whole, "category")
+            faults.attempt(refuse_part_above_whole, *pair, f'the total of "{whole}", in which "{zone}" lies')
+    for part in settings.parts:
+        pair = stated("category", part, "polygon"), stated("category", settings.whole, "polygon")
+        faults.attempt(refuse_part_above_whole, *pair, f'the "{settings.whole}" total, of which "{part}" is part')
+    faults.stop()
+    job.output("compared").touch()

@@ -3,12 +3,14 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from itertools import islice
 from typing import Self
 
 import numpy as np
 import pandas as pd
 
 from opilio.base.job import Job
+from opilio.files.contradictions import Stated, refuse_landings_above
 from opilio.files.write import read_own_table
 from opilio.numerics.mixed import MixedFit, NotEstimable
 from opilio.stages.fishery import outputs
@@ -37,6 +39,7 @@ from opilio.stages.fishery.observers import (
     size_frequencies,
     soft_shares,
 )
+from opilio.stages.fishery.read import reported_landings
 from opilio.stages.fishery.records import AREA_YEAR, DIVISION_YEAR, Grid, placed, with_catch_and_effort
 from opilio.stages.fishery.settings import (
     AssessingFishery,
@@ -129,6 +132,7 @@ def _add_landings(work: Workspace) -> None:
         reported = divisions[(divisions.source != "logbooks") & (divisions.logged_t > 0)]
         for division, share in (reported.logged_t / reported.landings_t).groupby(reported.division).max().items():
             ledger.judge(outputs.LOGGED_SHARE, share, division, limit=work.settings.max_logged_share)
+            ledger.judge(outputs.BEST_LOGGED_SHARE, share, division, limit=work.settings.min_logged_share)
         if (divisions.source != "logbooks").any():
             ledger.leave_out_years(divisions[divisions.source == "logbooks"], "no_reported_landings")
 
@@ -291,9 +295,15 @@ def _add_exploitation(work: Workspace, exploitation: Exploitation, level_cv: pd.
         factors = conversion_factors(surveys, depletion, delury.survey_lag_years, level_cv)
         work.tables["delury_conversion"] = factors
     landings = work.tables["fishery_divisions"]
-    work.tables["exploitation_index"] = exploitation_index(
-        surveys, landings, factors, exploitation.smoothing_years, ledger
-    )
+    index = exploitation_index(surveys, landings, factors, exploitation.smoothing_years, ledger)
+    work.tables["exploitation_index"] = index
+    trawled = index[index.survey == "trawl"].set_index(DIVISION_YEAR)
+    places = [f"the survey of {division} before {year}" for year, division in trawled.index]
+    fished = Stated(trawled.biomass_t.astype(float), pd.Series(places, trawled.index, dtype=object))
+    for reported in islice(reported_landings(work.given), 1):
+        refuse_landings_above(reported, fished, is_index=True)
+    for division, rate in trawled.groupby("division").estimate.max().dropna().items():
+        ledger.judge(outputs.LARGEST_EXPLOITATION, rate, division)
 
 
 def _surveys(work: Workspace, exploitation: Exploitation) -> pd.DataFrame:
@@ -305,7 +315,9 @@ def _surveys(work: Workspace, exploitation: Exploitation) -> pd.DataFrame:
 
 
 def _own_surveys(series: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
-    trawl = series.rename(columns={"biomass_t": "estimate", "lower_t": "lower", "upper_t": "upper"})
+    trawl = series.drop(columns=["file", "line"]).rename(
+        columns={"biomass_t": "estimate", "lower_t": "lower", "upper_t": "upper"}
+    )
     return trawl.drop(columns="trap_biomass_t"), series[DIVISION_YEAR].assign(estimate=series.trap_biomass_t)
 
 
