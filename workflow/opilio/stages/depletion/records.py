@@ -10,8 +10,6 @@ from opilio.base.errors import InputError
 from opilio.numerics.arrays import as_column, as_floats
 from opilio.stages.depletion.formulation import Formulation as Formulation  # where the manual of 0.2 found it
 
-_LONGEST_GAP_YEARS = 50
-
 
 @dataclass(frozen=True)
 class GriddedData:
@@ -43,12 +41,7 @@ class GriddedData:
     def years(self) -> np.ndarray:
         """Every year from the first with data to the last, gaps included."""
         observed = np.concatenate([self.numbers("logbook", "year"), self.numbers("survey", "year")])
-        observed = np.unique(as_column(observed, "The year of GriddedData.logbook and GriddedData.survey"))
-        for gap in np.flatnonzero(np.diff(observed) > _LONGEST_GAP_YEARS):
-            raise InputError(
-                f"The depletion model's logbook and survey have no year between {observed[gap]:.0f} and "
-                f"{observed[gap + 1]:.0f}. Look for a mistyped year, or one of two digits."
-            )
+        observed = as_column(observed, "The year of GriddedData.logbook and GriddedData.survey")
         return np.arange(int(observed.min()), int(observed.max()) + 1)
 
 

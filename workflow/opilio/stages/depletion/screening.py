@@ -12,6 +12,7 @@ from opilio.stages.depletion.formulation import Formulation
 from opilio.stages.depletion.records import GriddedData, SizeLimits
 
 USUAL_SIZES = SizeLimits()
+_LONGEST_GAP_YEARS = 50
 
 
 def screened(data: GriddedData, formulation: Formulation, limits: SizeLimits = USUAL_SIZES) -> GriddedData:
@@ -30,6 +31,7 @@ def screened(data: GriddedData, formulation: Formulation, limits: SizeLimits = U
     )
     _check_rows(data)
     _check_size(data, limits)
+    _check_years(data)
     _check_pieces(data)
     return data
 
@@ -85,6 +87,15 @@ def _check_size(data: GriddedData, limits: SizeLimits) -> None:
             f"The depletion model takes up to {limits.most_cells:,} cells and {limits.most_cell_years:,} cell-years, "
             f"and has {cells:,} cells over {years[0]}-{years[-1]}. Use larger cells or fewer years, or raise "
             "limits.depletion_fitted_cells and limits.depletion_cell_years."
+        )
+
+
+def _check_years(data: GriddedData) -> None:
+    years = np.union1d(data.logbook["year"], data.survey["year"])
+    for gap in np.flatnonzero(np.diff(years) > _LONGEST_GAP_YEARS):
+        raise InputError(
+            f"The depletion model's logbook and survey have no year between {years[gap]} and {years[gap + 1]}. "
+            "Look for a mistyped year, or one of two digits."
         )
 
 
