@@ -137,7 +137,7 @@ def test_published_figures_come_as_png_and_pdf_in_both_languages(pages, folder):
 def test_user_text_stays_text_and_nothing_is_fetched_or_tied_to_a_folder(pages, folder):
     for page in pages.values():
         assert text_of(page).count(MARKUP) == 2 and page.count("</script>") == 1
-        assert not re.search(r'(src|href)="(?!data:|#|report\.)', page)
+        assert not re.search(r'(src|href)="(?!data:|#|report\.|advice\.)', page)
         assert str(folder) not in page and "tows.csv f00d" in text_of(page)
         assert not re.search(r"\b(nan|None)\b", text_of(page))
 

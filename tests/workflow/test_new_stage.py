@@ -31,7 +31,8 @@ def project(tmp_path, monkeypatch):
 
 @pytest.mark.slow
 def test_a_folder_a_rule_file_and_a_line_reach_the_report_the_workbook_and_the_audit(project):
-    assert "FAILED CHECK trend, 2021 fishery: large_change is 0.25" in succeed("opilio", "run", cwd=project)
+    output = succeed("opilio", "run", cwd=project)
+    assert "trend, 2021 fishery: large_change\n    Change in biomass: 0.25, over the limit of 0.2." in output
     results = project / "results/north"
     english, french = (text_of((results / f"report.{code}.html").read_text(encoding="utf-8")) for code in ("en", "fr"))
     assert "Biomass changed by +25%" in english and "Look for a cause in the survey" in english

@@ -8,6 +8,7 @@ READING_YEARS = {"first_year": CONFIG.first_year, "last_year": CONFIG.last_year}
 SELFTESTING = {"selftest": CONFIG.selftest, "seed": CONFIG.seed}
 # A folder is published with the stage whose name it has.
 WORKBOOK = WORK / "workbook/report"
+ADVICE_DOCUMENT = WORK / "advice_document/report"
 GEOPACKAGE = WORK / "geopackage/report"
 
 
@@ -44,7 +45,7 @@ def sections_shown(wildcards):
     """The figures of biomass and advice wait for the report, so that those two targets stay quick."""
     if "report" not in WIRING.run.stages:
         return [presented(stage) for stage in stages_reported() if stage not in ("biomass", "advice")]
-    return [*map(presented, stages_reported()), WORKBOOK, *([GEOPACKAGE] if CONFIG.region else [])]
+    return [*map(presented, stages_reported()), ADVICE_DOCUMENT, WORKBOOK, *([GEOPACKAGE] if CONFIG.region else [])]
 
 
 def of_crab_survey(output):

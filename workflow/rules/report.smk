@@ -1,8 +1,49 @@
-from opilio.report.settings import WritingLayers, WritingPages, WritingWorkbook
+from opilio.report.settings import ReadingOwnText, WritingAdvice, WritingLayers, WritingPages, WritingWorkbook
+
+ANY_SIMULATED = SIMULATED or bool("depletion" in CONFIG.stages and DEPLETION_SIMULATED)
+OWN_FILES = [path for name in CONFIG.advice_document.files for path in data(name)]
+
+
+if OWN_FILES:
+
+    rule read_advice_text:
+        """Read the biologist's text and Word template."""
+        input:
+            own_files=OWN_FILES,
+        output:
+            read=WORK / "advice_text.read",
+        log:
+            LOGS / "read_advice_text.log",
+        conda:
+            ENVS / "core.yaml"
+        params:
+            step("report.advice.steps.read_own_files", ReadingOwnText(advice_document=CONFIG.advice_document)),
+        shell:
+            RUN_STEP
+
+    READ_FIRST.append(rules.read_advice_text.output)
+
+
+rule write_advice:
+    """Write the advice for managers in English and in French, as a page and as a Word file."""
+    input:
+        stages=lambda wildcards: [staged(stage) for stage in stages_reported()],
+        outlines=rules.region.output.outlines if CONFIG.biomass else [],
+        own_files=OWN_FILES,
+    output:
+        folder=directory(ADVICE_DOCUMENT),
+    log:
+        LOGS / "write_advice.log",
+    conda:
+        ENVS / "core.yaml"
+    params:
+        step("report.advice.steps.write", WritingAdvice(config=WIRING.provenance.config, simulated=ANY_SIMULATED)),
+    shell:
+        RUN_STEP
 
 
 rule write_report:
-    """Write the report in English and in French."""
+    """Write the technical report in English and in French."""
     input:
         stages=lambda wildcards: [staged(stage) for stage in stages_reported()],
         sections=lambda wildcards: [presented(stage) for stage in stages_reported()],
@@ -30,10 +71,7 @@ rule write_workbook:
     conda:
         ENVS / "core.yaml"
     params:
-        step(
-            "report.steps.write_tables",
-            WritingWorkbook(simulated=SIMULATED or bool("depletion" in CONFIG.stages and DEPLETION_SIMULATED)),
-        ),
+        step("report.steps.write_tables", WritingWorkbook(simulated=ANY_SIMULATED)),
     shell:
         RUN_STEP
 

@@ -9,7 +9,9 @@ import pandas as pd
 from opilio.base.language import labelled, say
 from opilio.display.words import list_of_years, number, probability, status_label, unit_label
 from opilio.engine.config.schema import Config
-from opilio.report.chapters import StoredSection, failed_checks, verdict
+from opilio.engine.consequence import Grounds
+from opilio.report.chapters import StoredSection, failed_checks
+from opilio.report.failures import failures_told, others_counted
 from opilio.report.page import Block, Chapter, Fact, Facts, Heading, Items, PageTable, Paragraph, QuotaSlider
 from opilio.stages.advice.section.decision import assumed_landings, decision_rows, scenario_label, scenario_sentences
 from opilio.stages.advice.settings import BASE_SCENARIO
@@ -26,7 +28,9 @@ _RISKS = ["p_above_flim", "p_below_blim", "p_below_busr"]
 
 def summary(config: Config, tables: Tables, checks: pd.DataFrame, sections: Mapping[str, StoredSection]) -> Chapter:
     facts = list(_biomass(config, tables))
-    blocks: list[Block] = [verdict(checks)]
+    bearing, others = Grounds(config).split(checks)
+    counted = Paragraph(others_counted(checks, bearing, others), notice=len(bearing) > 0)
+    blocks: list[Block] = [counted, Items(failures_told(bearing))] if len(bearing) else []
     latest = _latest_advice(tables)
     if len(latest) == 1:
         facts += _status_and_quota(latest.iloc[0])
@@ -49,9 +53,13 @@ def summary(config: Config, tables: Tables, checks: pd.DataFrame, sections: Mapp
         blocks.append(Items(sections["advice"]["results"]))
     if not facts and latest.empty:
         blocks.append(Items([text for section in sections.values() for text in section["results"][:1]]))
-    blocks += failed_checks(checks)
+    blocks += [] if len(bearing) else [counted]
+    blocks += [replace(table, folded=True) for table in failed_checks(checks) if isinstance(table, PageTable)]
     if "risk" in tables:
         blocks += _slider(tables["risk"], latest)
+        if "decision_scenarios" in tables and tables["decision_scenarios"].recruitment_source.iloc[0] != "model":
+            differs = say("The slider uses the stage model's forecast, and so differs from the decision table above.")
+            blocks.append(Paragraph(differs, notice=True))
     return Chapter("summary", say("Summary"), blocks)
 
 

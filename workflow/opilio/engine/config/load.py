@@ -63,6 +63,8 @@ class Assessment:
     def file(self, name: str, year: int | None = None) -> Path:
         if name.startswith(_RESOURCE):
             return PROJECT_ROOT / "resources" / name.removeprefix(_RESOURCE)
+        if name in self.config.advice_document.files:
+            return self.config_dir / Path(name).expanduser()
         path = Path(name.replace("{year}", str(year))).expanduser()
         own_file = self.downloads and path.name not in self.download_sha256
         return (self.config_dir if own_file else self.data_dir) / path
@@ -143,7 +145,7 @@ class Assessment:
 
     def input_files(self) -> list[Path]:
         config = self.config
-        sections = [config.region, config.logbooks, *map(config.stage, config.stages)]
+        sections = [config.region, config.logbooks, *map(config.stage, config.stages), config.advice_document]
         others = [path for name in data_files(sections) for path in self.files(name)]
         return list(dict.fromkeys([*self._survey_files(), *others]))
 
@@ -218,6 +220,7 @@ def _names_from_other_folders(
     """A file that an extended config names lies beside that config, so its name is given again from this one's."""
     config = assessment.config
     named: list[tuple[KeyPath, str]] = [(("download", "sources"), config.download.sources)] if config.download else []
+    named += keyed_data_files(config.advice_document, ("advice_document",))
     if not (config.data_dir or assessment.simulates):
         named += keyed_data_files(config)
         files = {key: getattr(config.survey, key, None) for key in ("tows", "crabs", "densities")}

@@ -4,11 +4,15 @@ import csv
 from collections.abc import Iterator
 from pathlib import Path
 
+import pandas as pd
+
 from opilio.engine.config.load import Assessment
+from opilio.engine.consequence import Grounds, finding, remedy
 from opilio.engine.jobs.run import WORK
 from opilio.engine.manifest import Manifest
 
 ODD_TOWS = "years/{year}/odd_tows.csv"
+_MOST_OF_ONE_CHECK = 5
 _PARTLY_KNOWN = {
     "above_busr_blim_unknown": "above Busr; not known against Blim (no residual biomass)",
     "below_busr_blim_unknown": "under Busr; not known against Blim (no residual biomass)",
@@ -28,29 +32,61 @@ def summarise(assessment: Assessment, targets: list[str]) -> str:
     if config.advice and "advice" in stages:
         lines += _status_by_division(results) if config.advice.metrics else _status_and_quota(results)
         lines += _risk(results) if "recruitment" in stages else []
-    lines += odd_tow_warnings(assessment)
-    lines += [
-        f"FAILED CHECK {row['stage']}, {row['subject']}: {row['check']} is {row['value']}, limit {row['limit']}"
-        for row in _rows(results, "checks")
-        if row["stage"] in stages and row["passed"] != "True"
-    ]
+    lines += odd_tow_warnings(assessment, with_checks=not {"biomass", "indicators"} & set(stages))
+    lines += _failed_checks(Grounds(config), results, stages, reported)
     lines += [f"Left out: {stage}. {reason}" for stage, reason in config.left_out.items() if reported]
     manifest = Manifest.read(results)
     if manifest and manifest.outdated_stages:
         lines.append(f"Not run since the inputs, settings or code changed: {', '.join(manifest.outdated_stages)}")
     if manifest and (unrecorded := manifest.unrecorded_tables(results)):
         lines.append(f"Not from a recorded run, so perhaps out of date: {', '.join(unrecorded)}")
+    if reported:
+        lines.append(f"Advice: {results / 'advice.en.html'} (also in French, and in Word)")
     lines.append(f"Report: {results / 'report.en.html'}" if reported else f"Tables: {results / 'tables'}")
     return "\n  ".join(lines)
 
 
-def odd_tow_warnings(assessment: Assessment) -> list[str]:
-    """From the reading jobs' outputs, so that they show also when those jobs were up to date."""
-    return [
+def odd_tow_warnings(assessment: Assessment, with_checks: bool = True) -> list[str]:
+    """All that reading the survey and the region found, from those jobs' outputs: they may have been up to date."""
+    config, work = assessment.config, assessment.results_dir / WORK
+    lines = [f"WARNING {row['warning']}." for row in _read(work / "region/warnings.csv") if config.region]
+    lines += [
         f"WARNING {row['file']}, line {row['line']}, tow {row['tow']}: {row['reason']}."
         for year in assessment.survey_years
-        for row in _read(assessment.results_dir / WORK / ODD_TOWS.format(year=year))
+        for row in _read(work / ODD_TOWS.format(year=year))
     ]
+    if with_checks and config.has_survey:
+        checks = _checks(work / "years/survey_checks.csv")
+        lines += _told(checks[checks.passed != "True"])
+    return lines
+
+
+def _checks(path: Path) -> pd.DataFrame:
+    return pd.DataFrame(_read(path), columns=["stage", "subject", "check", "value", "limit", "passed"])
+
+
+def _failed_checks(grounds: Grounds, results: Path, stages: list[str], reported: bool) -> Iterator[str]:
+    """Whoever runs a stage on its own wants all its checks, though the advice may not rest on it."""
+    checks = _checks(results / "tables/checks.csv")
+    bearing, others = grounds.split(checks[checks.stage.isin(stages)])
+    if not reported:
+        asked_for = ~others.stage.isin(grounds.stages)
+        bearing, others = pd.concat([bearing, others[asked_for]]), others[~asked_for]
+    yield from _told(bearing)
+    if len(others):
+        counts = others.groupby("stage", sort=False).size()
+        listed = ", ".join(f"{count} in {stage}" for stage, count in counts.items())
+        yield f"Failed checks with no bearing on this year's advice: {listed}. See tables/checks.csv"
+
+
+def _told(failed: pd.DataFrame) -> Iterator[str]:
+    for (stage, check), rows in failed.groupby(["stage", "check"], sort=False):
+        for row in rows.tail(_MOST_OF_ONE_CHECK).itertuples():
+            yield f"FAILED CHECK {', '.join(filter(None, [stage, row.subject]))}: {check}"
+            yield f"  {finding(stage, check, float(row.value or 'nan'), float(row.limit or 'nan'))}"
+        if len(rows) > _MOST_OF_ONE_CHECK:
+            yield f"  It also failed for {len(rows) - _MOST_OF_ONE_CHECK} more."
+        yield f"  {remedy(stage, check)}"
 
 
 def _biomass(row: dict[str, str]) -> str:
