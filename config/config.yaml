@@ -94,14 +94,14 @@ fishery:  # landings, effort, CPUE and their maps come from the logbooks
 
 labels:  # what the report prints for a name; optional
   en: {commercial: commercial males, commercial_number: commercial males by number, mature_female: mature females,
-       r2: R2, r3: R3, r4: R4, shelf: Shelf, west: West, east: East,
+       r2: R2, r3: R3, r4: R4, shelf: Shelf, west: West, east: East, demo: Demonstration stock,
        basket_star: basket star, thorny_skate: thorny skate, toad_crab: toad crab,
        cold_layer_volume: cold layer volume, ice_cover: ice cover, large_copepods: large copepods,
        river_runoff: river runoff, small_copepods: small copepods, spring_bloom: spring bloom,
        surface_temperature: surface temperature}
   fr: {commercial: mâles commerciaux, recruitment: recrutement, residual: biomasse résiduelle,
        commercial_number: mâles commerciaux en nombre, mature_female: femelles matures,
-       r2: R2, r3: R3, r4: R4, shelf: Plateau, west: Ouest, east: Est, demo: démo, crab: crabe,
+       r2: R2, r3: R3, r4: R4, shelf: Plateau, west: Ouest, east: Est, demo: Stock de démonstration, crab: crabe,
        basket_star: gorgonocéphale, capelin: capelan, cod: morue, eelpout: lycode, lobster: homard, plaice: plie,
        redfish: sébaste, sculpin: chaboisseau, shrimp: crevette, thorny_skate: raie épineuse, toad_crab: crabe lyre,
        wolffish: loup, yellowtail: limande, groundfish: poissons de fond, seals: phoques,

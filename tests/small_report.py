@@ -142,7 +142,7 @@ def _stage_biomass(folder):
         biomass_estimators=estimates,
         variograms=labels | {"distance_km": [3, 6], "annual": [1, 3], "averaged": [1, 2], "fitted": [1, 2]},
         variogram_lags=labels | {"direction": ["0", "90"], "distance_km": 3, "semivariance": [1, 2]},
-        variogram_models=labels | {"nugget": [1], "partial_sill": 2, "range_km": 30},
+        variogram_models=labels | {"nugget": [1], "partial_sill": 2, "range_km": 30, "drift": "depth"},
         cross_validation=labels | tows,
         quality=rows | {"reason": record("{column} is not {codes}", column="valid", codes=1)},
         checks={"stage": "biomass", "subject": record("{year} survey", year=2012)} | checks,

@@ -23,19 +23,6 @@ type StoredSection = Mapping[str, Any]
 _YEAR_IN_A_NAME = re.compile(r"(?<!\d)(?:19|20)\d\d(?!\d)")
 
 
-def verdict(checks: pd.DataFrame) -> Paragraph:
-    if checks.empty:
-        return Paragraph(say("No model checks were run."))
-    if failed := int((~checks.passed).sum()):
-        text = say(
-            "Failed checks: {failed:,} of {total:,}. They are listed below; look into them before using the results.",
-            failed=failed,
-            total=len(checks),
-        )
-        return Paragraph(text, notice=True)
-    return Paragraph(say("No check failed, out of {total:,}.", total=len(checks)))
-
-
 def failed_checks(checks: pd.DataFrame) -> Iterator[Block]:
     rows = [
         [

@@ -44,3 +44,4 @@
 "Stratum {stratum} (tows: {tows:.0f}) holds the largest part of the strata's variance, {share:.0%}.": "La strate {stratum} (traits : {tows:.0f}) porte la plus grande part de la variance des strates, soit {share:.0%}."
 "Look for a very large catch, or a poorly sampled area, on that year's map.": "Cherchez une très grosse prise, ou un secteur peu échantillonné, sur la carte de cette année."
 "The dotted interval of {estimator} in {year}, {lower} to {upper} {unit}, is far wider than the others.": "L'intervalle en pointillé de {estimator} en {year}, de {lower} à {upper} {unit}, est bien plus large que les autres."
+"Wade's stage model": "le modèle par stades de Wade"

@@ -16,7 +16,7 @@ def scenario_label(name: str) -> str:
 
 def forecast_label(method: str) -> str:
     return {
-        "wade": say("the stage model of Wade et al."),
+        "wade": say("Wade's stage model"),
         "population": say("the population model"),
         "ratio": say("the plain ratio"),
         "no_change": say("no change"),
