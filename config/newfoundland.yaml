@@ -94,7 +94,8 @@ advice:
 
 labels:  # what the report prints for a name; optional
   en: {exploitable: exploitable males, pre_recruit: pre-recruits, mature_female: mature females, small: small crabs,
-       shelf: Shelf}
+       shelf: Shelf, newfoundland: Four simulated divisions}
   fr: {exploitable: mâles exploitables, recruitment: recrutement, residual: biomasse résiduelle,
        pre_recruit: prérecrues, mature_female: femelles matures, small: petits crabes, shelf: Plateau,
-       cod: morue, plaice: plie, sculpin: chaboisseau, toad_crab: crabe lyre, wolffish: loup}
+       cod: morue, plaice: plie, sculpin: chaboisseau, toad_crab: crabe lyre, wolffish: loup,
+       newfoundland: Quatre divisions simulées}
