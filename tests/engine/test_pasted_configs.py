@@ -44,6 +44,7 @@ def loaded(folder, *changes):
         ("case", "«\xa0case\xa0»"),
         ("data/series.csv", "„data/series.csv“"),
         ("- [", "– ["),
+        (CONFIG, f"```yaml\n{CONFIG}```\n"),
         ("\n", "\x0b"),
         ("data/", "data\\"),
         ("data/series.csv", '"data\\series.csv"'),

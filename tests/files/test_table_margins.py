@@ -27,6 +27,8 @@ FORMS = {
     "units": HEADER + "yyyy,tonnes\n" + ROWS,
     "units under a spaced header": "Year,Landings t\n(year),(t)\n" + ROWS,
     "a title and units": "Details,Values\n" + HEADER + ",t\n" + ROWS,
+    "a dash for no unit": HEADER + ",-\n" + ROWS,
+    "a code fence": "```csv\n" + HEADER + ROWS + "```\n",
     "a total": HEADER + ROWS + "Total,6000\n",
     "a mean and a note": HEADER + ROWS + "Mean 2019-2021,2000\n\nSource: DFO, Gulf Region, 2024\n",
     "padded notes": HEADER + ROWS + "* preliminary,\nLandings include the survey quota,\n",

@@ -34,7 +34,7 @@ _SEPARATORS = "\t;,|"
 _DECLARED_SEPARATOR = re.compile(r'"?sep=(.)"?[,;\t]*(?=\n)', re.IGNORECASE)
 _CHARACTERS_SEARCHED = 200_000
 _BACKSLASHED_QUOTE = '\\"'
-_LABELLED_NOTE = re.compile(r"(?:notes?|sources?|remarques?|n\.?b\.?)\s*:", re.IGNORECASE)
+_LABELLED_NOTE = re.compile(r"(?:notes?|sources?|remarques?|n\.?b\.?)\s*:|```$", re.IGNORECASE)
 _MARKED_NOTE = re.compile(r"(?:[*†‡§#¹²³⁴⁵ᵃᵇᶜᵈᵉᵖ]+\s*|[(\[]\w[)\]]\s*|notes?\s|sources?\s)[^\W\d]", re.IGNORECASE)
 
 

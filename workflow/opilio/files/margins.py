@@ -51,10 +51,9 @@ def are_units(cells: Sequence[str]) -> bool:
 
 def without_units_row(cells: pd.DataFrame, file: str) -> tuple[pd.DataFrame, list[str]]:
     """With the faults of the units. An unusual one joins its header, so that it is never taken for the usual."""
-    if len(cells) < 2 or not are_units(written := list(cells.iloc[0])):
+    if len(cells) < 2 or None in (units := list(map(_unit, written := list(cells.iloc[0])))):
         return cells, []
-    units = list(map(_unit, written))
-    if not any(unit and re.search(r"\d", "".join(cells.iloc[1:20, place])) for place, unit in enumerate(units)):
+    if not any(cell.strip() and re.match(r"\s*-?\.?\d", cells.iat[1, place]) for place, cell in enumerate(written)):
         return cells, []
     headers, faults = [], []
     for header, unit, cell in zip(cells.columns, units, written, strict=True):

@@ -10,6 +10,7 @@ import yaml
 _ODD_SPACES = "\xa0\u2000-\u200a\u202f\u205f\u3000"
 _INVISIBLE = re.compile("[\xad\u200b\u200e\u200f\u202a-\u202e\u2060]|(?<![^\0-\x7f])[\u200c\u200d]")
 _BREAKS = re.compile("[\x0b\x0c\u2028\u2029]")
+_CODE_FENCE = re.compile(r"^```(?:ya?ml)? *$", re.M)
 _OPENS, _CLOSES = "“„‘«", "”“’»"
 # A quote opens a value only at its start, and closes it only at its end.
 _START, _END = r"(?:(?<=[\s\[{,])|^)", r"(?=[^\S\n]*(?:[:,\]}#]|$))"
@@ -36,7 +37,7 @@ _NOT_A_SHARE = re.compile(r".*_(?:k?t|kg|km2?|m|mm|h|c|days|years?|percent|facto
 
 def mended(text: str) -> str:
     """With the marks that YAML knows, on the same lines. Text that needs none keeps its French spaces and quotes."""
-    text = _BREAKS.sub("\n", _INVISIBLE.sub("", text))
+    text = _BREAKS.sub("\n", _CODE_FENCE.sub("", _INVISIBLE.sub("", text)))
     text = _QUOTED_PATH.sub(lambda path: re.sub(_SEPARATOR, "/", path[0]), text)
     if _is_sound(text):
         return text

@@ -77,7 +77,8 @@ def _mentions(faults: Iterable[YearsFault]) -> Iterator[_Mention]:
 def named_once(faults: Iterable[YearsFault]) -> str:
     kinds: dict[str, list[_Mention]] = defaultdict(list)
     for mention in _mentions(faults):
-        kinds[mention.kind].append(mention)
+        if mention not in (alike := kinds[mention.kind]):
+            alike.append(mention)
     return "\n".join(line for mentions in kinds.values() for line in _of_one_kind(mentions))
 
 
