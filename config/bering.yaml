@@ -52,6 +52,7 @@ biomass:
   category: male_number
   polygon: nbs
   variogram: {lag_width_km: auto}  # the stations are 37 km apart
+  kriging: {estimator: ok}  # depth, known only at the tows, does not improve cross-validation here
   strap: {}  # NOAA's own estimator
 
 indicators:

@@ -1,6 +1,6 @@
 """The cleaned survey's tables and checks. It has no target of its own: the biomass stage publishes them."""
 
-from operator import gt, lt
+from operator import gt
 
 from opilio.base.language import Phrase
 from opilio.base.outputs import ACCOUNT_COLUMNS, Check, Table, Unit
@@ -68,10 +68,15 @@ MATURE_SHARE_ERROR = Check(
 )
 MATURE_FEMALES = Check(
     "females_all_mature",
-    Phrase("Share of the females that are mature"),
+    Phrase("Share of the smallest tenth of the females that are mature"),
     Phrase("Any value in a column of eggs means mature. List those that mean immature in survey.immature_egg_codes."),
-    1,
-    passes=lt,
+    0.5,
+)
+OTHER_SPECIES = Check(
+    "other_species_share",
+    Phrase("Share of the crabs that are of another species than most"),
+    Phrase("All are counted. Choose one species in survey.keep_crabs, or list the column in survey.columns.ignored."),
+    0.01,
 )
 NEW_YEAR_PAUSE = Check(
     "survey_across_new_year",
@@ -101,6 +106,7 @@ CHECKS = [
     UNSEXED_CRABS,
     MATURE_SHARE_ERROR,
     MATURE_FEMALES,
+    OTHER_SPECIES,
     NEW_YEAR_PAUSE,
     EMPTY_RUN,
     REPEATED_POSITIONS,

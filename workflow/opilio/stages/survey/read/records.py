@@ -3,6 +3,7 @@
 import math
 from functools import partial, reduce
 
+import numpy as np
 import pandas as pd
 
 from opilio.base.errors import InputError
@@ -10,6 +11,7 @@ from opilio.base.language import record
 from opilio.base.settings import Section
 from opilio.files.columns import read_optional
 from opilio.files.fill_values import is_fill_value
+from opilio.files.formats import matching_headers
 from opilio.files.limits import refuse_over
 from opilio.files.table import InputTable, as_codes, reads_table
 from opilio.stages.survey.read.joining import join_crabs, named_by_key, read_dates_and_years, read_keys, read_own_keys
@@ -21,6 +23,7 @@ from opilio.stages.survey.settings.units import KM2_PER, DensityUnit
 
 _NUMBER = r"-?[\d.,]+"
 _SMALLEST_FILL_VALUE = 999
+_SPECIES = ["species_code", "species", "species_name", "scientific_name", "common_name", "taxon", "espece", "spp"]
 _MM_PER = {"mm": 1.0, "cm": 10.0}
 _PLACEHOLDER = r"[-–—.?/ ]+|nan|#?n[/.]?[ad]\.?|<na>|null|none|-9+"
 
@@ -131,10 +134,14 @@ def _filter_by_codes(table: InputTable, of_year: pd.Series, survey: SurveySettin
         if kept.str.fullmatch(_NUMBER).all() and is_text[of_year].mean() <= survey.limits.stray_share:
             cause = "is text among numbers, so it cannot say whether to keep the tow. Write a number."
             table.refuse(is_text & (left_out == "") & of_year, column, cause)
-        either = reduce(lambda first, second: record("{first} or {second}", first=first, second=second), codes or [""])
-        reason = record("{column} is not {codes}", column=header, codes=either)
+        reason = _is_not(header, codes)
         left_out = left_out.mask((left_out == "") & ~found.isin(kept) & (column in table.cells), reason)
     return left_out
+
+
+def _is_not(header: str, codes: list[str]) -> str:
+    either = reduce(lambda first, second: record("{first} or {second}", first=first, second=second), codes or [""])
+    return record("{column} is not {codes}", column=header, codes=either)
 
 
 def _swept_area_km2(table: InputTable, survey: SurveySettings) -> pd.Series:
@@ -172,40 +179,32 @@ def read_crabs(table: InputTable, tows: pd.DataFrame | None, year: int, survey: 
         tows = pd.DataFrame({"tow": keys[years == year].dropna().unique(), "left_out": "", "sampling_factor": 1.0})
     kept = tows[tows.left_out == ""].drop_duplicates("tow")
     of_used_tow = keys.isin(kept.tow.dropna())
-    used = table.rows(of_used_tow)
+    unwanted = _unwanted_crabs(table, of_used_tow, survey)
+    used = table.rows(of_used_tow & (unwanted == ""))
 
     read = _columns_read(table, survey)
-    crabs = pd.DataFrame({"tow": keys, "year": years}).join(_measurements(used, read, survey))
-    crabs = crabs.join(read_maturity_records(used, read, survey)).fillna({"has_egg_record": False})
-    counts = read_counts(used, columns.count).reindex(crabs.index)
-    marks = [table.written(read[field][0]).isna() for field in ("sex", "carapace_width") if field in read]
-    is_blank = pd.concat(marks, axis=1).all(axis=1) if marks else pd.Series(bool(columns.count), crabs.index)
-    is_blank &= ~(counts > 0) if columns.count else True
-    if columns.count:
-        column, cause = table.column(*columns.count), "does not say how many crabs the row stands for. Fill it in."
-        table.refuse(table.written(column).isna() & of_used_tow & ~is_blank, column, cause)
-    caught = table.rows(of_used_tow & ~is_blank & (counts != 0))
-    factors = read_factors(caught, columns.sampling_factor, columns.sampling_fraction)
-    crabs = crabs.assign(
-        measured=counts,
-        raised=counts * factors * keys.map(kept.set_index("tow").sampling_factor),
-        repeats_a_row=table.cells.duplicated() if table.find(columns.crab_number) else False,
-        has_egg_record=crabs.has_egg_record.astype(bool),
+    crabs = _measurements(used, read, survey).join(read_maturity_records(used, read, survey))
+    crabs = crabs.join(_numbers(used, read, keys.map(kept.set_index("tow").sampling_factor), survey))
+    marks = ["has_egg_record", "is_blank", "of_another_species"]
+    crabs = (
+        pd.DataFrame({"tow": keys, "year": years})
+        .join(crabs)
+        .assign(**crabs[marks].reindex(keys.index, fill_value=False))
     )
-    read_too = columns.model_copy(update={"key": columns.key or survey.columns.tows.key})
-    crabs = crabs.join(unused_sampling_columns(caught, read_too, survey.columns.ignored, counts=True))
+    crabs["repeats_a_row"] = table.cells.duplicated() if table.find(columns.crab_number) else False
 
     reasons = [
         (years.notna() & (years != year), record("another year")),
         (~keys.isin(tows.tow.dropna()), record("no such tow")),
         (~of_used_tow, record("its tow is left out")),
-        (is_blank, record("no sex and no width: marks an empty tow")),
-        (counts == 0, record("its count is zero")),
+        (unwanted != "", unwanted),
+        (crabs.is_blank, record("no sex and no width: marks an empty tow")),
+        (crabs.measured == 0, record("its count is zero")),
         (crabs.sex.isna(), record("unknown sex")),
     ]
     crabs["left_out"] = pd.Series("", index=crabs.index).case_when(reasons)
     if _classes(survey, "female"):
-        males = used.rows(crabs.sex[of_used_tow] == "male")
+        males = table.rows(crabs.sex == "male")
         cause = (
             "that are male have an egg record, which would make every female mature. Empty the cells that mean none, "
             "list their code in survey.immature_egg_codes"
@@ -214,6 +213,59 @@ def read_crabs(table: InputTable, tows: pd.DataFrame | None, year: int, survey: 
         refuse_strays(table, eggs, survey.limits)
     refuse_misread_crabs(table, crabs, tows, year, survey)
     return crabs
+
+
+def _unwanted_crabs(table: InputTable, of_used_tow: pd.Series, survey: SurveySettings) -> pd.Series:
+    """The reason for which `survey.keep_crabs` leaves out each row; empty if it does not."""
+    left_out = pd.Series("", index=table.cells.index)
+    for header, codes in survey.keep_crabs.items():
+        column = table.column(header)
+        found = table.codes(column)
+        others = found.notna() & ~found.isin(as_codes(pd.Series(codes)))
+        if others[of_used_tow].any() and (others | found.isna())[of_used_tow].all():
+            cause = "is not in survey.keep_crabs, nor is any other crab's code. Mend the config."
+            table.refuse((others & of_used_tow).cumsum().eq(1) & others & of_used_tow, column, cause)
+        # A row that marks an empty tow has no code, and no width either.
+        width = table.find(survey.columns.crabs.carapace_width) or table.find(survey.columns.crabs.sex)
+        uncoded = found.isna() & of_used_tow & (table.written(width).notna() if width else True)
+        table.refuse(uncoded, column, "cannot say whether to keep the crab. Fill it in.")
+        left_out = left_out.mask((left_out == "") & others, _is_not(header, codes))
+    return left_out
+
+
+def _numbers(
+    table: InputTable, read: dict[str, list[str]], tow_factors: pd.Series, survey: SurveySettings
+) -> pd.DataFrame:
+    """The crabs `measured` and `raised` in each row, whether it `is_blank`, and the marks of columns not read."""
+    columns, counts = survey.columns.crabs, read_counts(table, survey.columns.crabs.count)
+    blanks = [table.written(read[field][0]).isna() for field in ("sex", "carapace_width") if field in read]
+    is_blank = pd.concat(blanks, axis=1).all(axis=1) if blanks else pd.Series(bool(columns.count), counts.index)
+    if columns.count:
+        is_blank &= ~(counts > 0)
+        column, cause = table.column(*columns.count), "does not say how many crabs the row stands for. Fill it in."
+        table.refuse(table.written(column).isna() & ~is_blank, column, cause)
+    caught = table.rows(~is_blank & (counts != 0))
+    factors = read_factors(caught, columns.sampling_factor, columns.sampling_fraction)
+    tow_factors = tow_factors[factors.index]
+    if (factors > 1).any() and np.allclose(factors, tow_factors):
+        raise InputError(
+            f"{table.file}: every crab's sampling factor is also its tow's, and would be applied twice. Name the column "
+            "in survey.columns.crabs alone, and list the tows' in survey.columns.ignored."
+        )
+    named = columns.model_copy(update={"key": columns.key or survey.columns.tows.key})
+    passed_over = [*survey.columns.ignored, *survey.keep_crabs]
+    numbers = pd.DataFrame({"is_blank": is_blank, "measured": counts, "raised": counts * factors * tow_factors})
+    numbers["of_another_species"] = _of_another_species(caught, passed_over).reindex(counts.index, fill_value=False)
+    return numbers.join(unused_sampling_columns(caught, named, passed_over, counts=True))
+
+
+def _of_another_species(table: InputTable, passed_over: list[str]) -> pd.Series:
+    headers = list(table.cells.columns)
+    named = [found for name in _SPECIES for found in matching_headers(name, headers) if headers.count(found) == 1]
+    if not named or any(found in named for name in passed_over for found in matching_headers(name, headers)):
+        return pd.Series(False, table.cells.index)
+    species = as_codes(table.written(named[0]))
+    return species.notna() & ~species.isin(species.mode().head(1))
 
 
 def _classes(survey: SurveySettings, sex: str) -> bool:

@@ -110,7 +110,7 @@ class Columns(Section):
     crabs: CrabColumns = CrabColumns()
     """The headers of the files of crabs."""
     ignored: Headers = []
-    """Headers that look like those of a sampling factor or a count, and are not."""
+    """Headers that look like those of a sampling factor, a count or a species, and are to be passed over."""
 
 
 class SexCodes(Section):
@@ -307,6 +307,8 @@ class SurveySettings(Section):
     """How the files write areas, sizes, positions and dates."""
     keep_tows: TowFilter = TowFilter()
     """Which tows are the survey. The others, and their crabs, are counted and not validated."""
+    keep_crabs: dict[str, Codes] = {}
+    """For each header of the crabs, such as that of species, the code or codes that keep a row."""
     maturity: Maturity = Maturity()
     """How crabs are classed as mature."""
     weight: Weight = Weight()
@@ -367,6 +369,8 @@ class SurveySettings(Section):
             raise ValueError("set stratum_areas or columns.tows.stratum_area, not both.")
         if any(each.sampling_factor and each.sampling_fraction for each in (tows, crabs)):
             raise ValueError("sampling_fraction is one over sampling_factor. Name one of the two columns.")
+        if set(crabs.count or ()) & set(crabs.sampling_factor or ()):
+            raise ValueError("one column as both count and sampling_factor would be applied twice. Keep one of them.")
         if self.densities and (tows.sampling_factor or tows.sampling_fraction):
             raise ValueError("densities are taken as already raised. Remove the sampling column from columns.tows.")
         return self

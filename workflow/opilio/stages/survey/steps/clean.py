@@ -206,6 +206,7 @@ def _crab_warnings(crabs: pd.DataFrame, members: dict[str, pd.Series]) -> dict[s
         ),
         record("every female of the year is mature"): judge.females_if_all_mature(crabs),
         record("repeats a row"): crabs.repeats_a_row,
+        record("is of another species than most"): crabs.of_another_species,
     }
     for name, member in members.items():
         warnings[record("a missing measurement keeps it out of {category}", category=name)] = member.isna()
@@ -317,7 +318,7 @@ def compare_years(job: Job[ComparingYears]) -> None:
         refuse_density_unit_changes(pd.concat(map(read_own_table, job.inputs("densities"))), survey)
     write_table(pd.DataFrame({"year": year} | values for year, values in typical.items()), job.output("typical"))
 
-    dates = pd.to_datetime(pd.concat(of_year.date for of_year in tows.values()))
+    dates = pd.concat(of_year[["year", "date"]] for of_year in tows.values() if len(of_year))
     yearly = [
         table.assign(year=year)
         for year, path in zip(years, job.inputs("checks"), strict=True)

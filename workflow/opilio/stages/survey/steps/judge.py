@@ -20,7 +20,7 @@ _FEWEST_UNCOUNTED = 3
 
 def judge_tows(tow_rows: pd.DataFrame, tows: pd.DataFrame, year: int, survey: SurveySettings) -> Iterator[Verdict]:
     yield from judge_unused_columns(tows, survey.tow_file)
-    yield from judge_new_year(tow_rows.date[tow_rows.of_a_survey], year, survey)
+    yield from judge_new_year(tow_rows[tow_rows.of_a_survey], year, survey)
     if survey.densities and not survey.columns.tows.key:
         yield outputs.REPEATED_POSITIONS.judge(tows.duplicated(["x_km", "y_km", "date"]).mean(), survey.densities)
     for header, units in _units_by_header(survey):
@@ -39,8 +39,11 @@ def _units_by_header(survey: SurveySettings) -> Iterator[tuple[str, tuple[str, .
             yield category.column or name, (unit.amount, unit.area)
 
 
-def judge_new_year(dates: pd.Series, year: int, survey: SurveySettings) -> list[Verdict]:
-    if survey.first_month or survey.columns.tows.survey_year or dates.isna().all():
+def judge_new_year(tows: pd.DataFrame, year: int, survey: SurveySettings) -> list[Verdict]:
+    """Nothing to judge where the config or the file says which survey a January tow is of."""
+    dated = tows.dropna(subset=["date", "year"])
+    dates = pd.to_datetime(dated.date)
+    if survey.first_month or survey.columns.tows.survey_year or dated.empty or (dates.dt.year != dated.year).any():
         return []
     return [outputs.NEW_YEAR_PAUSE.judge(days_across_new_year(dates, year), survey.tow_file)]
 
@@ -57,19 +60,19 @@ def judge_crabs(
     yield from judge_unused_columns(crabs[~crabs.index.duplicated()], file)
     longest = max(map(len, empty_runs(tows, crab_rows)), default=0)
     yield outputs.EMPTY_RUN.judge(longest, file, limit=most_empty_in_a_row(len(tows), survey.limits))
-    if len(mature := _mature_females(crabs)) >= _FEWEST_FEMALES:
-        yield outputs.MATURE_FEMALES.judge(mature.mean(), file)
+    if len(females := crabs[crabs.sex == "female"]) >= _FEWEST_FEMALES:
+        females = females.assign(mature=females.mature.fillna(False).astype(bool))
+        smallest = females.sort_values(["carapace_width_mm", "mature"]).head(len(females) // 10)
+        yield outputs.MATURE_FEMALES.judge(smallest.mature.mean(), file)
+    if crabs.of_another_species.any():
+        yield outputs.OTHER_SPECIES.judge(raised(crabs)[crabs.of_another_species].sum() / raised(crabs).sum(), file)
     lost = raised(crab_rows)[crab_rows.left_out == "unknown sex"].sum()
     if lost:
         yield outputs.UNSEXED_CRABS.judge(lost / (lost + raised(crabs).sum()), file, limit=survey.limits.stray_share)
 
 
-def _mature_females(crabs: pd.DataFrame) -> pd.Series:
-    return crabs.mature[crabs.sex == "female"].fillna(False).astype(bool)
-
-
 def females_if_all_mature(crabs: pd.DataFrame) -> pd.Series:
-    mature = _mature_females(crabs)
+    mature = crabs.mature[crabs.sex == "female"].fillna(False)
     return (crabs.sex == "female") & bool(len(mature) > 1 and mature.all())
 
 
