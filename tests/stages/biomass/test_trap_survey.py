@@ -185,3 +185,11 @@ def test_a_crab_file_cut_short_does_not_pass_for_empty_traps(tmp_path):
     sets = SETS + "".join(f"{name},2020-09-03,-63.0,45.05,large,1,1,D\n" for name in range(6, 27))
     with pytest.raises(InputError, match="no row for 21 sets in a row of 2020"):
         tables_of(tmp_path, sets)
+
+
+def test_a_sampling_factor_raises_the_catch_rate_and_fails_a_check_if_it_is_not_named(tmp_path):
+    crabs = CRABS.replace("\n", ",3\n").replace("bitter_crab,3", "bitter_crab,factor")
+    named = tables_of(tmp_path, crabs=crabs, columns={"sampling_factor": "factor"})
+    assert rates_of(named).estimate["large", "all"] == pytest.approx(3)
+    assert "unused_sampling_column" not in set(named["checks"].check)
+    assert "unused_sampling_column" in set(tables_of(tmp_path, crabs=crabs)["checks"].query("not passed").check)

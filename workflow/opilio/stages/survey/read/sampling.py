@@ -16,7 +16,7 @@ _FILL_VALUES = [999, 9999, 99999, 999999]
 _UNUSED = "unused:"
 _FACTOR = re.compile(
     r"factor|facteur|faktor|fraction|rais(?:e|ing)|expan[ds]|multipl|sub ?sampl\w* ?(?:ratio|rate|prop|perc|pct)"
-    r"|(?:sampl\w*|echant\w*) ?(?:ratio|rate|prop|perc|pct|frac|fac)|(?:prop|perc|pct|taux)\w* ?(?:d )?(?:sampl|echant)"
+    r"|(?:samp\w*|echant\w*) ?(?:ratio|rate|prop|perc|pct|frac|fac)|(?:prop|perc|pct|taux)\w* ?(?:d )?(?:sampl|echant)"
     r"|\b(?:sf|rf|mult|fact?|frac|scal(?:e|ar|ing))\b"
 )
 _COUNT = re.compile(
@@ -24,6 +24,7 @@ _COUNT = re.compile(
     r"|\b(?:qty|cnt|effectif|antall|anzahl|cantidad|abundance|tally|individuals|individus)\b"
     r"|^(?:total )?(?:n|nb|no|num|numbers?|nombre)(?: ?(?:of|de|d))? ?"
     r"(?:crabe?s|ind\w*|animals|specimens|caught|measured|mesures|at ?(?:len\w*|lngt|size|width))?$|^(?:crabe?s|total)$"
+    r"|no ?at ?l(?:en|ngt)"
 )
 # These count or measure something other than crabs.
 _OTHER = re.compile(r"\b(?:eggs?|oeufs?|legs?|limbs?|pattes?|condition|fulton|barnacles?|id)\b")
@@ -71,13 +72,16 @@ def unused_sampling_columns(table: InputTable, read: Section, ignored: Sequence[
     known = {found for name in (*_headers_in(read), *ignored) for found in matching_headers(name, headers)}
     marks = {}
     for header in headers:
-        words = _words(header)
-        suggestive = _FACTOR.search(words) or (counts and _COUNT.search(words))
-        if suggestive and header not in known and not _OTHER.search(words) and headers.count(header) == 1:
+        if suggests_sampling(header, counts=counts) and header not in known and headers.count(header) == 1:
             text = table.written(header)
             numbers = replace(table, problems=Faults()).numbers(header)
             marks[_UNUSED + header] = (numbers.notna() & (numbers != 1)) | text.str.fullmatch(r"[\d.,]+ ?[%/:] ?\d*")
     return pd.DataFrame(marks, table.cells.index, dtype="boolean")
+
+
+def suggests_sampling(header: str, *, counts: bool) -> bool:
+    words = _words(header)
+    return bool((_FACTOR.search(words) or (counts and _COUNT.search(words))) and not _OTHER.search(words))
 
 
 def unused_marks(rows: pd.DataFrame) -> dict[str, pd.Series]:
