@@ -74,8 +74,8 @@ def test_an_unused_factor_fails_one_check_for_all_years_unless_it_is_all_ones_or
 
 
 def test_headers_of_factors_and_counts_are_told_from_the_others():
-    suggestive = """SAMPLING_FACTOR sampfrac subsample SubFactor expansion rf count Frequency n N_CRABS number no_at_length
-        HLNoAtLngt nombre effectif facteur_élévation taux_échantillonnage pct_sampled antall qty crab.count"""
+    suggestive = """SAMPLING_FACTOR sampfrac subsample SubFactor expansion rf count Frequency n N_CRABS number
+        no_at_length HLNoAtLngt nombre effectif facteur_élévation taux_échantillonnage pct_sampled antall qty crab.count"""
     others = """crab.number tow.number tag.number weight CALCULATED_WEIGHT samplers sample_id egg_count missing.legs
         country condition_factor SIZE_1MM TOTAL_AREA AREA_SWEPT durometer scale_id"""
     assert [header for header in suggestive.split() if not suggests_sampling(header, counts=True)] == []

@@ -249,8 +249,8 @@ def _numbers(
     tow_factors = tow_factors[factors.index]
     if (factors > 1).any() and np.allclose(factors, tow_factors):
         raise InputError(
-            f"{table.file}: every crab's sampling factor is also its tow's, and would be applied twice. Name the column "
-            "in survey.columns.crabs alone, and list the tows' in survey.columns.ignored."
+            f"{table.file}: every crab's sampling factor is also its tow's, and would be applied twice. Name the "
+            "column in survey.columns.crabs alone, and list the tows' in survey.columns.ignored."
         )
     named = columns.model_copy(update={"key": columns.key or survey.columns.tows.key})
     passed_over = [*survey.columns.ignored, *survey.keep_crabs]
