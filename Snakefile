@@ -1,18 +1,25 @@
 import sys
 from pathlib import Path
 
-sys.path.insert(0, str(Path(workflow.basedir) / "workflow"))
+sys.path.insert(0, workflow.current_basedir.join("workflow").get_path_or_uri(secret_free=True))
 
-from opilio.engine.jobs.run import PUBLISHED, WORK
+from opilio.engine.platforms import refuse_windows
+
+refuse_windows()
+
+from opilio.engine.jobs import run as job_paths
+from opilio.engine.jobs.environments import ENVS
 from opilio.engine.jobs.step import RUN_STEP, step, uncached_step
 from opilio.engine.settings import Downloading, Publishing
-from opilio.engine.wiring import DOWNLOADS_VERIFIED, start
+from opilio.engine.targets import PUBLISHED_FILE
+from opilio.engine.wiring import start
 
 WIRING = start(workflow)
 ASSESSMENT = WIRING.assessment
 CONFIG = ASSESSMENT.config
-LOGS = Path("logs")
-ENVS = Path(workflow.basedir) / "envs"
+WORK = WIRING.results / job_paths.WORK
+PUBLISHED = WIRING.results / job_paths.PUBLISHED
+LOGS = WIRING.results / "logs"
 
 
 wildcard_constraints:
@@ -43,13 +50,10 @@ rule all:
     default_target: True
     input:
         PUBLISHED,
+        WIRING.published_files,
 
 
 WIRING.bind_steps()
-
-
-onstart:
-    WIRING.begin()
 
 
 onsuccess:

@@ -1,5 +1,16 @@
 #!/bin/sh
 # Prints the path of a Python 3.12: $PYTHON if it is set, else one from PATH, pyenv or uv.
+case "$(uname -s) $(uname -m)" in
+MINGW* | MSYS* | CYGWIN*)
+    echo "opilio does not run on Windows itself: it needs WSL. The steps are in docs/cluster.md." >&2
+    exit 1
+    ;;
+"Darwin x86_64")
+    echo "opilio cannot be installed on an Intel Mac: some of its pinned packages are not built for it." >&2
+    echo "Use Linux, in a virtual machine if need be. On Apple silicon, use a terminal without Rosetta." >&2
+    exit 1
+    ;;
+esac
 if [ -n "$PYTHON" ]; then
     set -- "$PYTHON"
 else

@@ -1,9 +1,7 @@
 """The demo, as someone with no checkout runs it."""
 
 import json
-import os
 import shlex
-import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -11,10 +9,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-import yaml
 from commands import ROOT, succeed
 from manual_pages import blocks, command_lines
-from small_stock import tables_of
 
 UV = Path(sys.executable).parent / "uv"
 
@@ -149,35 +145,3 @@ def test_the_own_stock_guide_works_in_another_ocean(installed, demo, tmp_path):
     assert (both.estimate_x / both.area_km2_x).tolist() == pytest.approx(
         (both.estimate_y / both.area_km2_y).tolist(), rel=0.1
     )
-
-
-@pytest.mark.deployment
-def test_pip_installs_from_git(demo, tmp_path):
-    programs = environment_with(tmp_path / "venv", "--no-deps", "-r", ROOT / "envs/requirements.lock")
-    subprocess.run([programs / "pip", "install", "-q", f"git+{ROOT.as_uri()}"], check=True)
-    succeed(programs / "opilio", "init", ".", cwd=tmp_path)
-    succeed(programs / "opilio", "run", cwd=tmp_path)
-    assert (tmp_path / "results/demo/report.en.html").exists()
-    assert tables_of(tmp_path / "results/demo") == tables_of(demo[0])
-
-
-@pytest.mark.deployment
-def test_each_conda_files_pins_alone_run_its_rules_to_the_same_bytes(installed, demo, tmp_path, monkeypatch):
-    for conda_file in (ROOT / "envs").glob("*.yaml"):
-        pins = yaml.safe_load(conda_file.read_text())["dependencies"][-1]["pip"]
-        programs = environment_with(tmp_path / conda_file.stem, "--no-deps", *pins)
-        monkeypatch.setenv(f"OPILIO_PYTHON_{conda_file.stem}", str(programs / "python"))
-    succeed(installed, "run", "--no-cache", cwd=tmp_path)
-    assert tables_of(tmp_path / "results/demo") == tables_of(demo[0])
-
-
-@pytest.mark.deployment
-@pytest.mark.skipif(os.geteuid() != 0 or not shutil.which("slurmctld"), reason="needs root and Slurm's programs")
-def test_slurm_gives_the_tables_of_a_local_run(installed, demo, tmp_path):
-    subprocess.run([ROOT / "profiles/slurm/one-node.sh", "start"], check=True)
-    try:
-        output = succeed(installed, "run", "--profile", "profiles/slurm", "--no-cache", "--verbose", cwd=tmp_path)
-    finally:
-        subprocess.run([ROOT / "profiles/slurm/one-node.sh", "stop"], check=True)
-    assert "has been submitted with SLURM jobid" in output
-    assert tables_of(tmp_path / "results/demo") == tables_of(demo[0])

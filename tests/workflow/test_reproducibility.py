@@ -38,9 +38,7 @@ def moved(assessed, tmp_path):
 
 def planned(folder, *arguments, snakefile=ROOT / "Snakefile"):
     """The jobs that would run, by their logs' names."""
-    output = succeed(
-        "snakemake", "advice", "-n", "-s", snakefile, "--configfile", "config.yaml", *arguments, cwd=folder
-    )
+    output = succeed("snakemake", "advice", "-n", "-s", snakefile, *arguments, cwd=folder)
     return set(re.findall(r"log: logs/(\S+)\.log", output)) - NO_RESULT
 
 

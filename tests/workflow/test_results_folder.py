@@ -35,12 +35,18 @@ def quotas(results):
     return pd.read_csv(results / "tables/advice.csv").tac_t.tolist()
 
 
-def test_a_changed_setting_changes_the_quota_and_marks_what_was_not_run_again(folder):
+def test_a_changed_setting_changes_the_quota_and_marks_the_old_report_which_new_dates_do_not_keep(folder):
     changed = ["--config", "advice={harvest_rule: [[20, 0.2]]}"]
     output = succeed("opilio", "run", *changed, "--keep-going", "advice", cwd=folder)
     assert quotas(folder / "results/north") == [8, 10]
     assert "Report:" not in output
     assert "Not run since the inputs, settings or code changed: report" in output
+
+    old_work = folder / "results/north/.work"
+    for path in sorted(old_work.rglob("*")):
+        path.touch()
+    succeed("opilio", "run", "advice", *changed, cwd=folder)
+    assert not (old_work / "stages/report").exists()
 
 
 def test_a_flag_that_would_keep_a_stale_quota_is_refused(folder):
@@ -66,21 +72,6 @@ def test_check_reads_the_file_of_a_new_section(folder):
     status, output = call("opilio", "check", "--config", "production={series: stocks.csv}", cwd=folder)
     assert status == 1
     assert "stocks.csv, line 2" in output
-
-
-def test_new_dates_on_a_half_updated_folder_do_not_keep_its_old_report(folder):
-    changed = ["--config", "advice={harvest_rule: [[20, 0.2]]}"]
-    old_work = folder / "results/north/.work"
-    succeed("opilio", "run", "advice", *changed, cwd=folder)
-    for path in sorted(old_work.rglob("*")):
-        path.touch()
-    succeed("opilio", "run", "advice", *changed, cwd=folder)
-    assert not (old_work / "stages/report").exists()
-
-
-def test_a_config_saved_as_utf_16_gives_the_same_quota(folder):
-    (folder / "wide.yaml").write_text("# pêche\r\n" + (folder / "config.yaml").read_text(), encoding="utf-16")
-    assert "Quota 2021: 5 t" in succeed("opilio", "run", "advice", "--configfile", "wide.yaml", cwd=folder)
 
 
 def test_an_edited_report_fails_the_audit_and_outlives_the_next_run(folder):

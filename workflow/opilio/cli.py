@@ -10,6 +10,7 @@ from pathlib import Path
 import opilio
 from opilio.base.errors import InputError
 from opilio.base.project import PROJECT_ROOT
+from opilio.engine.platforms import refuse_windows
 
 _TEMPLATES = {path.stem: path for path in sorted((PROJECT_ROOT / "config").glob("*.yaml"))}
 
@@ -17,6 +18,7 @@ _TEMPLATES = {path.stem: path for path in sorted((PROJECT_ROOT / "config").glob(
 def main(arguments: Sequence[str] | None = None) -> int:
     parser = _parser()
     call, passed_through = parser.parse_known_args(arguments)
+    refuse_windows()
     try:
         if call.command in ("run", "check"):
             # Collections during the imports and at the exit would take a tenth of a run that has nothing to do.
@@ -50,8 +52,8 @@ def _parser() -> argparse.ArgumentParser:
         "run",
         help="run the assessment",
         usage="opilio run [TARGET...] [--configfile F] [--config KEY=VALUE...] [--cores N]",
-        description="A target is a stage of the config, sensitivity, selftest or report. By default all but "
-        "sensitivity and selftest. Snakemake's flags pass through.",
+        description="A target is a stage of the config, sensitivity, selftest, report or a published file. By "
+        "default all but sensitivity and selftest. Snakemake's flags pass through.",
         allow_abbrev=False,
     )
     for command in (check, run):

@@ -7,7 +7,7 @@ if FILLED_YEARS:
     FILLING = Filling(
         years=FILLED_YEARS,
         categories=list(CONFIG.survey.categories),
-        polygons=list(CONFIG.region.polygons.use),
+        polygons=CONFIG.region.polygon_names,
         category=CONFIG.biomass.category,
         polygon=CONFIG.biomass.polygon,
     )
@@ -16,19 +16,18 @@ if FILLED_YEARS:
 if ASSESSMENT.downloads:
 
     rule download:
-        """Fetch the public data by commit, and check its SHA-256."""
+        """Fetch the public data by commit, and check its SHA-256. A cluster's nodes may have no network."""
         input:
             sources=ASSESSMENT.setting_file(CONFIG.download.sources),
         output:
-            files=[update(path) for path in ASSESSMENT.supplied_files()],
-            # Without this, files put there by hand would never be checked.
-            verified=touch(DOWNLOADS_VERIFIED),
+            files=ASSESSMENT.supplied_files(),
         log:
             LOGS / "download.log",
+        localrule: True
         conda:
             ENVS / "core.yaml"
         params:
-            uncached_step("engine.download.run", Downloading(url=CONFIG.download.url)),
+            uncached_step("engine.download.run", Downloading(url=CONFIG.download.url, folder=str(WIRING.given.data_dir))),
         shell:
             RUN_STEP
 

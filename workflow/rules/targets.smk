@@ -1,7 +1,7 @@
 rule check:
     """Read every input. Models wait for this, so bad input stops a run before any of them."""
     input:
-        rules.download.output.verified if ASSESSMENT.downloads else [],
+        rules.download.output.files if ASSESSMENT.downloads else [],
         READ_FIRST,
     output:
         touch(INPUTS_READ),
@@ -30,12 +30,23 @@ rule publish:
             Publishing(
                 provenance=WIRING.provenance,
                 targets=CONFIG.targets,
-                data_dir=str(ASSESSMENT.data_dir),
+                data_dir=str(WIRING.recorded_data_dir),
                 config_dir=str(ASSESSMENT.config_dir),
             ),
         ),
     shell:
         RUN_STEP
+
+
+rule published_file:
+    """Lets any published file be a target, or another rule's input. It runs nothing: `publish` makes them together."""
+    input:
+        PUBLISHED,
+    output:
+        WIRING.results / "{published_file}",
+    wildcard_constraints:
+        published_file=PUBLISHED_FILE,
+    localrule: True
 
 
 for target in CONFIG.targets:
@@ -45,3 +56,4 @@ for target in CONFIG.targets:
             target
         input:
             PUBLISHED,
+            WIRING.published_files,

@@ -1,4 +1,4 @@
-"""What opilio/engine/jobs/planning.py assumes. If one fails after an upgrade, read that part of Snakemake again."""
+"""What planning.py and the wiring assume. If one fails after an upgrade, read that part of Snakemake again."""
 
 import inspect
 from pkgutil import resolve_name
@@ -11,9 +11,15 @@ ASSUMED = [
     ("snakemake.dag:DAG.update_needrun", "reason = self.reason(job)"),
     ("snakemake.dag:DAG.bfs", "if stop(job):"),
     ("snakemake.workflow:Workflow.workdir", "self.overwrite_workdir is None"),
-    ("snakemake.workflow:Workflow.create_report", "report_settings"),
-    ("snakemake.api:DAGApi.create_report", "report_settings=report_settings"),
-    ("snakemake.common.configfile:load_configfile", "= _load_configfile("),
+    ("snakemake.dag:DAG.update_needrun", "not self.forcefiles.isdisjoint(job.output)"),
+    ("snakemake.workflow:Workflow.create_report", "report_settings: "),
+    *(
+        (f"snakemake.workflow:Workflow.{purpose}", "self._prepare_dag(")
+        for purpose in ("execute", "summary", "delete_output", "containerize", "create_report")
+    ),
+    ("snakemake.workflow:Workflow.execute", "self._build_dag()"),
+    ("snakemake.rules:Rule._is_deriving_function", '"threads" in func_params'),
+    ("snakemake.spawn_jobs:SpawnedJobArgsFactory.general_args", '"config_settings.config_args"'),
 ]
 
 

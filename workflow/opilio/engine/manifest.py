@@ -1,7 +1,7 @@
 """`manifest.json`: what a results folder holds, and all that it was made from."""
 
 import json
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any, Self
 
@@ -38,8 +38,10 @@ class Manifest:
     """Relative to the results folder when the data is inside it."""
     config_dir: str
     stages: dict[str, dict[str, Any]]
-    """Per stage: `made_from`, the checksums of the provenance's parts then, and `files`."""
+    """Per stage: `made_from`, the checksums of the provenance's parts then, `files`, and its `jobs` by environment."""
     outputs: dict[str, str]
+    environments: dict[str, dict[str, str]] = field(default_factory=dict)
+    """The packages that jobs ran with. The provenance has those of the installation that started the run."""
 
     @classmethod
     def read(cls, results_dir: Path) -> Self | None:
@@ -50,6 +52,7 @@ class Manifest:
             stored = json.loads(path.read_bytes())
             if (version := stored["format_version"]) > FORMAT_VERSION:
                 raise InputError(f"{path}: format {version} is from a later opilio. Upgrade to read it.")
+            stored.setdefault("environments", {})  # Version 0.2 recorded none.
             provenance = Provenance(**{key: stored[key] for key in Provenance.__dataclass_fields__})
             return cls(provenance, **{key: stored[key] for key in cls.__dataclass_fields__ if key != "provenance"})
         except InputError:
@@ -65,6 +68,21 @@ class Manifest:
     @property
     def all_inputs(self) -> dict[str, str]:
         return self.provenance.inputs | self.supplied_inputs
+
+    @property
+    def all_packages(self) -> dict[str, str]:
+        """With an entry such as "numpy in core" where jobs had another version than the run that started them."""
+        others: dict[str, set[str]] = {}
+        for environment, packages in self.environments.items():
+            for name, version in packages.items():
+                if version != self.provenance.packages.get(name):
+                    others.setdefault(f"{name} in {environment.partition('.')[0]}", set()).add(version)
+        return self.provenance.packages | {name: " and ".join(sorted(found)) for name, found in others.items()}
+
+    def packages_now(self, installed: dict[str, str]) -> dict[str, str]:
+        """What one installation has in the place of each of `all_packages`."""
+        plain = {name: name.partition(" in ")[0] for name in self.all_packages}
+        return installed | {name: installed[own] for name, own in plain.items() if own in installed}
 
     def stages_made_from(self, provenance: Provenance) -> list[str]:
         parts = provenance.parts_sha256()

@@ -6,12 +6,13 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from opilio.base.errors import InputError
 from opilio.base.job import Job
+from opilio.engine.jobs.packages import makers_of
 from opilio.engine.jobs.run import SCRATCH, Run
 from opilio.engine.manifest import CHECKS, MANIFEST, Manifest
 from opilio.engine.settings import Publishing
 from opilio.files.checksums import file_sha256, files_under, value_sha256
+from opilio.files.formulas import guarded
 
 
 def run(job: Job[Publishing]) -> None:
@@ -33,11 +34,13 @@ def run(job: Job[Publishing]) -> None:
         for name, file in (pair for own in files.values() for pair in own.items()):
             _copy(file, copies / name)
         _write_checks(checks + _of_stages(published_checks, not_run), copies / CHECKS)
+        for table in copies.rglob("*.csv"):
+            _guard_against_formulas(table)
         made = {name: file_sha256(file) for name, file in files_under(copies).items()}
         manifest = _manifest(job, files, made, earlier, not_run)
         manifest.write(copies / MANIFEST)
-        if Run.announced().superseded:
-            raise InputError("A later run has taken over this results folder.")
+        Run.announced().require_latest()
+        earliest_ns = min(file.stat().st_mtime_ns for file in files_under(copies).values())
         for name in filter(lambda name: Path(name).is_file(), altered):
             if file_sha256(Path(name)) != made.get(name) and (name in made or name not in manifest.outputs):
                 _set_aside(Path(name), job)
@@ -49,7 +52,16 @@ def run(job: Job[Publishing]) -> None:
         for name in [*made, MANIFEST]:
             Path(name).parent.mkdir(parents=True, exist_ok=True)
             (copies / name).replace(name)
-    job.output("published").touch()
+    job.output("published").write_text(str(earliest_ns))
+    for name in filter(lambda name: not Path(name).exists(), Run.announced().wanted_files):
+        job.progress(f"This run made no {name}. Check its name, or name its stage as a target too.")
+
+
+def _guard_against_formulas(table: Path) -> None:
+    """Only the published copy: later stages read the names as they are."""
+    text = table.read_bytes().decode("utf-8", "surrogateescape")
+    if (safe := guarded(text)) != text:
+        table.write_bytes(safe.encode("utf-8", "surrogateescape"))
 
 
 def _manifest(
@@ -60,7 +72,16 @@ def _manifest(
     not_run: list[str],
 ) -> Manifest:
     provenance = job.settings.provenance
-    records = {stage: {"made_from": provenance.parts_sha256(), "files": list(own)} for stage, own in files.items()}
+    records: dict[str, dict[str, Any]] = {
+        stage: {"made_from": provenance.parts_sha256(), "files": list(own)} for stage, own in files.items()
+    }
+    environments = dict(earlier.environments) if earlier else {}
+    for stage, record in records.items():
+        jobs: dict[str, list[str]] = {}
+        for maker in makers_of(part for part in job.inputs("stages") + job.inputs("sections") if part.name == stage):
+            jobs.setdefault(maker.environment, []).append(maker.job)
+            environments[maker.environment] = maker.packages
+        record["jobs"] = jobs
     kept: dict[str, str] = {}
     if earlier:
         for stage in filter(earlier.stages.__contains__, not_run):
@@ -69,7 +90,8 @@ def _manifest(
             kept |= {name: earlier.outputs[name] for name in still_own}
     supplied = {path.name: file_sha256(path) for path in job.inputs("supplied")}
     places = job.settings.data_dir, job.settings.config_dir
-    return Manifest(provenance, supplied, provenance.config["seed"], *places, records, kept | made)
+    used = {name: environments[name] for record in records.values() for name in record.get("jobs", {})}
+    return Manifest(provenance, supplied, provenance.config["seed"], *places, records, kept | made, used)
 
 
 def _set_aside(edited: Path, job: Job[Publishing]) -> None:

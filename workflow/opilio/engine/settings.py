@@ -6,6 +6,8 @@ from opilio.engine.manifest import Provenance
 
 class Downloading(StepSettings):
     url: str
+    folder: str
+    """In the cache."""
 
 
 class Publishing(StepSettings):

@@ -200,6 +200,13 @@ def load_assessment(files: Sequence[Path], overrides: Mapping[str, Any], folder:
     return assessment
 
 
+def assessment_of(given: Mapping[str, Any], folder: Path) -> Assessment:
+    """Of settings that come from no file, such as a Snakemake module's. Their files are looked for in `folder`."""
+    content = merged({}, _anchored(given, folder))
+    config = _validated(content, [ConfigFile(Path("the module's config"), content)])
+    return Assessment(config, folder, config.results_dir or folder / "results" / config.name)
+
+
 def _validated(given: dict[str, Any], chain: Sequence[ConfigFile]) -> Config:
     try:
         return Config.model_validate(given)

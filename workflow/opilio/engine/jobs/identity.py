@@ -113,6 +113,11 @@ def package_versions() -> dict[str, str]:
     return dict(sorted(versions.items()))
 
 
+def environment_packages(name: str) -> dict[str, str]:
+    """Those that `environment_sha256` stands for."""
+    return _versions(PROJECT_ROOT / "envs" / f"{name}.yaml")
+
+
 def _versions(conda_file: Path) -> dict[str, str]:
     names = re.findall(r"^ +- ([\w.-]+)==", conda_file.read_text(encoding="utf-8"), re.MULTILINE)
     installed = _installed()

@@ -24,8 +24,9 @@ from opilio.base.job import Job
 from opilio.base.language import RECORDED, RECORDED_FOLDER
 from opilio.base.outputs import Outputs
 from opilio.engine.jobs.held_faults import hold
-from opilio.engine.jobs.identity import environment_sha256, stage_of, step_sha256
-from opilio.engine.jobs.run import SCRATCH, Run
+from opilio.engine.jobs.identity import environment_packages, environment_sha256, stage_of, step_sha256
+from opilio.engine.jobs.packages import Maker
+from opilio.engine.jobs.run import SCRATCH, Run, from_results
 from opilio.files.checksums import content_sha256, files_under, value_sha256
 from opilio.files.limits import limits_in_force
 
@@ -83,13 +84,17 @@ def _seal(key: str, payload: bytes) -> bytes:
     return hashlib.sha256(key.encode() + payload).digest()
 
 
-def main(job_path: str, threads: str, log_path: str, *input_paths: str) -> int:
+def main(results: str, run_id: str, job_path: str, threads: str, log_name: str, *input_names: str) -> int:
     job_json = Path(job_path).read_text()
+    log_path, *input_paths = (from_results(Path(name), Path(results)) for name in (log_name, *input_names))
+    os.chdir(results)
     terminal, described = sys.stderr, json.loads(job_json)
     with open(log_path, "w", encoding="utf-8") as log, redirect_stdout(log), redirect_stderr(log):
         print(job_json, flush=True)
         try:
-            _run(described, input_paths, int(threads))
+            _run(Run.join(run_id), described, input_paths, int(threads))
+            if described["cached"]:
+                _record_packages(described, input_paths, log_path)
         except InputError as error:
             message = str(error)
             if hold(message, described["wildcards"].get("year")):
@@ -103,12 +108,11 @@ def main(job_path: str, threads: str, log_path: str, *input_paths: str) -> int:
             print(f"Used {usage.ru_utime + usage.ru_stime:.1f} s of CPU and {usage.ru_maxrss / _RSS_PER_MB:.0f} MB")
             return 0
         print(message)
-        print(f"\n{message}\nLog: {Path(log_path).resolve()}\n", file=terminal)
+        print(f"\n{message}\nLog: {log_path.resolve()}\n", file=terminal)
         return 1
 
 
-def _run(described: dict[str, Any], input_paths: Iterable[str], threads: int) -> None:
-    run = Run.announced()
+def _run(run: Run, described: dict[str, Any], input_paths: Iterable[Path], threads: int) -> None:
     # Inputs named `after` only order the jobs.
     paired = zip(described["inputs"], input_paths, strict=True)
     inputs = [(name, label, sha256, path) for (name, label, sha256), path in paired if name != "after"]
@@ -121,7 +125,7 @@ def _run(described: dict[str, Any], input_paths: Iterable[str], threads: int) ->
     if not described["cached"]:
         compute(described["outputs"])
         return
-    contents = [(name, label, _unchanged_sha256(Path(path), sha256)) for name, label, sha256, path in inputs]
+    contents = [(name, label, _unchanged_sha256(path, sha256)) for name, label, sha256, path in inputs]
     environment = environment_sha256(described["conda"])
     key = value_sha256(described | {"inputs": contents, "environment": environment})
     cache = Cache(Path(run.cache_dir) / "jobs") if run.cache_dir else None
@@ -146,10 +150,16 @@ def _run(described: dict[str, Any], input_paths: Iterable[str], threads: int) ->
             (made / recorded).write_text(json.dumps(RECORDED))
             if cache:
                 cache.store(key, made)
-        if run.superseded:
-            raise InputError("A later run has taken over this results folder.")
+        run.require_latest()
         for path in [recorded, *(path for _, path in described["outputs"])]:
             _move(made / path, Path(path))
+
+
+def _record_packages(described: Mapping[str, Any], input_paths: Iterable[Path], log_path: Path) -> None:
+    """They are part of the cache's key, so a job that is taken from it was made by the same."""
+    name, conda = log_path.relative_to("logs").as_posix().removesuffix(".log"), described["conda"]
+    own_inputs = [str(path) for path in input_paths if not path.is_absolute()]
+    Maker(name, conda, environment_packages(conda), own_inputs).record(path for _, path in described["outputs"])
 
 
 def described_job(described: Mapping[str, Any], inputs: Paths, outputs: Paths, threads: int = 1) -> Job[Any]:

@@ -2,7 +2,7 @@
 
 import json
 import uuid
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -10,12 +10,11 @@ from typing import Any
 from opilio.base.project import PACKAGE
 from opilio.base.settings import StepSettings
 from opilio.engine.jobs.identity import environment_sha256, step_files, step_sha256
-from opilio.engine.jobs.run import JOBS
+from opilio.engine.jobs.run import JOBS, WORK, from_results
 from opilio.files.checksums import value_sha256
 
-RUN_STEP = (
-    '"${{OPILIO_PYTHON_{params[0][conda]}:-python}}" -P "$OPILIO_LAUNCH" {params[0][job]:q} {threads} {log:q} {input:q}'
-)
+# The wiring adds `launcher` to each rule that has a step.
+RUN_STEP = "{params.launcher:q} {params[0][job]:q} {threads} {log:q} {input:q}"
 
 
 @dataclass(eq=False)
@@ -25,6 +24,9 @@ class Step:
     settings: StepSettings
     cached: bool = True
     rule: Any = None
+    results: Path = Path()
+    is_filed: Callable[[], bool] = bool
+    """Whether its jobs may run, and so need their descriptions on disk."""
     source_sha256: Mapping[Path, str] = field(default_factory=dict)
     limits: Mapping[str, Any] = field(default_factory=dict)
     """Those of the `limits` section that are not at their defaults."""
@@ -32,14 +34,14 @@ class Step:
     # Snakemake does not compare a param whose function takes `input` or `output`, so they come from the rule.
     def __call__(self, wildcards: Any) -> dict[str, str]:
         given = dict(wildcards.items())
-        conda = Path(self.rule.conda_env).stem
+        conda, outputs = Path(self.rule.conda_env).stem, _named(self.rule.expand_output(given)[0])
         job = {
             "step": self.name,
             "settings": self.settings.model_dump(mode="json"),
             "settings_type": f"{type(self.settings).__module__}:{type(self.settings).__name__}",
             "wildcards": given,
             "inputs": [self._describe(name, path) for name, path in _named(self.rule.expand_input(given)[0])],
-            "outputs": [[name, str(path)] for name, path in _named(self.rule.expand_output(given)[0])],
+            "outputs": [[name, str(from_results(path, self.results))] for name, path in outputs],
             "code": step_sha256(self.name),
             "conda": conda,
             "cached": self.cached,
@@ -49,12 +51,18 @@ class Step:
         if self.limits and PACKAGE / "files" / "limits.py" in step_files(self.name):
             job["limits"] = self.limits
         job_json = json.dumps(job)
+        # Named by its checksum, so the param is short and still changes with anything in it.
+        file = self.results / JOBS / f"{value_sha256(job_json)[:32]}.json"
+        if self.is_filed() and not file.exists():
+            _write_whole(job_json, file)
         # The environment is here to rerun the job after an upgrade. For its cache key, the job looks at its own.
-        return {"conda": conda, "job": str(_filed(job_json)), "environment": environment_sha256(conda)}
+        return {"job": str(file), "environment": environment_sha256(conda)}
 
     def _describe(self, name: str, path: Path) -> list[str | None]:
-        """The user's files count by name and content, wherever they lie and whatever their dates."""
-        return [name, path.name if path.is_absolute() else path.as_posix(), self.source_sha256.get(path)]
+        """The user's files and the downloads count by name and content, wherever they lie and whatever their dates."""
+        own = from_results(path, self.results)
+        by_name = path in self.source_sha256 or own.is_absolute() or own.is_relative_to(WORK / "downloads")
+        return [name, path.name if by_name else own.as_posix(), self.source_sha256.get(path)]
 
 
 def step(name: str, settings: StepSettings) -> Step:
@@ -66,15 +74,11 @@ def uncached_step(name: str, settings: StepSettings) -> Step:
     return Step(name, settings, cached=False)
 
 
-def _filed(job_json: str) -> Path:
-    """Named by its checksum, so the param is short and still changes with anything in it."""
-    file = JOBS / f"{value_sha256(job_json)[:32]}.json"
-    if not file.exists():
-        JOBS.mkdir(parents=True, exist_ok=True)
-        partial = file.with_suffix(f".{uuid.uuid4().hex}")
-        partial.write_text(job_json)
-        partial.replace(file)
-    return file
+def _write_whole(text: str, file: Path) -> None:
+    file.parent.mkdir(parents=True, exist_ok=True)
+    partial = file.with_suffix(f".{uuid.uuid4().hex}")
+    partial.write_text(text)
+    partial.replace(file)
 
 
 def _named(files: Any) -> list[tuple[str, Path]]:

@@ -11,13 +11,18 @@ import subprocess
 import sys
 import tempfile
 from contextlib import suppress
+from functools import cache
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+LAUNCH = Path(__file__).with_name("launch.py")
 _ADDRESS = "OPILIO_WARM_PROCESS"
+# Among the arguments of `runner.main`.
+_JOB, _LOG = 2, 4
 
 
+@cache
 def start_warm_process() -> None:
     # Elsewhere, system libraries do not survive a fork.
     if sys.platform != "linux":
@@ -27,7 +32,7 @@ def start_warm_process() -> None:
     with suppress(OSError), socket.socket(socket.AF_UNIX) as listener:
         listener.bind(f"{folder}/socket")
         listener.listen(1024)
-        command = [sys.executable, "-P", os.environ["OPILIO_LAUNCH"], "--serve", str(listener.fileno())]
+        command = [sys.executable, "-P", str(LAUNCH), "any", "--serve", str(listener.fileno())]
         process = subprocess.Popen(command, pass_fds=[listener.fileno()])
         atexit.register(process.terminate)
         os.environ[_ADDRESS] = f"{folder}/socket"
@@ -35,7 +40,7 @@ def start_warm_process() -> None:
 
 def run_warm(arguments: list[str]) -> int | None:
     """The job's exit status; None if it must run in a process of its own."""
-    if _ADDRESS not in os.environ or not json.loads(Path(arguments[0]).read_bytes())["may_fork"]:
+    if _ADDRESS not in os.environ or not json.loads(Path(arguments[_JOB]).read_bytes())["may_fork"]:
         return None
     with socket.socket(socket.AF_UNIX) as connection:
         try:
@@ -45,7 +50,8 @@ def run_warm(arguments: list[str]) -> int | None:
         except OSError:
             return None
     if not status:
-        print(f"The job was killed, perhaps for lack of memory. Log: {Path(arguments[2]).resolve()}", file=sys.stderr)
+        log = Path(arguments[_LOG]).resolve()
+        print(f"The job was killed, perhaps for lack of memory. Log: {log}", file=sys.stderr)
     return int(status or 1)
 
 
@@ -67,7 +73,7 @@ class _Server(socketserver.ForkingMixIn, socketserver.UnixStreamServer):
             self._arguments = json.loads(message.readline())
         # The job meets the same fault, and reports it.
         with suppress(Exception):
-            import_module("opilio." + json.loads(Path(self._arguments[0]).read_bytes())["step"].rpartition(".")[0])
+            import_module("opilio." + json.loads(Path(self._arguments[_JOB]).read_bytes())["step"].rpartition(".")[0])
         gc.freeze()
         super().process_request(request, client_address)
 

@@ -21,6 +21,7 @@ _READING = {"inputs", "region", "survey", "logbooks"}
 @dataclass(frozen=True)
 class Call:
     assessment: Assessment
+    config_files: list[Path]
     uses_cache: bool
     shows_progress: bool
 
