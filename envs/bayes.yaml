@@ -34,6 +34,8 @@ dependencies:
       - idna==3.22
       - imageio==2.38.2
       - interface-meta==2.0.1
+      - jax==0.12.1
+      - jaxlib==0.12.1
       - jinja2==3.1.6
       - joblib==1.6.0
       - kiwisolver==1.5.1
@@ -44,6 +46,7 @@ dependencies:
       - markupsafe==3.0.4
       - matplotlib==3.11.2
       - mdurl==0.1.2
+      - ml-dtypes==0.7.0
       - msgspec==0.23.0
       - narwhals==2.31.0
       - netcdf4==1.7.5.1.post1
@@ -53,6 +56,7 @@ dependencies:
       - nutpie==0.16.11
       - obstore==0.12.1
       - openpyxl==3.1.5
+      - opt-einsum==3.4.0
       - packaging==25.0
       - pandas==3.1.2
       - patsy==1.0.3

@@ -9,7 +9,7 @@ from pathlib import Path
 PYTHON = "3.12.1"
 ENVS = Path(__file__).parent
 # Every other dependency of the project is in all of them.
-OWN_PACKAGES = {"core": set(), "bayes": {"arviz", "arviz-stats", "nutpie", "pymc", "pytensor"}, "jax": {"jax"}}
+OWN_PACKAGES = {"core": set(), "bayes": {"arviz", "arviz-stats", "jax", "nutpie", "pymc", "pytensor"}, "jax": {"jax"}}
 NOT_FOR_STEPS = {"ruamel-yaml", "snakemake", "snakemake-executor-plugin-slurm"}
 
 

@@ -77,7 +77,7 @@ def test_each_conda_files_pins_alone_run_its_rules_to_the_same_bytes(config, loc
     assert tables_of(tmp_path / "results/small") == tables_of(local)
     environments = manifest_of(tmp_path / "results/small")["environments"]
     own = {name.partition(".")[0]: packages.keys() & {"jax", "pymc"} for name, packages in environments.items()}
-    assert own == {"core": set(), "bayes": {"pymc"}, "jax": {"jax"}}
+    assert own == {"core": set(), "bayes": {"jax", "pymc"}, "jax": {"jax"}}
     assert len((tmp_path / "base/created").read_text().splitlines()) == 3
 
 
