@@ -151,7 +151,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("surveys", nargs="*", default=list(SURVEYS), help=", ".join(SURVEYS))
     parser.add_argument("--replicates", type=int, default=200, help="of each kind of field")
-    parser.add_argument("--seed", type=int, default=2, help="the method was developed on seed 1")
+    parser.add_argument("--seed", type=int, default=2, help="the method was chosen on seed 1")
     parser.add_argument("--data-dir", type=Path, default=Path("../shared/data"))
     call = parser.parse_args()
     for name in call.surveys:

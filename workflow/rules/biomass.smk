@@ -4,6 +4,7 @@ from opilio.stages.biomass.settings import (
     FindingLags,
     GatheringBiomass,
     KrigingSurvey,
+    MatchingStrata,
     PresentingBiomass,
     ReadingTraps,
     SelftestingBiomass,
@@ -109,6 +110,30 @@ if TRAPS:
             RUN_STEP
 
     READ_FIRST.append(rules.read_trap_survey.output)
+
+
+if BIOMASS.strap and CONFIG.survey.names_strata:
+
+    rule match_strata:
+        """Find an area for each stratum that the tows name."""
+        input:
+            densities=of_crab_survey(rules.clean.output.densities),
+            tow_members=of_crab_survey(rules.clean.output.tow_members),
+            areas=rules.region.output.areas,
+            shapes=rules.region.output.shapes,
+            strata=rules.region.output.strata,
+        output:
+            matched=WORK / "years/strata.matched",
+        log:
+            LOGS / "match_strata.log",
+        conda:
+            ENVS / "core.yaml"
+        params:
+            step("stages.biomass.steps.strap.match_strata", MatchingStrata(years=CONFIG.surveyed_years)),
+        shell:
+            RUN_STEP
+
+    READ_FIRST.append(rules.match_strata.output)
 
 
 rule estimate:

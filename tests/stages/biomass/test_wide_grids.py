@@ -10,7 +10,9 @@ from scipy.spatial.distance import cdist
 from shapely import box
 
 from opilio.base.errors import InputError
+from opilio.engine.config.schema import Config
 from opilio.numerics.geostat.empirical import empirical_variogram
+from opilio.numerics.geostat.grid import grid_nodes
 from opilio.numerics.geostat.kriging import block_variances, grid_blocks, scattered_blocks
 from opilio.numerics.geostat.spacing import close_pairs, station_spacing_km, suited_lag_width_km
 from opilio.numerics.geostat.totals import log_student_total
@@ -108,6 +110,28 @@ def test_an_interval_that_rests_on_few_tows_has_few_degrees_of_freedom(errors, f
     assert [total.lower, total.upper] == pytest.approx([100 / factor, 100 * factor], rel=1e-5)
 
 
+@pytest.mark.slow
+def test_the_interval_covers_a_skewed_patchy_stock_that_the_fitted_nugget_misses():
+    cells_km, rng = centres_km(40 / 3), np.random.default_rng(3)
+    apart_km, towed = cdist(cells_km, cells_km), cdist(STATIONS_KM, cells_km).argmin(axis=1)
+    root = np.linalg.cholesky(np.exp(-3 * apart_km / 400) + np.exp(-3 * apart_km / 30))
+    fields = (np.exp(root @ rng.standard_normal((len(root), 300))) - 0.4).clip(0).T
+    nodes = grid_nodes({"all": box(0, 0, 400, 400)}, 20).assign(depth_m=np.nan)
+    grid, covered = Grid(nodes, nodes.assign(polygon="all"), pd.Series({"all": 1.0})), {}
+    for nugget in ("fitted", "largest"):
+        settings = KrigingSettings(unidentified_nugget=nugget)
+        layout = KrigingLayout(catches_at(STATIONS_KM, 0 * towed), grid, settings, 20)
+        lags = (empirical_variogram(STATIONS_KM, field[towed], "auto", 25) for field in fields)
+        totals = (
+            Kriged(layout, field[towed], [each], AUTO).totals("ok")[0] for field, each in zip(fields, lags, strict=True)
+        )
+        covered[nugget] = np.mean(
+            [each.lower <= mean <= each.upper for each, mean in zip(totals, fields.mean(axis=1), strict=True)]
+        )
+    # Three Monte Carlo errors under 95%.
+    assert covered["fitted"] < 0.912 < covered["largest"]
+
+
 def test_a_survey_that_leaves_out_a_quarter_of_the_area_fails_whatever_the_nodes():
     nodes = uneven_grid().nodes
     places = nodes[["x_km", "y_km"]].to_numpy(), nodes.area_km2
@@ -151,6 +175,22 @@ def test_the_block_variance_does_not_depend_on_how_the_area_is_cut_into_nodes():
     for grid in (uneven_grid(), given_grid(STATIONS_KM, 1600.0)):
         blocks = scattered_blocks(STATIONS_KM, grid.nodes[["x_km", "y_km"]].to_numpy(), grid.node_areas_km2())
         assert np.sqrt(block_variances(blocks, model)) == pytest.approx([np.sqrt(expected)], rel=0.1)
+
+
+def test_the_headline_is_the_only_candidate_or_else_must_be_named():
+    def headline(categories, **region):
+        survey = {
+            "densities": "d.csv",
+            "categories": {name: {"unit": "t", "column": name, "density_unit": "t/km2"} for name in categories},
+        }
+        sections = {"survey": survey, "region": {"projection": "EPSG:3338", **region}, "biomass": {}}
+        biomass = Config.model_validate({"name": "cod", "first_year": 2020, "last_year": 2020, **sections}).biomass
+        return biomass.category, biomass.polygon
+
+    assert headline(["cod"], grid="g.csv") == ("cod", "all")
+    assert headline(["cod"], polygons={"file": "p.gpkg", "use": {"Grand Bank": None}}) == ("cod", "Grand Bank")
+    with pytest.raises(ValueError, match=r"set biomass\.category .*: cod, hake"):
+        headline(["cod", "hake"], grid="g.csv")
 
 
 def shapes(key, **spans_km):
