@@ -219,7 +219,7 @@ SURVIVAL = ",".join(["year", *SURVIVAL_SERIES])
         (published, PUBLISHED + "2021,commercial,bank,800,900,700", "line 3.*900 is above the estimate, 800"),
         (fished, "year,biomass_t\n2019,500", "dockside.csv, line 2.*5000 is above the biomass.*500 .given.csv, line 2"),
         (fished, "year,biomass_t,lower_t,upper_t\n2019,9000,7,12", "12 is below the estimate, 9000"),
-        (fished, "year,zone,landings\n2020,12,9000", "9000 is above the landings of its whole division, 5000"),
+        (fished, "year,zone,landings\n2020,12,9000", '"landings": 9000 is above the landings of its whole.*5000'),
         (fished, "year,zone,landings,traps\n2020,12,4000000,80000", "trap hauls is 5e[+]04 kg a trap"),
         (
             sampled,

@@ -31,10 +31,14 @@ class Stated:
 
     @classmethod
     def in_rows(cls, rows: pd.DataFrame, column: str, se_column: str | None = None) -> Self:
-        """From a table that we wrote with each row's `file` and `line`. A row without a line is the config's."""
+        """From a table that we wrote with each row's `file` and `line`. A row without a line is the config's.
+
+        Its `header`, if it has one, is the user's name for the column.
+        """
+        header = rows.header.iloc[0] if "header" in rows and len(rows) else column
         source = rows.reindex(columns=["file", "line"])
         files = source.file.astype(object).fillna(column)
-        places = _places(files, source.line.fillna(0).astype(int), column).where(source.line.notna(), files)
+        places = _places(files, source.line.fillna(0).astype(int), header).where(source.line.notna(), files)
         return cls(rows[column].astype(float), places, rows[se_column].astype(float) if se_column else None)
 
     @classmethod

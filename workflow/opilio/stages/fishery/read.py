@@ -180,7 +180,7 @@ def read_statistics(table: InputTable, statistics: Statistics) -> pd.DataFrame:
     rows["cpue_kg_per_trap"] = rows.cpue_kg_per_trap.fillna(implied)
     column, what = (cpue, "catch rate") if cpue else (table.column(*columns.landings), "of landings over trap hauls")
     refuse_catch_rates_in_another_unit(table, column, rows.cpue_kg_per_trap, what)
-    return _placed(table, rows)
+    return _placed(table, rows).assign(header=table.column(*columns.landings))
 
 
 @reads_table
