@@ -3,6 +3,9 @@ name: published
 credit: >-
   Gulf stages: Wade, Moriyasu and Hébert 2014. Scotian Shelf: Fisheries and Oceans Canada, through J. Choi's
   dynamical_model. Albacore: Polacheck, Hilborn and Punt 1993.
+credit_fr: >-
+  Stades du golfe : Wade, Moriyasu et Hébert 2014. Plateau néo-écossais : Pêches et Océans Canada, par le dépôt
+  dynamical_model de J. Choi. Germon : Polacheck, Hilborn et Punt 1993.
 
 recruitment:  # Wade et al. 2014, Tables 4 and 5
   series: resource:gulf_stages.csv
@@ -24,3 +27,7 @@ production:
         b0: {family: fixed, value: 1}
         sigma_process: {family: inverse_gamma, shape: 3.785518, scale: 0.010223}
         sigma_observation: {family: inverse_gamma, shape: 1.708603, scale: 0.008613854}
+
+labels:
+  en: {published: Published series, albacore: Albacore}
+  fr: {published: Séries publiées, albacore: Germon}

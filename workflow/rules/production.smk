@@ -10,7 +10,7 @@ PRODUCTION = CONFIG.production.model_copy(update={"series": None})
 
 
 rule production_series:
-    """Read and check each stock's index and landings: the user's own, or the kriged ones."""
+    """Read and check each stock's indices and landings: the user's own, or the kriged ones."""
     input:
         series=data(CONFIG.production.series),
         biomass=[] if CONFIG.production.series else staged("biomass"),
@@ -40,7 +40,7 @@ if CONFIG.production.series:
 
 
 rule fit_production:
-    """Fit the Schaefer model to each stock, with projections and retrospectives."""
+    """Fit the production model to each stock, with projections, advice and retrospectives."""
     input:
         table=rules.production_series.output.table,
         after=ancient(INPUTS_READ),
@@ -74,14 +74,14 @@ rule present_production:
     params:
         step(
             "stages.production.section.run",
-            PresentingProduction(collapse_fraction=PRODUCTION.collapse_fraction, **PRESENTING),
+            PresentingProduction(production=PRODUCTION, **PRESENTING),
         ),
     shell:
         RUN_STEP
 
 
 rule selftest_production:
-    """Refit the Schaefer model to one batch of simulated stocks."""
+    """Refit the production model to one batch of simulated stocks."""
     input:
         stage=rules.fit_production.output.folder,
         table=rules.production_series.output.table,

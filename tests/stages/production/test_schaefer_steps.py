@@ -35,6 +35,9 @@ from opilio.stages.production.stock import PARAMETERS
 RESOURCES = Path(__file__).parents[3] / "resources"
 SERIES = pd.read_csv(RESOURCES / "production_series.csv")
 NORTH = as_stock("N-ENS", SERIES[SERIES.stock == "N-ENS"], catch_before_survey=True)
+# Two more years without an index change no estimate, and let it use the kernel that is compiled for 25.
+ALBACORE = pd.concat([SERIES.query("stock == 'albacore'"), pd.DataFrame({"year": [1990, 1991], "landings": 0})])
+ALBACORE = ALBACORE.assign(stock="albacore")
 QUICK = {"chains": 4, "draws": 500, "tune": 200, "target_accept": 0.9, "max_step": 1, "step_halvings": 0}
 SAMPLER = Sampler(seed=1, length=25, **QUICK | {"draws": 1000})
 MEYER_AND_MILLAR = {
@@ -64,7 +67,7 @@ def fit_in(folder, settings):
 
 
 def section_of(stage):
-    settings = PresentingProduction(collapse_fraction=0.1, simulated=False, labels={})
+    settings = PresentingProduction(production={}, simulated=False, labels={})
     return compose(job_of(settings, {"stage": stage, "table": stage.parent / "table.csv"}))
 
 
@@ -132,7 +135,17 @@ def test_the_french_section_has_each_stocks_figures_and_the_tables_numbers(two_s
     with speaking("fr"):
         section = section_of(folder)
         names = [chart.name for chart in section.charts]
-    kinds = ("fit", "kobe", "precautionary", "projections", "priors", "traces", "predictive", "retrospective")
+    kinds = (
+        "fit",
+        "kobe",
+        "precautionary",
+        "projections",
+        "priors",
+        "traces",
+        "predictive",
+        "residuals",
+        "retrospective",
+    )
     assert names == [f"production_{kind}_{stock}" for stock in ("N-ENS", "S-ENS") for kind in kinds]
     biomass = f"{read(folder, 'production_status').biomass[0]:#.3g}".replace(".", ",")
     assert f"la biomasse en 2023 était de {biomass} kt" in section.results[0]
@@ -216,8 +229,9 @@ def test_the_report_says_when_chains_were_run_again(two_stocks, tmp_path, again)
 
 @pytest.mark.slow
 def test_albacore_has_meyer_and_millars_medians(tmp_path):
-    series = SERIES[SERIES.stock == "albacore"]
-    folder = fit_in(tmp_path, read_series(tmp_path, series, unit="kt", priors=MEYER_AND_MILLAR, retrospective_years=0))
+    folder = fit_in(
+        tmp_path, read_series(tmp_path, ALBACORE, unit="kt", priors=MEYER_AND_MILLAR, retrospective_years=0)
+    )
     found = read(folder, "production_parameters").set_index("parameter")["median"]
     assert found[["r", "K", "q"]].tolist() == pytest.approx([0.29, 266, 0.24], rel=0.05)
     assert read(folder, "checks").passed.all()
@@ -268,6 +282,32 @@ def test_the_plain_model_has_the_kernels_medians_and_no_divergence(tmp_path_fact
 def test_each_sampler_has_its_own_steps_unless_they_are_stated(section, expected):
     sampler = Sampler.of(job_of(FittingProduction(production=section, seed=1)).settings.production, seed=1)
     assert (sampler.max_step, sampler.step_halvings) == expected
+
+
+def test_a_model_beyond_the_kernel_takes_the_plain_models_steps():
+    plain = Sampler.of(ProductionSettings(), seed=1).plain()
+    assert (plain.method, plain.max_step, plain.step_halvings) == ("pymc", 0.1, 3)
+
+
+def test_a_named_catch_rate_gives_one_stock_in_any_unit(tmp_path):
+    def capacity_and_q(unit):
+        series = ALBACORE.assign(longline=lambda rows: unit * rows["index"])
+        section = {"indices": {"longline": {}}, "priors": {"r": MEYER_AND_MILLAR["r"]}, "retrospective_years": 0}
+        settings = read_series(tmp_path, series, unit="kt", **section | QUICK | {"draws": 300})
+        found = read(fit_in(tmp_path, settings), "production_parameters").set_index("parameter")["median"]
+        return [found["K"], found["q[longline]"] / unit]
+
+    assert capacity_and_q(1e-6) == pytest.approx(capacity_and_q(1e3), rel=0.1)
+
+
+@pytest.mark.slow
+def test_catches_long_before_the_index_leave_room_for_an_unfished_start_and_ask_for_its_prior(tmp_path):
+    """Simulated with K = 10,000 t, r = 0.6 and b0 = 1."""
+    series = pd.read_csv(Path(__file__).with_name("catch_before_index.csv"))
+    folder = fit_in(tmp_path, read_series(tmp_path, series, retrospective_years=0, draws=800))
+    first = read(folder, "production_years").query("quantity == 'biomass'").iloc[0]
+    assert first.year == 1995 and first.lower < 10_000 < first.upper
+    assert read(folder, "checks").query("not passed").check.tolist() == ["first_state_guessed"]
 
 
 def test_tonnes_give_the_conclusions_of_kilotonnes():

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -11,12 +12,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from xarray import DataTree
 
-from opilio.base.language import local_digits, say
+from opilio.base.language import labelled, local_digits, say
 from opilio.display.canvas import (
     BLUE,
     GREEN,
     ORANGE,
+    PINK,
     RED,
+    SKY,
     Chart,
     mark_published,
     panels,
@@ -24,10 +27,11 @@ from opilio.display.canvas import (
     traces,
     whole_years,
 )
-from opilio.numerics.sampling.draws import pooled, spread, varying
-from opilio.stages.production.stock import PARAMETERS, Stock
+from opilio.numerics.sampling.draws import pooled, varying
+from opilio.stages.production.stock import Stock, bmsy_over_k, of_index, without_index
 
 _CLOUD_DRAWS = 800
+_INDEX_COLOURS, _INDEX_MARKERS = ("black", ORANGE, GREEN, RED, PINK, SKY), "os^vPX*"
 
 
 @dataclass(frozen=True)
@@ -40,6 +44,7 @@ class StockAssessment:
     """The yearly table of the full fit and of each peel, told apart by last_year."""
     mohn: pd.DataFrame
     predictive_p: float
+    residuals: pd.DataFrame
 
 
 def charts(assessment: StockAssessment, unit: str) -> Iterator[Chart]:
@@ -47,16 +52,19 @@ def charts(assessment: StockAssessment, unit: str) -> Iterator[Chart]:
     yield _kobe(assessment)
     yield _precautionary_diagram(assessment, unit)
     yield _projections(assessment, unit)
-    if names := varying(assessment.fit, PARAMETERS):
+    if names := varying(assessment.fit, assessment.stock.parameters):
         yield _prior_and_posterior(assessment, unit)
         draws = {parameter_label(name, unit): assessment.fit["posterior"][name].to_numpy() for name in names}
         yield traces(draws, "traces", say("{stock}: traces", stock=assessment.stock.name))
     yield _predictive_check(assessment)
+    yield _residuals(assessment)
     if len(assessment.retrospective):
         yield _retrospectives(assessment, unit)
 
 
 def parameter_label(name: str, unit: str) -> str:
+    if (kind := without_index(name)) != name:
+        return f"{parameter_label(kind, unit)}, {labelled(name.removeprefix(kind)[1:-1])}"
     labels = {
         "r": say("r (per year)"),
         "K": f"K ({unit})",
@@ -90,18 +98,24 @@ def _fit_to_index(assessment: StockAssessment, unit: str) -> Chart:
         _band(panel, _rows(assessment, quantity), BLUE, say("Median and 95%"))
         panel.axhline(np.median(pooled(fit, point)), color="black", ls="--", lw=1, label=say("At MSY"))
         panel.set_ylabel(label)
-    scaled = stock.index / np.median(pooled(fit, "q"))
-    factor = np.exp(1.96 * np.sqrt(stock.log_index_variance))
-    errors = [scaled - scaled / factor, scaled * factor - scaled]
-    axes[0].errorbar(stock.years, scaled, errors, fmt="o", color="black", ms=3, lw=0.7, label=say("Index ÷ q"))
-    mark_published(axes[0], stock.years[stock.published], scaled[stock.published], "black")
+    for index, colour, marker in zip(stock.indices, cycle(_INDEX_COLOURS), cycle(_INDEX_MARKERS)):
+        scaled = index.values / np.median(pooled(fit, index.q))
+        factor = np.exp(1.96 * np.sqrt(index.known_variance))
+        # The bars of several indices would hide each other.
+        errors = None if stock.indices[1:] else [scaled - scaled / factor, scaled * factor - scaled]
+        label = f"{labelled(index.name)} ÷ q" if index.name else say("Index ÷ q")
+        axes[0].errorbar(stock.years, scaled, errors, fmt=marker, color=colour, ms=3, lw=0.7, label=label)
+        mark_published(axes[0], stock.years[stock.published], scaled[stock.published], "black")
     axes[2].plot(stock.years, stock.landings, "s", color=ORANGE, ms=3, label=say("Landings"))
     _mark_assumed(axes[2], stock, stock.years, stock.landings)
     for panel in axes[:2]:
         panel.set_ylim(bottom=0)
     figure.subplots_adjust(wspace=0.34)
-    shared_legend(figure)
+    add_legend = _legend_of_two_rows if stock.indices[1:] else shared_legend
+    add_legend(figure)
     caption = say("The index is divided by the median q, with its own 95% interval where it has one.")
+    if stock.indices[1:]:
+        caption = say("Each index is divided by its own median q. The figure of residuals has their errors.")
     return Chart("fit", say("{stock}: fit to the index", stock=stock.name), caption, figure)
 
 
@@ -144,7 +158,7 @@ def _precautionary_diagram(assessment: StockAssessment, unit: str) -> Chart:
     stock, fit = assessment.stock, assessment.fit
     figure, (mortality, catch) = panels(2, say("Biomass ({unit})", unit=unit), "", (5, 4))
     biomass, fishing = _rows(assessment, "biomass"), _rows(assessment, "F")
-    capacity, last = np.median(pooled(fit, "K")), biomass.iloc[-1]
+    capacity, peak, last = np.median(pooled(fit, "K")), bmsy_over_k(stock.shape), biomass.iloc[-1]
     right = 1.1 * max(capacity, biomass["median"].max(), last.upper)
     for rate, style in ((0.1, "--"), (0.2, "-"), (0.3, "-.")):
         line: dict[str, Any] = {"color": "0.45", "ls": style, "lw": 1, "label": say("{rate:.0%} harvest", rate=rate)}
@@ -154,9 +168,11 @@ def _precautionary_diagram(assessment: StockAssessment, unit: str) -> Chart:
     mortality.axhline(np.median(pooled(fit, "FMSY")), color=RED, ls=":", label=say("FMSY"))
     for panel, values in ((mortality, fishing["median"].to_numpy()), (catch, stock.landings)):
         panel.locator_params("x", nbins=5)
-        for start, end, colour in ((0, capacity / 4, RED), (capacity / 4, capacity / 2, ORANGE)):
-            panel.axvspan(start, end, color=colour, alpha=0.3 if colour == RED else 0.14, linewidth=0)
-        for share, label in ((0.25, say("BMSY") + "/2"), (0.5, say("BMSY")), (1, "K")):
+        for start, end, colour in ((0, peak / 2, RED), (peak / 2, peak, ORANGE)):
+            panel.axvspan(
+                start * capacity, end * capacity, color=colour, alpha=0.3 if colour == RED else 0.14, linewidth=0
+            )
+        for share, label in ((peak / 2, say("BMSY") + "/2"), (peak, say("BMSY")), (1, "K")):
             panel.axvline(share * capacity, color="black", lw=0.6)
             panel.text(share * capacity, 1.01, label, transform=panel.get_xaxis_transform(), ha="center")
         panel.hlines(values[-1], last.lower, last.upper, color="black")
@@ -196,7 +212,7 @@ def _projections(assessment: StockAssessment, unit: str) -> Chart:
 
 
 def _prior_and_posterior(assessment: StockAssessment, unit: str) -> Chart:
-    names = varying(assessment.fit, PARAMETERS)
+    names = varying(assessment.fit, assessment.stock.parameters)
     figure, axes = panels(len(names), say("Value"), say("Probability density"), (3.2, 2.1))
     for panel, name in zip(axes, names, strict=True):
         prior, posterior = pooled(assessment.fit, name, "prior"), pooled(assessment.fit, name)
@@ -217,30 +233,54 @@ def _prior_and_posterior(assessment: StockAssessment, unit: str) -> Chart:
 
 def _predictive_check(assessment: StockAssessment) -> Chart:
     stock = assessment.stock
-    figure, (panel,) = panels(1, say("Year"), say("Index, in its own unit"), (7, 3.4))
-    years, replicated = stock.years[stock.surveyed], pooled(assessment.fit, "index", "posterior_predictive")
-    summary = spread(replicated)
-    panel.vlines(years, summary["lower"], summary["upper"], color=BLUE, lw=1, label=say("95% of replicates"))
-    panel.vlines(
-        years,
-        *np.quantile(replicated, [0.25, 0.75], axis=0),
-        color=BLUE,
-        alpha=0.5,
-        lw=7,
-        label=say("50% of replicates"),
-    )
-    panel.plot(stock.years, stock.index, "o", color="black", ms=4, label=say("Observed"))
-    mark_published(panel, stock.years[stock.published], stock.index[stock.published], "black")
-    panel.set(ylim=(0, None), title=say("Posterior predictive p = {p:.2f}", p=assessment.predictive_p))
-    whole_years(panel)
+    figure, axes = _index_panels(stock, say("Index, in its own unit"))
+    overall = say("Posterior predictive p = {p:.2f}", p=assessment.predictive_p)
+    for panel, index in zip(axes, stock.indices, strict=True):
+        replicated = pooled(assessment.fit, of_index("index", index.name), "posterior_predictive")
+        years, replicated = stock.years[index.seen], replicated[:, index.seen[stock.surveyed]]
+        for levels, style in (
+            ([0.025, 0.975], {"lw": 1, "label": say("95% of replicates")}),
+            ([0.25, 0.75], {"lw": 4 if axes[1:] else 7, "alpha": 0.5, "label": say("50% of replicates")}),
+        ):
+            panel.vlines(years, *np.quantile(replicated, levels, axis=0), color=BLUE, **style)
+        panel.plot(stock.years, index.values, "o", color="black", ms=4, label=say("Observed"))
+        mark_published(panel, stock.years[stock.published], index.values[stock.published], "black")
+        panel.set(ylim=(0, None), title=panel.get_title() or overall)
     shared_legend(figure)
     caption = say(
         "Surveys simulated from the fitted biomass. A p near 0 means that the index strays further from its "
         "one-year forecasts than the model allows."
     )
+    if stock.indices[0].name:
+        caption += f" {overall}."
     return Chart(
         "predictive", say("{stock}: posterior predictive check", stock=stock.name), caption, figure, diagnostic=True
     )
+
+
+def _residuals(assessment: StockAssessment) -> Chart:
+    stock = assessment.stock
+    figure, axes = _index_panels(stock, say("ln(observed ÷ fitted)"))
+    reach = 1.1 * max(assessment.residuals.log_residual.abs().max(), 1.96 * assessment.residuals.log_sd.max())
+    for panel, index in zip(axes, stock.indices, strict=True):
+        rows = assessment.residuals[assessment.residuals.index_name == index.label]
+        bound, label = 1.96 * rows.log_sd, say("95% of the index's error")
+        panel.bar(rows.year, 2 * bound, 1, -bound, color=BLUE, alpha=0.2, linewidth=0, label=label)
+        panel.axhline(0, color="black", lw=0.8)
+        panel.vlines(rows.year, 0, rows.log_residual, color="black", lw=0.7)
+        panel.plot(rows.year, rows.log_residual, "o", color="black", ms=4, label=say("Observed"))
+        panel.set_ylim(-reach, reach)
+    shared_legend(figure)
+    caption = say("Long runs on one side of zero mean that the model misses a trend in that index.")
+    return Chart("residuals", say("{stock}: residuals by index", stock=stock.name), caption, figure, diagnostic=True)
+
+
+def _index_panels(stock: Stock, y_label: str) -> tuple[Figure, list[Axes]]:
+    figure, axes = panels(len(stock.indices), say("Year"), y_label, (3.4, 2.3) if stock.indices[1:] else (7, 3.4))
+    for panel, index in zip(axes, stock.indices, strict=True):
+        panel.set_title(labelled(index.name))
+        whole_years(panel)
+    return figure, axes
 
 
 def _retrospectives(assessment: StockAssessment, unit: str) -> Chart:

@@ -1,7 +1,8 @@
 """The posterior density of model.py again, with its adjoint, as loops for Numba: `production.sampler: kernel`.
 
-It is only a faster way to sample that model, and a test holds the two densities equal. The sampler moves each prior's u
-(see PriorTable) and each year's innovation, in the coordinates that near_index.py explains.
+It is only a faster way to sample the case of one index and Schaefer's growth, and a test holds the two densities equal.
+The sampler moves each prior's u (see PriorTable) and each year's innovation. The coordinates are like those of
+near_index.py, but eased into the range of states that outlast the next catch.
 """
 
 from collections.abc import Sequence
@@ -16,19 +17,38 @@ from scipy.interpolate import CubicSpline
 from xarray import Dataset
 
 from opilio.numerics.sampling.kernel_op import compile_for_nuts, kernel_density
-from opilio.stages.production.near_index import EASING_SDS, LEAST_REMOVED, STRAY_WEIGHT, anchors
-from opilio.stages.production.priors import KNOTS, Priors, PriorTable, tabulate
-from opilio.stages.production.stock import FLOOR, PARAMETERS, Stock, grow
+from opilio.stages.production.near_index import GAP_VARIANCE, STRAY_WEIGHT, interpolated_log
+from opilio.stages.production.priors import KNOTS, Priors, PriorTable, Uniform, tabulate
+from opilio.stages.production.starts import candidates
+from opilio.stages.production.stock import FLOOR, PARAMETERS, SCHAEFER, Stock, grow
 
 _FIRST_KNOT, _KNOT_SPACING = KNOTS[0], KNOTS[1] - KNOTS[0]
+EASING_SDS = 3.0
+# A year without a catch still needs a finite least biomass.
+LEAST_REMOVED = 1e-12
+
+
+def kernel_serves(stocks: Sequence[Stock], priors: Sequence[Priors]) -> bool:
+    for stock, own in zip(stocks, priors, strict=True):
+        index, *others = stock.indices
+        if others or stock.shape != SCHAEFER or stock.held_process_sd.any() or stock.depletion_bounds:
+            return False
+        # Its coordinates hold every earlier year near the first index, and mix badly if there are many.
+        if stock.starts_long_before_index or index.name != stocks[0].indices[0].name:
+            return False
+        # The table of a uniform prior from 0 stops at a millionth of its range, and a catch rate's q may be less.
+        q, likely_q = own[index.q], np.nanmax(index.values) / tabulate(own["K"]).quantile(0.5)
+        if isinstance(q, Uniform) and q.lower == 0 and likely_q < 1e-4 * q.upper:
+            return False
+    return True
 
 
 class KernelTarget:
     """Series, priors and sharing are all data, so one compilation serves a number of stocks and a length."""
 
     def __init__(self, stocks: Sequence[Stock], priors: Sequence[Priors], shared: Sequence[str], length: int) -> None:
-        self.stocks, self.length = stocks, length
-        self.tables = tables = [tabulate(own[name]) for own in priors for name in PARAMETERS]
+        self.stocks, self.priors, self.length = stocks, priors, length
+        self.tables = tables = [tabulate(own[name]) for own in priors for name in stocks[0].parameters]
         # By stock and parameter, the number of the prior and of the u that it takes: the first stock's, if shared.
         self.source = np.arange(len(tables)).reshape(len(stocks), -1)
         for name in shared:
@@ -43,14 +63,31 @@ class KernelTarget:
     def compiled(self) -> Any:
         return _compile(len(self.stocks), self.length).with_data(**self.data)
 
-    def point(self, u: Sequence[np.ndarray], rng: np.random.Generator) -> np.ndarray:
+    def start(self, rng: np.random.Generator) -> np.ndarray:
+        u = [_best_candidate(stock, own, rng) for stock, own in zip(self.stocks, self.priors, strict=True)]
         return np.concatenate([*u, rng.uniform(-0.5, 0.5, len(self.stocks) * self.length)])
 
     def draws(self, chains: Dataset, s: int, rng: np.random.Generator) -> tuple[dict[str, np.ndarray], np.ndarray]:
         point = chains["point"].to_numpy()
-        draws = {name: self.tables[i].value(point[..., i]) for name, i in zip(PARAMETERS, self.source[s], strict=True)}
+        sources = zip(self.stocks[s].parameters, self.source[s], strict=True)
+        draws = {name: self.tables[i].value(point[..., i]) for name, i in sources}
         state, _ = states(self.stocks[s], draws, point[..., len(self.tables) + s * self.length :])
         return draws, np.exp(state) * draws["K"][..., None]
+
+
+def _best_candidate(stock: Stock, priors: Priors, rng: np.random.Generator) -> np.ndarray:
+    """The u of the prior draw that forecasts the index best."""
+    (index,), (u, draws) = stock.indices, candidates(stock, priors, rng)
+    with np.errstate(invalid="ignore"):
+        _, log_expected = states(stock, draws, np.zeros((u.shape[1], len(stock.years))))
+    surprise = np.log(index.values) - np.log(draws[index.q] * draws["K"])[:, None] - log_expected
+    return u[:, np.nan_to_num((surprise[:, index.seen] ** 2).sum(axis=1), nan=np.inf).argmin()]
+
+
+def anchors(stock: Stock) -> tuple[np.ndarray, np.ndarray]:
+    """The log index, interpolated over gaps, and its variance beyond the model's."""
+    (index,) = stock.indices
+    return interpolated_log(index), np.where(index.seen, index.known_variance, GAP_VARIANCE)
 
 
 @cache
@@ -80,14 +117,15 @@ def _pack(stock: Stock, length: int) -> np.ndarray:
 
 def states(stock: Stock, draws: dict[str, np.ndarray], innovations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """ln(B ÷ K) by year, and its expectation from the year before, from the sampler's coordinates."""
-    r, process, log_qk = draws["r"], draws["sigma_process"] ** 2, np.log(draws["q"] * draws["K"])
+    (index,) = stock.indices
+    r, process, log_qk = draws["r"], draws["sigma_process"] ** 2, np.log(draws[index.q] * draws["K"])
     log_index, known = anchors(stock)
     last_survey = np.flatnonzero(stock.surveyed)[-1]
     state, expected = np.empty((2, *process.shape, len(stock.years)))
     mean = np.log(draws["b0"])
     for t, catch in enumerate([*stock.removals, 0]):
         surprise, removed = log_index[t] - log_qk - mean, catch / draws["K"]
-        gain = (t <= last_survey) * anchor_gain(surprise, process, draws["sigma_observation"] ** 2 + known[t])[0]
+        gain = (t <= last_survey) * anchor_gain(surprise, process, draws[index.sigma] ** 2 + known[t])[0]
         sd = np.sqrt(process * (1 - gain))
         free = mean + gain * surprise + sd * innovations[..., t]
         state[..., t] = eased(free, sd, *viable_range(r, removed)[:2])[0] if t < last_survey else free

@@ -1,35 +1,43 @@
-"""The coordinates in which biomass is sampled. They leave out only states that the next catch would exhaust."""
+"""The coordinates in which the PyMC model's biomass is sampled. They change the sampler's speed, not the posterior."""
 
 from typing import Any
 
 import numpy as np
+import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 from pymc.logprob.transforms import Transform
 
-from opilio.stages.production.stock import FLOOR, Stock
+from opilio.stages.production.stock import FLOOR, Index, Stock, before_catch
 
-_GAP_VARIANCE = 0.2**2
+GAP_VARIANCE = 0.2**2
 STRAY_WEIGHT = 0.5
-EASING_SDS = 3.0
-# A year without a catch still needs a finite least biomass, and the last year has no limits but these.
-LEAST_REMOVED, _FAR = 1e-12, 30.0
 
 
-def anchors(stock: Stock) -> tuple[np.ndarray, np.ndarray]:
-    """The log index, interpolated over gaps, and its variance beyond the model's."""
-    log_index = np.interp(stock.years, stock.years[stock.surveyed], np.log(stock.index[stock.surveyed]))
-    return log_index, np.where(stock.surveyed, stock.log_index_variance, _GAP_VARIANCE)
+def interpolated_log(index: Index) -> np.ndarray:
+    return np.interp(np.arange(len(index.seen)), np.flatnonzero(index.seen), np.log(index.values[index.seen]))
 
 
-def next_fraction(b: Any, r: Any, removed: Any) -> Any:
+def guide_to_biomass(stock: Stock, q: Any, observation_sd: Any) -> tuple[Any, Any]:
+    """Each year's ln B by the indices alone, and its variance. An index fades with the years from its nearest value."""
+    variances = []
+    for index in stock.indices:
+        years_away = np.abs(stock.years[:, None] - stock.years[index.seen]).min(axis=1)
+        variances.append(np.where(index.seen, index.known_variance, GAP_VARIANCE * years_away**2))
+    weight = 1 / (observation_sd[:, None] ** 2 + pm.Data("guide_variance", np.array(variances)))
+    log_index = pm.Data("guide", np.array([interpolated_log(index) for index in stock.indices]))
+    return (weight * (log_index - pt.log(q)[:, None])).sum(axis=0) / weight.sum(axis=0), 1 / weight.sum(axis=0)
+
+
+def next_fraction(b: Any, r: Any, removed: Any, shape: Any) -> Any:
     """`stock.grow` for tensors."""
-    return pt.maximum(b + r * b * (1 - b) - removed, FLOOR)
+    return pt.maximum(before_catch(b, r, shape) - removed, FLOOR)
 
 
 class NearIndex(Transform):
-    """Each year's ln b as a deviation from the index, set by an innovation that is close to normal(0, 1).
+    """Each year's ln b, set by an innovation that is close to normal(0, 1).
 
+    Far from any index, the innovation is the process error itself, so that a small sigma_process makes no funnel.
     A compiled sampler has a fixed number of innovations, `room`. Those that a short series leaves over are standard
     normal, and touch nothing.
     """
@@ -50,39 +58,30 @@ class NearIndex(Transform):
         return (pt.log(capacity * slope) + state).sum() - (value[guide.size :] ** 2).sum() / 2
 
     def forward(self, value: Any, *inputs: Any) -> Any:
-        r, capacity, b0, process_sd, removals, guide, variance = inputs[2:]
+        r, capacity, b0, shape, process_sd, removals, guide, variance = inputs[2:]
         b = value / capacity
-        expected = pt.concatenate([[b0], next_fraction(b[:-1], r, removals / capacity)])
-        centre, sd = _towards_index(expected, pt.log(guide / capacity), variance, process_sd)
-        middle, half = _viable_range(r, removals / capacity)
-        eased = pt.log(b) - middle
-        free = middle + eased * pt.sqrt(1 + (EASING_SDS * sd) ** 2 / (half**2 - eased**2))
-        return pt.zeros(self.room)[: guide.size].set((free - centre) / sd)
+        expected = pt.concatenate([[b0], next_fraction(b[:-1], r, removals / capacity, shape)])
+        centre, sd = _towards_index(expected, guide - pt.log(capacity), variance, process_sd)
+        return pt.zeros(self.room)[: guide.size].set((pt.log(b) - centre) / sd)
 
 
 def _path(
-    innovations: Any, r: Any, capacity: Any, b0: Any, process_sd: Any, removals: Any, guide: Any, variance: Any
+    innovations: Any, r: Any, capacity: Any, b0: Any, shape: Any, sd: Any, removals: Any, guide: Any, variance: Any
 ) -> tuple[Any, Any]:
-    """Each year's ln b, and its derivative by that year's innovation. The guide is index ÷ q."""
-    yearly = [innovations[: guide.size], pt.log(guide / capacity), variance, *_viable_range(r, removals / capacity)]
+    """Each year's ln b, and its SD given the year before."""
+    yearly = [innovations[: guide.size], guide - pt.log(capacity), variance, sd]
+
+    def state(expected: Any, innovation: Any, *year: Any) -> tuple[Any, Any]:
+        centre, sd = _towards_index(expected, *year)
+        return centre + sd * innovation, sd
 
     def next_expected(*arguments: Any) -> Any:
-        *year, removed, expected, r, process_sd = arguments
-        return next_fraction(pt.exp(_state(expected, process_sd, *year)[0]), r, removed)
+        *year, removed, expected, r, shape = arguments
+        return next_fraction(pt.exp(state(expected, *year)[0]), r, removed, shape)
 
     sequences = [*(each[:-1] for each in yearly), removals / capacity]
-    later = pytensor.scan(next_expected, sequences, [b0], [r, process_sd], n_steps=removals.size, return_updates=False)
-    return _state(pt.concatenate([[b0], later]), process_sd, *yearly)
-
-
-def _state(
-    expected: Any, process_sd: Any, innovation: Any, log_guide: Any, variance: Any, middle: Any, half: Any
-) -> tuple[Any, Any]:
-    """Eased into the viable range by a rising map that is near the identity well inside it; and the derivative."""
-    centre, sd = _towards_index(expected, log_guide, variance, process_sd)
-    free = centre + sd * innovation - middle
-    above, below = (pt.sqrt((free + limit) ** 2 + (EASING_SDS * sd) ** 2) for limit in (half, -half))
-    return middle + (above - below) / 2, sd * ((free + half) / above - (free - half) / below) / 2
+    later = pytensor.scan(next_expected, sequences, [b0], [r, shape], n_steps=removals.size, return_updates=False)
+    return state(pt.concatenate([[b0], later]), *yearly)
 
 
 def _towards_index(expected: Any, log_guide: Any, variance: Any, process_sd: Any) -> tuple[Any, Any]:
@@ -93,13 +92,3 @@ def _towards_index(expected: Any, log_guide: Any, variance: Any, process_sd: Any
     surprise = log_guide - pt.log(expected)
     odds = process_sd**2 / variance * (1 + STRAY_WEIGHT * surprise**2 / (process_sd**2 + variance))
     return log_guide - surprise / (1 + odds), process_sd / pt.sqrt(1 + odds)
-
-
-def _viable_range(r: Any, removed: Any) -> tuple[Any, Any]:
-    """The middle and the half-width of the ln b that outlast the next catch.
-
-    Beyond them the density falls off a cliff: there are too few crab, or so many that the stock crashes.
-    """
-    highest = (1 + r + pt.sqrt((1 + r) ** 2 - 4 * r * removed)) / (2 * r)
-    low, high = pt.log((removed + LEAST_REMOVED) / (r * highest)), pt.log(highest)
-    return pt.concatenate([(high + low) / 2, [0.0]]), pt.concatenate([(high - low) / 2, [_FAR]])

@@ -16,7 +16,8 @@ _RISKS = {"p_below_bmsy p_above_fmsy p_collapse": Unit.FRACTION, "f_over_fmsy": 
 _PARAMETERS = {"stock parameter unit": Unit.TEXT, _SPREAD: Unit.OF_PARAMETER, "rhat": Unit.RATIO, "ess": Unit.COUNT}
 _STATUS = {"biomass": Unit.OF_ROW, "F": Unit.PER_YEAR, "posterior_predictive_p": Unit.FRACTION}
 _SCENARIOS = {"scenario": Unit.TEXT, "level": Phrase("a fraction for a rate, else see the column unit")}
-_HINDCASTS = {"stock": Unit.TEXT, "last_survey year": Unit.YEAR, "years_ahead": Unit.COUNT}
+_OF_INDEX = Phrase("that of the index")
+_HINDCASTS = {"stock index_name": Unit.TEXT, "last_survey year": Unit.YEAR, "years_ahead": Unit.COUNT}
 
 TABLES = [
     Table("production_parameters", "Estimates and reference points", "stock parameter", _PARAMETERS),
@@ -27,6 +28,42 @@ TABLES = [
         "Biomass and risks under constant harvest rates and catches",
         "stock scenario level year",
         _YEARLY | _SCENARIOS | _RISKS | {f"{_SPREAD} catch": Unit.OF_ROW},
+    ),
+    Table(
+        "production_advice",
+        "Next year's catch by a percentile of the catch at FMSY, and its risks",
+        "stock year",
+        _YEARLY
+        | {"catch unreduced_catch fmsy_catch fmsy_catch_lower fmsy_catch_upper last_catch": Unit.OF_ROW}
+        | {"percentile": "%", "reduction_factor b_over_bmsy trigger": Unit.RATIO}
+        | {"p_above_fmsy p_below_bmsy p_collapse": Unit.FRACTION},
+    ),
+    Table(
+        "production_landings",
+        "The catches that the model removed",
+        "stock year",
+        _YEARLY | {"landings": Unit.OF_ROW, "landings_assumed": Unit.TEXT},
+    ),
+    Table(
+        "production_residuals",
+        "Each index beside its fit",
+        "stock index_name year",
+        {"stock index_name": Unit.TEXT, "year": Unit.YEAR, "log_residual log_sd": Unit.NONE}
+        | {"observed fitted fitted_lower fitted_upper": _OF_INDEX},
+    ),
+    Table(
+        "production_indices",
+        "The size and the runs of each index's residuals",
+        "stock index_name",
+        {"stock index_name": Unit.TEXT, "first_year last_year": Unit.YEAR, "years": Unit.COUNT}
+        | {"rmse log_sd": Unit.NONE, "runs_p": Unit.FRACTION},
+    ),
+    Table(
+        "production_index_pairs",
+        "The trend in the log ratio of two indices, over the years that they share",
+        "stock index_name other_index",
+        {"stock index_name other_index": Unit.TEXT, "years": Unit.COUNT}
+        | {"drift drift_se": Unit.PER_YEAR, "drift_p": Unit.FRACTION},
     ),
     Table(
         "production_retrospective",
@@ -42,9 +79,9 @@ TABLES = [
     ),
     Table(
         "production_hindcasts",
-        "The retrospectives' forecasts of the index",
-        "stock last_survey year",
-        _HINDCASTS | _MARKS | {f"{_SPREAD} observed no_change": Phrase("that of the index")},
+        "The retrospectives' forecasts of each index",
+        "stock last_survey year index_name",
+        _HINDCASTS | _MARKS | {f"{_SPREAD} observed no_change": _OF_INDEX},
     ),
     Table(
         "production_sampling",
@@ -105,6 +142,30 @@ LANDINGS_OVER_BIOMASS = Check(
     Phrase("Look at the largest catch, and at production.catch_timing."),
     1,
     passes=lt,
+)
+FIRST_STATE_GUESSED = Check(
+    "first_state_guessed",
+    Phrase("Years of catches before any index, without a prior for the first state"),
+    Phrase("No index shows the first year's biomass. Set production.priors.b0: near 1 if the fishery began then."),
+    0,
+)
+RESIDUAL_RUNS = Check(
+    "residual_runs",
+    Phrase("Chance of so few runs in an index's residuals"),
+    Phrase("The model misses a trend in this index. Split it where its catchability changed, or fit without it."),
+    passes=gt,
+)
+INDEX_CONFLICT = Check(
+    "index_conflict",
+    Phrase("Chance of so steep a trend in the ratio of two indices"),
+    Phrase("They cannot both follow the biomass. Fit without each in turn, in production.indices, and report both."),
+    passes=gt,
+)
+UNLINKED_INDICES = Check(
+    "unlinked_indices",
+    Phrase("Groups of indices that share no year with the rest"),
+    Phrase("A change of biomass between them passes for one of q. Add an index that spans both, or set their q."),
+    0,
 )
 PARETO_K = Check(
     "pareto_k",

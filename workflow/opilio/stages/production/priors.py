@@ -1,9 +1,10 @@
 """The families of priors, each a PyMC distribution of a positive parameter; their quantiles; the paper's defaults."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import astuple, dataclass
 from functools import lru_cache
+from itertools import count
 from typing import Any, ClassVar
 
 import numpy as np
@@ -13,17 +14,24 @@ from pymc.distributions import transforms
 from scipy.integrate import cumulative_trapezoid
 from scipy.special import expit, log_expit, log_ndtr, logit, logsumexp
 
-from opilio.stages.production.stock import Stock
+from opilio.stages.production.stock import SCHAEFER, Stock, without_index
 
 KNOTS = np.linspace(-20, 20, 2001)
+_UNKNOWN_FIRST_STATE = (0.1, 1.2)
+_CATCHES_IN_K, _K_SD_LOG = 8, 1.0
+_Q_RANGE = 1e4
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(16)
 
 
 @dataclass(frozen=True)
 class Prior(ABC):
-    @abstractmethod
     def variable(self, name: str) -> Any:
         """Add the parameter to the PyMC model that is being built."""
+        return variables({name: self}, f"{name}_numbers")[name]
+
+    @abstractmethod
+    def distribution(self, name: str, numbers: Sequence[Any]) -> Any:
+        """The PyMC variable, given this prior's fields as tensors."""
 
     def log_density(self, log_value: np.ndarray) -> np.ndarray:
         """Of the parameter's logarithm, up to a constant, for `tabulate`."""
@@ -32,10 +40,6 @@ class Prior(ABC):
     def unconstrained(self, value: float) -> float:
         """PyMC's coordinate for this value."""
         return float(np.log(value))
-
-    def _numbers(self, name: str) -> list[Any]:
-        """As data, named like `r_median`, so that they can change without compiling again."""
-        return [pm.Data(f"{name}_{key}", np.float64(number)) for key, number in asdict(self).items()]
 
 
 @dataclass(frozen=True)
@@ -50,10 +54,10 @@ class Hyperprior(Prior):
     sd_lower: float = 0.01
     sd_upper: float = 0.25
 
-    def variable(self, name: str) -> Any:
+    def distribution(self, name: str, numbers: Sequence[Any]) -> Any:
         return pm.CustomDist(
             name,
-            *self._numbers(name),
+            *numbers,
             logp=_hyperprior_logp,
             random=_hyperprior_random,
             support_point=lambda rv, size, guess, *_: guess,
@@ -93,8 +97,8 @@ class Lognormal(Prior):
     median: float
     sd_log: float
 
-    def variable(self, name: str) -> Any:
-        median, sd_log = self._numbers(name)
+    def distribution(self, name: str, numbers: Sequence[Any]) -> Any:
+        median, sd_log = numbers
         return pm.LogNormal(name, pt.log(median), sd_log)
 
     def log_density(self, log_value: np.ndarray) -> np.ndarray:
@@ -106,8 +110,8 @@ class Uniform(Prior):
     lower: float
     upper: float
 
-    def variable(self, name: str) -> Any:
-        return pm.Uniform(name, *self._numbers(name))
+    def distribution(self, name: str, numbers: Sequence[Any]) -> Any:
+        return pm.Uniform(name, *numbers)
 
     def log_density(self, log_value: np.ndarray) -> np.ndarray:
         return log_value
@@ -117,13 +121,12 @@ class Uniform(Prior):
 
 
 class LogUniform(Uniform):
-    def variable(self, name: str) -> Any:
+    def distribution(self, name: str, numbers: Sequence[Any]) -> Any:
         def dist(lower: Any, upper: Any, size: Any) -> Any:
             return pt.exp(pm.Uniform.dist(pt.log(lower), pt.log(upper), size=size))
 
-        bounds = self._numbers(name)
-        within = transforms.Interval(bounds_fn=lambda *_: bounds)
-        return pm.CustomDist(name, *bounds, dist=dist, default_transform=within)
+        within = transforms.Interval(bounds_fn=lambda *_: numbers)
+        return pm.CustomDist(name, *numbers, dist=dist, default_transform=within)
 
     def log_density(self, log_value: np.ndarray) -> np.ndarray:
         return np.zeros_like(log_value)
@@ -135,8 +138,8 @@ class InverseGamma(Prior):
     scale: float
     power: ClassVar[int] = 1
 
-    def variable(self, name: str) -> Any:
-        return pm.InverseGamma(name, *self._numbers(name))
+    def distribution(self, name: str, numbers: Sequence[Any]) -> Any:
+        return pm.InverseGamma(name, *numbers)
 
     def log_density(self, log_value: np.ndarray) -> np.ndarray:
         return -self.shape * self.power * log_value - self.scale * np.exp(-self.power * log_value)
@@ -147,22 +150,34 @@ class InverseGammaVariance(InverseGamma):
 
     power = 2
 
-    def variable(self, name: str) -> Any:
+    def distribution(self, name: str, numbers: Sequence[Any]) -> Any:
         def dist(shape: Any, scale: Any, size: Any) -> Any:
             return pt.sqrt(pm.InverseGamma.dist(shape, scale, size=size))
 
-        return pm.CustomDist(name, *self._numbers(name), dist=dist, default_transform=transforms.log)
+        return pm.CustomDist(name, *numbers, dist=dist, default_transform=transforms.log)
 
 
 @dataclass(frozen=True)
 class Fixed(Prior):
     value: float
 
-    def variable(self, name: str) -> Any:
-        return pm.Deterministic(name, *self._numbers(name))
+    def distribution(self, name: str, numbers: Sequence[Any]) -> Any:
+        return pm.Deterministic(name, *numbers)
 
 
 type Priors = dict[str, Prior]
+
+
+def variables(priors: Priors, data_name: str = "prior_numbers") -> dict[str, Any]:
+    """The priors' numbers are data, so that they can change without compiling again.
+
+    They are one vector, because the time that nutpie takes to compile grows steeply with the count of data.
+    """
+    data = pm.Data(data_name, np.array([number for prior in priors.values() for number in astuple(prior)], float))
+    place = count()
+    return {
+        name: prior.distribution(name, [data[next(place)] for _ in astuple(prior)]) for name, prior in priors.items()
+    }
 
 
 @dataclass(frozen=True)
@@ -180,6 +195,9 @@ class PriorTable:
 
     def quantile_u(self, probability: np.ndarray) -> np.ndarray:
         return np.interp(probability, self._cumulative(), KNOTS)
+
+    def quantile(self, probability: Any) -> np.ndarray:
+        return self.value(self.quantile_u(probability))
 
     def probability_below(self, value: float) -> float:
         return float(np.interp(value, self.value(KNOTS), self._cumulative()))
@@ -212,29 +230,44 @@ def tabulate(prior: Prior) -> PriorTable:
 
 
 def guesses(stock: Stock) -> dict[str, float]:
-    """For an error, the middle of the paper's range."""
-    index = stock.index[stock.surveyed]
-    errors = dict.fromkeys(("sigma_process", "sigma_observation"), 0.13)
-    return {"r": 1, "K": index.max(), "q": 1, "b0": index[0] / index.max()} | errors
+    """For r, what gives a harvest rate of a half at MSY. For an error, the middle of the paper's range."""
+    largest = {index.name: np.nanmax(index.values) for index in stock.indices}
+    biomasses = [largest[index.name] for index in stock.indices if index.kind.is_biomass]
+    capacity = max(biomasses) if biomasses else _CATCHES_IN_K * stock.landings.max()
+    first = stock.years_before_index
+    depletions = [index.values[first] / largest[index.name] for index in stock.indices if index.seen[first]]
+    b0 = np.mean(_UNKNOWN_FIRST_STATE if stock.starts_long_before_index else depletions)
+    guess = {"r": stock.shape / SCHAEFER, "K": capacity, "b0": b0, "sigma_process": 0.13}
+    for index in stock.indices:
+        guess |= {index.q: 1 if index.kind.is_biomass else largest[index.name] / capacity, index.sigma: 0.13}
+    return guess
 
 
 def default_priors(stock: Stock) -> Priors:
-    """The form of Appendix 2, with the guesses for K and the first state taken from the index."""
+    """The form of Appendix 2, with guesses from the indices; and vague where those cannot give one."""
     guess = guesses(stock)
-    return {
+    has_scale = any(index.kind.is_biomass for index in stock.indices)
+    b0_range = _UNKNOWN_FIRST_STATE if stock.starts_long_before_index else (0.5 * guess["b0"], 1.5 * guess["b0"])
+    priors: Priors = {
         "r": Hyperprior(guess["r"]),
-        "K": Hyperprior(guess["K"]),
-        "q": Hyperprior(guess["q"]),
-        "b0": Uniform(0.5 * guess["b0"], 1.5 * guess["b0"]),
+        "K": Hyperprior(guess["K"]) if has_scale else Lognormal(guess["K"], _K_SD_LOG),
+        "b0": Uniform(*b0_range),
         "sigma_process": Uniform(0.01, 0.25),
-        "sigma_observation": Uniform(0.01, 0.25),
     }
+    for index in stock.indices:
+        q = guess[index.q]
+        priors[index.q] = Hyperprior(q) if index.kind.is_biomass else LogUniform(q / _Q_RANGE, q * _Q_RANGE)
+        priors[index.sigma] = Uniform(0.01, 0.25)
+    return {name: priors[name] for name in stock.parameters}
 
 
 def chosen_priors(stock: Stock, chosen: Mapping[str, tuple[str, Mapping[str, Any]]]) -> Priors:
-    """The defaults, but for the parameters that are given a family and its numbers."""
+    """The defaults, but for the parameters that are given a family and its numbers. `q` stands for every index's."""
     priors = default_priors(stock)
-    for name, (family, numbers) in chosen.items():
+    for name in stock.parameters:
+        if not (choice := chosen.get(name) or chosen.get(without_index(name))):
+            continue
+        family, numbers = choice
         if family == "hyperprior":
             priors[name] = Hyperprior(**{"guess": guesses(stock)[name], **numbers})
         elif family == "inverse_gamma":

@@ -1,6 +1,6 @@
-"""From a fit to its tables, the stock's next years, and other histories of it."""
+"""From a fit to its tables, the stock's next years and their advice, and other histories of it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
@@ -12,7 +12,17 @@ from opilio.base.errors import InputError
 from opilio.numerics.sampling.convergence import mixing
 from opilio.numerics.sampling.draws import pooled, spread, varying
 from opilio.stages.production.sampling import REFERENCE_POINTS
-from opilio.stages.production.stock import FLOOR, PARAMETERS, Stock, equilibrium_mortality, fishing_mortality, grow
+from opilio.stages.production.stock import (
+    FLOOR,
+    Index,
+    Stock,
+    before_catch,
+    bmsy_over_k,
+    equilibrium_mortality,
+    fishing_mortality,
+    grow,
+    parameters_among,
+)
 
 _ATTEMPTS = 1000
 # Snow crab recruit in waves about a decade apart, whose crests are some three times their troughs.
@@ -40,13 +50,17 @@ def project(
     r, capacity, sd = (pooled(fit, name) for name in ("r", "K", "sigma_process"))
     fraction = pooled(fit, "biomass")[:, -1] / capacity
     catch = np.full_like(capacity, stock.landings[-1])
-    fmsy, rows = equilibrium_mortality(r / 2, stock.catch_before_survey), []
+    fmsy, rows = equilibrium_mortality(r / stock.shape, stock.catch_before_survey), []
+
+    def catch_from(fraction: np.ndarray) -> np.ndarray:
+        return np.minimum(scenario.catch(fraction * capacity), grow(fraction, r, 0, stock.shape) * capacity)
+
     for year in stock.years[-1] + 1 + np.arange(years):
         if stock.catch_before_survey:
-            catch = np.minimum(scenario.catch(fraction * capacity), grow(fraction, r, 0) * capacity)
-        fraction = grow(fraction, r, catch / capacity) * rng.lognormal(0, sd)
+            catch = catch_from(fraction)
+        fraction = grow(fraction, r, catch / capacity, stock.shape) * rng.lognormal(0, sd)
         if not stock.catch_before_survey:
-            catch = np.minimum(scenario.catch(fraction * capacity), grow(fraction, r, 0) * capacity)
+            catch = catch_from(fraction)
         mortality = fishing_mortality(fraction * capacity, catch, stock.catch_before_survey)
         rows.append(
             {
@@ -55,7 +69,7 @@ def project(
                 "year": year,
                 **spread(fraction * capacity),
                 "catch": np.median(catch),
-                "p_below_bmsy": np.mean(fraction < 0.5),
+                "p_below_bmsy": np.mean(fraction < bmsy_over_k(stock.shape)),
                 "p_collapse": np.mean(fraction < collapse_fraction),
                 "f_over_fmsy": np.median(mortality / fmsy),
                 "p_above_fmsy": np.mean(mortality > fmsy),
@@ -64,8 +78,43 @@ def project(
     return pd.DataFrame(rows)
 
 
+def advise(
+    stock: Stock, fit: DataTree, percentile: float, trigger: float, collapse_fraction: float, seed: int
+) -> pd.DataFrame:
+    """Next year's catch: a percentile of the one that FMSY would give, less in proportion under `trigger` × BMSY."""
+    biomass = pooled(fit, "biomass")[:, -1]
+    if not stock.catch_before_survey:
+        # The last year's catch and a survey come first. The errors are those of the projections' first year.
+        r, capacity, sd = (pooled(fit, name) for name in ("r", "K", "sigma_process"))
+        expected = capacity * grow(biomass / capacity, r, stock.landings[-1] / capacity, stock.shape)
+        biomass = expected * np.random.default_rng(seed).lognormal(0, sd)
+    at_fmsy, b_over_bmsy = pooled(fit, "UMSY") * biomass, float(np.median(biomass / pooled(fit, "BMSY")))
+    unreduced = float(np.percentile(at_fmsy, percentile))
+    factor = b_over_bmsy / trigger if b_over_bmsy < trigger else 1.0
+    outcome = project(stock, fit, Scenario("catch", factor * unreduced), 2, collapse_fraction, seed)
+    fishery, next_survey = outcome.iloc[0], outcome.iloc[0 if stock.catch_before_survey else 1]
+    lower, median, upper = np.quantile(at_fmsy, [0.025, 0.5, 0.975])
+    row = {
+        "year": stock.years[-1] + 1,
+        "catch": factor * unreduced,
+        "percentile": percentile,
+        "unreduced_catch": unreduced,
+        "reduction_factor": factor,
+        "b_over_bmsy": b_over_bmsy,
+        "trigger": trigger,
+        "fmsy_catch": median,
+        "fmsy_catch_lower": lower,
+        "fmsy_catch_upper": upper,
+        "last_catch": stock.landings[-1],
+        "p_above_fmsy": fishery.p_above_fmsy,
+        "p_below_bmsy": next_survey.p_below_bmsy,
+        "p_collapse": next_survey.p_collapse,
+    }
+    return pd.DataFrame([row])
+
+
 def parameter_table(fit: DataTree) -> pd.DataFrame:
-    names = varying(fit, [*PARAMETERS, *REFERENCE_POINTS])
+    names = varying(fit, [*parameters_among(fit["posterior"]), *REFERENCE_POINTS])
     mixed = mixing(np.stack([fit["posterior"][name].to_numpy() for name in names], axis=-1))
     draws = np.column_stack([pooled(fit, name) for name in names])
     return pd.DataFrame({"parameter": names, **spread(draws), "rhat": mixed.rhat, "ess": mixed.ess_bulk})
@@ -122,7 +171,7 @@ def simulate_stock(stock: Stock, fit: DataTree, rng: np.random.Generator, pulsed
     for _ in range(_ATTEMPTS):
         draw = rng.integers(len(pooled(fit, "K")))
         strength = recruitment_waves(len(stock.years), rng) if pulsed else np.ones(len(stock.years))
-        if history := _history(stock, {name: pooled(fit, name)[draw] for name in PARAMETERS}, strength, rng):
+        if history := _history(stock, {name: pooled(fit, name)[draw] for name in stock.parameters}, strength, rng):
             return history
     raise InputError(f"Stock {stock.name}: every simulated history is fished out. Look at the fit's checks.")
 
@@ -136,22 +185,26 @@ def recruitment_waves(years: int, rng: np.random.Generator) -> np.ndarray:
 def _history(
     stock: Stock, true: dict[str, np.ndarray], strength: np.ndarray, rng: np.random.Generator
 ) -> SimulatedStock | None:
-    """Each catch is the share of the latest index that the real one was, as when a quota follows the survey."""
-    index_sd = np.sqrt(true["sigma_observation"] ** 2 + stock.log_index_variance)
-    biomass, index, landings = np.empty(len(stock.years)), stock.index.copy(), stock.landings.copy()
+    """Each catch is the share of the latest indices that the real one was, as when a quota follows the survey."""
+    real = np.atleast_2d(stock.index)
+    q = np.array([true[index.q] for index in stock.indices])
+    index_sd = np.sqrt([true[index.sigma] ** 2 + index.known_variance for index in stock.indices])
+    process_sd = stock.process_sd(true["sigma_process"])
+    biomass, values, landings = np.empty(len(stock.years)), real.astype(float), stock.landings.copy()
     expected, scale = true["b0"], 1.0
     for t in range(len(stock.years)):
         if expected <= FLOOR:
             return None
-        biomass[t] = true["K"] * expected * rng.lognormal(0, true["sigma_process"])
-        if stock.surveyed[t]:
-            index[t] = true["q"] * biomass[t] * rng.lognormal(0, index_sd[t])
-            scale = index[t] / stock.index[t]
+        biomass[t] = true["K"] * expected * rng.lognormal(0, process_sd[t])
+        if (seen := ~np.isnan(real[:, t])).any():
+            values[seen, t] = q[seen] * biomass[t] * rng.lognormal(0, index_sd[seen, t])
+            scale = np.prod(values[seen, t] / real[seen, t]) ** (1 / seen.sum())
         if (fishery := t + stock.catch_before_survey) < len(landings):
             landings[fishery] *= scale
             fraction = biomass[t] / true["K"]
-            # Logistic growth is net of deaths, so the usual recruits are the two together.
-            recruits = max(fraction * (_YEARLY_DEATHS + true["r"] * (1 - fraction)), 0)
-            expected = grow(fraction, true["r"], landings[fishery] / true["K"] - (strength[t] - 1) * recruits)
-    surveyed = replace(stock, index=index, index_sd=stock.index_sd * index / stock.index, landings=landings)
-    return SimulatedStock(surveyed, float(true["K"]), biomass)
+            # Growth is net of deaths, so the usual recruits are the two together.
+            recruits = max(before_catch(fraction, true["r"], stock.shape) - (1 - _YEARLY_DEATHS) * fraction, 0)
+            removed = landings[fishery] / true["K"] - (strength[t] - 1) * recruits
+            expected = grow(fraction, true["r"], removed, stock.shape)
+    indices = [Index(old.kind, new, old.sd * new / old.values) for old, new in zip(stock.indices, values, strict=True)]
+    return SimulatedStock(stock.with_indices(indices, landings=landings), float(true["K"]), biomass)

@@ -26,26 +26,27 @@ def mohns_rho(retrospective: pd.DataFrame) -> pd.DataFrame:
 
 
 def hindcast(stock: Stock, peel_fit: DataTree, horizon_years: int, seed: int) -> pd.DataFrame:
-    """The index of the years after a peel, given the catches that were taken.
+    """The indices of the years after a peel, given the catches that were taken.
 
-    A peel that ends in a year without an index gives none, since no change then has nothing to repeat.
+    An index without a value in the peel's last year gives none, since no change then has nothing to repeat.
     """
     rng = np.random.default_rng(seed)
-    r, capacity, q, process_sd, observation_sd = (
-        pooled(peel_fit, name) for name in ("r", "K", "q", "sigma_process", "sigma_observation")
-    )
-    biomass = pooled(peel_fit, "biomass")
+    r, capacity, process_sd, biomass = (pooled(peel_fit, name) for name in ("r", "K", "sigma_process", "biomass"))
     last, fraction, rows = biomass.shape[1] - 1, biomass[:, -1] / capacity, []
+    fitted = [index for index in stock.indices if index.q in peel_fit["posterior"]]
     for t in range(last + 1, min(last + 1 + horizon_years, len(stock.years))):
-        fraction = grow(fraction, r, stock.removals[t - 1] / capacity) * rng.lognormal(0, process_sd)
-        index = q * capacity * fraction * rng.lognormal(0, np.sqrt(observation_sd**2 + stock.log_index_variance[t]))
-        if stock.surveyed[last] and stock.surveyed[t]:
-            when = {"last_survey": stock.years[last], "year": stock.years[t], "years_ahead": t - last}
-            rows.append(when | spread(index) | {"observed": stock.index[t], "no_change": stock.index[last]})
+        fraction = grow(fraction, r, stock.removals[t - 1] / capacity, stock.shape) * rng.lognormal(0, process_sd)
+        for index in fitted:
+            sd = np.sqrt(pooled(peel_fit, index.sigma) ** 2 + index.known_variance[t])
+            forecast = pooled(peel_fit, index.q) * capacity * fraction * rng.lognormal(0, sd)
+            if index.seen[last] and index.seen[t]:
+                when = {"last_survey": stock.years[last], "year": stock.years[t], "years_ahead": t - last}
+                compared = {"observed": index.values[t], "no_change": index.values[last], "index_name": index.label}
+                rows.append(when | spread(forecast) | compared)
     return pd.DataFrame(rows)
 
 
 def error_over_no_change(hindcasts: pd.DataFrame) -> float:
-    """The ratio of mean absolute errors. Over 1, repeating the last index would have done better."""
+    """Of one index, the ratio of mean absolute errors. Over 1, repeating the last index would have done better."""
     model, no_change = ((hindcasts[name] - hindcasts.observed).abs().mean() for name in ("median", "no_change"))
     return float(model / no_change) if no_change else np.inf

@@ -10,19 +10,22 @@ import pymc as pm
 import pytensor.tensor as pt
 from xarray import Dataset, DataTree
 
-from opilio.base.errors import InputError
 from opilio.numerics.sampling.kernel_op import compile_for_nuts
-from opilio.stages.production.kernel import KernelTarget, states
-from opilio.stages.production.model import joint_model, require_same_priors
+from opilio.stages.production.kernel import KernelTarget, kernel_serves
+from opilio.stages.production.model import joint_model, shared_priors
 from opilio.stages.production.priors import Priors, tabulate
+from opilio.stages.production.starts import fitted_start
 from opilio.stages.production.stock import (
-    PARAMETERS,
+    FOX,
     Stock,
+    bmsy_over_k,
     equilibrium_mortality,
     fishing_mortality,
     grow,
+    of_index,
     surplus_production,
     wander,
+    without_index,
 )
 
 if TYPE_CHECKING:
@@ -30,13 +33,12 @@ if TYPE_CHECKING:
 
 REFERENCE_POINTS = ("MSY", "BMSY", "FMSY", "Fcrash", "UMSY")
 _STATISTICS = ["diverging", "energy", "n_steps", "step_size"]
-_START_CANDIDATES = 400
 _DEFAULT_STEPS = {"kernel": (0.036, 2), "pymc": (0.1, 3)}
 """`max_step` and `step_halvings`."""
 # Room for years comes in blocks, so that next year's assessment finds this year's compiled code on disk.
 _ROOM_STEP = 32
 _COMPILED: dict[tuple[Any, ...], Any] = {}
-"""By the room for years, the shared parameters and the priors' families."""
+"""By the room for years, the shared parameters, the priors' families and whether there are bounds."""
 
 
 @dataclass(frozen=True)
@@ -52,13 +54,21 @@ class Sampler:
     length: int = 0
     """Years to make room for. Series up to this long use one compiled model."""
     method: str = "kernel"
+    plain_steps: tuple[float, int] | None = None
+    """In place of `max_step` and `step_halvings`, for a model that the kernel does not serve."""
 
     @classmethod
     def of(cls, settings: "ProductionSettings", seed: int, threads: int = 1, length: int = 0) -> Self:
-        step, halvings = _DEFAULT_STEPS[settings.sampler]
-        halvings = halvings if settings.step_halvings is None else settings.step_halvings
-        steps = settings.target_accept, settings.max_step or step, halvings
-        return cls(seed, settings.chains, settings.draws, settings.tune, *steps, threads, length, settings.sampler)
+        steps = {
+            method: (settings.max_step or step, halvings if settings.step_halvings is None else settings.step_halvings)
+            for method, (step, halvings) in _DEFAULT_STEPS.items()
+        }
+        sizes, method = (settings.chains, settings.draws, settings.tune), settings.sampler
+        return cls(seed, *sizes, settings.target_accept, *steps[method], threads, length, method, steps["pymc"])
+
+    def plain(self) -> Self:
+        step, halvings = self.plain_steps or (self.max_step, self.step_halvings)
+        return replace(self, method="pymc", max_step=step, step_halvings=halvings)
 
 
 def fit_stock(stock: Stock, priors: Priors, sampler: Sampler) -> DataTree:
@@ -69,13 +79,13 @@ def fit_stocks(
     stocks: Sequence[Stock], priors: Sequence[Priors], shared: Sequence[str], sampler: Sampler
 ) -> list[DataTree]:
     """One joint fit, returned stock by stock."""
-    require_same_priors(stocks, priors, shared)
+    shared_priors(stocks, priors, shared)  # The kernel would not notice that they differ.
+    sampler = sampler if kernel_serves(stocks, priors) else sampler.plain()
     length = max(sampler.length, *(len(stock.years) for stock in stocks))
     target = TARGETS[sampler.method](stocks, priors, shared, length)
 
     def start(seed: int) -> np.ndarray:
-        rng = np.random.default_rng(seed)
-        return target.point([_start(stock, own, rng) for stock, own in zip(stocks, priors, strict=True)], rng)
+        return target.start(np.random.default_rng(seed))
 
     start(sampler.seed)  # nutpie would hide a refusal behind its own error.
     chains = _sample(replace(target.compiled(), initial_point_func=start), sampler)
@@ -101,32 +111,33 @@ class PlainTarget:
         self.model = joint_model(cut, priors, shared, self.room)
 
     def compiled(self) -> Any:
-        structure = (self.room, *self.shared, *(type(own[name]) for own in self.priors for name in PARAMETERS))
+        families = [(name, type(prior)) for own in self.priors for name, prior in own.items()]
+        structure = (self.room, *self.shared, *families, *(bool(stock.depletion_bounds) for stock in self.stocks))
         if structure not in _COMPILED:
             _COMPILED[structure] = _compile(self.model, len(self.stocks), self.room)
         compiled = _COMPILED[structure]
         data = {each.name: each.get_value() for each in [*self.model.data_vars, *self.model.dim_lengths.values()]}
         return compiled.with_data(**{each.name: data[each.name] for each in compiled.shared_var_keys})
 
-    def point(self, u: Sequence[np.ndarray], rng: np.random.Generator) -> np.ndarray:
-        """Where a chain starts, given each stock's u (see PriorTable)."""
+    def start(self, rng: np.random.Generator) -> np.ndarray:
         point: dict[str, Any] = {}
-        for s, own in enumerate(self.priors):
-            for name, each in zip(PARAMETERS, u[s], strict=True):
-                point.setdefault(self._name(s, name), own[name].unconstrained(float(tabulate(own[name]).value(each))))
+        for s, (stock, own) in enumerate(zip(self.stocks, self.priors, strict=True)):
+            for name, value in fitted_start(stock, own, rng).items():
+                point.setdefault(self._name(s, name), own[name].unconstrained(value))
             point[f"{s}::biomass"] = rng.uniform(-0.5, 0.5, self.room)
         return np.hstack([point[variable.name] for variable in self.model.free_RVs])
 
     def draws(self, chains: Dataset, s: int, rng: np.random.Generator) -> tuple[dict[str, np.ndarray], np.ndarray]:
         """The parameters and the biomass of stock number `s`."""
         stock, sampled = self.stocks[s], chains[f"{s}::padded_biomass"].to_numpy()
-        draws = {name: chains[self._name(s, name)].to_numpy() for name in PARAMETERS}
+        draws = {name: chains[self._name(s, name)].to_numpy() for name in stock.parameters}
         last = np.flatnonzero(stock.surveyed)[-1]
-        later = wander(sampled[..., last], draws["r"], draws["K"], draws["sigma_process"], stock.removals[last:], rng)
+        sd = stock.process_sd(draws["sigma_process"])[..., last + 1 :]
+        later = wander(sampled[..., last], draws["r"], draws["K"], stock.shape, sd, stock.removals[last:], rng)
         return draws, np.concatenate([sampled[..., :last], later], axis=-1)
 
     def _name(self, s: int, parameter: str) -> str:
-        return parameter if parameter in self.shared else f"{s}::{parameter}"
+        return parameter if without_index(parameter) in self.shared else f"{s}::{parameter}"
 
 
 TARGETS: dict[str, type[KernelTarget | PlainTarget]] = {"kernel": KernelTarget, "pymc": PlainTarget}
@@ -178,32 +189,20 @@ def _run_chains(compiled: Any, sampler: Sampler) -> Dataset:
     return trace["sample_stats"].to_dataset()[_STATISTICS].merge(trace["posterior"].to_dataset()).copy(deep=True)
 
 
-def _start(stock: Stock, priors: Priors, rng: np.random.Generator) -> np.ndarray:
-    """The u of the best of some prior draws: a chain that starts with the stock all but fished out may never leave."""
-    tables = [tabulate(priors[name]) for name in PARAMETERS]
-    u = np.array([table.quantile_u(rng.uniform(0.01, 0.99, _START_CANDIDATES)) for table in tables])
-    draws = {name: table.value(row) for name, table, row in zip(PARAMETERS, tables, u, strict=True)}
-    with np.errstate(invalid="ignore"):
-        _, log_expected = states(stock, draws, np.zeros((_START_CANDIDATES, len(stock.years))))
-    surprise = np.log(stock.index) - np.log(draws["q"] * draws["K"])[:, None] - log_expected
-    misfit = (surprise[:, stock.surveyed] ** 2).sum(axis=1)
-    if np.isnan(misfit).all():
-        raise InputError(
-            f"Stock {stock.name}, {stock.years[stock.landings.argmax()]}: the catch, {stock.landings.max():g}, is more "
-            f"than a stock could yield under the prior for K, whose median is {np.median(draws['K']):.3g}. Give the "
-            "index in the unit of the landings, or set production.priors.K and production.priors.q."
-        )
-    return u[:, np.nanargmin(misfit)]
-
-
 def describe(
     stock: Stock, draws: dict[str, np.ndarray], biomass: np.ndarray, priors: Priors, rng: np.random.Generator
 ) -> DataTree:
     """A fit in ArviZ's groups, from the parameters by chain and draw, and biomass by chain, draw and year."""
     r, capacity = draws["r"], draws["K"]
     mortality = fishing_mortality(biomass, stock.landings, stock.catch_before_survey)
-    index_sd = np.sqrt(draws["sigma_observation"][..., None] ** 2 + stock.log_index_variance)
-    replicated = draws["q"][..., None] * biomass * rng.lognormal(0, index_sd)
+    replicated, observed, errors = {}, {}, {}
+    for index in stock.indices:
+        name, sd = of_index("index", index.name), np.sqrt(draws[index.sigma][..., None] ** 2 + index.known_variance)
+        replicated[name] = draws[index.q][..., None] * biomass * rng.lognormal(0, sd)
+        observed[name], errors[of_index("index_sd", index.name)] = ("year", index.values), ("year", index.sd)
+    harvest_rate, bmsy = r / stock.shape, capacity * bmsy_over_k(stock.shape)
+    # Under a shape of 1 or less, the smallest stock grows faster than any harvest.
+    crash_rate = r / (max(stock.shape, FOX) - 1)
 
     def group(variables: dict[str, np.ndarray]) -> Dataset:
         return Dataset(
@@ -212,28 +211,25 @@ def describe(
         )
 
     derived = {
-        "MSY": r * capacity / 4,
-        "BMSY": capacity / 2,
-        "FMSY": equilibrium_mortality(r / 2, stock.catch_before_survey),
-        "Fcrash": equilibrium_mortality(r, stock.catch_before_survey),
-        "UMSY": r / 2,
+        "MSY": harvest_rate * bmsy,
+        "BMSY": bmsy,
+        "FMSY": equilibrium_mortality(harvest_rate, stock.catch_before_survey),
+        "Fcrash": equilibrium_mortality(crash_rate, stock.catch_before_survey),
+        "UMSY": harvest_rate,
         "biomass": biomass,
         "expected_biomass": _expected_biomass(stock, draws, biomass),
         "F": mortality,
         "production": surplus_production(biomass, stock.landings, stock.removals),
     }
-    tables = {name: tabulate(family) for name, family in priors.items()}
-    prior = {name: table.value(table.quantile_u(rng.uniform(size=r.shape))) for name, table in tables.items()}
+    prior = {name: tabulate(family).quantile(rng.uniform(size=r.shape)) for name, family in priors.items()}
     by_year = {"year": stock.years}
     return DataTree.from_dict(
         {
             "posterior": group(draws | derived),
             "prior": group(prior),
-            "posterior_predictive": group({"index": replicated}).isel(year=stock.surveyed),
-            "observed_data": Dataset({"index": ("year", stock.index)}, by_year).isel(year=stock.surveyed),
-            "constant_data": Dataset(
-                {"landings": ("year", stock.landings), "index_sd": ("year", stock.index_sd)}, by_year
-            ),
+            "posterior_predictive": group(replicated).isel(year=stock.surveyed),
+            "observed_data": Dataset(observed, by_year).isel(year=stock.surveyed),
+            "constant_data": Dataset({"landings": ("year", stock.landings)} | errors, by_year),
         }
     )
 
@@ -241,4 +237,5 @@ def describe(
 def _expected_biomass(stock: Stock, draws: dict[str, np.ndarray], biomass: np.ndarray) -> np.ndarray:
     """Each year's, from the year before."""
     r, capacity, b0 = (draws[name][..., None] for name in ("r", "K", "b0"))
-    return capacity * np.concatenate([b0, grow(biomass[..., :-1] / capacity, r, stock.removals / capacity)], axis=-1)
+    later = grow(biomass[..., :-1] / capacity, r, stock.removals / capacity, stock.shape)
+    return capacity * np.concatenate([b0, later], axis=-1)

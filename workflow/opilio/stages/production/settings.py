@@ -1,8 +1,17 @@
-"""The `production` section: the series, priors, catch timing, projections and alternative fits."""
+"""The `production` section: the series and its indices, the model, its priors, projections and advice."""
 
+from math import e
 from typing import TYPE_CHECKING, Annotated, Literal, Self
 
-from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt, model_validator
+from pydantic import (
+    Field,
+    NonNegativeFloat,
+    NonNegativeInt,
+    PositiveFloat,
+    PositiveInt,
+    StringConstraints,
+    model_validator,
+)
 
 from opilio.base.settings import Name, Presenting, ReadingYears, Section, Selftesting, SeriesModel, StepSettings
 
@@ -11,7 +20,12 @@ if TYPE_CHECKING:
 
 CatchTiming = Literal["after_survey", "before_survey"]
 Sharable = Literal["r", "q", "sigma_process", "sigma_observation"]
+IndexName = Annotated[str, StringConstraints(pattern=r"^[^\W\d][\w.-]*$", max_length=64)]
+Shape = Literal["schaefer", "fox", "pella_tomlinson"]
+Peak = Annotated[float, Field(ge=0.1, le=0.8)]
+LogSd = Annotated[float, Field(ge=0, le=2)]
 
+_PEAKS = {"schaefer": 0.5, "fox": 1 / e}
 _KEYS_OF_FAMILY = {
     "hyperprior": {"guess", "spread", "sd_lower", "sd_upper"},
     "lognormal": {"median", "sd_log"},
@@ -68,17 +82,33 @@ class PriorSettings(Section):
 
 class PriorsSettings(Section):
     r: PriorSettings | None = None
-    """The intrinsic rate of increase; by default a hyperprior about 1."""
+    """The intrinsic rate of increase; by default a hyperprior about 1, or about m/2 under another shape."""
     K: PriorSettings | None = None
-    """Carrying capacity; by default a hyperprior about the largest index value."""
+    """Carrying capacity; by default a hyperprior about the largest index value, or vague if no index is a biomass."""
     q: PriorSettings | None = None
-    """The index over the biomass; by default a hyperprior about 1."""
+    """Each index over the biomass; by default a hyperprior about 1, or flat on the logarithm if it is no biomass."""
     b0: PriorSettings | None = None
-    """The centre of the first biomass over K; by default uniform within 50% of the first index over the largest."""
+    """The centre of the first biomass over K; by default uniform within 50% of the first index over the largest.
+
+    Set it if the catches start before any index.
+    """
     sigma_process: PriorSettings | None = None
     """The SD of log biomass about its expectation; by default uniform from 0.01 to 0.25."""
     sigma_observation: PriorSettings | None = None
-    """The SD of the log index beyond its own errors; by default uniform from 0.01 to 0.25."""
+    """The SD of each log index beyond its own errors; by default uniform from 0.01 to 0.25."""
+
+
+class IndexSettings(Section):
+    column: str | None = None
+    """Its header; by default its name. Yearly errors are under that header and `_sd`, `_cv` or `_log_sd`."""
+    is_biomass: bool = False
+    """True for a total in the landings' unit, whose q is near 1. Otherwise it may have any unit."""
+    q: PriorSettings | None = None
+    """In place of the stock's prior."""
+    sigma_observation: PriorSettings | None = None
+    """In place of the stock's prior."""
+    fixed_observation_sd: LogSd | None = None
+    """In place of the section's."""
 
 
 class StockSettings(Section):
@@ -88,6 +118,10 @@ class StockSettings(Section):
     """In place of the section's."""
     catches: list[NonNegativeFloat] | None = None
     """In place of the section's."""
+    shape: Shape | None = None
+    """In place of the section's."""
+    bmsy_over_k: Peak | None = None
+    """With this stock's own `shape: pella_tomlinson`."""
 
 
 class ProductionSettings(SeriesModel):
@@ -97,6 +131,18 @@ class ProductionSettings(SeriesModel):
     """The kriged category that is the index, when there is no `series`."""
     catch_timing: CatchTiming = "after_survey"
     """Whether a year's catch is taken after that year's survey, as in the paper's dynamics, or before it."""
+    indices: dict[IndexName, IndexSettings] = {}
+    """The columns of `series` to fit, each with its own q and error, as `trawl: {}`; by default the column `index`."""
+    shape: Shape = "schaefer"
+    """Of the production curve. BMSY is K/2 for `schaefer`, K/e for `fox`, and `bmsy_over_k` for `pella_tomlinson`."""
+    bmsy_over_k: Peak | None = None
+    """With `shape: pella_tomlinson`, the share of K at which production is greatest."""
+    fixed_observation_sd: LogSd = 0
+    """An SD of every log index, beside its yearly errors and the estimated part."""
+    process_sd_before_index: Annotated[float, Field(gt=0, le=1)] | None = None
+    """The process SD of the years before any index; by default `sigma_process`, as in the others."""
+    depletion_bounds: tuple[Annotated[float, Field(gt=0, lt=1)], Annotated[float, Field(ge=1)]] | None = None
+    """The least and the greatest biomass over K, outside which the fit is penalised; by default none."""
     priors: PriorsSettings = PriorsSettings()
     """By parameter, as `r: {family: lognormal, median: 0.25, sd_log: 0.5}`."""
     stocks: dict[str, StockSettings] = {}
@@ -109,6 +155,10 @@ class ProductionSettings(SeriesModel):
     """Constant catches to project; by default the last year's."""
     collapse_fraction: Annotated[float, Field(gt=0, lt=1)] = 0.1
     """Collapse is biomass under this share of K."""
+    advice_percentile: Annotated[float, Field(ge=1, le=99)] = 35
+    """The advised catch is this percentile of the catch that FMSY would give next year."""
+    advice_trigger: Annotated[float, Field(ge=0, le=1)] = 0.5
+    """Under this share of BMSY, the advised catch falls in proportion to the biomass. 0 turns that off."""
     retrospective_years: NonNegativeInt = 5
     """Refits without the last 1, 2, … years."""
     shared: list[Annotated[list[Sharable], Field(min_length=1)]] = []
@@ -118,7 +168,7 @@ class ProductionSettings(SeriesModel):
     maximum_likelihood: bool = False
     """Also fit with observation error only. That fit keeps a fixed b0 and ignores the other priors."""
     sampler: Literal["kernel", "pymc"] = "kernel"
-    """`pymc` samples the PyMC model as it is written. `kernel` samples the same posterior several times as fast."""
+    """`pymc` samples the PyMC model as it is written. `kernel` is a faster way, taken for one index and Schaefer."""
     chains: Annotated[int, Field(ge=2)] = 4
     """Of the sampler."""
     draws: Annotated[int, Field(ge=50)] = 1200
@@ -128,14 +178,33 @@ class ProductionSettings(SeriesModel):
     target_accept: Annotated[float, Field(gt=0, lt=1)] = 0.97
     """The sampler shortens its step until it reaches this acceptance rate."""
     max_step: PositiveFloat | None = None
-    """The sampler's longest step, in posterior SDs; by default 0.036, or 0.1 with `sampler: pymc`."""
+    """The sampler's longest step, in posterior SDs; by default 0.036, or 0.1 without the kernel."""
     step_halvings: Annotated[int, Field(ge=0, le=5)] | None = None
-    """How often a chain that diverges is repeated with half the step; by default 2, or 3 with `sampler: pymc`."""
+    """How often a chain that diverges is repeated with half the step; by default 2, or 3 without the kernel."""
+
+    @model_validator(mode="after")
+    def _keys_go_together(self) -> Self:
+        for where, own in {"": self, **{f"stocks.{name}: ": each for name, each in self.stocks.items()}}.items():
+            if (own.shape == "pella_tomlinson") != (own.bmsy_over_k is not None):
+                raise ValueError(f"{where}give shape: pella_tomlinson and bmsy_over_k together, or neither.")
+        return self
+
+    def check_against(self, config: "Config") -> None:
+        if self.indices and not self.series:
+            raise ValueError("production.indices names columns of your own table. Give it in production.series.")
+        super().check_against(config)
+
+    def bmsy_over_k_of(self, stock: str) -> float:
+        own = self.stocks.get(stock, StockSettings())
+        shape, peak = (own.shape, own.bmsy_over_k) if own.shape else (self.shape, self.bmsy_over_k)
+        return peak or _PEAKS[shape]
 
     def priors_of(self, stock: str) -> dict[str, tuple[str, dict[str, float]]]:
-        """The family and the numbers of each prior that is set."""
+        """The family and the numbers of each prior that is set. An index's own is named like `q[trawl]`."""
         own = self.stocks.get(stock, StockSettings()).priors
         chosen = {name: getattr(own, name) or general for name, general in self.priors}
+        for name, index in self.indices.items():
+            chosen |= {f"q[{name}]": index.q, f"sigma_observation[{name}]": index.sigma_observation}
         return {name: (prior.family, prior.numbers) for name, prior in chosen.items() if prior}
 
     def catches_of(self, stock: str) -> list[float] | None:
@@ -164,7 +233,7 @@ class FittingProduction(StepSettings):
 
 
 class PresentingProduction(Presenting):
-    collapse_fraction: float
+    production: ProductionSettings
 
 
 class SelftestingProduction(Selftesting):

@@ -1,4 +1,4 @@
-"""Fit the Schaefer model to each stock, and to simulated stocks for the self-test."""
+"""Fit the production model to each stock, and to simulated stocks for the self-test."""
 
 from collections import defaultdict
 from collections.abc import Iterable
@@ -19,12 +19,14 @@ from opilio.files.fits import file_labels, read_fit, write_fit
 from opilio.files.write import write_table
 from opilio.numerics.sampling.draws import SELFTEST_COLUMNS, against_truth, pooled
 from opilio.stages.production.diagnostics import compare_models, model_checks, predictive_p_value, sampler_checks
+from opilio.stages.production.indices import index_checks, index_fits, index_pairs, index_residuals
 from opilio.stages.production.maximum_likelihood import maximise_likelihood
-from opilio.stages.production.outputs import LARGEST_CV, OPTIMISER_FAILURES, PARETO_K
+from opilio.stages.production.outputs import FIRST_STATE_GUESSED, LARGEST_CV, OPTIMISER_FAILURES, PARETO_K
 from opilio.stages.production.priors import Fixed, Priors, chosen_priors
 from opilio.stages.production.prospects import (
     Scenario,
     SimulatedStock,
+    advise,
     parameter_table,
     project,
     sampling_table,
@@ -36,7 +38,7 @@ from opilio.stages.production.read import read_stocks
 from opilio.stages.production.retrospective import error_over_no_change, hindcast, mohns_rho, peels
 from opilio.stages.production.sampling import Sampler, fit_stock, fit_stocks
 from opilio.stages.production.settings import FittingProduction, ProductionSettings, SelftestingProduction
-from opilio.stages.production.stock import Stock
+from opilio.stages.production.stock import Stock, shape_name
 
 
 @dataclass(frozen=True)
@@ -50,7 +52,8 @@ class _Results:
         self.tables[name].append(rows.assign(**labels)[[*labels, *rows.columns]])
 
     def add_checks(self, subject: str, verdicts: Iterable[Verdict]) -> None:
-        self.verdicts.extend(verdict.of(subject) for verdict in verdicts)
+        """A verdict's own subject, such as an index, follows this one."""
+        self.verdicts.extend(each.of(f"{subject}, {each.subject}" if each.subject else subject) for each in verdicts)
 
     def add_fit(self, stock: Stock, fit: DataTree, subject: str) -> None:
         """The subject is the stock's name, and then what sets this fit apart."""
@@ -61,7 +64,7 @@ class _Results:
 
 
 def fit_production(job: Job[FittingProduction]) -> None:
-    settings, stocks = job.settings.production, read_stocks(job.input("table"))
+    settings, stocks = job.settings.production, read_stocks(job.input("table"), job.settings.production)
     sampler = _sampler(settings, stocks, job.settings.seed, job.threads)
     results = _Results(job.output("folder"), file_labels([stock.name for stock in stocks]))
     fits = {}
@@ -96,6 +99,9 @@ def _assess(stock: Stock, settings: ProductionSettings, sampler: Sampler, result
     fit = fit_stock(stock, priors, sampler)
     results.add_fit(stock, fit, stock.name)
     results.add_checks(stock.name, model_checks(stock, priors, fit))
+    if stock.years_before_index and "b0" not in settings.priors_of(stock.name):
+        results.add_checks(stock.name, [FIRST_STATE_GUESSED.judge(stock.years_before_index)])
+    _judge_indices(stock, fit, results)
 
     catches = settings.catches_of(stock.name)
     scenarios = [Scenario("harvest_rate", rate) for rate in settings.harvest_rates]
@@ -106,7 +112,11 @@ def _assess(stock: Stock, settings: ProductionSettings, sampler: Sampler, result
     )
     status = status_table(fit, settings.collapse_fraction)
     status = status.assign(unit=settings.unit, posterior_predictive_p=predictive_p_value(stock, fit))
+    rule = settings.advice_percentile, settings.advice_trigger
+    landings = {"year": stock.years, "landings": stock.landings, "unit": settings.unit}
     tables = {
+        "advice": advise(stock, fit, *rule, settings.collapse_fraction, sampler.seed).assign(unit=settings.unit),
+        "landings": pd.DataFrame(landings | {"landings_assumed": stock.assumed}),
         "parameters": _with_units(parameter_table(fit), "parameter", settings.unit),
         "years": _with_sources(_with_units(yearly_table(fit), "quantity", settings.unit), stock),
         "status": _with_sources(_ending_in(status, "f_over_fmsy"), stock),
@@ -115,6 +125,15 @@ def _assess(stock: Stock, settings: ProductionSettings, sampler: Sampler, result
     for name, rows in tables.items():
         results.add_table(name, rows, stock=stock.name)
     return fit
+
+
+def _judge_indices(stock: Stock, fit: DataTree, results: _Results) -> None:
+    residuals = index_residuals(stock, fit)
+    fits, pairs = index_fits(residuals), index_pairs(stock)
+    for name, rows in {"residuals": residuals, "indices": fits, "index_pairs": pairs}.items():
+        if len(rows):
+            results.add_table(name, rows, stock=stock.name)
+    results.add_checks(stock.name, index_checks(stock, fits, pairs))
 
 
 def _look_back(stock: Stock, fit: DataTree, settings: ProductionSettings, sampler: Sampler, results: _Results) -> None:
@@ -132,8 +151,10 @@ def _look_back(stock: Stock, fit: DataTree, settings: ProductionSettings, sample
         results.add_table("mohn", mohns_rho(retrospective), stock=stock.name)
     if forecasts:
         hindcasts = pd.concat(forecasts)
-        results.add_table("hindcasts", _with_sources(hindcasts, stock), stock=stock.name)
-        results.add_checks(stock.name, [HINDCAST_SKILL.judge(error_over_no_change(hindcasts))])
+        results.add_table("hindcasts", _ending_in(_with_sources(hindcasts, stock), "index_name"), stock=stock.name)
+        for index in stock.indices:
+            if len(own := hindcasts[hindcasts.index_name == index.label]):
+                results.add_checks(stock.name, [HINDCAST_SKILL.judge(error_over_no_change(own), index.name)])
 
 
 def _with_sources(rows: pd.DataFrame, stock: Stock) -> pd.DataFrame:
@@ -178,12 +199,13 @@ def _maximise_likelihood(stock: Stock, settings: ProductionSettings, results: _R
 
 
 def run_selftest(job: Job[SelftestingProduction]) -> None:
-    selftest, settings, stocks = job.settings.selftest, job.settings.production, read_stocks(job.input("table"))
+    selftest, settings = job.settings.selftest, job.settings.production
+    stocks = read_stocks(job.input("table"), settings)
     files = file_labels([stock.name for stock in stocks])
     rows = []
     for stock in stocks:
         fitted = read_fit(job.input("stage") / f"fits/production_{files[stock.name]}.nc")
-        method = "schaefer" if len(stocks) == 1 else f"schaefer_{stock.name}"
+        method = shape_name(stock.shape) + (f"_{stock.name}" if stocks[1:] else "")
         for replicate in range(job.batch, selftest.model_replicates, selftest.batches):
             job.progress(f"{stock.name}, replicate {replicate + 1} of {selftest.model_replicates}")
             rng = np.random.default_rng([job.settings.seed, replicate])
