@@ -154,6 +154,25 @@ class Labels(Section):
         return self
 
 
+class FigureFiles(Section):
+    formats: list[Literal["png", "pdf"]] = ["png", "pdf"]
+    """Of the files in `figures/`. With `[]` there are none. The pages have their figures whatever is chosen here."""
+    languages: list[Literal["en", "fr"]] = ["en", "fr"]
+    """Of those files. The French are in `figures/fr/`."""
+
+    def formats_in(self, language: str) -> list[Literal["png", "pdf"]]:
+        return self.formats if language in self.languages else []
+
+
+class OutputSettings(Section):
+    figures: FigureFiles = FigureFiles()
+    workbook_rows: PositiveInt | None = None
+    """A table with more rows stays out of `tables.xlsx`, whose contents name its CSV file. By default none does."""
+    hindcast_fits: bool = True
+    """Whether `fits/` keeps the draws of hindcasts and retrospectives. Their tables and checks are made either way.
+    Changing this refits the models that have them."""
+
+
 class StepSettings(Section):
     """All that a rule tells its step. No field has a default, so one that a rule forgets is an error."""
 
