@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from opilio.base.settings import FigureFiles
+
 
 @dataclass(frozen=True)
 class Job[Settings]:
@@ -14,6 +16,8 @@ class Job[Settings]:
     threads: int = 1
     stage: str = ""
     wildcards: Mapping[str, str] = field(default_factory=dict)
+    figure_files: FigureFiles = field(default_factory=FigureFiles)
+    """The config's `outputs.figures`, for a step that presents."""
 
     @property
     def year(self) -> int:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 from pydantic import NonNegativeInt, ValidationInfo, create_model, field_validator, model_validator
 
-from opilio.base.settings import Labels, Name, Section, SelftestSettings, Stage
+from opilio.base.settings import Labels, Name, OutputSettings, Section, SelftestSettings, Stage
 from opilio.engine.config.advice_document import AdviceDocument
 from opilio.files.limits import InputLimits
 from opilio.simulate.settings import SimulationSettings
@@ -67,6 +67,7 @@ class Config(_WithStages):
     limits: InputLimits = InputLimits()
     selftest: SelftestSettings = SelftestSettings()
     labels: Labels = Labels()
+    outputs: OutputSettings = OutputSettings()
     advice_document: AdviceDocument = AdviceDocument()
     _years_left_out: frozenset[int] = frozenset()
 
