@@ -156,6 +156,8 @@ def finding(stage: str, check: str, value: float, limit: float) -> str:
     about = declared.about.said()
     if math.isnan(value):
         return say("{about}: could not be computed.", about=about)
+    if math.isinf(value):
+        return say("{about}: without bound, where the limit is {limit:,.3g}.", about=about, limit=limit)
     if (value, limit, declared.passes) == (0, 1, operator.ge):
         return say("{about}: no.", about=about)
     # A value has more than two digits only where it would not differ from its limit.
