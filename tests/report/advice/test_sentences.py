@@ -211,13 +211,13 @@ KINDS = {
         {"advice": rule_tables()["advice"]},
         "comes without its error",
     ),
-    "three metrics": (METRICS, metrics_tables(), "east is past the limit for catch rate: 4.68 kg"),
+    "three metrics": (METRICS, metrics_tables(), "east is below the limit for catch rate: 4.68 kg"),
     "metrics without a survey": (
         {"name": "bank", "advice": METRICS["advice"]},
         {name: table for name, table in metrics_tables().items() if name != "biomass"},
         "Critical Zone: east.",
     ),
-    "twelve stocks": (PRODUCTION, production_tables(list("ABCDEFGHIJKL")), "probably below BMSY for A, B,"),
+    "three stocks": (PRODUCTION, production_tables(["A", "B", "C"]), "probably below BMSY for A, B and C."),
     "recruitment": (
         {"name": "bank", "recruitment": {"series": "series.csv"}},
         {"recruitment_stages": STAGES_SURVEYED},

@@ -154,7 +154,7 @@ def finding(stage: str, check: str, value: float, limit: float) -> str:
     """What a failed check found, as a sentence."""
     declared = outputs_by_target()[stage].checks[check]
     about = declared.about.said()
-    if math.isnan(value):
+    if math.isnan(value) or math.isnan(limit):
         return say("{about}: could not be computed.", about=about)
     if math.isinf(value):
         return say("{about}: without bound, where the limit is {limit:,.3g}.", about=about, limit=limit)

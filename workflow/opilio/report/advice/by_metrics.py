@@ -43,6 +43,10 @@ def _limits(metric: pd.Series) -> list[float]:
     return metric[["limit", "upper_reference"]].dropna().tolist()
 
 
+def _bad_side(metric: pd.Series) -> str:
+    return say("above the limit") if metric.metric == "discards" else say("below the limit")
+
+
 def _value(metric: pd.Series, column: str = "estimate") -> str:
     return amount(metric[column], metric.unit, _limits(metric))
 
@@ -126,7 +130,8 @@ def _status_quo(results: Results, division: str) -> Iterator[Fact]:
         yield Fact(say("Risk"), say("Not known"))
         return
     worst = metrics.loc[metrics.p_beyond_limit.idxmax()]
-    note = say("{metric} past the limit ({word})", metric=_names()[worst.metric], word=likelihood(worst.p_beyond_limit))
+    said = {"metric": _names()[worst.metric], "side": _bad_side(worst), "word": likelihood(worst.p_beyond_limit)}
+    note = say("chance of {metric} {side} ({word})", **said)
     yield Fact(say("Risk"), percent(worst.p_beyond_limit), [note])
 
 
@@ -149,7 +154,8 @@ def _statuses(results: Results, advice: pd.DataFrame) -> Iterator[list[str]]:
     yield [say("A division takes the worst zone of three metrics: catch rate, discards and full egg clutches."), *zones]
     yield [
         say(
-            "{division} is past the limit for {metric}: {value}, against {limit}.",
+            "{division} is {side} for {metric}: {value}, against {limit}.",
+            side=_bad_side(metric),
             division=metric.division,
             metric=_names()[metric.metric],
             value=_value(metric),

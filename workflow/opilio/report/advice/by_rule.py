@@ -161,7 +161,8 @@ def draft(results: Results) -> Draft:
     if stock.rule:
         _zones(made, stock)
     if not risks.rank_doubts(made, decisions):
-        made.add("uncertainty", *survey_doubts(results, stock.commercial, stock.is_surveyed, stock.rule))
+        category = results.config.advice.commercial_category if stock.rule and stock.is_surveyed else None
+        made.add("uncertainty", *survey_doubts(results, stock.commercial, category, stock.rule))
     return made
 
 

@@ -58,7 +58,9 @@ def _one_stock(made: Draft, results: Results, series: Series) -> None:
     ]
     table = Table(say("The latest estimates."), [say("Year"), say("Estimate"), say("95% interval")], rows)
     made.add("status_and_trends", Paragraph(series.history()), table)
-    made.add("uncertainty", *survey_doubts(results, series, bool(results.config.biomass), None))
+    made.add(
+        "uncertainty", *survey_doubts(results, series, results.config.biomass and results.config.biomass.category, None)
+    )
 
 
 def _categories(made: Draft, results: Results) -> None:
@@ -137,15 +139,14 @@ def other_categories(results: Results, told_of: Collection[str]) -> Iterator[Blo
         yield Table(say("The latest estimate of other categories of crab."), headers, rows, 2)
 
 
-def survey_doubts(results: Results, series: Series, surveyed: bool, rule: HarvestRule | None) -> Iterator[Block]:
-    """Where no decision table ranks them: how far each moves the estimate, and so the rule's catch."""
+def survey_doubts(results: Results, series: Series, category: str | None, rule: HarvestRule | None) -> Iterator[Block]:
+    """Where no decision table ranks them. `category` is the survey's, if the series is one of its totals."""
     ranges = {}
     if series.interval:
         ranges[say("The error of the latest estimate (95% interval)")] = series.last.lower, series.last.upper
-    if surveyed:
-        config = results.config
-        category = config.advice.commercial_category if rule else config.biomass.category
-        totals = results.rows("biomass_estimators", year=series.year, category=category, polygon=config.biomass.polygon)
+    if category:
+        polygon = results.config.biomass.polygon
+        totals = results.rows("biomass_estimators", year=series.year, category=category, polygon=polygon)
         # The plain mean ignores the survey's design, and traps are on another scale.
         if len(totals) and len(others := totals.estimate[~totals.estimator.isin(["mean", "ogtrap"])].dropna()) > 1:
             ranges[say("The choice of method for the survey")] = others.min(), others.max()

@@ -217,7 +217,7 @@ def map_figures(results: Results) -> Iterator[Figure]:
     if not (biomass and results.maps and results.outlines):
         return
     year, category = results.config.surveyed_years[-1], biomass.category
-    unit = unit_label(results.config.survey.categories[category].unit)
+    unit = unit_label(results.surveyed("", category).unit)
     if not (file := results.maps / f"{year}.nc").exists():
         return
     with xr.open_dataset(file, engine="netcdf4") as layers:

@@ -214,7 +214,7 @@ class Series:
         if last.is_clear:
             return Fact(label, capitalised(last.told), [since])
         if longer := self.longer_change:
-            notes = [say("since {year}", year=longer.since), say("no clear change from {year}", year=last.since)]
+            notes = [say("since {year}", year=longer.since), say("(no clear change from {year})", year=last.since)]
             return Fact(label, capitalised(longer.told), notes)
         if math.isnan(last.error):
             return Fact(label, say("Not known"), [say("the estimates come without their error")])
@@ -252,6 +252,6 @@ def trends_of(stocks: Mapping[str, Series]) -> Iterator[str]:
             yield {
                 -1: say("{subject} has fallen for {stocks}.", **said),
                 1: say("{subject} has risen for {stocks}.", **said),
-                0: say("{subject} shows no recent change beyond its error for {stocks}.", **said),
+                0: say("{subject} shows no clear change for {stocks}.", **said),
                 None: say("The trend is not known for {stocks}.", **said),
             }[way]

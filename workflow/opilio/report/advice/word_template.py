@@ -105,9 +105,12 @@ def empty_document(template: Path | None) -> WordDocument:
         elif template:
             continue
         own = document.styles[name].element
+        paragraph, letters = style.properties()
+        # A list's style keeps its mark, for the lists that are added in Word.
+        paragraph[:0] = own.xpath("w:pPr/w:numPr") if name in _LISTS else []
         for old in own.xpath("w:pPr | w:rPr"):
             own.remove(old)
-        own.extend(style.properties())
+        own.extend([paragraph, letters])
     for name, xml in {"Advice Table": _TABLE_STYLE, "Hyperlink": _LINK_STYLE}.items():
         if name not in document.styles:
             document.styles.element.append(element(xml))
