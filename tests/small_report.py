@@ -141,7 +141,7 @@ def _stage_biomass(folder):
         biomass=estimates,
         biomass_estimators=estimates,
         variograms=labels | {"distance_km": [3, 6], "annual": [1, 3], "averaged": [1, 2], "fitted": [1, 2]},
-        variogram_lags=labels | {"direction": ["0", "90"], "distance_km": 3, "semivariance": [1, 2]},
+        variogram_lags=labels | {"direction": ["0", "90"], "distance_km": 3, "semivariance": [1, 2], "lag_width_km": 3},
         variogram_models=labels | {"nugget": [1], "partial_sill": 2, "range_km": 30, "drift": "depth"},
         cross_validation=labels | tows,
         quality=rows | {"reason": record("{column} is not {codes}", column="valid", codes=1)},
