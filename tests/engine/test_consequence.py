@@ -93,6 +93,14 @@ def test_the_three_metrics_rest_on_the_females_and_not_on_other_species():
     assert not bears(METRICS, "indicators", "other species", "species_codes_that_lapse")
 
 
+@pytest.mark.parametrize(
+    ("sources", "bearing"), [({"ratio"}, []), ({"model", "table"}, ["recruitment"]), ({"population"}, ["population"])]
+)
+def test_a_forecasts_skill_bears_only_if_the_risks_rest_on_that_forecast(sources, bearing):
+    checks = failed(*((stage, "", "hindcast_skill", 1.2, 1) for stage in ("recruitment", "population")))
+    assert Grounds(Config.model_validate(FORECAST), sources).split(checks)[0].stage.tolist() == bearing
+
+
 def test_only_the_last_quota_on_a_critical_stock_bears():
     checks = failed(*(("advice", f"{year} survey", "quota_while_critical", 9, 0) for year in (2021, 2022)))
     grounds = Grounds(Config.model_validate(RULE))

@@ -133,8 +133,21 @@ def test_a_published_year_without_a_residual_biomass_has_no_zone(tmp_path):
     tables = with_last_survey(52345, None, status="above_busr_blim_unknown")
     tables["biomass"].loc[2, "source"] = "published"
     text = read(composed(tmp_path, WITHOUT_FORECAST, tables).page_one)
-    assert "This is a published total" in text and "was not measured for 2022. It was 19,200 t in 2021" in text
+    assert "This is a published total" in text and "is not available for 2022. It was 19,200 t in 2021" in text
     assert "Above the USR" in text and "Healthy" not in text
+
+
+def test_the_population_models_residual_biomass_is_called_an_estimate_and_gives_no_zone(tmp_path):
+    tables = with_last_survey(52345, None, status="above_busr_blim_unknown")
+    modelled = dict(quantity=["residual", "natural_mortality", "fishing_mortality"], year=2022)
+    tables["population_years"] = modelled | dict(
+        median=[12345, 0.41, 0.52], lower=[8765, 0.2, 0.3], upper=[16789, 0.6, 0.7]
+    )
+    tables["checks"] = failed(("population", "catchability", "scale_from_priors", 0.8, 0.5))
+    document = composed(tmp_path, WITHOUT_FORECAST, tables)
+    assert "The population model estimates it at 12,300 t (95% interval 8,760 to 16,800 t)" in read(document.page_one)
+    assert "Healthy" not in read(document.page_one) and "failed" not in read(document.page_one)
+    assert "0.41 (0.2–0.6), and their fishing mortality at 0.52 (0.3–0.7). This split rests" in read(document.rest)
 
 
 def test_a_decision_table_for_another_year_gives_no_risk(tmp_path):
@@ -203,6 +216,9 @@ ONE_YEAR = {
     if name in ("biomass", "advice")
 }
 ESTIMATES = totals("commercial", [90123, 70456, 52345]).assign(area_km2=900, model="base", division="shelf")
+BY_HABITAT = pd.concat(
+    [ESTIMATES.assign(estimator="habitat_cutoff", estimate=1), ESTIMATES.assign(estimator="habitat_weighted")]
+)
 KINDS = {
     "harvest rule": (RULE, rule_tables(), "15,012 t"),
     "one year": (WITHOUT_FORECAST | {"first_year": 2022}, ONE_YEAR, "one year of data"),
@@ -228,7 +244,7 @@ KINDS = {
         production_tables() | {"recruitment_stages": STAGES_SURVEYED},
         "bank. The stock is in the Critical Zone.",
     ),
-    "habitat": (*single_stage("habitat", {}, habitat_biomass=ESTIMATES), "52,300 t in 2022"),
+    "habitat": (*single_stage("habitat", {}, habitat_biomass=BY_HABITAT), "52,300 t in 2022"),
     "indicators": (*single_stage("indicators", {}, all_crab_biomass=ESTIMATES), "52,300 t in 2022"),
     "index": (
         *single_stage("index", {"crab_survey": {"category": "commercial"}}, index=ESTIMATES.assign(unit="crabs/km2")),

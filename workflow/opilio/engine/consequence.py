@@ -33,6 +33,8 @@ _SIDE_INDICATORS = {
     "negative_eigenvalue_share",
     "pairs_without_correlation",
 }
+_OWN_FORECAST = {"recruitment": "model", "population": "population"}
+_OF_A_FORECAST = {"hindcast_skill", "beats_ratio", "interval_misses"}
 _SMALLEST_SHOWN = 0.001
 
 
@@ -47,6 +49,8 @@ class Grounds:
     """What the advice of a config rests on."""
 
     config: Config
+    forecasts: Collection[str] = ()
+    """The `recruitment_source` of each scenario of the decision table, if there is one."""
 
     @cached_property
     def stages(self) -> list[str]:
@@ -62,6 +66,10 @@ class Grounds:
         if stage == "biomass":
             readings = self._readings(subject)
             return not readings or any(_is_in(reading, use) for reading in readings for use in self._uses)
+        if stage in _OWN_FORECAST and check in _OF_A_FORECAST:
+            return not self.forecasts or _OWN_FORECAST[stage] in self.forecasts
+        if stage == "population" and check == "scale_from_priors":
+            return not self.config.advice  # The advice takes only what is on the survey's scale.
         return not (stage == "indicators" and check in _SIDE_INDICATORS and stage not in stated_stages(self.config))
 
     def split(self, checks: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:

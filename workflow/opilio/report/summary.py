@@ -28,7 +28,8 @@ _RISKS = ["p_above_flim", "p_below_blim", "p_below_busr"]
 
 def summary(config: Config, tables: Tables, checks: pd.DataFrame, sections: Mapping[str, StoredSection]) -> Chapter:
     facts = list(_biomass(config, tables))
-    bearing, others = Grounds(config).split(checks)
+    forecasts = set(tables["decision_scenarios"].recruitment_source) if "decision_scenarios" in tables else set()
+    bearing, others = Grounds(config, forecasts).split(checks)
     counted = Paragraph(others_counted(checks, bearing, others), notice=len(bearing) > 0)
     blocks: list[Block] = [counted, Items(failures_told(bearing))] if len(bearing) else []
     latest = _latest_advice(tables)

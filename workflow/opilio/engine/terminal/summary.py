@@ -33,7 +33,10 @@ def summarise(assessment: Assessment, targets: list[str]) -> str:
         lines += _status_by_division(results) if config.advice.metrics else _status_and_quota(results)
         lines += _risk(results) if "recruitment" in stages else []
     lines += odd_tow_warnings(assessment, with_checks=not {"biomass", "indicators"} & set(stages))
-    lines += _failed_checks(Grounds(config), results, stages, reported)
+    scenarios = _rows(results, "decision_scenarios") if "decision" in stages else []
+    lines += _failed_checks(
+        Grounds(config, {row["recruitment_source"] for row in scenarios}), results, stages, reported
+    )
     lines += [f"Left out: {stage}. {reason}" for stage, reason in config.left_out.items() if reported]
     manifest = Manifest.read(results)
     if manifest and manifest.outdated_stages:

@@ -210,7 +210,7 @@ def _against_the_lrp(stock: _Stock, points: ReferencePoints, status: str) -> Ite
         return
     yield say(
         "The zone cannot be confirmed: the limit reference point (LRP) of {lrp} applies to the residual biomass left "
-        "by the fishery, which was not measured for {year}.",
+        "by the fishery, which is not available for {year}.",
         lrp=lrp,
         year=year,
     )

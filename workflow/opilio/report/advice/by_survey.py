@@ -101,7 +101,7 @@ def _estimates(results: Results) -> Iterator[tuple[str, str, dict[str, Series]]]
     if len(rows := results.rows("habitat_biomass")):
         first = rows.sort_values("area_km2", ascending=False, kind="stable").iloc[0]
         category = (config.habitat.categories or [first.category])[0]
-        rows = results.rows("habitat_biomass", category=category, polygon=first.polygon)
+        rows = results.rows("habitat_biomass", category=category, polygon=first.polygon, estimator="habitat_weighted")
         method = say("The total is estimated from the survey by a model of habitat.")
         yield labelled(category), method, {name: Series.of(_subject(category), rows.unit.iloc[0], rows)}
     if len(rows := results.rows("index")):

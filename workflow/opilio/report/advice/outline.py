@@ -9,8 +9,9 @@ from opilio.engine.consequence import Grounds, stated_stages
 from opilio.report.advice import by_metrics, by_production, by_rule, by_survey
 from opilio.report.advice.document import Answers, Block, Document, Figure, Heading, Item, Items, Paragraph, Span, Table
 from opilio.report.advice.draft import Draft, Results
-from opilio.report.advice.figures import map_figures
+from opilio.report.advice.figures import Panel, map_figures, panels_figure
 from opilio.report.advice.own_text import OwnText
+from opilio.report.advice.series import Series
 from opilio.report.advice.wording import likelihood_scale
 from opilio.report.failures import failures_told, others_counted
 from opilio.report.page import Fact
@@ -83,6 +84,7 @@ def compose(results: Results, own: Mapping[str, OwnText]) -> Document:
     _data(shared, results)
     _environment(shared, results)
     _sources(shared, results)
+    _mortality(shared, results)
     for figure in map_figures(results):
         shared.add("status_and_trends", Heading(say("Distribution"), 3), figure)
     failures = _checks(shared, results)
@@ -206,6 +208,29 @@ def _data(shared: Draft, results: Results) -> None:
         shared.point("data", say("There is no survey for {years}.", years=list_of_years(skipped)))
 
 
+def _mortality(shared: Draft, results: Results) -> None:
+    natural, fishing = (
+        Series.of("", say("per year"), results.rows("population_years", quantity=quantity), estimate="median")
+        for quantity in ("natural_mortality", "fishing_mortality")
+    )
+    if not (natural and fishing):
+        return
+    told = say(
+        "For the year up to the {year} survey, the population model puts the natural mortality of commercial crab at "
+        "{natural}, and their fishing mortality at {fishing}.",
+        year=natural.year,
+        natural=natural.cell(natural.year),
+        fishing=fishing.cell(natural.year),
+    )
+    if not results.checks.passed[results.checks.check == "scale_from_priors"].all():
+        told += " " + say("This split rests more on the model's assumptions than on the data.")
+    panel = Panel(say("Mortality"), {say("Natural"): natural, say("Fishing"): fishing})
+    figure = panels_figure(
+        say("Yearly rates of mortality, as the population model estimates them."), [panel], results.simulated
+    )
+    shared.add("status_and_trends", Heading(say("Mortality"), 3), Paragraph(told), figure)
+
+
 def _environment(shared: Draft, results: Results) -> None:
     config, rows = results.config, results.rows("thermal_habitat")
     if rows.empty:
@@ -235,7 +260,8 @@ def _sources(shared: Draft, results: Results) -> None:
 
 def _checks(shared: Draft, results: Results) -> list[Block]:
     """Those that bear on the advice open the document, and the sources of uncertainty have what did not fit."""
-    bearing, others = Grounds(results.config).split(results.checks)
+    forecasts = set(results.rows("decision_scenarios").get("recruitment_source", ()))
+    bearing, others = Grounds(results.config, forecasts).split(results.checks)
     told = failures_told(bearing)
     limits = say("Only what the assessment can measure is ranked here: an error in its assumptions would come on top.")
     gives_odds = {"advice", "recruitment", "production"} & set(stated_stages(results.config))

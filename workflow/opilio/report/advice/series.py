@@ -99,9 +99,11 @@ class Series:
     @property
     def interval(self) -> str:
         """Empty where the last year has none."""
-        return between(self.last.lower, self.last.upper, self.unit, self.limits) if self._has_error(self.year) else ""
+        last = self.last
+        return between(last.lower, last.upper, self.unit, self.limits) if last.upper > last.lower else ""
 
     def _has_error(self, year: int) -> bool:
+        """A survey that caught nothing has an interval of no width."""
         row = self.rows.loc[year]
         return bool(row.upper > row.lower or row.upper == row.estimate == 0)
 
@@ -110,7 +112,7 @@ class Series:
         if year not in self.rows.index:
             return MISSING
         estimate, lower, upper = (digits_of(rounded(value, self.limits)) for value in self.rows.loc[year].iloc[:3])
-        return f"{estimate} ({lower}–{upper})" if self._has_error(year) else estimate
+        return f"{estimate} ({lower}–{upper})" if self.rows.upper[year] > self.rows.lower[year] else estimate
 
     def level(self) -> str:
         """The start of a sentence."""
@@ -136,7 +138,8 @@ class Series:
         recent, last = self.rows.estimate.loc[self.year - _YEARS_LOOKED_BACK :], self.last_change
         turns = sorted({int(recent.idxmax()), int(recent.idxmin())}, reverse=True)
         for change in (self.change_since(year) for year in turns if last and year < last.since):
-            if change.before > 0 and abs(change.now - change.before) > _WIDER_FOR_FIVE * change.error:
+            is_clear = abs(change.now - change.before) > _WIDER_FOR_FIVE * change.error
+            if is_clear and min(change.before, change.now) > 0:
                 return change
         return None
 
