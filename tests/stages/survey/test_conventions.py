@@ -137,10 +137,10 @@ def test_a_survey_across_new_year_stays_whole(tmp_path, setting, a_file_a_year):
 
 def test_without_its_year_such_a_survey_is_refused_or_fails_a_check(tmp_path):
     whole = dict(zip(("tows", "crabs"), winter_surveys(), strict=True))
-    assert clean_tables(tmp_path, whole).failed == {"survey_across_new_year": "tows.csv (2020)"}
+    assert clean_tables(tmp_path, whole).failed == {"survey_across_new_year": "survey.tows (2020)"}
     files, names = split(lambda tows: tows.date.str[:4].astype(int))
     assert clean_tables(tmp_path, files, (2020, 2021), **names).failed == {
-        "survey_across_new_year": "t{year}.csv (2020, 2021)"
+        "survey_across_new_year": "survey.tows (2020, 2021)"
     }
     files, names = split(lambda tows: tows.season)
     with pytest.raises(InputError, match="runs across New Year. Set survey.columns.tows.survey_year"):

@@ -26,6 +26,7 @@ MATURE = {"categories": {"mature": {"unit": "crabs", "sex": "male", "mature": Tr
         ({"count": [2, 10, 4]}, {}, [12, 4, 0]),
         ({"count": [1, 5, 2], "sampling_factor": 2}, {}, [6, 2, 0]),
         ({"sampling_factor": [None, 5, None]}, {"sampling_factor": [2, 4, 1]}, [2, 1, 0]),
+        ({"count": [1, 5, 1]}, {"count": [12, 4, 0]}, [6, 1, 0]),
     ],
 )
 def test_every_way_to_say_that_three_rows_are_sixteen_crabs_gives_one_density(tmp_path, on_crabs, on_tows, measured):
@@ -68,14 +69,25 @@ def test_an_unused_factor_fails_one_check_for_all_years_unless_it_is_all_ones_or
         crabs = pd.concat([CRABS.assign(year=year, RaisingFactor=factors) for year in (2020, 2021)])
         return clean_tables(tmp_path, {"tows": tows, "crabs": crabs}, (2020, 2021), columns=keyed() | columns).failed
 
-    assert failed([1, 1, 3.5]) == {"unused_sampling_column": 'crabs.csv "RaisingFactor" (2020, 2021)'}
+    assert failed([1, 1, 3.5]) == {"unused_sampling_column": 'survey.crabs "RaisingFactor" (2020, 2021)'}
     assert not failed(1)
     assert not failed([1, 1, 3.5], ignored="raising_factor")
 
 
+def test_a_tows_own_total_must_agree_with_its_rows_or_be_named(tmp_path):
+    def cleaned(totals, **named):
+        return clean_tables(tmp_path, {"tows": hauls(total_crabs=totals), "crabs": CRABS}, columns=keyed(named))
+
+    assert not cleaned([2, 1, 0]).failed
+    assert cleaned([20, 1, 0]).failed == {"unused_sampling_column": 'survey.tows "total_crabs" (2020)'}
+    with pytest.raises(InputError, match="(?s)1 tows caught crabs and have no row.*2020/3.*more crabs here.*2020/1"):
+        cleaned([1, 1, 5], count="total_crabs")
+
+
 def test_headers_of_factors_and_counts_are_told_from_the_others():
     suggestive = """SAMPLING_FACTOR sampfrac subsample SubFactor expansion rf count Frequency n N_CRABS number
-        no_at_length HLNoAtLngt nombre effectif facteur_élévation taux_échantillonnage pct_sampled antall qty crab.count"""
+        no_at_length HLNoAtLngt nombre effectif facteur_élévation taux_échantillonnage pct_sampled antall
+        qty crab.count"""
     others = """crab.number tow.number tag.number weight CALCULATED_WEIGHT samplers sample_id egg_count missing.legs
         country condition_factor SIZE_1MM TOTAL_AREA AREA_SWEPT durometer scale_id"""
     assert [header for header in suggestive.split() if not suggests_sampling(header, counts=True)] == []

@@ -111,8 +111,9 @@ def relate_to_crab(tows: pd.DataFrame, present: pd.DataFrame, density: pd.Series
         .astype(float)
         .assign(year=tows.year, log_depth=np.log(tows.depth_m.clip(lower=1)), log_density=np.log(tows.density))
     )
+    depth = ["log_depth"] if tows.depth_m.notna().all() else []
     try:
-        model = fit_gam(data, "log_density", [Factor("year"), *map(Linear, ["log_depth", *labels])])
+        model = fit_gam(data, "log_density", [Factor("year"), *map(Linear, [*depth, *labels])])
     except NotEstimable as error:
         return nothing("species_crab_model", Reason.NOT_ESTIMABLE, detail=str(error))
     table = slopes(model, labels).assign(term=present.columns, tows=len(data), r_squared=model.deviance_explained)

@@ -9,14 +9,20 @@ import pandas as pd
 from opilio.base.errors import InputError
 from opilio.base.language import record
 from opilio.base.settings import Section
-from opilio.files.columns import read_optional
+from opilio.files.columns import amounts, optional_column, read_optional
 from opilio.files.fill_values import is_fill_value
 from opilio.files.formats import matching_headers
 from opilio.files.limits import refuse_over
 from opilio.files.table import InputTable, as_codes, reads_table
 from opilio.stages.survey.read.joining import join_crabs, named_by_key, read_dates_and_years, read_keys, read_own_keys
 from opilio.stages.survey.read.misread import list_as_missing, refuse_misread_crabs, refuse_strays, too_many_tows
-from opilio.stages.survey.read.sampling import read_counts, read_factors, unused_sampling_columns
+from opilio.stages.survey.read.sampling import (
+    factors_to_totals,
+    read_counts,
+    read_factors,
+    unused_sampling_columns,
+    unused_total_columns,
+)
 from opilio.stages.survey.read.stations import read_stations
 from opilio.stages.survey.settings.records import CrabColumns, SurveySettings
 from opilio.stages.survey.settings.units import KM2_PER, DensityUnit
@@ -94,7 +100,8 @@ def _names(table: InputTable, tows: pd.DataFrame, survey: SurveySettings) -> pd.
 def _efforts(table: InputTable, survey: SurveySettings) -> pd.DataFrame:
     columns, area_km2 = survey.columns.tows, _swept_area_km2(table, survey)
     unused = unused_sampling_columns(table, columns, survey.columns.ignored, counts=False)
-    return unused.assign(
+    return unused.join(unused_total_columns(table, columns, survey.columns.ignored)).assign(
+        crabs_caught=amounts(table, optional_column(table, columns.count)),
         swept_area_km2=area_km2,
         odd_swept_area=_odd_swept_areas(table, area_km2, survey),
         sampling_factor=read_factors(table, columns.sampling_factor, columns.sampling_fraction),
@@ -192,6 +199,8 @@ def read_crabs(table: InputTable, tows: pd.DataFrame | None, year: int, survey: 
         .assign(**crabs[marks].reindex(keys.index, fill_value=False))
     )
     crabs["repeats_a_row"] = table.cells.duplicated() if table.find(columns.crab_number) else False
+    if survey.columns.tows.count and "crabs_caught" in kept:
+        crabs["raised"] *= factors_to_totals(table, kept.dropna(subset="tow"), crabs[crabs.raised.notna()])
 
     reasons = [
         (years.notna() & (years != year), record("another year")),

@@ -13,7 +13,7 @@ from opilio.files.formats import matching_headers
 from opilio.files.table import Faults, InputTable
 
 _FILL_VALUES = [999, 9999, 99999, 999999]
-_UNUSED = "unused:"
+_UNUSED, _UNUSED_TOTAL = "unused:", "unused total:"
 _FACTOR = re.compile(
     r"factor|facteur|faktor|fraction|rais(?:e|ing)|expan[ds]|multipl|sub ?sampl\w* ?(?:ratio|rate|prop|perc|pct)"
     r"|(?:samp\w*|echant\w*) ?(?:ratio|rate|prop|perc|pct|frac|fac)|(?:prop|perc|pct|taux)\w* ?(?:d )?(?:sampl|echant)"
@@ -25,6 +25,10 @@ _COUNT = re.compile(
     r"|^(?:total )?(?:n|nb|no|num|numbers?|nombre)(?: ?(?:of|de|d))? ?"
     r"(?:crabe?s|ind\w*|animals|specimens|caught|measured|mesures|at ?(?:len\w*|lngt|size|width))?$|^(?:crabe?s|total)$"
     r"|no ?at ?l(?:en|ngt)"
+)
+_TOTAL = re.compile(
+    r"(?=.*(?:crab|caught|catch|total))(?=.*\b(?:n|nb|no|num|numbers?|nombre|counts?|crabe?s)\b)"
+    r"(?:(?:total|tot|n|nb|no|num|numbers?|nombre|counts?|of|de|snow|crabe?s?|caught|catch) ?)+"
 )
 # These count or measure something other than crabs.
 _OTHER = re.compile(r"\b(?:eggs?|oeufs?|legs?|limbs?|pattes?|condition|fulton|barnacles?|id)\b")
@@ -68,15 +72,49 @@ def unused_sampling_columns(table: InputTable, read: Section, ignored: Sequence[
 
     A table of tows has many `counts` and codes that raise nothing, so there only factors are looked for.
     """
-    headers = list(table.cells.columns)
-    known = {found for name in (*_headers_in(read), *ignored) for found in matching_headers(name, headers)}
     marks = {}
-    for header in headers:
-        if suggests_sampling(header, counts=counts) and header not in known and headers.count(header) == 1:
+    for header in _unread(table, read, ignored):
+        if suggests_sampling(header, counts=counts):
             text = table.written(header)
             numbers = replace(table, problems=Faults()).numbers(header)
             marks[_UNUSED + header] = (numbers.notna() & (numbers != 1)) | text.str.fullmatch(r"[\d.,]+ ?[%/:] ?\d*")
     return pd.DataFrame(marks, table.cells.index, dtype="boolean")
+
+
+def unused_total_columns(table: InputTable, read: Section, ignored: Sequence[str]) -> pd.DataFrame:
+    """The numbers in each column of tows that is named like their whole catch of crabs and is not `read`."""
+    headers = [header for header in _unread(table, read, ignored) if _TOTAL.fullmatch(_words(header))]
+    numbers = {_UNUSED_TOTAL + header: replace(table, problems=Faults()).numbers(header) for header in headers}
+    return pd.DataFrame(numbers, table.cells.index)
+
+
+def unused_totals(tows: pd.DataFrame) -> dict[str, pd.Series]:
+    """Those of `unused_total_columns`, by header."""
+    totals = tows.filter(regex=f"^{_UNUSED_TOTAL}")
+    return {str(name).removeprefix(_UNUSED_TOTAL): numbers for name, numbers in totals.items()}
+
+
+def factors_to_totals(table: InputTable, tows: pd.DataFrame, rows: pd.DataFrame) -> pd.Series:
+    """What raises each row so that its tow's add up to the tow's own `count`. A tow without one is taken as it is."""
+    totals = tows.set_index("tow").crabs_caught.dropna()
+    sums = rows.groupby("tow")[["measured", "raised"]].sum().reindex(totals.index, fill_value=0)
+    faults = {
+        "caught crabs and have no row here, so their sizes are not known": (totals > 0) & (sums.measured == 0),
+        "have more crabs here than they caught": totals < sums.measured,
+    }
+    for fault, faulty in faults.items():
+        if faulty.any():
+            table.problems.append(
+                f"{table.file}: by survey.columns.tows.count, {faulty.sum()} tows {fault}. The first is "
+                f"{faulty.idxmax()}. Mend either file, or leave those tows out with survey.keep_tows."
+            )
+    return rows.tow.map(totals / sums.raised).fillna(1.0)
+
+
+def _unread(table: InputTable, read: Section, ignored: Sequence[str]) -> list[str]:
+    headers = list(table.cells.columns)
+    known = {found for name in (*_headers_in(read), *ignored) for found in matching_headers(name, headers)}
+    return [header for header in headers if header not in known and headers.count(header) == 1]
 
 
 def suggests_sampling(header: str, *, counts: bool) -> bool:

@@ -73,6 +73,8 @@ class TowColumns(KeyColumns):
     """Optional: the crabs caught for each one measured, where one factor holds for the whole tow."""
     sampling_fraction: Headers | None = None
     """Optional, in place of `sampling_factor`: the share of the tow's catch that was measured."""
+    count: Headers | None = None
+    """Optional, in place of either: all the crabs caught in the tow, of which its rows of crabs are a sample."""
 
 
 class CrabColumns(KeyColumns):
@@ -367,11 +369,13 @@ class SurveySettings(Section):
             raise ValueError("set first_month or columns.tows.survey_year, not both.")
         if tows.stratum_area and self.stratum_areas:
             raise ValueError("set stratum_areas or columns.tows.stratum_area, not both.")
+        if tows.count and (tows.sampling_factor or tows.sampling_fraction):
+            raise ValueError("columns.tows.count gives each tow its factor. Remove the other sampling column there.")
         if any(each.sampling_factor and each.sampling_fraction for each in (tows, crabs)):
             raise ValueError("sampling_fraction is one over sampling_factor. Name one of the two columns.")
         if set(crabs.count or ()) & set(crabs.sampling_factor or ()):
             raise ValueError("one column as both count and sampling_factor would be applied twice. Keep one of them.")
-        if self.densities and (tows.sampling_factor or tows.sampling_fraction):
+        if self.densities and (tows.count or tows.sampling_factor or tows.sampling_fraction):
             raise ValueError("densities are taken as already raised. Remove the sampling column from columns.tows.")
         return self
 

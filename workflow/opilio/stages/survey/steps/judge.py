@@ -8,7 +8,7 @@ from opilio.base.outputs import Verdict, checks_table
 from opilio.stages.survey import outputs
 from opilio.stages.survey.crabs import raised
 from opilio.stages.survey.read.misread import days_across_new_year, empty_runs, most_empty_in_a_row
-from opilio.stages.survey.read.sampling import unused_marks
+from opilio.stages.survey.read.sampling import unused_marks, unused_totals
 from opilio.stages.survey.settings.records import SurveySettings, TowColumns
 from opilio.stages.survey.settings.units import DensityUnit, contradicts
 
@@ -16,16 +16,23 @@ from opilio.stages.survey.settings.units import DensityUnit, contradicts
 _FEWEST_FEMALES = 30
 # A few unmeasured crabs are no fault of the method, in a category that has few.
 _FEWEST_UNCOUNTED = 3
+# A tow's own total also has the crabs that are left out, such as those of unknown sex.
+_MOST_TOTAL_OVER_ROWS = 1.1
 
 
 def judge_tows(tow_rows: pd.DataFrame, tows: pd.DataFrame, year: int, survey: SurveySettings) -> Iterator[Verdict]:
-    yield from judge_unused_columns(tows, survey.tow_file)
+    yield from judge_unused_columns(tows, _tow_key(survey))
     yield from judge_new_year(tow_rows[tow_rows.of_a_survey], year, survey)
     if survey.densities and not survey.columns.tows.key:
-        yield outputs.REPEATED_POSITIONS.judge(tows.duplicated(["x_km", "y_km", "date"]).mean(), survey.densities)
+        yield outputs.REPEATED_POSITIONS.judge(tows.duplicated(["x_km", "y_km", "date"]).mean(), _tow_key(survey))
     for header, units in _units_by_header(survey):
         if contradicts(header, *units):
-            yield outputs.UNIT_IN_HEADER.judge(1, f'{survey.tow_file} "{header}"')
+            yield outputs.UNIT_IN_HEADER.judge(1, f'{_tow_key(survey)} "{header}"')
+
+
+def _tow_key(survey: SurveySettings) -> str:
+    """Checks name a file by its key, which is the same in every year and whatever the file is called."""
+    return "survey.densities" if survey.densities else "survey.tows"
 
 
 def _units_by_header(survey: SurveySettings) -> Iterator[tuple[str, tuple[str, ...]]]:
@@ -45,7 +52,7 @@ def judge_new_year(tows: pd.DataFrame, year: int, survey: SurveySettings) -> lis
     dates = pd.to_datetime(dated.date)
     if survey.first_month or survey.columns.tows.survey_year or dated.empty or (dates.dt.year != dated.year).any():
         return []
-    return [outputs.NEW_YEAR_PAUSE.judge(days_across_new_year(dates, year), survey.tow_file)]
+    return [outputs.NEW_YEAR_PAUSE.judge(days_across_new_year(dates, year), _tow_key(survey))]
 
 
 def judge_unused_columns(rows: pd.DataFrame, file: str) -> list[Verdict]:
@@ -56,7 +63,11 @@ def judge_unused_columns(rows: pd.DataFrame, file: str) -> list[Verdict]:
 def judge_crabs(
     tows: pd.DataFrame, crab_rows: pd.DataFrame, crabs: pd.DataFrame, survey: SurveySettings
 ) -> Iterator[Verdict]:
-    file = survey.crabs or ""
+    file = "survey.crabs"
+    caught = tows.tow.map(raised(crabs).groupby(crabs.tow).sum()).fillna(0)
+    for header, totals in unused_totals(tows).items():
+        if totals.sum() > _MOST_TOTAL_OVER_ROWS * caught[totals.notna()].sum():
+            yield outputs.UNUSED_FACTOR.judge((totals > caught).mean(), f'{_tow_key(survey)} "{header}"')
     yield from judge_unused_columns(crabs[~crabs.index.duplicated()], file)
     longest = max(map(len, empty_runs(tows, crab_rows)), default=0)
     yield outputs.EMPTY_RUN.judge(longest, file, limit=most_empty_in_a_row(len(tows), survey.limits))
