@@ -8,6 +8,7 @@ import pytest
 from running import run_step
 
 from opilio.base.errors import InputError
+from opilio.engine.audit.tables import read_cells
 from opilio.engine.jobs.packages import Maker
 from opilio.engine.jobs.run import PUBLISHED, WORK, Run
 from opilio.engine.manifest import Manifest
@@ -83,6 +84,7 @@ def test_no_published_table_holds_a_formula_and_the_stages_own_keep_their_names(
     publish({"advice": ["advice"], "index": []}, ["advice", "index"], subject="@SUM(A1)", text=table)
     assert (WORK / "stages/advice/tables/advice.csv").read_text() == table
     assert contents("tables")["advice.csv"] == "stock,'=cmd(),change\n'=1+1,north,-0.25\n"
+    assert read_cells(Path("tables/advice.csv")).equals(read_cells(WORK / "stages/advice/tables/advice.csv"))
     publish({"advice": []}, ["advice", "index"])
     assert contents("tables")["checks.csv"] == f"{HEADER}advice,all,seed,1,0,False\nindex,'@SUM(A1),seed,1,0,False\n"
 

@@ -1,6 +1,7 @@
 """What a results folder promises, on a config of advice alone."""
 
 import json
+import re
 import shutil
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -72,6 +73,13 @@ def test_check_reads_the_file_of_a_new_section(folder):
     status, output = call("opilio", "check", "--config", "production={series: stocks.csv}", cwd=folder)
     assert status == 1
     assert "stocks.csv, line 2" in output
+
+
+def test_reading_a_stages_files_is_not_reported_as_that_stage_done(folder):
+    rows = "".join(f"a,{year},{100 + year % 7},10\n" for year in range(2001, 2013))
+    (folder / "stocks.csv").write_text(f"stock,year,index,landings\n{rows}")
+    output = succeed("opilio", "run", "advice", "--config", "production={series: stocks.csv}", cwd=folder)
+    assert re.findall(r"(\w+) +done", output) == ["inputs", "results"]
 
 
 def test_an_edited_report_fails_the_audit_and_outlives_the_next_run(folder):

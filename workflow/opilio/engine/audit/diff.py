@@ -77,7 +77,7 @@ def _causes(first: Path, second: Path) -> Iterator[str]:
         "Inputs": changed_files(before.all_inputs, after.all_inputs),
         "Settings": list(changed_values(before.provenance.config, after.provenance.config)),
         "Code": list(changed_values(before.provenance.code, after.provenance.code)),
-        "Packages": list(changed_values(before.provenance.packages, after.provenance.packages)),
+        "Packages": list(changed_values(before.all_packages, after.all_packages)),
     }
     for part, lines in parts.items():
         yield f"{part}: {'differ' if lines else 'the same'}"

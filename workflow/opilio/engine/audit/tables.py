@@ -2,11 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from io import StringIO
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from opilio.files.formulas import unguarded
 from opilio.stages.declared import declared_table
 
 RELATIVE_TOLERANCE = 1e-6
@@ -40,7 +42,8 @@ class Change:
 
 
 def read_cells(path: Path) -> pd.DataFrame:
-    return pd.read_csv(path, dtype=str, keep_default_na=False)
+    """A published table then has the names that its stage wrote."""
+    return pd.read_csv(StringIO(unguarded(path.read_bytes().decode("utf-8-sig"))), dtype=str, keep_default_na=False)
 
 
 def changes(table: str, before: pd.DataFrame, after: pd.DataFrame, tolerance: Tolerance | None = None) -> list[Change]:

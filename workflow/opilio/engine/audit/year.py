@@ -129,7 +129,7 @@ def _verify_sources(audit: Audit, manifest: Manifest, assessment: Assessment) ->
         "Data": data,
         "Settings": [] if as_run else [f"the config in {MANIFEST} is not the one that was run"],
         "Code": list(changed_values(manifest.provenance.code, now.code)),
-        "Packages": list(changed_values(manifest.provenance.packages, now.packages)),
+        "Packages": list(changed_values(manifest.all_packages, manifest.packages_now(now.packages))),
     }
     audit.verified.append(f"Checked {len(names)} input files against their recorded SHA-256.")
     if len(present) < len(set(names.values())):
