@@ -8,8 +8,6 @@ import subprocess
 import sys
 from pathlib import Path
 
-import numpy as np
-import pandas as pd
 import pytest
 import yaml
 from commands import ROOT, succeed
@@ -28,20 +26,17 @@ PINS_ALONE = f"""sed -n 's/^      - //p' "$file" > "$prefix/pins.txt"
 @pytest.fixture(scope="module")
 def config(tmp_path_factory):
     folder, demo = tmp_path_factory.mktemp("config"), yaml.safe_load((ROOT / "config/config.yaml").read_text())
-    index = np.random.default_rng(1).uniform(80, 120, 12)
-    series = pd.DataFrame({"stock": "north", "year": range(2013, 2025), "index": index, "landings": 15})
-    series.to_csv(folder / "series.csv", index=False)
     categories = {name: demo["survey"]["categories"][name] for name in ("commercial", "residual")}
     small = {
         "name": "small",
-        "first_year": 2023,
+        "first_year": 2020,
         "last_year": 2024,
         "simulation": {"tows_per_year": 80},
         "survey": demo["survey"] | {"categories": categories},
         "region": demo["region"] | {"grid_spacing_km": 12},
         "biomass": {"category": "commercial", "polygon": "shelf"},
         "advice": demo["advice"],
-        "production": {"series": str(folder / "series.csv"), "retrospective_years": 0, "chains": 2}
+        "production": {"catch_timing": "before_survey", "retrospective_years": 0, "chains": 2}
         | {"draws": 50, "tune": 50, "max_step": 1, "step_halvings": 0},
         "index": demo["index"] | {"retrospective_years": 0},
     }
