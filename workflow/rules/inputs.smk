@@ -27,7 +27,9 @@ if ASSESSMENT.downloads:
         conda:
             ENVS / "core.yaml"
         params:
-            uncached_step("engine.download.run", Downloading(url=CONFIG.download.url, folder=str(WIRING.given.data_dir))),
+            uncached_step(
+                "engine.download.run", Downloading(url=CONFIG.download.url, folder=str(WIRING.given.data_dir))
+            ),
         shell:
             RUN_STEP
 

@@ -26,7 +26,6 @@ _QUESTION = re.compile(
 
 def run_workflow(call: argparse.Namespace, passed_through: list[str]) -> int:
     from snakemake.cli import args_to_api
-    from snakemake.settings.enums import Quietness
 
     checks = call.command == "check"
     parser, parsed = _parse([*_arguments(call), *(["--keep-going", "check"] if checks else []), *passed_through])
@@ -42,8 +41,8 @@ def run_workflow(call: argparse.Namespace, passed_through: list[str]) -> int:
     is_question = parsed.dryrun or any(map(_QUESTION.match, passed_through))
     shows_progress = not (call.verbose or is_question)
     if shows_progress:
-        # Not Quietness.ALL, which would hide an error that comes before the Snakefile is read.
-        parsed.quiet = {Quietness.HOST, Quietness.PROGRESS, Quietness.RULES}
+        # The progress has its own filter. Snakemake's would hide an early error, or the end of each job.
+        parsed.quiet = set()
     to_run = assessment.without_missing_years() if checks else assessment
     CALL.set(Call(to_run, files, not call.no_cache, shows_progress))
     succeeded = args_to_api(parsed, parser)
