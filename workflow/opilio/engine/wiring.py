@@ -86,6 +86,7 @@ class Wiring:
                     self.source_sha256,
                     limits,
                 )
+                step.figure_files = self.assessment.config.outputs.figures
                 step.is_filed = lambda: self._leads or not self.workflow.is_main_process
                 # Snakemake does not compare a param that takes `threads`, so none of this reruns a job.
                 rule.set_params(launcher=lambda wildcards, threads, rule=rule: self._launcher(rule))

@@ -23,6 +23,7 @@ from opilio.base.errors import InputError
 from opilio.base.job import Job
 from opilio.base.language import RECORDED, RECORDED_FOLDER
 from opilio.base.outputs import Outputs
+from opilio.base.settings import FigureFiles
 from opilio.engine.jobs.held_faults import hold
 from opilio.engine.jobs.identity import environment_packages, environment_sha256, stage_of, step_sha256
 from opilio.engine.jobs.packages import Maker
@@ -165,7 +166,8 @@ def _record_packages(described: Mapping[str, Any], input_paths: Iterable[Path], 
 def described_job(described: Mapping[str, Any], inputs: Paths, outputs: Paths, threads: int = 1) -> Job[Any]:
     settings = resolve_name(described["settings_type"]).model_validate(described["settings"])
     stage = stage_of(described["step"]) or described["step"].split(".")[-2]
-    return Job(inputs, outputs, settings, threads, stage, described["wildcards"])
+    figure_files = FigureFiles(**described.get("figure_files", {}))
+    return Job(inputs, outputs, settings, threads, stage, described["wildcards"], figure_files)
 
 
 def run_declared(step: str, job: Job[Any]) -> Any:

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from opilio.base.project import PACKAGE
-from opilio.base.settings import StepSettings
+from opilio.base.settings import FigureFiles, Presenting, StepSettings
 from opilio.engine.jobs.identity import environment_sha256, step_files, step_sha256
 from opilio.engine.jobs.run import JOBS, WORK, from_results
 from opilio.files.checksums import value_sha256
@@ -30,6 +30,7 @@ class Step:
     source_sha256: Mapping[Path, str] = field(default_factory=dict)
     limits: Mapping[str, Any] = field(default_factory=dict)
     """Those of the `limits` section that are not at their defaults."""
+    figure_files: FigureFiles = field(default_factory=FigureFiles)
 
     # Snakemake does not compare a param whose function takes `input` or `output`, so they come from the rule.
     def __call__(self, wildcards: Any) -> dict[str, str]:
@@ -50,6 +51,8 @@ class Step:
         }
         if self.limits and PACKAGE / "files" / "limits.py" in step_files(self.name):
             job["limits"] = self.limits
+        if isinstance(self.settings, Presenting):
+            job["figure_files"] = self.figure_files.model_dump(mode="json")
         job_json = json.dumps(job)
         # Named by its checksum, so the param is short and still changes with anything in it.
         file = self.results / JOBS / f"{value_sha256(job_json)[:32]}.json"
