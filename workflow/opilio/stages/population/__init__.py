@@ -1,0 +1,1 @@
+"""A state-space model of the males by stage, with the fishery."""

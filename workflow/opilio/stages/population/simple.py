@@ -1,0 +1,42 @@
+"""The forecasts that a model has to beat: the plain ratio, and no change."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri, stdtrit
+
+from opilio.stages.population.projection import HORIZON_YEARS
+from opilio.stages.population.surveys import Surveys
+
+PRE_RECRUITS = ["I2", "S2", "I1", "S1"]
+FORECAST_QUANTITIES = ("recruitment_t", "commercial_t")
+_FEWEST_ERRORS = 3
+
+
+def simple_forecasts(surveys: Surveys) -> Iterator[dict[str, Any]]:
+    """From the last year of `surveys`, where it has what the method needs."""
+    biomass_t = surveys.biomass_t().where(lambda tonnes: tonnes > 0)
+    pre_recruits = surveys.million[PRE_RECRUITS].sum(axis=1, skipna=False).where(lambda million: million > 0)
+    mean_log_ratio = np.log(biomass_t.recruitment_t / pre_recruits.shift()).expanding().mean()
+    made = [("ratio", "recruitment_t", 1, pre_recruits * np.exp(mean_log_ratio))]
+    for quantity in FORECAST_QUANTITIES:
+        made += [("no_change", quantity, ahead, biomass_t[quantity]) for ahead in range(1, HORIZON_YEARS + 1)]
+    for method, quantity, ahead, forecast_t in made:
+        if pd.notna(latest_t := forecast_t.iloc[-1]):
+            errors = np.log(biomass_t[quantity] / forecast_t.shift(ahead)).dropna().to_numpy()
+            yield {"method": method, "year": surveys.years[-1] + ahead, "quantity": quantity} | _spread(
+                latest_t, errors
+            )
+
+
+def _spread(median: float, past_log_errors: np.ndarray) -> dict[str, float]:
+    """The lognormal whose 95% interval is Student's for one more such error. Too few errors give no interval."""
+    if len(past_log_errors) < _FEWEST_ERRORS:
+        return dict.fromkeys(("mean", "sd", "lower", "upper"), np.nan) | {"median": median}
+    reach = np.sqrt(np.mean(past_log_errors**2)) * stdtrit(len(past_log_errors), 0.975)
+    log_variance = (reach / ndtri(0.975)) ** 2
+    mean = median * np.exp(log_variance / 2)
+    bounds = {"lower": median * np.exp(-reach), "upper": median * np.exp(reach)}
+    return {"mean": mean, "sd": mean * np.sqrt(np.expm1(log_variance)), "median": median} | bounds
