@@ -17,12 +17,21 @@ advice:
   assumed_landings_t: {2025: 18503}  # the rule's catch; the landings were not found
   tacs: resource:gulf_tacs.csv
   zones: {polygons: [zone12, zone19, zoneE, zoneF], set_aside_t: 450}  # an illustration, not DFO's allocation
+  forecast: best  # the forecast of recruitment whose hindcasts erred least
   scenarios:
     dfo:  # DFO's risk analysis
       survival_series: resource:gulf_survival.csv
       recruitment_forecasts: resource:gulf_recruitment_forecasts.csv
     survey_high:  # the bias of 2019 and 2020 never went away
       survey_bias: {since_year: 2019, share: 0.14}
+
+recruitment:
+  hindcasts: 12  # as many as the population model's, to compare them
+
+population:  # the model by stage, fitted to DFO's table
+  series: resource:gulf_male_stages.csv
+  compare_kriged: true
+  vessel_changes: [1999, 2003, 2013, 2019]
 
 indicators:
   species:

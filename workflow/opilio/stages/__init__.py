@@ -5,6 +5,7 @@ STAGES = [
     "biomass",
     "advice",
     "recruitment",
+    "population",
     "production",
     "depletion",
     "index",
