@@ -75,7 +75,7 @@ def clean_tables(folder, files, years=(2020,), **settings):
     return clean_files(folder, folder / "work", survey, years, region, "EPSG:32620")
 
 
-def hauls(count=3, **columns):
+def hauls(count=3, /, **columns):
     """Tows of 2020 on the bank, keyed 1, 2, 3 and so on. Each sweeps a hundredth of a km²."""
     places = {"longitude": np.linspace(-63.4, -62.6, count), "latitude": np.resize([46.8, 47.1, 46.9], count)}
     return pd.DataFrame({"haul": range(1, count + 1), "year": 2020, **places, "swept_area_m2": 10_000} | columns)

@@ -193,3 +193,14 @@ def test_a_sampling_factor_raises_the_catch_rate_and_fails_a_check_if_it_is_not_
     assert rates_of(named).estimate["large", "all"] == pytest.approx(3)
     assert "unused_sampling_column" not in set(named["checks"].check)
     assert "unused_sampling_column" in set(tables_of(tmp_path, crabs=crabs)["checks"].query("not passed").check)
+
+
+def test_males_without_a_claw_count_by_the_traps_own_mature_share(tmp_path, monkeypatch):
+    fitted = SURVEY.model_copy(update={"maturity": SURVEY.maturity.model_copy(update={"unmeasured_males": "fitted"})})
+    monkeypatch.setitem(globals(), "SURVEY", fitted)
+    # At each width, one claw of four is large, and four more males have none measured.
+    rows = [f"2,1,{width},{claw},2,0" for width in (70, 80, 90) for claw in (10, 10, 10, 25, "", "", "", "")]
+    rates = rates_of(
+        tables_of(tmp_path, crabs="\n".join([*CRABS.splitlines()[:4], *rows, ""]).replace("100,25", "130,30"))
+    )
+    assert rates.crabs_per_trap["small", "all"] == pytest.approx(0.75 * 24, rel=1e-4)

@@ -68,7 +68,8 @@ def read_keys(table: InputTable, columns: KeyColumns, dates: pd.Series) -> pd.Se
 
 def read_own_keys(table: InputTable, headers: list[str]) -> pd.Series:
     """Missing where any part is."""
-    parts = [table.codes(table.column(header)).str.replace(r"^(-\d+)[.,]0*$", r"\1", regex=True) for header in headers]
+    signed = (table.codes(table.column(header)).str.replace("\N{MINUS SIGN}", "-") for header in headers)
+    parts = [codes.str.replace(r"^(-\d+)[.,]0*$", r"\1", regex=True) for codes in signed]
     return parts[0].str.cat(parts[1:], sep="/") if parts[1:] else parts[0]
 
 
