@@ -45,7 +45,7 @@ def test_the_northern_files_give_noaas_totals_and_2018_is_said_to_cover_less(ber
     for category, numbers in expected.items():
         assert totals["strap", category].to_dict() == pytest.approx(numbers.to_dict(), rel=0.01)
         assert kriged[category][FULL_SURVEYS].tolist() == pytest.approx(numbers[FULL_SURVEYS].tolist(), rel=0.1)
-    covered_less = [line for line in output.splitlines() if "strata_unsampled_share" in line]
+    covered_less = [line for line in output.splitlines() if "area_not_covered" in line]
     assert len(covered_less) == 1
     assert "2018" in covered_less[0]
     coverage = read_own_table(tmp_path / "tables/strap_coverage.csv").set_index("year")

@@ -192,7 +192,7 @@ def read_crabs(table: InputTable, tows: pd.DataFrame | None, year: int, survey: 
     read = _columns_read(table, survey)
     crabs = _measurements(used, read, survey).join(read_maturity_records(used, read, survey))
     crabs = crabs.join(_numbers(used, read, keys.map(kept.set_index("tow").sampling_factor), survey))
-    marks = ["has_egg_record", "is_blank", "of_another_species"]
+    marks = ["has_egg_record", "coded_without_eggs", "is_blank", "of_another_species"]
     crabs = (
         pd.DataFrame({"tow": keys, "year": years})
         .join(crabs)

@@ -298,9 +298,7 @@ def classify(crabs: pd.DataFrame, survey: SurveySettings) -> pd.DataFrame:
     if rules.male_claw:
         male_line = Discriminant.from_power_curve(**rules.male_claw.model_dump())
     as_male = male_maturity(crabs, male_line, rules.male_never_under_mm, rules.male_always_over_mm)
-    as_female = female_maturity(crabs, female_line).mask(
-        crabs.coded_without_eggs.eq(True) & ~crabs.has_egg_record, False
-    )
+    as_female = female_maturity(crabs, female_line).mask(crabs.coded_without_eggs & ~crabs.has_egg_record, False)
     mature = as_male.where(crabs.sex == "male", as_female.where(crabs.sex == "female"))
     return crabs.assign(
         mature=crabs.coded_mature.astype("boolean").fillna(mature),
