@@ -1,12 +1,16 @@
+from zipfile import ZipFile
+
 import geopandas as gpd
 import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
 import rasterio
+import xlsxwriter
 from running import run_step
 from small_report import ADVICE, write_stage
 
+from opilio.files import sheet_rows
 from opilio.files import workbook as files_workbook
 from opilio.files.maps import DensityLayer, write_map
 from opilio.files.write import write_table
@@ -17,13 +21,14 @@ NAMES = ["=1+1", "http://example.invalid", "007", "{=A1}"]
 LONG = "production_maximum_likelihood_biomass"
 
 
-def written_workbook(folder):
+def written_workbook(folder, most_rows=None):
     totals = {"year": 2012, "polygon": NAMES, "estimate": [1.5, None, 3, 4], "unit": "crabs"}
     checks = dict(stage=["biomass"], subject="a", check="tows", value=5, limit=30, passed=False)
     write_stage(folder, "biomass", biomass=totals, checks=checks, **{LONG: {"year": [1]}, f"{LONG}_2": {"year": [2]}})
     write_stage(folder, "advice", advice=ADVICE, checks=checks | {"stage": ["advice"]})
     stages = [str(folder / "stages" / stage) for stage in ("biomass", "advice")]
-    run_step(steps.write_tables, WritingWorkbook(simulated=True), {"stages": stages}, {"folder": folder})
+    settings = WritingWorkbook(most_rows=most_rows, simulated=True)
+    run_step(steps.write_tables, settings, {"stages": stages}, {"folder": folder})
     return folder / "tables.xlsx"
 
 
@@ -63,6 +68,37 @@ def test_long_names_and_long_tables_lose_nothing(tmp_path, monkeypatch):
     assert max(map(len, sheets)) == 31
     assert [sheets[names[f"{table}.csv"][0]].year[0] for table in (LONG, f"{LONG}_2")] == [1, 2]
     assert [sheets[sheet].polygon.tolist() for sheet in names["biomass.csv"]] == [NAMES[:3], NAMES[3:]]
+
+
+@pytest.mark.parametrize(("most_rows", "has_sheet"), [(3, False), (4, True)])
+def test_a_table_over_the_limit_has_no_sheet_and_the_contents_name_its_file(tmp_path, most_rows, has_sheet):
+    sheets = pd.read_excel(written_workbook(tmp_path, most_rows), sheet_name=None)
+    listed = sheets["contents"].set_index("table").loc["biomass.csv"]
+    assert ("biomass" in sheets, pd.notna(listed.sheet), listed.rows) == (has_sheet, has_sheet, 4)
+    assert ("Over 3 rows: see tables/biomass.csv." in listed.note) != has_sheet
+    assert sheets["checks"].stage.tolist() == ["biomass", "advice"] and "biomass" in set(sheets["units"].table)
+
+
+def test_rows_are_byte_for_byte_what_xlsxwriter_writes_cell_by_cell(tmp_path, monkeypatch):
+    monkeypatch.setattr(sheet_rows, "_ROWS_AT_ONCE", 3)
+    texts = ["<a> & 'é\"", " padded ", "bell\a\r\n", "_x0041_", "\uffff", "=1+1", "🦀" * 20_000, None]
+    numbers = [1 / 3, -2e-30, 1e22, 0.0, 12345678.9, np.nan, 7.0, -1.5]
+    columns = {"text": texts, "number": numbers, "flag": [True, False] * 4}
+    table = pd.DataFrame(columns | {f"count_{n}": range(n, n + 8) for n in range(30)})
+    for name, rows in {"header": table[:0], "whole": table}.items():
+        with xlsxwriter.Workbook(tmp_path / name, {"constant_memory": True, "strings_to_formulas": False}) as made:
+            sheet = made.add_worksheet()
+            for line, cells in enumerate([list(table), *rows.astype(object).where(rows.notna(), None).to_numpy()]):
+                for place, cell in enumerate(cells):
+                    sheet.write(line, place, cell)
+    header, whole = (ZipFile(tmp_path / name).read("xl/worksheets/sheet1.xml") for name in ("header", "whole"))
+    assert b"".join(sheet_rows.with_rows(header, table)) == whole
+
+
+def test_infinity_and_text_that_looks_like_markup_are_kept_as_text(tmp_path):
+    table = pd.DataFrame({"limit": [np.inf, -np.inf], "name": ["<r>a</r>", "b"]})
+    files_workbook.write_workbook([files_workbook.WorkbookSheet("odd", table, {"en": {}})], "", tmp_path / "odd.xlsx")
+    assert list(openpyxl.load_workbook(tmp_path / "odd.xlsx")["odd"].values)[1:] == [("inf", "<r>a</r>"), ("-inf", "b")]
 
 
 def test_gdal_finds_each_node_of_a_map_at_its_place_in_its_projection(tmp_path):

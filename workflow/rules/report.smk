@@ -71,7 +71,10 @@ rule write_workbook:
     conda:
         ENVS / "core.yaml"
     params:
-        step("report.steps.write_tables", WritingWorkbook(simulated=ANY_SIMULATED)),
+        step(
+            "report.steps.write_tables",
+            WritingWorkbook(most_rows=CONFIG.outputs.workbook_rows, simulated=ANY_SIMULATED),
+        ),
     shell:
         RUN_STEP
 

@@ -35,7 +35,8 @@ def test_a_lone_vessels_area_is_withheld_with_the_smallest_other_so_that_no_subt
     assert tables["fishery_areas"].landings_t.sum() == pytest.approx(12.234)
     assert report(tmp_path)[0] == ["big"]
 
-    run_step(steps.write_tables, WritingWorkbook(simulated=False), {"stages": tmp_path / "stage"}, {"folder": tmp_path})
+    settings = WritingWorkbook(most_rows=None, simulated=False)
+    run_step(steps.write_tables, settings, {"stages": tmp_path / "stage"}, {"folder": tmp_path})
     sheets = pd.read_excel(tmp_path / "tables.xlsx", sheet_name=None)
     assert sheets["fishery_areas"].landings_t.fillna(-1).tolist() == [6, -1, -1]
     assert sheets["fishery_divisions"].landings_t.item() == pytest.approx(12.234)

@@ -1,15 +1,17 @@
 """Writing tables as one Excel workbook."""
 
-import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
+from io import BytesIO
 from pathlib import Path
-from typing import Any
+from zipfile import ZipFile
 
 import pandas as pd
 from xlsxwriter import Workbook
+
+from opilio.files.sheet_rows import with_rows
 
 _MOST_ROWS = 1_048_575
 _LONGEST_NAME = 31
@@ -23,6 +25,8 @@ class WorkbookSheet:
     units: Mapping[str, Mapping[str, str]]
     """By language, then by column."""
     note: str = ""
+    only_listed: bool = False
+    """In the contents and the units, with no sheet of its own."""
 
 
 def write_workbook(sheets: Sequence[WorkbookSheet], note: str, path: Path) -> None:
@@ -38,19 +42,31 @@ def write_workbook(sheets: Sequence[WorkbookSheet], note: str, path: Path) -> No
         for column in sheet.table
     )
     path.parent.mkdir(parents=True, exist_ok=True)
-    with Workbook(path, {"constant_memory": True}) as book:
+    tables = [
+        ("contents", contents if contents.note.any() else contents.drop(columns="note"), {}),
+        ("units", units, {}),
+        *((name, rows, sheet.units["en"]) for name, sheet, rows in parts if name),
+    ]
+    with Workbook(headers := BytesIO(), {"constant_memory": True}) as book:
         # A fixed date, so that the same tables give the same bytes.
         book.set_properties({"created": datetime(2000, 1, 1), "comments": note})
-        _write_sheet(book, "contents", contents if contents.note.any() else contents.drop(columns="note"), {})
-        _write_sheet(book, "units", units, {})
-        for name, sheet, rows in parts:
-            _write_sheet(book, name, rows, sheet.units["en"])
+        for name, rows, of_columns in tables:
+            _add_sheet(book, name, rows, of_columns)
+    bodies = {f"xl/worksheets/sheet{number}.xml": rows for number, (_, rows, _) in enumerate(tables, start=1)}
+    with ZipFile(headers) as empty, ZipFile(path, "w") as full:
+        for part in empty.infolist():
+            xml = empty.read(part)
+            with full.open(part, "w") as file:
+                file.writelines(with_rows(xml, bodies[part.filename]) if part.filename in bodies else [xml])
 
 
-def _parts(sheets: Sequence[WorkbookSheet]) -> Iterator[tuple[str, WorkbookSheet, pd.DataFrame]]:
+def _parts(sheets: Sequence[WorkbookSheet]) -> Iterator[tuple[str | None, WorkbookSheet, pd.DataFrame]]:
     """A table too long for one sheet goes on in the next. A name that is taken, in any case, gets a number."""
     taken = set(_OWN_SHEETS)
     for sheet in sheets:
+        if sheet.only_listed:
+            yield None, sheet, sheet.table
+            continue
         for start in range(0, max(len(sheet.table), 1), _MOST_ROWS):
             stem = re.sub(r"[\[\]:*?/\\']", "_", sheet.name)
             name, copy = stem[:_LONGEST_NAME], 1
@@ -61,7 +77,8 @@ def _parts(sheets: Sequence[WorkbookSheet]) -> Iterator[tuple[str, WorkbookSheet
             yield name, sheet, sheet.table.iloc[start : start + _MOST_ROWS]
 
 
-def _write_sheet(book: Workbook, name: str, table: pd.DataFrame, units: Mapping[str, str]) -> None:
+def _add_sheet(book: Workbook, name: str, table: pd.DataFrame, units: Mapping[str, str]) -> None:
+    """With its header and the widths of its columns, but no rows."""
     sheet = book.add_worksheet(name)
     sheet.freeze_panes(1, 0)
     for place, column in enumerate(table):
@@ -71,20 +88,3 @@ def _write_sheet(book: Workbook, name: str, table: pd.DataFrame, units: Mapping[
         sheet.write_string(0, place, column, header)
         longest = max((len(cell) for cell in table[column].iloc[:200] if isinstance(cell, str)), default=0)
         sheet.set_column(place, place, min(max(len(column + unit), longest, 10) + 2, 60))
-    for line, cells in enumerate(zip(*(table[column].tolist() for column in table), strict=True), start=1):
-        for place, cell in enumerate(cells):
-            _write_cell(sheet, line, place, cell)
-
-
-def _write_cell(sheet: Any, line: int, place: int, cell: Any) -> None:
-    if isinstance(cell, str):
-        # The library would take text between these tags for its own markup.
-        if cell.startswith("<r>") and cell.endswith("</r>"):
-            cell += " "
-        sheet.write_string(line, place, cell)
-    elif isinstance(cell, bool):
-        sheet.write_boolean(line, place, cell)
-    elif cell is not None and math.isfinite(cell):
-        sheet.write_number(line, place, cell)
-    elif cell is not None and math.isinf(cell):
-        sheet.write_string(line, place, str(cell))

@@ -21,6 +21,7 @@ class WritingAdvice(StepSettings):
 
 
 class WritingWorkbook(StepSettings):
+    most_rows: int | None
     simulated: bool
 
 

@@ -95,12 +95,17 @@ def write_tables(job: Job[WritingWorkbook]) -> None:
     sheets = []
     for name, table in sorted((tables | {"checks": all_checks(job.inputs("stages"))}).items()):
         units, notes = {}, []
+        too_long = job.settings.most_rows is not None and len(table) > job.settings.most_rows
         for language in LANGUAGES:
             with speaking(language):
                 units[language] = _column_units(name, table)
-                if "confidential" in table and (rows := int(table.confidential.sum())):
+                if too_long:
+                    notes.append(
+                        say("Over {rows:,} rows: see tables/{name}.csv.", rows=job.settings.most_rows, name=name)
+                    )
+                elif "confidential" in table and (rows := int(table.confidential.sum())):
                     notes.append(say("Confidential rows, left blank and missing from any sum: {rows:,}.", rows=rows))
-        sheets.append(WorkbookSheet(name, shareable(table), units, " / ".join(notes)))
+        sheets.append(WorkbookSheet(name, shareable(table), units, " / ".join(notes), only_listed=too_long))
     note = "SIMULATED DATA / DONNÉES SIMULÉES" if job.settings.simulated else ""
     write_workbook(sheets, note, job.output("folder") / "tables.xlsx")
 
