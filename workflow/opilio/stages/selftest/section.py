@@ -26,9 +26,12 @@ def quantity_label(name: str) -> str:
     if found := re.fullmatch(r"r1_forecast_year_(\d+)", name):
         return say("Recruitment, forecast year {number}", number=found[1])
     for start, what in _estimated().items():
+        if name == start:
+            return what
         if name.startswith(f"{start}_"):
             how = name.removeprefix(f"{start}_")
-            return f"{what}, {_methods().get(how, how.removeprefix('schaefer_'))}"
+            stock = re.sub(r"^(schaefer|fox|pella_tomlinson)_", "", how)
+            return f"{what}, {_methods().get(how, stock)}"
     return name
 
 
@@ -53,6 +56,11 @@ def _estimated() -> dict[str, str]:
         "vessel_effect": say("Vessel effect"),
         "carrying_capacity": say("Carrying capacity"),
         "final_biomass": say("Last year's biomass"),
+        "absolute_biomass": say("Commercial biomass, absolute"),
+        "biomass_on_survey_scale": say("Commercial biomass on the survey's scale"),
+        "natural_mortality": say("Natural mortality"),
+        "fishing_mortality": say("Fishing mortality"),
+        "catchability": say("Catchability of the survey"),
     }
 
 
@@ -71,6 +79,8 @@ def _methods() -> dict[str, str]:
         "fixed_exponent": say("DeLury, exponent assumed"),
         "estimated_exponent": say("DeLury, exponent estimated"),
         "schaefer": "Schaefer",
+        "fox": "Fox",
+        "pella_tomlinson": "Pella–Tomlinson",
     }
 
 

@@ -25,11 +25,13 @@ from opilio.stages.biomass.steps.catches import Tables
 _TABLES = ["biomass_estimators", "ogmap_widths", "strap_strata", "strap_coverage", "trap_catch_rates", "trap_sizes"]
 
 
-def estimator_section(folder: Path, settings: BiomassSettings) -> ReportSection:
+def estimator_section(folder: Path, settings: BiomassSettings, *, has_depth: bool = True) -> ReportSection:
     """`folder` is the stage's. With kriging alone, there is only the note on intervals."""
     paths = {name: folder / f"tables/{name}.csv" for name in _TABLES}
     tables = {name: read_own_table(path) for name, path in paths.items() if path.exists()}
     totals = tables["biomass_estimators"][tables["biomass_estimators"].category == settings.category]
+    if not has_depth:
+        totals = totals[totals.estimator != "ked"]
     headline = totals[totals.polygon == settings.polygon]
     compared = bool(set(headline.estimator) - {"ked", "ok", "mean"}) and headline.estimator.nunique() > 1
     notes = list(dwarfing_intervals(headline, tables.get("strap_strata")))
@@ -56,7 +58,9 @@ def estimator_section(folder: Path, settings: BiomassSettings) -> ReportSection:
 def _ratios(headline: pd.DataFrame, chosen: str) -> Iterator[str]:
     by_year = headline.pivot(index="year", columns="estimator", values="estimate")
     reference = by_year[chosen].where(by_year[chosen] > 0)
-    for estimator in by_year.columns.difference([chosen, "ok", "mean"]):
+    # Kriging without depth is told of only where it is the only kriging.
+    untold = [chosen, "mean", *(["ok"] if "ked" in by_year else [])]
+    for estimator in by_year.columns.difference(untold):
         if len(ratios := (by_year[estimator] / reference).dropna()):
             yield say(
                 "{estimator} gives {median:.0%} of the chosen estimate ({chosen}) in the median year, and from "

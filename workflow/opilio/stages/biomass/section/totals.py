@@ -55,12 +55,13 @@ def run(job: Job[PresentingBiomass]) -> None:
 def compose(job: Job[PresentingBiomass]) -> ReportSection:
     stage = _Stage(job, job.settings.biomass)
     flat_years = _years_without_depth(stage)
-    if flat_years and set(flat_years) == set(stage.table("variogram_models").year):
+    has_depth = not flat_years or set(flat_years) != set(stage.table("variogram_models").year)
+    if not has_depth:
         stage = _Stage(job, stage.settings.without_drift())
     totals = stage.table("biomass")
     totals["source"] = totals.get("source", "survey")
     headline = stage.select(totals, "category", "polygon")
-    others = estimator_section(job.input("stage"), stage.settings)
+    others = estimator_section(job.input("stage"), stage.settings, has_depth=has_depth)
     unit = unit_label(headline.unit.iloc[0])
     surveyed = headline[headline.source == "survey"]
     return ReportSection(
