@@ -11,7 +11,7 @@ from small_report import ADVICE, MARKUP, POINTS, full_report, text_of, write_pag
 from opilio.base.language import speaking
 from opilio.base.settings import Presenting
 from opilio.display.canvas import Chart
-from opilio.display.export import to_png
+from opilio.display.export import Drawing
 from opilio.display.section import ReportSection, ShownTable, present
 from opilio.display.words import column_text
 from opilio.engine.config.schema import Labels
@@ -226,10 +226,10 @@ def test_ticks_log_axes_and_colour_bars_have_french_numbers():
     figure = Figure()
     linear, logarithmic = figure.subplots(1, 2)
     linear.set(xticks=[2000, 2010], yticks=[0, 25000])
-    logarithmic.set(xticks=[-0.5, 0.5], yscale="log", ylim=(0.01, 1))
+    logarithmic.set(xlim=(-1, 1), xticks=[-0.5, 0.5], yscale="log", ylim=(0.01, 1))
     bar = figure.colorbar(logarithmic.scatter([0, 0], [0.1, 1], c=[0.1, 1e3], norm=LogNorm()))
     with speaking("fr"):
-        to_png(Chart("ticks", "", "", figure), simulated=False)
+        Drawing.of(Chart("ticks", "", "", figure), simulated=False).png()
         axes = [linear.xaxis, linear.yaxis, logarithmic.xaxis, logarithmic.yaxis, bar.ax.yaxis]
         shown = [{label.get_text() for label in axis.get_ticklabels()} for axis in axes]
     expected = [{"2000", "2010"}, {"25\xa0000"}, {"−0,5", "0,5"}, {"0,01", "0,1", "1"}, {"0,1", "1\xa0000"}]

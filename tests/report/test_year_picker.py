@@ -11,7 +11,7 @@ from small_report import fishery_map, present_fishery_map
 
 from opilio.base.language import speaking
 from opilio.display.canvas import STYLE
-from opilio.display.export import to_png
+from opilio.display.export import Drawing
 
 
 @pytest.fixture(scope="module")
@@ -30,8 +30,8 @@ def test_a_year_over_its_frame_is_that_year_drawn_whole(folder, tmp_path):
     with speaking("fr"), rc_context(STYLE):
         drawn = fishery_map()
         drawn.picker.paint(2012)
-        (tmp_path / "whole.png").write_bytes(to_png(replace(drawn, figure=drawn.picker.frame), simulated=False))
-    whole = np.asarray(Image.open(tmp_path / "whole.png"), int)
+        (tmp_path / "whole.png").write_bytes(Drawing.of(replace(drawn, figure=drawn.picker.frame), False).png())
+    whole = np.asarray(Image.open(tmp_path / "whole.png").convert("RGBA"), int)
     # A palette rounds each channel by less than 16, and the panel covers the root of its six tick marks.
     differs = np.abs(pixels_on_the_french_page(folder, "2012") - whole).max(axis=2) >= 16
     assert differs.sum() <= 6 * 3

@@ -2,7 +2,7 @@
 
 import gc
 import json
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Self
@@ -14,7 +14,7 @@ from opilio.base.job import Job
 from opilio.base.language import LANGUAGES, labelled, speaking, spoken
 from opilio.base.settings import Presenting
 from opilio.display.canvas import STYLE, Chart, YearPicker
-from opilio.display.export import names_sheet, overlays, to_pdf, to_png, with_palette
+from opilio.display.export import Drawing, names_sheet, overlays, with_palette
 
 
 @dataclass(frozen=True)
@@ -51,35 +51,38 @@ def present[Settings: Presenting](job: Job[Settings], compose: Callable[[Job[Set
     folder.mkdir(parents=True, exist_ok=True)
     for language in LANGUAGES:
         with speaking(language, getattr(job.settings.labels, language)), rc_context(STYLE):
-            section = compose(job)
+            section, formats = compose(job), job.figure_files.formats_in(language)
             stored = {
                 "title": section.title,
                 "simulated": job.settings.simulated,
                 "results": list(section.results),
                 "method": list(section.method),
                 "left_out": list(section.left_out),
-                "figures": [_save(chart, folder, job.settings.simulated) for chart in section.charts],
+                "figures": [_save(chart, folder, job.settings.simulated, formats) for chart in section.charts],
                 "tables": [_cells(table) for table in section.tables],
             }
         (folder / f".section.{language}.json").write_text(json.dumps(stored), encoding="utf-8")
 
 
-def _save(chart: Chart, folder: Path, simulated: bool) -> dict[str, Any]:
-    figures = "figures" if spoken() == "en" else f"figures/{spoken()}"
-    stem = f"{figures}/{chart.name}" + ("" if chart.year is None else f"_{chart.year}")
-    (folder / figures).mkdir(parents=True, exist_ok=True)
-    (folder / f"{stem}.png").write_bytes(to_png(chart, simulated))
-    (folder / f"{stem}.pdf").write_bytes(to_pdf(chart, simulated))
+def _save(chart: Chart, folder: Path, simulated: bool, formats: Collection[str]) -> dict[str, Any]:
+    """Hidden files are for the page only, and are not published."""
+    name, drawing = chart.name + ("" if chart.year is None else f"_{chart.year}"), Drawing.of(chart, simulated)
+    figures = folder / ("figures" if spoken() == "en" else f"figures/{spoken()}")
+    for kind, content in {"png": drawing.png, "pdf": drawing.pdf}.items():
+        if kind in formats:
+            figures.mkdir(parents=True, exist_ok=True)
+            (figures / f"{name}.{kind}").write_bytes(content())
     described = {key: getattr(chart, key) for key in ("name", "title", "caption", "diagnostic")}
-    # A picker makes the file of one year needless on the page.
-    described["file"] = None if chart.picker and chart.year else f"{stem}.png"
+    # A picker makes the figure of one year needless on the page.
+    described["file"] = None if chart.picker and chart.year else f".{name}.whole.{spoken()}.png"
+    if described["file"]:
+        (folder / described["file"]).write_bytes(drawing.for_the_page())
     return described | (_save_years(chart, chart.picker, folder, simulated) if chart.picker else {})
 
 
 def _save_years(chart: Chart, picker: YearPicker, folder: Path, simulated: bool) -> dict[str, Any]:
-    """Hidden files are for the page only, and are not published."""
     frame, years = f".{chart.name}.{spoken()}.png", {year: f".{chart.name}.{year}.png" for year in picker.years}
-    (folder / frame).write_bytes(to_png(replace(chart, figure=picker.frame), simulated))
+    (folder / frame).write_bytes(Drawing.of(replace(chart, figure=picker.frame), simulated).for_the_page())
     names = None
     if sheet := names_sheet(picker):
         (folder / (names := f".{chart.name}.names.{spoken()}.png")).write_bytes(with_palette(sheet))

@@ -18,6 +18,8 @@ from opilio.numerics.geostat.cells import Cells, Pixels
 
 # UDUNITS has no unit for a count.
 _DENSITY_UNITS = {"t": ("t km-2", "t2 km-4"), "crabs": ("km-2", "km-4")}
+# Shuffling bytes, the default, breaks up the runs of blank cells and gains nothing on doubles.
+_PACKED = {"zlib": True, "shuffle": False}
 _FISHERY_LAYERS = {
     "landings_t": ("logged landings", "t"),
     "effort_traps": ("trap hauls", "1"),
@@ -52,7 +54,7 @@ def write_rasters(
     for name, layer in layers.items():
         cells = np.where(pixels.node >= 0, np.asarray(layer.values, dtype=float)[pixels.node], np.nan)
         described = {"long_name": layer.long_name, "units": layer.units, "grid_mapping": "crs"}
-        variables[name] = xr.Variable(("y", "x"), cells, described, encoding={"zlib": True})
+        variables[name] = xr.Variable(("y", "x"), cells, described, encoding=_PACKED)
     coordinates = {"x": _coordinate("x", 1000 * pixels.x_km), "y": _coordinate("y", 1000 * pixels.y_km)}
     path.parent.mkdir(parents=True, exist_ok=True)
     xr.Dataset(variables, coordinates, {"Conventions": "CF-1.8", **attributes}).to_netcdf(path, engine="netcdf4")
@@ -99,7 +101,7 @@ def write_cell_map(cells: pd.DataFrame, simulated: bool, path: Path) -> None:
         raster = np.full((len(years), len(latitudes), len(longitudes)), np.nan)
         raster[year, row, column] = cells[name]
         described = {"long_name": _FISHERY_LAYERS[name][0], "units": _FISHERY_LAYERS[name][1], "grid_mapping": "crs"}
-        variables[name] = xr.Variable(("year", "latitude", "longitude"), raster, described, encoding={"zlib": True})
+        variables[name] = xr.Variable(("year", "latitude", "longitude"), raster, described, encoding=_PACKED)
     axes = {"longitude": (longitudes, "degrees_east"), "latitude": (latitudes, "degrees_north")}
     coordinates = {
         name: xr.Variable(name, centres, {"standard_name": name, "units": units}, encoding={"_FillValue": None})

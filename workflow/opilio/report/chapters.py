@@ -11,7 +11,7 @@ from PIL import Image
 
 from opilio.base.language import local_digits, retell, say, spoken
 from opilio.base.outputs import Check
-from opilio.display.export import with_palette
+from opilio.base.settings import OutputSettings
 from opilio.display.words import against_limit, number
 from opilio.engine.config.schema import Config
 from opilio.report.page import Block, Chapter, Command, Fold, Heading, Items, PageTable, Paragraph, Picture, Png
@@ -84,15 +84,15 @@ def _tables(section: StoredSection, diagnostic: bool) -> Iterator[Block]:
 
 def _picture(figure: Mapping[str, Any], folder: Path, simulated: bool) -> Picture:
     alt = say("{title} (SIMULATED DATA)", title=figure["title"]) if simulated else figure["title"]
-    whole, frame = (_reduced(folder / figure[part]) if figure.get(part) else None for part in ("file", "frame"))
+    whole, frame = (_png(folder / figure[part]) if figure.get(part) else None for part in ("file", "frame"))
     years = {year: (folder / file).read_bytes() for year, file in figure.get("years", {}).items()}
     names = (folder / figure["names"]).read_bytes() if figure.get("names") else None
     return Picture(figure["name"], figure["title"], figure["caption"], alt, whole, frame, years, names)
 
 
-def _reduced(path: Path) -> Png:
+def _png(path: Path) -> Png:
     with Image.open(path) as image:
-        return Png(with_palette(image), image.size)
+        return Png(path.read_bytes(), image.size)
 
 
 @dataclass(frozen=True)
@@ -172,14 +172,22 @@ def provenance(config: Config, origin: Origin) -> Chapter:
         PageTable.of(say("What this report was made from"), [say("Item"), say("Value")], facts),
         PageTable.of(say("Input files"), [say("File"), "SHA-256"], sorted(files), folded=True),
         PageTable.of(say("Software"), [say("Package"), say("Version")], packages, folded=True),
-        Paragraph(
-            say(
-                "Beside this page, manifest.json records every setting and checksum. The tables are in tables/ and "
-                "in tables.xlsx, and the figures in figures/, as PNG and PDF."
-            )
-        ),
+        Paragraph(" ".join(_files_beside(config.outputs))),
     ]
     return Chapter("provenance", say("Provenance"), blocks)
+
+
+def _files_beside(outputs: OutputSettings) -> Iterator[str]:
+    yield say("Beside this page, manifest.json records every setting and checksum.")
+    if outputs.workbook_rows:
+        yield say(
+            "The tables are in tables/, and those of up to {rows:,} rows in tables.xlsx.", rows=outputs.workbook_rows
+        )
+    else:
+        yield say("The tables are in tables/ and in tables.xlsx.")
+    if outputs.figures.formats and outputs.figures.languages:
+        formats = ", ".join(dict.fromkeys(outputs.figures.formats)).upper()
+        yield say("The figures are in figures/ ({formats}).", formats=formats)
 
 
 def _audit(config: Config, origin: Origin) -> Iterator[Block]:
