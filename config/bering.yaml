@@ -58,6 +58,11 @@ biomass:
 indicators:
   full_clutch_codes: [6]
 
+outputs:  # fewer files than the defaults give
+  figures: {formats: [png], languages: [en]}
+  workbook_rows: 5000
+  hindcast_fits: false
+
 labels:  # what the report prints for a name
   en: {bering: Northern Bering Sea snow crab, nbs: Northern Bering Sea, male_number: males,
        mature_female: mature females, large_mature_male: large mature males}

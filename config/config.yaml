@@ -92,6 +92,11 @@ fishery:  # landings, effort, CPUE and their maps come from the logbooks
   soft_shell_protocol: {threshold: 0.2, min_crabs: 50}
   exploitation: {}  # landings over the last survey's biomass
 
+outputs:  # fewer files than the defaults give
+  figures: {formats: [png], languages: [en]}
+  workbook_rows: 5000
+  hindcast_fits: false
+
 labels:  # what the report prints for a name; optional
   en: {commercial: commercial males, commercial_number: commercial males by number, mature_female: mature females,
        r2: R2, r3: R3, r4: R4, shelf: Shelf, west: West, east: East, demo: Demonstration stock,

@@ -92,6 +92,11 @@ advice:
     clutches: {limit: 0.6, upper_reference: 0.8}
     exploitation_rates: [0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6]
 
+outputs:  # fewer files than the defaults give
+  figures: {formats: [png], languages: [en]}
+  workbook_rows: 5000
+  hindcast_fits: false
+
 labels:  # what the report prints for a name; optional
   en: {exploitable: exploitable males, pre_recruit: pre-recruits, mature_female: mature females, small: small crabs,
        shelf: Shelf, newfoundland: Four simulated divisions}

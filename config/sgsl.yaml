@@ -118,6 +118,11 @@ fishery:  # logbooks and at-sea samples are not public
   statistics: {file: fishery.statistics.csv}  # landings, trap hauls and CPUE by year and zone
   exploitation: {}  # landings over the last survey's biomass
 
+outputs:  # fewer files than the defaults give
+  figures: {formats: [png], languages: [en]}
+  workbook_rows: 5000
+  hindcast_fits: false
+
 labels:  # what the report prints for a name
   en: {sgsl: Southern Gulf of St. Lawrence snow crab, commercial: commercial males,
        commercial_number: commercial males by number, mature_female: mature females, r2: R2, r3: R3, r4: R4,
