@@ -83,7 +83,7 @@ class PopulationSettings(Stage, ModelSettings):
     or, without one, repeat the last catch."""
     hindcasts: NonNegativeInt = 12
     """Refits without the last surveys; fewer if they would have under eight."""
-    draws: Annotated[int, Field(ge=50)] = 1500
+    draws: Annotated[int, Field(ge=50)] = 2000
     """For each of four chains."""
     hindcast_draws: Annotated[int, Field(ge=50)] = 300
     """For the one chain of each hindcast, and of each refit of the self-test."""
