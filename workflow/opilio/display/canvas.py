@@ -30,6 +30,7 @@ STYLE: dict[RcKeyType, object] = {
     "axes.titley": 1.0,
     "axes.formatter.useoffset": False,
     "legend.frameon": False,
+    "pdf.compression": 3,
 }
 _LABEL_PT = 7
 _DRAWS_SHOWN = 200

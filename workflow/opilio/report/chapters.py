@@ -142,7 +142,8 @@ def _account(name: str, rows: pd.DataFrame) -> PageTable:
 def left_out(config: Config, sections: Mapping[str, StoredSection]) -> Chapter:
     reasons = {title(stage): [reason] for stage, reason in config.left_out.items()}
     reasons |= {section["title"]: section["left_out"] for section in sections.values() if section["left_out"]}
-    for target in ("sensitivity", "selftest"):
+    on_request = [name for name in config.stages if config.stage(name).runs_only_when_named]
+    for target in ("sensitivity", "selftest", *on_request):
         if target in config.targets and target not in sections:
             request = say("It runs only on request: add the targets {target} and report to the run.", target=target)
             reasons.setdefault(say("Not run"), []).append(f"{title(target)}. {request}")
