@@ -97,3 +97,9 @@ def test_the_umask_decides_who_may_read_a_download(server, umask, mode):
     finally:
         os.umask(before)
     assert (server.folder / "a.csv").stat().st_mode & 0o777 == mode
+
+
+def test_an_address_that_is_none_is_not_tried_again(server):
+    server.url = "{commit}/{path}"
+    assert refusal(server) == "download.url: abc/a.csv is not an http or https address. Correct it."
+    assert server.pauses_s == []

@@ -66,12 +66,14 @@ def _fetch_patiently(session: requests.Session, url: str, file: Path, sha256: st
     for pause_s in (*PAUSES_S, None):
         try:
             return _fetch(session, url, file, sha256, progress)
-        except requests.HTTPError as error:
-            cause, asked_s = f"HTTP {error.response.status_code}", _asked_pause_s(error.response)
-            if error.response.status_code not in _PASSING_STATUSES:
-                raise _NotFetched(cause) from None
+        except ValueError:
+            raise InputError(f"download.url: {url} is not an http or https address. Correct it.") from None
         except requests.RequestException as error:
-            cause, asked_s = type(error).__name__, 0
+            cause, asked_s = type(error).__name__, 0.0
+            if (response := error.response) is not None:
+                cause, asked_s = f"HTTP {response.status_code}", _asked_pause_s(response)
+                if response.status_code not in _PASSING_STATUSES:
+                    raise _NotFetched(cause) from None
         except OSError as error:
             raise InputError(f"{file.parent}: {error.strerror}. Choose another cache_dir.") from None
         if asked_s > LONGEST_PAUSE_S:
