@@ -83,7 +83,7 @@ def test_rules_from_git_run_only_with_the_package_of_their_own_version(folder, t
         git = ["git", "-c", "user.name=test", "-c", "user.email=test@localhost"]
         for arguments in (["init", "-q"], ["add", "."], ["commit", "-qm", tag], ["tag", tag]):
             subprocess.run([*git, *arguments], cwd=source, check=True)
-        deploy(folder, f'gitfile("{source}", path="workflow/Snakefile", tag="{tag}")')
+        deploy(folder, f'gitfile("{source}", path="./Snakefile", tag="{tag}")')
 
     commit("same")
     succeed("snakemake", "--cores", 1, "advice", cwd=folder)
@@ -111,8 +111,7 @@ def test_what_a_snakefile_changes_in_its_config_counts(folder):
 
 
 def test_the_files_of_settings_that_are_no_file_lie_in_the_working_folder(folder):
-    (folder / "mine.yaml").write_text(yaml.safe_dump({"name": "my project", "opilio": yaml.safe_load(ADVICE)}))
-    assessment = imported_assessment(yaml.safe_load(ADVICE), [folder / "mine.yaml"], {}, folder)
+    assessment = imported_assessment(yaml.safe_load(ADVICE), [], {}, folder)
     assert (assessment.input_files(), assessment.results_dir) == ([folder / "series.csv"], folder / "results/north")
 
 

@@ -54,6 +54,8 @@ def origin_of(workflow: Any) -> tuple[Origin, Assessment]:
     if not imported:
         return origin, load_assessment(list(map(Path, origin.config_files)), overrides, Path(origin.started_in))
     given = {key: value for key, value in workflow.config.items() if key != _KEY}
+    if given and workflow.config != workflow.modifier_stack[0].globals["config"]:
+        return origin, imported_assessment(given, [], {}, Path.cwd())
     # Snakemake lists the command line's files first, and lays them on last.
     stated = [Path(file).absolute() for file in workflow.configfiles[len(settings.configfiles) :]]
     return origin, imported_assessment(given, [*stated, *settings.configfiles], overrides, Path.cwd())

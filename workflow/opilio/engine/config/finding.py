@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Mapping, Sequence
+from functools import reduce
 from pathlib import Path
 from typing import Any
 
@@ -29,17 +30,16 @@ def imported_assessment(
 ) -> Assessment:
     """Of a workflow that imports opilio and gives it these settings.
 
-    `files` and `overrides` are what Snakemake made that workflow's own config from, in that order. Where the settings
-    are that config, the files are read as `opilio run` reads them, so that names in them are relative to them.
+    Where they are its whole config, `files` and `overrides` are what Snakemake made that from. The files are then read
+    as `opilio run` reads them, so that the names in them are relative to them.
     """
     from snakemake.common.configfile import load_configfile
 
-    as_read: dict[str, Any] = {}
-    for content in [*map(load_configfile, files), overrides]:
-        as_read = merged(as_read, content)
-    if files and (not given or _names_a_stock(as_read) and as_read.keys() <= given.keys()):
+    if files:
+        contents = [load_configfile(file) for file in files]
+        as_read: dict[str, Any] = reduce(merged, [*contents, overrides], {})
         # Snakemake lays --configfile over the workflow's own, which is the demo in a fresh deployment.
-        whole = [place for place, file in enumerate(files) if _names_a_stock(load_configfile(file))]
+        whole = [place for place, content in enumerate(contents) if {"name", "extends"} & content.keys()]
         changes = merged(dict(overrides), _changes(as_read, given) if given else {})
         return load_assessment(files[max(whole, default=0) :], changes, folder)
     given = dict(given or overrides)
@@ -50,10 +50,6 @@ def imported_assessment(
     if found := _found_in(folder):
         return load_assessment(found, given, folder)
     raise InputError('The module has no config. Give it one, as in `config: {"extends": "config/north.yaml"}`.')
-
-
-def _names_a_stock(content: Mapping[str, Any]) -> bool:
-    return bool({"name", "extends"} & content.keys())
 
 
 def _changes(before: Mapping[str, Any], after: Mapping[str, Any]) -> dict[str, Any]:
