@@ -7,6 +7,7 @@ from opilio.engine.platforms import refuse_windows
 
 refuse_windows()
 
+from opilio.base.project import PROJECT_ROOT
 from opilio.engine.jobs import run as job_paths
 from opilio.engine.jobs.environments import ENVS
 from opilio.engine.jobs.step import RUN_STEP, step, uncached_step
@@ -20,6 +21,7 @@ CONFIG = ASSESSMENT.config
 WORK = WIRING.results / job_paths.WORK
 PUBLISHED = WIRING.results / job_paths.PUBLISHED
 LOGS = WIRING.results / "logs"
+RULES = PROJECT_ROOT / "workflow/rules"
 
 
 wildcard_constraints:
@@ -27,23 +29,23 @@ wildcard_constraints:
     batch=r"\d+",
 
 
-include: "workflow/rules/common.smk"
-include: "workflow/rules/inputs.smk"
+include: RULES / "common.smk"
+include: RULES / "inputs.smk"
 
 
 for section in ("simulation", "region", "survey", "logbooks", *CONFIG.stages, "selftest"):
     if getattr(CONFIG, section):
 
-        include: f"workflow/rules/{section}.smk"
+        include: RULES / f"{section}.smk"
 
 
 if "comparison" in CONFIG.targets:
 
-    include: "workflow/rules/comparison.smk"
+    include: RULES / "comparison.smk"
 
 
-include: "workflow/rules/report.smk"
-include: "workflow/rules/targets.smk"
+include: RULES / "report.smk"
+include: RULES / "targets.smk"
 
 
 rule all:

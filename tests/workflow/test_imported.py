@@ -18,7 +18,7 @@ module north:
     snakefile: "{ROOT}/workflow/Snakefile"
     config: config
 
-use rule * from north as north_*
+use rule * from north
 
 module south:
     snakefile: "{ROOT}/Snakefile"
@@ -26,7 +26,7 @@ module south:
 
 use rule * from south as south_*
 
-use rule advise from south as south_advise with:
+use rule advise from north with:
     threads: 2
 
 rule mine:
@@ -83,7 +83,7 @@ def test_rules_from_git_run_only_with_the_package_of_their_own_version(folder, t
         git = ["git", "-c", "user.name=test", "-c", "user.email=test@localhost"]
         for arguments in (["init", "-q"], ["add", "."], ["commit", "-qm", tag], ["tag", tag]):
             subprocess.run([*git, *arguments], cwd=source, check=True)
-        deploy(folder, f'gitfile("{source}", path="./Snakefile", tag="{tag}")')
+        deploy(folder, f'gitfile("{source}", path="workflow/Snakefile", tag="{tag}")')
 
     commit("same")
     succeed("snakemake", "--cores", 1, "advice", cwd=folder)

@@ -62,7 +62,7 @@ def origin_of(workflow: Any) -> tuple[Origin, Assessment]:
 
 
 def require_installed_sources(workflow: Any) -> None:
-    """From a git host, Snakemake fetches only the rules. Their steps come from the package that is installed."""
+    """From a git host, Snakemake fetches no package. The one that is installed runs, with its own rules."""
     source = workflow.current_basedir
     if Path(source.get_path_or_uri(secret_free=True)).resolve() == PROJECT_ROOT:
         return
@@ -70,6 +70,8 @@ def require_installed_sources(workflow: Any) -> None:
     installed |= {f"workflow/rules/{file.name}": file for file in PROJECT_ROOT.glob("workflow/rules/*.smk")}
     for name, file in installed.items():
         theirs = source.join(name)
+        if hasattr(theirs, "repo_path"):  # At a repository's top, `gitfile` gives a path that git cannot read.
+            theirs.path = theirs.path.lstrip("/")
         if workflow.sourcecache.exists(theirs):
             with workflow.sourcecache.open(theirs) as text:
                 if text.read().strip() == file.read_text(encoding="utf-8").strip():

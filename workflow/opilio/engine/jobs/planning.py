@@ -30,6 +30,9 @@ def steer(workflow: Any, planner: Planner) -> None:
             report.path = called_in / report.path
         planner.before_planning(caller.f_code.co_name)
         prepare_dag(**options)
+        # A rule's own `priority` does not reach the jobs that it waits for. This is what --prioritize sets.
+        ranked = [rule for rule in workflow.rules if isinstance(rule.priority, int) and rule.priority > 0]
+        workflow.dag.priorityrules |= set(sorted(ranked, key=lambda rule: rule.priority)[-1:])
         workflow.dag.update_needrun = partial(_update_needrun, workflow.dag, workflow.dag.update_needrun, planner)
 
     def _build_dag() -> None:
