@@ -33,6 +33,15 @@ population:  # the model by stage, fitted to DFO's table
   compare_kriged: true
   vessel_changes: [1999, 2003, 2013, 2019]
 
+mse:  # runs only when named: opilio run mse
+  rules:
+    present: {}
+    present_capped: {max_change: 0.2}
+    no_fishing: {rate: 0}
+    constant_20: {rate: 0.2}
+    constant_30: {rate: 0.3}
+    constant_40: {rate: 0.4}
+
 indicators:
   species:
     # Cod, sea urchins and northern stone crab. The codes of skates, shrimps and toad crabs change over the years.

@@ -6,6 +6,7 @@ STAGES = [
     "advice",
     "recruitment",
     "population",
+    "mse",
     "production",
     "depletion",
     "index",

@@ -1,0 +1,1 @@
+"""Harvest rules tested in closed loop against the fitted population: a management strategy evaluation."""

@@ -1,0 +1,115 @@
+"""What a harvest rule has to face: the fitted stock as a scenario has it, and its yearly rates to come."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
+
+import numpy as np
+from xarray import DataTree
+
+from opilio.numerics.sampling.draws import pooled
+from opilio.stages.mse import pulses
+from opilio.stages.population.dynamics import SERIES, STAGES
+from opilio.stages.population.projection import Population
+
+_IS_ENTERING = np.array([name.startswith("entering") for name in SERIES])
+_IS_MORTALITY = np.array(["mortality" in name for name in SERIES])
+FUTURE_RECRUITS = SERIES.index("entering_I4")
+"""The other crab that enter are mature, and never reach the legal size."""
+
+
+class Chances(NamedTuple):
+    """All that is random in some replicates. The shocks are standard normal, as replicate × year × the rest."""
+
+    draw: np.ndarray
+    process: np.ndarray
+    survey_year: np.ndarray
+    survey_stages: np.ndarray
+
+    @classmethod
+    def of(cls, replicates: range, years: int, draws: int, seed: int) -> Self:
+        """A replicate's numbers depend on only the seed and its own number."""
+        generators = [np.random.default_rng([seed, replicate]) for replicate in replicates]
+        draw = np.array([rng.integers(draws) for rng in generators])
+        shocks = np.array([rng.standard_normal((years, len(SERIES) + 1 + len(STAGES))) for rng in generators])
+        return cls(draw, shocks[..., : len(SERIES)], shocks[..., len(SERIES)], shocks[..., -len(STAGES) :])
+
+
+@dataclass(frozen=True)
+class World:
+    """The truth of one scenario. Biomass times `stock.catchability` is on the scale of the reference points."""
+
+    stock: Population
+    past_series: np.ndarray
+    """As draw × year × SERIES, for the years that led to each survey after the first."""
+    vessel_effect: np.ndarray
+    """As draw × survey."""
+    last_survey_t: float
+    """Commercial biomass, as reported."""
+    last_landings_t: float
+    keeps_pulses: bool
+    bias_since_year: int = 0
+    bias: float = 0
+    poor_years: int = 0
+    poor_share: float = 1
+
+    @classmethod
+    def as_fitted(cls, fit: DataTree, *, keeps_pulses: bool) -> Self:
+        stock, given = Population.at_last_survey(fit), fit["constant_data"]
+        surveyed_t = float(given["surveyed_t"].sel(quantity="commercial_t")[-1])
+        if np.isnan(surveyed_t):
+            surveyed_t = float(np.median(stock.biomass_t()["commercial_t"] * stock.catchability))
+        past_series, vessel_effect = (pooled(fit, name).astype(float) for name in ("yearly", "vessel_effect"))
+        return cls(stock, past_series, vessel_effect, surveyed_t, float(given["landings_t"][-1]), keeps_pulses)
+
+    def draws(self, chosen: np.ndarray) -> Self:
+        by_draw = {"past_series": self.past_series[chosen], "vessel_effect": self.vessel_effect[chosen]}
+        return replace(self, stock=self.stock.draws(chosen), **by_draw)
+
+    def with_survey_bias(self, share: float, since_year: int | None) -> Self:
+        """A bias that began in the past has also swollen the fitted stock, which is scaled back without a refit.
+
+        The fit is on the last vessel's scale. The years before the bias return to that of the last sound survey.
+        """
+        since_year = self.stock.year + 1 if since_year is None else since_year
+        biased = replace(self, bias=share, bias_since_year=since_year)
+        if since_year > self.stock.year:
+            return biased
+        surveys = self.stock.year + np.arange(1 - self.vessel_effect.shape[1], 1)
+        is_sound = surveys < since_year
+        scale = np.where(is_sound, self.vessel_effect[:, [is_sound.sum() - 1]], 1 / (1 + share))
+        shift = np.log(scale[:, 1:, None]) * _IS_ENTERING
+        stock = replace(
+            self.stock,
+            numbers_million=self.stock.numbers_million / (1 + share),
+            series=self.stock.series + shift[:, -1],
+            long_run=self.stock.long_run + shift.mean(axis=1),
+        )
+        return replace(biased, stock=stock, past_series=self.past_series + shift)
+
+    def with_recent_mortality(self, years: int) -> Self:
+        long_run = np.where(_IS_MORTALITY, self.past_series[:, -years:].mean(axis=1), self.stock.long_run)
+        return replace(self, stock=replace(self.stock, long_run=long_run))
+
+    def with_poor_recruitment(self, share: float, years: int) -> Self:
+        return replace(self, poor_share=share, poor_years=years)
+
+    def with_sampling_error_only(self) -> Self:
+        stock = self.stock
+        return replace(self, stock=replace(stock, year_sd=0 * stock.year_sd, extra_sd=0 * stock.extra_sd))
+
+    def reading(self, year: int) -> float:
+        """What that year's survey reports for each tonne that a sound one would."""
+        return 1 + self.bias if year >= self.bias_since_year else 1
+
+    def series_to_come(self, shocks: np.ndarray) -> np.ndarray:
+        """As draw × year × SERIES, like the shocks. None depends on the stock, and so none on the rule."""
+        stock, years = self.stock, []
+        for of_year in shocks.swapaxes(0, 1):
+            stock = replace(stock, series=stock.next_series(of_year))
+            years.append(stock.series)
+        series = np.stack(years, axis=1)
+        if self.keeps_pulses:
+            own = (values[..., FUTURE_RECRUITS] for values in (self.past_series, stock.long_run, shocks))
+            series[..., FUTURE_RECRUITS] = pulses.continued(*own)
+        series[:, : self.poor_years] += np.log(self.poor_share) * _IS_ENTERING
+        return series
