@@ -15,6 +15,7 @@ from opilio.files.fits import write_fit
 from opilio.files.write import read_own_table
 from opilio.stages.advice.rule import HarvestRule
 from opilio.stages.mse import performance, section, steps
+from opilio.stages.mse.futures import Chances, World
 from opilio.stages.mse.loop import Paths, Procedure
 from opilio.stages.mse.settings import USUAL_SCENARIOS, PresentingTrial, Simulating, Summarising, Trial
 
@@ -58,7 +59,7 @@ def equilibrium_t(rate, mortality=COMMERCIAL_M):
 def fitted(
     process_sd=0.0, cv=0.0, extra_sd=0.0, recent_m=COMMERCIAL_M, pulse=0.0, old_vessel=1.0, last_t=LAST_SURVEY_T
 ):
-    """As fits/population.nc, with two like draws. Entering crab have a cycle of ten years, whose log swings by `pulse`."""
+    """As fits/population.nc, with two like draws. The log of the crab entering swings by `pulse` every ten years."""
     mortality = unbent([*IMMATURE_M[:3], 0.3, 0.3, 0.3, COMMERCIAL_M])
     long_run = np.array([log(ENTERING_MILLION), log(150), *logit(MATURING), *logit(SKIPPING), *mortality])
     cycle = pulse * np.sin(2 * np.pi * YEARS / 10)
@@ -95,7 +96,7 @@ def fitted(
 
 def trial_of(rules, scenarios=None, **changes):
     usual = {"present_rule": [(20_000, 0.2), (80_000, 0.4)], "blim_t": 10_000, "busr_t": 40_000, "years": 60}
-    usual |= {"replicates": 2, "recruitment": "pulses", "seed": 1}
+    usual |= {"replicates": 2, "variation": "pulses", "seed": 1}
     return Trial(rules=rules, scenarios={"base": {}} | (scenarios or {}), **usual | changes)
 
 
@@ -124,7 +125,7 @@ def certain(tmp_path_factory):
         "since_2060": {"survey_bias": {"share": 0.14, "since_year": 2060}},
         "always_poor": {"poor_recruitment": {"share": 0.5, "years": 100}},
     }
-    return run(tmp_path_factory.mktemp("certain"), fitted(recent_m=0.6, old_vessel=0.9), trial_of(rules, scenarios))
+    return run(tmp_path_factory.mktemp("certain"), fitted(old_vessel=0.9), trial_of(rules, scenarios))
 
 
 @pytest.mark.parametrize(("rule", "rate"), [("none", 0), ("low", 0.1), ("usual", 0.3)])
@@ -167,9 +168,21 @@ def test_a_bias_misleads_the_rule_from_its_first_survey(certain):
     assert list(ratio[[2060, 2061]]) == pytest.approx([1, 1.14])
 
 
-def test_recent_mortality_stays(certain):
-    last = path_of(certain, "recent_mortality", "usual").iloc[-1]
-    assert (last.commercial_t, last.residual_t) == pytest.approx(equilibrium_t(0.3, mortality=0.6))
+def test_recent_mortality_stays_where_the_base_returns_to_the_long_run(tmp_path):
+    scenarios = {"recent": {"recent_mortality_years": 5}, "average": {"past_averages": True}}
+    tables = run(tmp_path, fitted(recent_m=0.6), trial_of({"usual": {"rate": 0.3}}, scenarios, variation="ar1"))
+    average_m = 0.1 * np.log1p(np.exp((24 * unbent(COMMERCIAL_M) + 5 * unbent(0.6)) / 29 / 0.1))
+    for scenario, mortality in {"base": COMMERCIAL_M, "recent": 0.6, "average": average_m}.items():
+        last = path_of(tables, scenario, "usual").iloc[-1]
+        assert (last.commercial_t, last.residual_t) == pytest.approx(equilibrium_t(0.3, mortality))
+
+
+@pytest.mark.parametrize("keeps_pulses", [True, False])
+def test_the_future_starts_from_the_last_fitted_rates(keeps_pulses):
+    world = World.as_fitted(fitted(recent_m=0.6), keeps_pulses=keeps_pulses)
+    chances = Chances.of(range(1000), 3, world, seed=1)
+    mortality = world.draws(chances.draw).series_to_come(chances)[..., -1].mean(axis=0)
+    assert mortality == pytest.approx([0.5, 0.45, 0.425], abs=0.01)
 
 
 def test_poor_recruitment_scales_the_stock_while_it_lasts(certain):
@@ -247,7 +260,7 @@ def test_rules_and_scenarios_meet_the_same_random_numbers(noisy):
 
 def test_pulses_pass_the_check_that_an_ar1_series_fails(noisy, tmp_path):
     with_pulses, without = (
-        tables["checks"].set_index("check").passed for tables in (noisy[1], noisy_run(tmp_path, recruitment="ar1"))
+        tables["checks"].set_index("check").passed for tables in (noisy[1], noisy_run(tmp_path, variation="ar1"))
     )
     assert with_pulses["recruitment_pulses"]
     assert not without["recruitment_pulses"]

@@ -6,9 +6,11 @@ from itertools import cycle
 import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.ticker import LogLocator
 
 from opilio.base.language import say
 from opilio.display.canvas import BLUE, GREEN, ORANGE, PINK, RED, SKY, Chart, shared_legend, whole_years
+from opilio.display.words import number
 
 _T_PER_KT = 1000
 _ERRORS_IN_95 = 1.96
@@ -76,12 +78,15 @@ def sample_paths(
                 panel.axhline(limits_t[quantity] / _T_PER_KT, color=RED, linestyle="--", label=say("Busr or Blim"))
             panel.set_ylabel(title, fontsize=7)
         row[1].set_title(label)
-    for panel in grid[0]:
-        panel.set_ylim(bottom=0)
-        whole_years(panel)
+    for panel in grid[0, :2]:
+        panel.set_yscale("log")
+        panel.yaxis.set_major_locator(LogLocator(subs=(1, 3)))
+        panel.yaxis.set_major_formatter(lambda value, _: number(value, 1))
+        panel.minorticks_off()
+    whole_years(grid[0, 0])
     shared_legend(figure)
     caption = say(
         "The base scenario, with a row for each rule. Every rule meets the same three futures, each of which swings "
-        "far more than the median. Biomass is the simulated truth after the fishery, on the survey's scale."
+        "far more than the median. Biomass is the simulated truth after the fishery, on the survey's scale and a log axis."
     )
     return Chart("mse_paths", say("{stock}: simulated futures under each rule", stock=stock), caption, figure)

@@ -13,8 +13,6 @@ from opilio.stages.population.projection import Population
 
 _IS_ENTERING = np.array([name.startswith("entering") for name in SERIES])
 _IS_MORTALITY = np.array(["mortality" in name for name in SERIES])
-FUTURE_RECRUITS = SERIES.index("entering_I4")
-"""The other crab that enter are mature, and never reach the legal size."""
 
 
 class Chances(NamedTuple):
@@ -24,14 +22,18 @@ class Chances(NamedTuple):
     process: np.ndarray
     survey_year: np.ndarray
     survey_stages: np.ndarray
+    leading_in: np.ndarray
+    """For as many years before the first as the past has rates."""
 
     @classmethod
-    def of(cls, replicates: range, years: int, draws: int, seed: int) -> Self:
+    def of(cls, replicates: range, years: int, world: "World", seed: int) -> Self:
         """A replicate's numbers depend on only the seed and its own number."""
+        draws, past_years, _ = world.past_series.shape
         generators = [np.random.default_rng([seed, replicate]) for replicate in replicates]
         draw = np.array([rng.integers(draws) for rng in generators])
+        leading_in = np.array([rng.standard_normal(past_years) for rng in generators])
         shocks = np.array([rng.standard_normal((years, len(SERIES) + 1 + len(STAGES))) for rng in generators])
-        return cls(draw, shocks[..., : len(SERIES)], shocks[..., len(SERIES)], shocks[..., -len(STAGES) :])
+        return cls(draw, shocks[..., : len(SERIES)], shocks[..., len(SERIES)], shocks[..., -len(STAGES) :], leading_in)
 
 
 @dataclass(frozen=True)
@@ -84,7 +86,10 @@ class World:
             series=self.stock.series + shift[:, -1],
             long_run=self.stock.long_run + shift.mean(axis=1),
         )
-        return replace(biased, stock=stock, past_series=self.past_series + shift)
+        return replace(biased, stock=stock)
+
+    def with_past_averages(self) -> Self:
+        return replace(self, stock=replace(self.stock, long_run=self.past_series.mean(axis=1)))
 
     def with_recent_mortality(self, years: int) -> Self:
         long_run = np.where(_IS_MORTALITY, self.past_series[:, -years:].mean(axis=1), self.stock.long_run)
@@ -101,15 +106,23 @@ class World:
         """What that year's survey reports for each tonne that a sound one would."""
         return 1 + self.bias if year >= self.bias_since_year else 1
 
-    def series_to_come(self, shocks: np.ndarray) -> np.ndarray:
-        """As draw × year × SERIES, like the shocks. None depends on the stock, and so none on the rule."""
-        stock, years = self.stock, []
-        for of_year in shocks.swapaxes(0, 1):
-            stock = replace(stock, series=stock.next_series(of_year))
-            years.append(stock.series)
-        series = np.stack(years, axis=1)
-        if self.keeps_pulses:
-            own = (values[..., FUTURE_RECRUITS] for values in (self.past_series, stock.long_run, shocks))
-            series[..., FUTURE_RECRUITS] = pulses.continued(*own)
+    def series_to_come(self, chances: Chances) -> np.ndarray:
+        """As draw × year × SERIES. None depends on the stock, and so none on the rule."""
+        series = self._in_pulses(chances) if self.keeps_pulses else self._as_ar1(chances)
         series[:, : self.poor_years] += np.log(self.poor_share) * _IS_ENTERING
         return series
+
+    def _in_pulses(self, chances: Chances) -> np.ndarray:
+        """The gap between the last fitted year and the simulation's own fades at the pace of the model's AR(1)."""
+        shocks = np.hstack([chances.leading_in, chances.process[..., 0]])
+        from_last_year = self.stock.long_run[:, None] + pulses.deviations_like(self.past_series, shocks)
+        gap = self.stock.series - from_last_year[:, 0]
+        fading = self.stock.autocorrelation[:, None] ** np.arange(from_last_year.shape[1])[:, None]
+        return (from_last_year + fading * gap[:, None])[:, 1:]
+
+    def _as_ar1(self, chances: Chances) -> np.ndarray:
+        stock, years = self.stock, []
+        for shocks in chances.process.swapaxes(0, 1):
+            stock = replace(stock, series=stock.next_series(shocks))
+            years.append(stock.series)
+        return np.stack(years, axis=1)

@@ -39,7 +39,7 @@ class Paths(NamedTuple):
 def run_procedures(world: World, procedures: Sequence[Procedure], chances: Chances) -> Paths:
     """As procedure × replicate × fishing year. All meet the same stocks, rates and survey errors."""
     world = world.draws(chances.draw)
-    series = world.series_to_come(chances.process)
+    series = world.series_to_come(chances)
     return Paths(*np.stack([_run(world, procedure, series, chances) for procedure in procedures], axis=1))
 
 

@@ -54,7 +54,7 @@ RECRUITMENT_PULSES = Check(
     Phrase("Largest gap between the autocorrelations of past and simulated recruitment"),
     Phrase(
         "The futures do not rise and fall as the past did, so the lengths of poor runs are in doubt. If "
-        "mse.recruitment is ar1, choose pulses."
+        "mse.variation is ar1, choose pulses."
     ),
     0.25,
 )

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from opilio.stages.mse import pulses
-from opilio.stages.mse.futures import FUTURE_RECRUITS, Chances, World
+from opilio.stages.mse.futures import Chances, World
 from opilio.stages.mse.loop import Paths
-from opilio.stages.population.dynamics import COMMERCIAL_MORTALITY, STAGES, natural_mortality
+from opilio.stages.population.dynamics import COMMERCIAL_MORTALITY, SERIES, STAGES, natural_mortality
 
 RISKS = ("p_below_blim", "p_below_busr", "p_closed")
 PAST = "past"
@@ -63,7 +63,7 @@ def described(world: World) -> dict[str, float]:
     draws = {
         "starting_biomass_t": stock.biomass_t()["commercial_t"] * stock.catchability,
         "natural_mortality": natural_mortality(stock.long_run[:, COMMERCIAL_MORTALITY]),
-        "entering_million": np.exp(stock.long_run[:, FUTURE_RECRUITS]),
+        "entering_million": np.exp(stock.long_run[:, SERIES.index("entering_I4")]),
     }
     return {name: float(np.median(values)) for name, values in draws.items()}
 
@@ -77,14 +77,14 @@ def recruitment_compared(world: World, past_million: np.ndarray, chances: Chance
     for source, keeps_pulses in {"pulses": True, "ar1": False}.items():
         drawn = replace(world.draws(chances.draw), keeps_pulses=keeps_pulses)
         stock, recruits_million = drawn.stock, []
-        for series in drawn.series_to_come(chances.process).swapaxes(0, 1):
+        for series in drawn.series_to_come(chances).swapaxes(0, 1):
             stock, _ = stock.a_year_on(series, 0)
             recruits_million.append(stock.numbers_million[:, RECRUITS])
         logs[source] = np.log(np.column_stack(recruits_million[SETTLING_YEARS:]))
     rows = []
     for source, values in logs.items():
-        correlations = np.median(pulses.autocorrelation(values, pulses.lags_kept(values.shape[1])), axis=0)
+        correlations = np.median(pulses.autocorrelation(values), axis=0)
         level, log_sd = np.exp(np.median(values.mean(axis=1))), np.median(values.std(axis=1))
-        by_lag = {f"autocorrelation_{lag}": value for lag, value in enumerate(correlations) if lag}
+        by_lag = {f"autocorrelation_{lag}": value for lag, value in enumerate(correlations, 1)}
         rows.append({"source": source, "geometric_mean_million": level, "log_sd": log_sd} | by_lag)
     return pd.DataFrame(rows)

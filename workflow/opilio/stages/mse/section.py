@@ -126,10 +126,10 @@ def _method(trial: Trial) -> Iterator[str]:
         blim_t=trial.blim_t,
         busr_t=trial.busr_t,
     )
-    if trial.recruitment == "pulses":
-        yield say("The crab entering keep the variance and autocorrelation of their past, and so its pulses.")
+    if trial.variation == "pulses":
+        yield say("Recruitment and the yearly rates vary together as they did in the past, and so keep its pulses.")
     else:
-        yield say("The crab entering follow the model's AR(1) series, which has runs but no regular pulses.")
+        yield say("Recruitment and the yearly rates follow separate AR(1) series, with runs but no regular pulses.")
 
 
 def _named(label: str, parts: Iterator[str]) -> str:
@@ -167,6 +167,8 @@ def _scenario_parts(scenario: FutureScenario) -> Iterator[str]:
         yield say("Natural mortality varies about its mean of the last {years} years.", years=years)
     if poor := scenario.poor_recruitment:
         yield say("For {years} years, only {share:.0%} as many crab enter.", **dict(poor))
+    if scenario.past_averages:
+        yield say("Recruitment and the rates vary about their past averages, which are taken as known.")
     if scenario.sampling_error_only:
         yield say("Surveys have only their stated CVs.")
 

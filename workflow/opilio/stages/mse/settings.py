@@ -60,6 +60,9 @@ class FutureScenario(Section):
     """Natural mortality varies about its mean over this many last years, and does not return to its long-run mean."""
     poor_recruitment: PoorRecruitment | None = None
     """A run of years in which fewer crab enter."""
+    past_averages: bool = False
+    """Recruitment and the rates vary about their averages over the fitted years, without the model's doubt that those
+    are the long-run means."""
     sampling_error_only: bool = False
     """Surveys have only their stated CVs, without the further error that the population model finds in them."""
 
@@ -92,8 +95,9 @@ class MseSettings(Stage):
     """Futures, each with one draw of the population model. Every rule and scenario meets the same ones."""
     batches: PositiveInt = 2
     """Jobs, of at least 100 replicates each. Raise it on a cluster; the results do not depend on it."""
-    recruitment: Literal["pulses", "ar1"] = "pulses"
-    """The crab entering keep the past's autocorrelation at lags of up to ten years, or follow the model's AR(1)."""
+    variation: Literal["pulses", "ar1"] = "pulses"
+    """Recruitment and the yearly rates keep the past's autocorrelations and their correlations with each other, or
+    follow the model's separate AR(1) series."""
 
     @field_validator("scenarios")
     @classmethod
@@ -138,7 +142,7 @@ class Trial(Section):
     busr_t: float
     years: int
     replicates: int
-    recruitment: Literal["pulses", "ar1"]
+    variation: Literal["pulses", "ar1"]
     seed: int
 
     @classmethod
@@ -157,7 +161,7 @@ class Trial(Section):
             blim_t=advice.blim_t,
             busr_t=advice.busr_t,
             seed=config.seed,
-            **own.model_dump(include={"years", "replicates", "recruitment"}),
+            **own.model_dump(include={"years", "replicates", "variation"}),
         )
 
 

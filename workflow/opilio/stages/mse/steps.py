@@ -26,11 +26,10 @@ def simulate(job: Job[Simulating]) -> None:
     trial, folder = job.settings.trial, job.output("folder")
     worlds = _worlds(read_fit(job.input("population") / _FIT), trial)
     procedures = [_procedure(rule, trial) for rule in trial.rules.values()]
-    draws = len(worlds[BASE_SCENARIO].past_series)
     folder.mkdir(parents=True, exist_ok=True)
     for first in range(0, trial.replicates, BLOCK_REPLICATES)[job.batch :: job.settings.jobs]:
         block = range(first, min(first + BLOCK_REPLICATES, trial.replicates))
-        chances = Chances.of(block, trial.years, draws, trial.seed)
+        chances = Chances.of(block, trial.years, worlds[BASE_SCENARIO], trial.seed)
         np.save(folder / f"{first}.npy", [run_procedures(world, procedures, chances) for world in worlds.values()])
 
 
@@ -66,11 +65,13 @@ def _procedure(rule: RuleToTest, trial: Trial) -> Procedure:
 
 
 def _worlds(fit: DataTree, trial: Trial) -> dict[str, World]:
-    fitted = World.as_fitted(fit, keeps_pulses=trial.recruitment == "pulses")
+    fitted = World.as_fitted(fit, keeps_pulses=trial.variation == "pulses")
     return {name: _changed(fitted, scenario) for name, scenario in trial.scenarios.items()}
 
 
 def _changed(world: World, scenario: FutureScenario) -> World:
+    if scenario.past_averages:
+        world = world.with_past_averages()
     if bias := scenario.survey_bias:
         world = world.with_survey_bias(bias.share, bias.since_year)
     if years := scenario.recent_mortality_years:
@@ -86,13 +87,13 @@ def _stacked(tables: dict[tuple[str, str], pd.DataFrame]) -> pd.DataFrame:
 
 def _recruitment(fit: DataTree, world: World, seed: int) -> pd.DataFrame:
     past_million = pooled(fit, "numbers_million")[..., performance.RECRUITS].astype(float)
-    draws, years = past_million.shape
-    chances = Chances.of(range(_RECRUITMENT_REPLICATES), performance.SETTLING_YEARS + years, draws, seed)
+    years = performance.SETTLING_YEARS + past_million.shape[1]
+    chances = Chances.of(range(_RECRUITMENT_REPLICATES), years, world, seed)
     return performance.recruitment_compared(world, past_million, chances)
 
 
 def _verdicts(scores: pd.DataFrame, recruitment: pd.DataFrame, trial: Trial) -> list[Verdict]:
-    past, simulated = (recruitment.set_index("source").loc[source] for source in (performance.PAST, trial.recruitment))
+    past, simulated = (recruitment.set_index("source").loc[source] for source in (performance.PAST, trial.variation))
     return [
         MONTE_CARLO_ERROR.judge(scores[[f"se_{risk}" for risk in performance.RISKS]].to_numpy().max()),
         RECRUITMENT_PULSES.judge((simulated - past).filter(like="autocorrelation").abs().max()),
