@@ -4,23 +4,17 @@ import argparse
 import subprocess
 import sys
 import time
+from contextlib import suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import pandas as pd
 import psutil
+from tenfold import memory_gb
 
 CONFIG = Path(__file__).parents[1] / "config/sgsl-current.yaml"
 OPILIO = Path(sys.executable).parent / "opilio"
 LIMIT_S, LIMIT_GB = 60, 2
-
-
-def resident_gb(process: psutil.Process) -> float:
-    """With its children. Pages that forked jobs share count once for each."""
-    try:
-        return sum(each.memory_info().rss for each in [process, *process.children(recursive=True)]) / 1e9
-    except psutil.NoSuchProcess:
-        return 0
 
 
 def main() -> None:
@@ -39,7 +33,8 @@ def main() -> None:
         started_s, peak_gb = time.perf_counter(), 0.0
         run = psutil.Popen([OPILIO, "run", "mse", *options])
         while run.poll() is None:
-            peak_gb = max(peak_gb, resident_gb(run))
+            with suppress(psutil.Error):
+                peak_gb = max(peak_gb, memory_gb(run))
             time.sleep(0.1)
         seconds = time.perf_counter() - started_s
         if run.returncode:

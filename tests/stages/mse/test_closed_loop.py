@@ -258,12 +258,22 @@ def test_rules_and_scenarios_meet_the_same_random_numbers(noisy):
     assert scores.se_mean_catch_t[0] > 0
 
 
-def test_pulses_pass_the_check_that_an_ar1_series_fails(noisy, tmp_path):
+def test_pulses_come_back_in_ten_years_and_a_check_says_that_ar1_series_lose_them(noisy, tmp_path):
+    simulated = noisy[1]["mse_recruitment"].set_index("source")
+    assert simulated.autocorrelation_5["pulses"] < -0.5 < simulated.autocorrelation_5["ar1"]
+    assert simulated.autocorrelation_10["pulses"] > 0.2 > simulated.autocorrelation_10["ar1"]
     with_pulses, without = (
-        tables["checks"].set_index("check").passed for tables in (noisy[1], noisy_run(tmp_path, variation="ar1"))
+        tables["checks"].set_index("check").loc["recruitment_pulses"]
+        for tables in (noisy[1], noisy_run(tmp_path, variation="ar1"))
     )
-    assert with_pulses["recruitment_pulses"]
-    assert not without["recruitment_pulses"]
+    assert with_pulses.value < without.value / 2
+    assert not without.passed
+
+
+def test_one_odd_mean_weight_does_not_last_for_decades():
+    fit = fitted()
+    fit["constant_data"]["weights_kg"][-1, 2] = 0.72
+    assert list(World.as_fitted(fit, keeps_pulses=True).stock.weights_kg[0]) == [WEIGHT_KG, RECRUIT_KG, RESIDUAL_KG]
 
 
 def test_a_check_fails_when_the_future_is_not_as_productive_as_the_past(certain, tmp_path):

@@ -87,6 +87,7 @@ def sample_paths(
     shared_legend(figure)
     caption = say(
         "The base scenario, with a row for each rule. Every rule meets the same three futures, each of which swings "
-        "far more than the median. Biomass is the simulated truth after the fishery, on the survey's scale and a log axis."
+        "far more than the median. Biomass is the simulated truth after the fishery, on the survey's scale and "
+        "a log axis."
     )
     return Chart("mse_paths", say("{stock}: simulated futures under each rule", stock=stock), caption, figure)

@@ -11,6 +11,7 @@ from opilio.stages.mse import pulses
 from opilio.stages.population.dynamics import SERIES, STAGES
 from opilio.stages.population.projection import Population
 
+_RECENT_SURVEYS = 5
 _IS_ENTERING = np.array([name.startswith("entering") for name in SERIES])
 _IS_MORTALITY = np.array(["mortality" in name for name in SERIES])
 
@@ -60,6 +61,9 @@ class World:
         surveyed_t = float(given["surveyed_t"].sel(quantity="commercial_t")[-1])
         if np.isnan(surveyed_t):
             surveyed_t = float(np.median(stock.biomass_t()["commercial_t"] * stock.catchability))
+        # One survey's mean weights can be far off, and these last for decades.
+        weights_kg = np.median(given["weights_kg"][-_RECENT_SURVEYS:], axis=0)
+        stock = replace(stock, weights_kg=np.broadcast_to(weights_kg, stock.weights_kg.shape))
         past_series, vessel_effect = (pooled(fit, name).astype(float) for name in ("yearly", "vessel_effect"))
         return cls(stock, past_series, vessel_effect, surveyed_t, float(given["landings_t"][-1]), keeps_pulses)
 
