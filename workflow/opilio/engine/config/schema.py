@@ -76,6 +76,13 @@ class Config(_WithStages):
     def _biomass_has_defaults(cls, given: Any, info: ValidationInfo) -> Any:
         return with_sole_candidates(given, info.data.get("survey"), info.data.get("region"))
 
+    @field_validator("mse", mode="before")
+    @classmethod
+    def _mse_needs_no_section(cls, given: Any, info: ValidationInfo) -> Any:
+        """It runs only when named, so it is on offer wherever it can run."""
+        can_run = info.data.get("population") and getattr(info.data.get("advice"), "harvest_rule", None)
+        return {} if given is None and can_run else given
+
     def without_years(self, years: Iterable[int]) -> Self:
         """Only to check the files of the other years: no model expects the gap."""
         config = self.model_copy()
