@@ -90,7 +90,8 @@ def test_by_the_production_model_in_tonnes(tmp_path, language):
     fall, longer_fall = points(*(1 - years["median"][2022] / years["median"][year] for year in (2021, 2020)))
     (catch,) = three_digits(1000 * advice.catch)
     expected = [biomass, 2022, lower, upper, fall, 2021, *points(status.p_below_bmsy), catch, 2023]
-    expected += [*points(advice.p_below_bmsy), biomass, 2022, CONFIDENCE, lower, upper]
+    expected += [1000 * advice.last_catch, *points(advice.p_below_bmsy, advice.p_above_fmsy)]
+    expected += [biomass, 2022, CONFIDENCE, lower, upper]
     expected += [*points(status.p_below_bmsy, status.p_above_fmsy), fall, 2021, 2022, 2020, longer_fall]
     expected += [catch, 2023, 1000 * advice.last_catch, *points(advice.p_above_fmsy, advice.p_below_bmsy)]
     expected += [advice.percentile, CONFIDENCE]

@@ -106,9 +106,13 @@ def _catch(stock: _Stock) -> Iterator[Fact]:
     if (advice := stock.advice) is None:
         yield from (Fact(say("Catch"), say("No advice")), Fact(say("Risk"), say("Not assessed")))
         return
-    yield Fact(say("Catch"), stock.in_tonnes(advice.catch), [say("in {year}", year=int(advice.year))])
+    last = tonnes(advice.last_catch * stock.t_per_unit)
+    note = say("in {year}, after {landings}", year=int(advice.year), landings=last)
+    yield Fact(say("Catch"), stock.in_tonnes(advice.catch), [note])
     note = say("chance of ending below BMSY ({word})", word=likelihood(advice.p_below_bmsy))
-    yield Fact(say("Risk"), percent(advice.p_below_bmsy), [note])
+    yield Fact(
+        say("Risk"), percent(advice.p_below_bmsy), [note, say("{risk} above FMSY", risk=percent(advice.p_above_fmsy))]
+    )
 
 
 def _statuses(stocks: list[_Stock]) -> Iterator[str]:
@@ -150,7 +154,7 @@ def _advice(stocks: list[_Stock]) -> Iterator[str]:
             odds=odds(advice.p_below_bmsy),
         )
     yield say(
-        "The catch is set so that it has a {percentile:g}% chance of being more than fishing at FMSY would take.",
+        "The catch is taken at percentile {percentile:g} of the model's estimates of what fishing at FMSY would yield.",
         percentile=float(advice.percentile),
     )
     if reduced := [labelled(name) for name, (_, own) in advised.items() if own.reduction_factor < 1]:
