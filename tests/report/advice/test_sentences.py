@@ -1,6 +1,7 @@
 """What the advice says at the edges."""
 
 import csv
+import math
 
 import pandas as pd
 import pytest
@@ -160,7 +161,10 @@ def test_a_decision_table_for_another_year_gives_no_risk(tmp_path):
 def test_the_forecast_quoted_is_the_one_that_the_risks_rest_on(tmp_path):
     tables = rule_tables() | {"recruitment_forecast": dict(year=[2023], mean=44.4, lower=33.3, upper=55.5)}
     tables["decision_scenarios"]["recruitment_source"] = "ratio"
+    scores = dict(method=["wade", "ratio"], hindcasts=9, first_hindcast_year=2014, last_hindcast_year=2022)
+    tables["decision_forecasts"] = scores | dict(mean_absolute_log_error=[0.4, math.log(1.23)])
     text = read(composed(tmp_path, RULE, tables).blocks)
+    assert "surveys of 2014–2022, the forecast typically missed by 23%" in text
     assert "forecast at 30,600 t" in text and "forecast by the plain ratio" in text and "44,400" not in text
 
 
@@ -200,6 +204,12 @@ def test_page_one_leads_with_the_checks_that_bear_and_only_counts_the_others(tmp
     opening = read(document.page_one).partition("Context")[0]
     assert "2022 survey. Share of the grid far from any tow: 0.17, over the limit of 0.1. Limit region" in opening
     assert "Abundance index" not in read(document.blocks) and "technical report lists: 1." in read(document.rest)
+
+
+def test_a_check_that_fails_for_several_stocks_names_them(tmp_path):
+    checks = failed(*(("production", stock, "hindcast_skill", 1.3, 1) for stock in "AB"))
+    page_one = read(composed(tmp_path, PRODUCTION, production_tables(["A", "B"]) | {"checks": checks}).page_one)
+    assert "Production model, B. Error of past forecasts" in page_one and "It also failed for: A." in page_one
 
 
 def single_stage(stage, section, **tables):

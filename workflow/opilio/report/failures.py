@@ -1,25 +1,38 @@
 """Failed checks in a reader's words, for the advice and for the technical report's summary."""
 
+import re
+
 import pandas as pd
 
 from opilio.base.language import labelled, retell, say
 from opilio.engine.consequence import finding, remedy
 from opilio.stages.declared import title
 
+_MOST_NAMED = 3
+
 
 def failures_told(failed: pd.DataFrame) -> list[str]:
     """A check that failed several times is told once, by its last subject."""
     told = []
     for (stage, check), rows in failed.groupby(["stage", "check"], sort=False):
+        *others, subject = map(_in_words, rows.subject)
         last = rows.iloc[-1]
-        named = " ".join(map(labelled, labelled(retell(last.subject)).split(" ")))
-        subject = say("catch rate") if last.subject == "cpue" else named
-        place = ", ".join(filter(None, [title(stage), subject]))
-        again = [say("Other failures of this check: {count:,}.", count=len(rows) - 1)] if len(rows) > 1 else []
-        told.append(
-            " ".join([f"{place}.", finding(stage, check, last.value, last.limit), *again, remedy(stage, check)])
-        )
+        sentences = [
+            ", ".join(filter(None, [title(stage), subject])) + ".",
+            finding(stage, check, last.value, last.limit),
+        ]
+        if len(others) > _MOST_NAMED:
+            sentences.append(say("Other failures of this check: {count:,}.", count=len(others)))
+        elif others:
+            sentences.append(say("It also failed for: {subjects}.", subjects="; ".join(others)))
+        told.append(" ".join([*sentences, remedy(stage, check)]))
     return told
+
+
+def _in_words(subject: str) -> str:
+    if subject == "cpue":
+        return say("catch rate")
+    return re.sub(r"[^\s,]+", lambda name: labelled(name[0]), labelled(retell(subject)))
 
 
 def others_counted(checks: pd.DataFrame, bearing: pd.DataFrame, others: pd.DataFrame) -> str:

@@ -107,7 +107,7 @@ def _catch(stock: _Stock) -> Iterator[Fact]:
         yield from (Fact(say("Catch"), say("No advice")), Fact(say("Risk"), say("Not assessed")))
         return
     last = tonnes(advice.last_catch * stock.t_per_unit)
-    note = say("in {year}, after {landings}", year=int(advice.year), landings=last)
+    note = say("in {year} (last landings {landings})", year=int(advice.year), landings=last)
     yield Fact(say("Catch"), stock.in_tonnes(advice.catch), [note])
     note = say("chance of ending below BMSY ({word})", word=likelihood(advice.p_below_bmsy))
     yield Fact(
@@ -176,7 +176,7 @@ def _basis(made: Draft, stocks: list[_Stock]) -> None:
         )
         made.point("reference_points", told)
     spans = [f"{labelled(stock.name)} ({list_of_years(stock.biomass.rows.index)})" for stock in stocks]
-    made.point("data", say("Landings and indices: {stocks}.", stocks=listed(spans)))
+    made.point("data", say("Landings and indices of biomass, for the years modelled: {stocks}.", stocks=listed(spans)))
 
 
 def _figures(made: Draft, stocks: list[_Stock], simulated: bool) -> None:
@@ -195,7 +195,7 @@ def _figures(made: Draft, stocks: list[_Stock], simulated: bool) -> None:
     else:
         told = [say("{stock}: {text}", stock=stock.name, text=lowered(stock.biomass.history())) for stock in stocks]
         made.add("status_and_trends", Heading(say("Modelled biomass"), 3), Items(list(map(Item, told))))
-    caption = say("The production model. It has no recruitment: surplus production is the stock's net growth.")
+    caption = say("The stock and its fishery. The model has no recruitment: surplus production is net growth.")
     panels = [landings, relative, fishing, Panel(say("Surplus production"), each("production"))]
     made.add("assessment", panels_figure(caption, panels, simulated))
 

@@ -316,8 +316,7 @@ def _basis(made: Draft, stock: _Stock) -> None:
         )
         made.add("harvest_rule", Paragraph(told))
     if stock.forecast:
-        named = forecast_label(stock.forecast_method).removesuffix(".")
-        method.append(say("Recruitment is forecast by {method}.", method=named))
+        method.append(say("Recruitment is forecast by {method}.", method=forecast_label(stock.forecast_method)))
     made.add("approach", Paragraph(" ".join(method)))
     if points := stock.points:
         lrp, usr, removal = tonnes(points.blim_t), tonnes(points.busr_t), rate(points.flim, [points.flim])
@@ -423,7 +422,9 @@ def _history(made: Draft, stock: _Stock) -> None:
         say("Exploitation rate"),
     ]
     caption = say("The latest fisheries. The rule's catch is what today's rule gives, and not the advice of the time.")
-    made.add("history", Table(caption, headers, rows) if rows else None)
+    known = [column for column in zip(headers, *rows, strict=True) if set(column[1:]) != {MISSING}]
+    headers, *cells = map(list, zip(*known, strict=True))
+    made.add("history", Table(caption, headers, cells) if cells else None)
 
 
 def _zones(made: Draft, stock: _Stock) -> None:

@@ -123,7 +123,9 @@ def _by(column: str, rows: pd.DataFrame, label: str, unit: str, **columns: str) 
 
 
 def survey_method(results: Results) -> str:
-    estimator = estimator_label(results.config.biomass.chosen)
+    biomass = results.config.biomass
+    used = results.rows("biomass", polygon=biomass.polygon).reindex(columns=["estimator"]).estimator.dropna()
+    estimator = estimator_label(used.iloc[-1] if len(used) else biomass.chosen)
     return say("The survey's catches are raised to the whole area (method: {estimator}).", estimator=estimator)
 
 

@@ -28,7 +28,7 @@ from opilio.files.write import read_own_table
 from opilio.report.advice.document import Figure, Picture
 from opilio.report.advice.draft import Results
 from opilio.report.advice.series import Series
-from opilio.report.advice.wording import capitalised, digits_of, listed, lowered, odds, tonnes
+from opilio.report.advice.wording import capitalised, digits_of, lowered, odds, tonnes
 from opilio.report.page import Png
 
 _COLOURS, _MARKERS = (BLUE, ORANGE, GREEN, PINK, SKY, "0.3"), "os^vP"
@@ -67,7 +67,7 @@ def panels_figure(caption: str, panels: Sequence[Panel], simulated: bool) -> Fig
     if any(len(panel.lines) > _MOST_LINES for panel in drawn):
         notes.append(say("Only the first {count} stocks are drawn.", count=_MOST_LINES))
     if absent := [lowered(panel.title) for panel in panels if not panel.shown]:
-        notes.append(say("Not shown, for lack of data: {panels}.", panels=listed(absent)))
+        notes.append(say("Not shown, for lack of data: {panels}.", panels="; ".join(absent)))
     legend_rows = max(_legend_shape(list(panel.shown))[0] for panel in drawn)
     pictures = []
     for letter, panel in zip(ascii_uppercase, drawn, strict=False):
@@ -116,7 +116,7 @@ def _legend_shape(names: Sequence[str]) -> tuple[int, int]:
 
 def _picture(title: str, alt: str, paint: Callable[[Axes], None], legend_rows: int, simulated: bool) -> Picture:
     def draw() -> drawing.Figure:
-        below_in, above_in = 0.38 + _LEGEND_ROW_IN * legend_rows, 0.38 if simulated else 0.25
+        below_in, above_in = 0.41 + _LEGEND_ROW_IN * legend_rows, 0.38 if simulated else 0.25
         height_in = below_in + _PLOT_IN + above_in
         figure = drawing.Figure(figsize=(_WIDTH_IN, height_in))
         axes = figure.add_axes((0.215, below_in / height_in, 0.675, _PLOT_IN / height_in))

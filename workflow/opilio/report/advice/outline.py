@@ -101,7 +101,7 @@ def compose(results: Results, own: Mapping[str, OwnText]) -> Document:
             *_answers(drafts),
             *failures,
             *writer.sections(_page_one()),
-            *drafts[0].blocks["opening_figure"],
+            *writer.blocks_of(drafts[0], "opening_figure"),
         ],
         rest=writer.sections(_rest()),
     )
@@ -154,6 +154,9 @@ class _Writer:
                 blocks, next_level = [Heading(section.title, section.level), *body, *blocks], section.level
         return blocks
 
+    def blocks_of(self, draft: Draft, heading: str) -> list[Block]:
+        return draft.blocks[heading] if len(self.drafts) == 1 else list(_attributed(draft, heading))
+
     def _body(self, section: _Section) -> list[Block]:
         points = list(map(Item, self.shared.points[section.key]))
         for draft in self.drafts:
@@ -163,7 +166,7 @@ class _Writer:
                 points.append(Item([Span(f"{draft.title}. ", bold=True), Span(" ".join(texts))]))
         body: list[Block] = [Items(points)] if points else []
         for draft in self.drafts:
-            body += draft.blocks[section.key] if len(self.drafts) == 1 else _attributed(draft, section.key)
+            body += self.blocks_of(draft, section.key)
         body += self.shared.blocks[section.key]
         # Where two drafts have a number of one name, the first one's is meant.
         numbers = {name: number for draft in reversed(self.drafts) for name, number in draft.numbers.items()}
@@ -255,7 +258,7 @@ def _environment(shared: Draft, results: Results) -> None:
 def _sources(shared: Draft, results: Results) -> None:
     config = results.config
     if credit := (config.credit_fr if spoken() == "fr" and config.credit_fr else config.credit):
-        shared.add("sources", Paragraph(say("Data: {credit}", credit=credit)))
+        shared.add("sources", Paragraph(credit))
 
 
 def _checks(shared: Draft, results: Results) -> list[Block]:

@@ -246,6 +246,8 @@ def forecast_record(results: Results, method: str) -> Iterator[str]:
             years=list_of_years(range(int(row.first_hindcast_year), int(row.last_hindcast_year) + 1)),
             error=percent_in_words(min(np.expm1(row.mean_absolute_log_error), 0.999)),
         )
+        if results.config.advice and results.config.advice.forecast == "best":
+            yield say("It was chosen as the method that had erred least, so that record flatters it.")
     elif method == "wade" and len(skill := results.rows("recruitment_skill", quantity="r1")):
         for row in skill[skill.years_ahead.astype(str) == "1"].itertuples():
             yield say(

@@ -255,6 +255,6 @@ def trends_of(stocks: Mapping[str, Series]) -> Iterator[str]:
             yield {
                 -1: say("{subject} has fallen for {stocks}.", **said),
                 1: say("{subject} has risen for {stocks}.", **said),
-                0: say("{subject} shows no clear change for {stocks}.", **said),
+                0: say("{subject} shows no clear recent change for {stocks}.", **said),
                 None: say("The trend is not known for {stocks}.", **said),
             }[way]

@@ -30,6 +30,7 @@ from opilio.report.advice.document import (
     spans,
 )
 from opilio.report.advice.word_template import PALE, element, empty_document, repacked
+from opilio.report.page import Fact
 
 _PARAGRAPH_STYLES = {"body": "Normal", "quote": "Quote"}
 _TONES = {"healthy": "D9F0E7", "cautious": "FDEEC9", "critical": "F9DAC6"}
@@ -235,10 +236,12 @@ def _weight(column: Sequence[str]) -> float:
 def _answer_weights(block: Answers) -> list[float]:
     """An answer that stands alone is in larger type, and its notes may wrap."""
     larger = 1.7 if len(block.rows) == 1 else 1.1
-    return [
-        3 + max(max([larger * len(fact.value), *(min(len(note), 24) for note in fact.notes)]) for fact in column)
-        for column in zip(*block.rows, strict=True)
-    ]
+
+    def room(fact: Fact) -> float:
+        longest_word = max(map(len, f"{fact.label} {fact.value}".split(" ")))
+        return max(2 * longest_word, larger * min(len(fact.value), 18), *(min(len(note), 26) for note in fact.notes))
+
+    return [3 + max(map(room, column)) for column in zip(*block.rows, strict=True)]
 
 
 def _shade(cell: _Cell, fill: str) -> None:

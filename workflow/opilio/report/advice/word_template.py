@@ -33,7 +33,8 @@ def element(xml: str) -> BaseOxmlElement:
 
 @dataclass(frozen=True)
 class _Style:
-    size_pt: float
+    size_pt: float | None
+    """None for that of Normal, which may be the template's."""
     before_pt: float = 0
     after_pt: float = 0
     paragraph: str = ""
@@ -48,9 +49,10 @@ class _Style:
             f'w:before="{self.before_pt * 20:.0f}" w:after="{self.after_pt * 20:.0f}" w:line="240" w:lineRule="auto"'
         )
         colour = f'<w:color w:val="{self.colour}"/>' if self.colour else ""
+        size = f'<w:sz w:val="{self.size_pt * 2:.0f}"/>' if self.size_pt else ""
         return [
             element(f"<w:pPr>{self.paragraph}<w:spacing {spacing}/>{self.indented}</w:pPr>"),
-            element(f'<w:rPr>{self.letters}{colour}<w:sz w:val="{self.size_pt * 2:.0f}"/></w:rPr>'),
+            element(f"<w:rPr>{self.letters}{colour}{size}</w:rPr>"),
         ]
 
 
@@ -72,9 +74,9 @@ _PARAGRAPH_STYLES = {
     "Heading 1": _heading(1, 12.5, 8, border=_RULED),
     "Heading 2": _heading(2, 10.5, 5),
     **{f"Heading {level}": _heading(level, 10, 4, "<w:b/><w:i/>") for level in range(3, 7)},
-    **dict.fromkeys(_LISTS, _Style(10, 0, 2)),
+    **dict.fromkeys(_LISTS, _Style(None, 0, 2)),
     "Caption": _Style(9, 5, 4, "<w:keepLines/>"),
-    "Quote": _Style(10, 0, 4, indented='<w:ind w:left="420"/>', letters="<w:i/>"),
+    "Quote": _Style(None, 0, 4, indented='<w:ind w:left="420"/>', letters="<w:i/>"),
     "Header": _Style(8, colour="555555"),
     "Footer": _Style(8, indented='<w:jc w:val="center"/>', colour="555555"),
     "Advice Note": _Style(8, 0, 4, colour="444444"),
