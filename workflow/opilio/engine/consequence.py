@@ -92,7 +92,8 @@ class Grounds:
 
     def _readings(self, subject: str) -> list[Reading]:
         """Every way to read the whole subject as the config's own names. What follows a comma names a tow."""
-        names = {
+        assert self.config.survey
+        names: dict[str, Collection[str]] = {
             "year": [str(year) for year in self.config.years],
             "category": self.config.survey.categories,
             "polygon": self._polygons,
@@ -110,6 +111,7 @@ class Grounds:
 
     @cached_property
     def _polygons(self) -> set[str]:
+        assert self.config.region
         polygons, zones = self.config.region.polygons, self.config.advice and self.config.advice.zones
         return {self.config.biomass.polygon, *(polygons.use if polygons else ()), *(zones.polygons if zones else ())}
 

@@ -1,148 +1,30 @@
 """A stock under the precautionary approach: its status, its trends, and the harvest rule's catch."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import replace
 
 import pandas as pd
 
 from opilio.base.language import labelled, say
 from opilio.display.words import MISSING, list_of_years, status_label
-from opilio.numerics.geostat.totals import lognormal_total
 from opilio.report.advice import risks
 from opilio.report.advice.by_survey import other_categories, survey_doubts, survey_method
 from opilio.report.advice.document import Heading, Paragraph, Table
 from opilio.report.advice.draft import Draft, Results
 from opilio.report.advice.figures import Panel, opening_figure, panels_figure
 from opilio.report.advice.series import Series
+from opilio.report.advice.stock import Stock
 from opilio.report.advice.wording import amount, listed, odds, percent, rate, side_of, side_words, tonnes, whole_tonnes
 from opilio.report.page import Fact
-from opilio.stages.advice.rule import HarvestRule, ReferencePoints, advise
+from opilio.stages.advice.rule import ReferencePoints
 from opilio.stages.advice.section.decision import forecast_label
-from opilio.stages.advice.settings import BASE_SCENARIO
-from opilio.stages.recruitment.settings import REFERENCE_POINTS, StageCategories
+from opilio.stages.recruitment.settings import StageCategories
 
 _YEARS_TABLED = 5
-_CLOSED = HarvestRule(((0.0, 0.0),))
-
-
-@dataclass(frozen=True)
-class _Stock:
-    """From the advice stage where there is a harvest rule, and otherwise from the recruitment stage alone."""
-
-    results: Results
-
-    @cached_property
-    def rule(self) -> HarvestRule | None:
-        advice = self.results.config.advice
-        return HarvestRule(tuple(advice.harvest_rule)) if advice and advice.harvest_rule else None
-
-    @cached_property
-    def points(self) -> ReferencePoints | None:
-        config = self.results.config
-        if self.rule:
-            return ReferencePoints(*(getattr(config.advice, name) for name in REFERENCE_POINTS))
-        return ReferencePoints(**own) if (own := config.recruitment.reference_points(config)) else None
-
-    @cached_property
-    def is_surveyed(self) -> bool:
-        config = self.results.config
-        return not (config.advice if self.rule else config.recruitment).series
-
-    @cached_property
-    def advice(self) -> pd.DataFrame:
-        """By the year of the survey."""
-        if self.rule:
-            table = self.results.rows("advice")
-        elif self.points:
-            surveys = {}
-            for name in ("commercial", "residual"):
-                rows = self._observed(name).set_index("year")
-                surveys |= {f"{name}_t": 1000 * rows.observed, f"{name}_se_t": 1000 * rows.observed_se}
-            known = pd.DataFrame(surveys).dropna(subset="commercial_t")
-            table = advise(known, pd.Series(dtype=float), self.points, _CLOSED)
-        else:
-            return pd.DataFrame()
-        return table.assign(year=table.fishing_year - 1).sort_values("year")
-
-    def _observed(self, quantity: str) -> pd.DataFrame:
-        rows = self.results.rows("recruitment_stages", quantity=quantity)
-        return rows.dropna(subset="observed") if len(rows) else rows
-
-    def _staged(self, label: str, quantity: str, limits: tuple[float, ...] = ()) -> Series:
-        rows = self._observed(quantity)
-        totals = [lognormal_total(row.observed, row.observed_se) for row in rows.itertuples()]
-        rows = rows.assign(lower=[total.lower for total in totals], upper=[total.upper for total in totals])
-        return Series.of(label, "kt", rows, limits, estimate="observed")
-
-    @cached_property
-    def commercial(self) -> Series:
-        label, limits = say("The commercial biomass"), (self.points.busr_t, self.points.blim_t) if self.points else ()
-        if not self.rule:
-            return self._staged(label, "commercial", limits)
-        limits = (*limits, self.rule.points[0][0])
-        if self.is_surveyed:
-            return self.results.surveyed(label, self.results.config.advice.commercial_category, limits=limits)
-        bounds = {"lower": "biomass_lower_t", "upper": "biomass_upper_t"}
-        return Series.of(label, "t", self.advice, limits, estimate="biomass_t", **bounds)
-
-    @cached_property
-    def residual(self) -> Series:
-        label, limits = say("The residual biomass"), (self.points.blim_t,) if self.points else ()
-        if not self.rule:
-            return self._staged(label, "residual", limits)
-        if self.is_surveyed:
-            return self.results.surveyed(label, self.results.config.advice.residual_category, limits=limits)
-        return Series.of(label, "t", self.advice, limits, estimate="residual_t")
-
-    @cached_property
-    def recruitment(self) -> Series:
-        label, stage = say("Recruitment to the fishery"), self.results.config.recruitment
-        if stage and stage.series:
-            return self._staged(label, "r1")
-        return self.results.surveyed(label, (stage.categories if stage else StageCategories()).r1)
-
-    @cached_property
-    def forecast_method(self) -> str:
-        base = self.results.rows("decision_scenarios", scenario=BASE_SCENARIO)
-        return "wade" if base.empty or base.recruitment_source.iloc[0] == "model" else base.recruitment_source.iloc[0]
-
-    @cached_property
-    def forecast(self) -> Series:
-        """Its first year is the one that the risks rest on."""
-        results, label = self.results, say("Forecast")
-        if self.forecast_method == "wade":
-            later = Series.of(label, "kt", results.rows("recruitment_forecast"), estimate="mean")
-        else:
-            rows = results.rows("population_forecast", method=self.forecast_method, quantity="recruitment_t")
-            later = Series.of(label, "t", rows, estimate="mean")
-        columns = {"estimate": "recruitment_t", "lower": "recruitment_lower_t", "upper": "recruitment_upper_t"}
-        base = results.rows("decision_scenarios", scenario=BASE_SCENARIO)
-        first = Series.of(label, "t", base, year="fishing_year", **columns)
-        if not first:
-            return later
-        return replace(first, rows=pd.concat([first.rows, later.rows[later.rows.index > first.year]]))
-
-    @cached_property
-    def exploitation(self) -> Series:
-        """Landings are taken as exact, so its interval is that of the biomass."""
-        rows = self.advice.reindex(columns=["fishing_year", "year", "realised_rate", "landings_t"])
-        rows = rows.join(self.commercial.rows.where(self.commercial.rows.estimate > 0), on="year")
-        rows = rows.assign(lower=rows.landings_t / rows.upper, upper=rows.landings_t / rows.lower.where(rows.lower > 0))
-        limits = (self.points.flim,) if self.points else ()
-        return Series.of("", "fraction", rows, limits, year="fishing_year", estimate="realised_rate")
-
-    def fished(self, column: str, **equal: bool) -> Series:
-        rows = self.results.rows("landings_and_quotas", **equal)
-        return Series.of("", "t", rows, year="fishing_year", estimate=column)
-
-    @property
-    def fishing_year(self) -> int:
-        return self.commercial.year + 1
 
 
 def draft(results: Results) -> Draft:
-    stock, name = _Stock(results), results.config.name
+    stock, name = Stock(results), results.config.name
     # A table of stages can be of another stock than the config's other series. Its label then says which.
     if not stock.rule and (table := results.config.recruitment.series) and labelled(table) != table:
         name = labelled(table)
@@ -166,7 +48,7 @@ def draft(results: Results) -> Draft:
     return made
 
 
-def _status(made: Draft, stock: _Stock) -> Fact:
+def _status(made: Draft, stock: Stock) -> Fact:
     commercial, residual, points = stock.commercial, stock.residual, stock.points
     published = say("This is a published total, not recomputed here.") if commercial.last.source == "published" else ""
     if not points:
@@ -198,7 +80,7 @@ def _status(made: Draft, stock: _Stock) -> Fact:
     return Fact(say("Status"), say("Below the USR"), [say("not known against the LRP")], "cautious")
 
 
-def _against_the_lrp(stock: _Stock, points: ReferencePoints, status: str) -> Iterator[str]:
+def _against_the_lrp(stock: Stock, points: ReferencePoints, status: str) -> Iterator[str]:
     residual, year, lrp = stock.residual, stock.commercial.year, tonnes(points.blim_t)
     if residual and residual.year == year:
         residual = replace(residual, label=say("The residual biomass, which is what the fishery left,"))
@@ -243,7 +125,7 @@ def _odds_of_the_status(last: pd.Series) -> Iterator[str]:
         yield say("The probability that residual biomass was below the LRP is {odds}.", odds=odds(last.p_below_blim))
 
 
-def _trends(made: Draft, stock: _Stock) -> None:
+def _trends(made: Draft, stock: Stock) -> None:
     made.point("trends", stock.commercial.trend())
     recruitment, forecast = stock.recruitment, stock.forecast
     if recruitment:
@@ -264,7 +146,7 @@ def _trends(made: Draft, stock: _Stock) -> None:
         made.point("trends", f"{recruitment.level()}.", say("There is no forecast of it."))
 
 
-def _catch(made: Draft, stock: _Stock) -> Fact:
+def _catch(made: Draft, stock: Stock) -> Fact:
     assert stock.rule and stock.points
     last, flim, year = stock.advice.iloc[-1], stock.points.flim, stock.fishing_year
     catch, share = tonnes(last.tac_t), rate(last.exploitation_rate, [flim])
@@ -291,7 +173,7 @@ def _catch(made: Draft, stock: _Stock) -> Fact:
     return Fact(say("Catch"), catch, [say("in {year}, by the harvest rule", year=year)])
 
 
-def _opening(made: Draft, stock: _Stock, decisions: risks.Decisions) -> None:
+def _opening(made: Draft, stock: Stock, decisions: risks.Decisions) -> None:
     title, simulated = say("Commercial biomass"), stock.results.simulated
     panel = Panel(title, {title: stock.commercial}, {say("USR"): stock.points.busr_t} if stock.points else {})
     if decisions:
@@ -300,7 +182,7 @@ def _opening(made: Draft, stock: _Stock, decisions: risks.Decisions) -> None:
         made.add("opening_figure", panels_figure(say("Commercial biomass by survey year."), [panel], simulated))
 
 
-def _basis(made: Draft, stock: _Stock) -> None:
+def _basis(made: Draft, stock: Stock) -> None:
     supplied = say("Biomass comes from a table supplied for this assessment.")
     method = [survey_method(stock.results) if stock.is_surveyed else supplied]
     if stock.rule:
@@ -331,7 +213,7 @@ def _basis(made: Draft, stock: _Stock) -> None:
         made.point("data", say("Biomass: {years}.", years=list_of_years(stock.commercial.rows.index)))
 
 
-def _indicators(made: Draft, stock: _Stock) -> None:
+def _indicators(made: Draft, stock: Stock) -> None:
     points, results = stock.points, stock.results
     landings = {
         say("Landings"): stock.fished("landings_t", landings_assumed=False),
@@ -364,7 +246,7 @@ def _indicators(made: Draft, stock: _Stock) -> None:
         made.add("status_and_trends", *other_categories(results, told_of))
 
 
-def _last_years(stock: _Stock) -> Table:
+def _last_years(stock: Stock) -> Table:
     named = {
         say("Commercial biomass (t)"): stock.commercial,
         say("Residual biomass (t)"): stock.residual,
@@ -377,7 +259,7 @@ def _last_years(stock: _Stock) -> Table:
     return Table(caption, [say("Survey year"), *shown], rows)
 
 
-def _exploitation(stock: _Stock, points: ReferencePoints) -> str:
+def _exploitation(stock: Stock, points: ReferencePoints) -> str:
     rates = stock.exploitation.rows.estimate
     latest = say(
         "The fishery of {year} took {rate} of the commercial biomass, {side} removal reference.",
@@ -390,7 +272,7 @@ def _exploitation(stock: _Stock, points: ReferencePoints) -> str:
     return f"{latest} {often}" if above and len(rates) > 1 else latest
 
 
-def _history(made: Draft, stock: _Stock) -> None:
+def _history(made: Draft, stock: Stock) -> None:
     if not (landed := stock.fished("landings_t", landings_assumed=False)):
         return
     made.quote({"landings": tonnes(landed.last.estimate), "landings_year": str(landed.year)})
@@ -427,7 +309,7 @@ def _history(made: Draft, stock: _Stock) -> None:
     made.add("history", Table(caption, headers, cells) if cells else None)
 
 
-def _zones(made: Draft, stock: _Stock) -> None:
+def _zones(made: Draft, stock: Stock) -> None:
     zones = stock.results.rows("zone_quotas", fishing_year=stock.fishing_year)
     if zones.empty or stock.advice.tac_t.iloc[-1] == 0:
         return

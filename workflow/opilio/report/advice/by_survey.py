@@ -65,6 +65,7 @@ def _one_stock(made: Draft, results: Results, series: Series) -> None:
 
 def _categories(made: Draft, results: Results) -> None:
     config = results.config
+    assert config.survey
     others = [name for name in config.survey.categories if name != config.biomass.category]
     every = {name: results.surveyed(_subject(name), name) for name in others[:4]}
     for name, series in every.items():
@@ -92,7 +93,7 @@ def _estimates(results: Results) -> Iterator[tuple[str, str, dict[str, Series]]]
     yield say("commercial biomass"), say("Biomass is estimated by the population model."), {name: series}
     columns = {"estimate": "initial_t", "lower": "initial_lower_t", "upper": "initial_upper_t"}
     series = Series.of(
-        say("The biomass before the fishery"), "t", results.rows("depletion_biomass", model="base"), **columns
+        say("The biomass before the fishery"), "t", results.rows("depletion_biomass", model="base"), (), **columns
     )
     method = say("Biomass is estimated from the fall of catch rates during the season.")
     yield say("biomass before the fishery"), method, {name: series}
@@ -130,6 +131,7 @@ def survey_method(results: Results) -> str:
 
 
 def other_categories(results: Results, told_of: Collection[str]) -> Iterator[Block]:
+    assert results.config.survey
     every = {name: results.surveyed("", name) for name in results.config.survey.categories if name not in told_of}
     rows = []
     for name, series in [(name, series) for name, series in every.items() if series][:_MOST_CATEGORIES]:
