@@ -33,7 +33,8 @@ _PILOT = {"tune": 40, "chains": 1, "maxdepth": 4, "target_accept": 0.85}
 _DEEPEST = 5
 """Where the posterior is round, a path of 31 steps is long enough, even of the short steps that avoid divergences."""
 _SPREAD_SD = 0.25
-_FLATTEST = 0.1
+_FLATTEST = 1.5
+"""Away from the joint mode a curvature can be near zero by chance, which would stretch its axis far too long."""
 _IMPOSSIBLE = 1e10
 
 

@@ -17,7 +17,7 @@ from opilio.stages.population.surveys import QUANTITIES, Assumptions, Surveys
 
 CHAINS = 4
 _TUNE = 150
-_SHORT_TUNE = 70
+_SHORT_TUNE = 100
 _RECENT_SURVEYS = 5
 _STORED_DRAWS = 250
 _PARAMETERS = ("catchability", "mortality_level", "skipper_maturing", "selectivity_step", "long_run", *SPREADS)
@@ -36,10 +36,11 @@ class Fitter:
 
     def short_fits(self, growing: list[Surveys], draws: int, seed: list[int]) -> Iterator[xr.DataTree]:
         """One short chain each. Each starts near the one before, so give the shortest series first."""
-        near = None
+        # So short a tuning sets too small a step for a rate near 1: allow three times as many rejections.
+        effort, near = Effort(1, _SHORT_TUNE, draws, self._target_accept**3), None
         for surveys in growing:
             rng = np.random.default_rng([*seed, surveys.years[-1]])
-            fit, near = self._sample(surveys, Effort(1, _SHORT_TUNE, draws, self._target_accept), rng, near)
+            fit, near = self._sample(surveys, effort, rng, near)
             yield fit
 
     def _sample(

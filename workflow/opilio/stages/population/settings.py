@@ -85,7 +85,7 @@ class PopulationSettings(Stage, ModelSettings):
     """Refits without the last surveys; fewer if they would have under eight."""
     draws: Annotated[int, Field(ge=50)] = 2000
     """For each of four chains."""
-    hindcast_draws: Annotated[int, Field(ge=50)] = 300
+    hindcast_draws: Annotated[int, Field(ge=50)] = 400
     """For the one chain of each hindcast, and of each refit of the self-test."""
 
     @property

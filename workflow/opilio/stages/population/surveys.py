@@ -90,6 +90,6 @@ class Surveys:
         return self.totals.landings_t.to_numpy()[1:] / weight_kg / T_PER_MILLION_KG
 
     def biomass_t(self) -> pd.DataFrame:
-        """QUANTITIES as surveyed. A part that was not given is its stage's number times its weight."""
-        parts_t = self.weights_kg()[list(QUANTITIES[1:])] * self.million[["N1", "O1"]].to_numpy() * T_PER_MILLION_KG
-        return self.totals[list(QUANTITIES)].fillna(parts_t)
+        """QUANTITIES as surveyed. A part that was not given is its share of the commercial biomass by number."""
+        parts_t = self.million[["N1", "O1"]].mul(self.weights_kg().commercial_t * T_PER_MILLION_KG, axis=0)
+        return self.totals[list(QUANTITIES)].fillna(parts_t.set_axis(list(QUANTITIES[1:]), axis=1))
