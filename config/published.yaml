@@ -29,5 +29,5 @@ production:
         sigma_observation: {family: inverse_gamma, shape: 1.708603, scale: 0.008613854}
 
 labels:
-  en: {published: Published series, albacore: Albacore}
-  fr: {published: Séries publiées, albacore: Germon}
+  en: {published: Published series, albacore: Albacore, "resource:gulf_stages.csv": Southern Gulf}
+  fr: {published: Séries publiées, albacore: Germon, "resource:gulf_stages.csv": Sud du golfe}
