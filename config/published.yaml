@@ -31,3 +31,8 @@ production:
 labels:
   en: {published: Published series, albacore: Albacore, "resource:gulf_stages.csv": Southern Gulf}
   fr: {published: Séries publiées, albacore: Germon, "resource:gulf_stages.csv": Sud du golfe}
+
+outputs:  # fewer files than the defaults give
+  figures: {formats: [png], languages: [en]}
+  workbook_rows: 5000
+  hindcast_fits: false

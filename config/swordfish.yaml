@@ -22,3 +22,8 @@ production:
 labels:
   en: {swordfish: South Atlantic swordfish}
   fr: {swordfish: Espadon de l'Atlantique Sud}
+
+outputs:  # fewer files than the defaults give
+  figures: {formats: [png], languages: [en]}
+  workbook_rows: 5000
+  hindcast_fits: false

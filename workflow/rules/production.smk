@@ -54,7 +54,7 @@ rule fit_production:
     params:
         step(
             "stages.production.steps.fit_production",
-            FittingProduction(production=PRODUCTION, seed=CONFIG.seed),
+            FittingProduction(production=PRODUCTION, seed=CONFIG.seed, hindcast_fits=CONFIG.outputs.hindcast_fits),
         ),
     shell:
         RUN_STEP

@@ -58,7 +58,7 @@ def read_series(folder, series, **section):
 def prepare(folder, inputs, section, last_year=None):
     settings = ReadingSeries(production=section, stock="own", polygon="all", first_year=None, last_year=last_year)
     run_step(run, settings, inputs, {"table": folder / "table.csv"})
-    return FittingProduction(production=section, seed=1)
+    return FittingProduction(production=section, seed=1, hindcast_fits=True)
 
 
 def fit_in(folder, settings):
@@ -280,13 +280,22 @@ def test_the_plain_model_has_the_kernels_medians_and_no_divergence(tmp_path_fact
     ],
 )
 def test_each_sampler_has_its_own_steps_unless_they_are_stated(section, expected):
-    sampler = Sampler.of(job_of(FittingProduction(production=section, seed=1)).settings.production, seed=1)
+    sampler = Sampler.of(
+        job_of(FittingProduction(production=section, seed=1, hindcast_fits=True)).settings.production, seed=1
+    )
     assert (sampler.max_step, sampler.step_halvings) == expected
 
 
 def test_a_model_beyond_the_kernel_takes_the_plain_models_steps():
     plain = Sampler.of(ProductionSettings(), seed=1).plain()
     assert (plain.method, plain.max_step, plain.step_halvings) == ("pymc", 0.1, 3)
+
+
+def test_retrospectives_are_tabled_and_checked_though_their_draws_are_not_kept(tmp_path):
+    settings = read_series(tmp_path, SERIES.query("stock == 'N-ENS'"), retrospective_years=1, **QUICK | {"draws": 50})
+    folder = fit_in(tmp_path, settings.model_copy(update={"hindcast_fits": False}))
+    assert [path.name for path in folder.glob("fits/*")] == ["production_N-ENS.nc"]
+    assert "N-ENS to 2022" in set(read(folder, "checks").subject) and len(read(folder, "production_hindcasts")) == 1
 
 
 def test_a_named_catch_rate_gives_one_stock_in_any_unit(tmp_path):

@@ -227,7 +227,12 @@ def test_swordfish_has_jabbas_capacity_yield_and_final_biomass(tmp_path):
     section |= {"series": None, "retrospective_years": 0, "draws": 800}
     stocks_from(tmp_path, pd.read_csv(ROOT / "resources/swordfish.csv"), **section)
     inputs = {"table": tmp_path / "table.csv"}
-    run_step(steps.fit_production, FittingProduction(production=section, seed=1), inputs, {"folder": tmp_path})
+    run_step(
+        steps.fit_production,
+        FittingProduction(production=section, seed=1, hindcast_fits=True),
+        inputs,
+        {"folder": tmp_path},
+    )
     parameters, years, checks = (
         pd.read_csv(tmp_path / f"tables/{name}.csv") for name in ("production_parameters", "production_years", "checks")
     )

@@ -31,7 +31,7 @@ from opilio.numerics.sampling.draws import pooled, varying
 from opilio.stages.production.stock import Stock, bmsy_over_k, of_index, without_index
 
 _CLOUD_DRAWS = 800
-_INDEX_COLOURS, _INDEX_MARKERS = ("black", ORANGE, GREEN, RED, PINK, SKY), "os^vPX*"
+_INDEX_COLOURS, _INDEX_MARKERS = ("black", GREEN, RED, PINK, SKY), "o^vPX*"
 
 
 @dataclass(frozen=True)

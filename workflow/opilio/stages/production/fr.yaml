@@ -90,7 +90,7 @@
 "Prior probability beyond the estimate of the process SD": "Probabilité a priori au-delà de l'estimation de l'écart-type de processus"
 "Prior probability beyond the estimate of the observation SD": "Probabilité a priori au-delà de l'estimation de l'écart-type d'observation"
 "Reconsider that prior, in production.priors.": "Revoyez cette loi a priori, dans production.priors."
-"Look for an outlier in the index, or widen the errors' priors in production.priors.": "Cherchez une valeur aberrante dans l'indice, ou élargissez les lois a priori des erreurs dans production.priors."
+"Look for an outlier in the index, or widen the errors' priors in production.priors. If p is near 1, narrow the errors.": "Cherchez une valeur aberrante dans l'indice, ou élargissez les lois a priori des erreurs dans production.priors. Si p est proche de 1, réduisez les erreurs."
 "See that the index and the landings share a unit, or set production.priors.K and production.priors.q.": "Vérifiez que l'indice et les débarquements ont la même unité, ou réglez production.priors.K et production.priors.q."
 "Look at the largest catch, and at production.catch_timing.": "Examinez les prises les plus élevées, ainsi que production.catch_timing."
 "Do not rank the models of production.shared on a small difference.": "Ne classez pas les modèles de production.shared d'après un faible écart."

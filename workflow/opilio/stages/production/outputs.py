@@ -125,7 +125,10 @@ PRIOR_TAILS = {
 PREDICTIVE_TAIL = Check(
     "posterior_predictive_tail",
     Phrase("Posterior predictive tail probability"),
-    Phrase("Look for an outlier in the index, or widen the errors' priors in production.priors."),
+    Phrase(
+        "Look for an outlier in the index, or widen the errors' priors in production.priors. "
+        "If p is near 1, narrow the errors."
+    ),
     0.025,
     passes=gt,
 )

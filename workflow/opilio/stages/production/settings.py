@@ -230,6 +230,7 @@ class ReadingSeries(ReadingYears):
 class FittingProduction(StepSettings):
     production: ProductionSettings
     seed: int
+    hindcast_fits: bool
 
 
 class PresentingProduction(Presenting):

@@ -45,6 +45,7 @@ from opilio.stages.production.stock import Stock, shape_name
 class _Results:
     folder: Path
     file_labels: dict[str, str]
+    keeps_retrospective_draws: bool
     tables: dict[str, list[pd.DataFrame]] = field(default_factory=lambda: defaultdict(list))
     verdicts: list[Verdict] = field(default_factory=list)
 
@@ -55,10 +56,11 @@ class _Results:
         """A verdict's own subject, such as an index, follows this one."""
         self.verdicts.extend(each.of(f"{subject}, {each.subject}" if each.subject else subject) for each in verdicts)
 
-    def add_fit(self, stock: Stock, fit: DataTree, subject: str) -> None:
+    def add_fit(self, stock: Stock, fit: DataTree, subject: str, *, keep_draws: bool = True) -> None:
         """The subject is the stock's name, and then what sets this fit apart."""
         variant = subject.removeprefix(stock.name).replace(" ", "_")
-        write_fit(fit, self.folder / f"fits/production_{self.file_labels[stock.name]}{variant}.nc")
+        if keep_draws:
+            write_fit(fit, self.folder / f"fits/production_{self.file_labels[stock.name]}{variant}.nc")
         self.add_checks(subject, sampler_checks(fit))
         self.add_table("sampling", sampling_table(fit), stock=stock.name, subject=subject)
 
@@ -66,7 +68,7 @@ class _Results:
 def fit_production(job: Job[FittingProduction]) -> None:
     settings, stocks = job.settings.production, read_stocks(job.input("table"), job.settings.production)
     sampler = _sampler(settings, stocks, job.settings.seed, job.threads)
-    results = _Results(job.output("folder"), file_labels([stock.name for stock in stocks]))
+    results = _Results(job.output("folder"), file_labels([stock.name for stock in stocks]), job.settings.hindcast_fits)
     fits = {}
     for stock in stocks:
         job.progress(f"fitting {stock.name}")
@@ -141,7 +143,8 @@ def _look_back(stock: Stock, fit: DataTree, settings: ProductionSettings, sample
     for peel in peels(stock, settings.retrospective_years):
         # Guesses are taken anew, so that a peel knows nothing of the years that it lacks.
         refit = fit_stock(peel, _priors(peel, settings), sampler)
-        results.add_fit(stock, refit, record("{stock} to {year}", stock=stock.name, year=peel.years[-1]))
+        subject = record("{stock} to {year}", stock=stock.name, year=peel.years[-1])
+        results.add_fit(stock, refit, subject, keep_draws=results.keeps_retrospective_draws)
         by_last_year.append(yearly_table(refit).assign(last_year=peel.years[-1]))
         if len(rows := hindcast(stock, refit, settings.projection_years, sampler.seed)):
             forecasts.append(rows)
