@@ -313,7 +313,7 @@ def test_a_named_catch_rate_gives_one_stock_in_any_unit(tmp_path):
 def test_catches_long_before_the_index_leave_room_for_an_unfished_start_and_ask_for_its_prior(tmp_path):
     """Simulated with K = 10,000 t, r = 0.6 and b0 = 1."""
     series = pd.read_csv(Path(__file__).with_name("catch_before_index.csv"))
-    folder = fit_in(tmp_path, read_series(tmp_path, series, retrospective_years=0, draws=800))
+    folder = fit_in(tmp_path, read_series(tmp_path, series, retrospective_years=0))
     first = read(folder, "production_years").query("quantity == 'biomass'").iloc[0]
     assert first.year == 1995 and first.lower < 10_000 < first.upper
     assert read(folder, "checks").query("not passed").check.tolist() == ["first_state_guessed"]
