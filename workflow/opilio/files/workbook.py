@@ -1,17 +1,15 @@
 """Writing tables as one Excel workbook."""
 
+import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
-from io import BytesIO
 from pathlib import Path
-from zipfile import ZipFile
+from typing import Any
 
 import pandas as pd
 from xlsxwriter import Workbook
-
-from opilio.files.sheet_rows import with_rows
 
 _MOST_ROWS = 1_048_575
 _LONGEST_NAME = 31
@@ -42,22 +40,14 @@ def write_workbook(sheets: Sequence[WorkbookSheet], note: str, path: Path) -> No
         for column in sheet.table
     )
     path.parent.mkdir(parents=True, exist_ok=True)
-    tables = [
-        ("contents", contents if contents.note.any() else contents.drop(columns="note"), {}),
-        ("units", units, {}),
-        *((name, rows, sheet.units["en"]) for name, sheet, rows in parts if name),
-    ]
-    with Workbook(headers := BytesIO(), {"constant_memory": True}) as book:
+    with Workbook(path, {"constant_memory": True}) as book:
         # A fixed date, so that the same tables give the same bytes.
         book.set_properties({"created": datetime(2000, 1, 1), "comments": note})
-        for name, rows, of_columns in tables:
-            _add_sheet(book, name, rows, of_columns)
-    bodies = {f"xl/worksheets/sheet{number}.xml": rows for number, (_, rows, _) in enumerate(tables, start=1)}
-    with ZipFile(headers) as empty, ZipFile(path, "w") as full:
-        for part in empty.infolist():
-            xml = empty.read(part)
-            with full.open(part, "w") as file:
-                file.writelines(with_rows(xml, bodies[part.filename]) if part.filename in bodies else [xml])
+        _write_sheet(book, "contents", contents if contents.note.any() else contents.drop(columns="note"), {})
+        _write_sheet(book, "units", units, {})
+        for name, sheet, rows in parts:
+            if name:
+                _write_sheet(book, name, rows, sheet.units["en"])
 
 
 def _parts(sheets: Sequence[WorkbookSheet]) -> Iterator[tuple[str | None, WorkbookSheet, pd.DataFrame]]:
@@ -77,8 +67,7 @@ def _parts(sheets: Sequence[WorkbookSheet]) -> Iterator[tuple[str | None, Workbo
             yield name, sheet, sheet.table.iloc[start : start + _MOST_ROWS]
 
 
-def _add_sheet(book: Workbook, name: str, table: pd.DataFrame, units: Mapping[str, str]) -> None:
-    """With its header and the widths of its columns, but no rows."""
+def _write_sheet(book: Workbook, name: str, table: pd.DataFrame, units: Mapping[str, str]) -> None:
     sheet = book.add_worksheet(name)
     sheet.freeze_panes(1, 0)
     for place, column in enumerate(table):
@@ -88,3 +77,20 @@ def _add_sheet(book: Workbook, name: str, table: pd.DataFrame, units: Mapping[st
         sheet.write_string(0, place, column, header)
         longest = max((len(cell) for cell in table[column].iloc[:200] if isinstance(cell, str)), default=0)
         sheet.set_column(place, place, min(max(len(column + unit), longest, 10) + 2, 60))
+    for line, cells in enumerate(zip(*(table[column].tolist() for column in table), strict=True), start=1):
+        for place, cell in enumerate(cells):
+            _write_cell(sheet, line, place, cell)
+
+
+def _write_cell(sheet: Any, line: int, place: int, cell: Any) -> None:
+    if isinstance(cell, str):
+        # The library would take text between these tags for its own markup.
+        if cell.startswith("<r>") and cell.endswith("</r>"):
+            cell += " "
+        sheet.write_string(line, place, cell)
+    elif isinstance(cell, bool):
+        sheet.write_boolean(line, place, cell)
+    elif cell is not None and math.isfinite(cell):
+        sheet.write_number(line, place, cell)
+    elif cell is not None and math.isinf(cell):
+        sheet.write_string(line, place, str(cell))

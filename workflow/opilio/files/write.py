@@ -6,8 +6,8 @@ from pathlib import Path
 import pandas as pd
 
 _LABEL_COLUMNS = (
-    "area", "category", "direction", "division", "indicator", "polygon", "predator", "quality", "sample", "site",
-    "species", "stock", "stratum", "subject", "survey", "tag", "tow", "tow_id", "vessel",
+    "area", "category", "direction", "division", "indicator", "polygon", "predator", "quality", "rule", "sample",
+    "scenario", "site", "species", "stock", "stratum", "subject", "survey", "tag", "tow", "tow_id", "vessel",
 )  # fmt: skip
 
 
