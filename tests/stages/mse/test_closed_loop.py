@@ -56,9 +56,7 @@ def equilibrium_t(rate, mortality=COMMERCIAL_M):
     return 1000 * CATCHABILITY * (new * RECRUIT_KG + old * RESIDUAL_KG), 1000 * CATCHABILITY * old * RESIDUAL_KG
 
 
-def fitted(
-    process_sd=0.0, cv=0.0, extra_sd=0.0, recent_m=COMMERCIAL_M, pulse=0.0, old_vessel=1.0, last_t=LAST_SURVEY_T
-):
+def fitted(process_sd=0.0, cv=0.0, extra_sd=0.0, recent_m=COMMERCIAL_M, pulse=0.0, last_t=LAST_SURVEY_T):
     """As fits/population.nc, with two like draws. The log of the crab entering swings by `pulse` every ten years."""
     mortality = unbent([*IMMATURE_M[:3], 0.3, 0.3, 0.3, COMMERCIAL_M])
     long_run = np.array([log(ENTERING_MILLION), log(150), *logit(MATURING), *logit(SKIPPING), *mortality])
@@ -72,7 +70,6 @@ def fitted(
         "long_run": ("series", long_run),
         "yearly": ("later_year series", yearly),
         "numbers_million": ("year stage", numbers),
-        "vessel_effect": ("year", np.where(YEARS < 2019, old_vessel, 1)),
         "process_sd": ("kind", np.full(5, process_sd)),
         "autocorrelation": ("kind", np.full(5, 0.5)),
         "skipper_maturing": ("skipper_group", SKIPPER_MATURING[1:3]),
@@ -121,11 +118,10 @@ def certain(tmp_path_factory):
     rules |= {"capped": {"max_change": 0.2}, "shut": {"points": [(1e6, 0.3)]}}
     scenarios = USUAL_SCENARIOS | {
         "since_2019": {"survey_bias": {"share": 0.14, "since_year": 2019}},
-        "since_ever": {"survey_bias": {"share": 0.14, "since_year": 1980}},
         "since_2060": {"survey_bias": {"share": 0.14, "since_year": 2060}},
         "always_poor": {"poor_recruitment": {"share": 0.5, "years": 100}},
     }
-    return run(tmp_path_factory.mktemp("certain"), fitted(old_vessel=0.9), trial_of(rules, scenarios))
+    return run(tmp_path_factory.mktemp("certain"), fitted(), trial_of(rules, scenarios))
 
 
 @pytest.mark.parametrize(("rule", "rate"), [("none", 0), ("low", 0.1), ("usual", 0.3)])
@@ -153,14 +149,10 @@ def test_a_survey_that_reads_high_fishes_harder_and_is_judged_on_the_truth(certa
     assert [last.commercial_t, last.catch_t] == pytest.approx([commercial_t, 0.3 * 1.14 * commercial_t])
 
 
-@pytest.mark.parametrize(
-    ("scenario", "scale"), [("since_ever", 1 / 1.14), ("since_2019", 0.9 ** (22 / 29) / 1.14 ** (7 / 29))]
-)
-def test_a_bias_in_past_surveys_shrinks_the_stock_and_the_recruitment_of_those_years(certain, scenario, scale):
-    start_t = certain["mse_scenarios"].set_index("scenario").starting_biomass_t
-    assert start_t[scenario] == pytest.approx(start_t["base"] / 1.14)
-    entering_million = certain["mse_scenarios"].set_index("scenario").entering_million
-    assert entering_million[scenario] == pytest.approx(scale * ENTERING_MILLION)
+def test_a_bias_that_is_already_in_the_fit_leaves_the_catches_and_lowers_the_stock_that_is_judged(certain):
+    base, biased = (path_of(certain, scenario, "usual") for scenario in ("base", "since_2019"))
+    assert biased.catch_t.to_numpy() == pytest.approx(base.catch_t.to_numpy())
+    assert biased.commercial_t.to_numpy() == pytest.approx(base.commercial_t.to_numpy() / 1.14)
 
 
 def test_a_bias_misleads_the_rule_from_its_first_survey(certain):

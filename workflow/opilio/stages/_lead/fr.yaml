@@ -45,3 +45,7 @@
 "Look for a very large catch, or a poorly sampled area, on that year's map.": "Cherchez une très grosse prise, ou un secteur peu échantillonné, sur la carte de cette année."
 "The dotted interval of {estimator} in {year}, {lower} to {upper} {unit}, is far wider than the others.": "L'intervalle en pointillé de {estimator} en {year}, de {lower} à {upper} {unit}, est bien plus large que les autres."
 "Wade's stage model": "le modèle par stades de Wade"
+"From {since_year}, every survey is off by {share:+.0%}. Where that covers past surveys, the stock is as fitted, and is judged by what a sound survey would read.": "Depuis {since_year}, chaque relevé est faussé de {share:+.0%}. Là où cela touche des relevés passés, le stock reste celui qui a été ajusté, et il est jugé sur ce que lirait un relevé juste."
+"Surveys on which the forecasts were compared": "Relevés sur lesquels les prévisions ont été comparées"
+"So few may pick a forecast by luck. Raise recruitment.hindcasts and population.hindcasts.": "Avec si peu de relevés, le hasard peut décider de la prévision. Augmentez recruitment.hindcasts et population.hindcasts."
+"The population model's biomass is absolute, so its interval holds the doubt about q.": "La biomasse du modèle de population est absolue ; son intervalle contient donc le doute sur q."

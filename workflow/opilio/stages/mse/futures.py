@@ -44,8 +44,6 @@ class World:
     stock: Population
     past_series: np.ndarray
     """As draw × year × SERIES, for the years that led to each survey after the first."""
-    vessel_effect: np.ndarray
-    """As draw × survey."""
     last_survey_t: float
     """Commercial biomass, as reported."""
     last_landings_t: float
@@ -64,33 +62,20 @@ class World:
         # One survey's mean weights can be far off, and these last for decades.
         weights_kg = np.median(given["weights_kg"][-_RECENT_SURVEYS:], axis=0)
         stock = replace(stock, weights_kg=np.broadcast_to(weights_kg, stock.weights_kg.shape))
-        past_series, vessel_effect = (pooled(fit, name).astype(float) for name in ("yearly", "vessel_effect"))
-        return cls(stock, past_series, vessel_effect, surveyed_t, float(given["landings_t"][-1]), keeps_pulses)
+        past_series = pooled(fit, "yearly").astype(float)
+        return cls(stock, past_series, surveyed_t, float(given["landings_t"][-1]), keeps_pulses)
 
     def draws(self, chosen: np.ndarray) -> Self:
-        by_draw = {"past_series": self.past_series[chosen], "vessel_effect": self.vessel_effect[chosen]}
-        return replace(self, stock=self.stock.draws(chosen), **by_draw)
+        return replace(self, stock=self.stock.draws(chosen), past_series=self.past_series[chosen])
 
     def with_survey_bias(self, share: float, since_year: int | None) -> Self:
-        """A bias that began in the past has also swollen the fitted stock, which is scaled back without a refit.
+        """A bias that began in the past is already in the fitted catchability, since the landings set the stock's size.
 
-        The fit is on the last vessel's scale. The years before the bias return to that of the last sound survey.
+        The stock and the surveys' readings are then as fitted, and a sound survey would read less.
         """
         since_year = self.stock.year + 1 if since_year is None else since_year
-        biased = replace(self, bias=share, bias_since_year=since_year)
-        if since_year > self.stock.year:
-            return biased
-        surveys = self.stock.year + np.arange(1 - self.vessel_effect.shape[1], 1)
-        is_sound = surveys < since_year
-        scale = np.where(is_sound, self.vessel_effect[:, [is_sound.sum() - 1]], 1 / (1 + share))
-        shift = np.log(scale[:, 1:, None]) * _IS_ENTERING
-        stock = replace(
-            self.stock,
-            numbers_million=self.stock.numbers_million / (1 + share),
-            series=self.stock.series + shift[:, -1],
-            long_run=self.stock.long_run + shift.mean(axis=1),
-        )
-        return replace(biased, stock=stock)
+        sound = self.stock.catchability / (1 + share) if since_year <= self.stock.year else self.stock.catchability
+        return replace(self, stock=replace(self.stock, catchability=sound), bias=share, bias_since_year=since_year)
 
     def with_past_averages(self) -> Self:
         return replace(self, stock=replace(self.stock, long_run=self.past_series.mean(axis=1)))

@@ -159,8 +159,8 @@ def _scenario_parts(scenario: FutureScenario) -> Iterator[str]:
         yield say("Every future survey is off by {share:+.0%}.", share=bias.share)
     elif bias:
         yield say(
-            "From {since_year}, every survey is off by {share:+.0%}. Where that covers past surveys, the fitted stock "
-            "is scaled to match, without a refit.",
+            "From {since_year}, every survey is off by {share:+.0%}. Where that covers past surveys, the stock is as "
+            "fitted, and is judged by what a sound survey would read.",
             **dict(bias),
         )
     if years := scenario.recent_mortality_years:
