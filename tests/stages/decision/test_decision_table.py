@@ -105,19 +105,21 @@ def decide(folder, forecast, year=2025, errors=(0.3, 0.2, 0.1, 0.4)):
     draws = first_season_draws(outlook_for_2025())[::10].reset_index(names="draw").assign(scenario="base")
     hindcasts = [
         {"method": method, "year": target, "forecast": 100 * np.exp(error * (target - 2022))}
-        for method, error in zip(("wade", "population", "ratio", "no_change"), errors, strict=True)
+        for method, error in zip(("wade", "population", "ratio", "no_change"), errors or (), strict=False)
         for target in (2021, 2022, 2023, 2024)
     ] + [{"method": "population", "year": 2020, "forecast": 100}] * 9
     tables = {
         "recruitment_draws": draws,
         "risk_chosen": pd.DataFrame({"fishing_year": [2025], "quota_t": 1, "reported_biomass_t": 50_000}),
         "population_forecast": pd.DataFrame(
-            {"method": ["population", "ratio", "no_change"], "mean": [2e4, 3e4, 5e4], "sd": 4000}
+            {"method": ["population", "ratio", "no_change"], "mean": [2e4, 3e4, 5e4], "sd": 9000, "true_sd": 4000}
         ).assign(year=year, quantity="recruitment_t"),
         "population_hindcasts": pd.DataFrame(hindcasts)
         .assign(quantity="recruitment_t", observed=100, lower=90, upper=110)
         .eval("last_survey = year - 1"),
     }
+    if errors is None:
+        del tables["population_hindcasts"]
     for name, table in tables.items():
         write_table(table, folder / f"earlier/tables/{name}.csv")
     scenarios = {"high": {"survey_bias": {"since_year": 2019, "share": 0.25}}}
@@ -138,7 +140,8 @@ def test_best_takes_the_least_error_on_the_years_that_all_forecast_and_the_secti
     unfished_t = pd.read_csv(tmp_path / "earlier/tables/recruitment_draws.csv").unfished_t.mean()
     assert ruled.expected_biomass_t == pytest.approx(unfished_t - 15_000 + 30_000, rel=0.002)
     assert tables["decision_uncertainty"].set_index("source").quota_low_t["high"] == pytest.approx(15_000 / 1.25)
-    assert tables["checks"][["value", "passed"]].values.tolist() == [[pytest.approx(0.25), True]]
+    assert tables["decision_scenarios"].recruitment_sd_t[0] == pytest.approx(4000, rel=0.02)
+    assert tables["checks"][["value", "passed"]].values.tolist() == [[4, False], [pytest.approx(0.25), True]]
 
     settings = PresentingDecision(stock="gulf", forecast="best", scenarios={}, simulated=False, labels={})
     english = " ".join(section.compose(job_of(settings, {"stage": tmp_path})).results)
@@ -154,8 +157,14 @@ def test_a_named_forecast_is_taken_and_fails_a_check_if_no_change_did_better(tmp
 
 
 def test_a_forecast_of_another_year_is_refused(tmp_path):
-    with pytest.raises(InputError, match='"ratio" gives no forecast of recruitment for 2025'):
-        decide(tmp_path, "ratio", year=2024)
+    with pytest.raises(InputError, match="surveys end in 2023, and the recruitment stage's in 2024"):
+        decide(tmp_path, "best", year=2024)
+
+
+def test_without_hindcasts_a_forecast_can_be_named_but_none_is_best(tmp_path):
+    assert decide(tmp_path, "ratio", errors=None)["decision_forecasts"].mean_absolute_log_error.isna().all()
+    with pytest.raises(InputError, match="none is known to be best"):
+        decide(tmp_path, "best", errors=None)
 
 
 def test_the_target_recruitment_brings_the_decision_table_and_another_forecast_needs_its_stage():

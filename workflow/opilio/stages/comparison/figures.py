@@ -18,6 +18,7 @@ _STYLES = {
     "depletion": (RED, "X"),
     "delury": ("black", "<"),
     "production": ("0.5", ">"),
+    "population": ("#882255", "*"),
     "published": (BLUE, "D"),
 }
 _SPREAD_YEARS = 0.62
@@ -33,6 +34,7 @@ def method_label(method: str) -> str:
         "depletion": say("Spatial depletion model"),
         "delury": "DeLury",
         "production": say("Production model"),
+        "population": say("Population model"),
         "published": say("Published, not recomputed"),
         "ogtrap": say("OgTrap (trap survey)"),
         "leslie_delury": say("Leslie's and DeLury's regressions of the depletion stage"),

@@ -136,6 +136,7 @@ def _conversions(methods: set[str]) -> Iterator[str]:
             "The production model's biomass is its own, the index over q, so its interval includes the doubt about q. "
             "It is dated as the survey is."
         ),
+        "population": say("The population model's biomass is absolute, so its interval holds the doubt about q."),
     }
     yield from (note for method, note in notes.items() if method in methods)
 

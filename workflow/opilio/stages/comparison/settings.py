@@ -72,6 +72,10 @@ def plan_comparison(config: "Config") -> ComparisonPlan | None:
         methods["production"] = "production"
         if config.production.series or config.production.category != name:
             left_out["production"] = "own_series" if config.production.series else "other_category"
+    if population := config.population:
+        methods["population"] = "population"
+        if population.totals or population.categories.commercial != name:
+            left_out["population"] = "own_series" if population.totals else "other_category"
     if "index" in stages:
         left_out["index"] = "relative_index"
 

@@ -33,7 +33,7 @@ from opilio.stages.depletion.comparisons import with_interval
 _TONNES = {"t": 1, "kt": 1000}
 _COLUMNS = ["year", "quantity", "method", *BOUNDED, "unit", "source", "landings_assumed"]
 _PAIR_COLUMNS = ["quantity", "method", "other_method", *(field.name for field in fields(Agreement)), "p_value"]
-_FITTED_JOINTLY = ("habitat", "depletion", "delury", "production")
+_FITTED_JOINTLY = ("habitat", "depletion", "delury", "production", "population")
 
 
 @dataclass
@@ -46,6 +46,7 @@ class Views:
     def by_method(self) -> dict[str, pd.DataFrame]:
         self.left_out = [(method, None, reason) for method, reason in self.plan.left_out.items()]
         readers = {"depletion": self._depletion, "delury": self._delury, "production": self._production}
+        readers |= {"population": self._population}
         views = {name: readers[name]() if name in readers else self._survey(name) for name in self.plan.methods}
         views["published"] = self._published()
         return {method: view for method, view in views.items() if view is not None and len(view)}
@@ -149,6 +150,11 @@ class Views:
         rows = rows[rows.quantity == "biomass"].set_index("year").rename(columns={"median": "estimate"})
         view = self.footing.from_survey(rows[BOUNDED].mul(rows.unit.map(_TONNES), axis=0))
         return view.assign(source=rows.source.to_numpy())
+
+    def _population(self) -> pd.DataFrame:
+        rows = read_own_table(self.job.input("population") / "tables/population_years.csv")
+        rows = rows[rows.quantity == "absolute_commercial"].set_index("year").rename(columns={"median": "estimate"})
+        return self.footing.from_survey(rows[BOUNDED])
 
     def _depletion(self) -> pd.DataFrame | None:
         years = self._depletion_years

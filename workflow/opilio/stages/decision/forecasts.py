@@ -3,13 +3,15 @@
 import numpy as np
 import pandas as pd
 
+NO_SCORES = pd.DataFrame(columns=["hindcasts", "mean_absolute_log_error"], dtype=float)
+
 
 def scores(hindcasts: pd.DataFrame) -> pd.DataFrame:
     """By method, one year ahead, on the surveys that every method forecast. From population_hindcasts.csv."""
     rows = hindcasts.query("quantity == 'recruitment_t' and year == last_survey + 1 and observed > 0 and forecast > 0")
     rows = rows[rows.groupby("year").method.transform("nunique") == rows.method.nunique()]
     if rows.empty:
-        return pd.DataFrame(columns=["hindcasts", "mean_absolute_log_error"])
+        return NO_SCORES
     rows = rows.assign(
         error=np.log(rows.forecast / rows.observed).abs(),
         missed=(rows.observed < rows.lower) | (rows.observed > rows.upper),

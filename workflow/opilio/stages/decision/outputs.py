@@ -1,8 +1,10 @@
 """The decision stage's tables and checks."""
 
+from operator import ge
+
 from opilio.base.checks import HINDCAST_SKILL
 from opilio.base.language import Phrase
-from opilio.base.outputs import Table, Unit
+from opilio.base.outputs import Check, Table, Unit
 from opilio.stages.recruitment.outputs import RISK_COLUMNS
 
 TITLES = {"decision": Phrase("Decision table")}
@@ -40,3 +42,10 @@ TABLES = [
     ),
 ]
 SHARED = [HINDCAST_SKILL]
+HINDCASTS_TO_CHOOSE = Check(
+    "hindcasts_to_choose",
+    Phrase("Surveys on which the forecasts were compared"),
+    Phrase("So few may pick a forecast by luck. Raise recruitment.hindcasts and population.hindcasts."),
+    8,
+    passes=ge,
+)

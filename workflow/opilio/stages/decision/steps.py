@@ -15,6 +15,7 @@ from opilio.files.write import read_own_table, write_table
 from opilio.stages.advice.rule import HarvestRule
 from opilio.stages.advice.settings import BASE_SCENARIO, Scenario
 from opilio.stages.decision import forecasts, uncertainty
+from opilio.stages.decision.outputs import HINDCASTS_TO_CHOOSE
 from opilio.stages.decision.scenarios import (
     Assumptions,
     RecruitmentForecast,
@@ -77,7 +78,7 @@ def run(job: Job[Deciding]) -> None:
             | {"p_below_busr": risks_of(season, catch_t, points)["p_below_busr"]}
             for method, season in by_method.items()
         ).join(scored, on="method")
-        tables["checks"] = checks_table("decision", _skill(scored, chosen))
+        tables["checks"] = checks_table("decision", _skill(scored, chosen, by_score=settings.forecast == "best"))
     for name, table in tables.items():
         write_table(table, job.output("folder") / f"tables/{name}.csv")
 
@@ -93,12 +94,18 @@ def _forecasts(job: Job[Deciding], year: int) -> tuple[Forecasts, pd.DataFrame]:
     """Those of this year's survey, and the scores of their hindcasts."""
     candidates: Forecasts = {"wade": None}
     if not job.inputs("population"):
-        return candidates, pd.DataFrame()
+        return candidates, forecasts.NO_SCORES
     folder = job.input("population") / "tables"
     rows = read_own_table(folder / "population_forecast.csv").query("quantity == 'recruitment_t'")
-    for row in rows[(rows.year == year) & (rows["mean"] > 0) & rows.sd.notna()].itertuples():
-        candidates[row.method] = RecruitmentForecast(row.method, row.mean, row.sd)
-    return candidates, forecasts.scores(read_own_table(folder / "population_hindcasts.csv"))
+    if rows.year.min() != year:
+        raise InputError(
+            f"advice.forecast: the population stage's surveys end in {rows.year.min() - 1}, and the recruitment "
+            f"stage's in {year - 1}. Give both the same last year, or choose wade."
+        )
+    for row in rows[(rows.year == year) & (rows["mean"] > 0) & rows.true_sd.notna()].itertuples():
+        candidates[row.method] = RecruitmentForecast(row.method, row.mean, row.true_sd)
+    hindcasts = folder / "population_hindcasts.csv"
+    return candidates, forecasts.scores(read_own_table(hindcasts)) if hindcasts.exists() else forecasts.NO_SCORES
 
 
 def _chosen(settings: Deciding, candidates: Forecasts, scored: pd.DataFrame, year: int) -> str:
@@ -111,13 +118,15 @@ def _chosen(settings: Deciding, candidates: Forecasts, scored: pd.DataFrame, yea
         )
     if settings.forecast not in candidates:
         raise InputError(
-            f'advice.forecast: "{settings.forecast}" gives no forecast of recruitment for {year}. The stages of males '
-            f"must reach {year - 1}, as the recruitment stage's surveys do. Add that year, or name another method."
+            f'advice.forecast: "{settings.forecast}" gives no forecast of recruitment for {year}. Look for a gap in '
+            f"the stages of {year - 1}, or name another method."
         )
     return settings.forecast
 
 
-def _skill(scored: pd.DataFrame, chosen: str) -> Iterator[Verdict]:
+def _skill(scored: pd.DataFrame, chosen: str, *, by_score: bool) -> Iterator[Verdict]:
+    if by_score:
+        yield HINDCASTS_TO_CHOOSE.judge(scored.hindcasts[chosen], record("recruitment forecast"))
     errors = scored.mean_absolute_log_error
     if chosen in errors and errors.get("no_change", 0) > 0 and chosen != "no_change":
         yield HINDCAST_SKILL.judge(errors[chosen] / errors["no_change"], record("recruitment forecast"))
