@@ -33,6 +33,8 @@ _PILOT = {"tune": 40, "chains": 1, "maxdepth": 4, "target_accept": 0.85}
 _DEEPEST = 5
 """Where the posterior is round, a path of 31 steps is long enough, even of the short steps that avoid divergences."""
 _SPREAD_SD = 0.25
+_START_SD = 1.5
+"""Wider than the posterior, so that R-hat can see chains that settle apart."""
 _FLATTEST = 1.5
 """Away from the joint mode a curvature can be near zero by chance, which would stretch its axis far too long."""
 _IMPOSSIBLE = 1e10
@@ -208,7 +210,7 @@ def _draw(frame: _Frame, rng: np.random.Generator, **options: Any) -> tuple[np.n
         [np.dtype(float)],
         [frame.centre.shape],
         ["point"],
-        make_initial_point_fn=lambda seed: np.random.default_rng(seed).normal(0, 0.7, size),
+        make_initial_point_fn=lambda seed: np.random.default_rng(seed).normal(0, _START_SD, size),
     )
     seed = int(rng.integers(1, 2**31))
     fit = nutpie.sample(target, seed=seed, cores=1, save_warmup=False, progress_bar=False, **options)

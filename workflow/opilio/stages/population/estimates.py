@@ -24,7 +24,7 @@ from opilio.stages.population.outputs import KRIGED_STAGE_GAP, SCALE_FROM_PRIORS
 from opilio.stages.population.projection import weigh_t
 from opilio.stages.population.surveys import Assumptions, Surveys
 
-_UNITS = {"natural_mortality": "per year", "fishing_mortality": "per year", "exploitation_rate": "fraction"}
+_UNITS = {"natural_mortality": "per year", "fishing_mortality": "per year", "absolute_exploitation_rate": "fraction"}
 
 
 def yearly_quantities(
@@ -38,7 +38,7 @@ def yearly_quantities(
         {name: tonnes * survey_scale for name, tonnes in absolute_t.items()}
         | {f"absolute_{name}": tonnes for name, tonnes in absolute_t.items()}
         | {"natural_mortality": rates.commercial_mortality, "fishing_mortality": -np.log1p(-taken)}
-        | {"exploitation_rate": surveys.totals.landings_t.to_numpy()[1:] / absolute_t["commercial"][:, :-1]}
+        | {"absolute_exploitation_rate": surveys.totals.landings_t.to_numpy()[1:] / absolute_t["commercial"][:, :-1]}
     )
 
 
@@ -53,12 +53,12 @@ def yearly_draws(fit: DataTree, surveys: Surveys) -> dict[str, np.ndarray]:
 
 
 def year_table(fit: DataTree, surveys: Surveys) -> pd.DataFrame:
-    """A row is `fitted` where the survey gave that figure, and otherwise an `estimate` of the model's alone."""
-    parts = []
+    """A row is `fitted` where the survey gave that figure and its stages, and else the model's `estimate` alone."""
+    parts, unseen = [], surveys.million[["N1", "O1"]].isna().any(axis=1)
     for quantity, draws in yearly_draws(fit, surveys).items():
         rows = pd.DataFrame({"year": surveys.years[-draws.shape[1] :], "quantity": quantity} | spread(draws))
         observed = surveys.totals.reindex(columns=[f"{quantity}_t"]).loc[rows.year].to_numpy()[:, 0]
-        source = np.where(np.isnan(observed), "estimate", "fitted")
+        source = np.where(np.isnan(observed) | unseen[rows.year].to_numpy(), "estimate", "fitted")
         parts.append(rows.assign(unit=_UNITS.get(quantity, "t"), observed=observed, source=source))
     return pd.concat(parts, ignore_index=True)
 

@@ -36,8 +36,8 @@ class Fitter:
 
     def short_fits(self, growing: list[Surveys], draws: int, seed: list[int]) -> Iterator[xr.DataTree]:
         """One short chain each. Each starts near the one before, so give the shortest series first."""
-        # So short a tuning sets too small a step for a rate near 1: allow three times as many rejections.
-        effort, near = Effort(1, _SHORT_TUNE, draws, self._target_accept**3), None
+        # So short a tuning sets too small a step for a rate near 1: allow six times as many rejections.
+        effort, near = Effort(1, _SHORT_TUNE, draws, self._target_accept**6), None
         for surveys in growing:
             rng = np.random.default_rng([*seed, surveys.years[-1]])
             fit, near = self._sample(surveys, effort, rng, near)

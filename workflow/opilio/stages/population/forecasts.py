@@ -18,12 +18,12 @@ METHODS = ("population", "wade", "ratio", "no_change")
 _FUTURES = 20_000
 _T_PER_KT = 1000
 _FALSE_ALARM = 0.05
-_FORECAST_COLUMNS = ["method", "year", "quantity", "mean", "sd", "median", "lower", "upper", "catch_t"]
+_FORECAST_COLUMNS = ["method", "year", "quantity", "mean", "sd", "median", "lower", "upper", "catch_t", "true_sd"]
 _HINDCAST_COLUMNS = ["method", "last_survey", "year", "quantity", "forecast", "lower", "upper"]
 
 
 def forecast_table(fit: DataTree, surveys: Surveys, quotas: Quotas, rng: np.random.Generator) -> pd.DataFrame:
-    """Of what the surveys will estimate, so with their error. `surveys` are those that were fitted."""
+    """Of what the surveys will estimate, so with their error but in `true_sd`. `surveys` are those fitted."""
     stock = Population.at_last_survey(fit)
     surveyed_t = surveys.totals.commercial_t.iloc[-1]
     if np.isnan(surveyed_t):
@@ -32,6 +32,7 @@ def forecast_table(fit: DataTree, surveys: Surveys, quotas: Quotas, rng: np.rand
     rows = [
         {"method": "population", "year": future.year, "quantity": quantity, "catch_t": future.landed_t.mean()}
         | spread(future.estimates_t[quantity])
+        | {"true_sd": future.true_t[quantity].std(ddof=1)}
         for future in project(stock, quotas, surveyed_t, surveys.totals.landings_t.iloc[-1], rng)
         for quantity in QUANTITIES
     ]

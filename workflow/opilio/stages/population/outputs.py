@@ -40,7 +40,7 @@ TABLES = [
         "population_forecast",
         "What the coming surveys will estimate, by each method",
         "method year quantity",
-        {"method quantity": Unit.TEXT, "year": Unit.YEAR, f"{_SPREAD} catch_t": "t"},
+        {"method quantity": Unit.TEXT, "year": Unit.YEAR, f"{_SPREAD} catch_t true_sd": "t"},
     ),
     Table(
         "population_hindcasts",

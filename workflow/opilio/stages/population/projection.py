@@ -114,6 +114,8 @@ class FutureSurvey(NamedTuple):
     year: int
     landed_t: np.ndarray
     estimates_t: dict[str, np.ndarray]
+    true_t: dict[str, np.ndarray]
+    """On the survey's scale, without its error."""
 
 
 @dataclass(frozen=True)
@@ -134,4 +136,5 @@ def project(
         stock, catch_t = stock.a_year_on(stock.next_series(rng.standard_normal(stock.series.shape)), quota_t)
         estimates_t = stock.surveyed_t(rng.standard_normal(draws), rng.standard_normal((draws, len(STAGES))))
         commercial_t = estimates_t["commercial_t"]
-        yield FutureSurvey(year, catch_t, estimates_t)
+        true_t = {name: tonnes * stock.catchability for name, tonnes in stock.biomass_t().items()}
+        yield FutureSurvey(year, catch_t, estimates_t, true_t)

@@ -49,7 +49,7 @@ def _stock(tables: Tables) -> Iterator[str]:
         year=last.year.iloc[0],
         **interval(last.loc["commercial"]),
     )
-    if last.source["residual"] == "estimate":
+    if pd.isna(last.observed["residual"]):
         yield say(
             "The residual biomass of {year} is not among the survey's figures. The model's estimate of it is {median} "
             "t ({lower} to {upper}).",
@@ -108,6 +108,19 @@ def _method(job: Job[PresentingPopulation], tables: Tables) -> Iterator[str]:
         "each stage through its catchability, selectivity and vessel, with its sampling error, an error common to the "
         "year and one of the stage's own."
     )
+    yield say(
+        "Selectivity looks well known only because immature and mature crab of a class are given one average "
+        "mortality, and a moult is taken to be one class. It absorbs any failure of these, so is not the trawl's own. "
+        "A crab that has skipped a moult may stay immature at its next, immature crab of class 1 die as those of class "
+        "2 do, and forecasts keep the last survey's mean weights."
+    )
+    unseen = tables["stages"].query("stage in ('N1', 'O1') and observed.isna()").year
+    if len(unseen):
+        yield say(
+            "The surveys of {years} give no numbers of commercial crab. The model is not fitted to their biomass, and "
+            "its figures for those years are its own estimates.",
+            years=list_of_years(unseen),
+        )
     if own.series:
         yield say("The stages are those of the table {file}.", file=own.series.removeprefix("resource:"))
     else:

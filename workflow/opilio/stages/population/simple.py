@@ -11,7 +11,8 @@ from opilio.stages.population.projection import HORIZON_YEARS
 from opilio.stages.population.surveys import Surveys
 
 PRE_RECRUITS = ["I2", "S2", "I1", "S1"]
-FORECAST_QUANTITIES = ("recruitment_t", "commercial_t")
+FORECAST_QUANTITIES = {"recruitment_t": ["N1"], "commercial_t": ["N1", "O1"]}
+"""Each with its stages."""
 _FEWEST_ERRORS = 3
 
 
@@ -26,17 +27,23 @@ def simple_forecasts(surveys: Surveys) -> Iterator[dict[str, Any]]:
     for method, quantity, ahead, forecast_t in made:
         if pd.notna(latest_t := forecast_t.iloc[-1]):
             errors = np.log(biomass_t[quantity] / forecast_t.shift(ahead)).dropna().to_numpy()
-            yield {"method": method, "year": surveys.years[-1] + ahead, "quantity": quantity} | _spread(
-                latest_t, errors
-            )
+            spread = _spread(latest_t, errors, _sampling_log_variance(surveys, FORECAST_QUANTITIES[quantity]))
+            yield {"method": method, "year": surveys.years[-1] + ahead, "quantity": quantity} | spread
 
 
-def _spread(median: float, past_log_errors: np.ndarray) -> dict[str, float]:
+def _sampling_log_variance(surveys: Surveys, stages: list[str]) -> float:
+    """Of their sum, as a typical survey states it."""
+    squared_cv = (surveys.se_million[stages] ** 2).sum(axis=1) / surveys.million[stages].sum(axis=1, skipna=False) ** 2
+    return float(np.log1p(squared_cv).median())
+
+
+def _spread(median: float, past_log_errors: np.ndarray, sampling_log_variance: float) -> dict[str, float]:
     """The lognormal whose 95% interval is Student's for one more such error. Too few errors give no interval."""
     if len(past_log_errors) < _FEWEST_ERRORS:
-        return dict.fromkeys(("mean", "sd", "lower", "upper"), np.nan) | {"median": median}
+        return dict.fromkeys(("mean", "sd", "lower", "upper", "true_sd"), np.nan) | {"median": median}
     reach = np.sqrt(np.mean(past_log_errors**2)) * stdtrit(len(past_log_errors), 0.975)
     log_variance = (reach / ndtri(0.975)) ** 2
     mean = median * np.exp(log_variance / 2)
     bounds = {"lower": median * np.exp(-reach), "upper": median * np.exp(reach)}
-    return {"mean": mean, "sd": mean * np.sqrt(np.expm1(log_variance)), "median": median} | bounds
+    sd, true_sd = mean * np.sqrt(np.expm1([log_variance, max(log_variance - sampling_log_variance, 0)]))
+    return {"mean": mean, "sd": sd, "median": median, "true_sd": true_sd} | bounds

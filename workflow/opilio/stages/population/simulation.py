@@ -60,11 +60,13 @@ def _new_series(stock: Population, fitted: np.ndarray, rng: np.random.Generator)
     return drawn - drawn.mean(axis=0) + fitted.mean(axis=0)
 
 
-def recovery(refit: DataTree, surveys: Surveys, truth: dict[str, np.ndarray]) -> list[dict[str, float | str]]:
+def recovery(
+    refit: DataTree, surveys: Surveys, truth: dict[str, np.ndarray], *, converged: bool
+) -> list[dict[str, float | str]]:
     """A row for each quantity and year. A closed fishery leaves no mortality to find."""
     draws = yearly_draws(refit, surveys) | {"catchability": pooled(refit, "catchability")[:, None]}
     return [
-        {"quantity": quantity, **against_truth(value, draws[name][:, place])}
+        {"quantity": quantity, **against_truth(value, draws[name][:, place] if converged else None)}
         for name, quantity in (_JUDGED | {"catchability": "catchability"}).items()
         for place, value in enumerate(truth[name])
         if value > 0

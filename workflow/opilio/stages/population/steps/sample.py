@@ -76,5 +76,6 @@ def run_selftest(job: Job[SelftestingPopulation]) -> None:
         job.progress(f"replicate {replicate + 1} of {selftest.model_replicates}")
         surveys, truth = simulate(fitted, like, np.random.default_rng([settings.seed, replicate]))
         (refit,) = fitter.short_fits([surveys], settings.draws, [settings.seed, replicate])
-        rows += [{"stage": "population", "replicate": replicate, **row} for row in recovery(refit, surveys, truth)]
+        found = recovery(refit, surveys, truth, converged=all(each.passed for each in short_chain_checks(refit)))
+        rows += [{"stage": "population", "replicate": replicate, **row} for row in found]
     write_table(pd.DataFrame(rows, columns=SELFTEST_COLUMNS), job.output("replicates"))
