@@ -40,7 +40,8 @@ class Graticule:
         )
 
         def line(east: np.ndarray | float, north: np.ndarray | float) -> np.ndarray:
-            return np.column_stack(to_map.transform(*np.broadcast_arrays(east, north))) / 1000
+            east, north = np.broadcast_arrays(east, north)
+            return np.column_stack(to_map.transform(east, north)) / 1000
 
         meridians = {east: line(east, along_latitude) for east in _round_degrees(along_longitude)}
         return cls(frame, meridians, {north: line(along_longitude, north) for north in _round_degrees(along_latitude)})

@@ -63,7 +63,7 @@ def stage_chapter(stage: str, section: StoredSection, checks: pd.DataFrame, all_
         blocks += [Heading(say("Further results")), *further]
     diagnostics = [*_checks_made(stage, checks), *_pictures(section, True), *_tables(section, True)]
     failed = int((~checks.passed).sum())
-    folds = {
+    folds: dict[str, Sequence[Block]] = {
         say("Diagnostics (failed checks: {failed:,})", failed=failed) if failed else say("Diagnostics"): diagnostics,
         say("Method"): [*map(Paragraph, section["method"])],
     }

@@ -34,7 +34,9 @@ class _Loader(yaml.SafeLoader):
                     problem = f'"{key.value}" is also set on line {first_lines[key.value]}. Keep one of the two'
                     raise yaml.MarkedYAMLError(problem=problem, problem_mark=key.start_mark)
                 first_lines[key.value], key.tag = key.start_mark.line + 1, self.DEFAULT_SCALAR_TAG
-        return {key: with_forward_slashes(key, value) for key, value in super().construct_mapping(node, deep).items()}
+        return {
+            key: with_forward_slashes(str(key), value) for key, value in super().construct_mapping(node, deep).items()
+        }
 
     def construct_sequence(self, node: yaml.SequenceNode, deep: bool = False) -> list[Any]:
         _refuse_split_number(node)

@@ -55,6 +55,7 @@ def _is_sound(text: str) -> bool:
     except yaml.YAMLError:
         return False
     for event in (event for event in events if isinstance(event, yaml.ScalarEvent) and event.style is None):
+        assert event.start_mark
         follows_key = text[: event.start_mark.index].rstrip(" ").endswith(":")
         if _DAMAGED_VALUE.search(event.value) or (_DAMAGED_KEY.match(event.value) and not follows_key):
             return False
@@ -106,7 +107,8 @@ def respell_numbers(given: dict[str, Any], faults: Iterable[Mapping[str, Any]]) 
     """In place, wherever validation found text for a number: only there is `35%` known not to be a label."""
     changed = False
     for fault in filter(_is_unread_number, faults):
-        holder, key, value = given, "", given
+        value: Any = given
+        holder, key = given, ""
         for part in fault["loc"]:
             with suppress(KeyError, IndexError, TypeError):  # The members of a union are named among the keys.
                 if not isinstance(value, str):

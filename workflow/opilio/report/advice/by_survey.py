@@ -155,7 +155,8 @@ def survey_doubts(results: Results, series: Series, category: str | None, rule: 
         if len(totals) and len(others := totals.estimate[~totals.estimator.isin(["mean", "ogtrap"])].dropna()) > 1:
             ranges[say("The choice of method for the survey")] = others.min(), others.max()
     rows = [
-        [source, between(low, high, series.unit), *([between(*rule.catch_t([low, high]), "t")] if rule else [])]
+        [source, between(low, high, series.unit)]
+        + ([between(float(rule.catch_t(low)), float(rule.catch_t(high)), "t")] if rule else [])
         for source, (low, high) in sorted(ranges.items(), key=lambda pair: pair[1][0] - pair[1][1])
     ]
     if not rows:

@@ -158,8 +158,8 @@ def _yearly(panel: Panel, axes: Axes) -> None:
     scale, label = _axis(every[0].unit)
     for (name, series), hatch in zip(panel.bars.items(), cycle(["", "/////"])):
         if series:
-            look = {"facecolor": "white" if hatch else "0.75", "edgecolor": "0.5", "linewidth": 0.3, "hatch": hatch}
-            axes.bar(series.rows.index, series.rows.estimate * scale, label=labelled(name), **look)
+            heights, fill = series.rows.estimate * scale, "white" if hatch else "0.75"
+            axes.bar(series.rows.index, heights, label=labelled(name), fc=fill, ec="0.5", lw=0.3, hatch=hatch)
     lines = list(panel.lines.items())[:_MOST_LINES]
     for (name, series), colour, marker in zip(lines, cycle(_COLOURS), cycle(_MARKERS)):
         if series:

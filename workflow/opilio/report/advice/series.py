@@ -245,8 +245,8 @@ def trends_of(stocks: Mapping[str, Series]) -> Iterator[str]:
     for name, series in stocks.items():
         last = series.last_change
         if clear := (last if last and last.is_clear else series.longer_change):
-            said = say("{name} ({change} since {year})", name=name, change=clear.told, year=clear.since)
-            groups[1 if clear.rose else -1].append(said)
+            changed = say("{name} ({change} since {year})", name=name, change=clear.told, year=clear.since)
+            groups[1 if clear.rose else -1].append(changed)
         else:
             groups[0 if last and not math.isnan(last.error) else None].append(labelled(name))
     for way, names in groups.items():

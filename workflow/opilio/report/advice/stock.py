@@ -45,7 +45,7 @@ class Stock:
         if self.rule:
             table = self.results.rows("advice")
         elif self.points:
-            surveys = {}
+            surveys: dict[str, pd.Series] = {}
             for name in ("commercial", "residual"):
                 rows = self._observed(name).set_index("year")
                 surveys |= {f"{name}_t": 1000 * rows.observed, f"{name}_se_t": 1000 * rows.observed_se}

@@ -55,7 +55,7 @@ class World:
 
     @classmethod
     def as_fitted(cls, fit: DataTree, *, keeps_pulses: bool) -> Self:
-        stock, given = Population.at_last_survey(fit), fit["constant_data"]
+        stock, given = Population.at_last_survey(fit), fit["constant_data"].to_dataset()
         surveyed_t = float(given["surveyed_t"].sel(quantity="commercial_t")[-1])
         if np.isnan(surveyed_t):
             surveyed_t = float(np.median(stock.biomass_t()["commercial_t"] * stock.catchability))

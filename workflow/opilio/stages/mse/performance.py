@@ -41,7 +41,7 @@ def scores(paths: Paths, blim_t: float, busr_t: float) -> dict[str, float]:
 
 
 def by_year(paths: Paths, first_year: int, blim_t: float, busr_t: float) -> pd.DataFrame:
-    columns = {"fishing_year": first_year + np.arange(paths.catch_t.shape[1])}
+    columns: dict[str, np.ndarray] = {"fishing_year": first_year + np.arange(paths.catch_t.shape[1])}
     columns |= {name: happened.mean(axis=0) for name, happened in _events(paths, blim_t, busr_t).items()}
     for quantity in ("catch", "commercial", "residual"):
         bounds = np.quantile(getattr(paths, f"{quantity}_t"), list(_BOUNDS.values()), axis=0)

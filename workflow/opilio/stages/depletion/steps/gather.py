@@ -88,6 +88,7 @@ def _data_checks(job: Job[GatheringDepletion], fit: DepletionFit, described: dic
 
 
 def _write_map(job: Job[GatheringDepletion], cells: pd.DataFrame, wkb: pd.Series, densities: pd.DataFrame) -> None:
+    assert job.settings.projection
     path = job.output("folder") / "maps/depletion.gpkg"
     by_year = densities.pivot(index="cell", columns="year", values="initial_kg_km2").add_prefix("initial_kg_km2_")
     shapes_m = shapely.transform(shapely.from_wkb(wkb), lambda xy_km: 1000 * xy_km)
