@@ -18,7 +18,7 @@ from opilio.numerics.geostat.variogram import VariogramModel, semivariance
 _MANY_SYSTEMS = 24
 # As a share of the largest semivariance. Without it, two tows at one position make the system singular.
 _LEAST_NUGGET = 1e-10
-_NUMBERS_PER_CHUNK = 300_000
+_NUMBERS_PER_CHUNK = 600_000
 # Depths this close differ by rounding only, and say nothing of a drift.
 _SAME_DEPTH_M = 1e-6
 # In units of the largest semivariance between tows.
@@ -128,8 +128,9 @@ def _chunks(neighbourhoods: Neighbourhoods) -> Iterator[tuple[np.ndarray, np.nda
         width = min(targets.shape[1], tows)
         height = max(1, _NUMBERS_PER_CHUNK // (tows * (tows + width)))
         for row, column in product(range(0, len(members), height), range(0, targets.shape[1], width)):
+            piece = members[row : row + height].T
             yield (
-                members[row : row + height].T.astype(int, order="C"),
+                piece[(piece >= 0).any(axis=1)].astype(int, order="C"),
                 targets[row : row + height, column : column + width].T,
             )
 

@@ -14,7 +14,8 @@ from opilio.numerics.geostat.choices import Sectors
 from opilio.numerics.geostat.sites import Sites
 
 # Small enough for the processor's cache.
-_PAIRS_PER_CHUNK = 32_000
+_PAIRS_PER_CHUNK = 64_000
+_TARGETS_PER_TILE = 10
 _SECTOR_BITS = 6
 # Tiles are this much larger than their targets, so that rounding cannot put a target outside.
 _MARGIN_KM = 1e-6
@@ -50,7 +51,7 @@ def nearest_by_sector(tow_km: np.ndarray, target_km: np.ndarray, search: SectorS
 
 def _shortlists(tow_km: np.ndarray, target_km: np.ndarray, search: SectorSearch) -> Iterator[tuple[np.ndarray, ...]]:
     """Chunks of targets, each with a row of tows that holds all its neighbours. The targets of a tile share one."""
-    across = np.ceil(np.sqrt(min(2 * len(tow_km), len(target_km) / 6)))
+    across = np.ceil(np.sqrt(min(2 * len(tow_km), len(target_km) / _TARGETS_PER_TILE)))
     side_km = np.ptp(target_km, axis=0).max() / across + _MARGIN_KM
     column, row = ((target_km - target_km.min(axis=0)) // side_km).T
     _, tile_of, held = np.unique(column * across + row, return_inverse=True, return_counts=True)
@@ -127,12 +128,17 @@ class Neighbourhoods:
 
     @cached_property
     def systems(self) -> list[tuple[np.ndarray, np.ndarray]]:
-        """Batches of one shape: a row of tows for each distinct neighbourhood, and a row of its targets."""
+        """Batches of one shape: a row of tows for each distinct neighbourhood, and a row of its targets.
+
+        The fullest come first, so that the later pieces of a batch can drop their padding.
+        """
         if self.members is None:
             return [(np.arange(len(self.tows))[None], np.arange(len(self.targets))[None])]
         rows = np.ascontiguousarray(self.members).view(f"V{self.members[0].nbytes}").ravel()
         _, system_of, served = np.unique(rows, return_inverse=True, return_counts=True)
         by_system, first = np.argsort(system_of, kind="stable"), np.cumsum(served) - served
+        fullest = np.argsort((self.members[by_system[first]] < 0).sum(axis=1), kind="stable")
+        first, served = first[fullest], served[fullest]
         batches = [by_system[first[served == count, None] + np.arange(count)] for count in np.unique(served)]
         return [(self.members[targets[:, 0]], targets) for targets in batches]
 

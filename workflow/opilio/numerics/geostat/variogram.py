@@ -49,8 +49,8 @@ class VariogramModel:
 
 def semivariance(model: VariogramModel, distance_km: np.ndarray) -> np.ndarray:
     """For distances that need no check, of which kriging has millions."""
-    bounded = model.partial_sill * SHAPES[model.shape](distance_km / model.range_km)
-    return model.nugget + bounded + model.slope_per_km * distance_km
+    bounded = model.nugget + model.partial_sill * SHAPES[model.shape](distance_km / model.range_km)
+    return bounded + model.slope_per_km * distance_km if model.slope_per_km else bounded
 
 
 def with_largest_nugget(model: VariogramModel, shortest_km: float) -> VariogramModel:
