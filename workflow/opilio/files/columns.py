@@ -10,12 +10,12 @@ import pandas as pd
 
 from opilio.base.errors import InputError
 from opilio.base.language import record
+from opilio.files.dates import POSSIBLE_YEARS
 from opilio.files.limits import limit
 from opilio.files.table import Faults, InputTable, as_codes
 
 KG_PER = {"kg": 1.0, "t": 1000.0, "lb": 0.45359237}
 HOURS_PER = {"hours": 1.0, "days": 24.0}
-_YEARS = (1800, 2200)
 _SEASON = r"([0-9]{4}) ?[-/–] ?([0-9]{4}|[0-9]{2})"
 
 
@@ -82,7 +82,7 @@ def read_years(table: InputTable, column: str | None = None, *, one_row_each: bo
     table.allow_footnotes(column)
     text = _seasons_as_years(table, column, table.unmarked(column, required=True))
     years = table.numbers_in(text, column, required=True)
-    possible = years.between(*_YEARS)
+    possible = years.between(*POSSIBLE_YEARS)
     table.refuse(years % 1 > 0, column, "is not a whole year. Mend it.")
     table.refuse(years.notna() & ~possible, column, "is not a year of four digits. Write all four.")
     table.excuse_other_years(years.where(possible), column)
@@ -166,7 +166,7 @@ def read_optional(
             stray = values.isna() & table.written(column).notna()
     except InputError:  # two columns bear the header
         stray = True
-    return pd.DataFrame({name: values, f"stray_{name}": stray}).astype({f"stray_{name}": "boolean"})
+    return pd.DataFrame({name: values, f"stray_{name}": pd.Series(stray, values.index, dtype="boolean")})
 
 
 def stray_values(rows: pd.DataFrame) -> dict[str, pd.Series]:

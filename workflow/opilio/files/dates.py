@@ -12,6 +12,7 @@ from opilio.base.errors import InputError
 from opilio.files.table import InputTable
 
 ISO = "%Y-%m-%d"
+POSSIBLE_YEARS = (1800, 2200)
 _CLOCK = r"(?i)^(?:[-/.\d]{8,10}[T ])?([01]?\d|2[0-3]) ?[:h] ?([0-5]\d)(?::([0-5]\d(?:[.,]\d*)?))? ?(?:([ap])\.?m\.?)?$"
 _TIME_AFTER_DATE = r"(?i)(?:T|,? +)\d\d?:\d\d[\d:.,]* ?(?:[ap]\.?m\.?)? ?(?:Z|UTC|[-+][\d:]+)?$"
 _MONTHS = (
@@ -36,6 +37,8 @@ def read_dates(
     text = table.written(column)
     needed = pd.Series(needed, text.index)
     stated = _as_stated(text, date_format, format_key or "date_format")
+    if stated.notna().all():
+        return stated
     written = text.where(stated.isna()).str.replace(_TIME_AFTER_DATE, "", regex=True)
     dates = stated.fillna(_mapped(written, _plain_date))
     if dates.notna().all():
@@ -134,7 +137,7 @@ def _date(year: str, month: str, day: str) -> date | None:
         found = date(century + int(year), int(month), int(day))
     except (ValueError, OverflowError):
         return None
-    return found if 1800 <= found.year <= 2200 else None
+    return found if POSSIBLE_YEARS[0] <= found.year <= POSSIBLE_YEARS[1] else None
 
 
 def _mapped(written: pd.Series, read: Callable[[str], date | None]) -> pd.Series:

@@ -16,6 +16,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 from pyarrow import csv as arrow_csv
@@ -169,12 +170,15 @@ def _under_header(records: Mapping[int, list[str]], file: str) -> tuple[pd.DataF
 def tidied(cells: pd.DataFrame) -> pd.DataFrame:
     """Without blank rows, repeats of the header, or empty columns that have no header."""
     cells = cells.set_axis([header.strip() for header in cells.columns], axis=1)
-    cells = cells.iloc[:, [bool(header) or column.str.strip().ne("").any() for header, column in cells.items()]]
-    blank = repeats = cells.index
+    if "" in cells.columns:
+        cells = cells.iloc[:, [bool(header) or column.str.strip().ne("").any() for header, column in cells.items()]]
+    blank = repeats = np.full(len(cells), True)
     for header, column in cells.items():
-        blank = blank[column[blank].str.strip() == ""] if len(blank) else blank
-        repeats = repeats[column[repeats].str.strip() == header] if len(repeats) else repeats
-    return cells.drop(blank.union(repeats)) if len(blank) or len(repeats) else cells
+        text = column.str.strip()
+        blank, repeats = blank & (text == "").to_numpy(), repeats & (text == header).to_numpy()
+        if not (blank | repeats).any():
+            return cells
+    return cells[~(blank | repeats)]
 
 
 def read_delimited(text: str, file: str) -> Sheet:
@@ -246,7 +250,7 @@ def _read_regular(text: str, separator: str, lines: int) -> pd.DataFrame | None:
         return None
     if columns.num_rows != lines - first:
         return None
-    cells = columns.combine_chunks().to_pandas()
+    cells = columns.combine_chunks().to_pandas(use_threads=False)
     last = [record for record in cells.tail(_ROWS_SEARCHED).to_numpy().tolist() if not _is_blank(record)][-1:]
     if last and _is_note(last[0], under_figures=any(map(is_figure, cells.iloc[:3, 0]))):
         return None

@@ -167,12 +167,11 @@ class InputTable:
 
     def written(self, column: str, *, required: bool = False) -> pd.Series:
         """The cells, trimmed, and missing where they say so."""
-        cells = self.cells[column].str.strip() if column in self.cells else pd.Series("", self.cells.index, dtype=str)
-        if not cells.str.isascii().all():  # An accent can be stored with its letter or after it.
-            cells = cells.str.normalize("NFC")
-        missing = cells.str.fullmatch(_MISSING)
-        self.refuse(missing & required, column, "is missing, and this row needs it. Fill it in, or remove the row.")
-        return cells.mask(missing)
+        cells = self.cells[column] if column in self.cells else pd.Series("", self.cells.index, dtype=str)
+        cells = once_per_value(cells, _trimmed)
+        if required:
+            self.refuse(cells.isna(), column, "is missing, and this row needs it. Fill it in, or remove the row.")
+        return cells
 
     def text(self, column: str, *, required: bool = False) -> pd.Series:
         """Names, whose spelling counts."""
@@ -219,10 +218,10 @@ class InputTable:
             self.refuse(pd.Series(True, text.index[-1:]), column, cause)
 
     def refuse(self, faulty: pd.Series, column: str, cause: str) -> None:
-        if column in (self.absent or ()):
+        if column in (self.absent or ()) or not faulty.any():
             return
         lines = faulty.index[faulty]
-        lines = lines[~lines.isin(self.unused_lines())] if len(lines) else lines
+        lines = lines[~lines.isin(self.unused_lines())]
         for line in lines[:LINES_SHOWN]:
             value = "".join(filter(str.isprintable, " ".join(self.cells.at[line, column].split())))
             shown = value[:_CHARACTERS_SHOWN] or "an empty cell"
@@ -234,8 +233,24 @@ class InputTable:
         self.problems.stop()
 
 
+def once_per_value(column: pd.Series, convert: Callable[[pd.Index], pd.Index]) -> pd.Series:
+    """A long column holds few distinct values. What is missing stays so."""
+    places, distinct = column.factorize()
+    return pd.Series(convert(distinct).array.take(places, allow_fill=True), column.index, name=column.name)
+
+
+def _trimmed(cells: pd.Index) -> pd.Index:
+    cells = cells.str.strip()
+    if not cells.str.isascii().all():  # An accent can be stored with its letter or after it.
+        cells = cells.str.normalize("NFC")
+    return cells.where(~cells.str.fullmatch(_MISSING))
+
+
 def as_codes(text: pd.Series) -> pd.Series:
-    places, distinct = text.factorize()
+    return once_per_value(text, _codes)
+
+
+def _codes(distinct: pd.Index) -> pd.Index:
     codes = distinct.astype(str).str.normalize("NFKC")  # Japanese input has wide letters and digits.
     if codes.str.fullmatch(_SCIENTIFIC).any():
         codes = codes.str.replace(
@@ -243,8 +258,7 @@ def as_codes(text: pd.Series) -> pd.Series:
         )
     codes = codes.str.replace(r"^0*(\d+)(?:\.0*|,00?)?$", r"\1", regex=True).str.casefold()
     codes = codes.str.replace(r"([^\d.])\.$", r"\1", regex=True)
-    codes = codes.str.replace("^(true|vrai)$", "1", regex=True).str.replace("^(false|faux)$", "0", regex=True)
-    return pd.Series(codes.array.take(places, allow_fill=True), text.index, name=text.name)
+    return codes.str.replace("^(true|vrai)$", "1", regex=True).str.replace("^(false|faux)$", "0", regex=True)
 
 
 def read_table(path: Path) -> InputTable:

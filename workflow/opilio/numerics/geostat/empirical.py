@@ -48,8 +48,9 @@ def empirical_variogram(
     if direction is not None:
         # DirectionalVariogram calls Python for every pair, and divides by zero for two tows at one position.
         lag_of_pair = np.where(direction.holds_pairs(xy_km), lag_of_pair, 0)
-    distance_km, difference = variogram.distance, variogram.pairwise_diffs
-    lag, pairs = np.unique(lag_of_pair[lag_of_pair > 0], return_counts=True)
+    used = lag_of_pair > 0
+    lag_of_pair, distance_km, difference = lag_of_pair[used], variogram.distance[used], variogram.pairwise_diffs[used]
+    lag, pairs = np.unique(lag_of_pair, return_counts=True)
     return EmpiricalVariogram(
         lag=lag,
         distance_km=np.array([distance_km[lag_of_pair == each].mean() for each in lag]),

@@ -23,10 +23,11 @@ def grid_nodes(polygons: Mapping[str, shapely.Geometry], spacing_km: float) -> p
 
 def membership(polygons: Mapping[str, shapely.Geometry], points: pd.DataFrame, key: str) -> pd.DataFrame:
     """One row for each polygon and point inside it."""
+    xy_km = points[["x_km", "y_km"]].to_numpy(float)
     return pd.concat(
-        points.loc[shapely.intersects_xy(polygon, points.x_km, points.y_km), [key]].assign(polygon=name)
+        pd.DataFrame({"polygon": name, key: points[key][shapely.intersects_xy(polygon, xy_km)]})
         for name, polygon in polygons.items()
-    )[["polygon", key]]
+    )
 
 
 def node_areas_km2(

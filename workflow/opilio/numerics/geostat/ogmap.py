@@ -105,7 +105,9 @@ def cross_validated(tows: Places, density: np.ndarray, candidates: Sequence[Kern
 
 
 def _as_shares(weights: np.ndarray) -> np.ndarray:
-    return weights / weights.sum(axis=1, keepdims=True)
+    """In place."""
+    weights /= weights.sum(axis=1, keepdims=True)
+    return weights
 
 
 def _moments(weights: np.ndarray, density: np.ndarray) -> Prediction:

@@ -82,10 +82,11 @@ class Overlap:
 
 def stratum_means(density: pd.Series, stratum: pd.Series) -> pd.DataFrame:
     """The sampled strata. One with a single tow borrows the variance pooled within the others, or else that of all."""
-    means = density.groupby(stratum).agg(tows="size", mean="mean", variance="var")
-    freedom = means.tows - 1
-    borrowed = (means.variance * freedom).sum() / freedom.sum() if freedom.sum() else means["mean"].var()
-    return means.fillna({"variance": borrowed})
+    strata = density.groupby(stratum)
+    tows, mean, variance = strata.size(), strata.mean(), strata.var()
+    freedom = tows - 1
+    borrowed = (variance * freedom).sum() / freedom.sum() if freedom.sum() else mean.var()
+    return pd.DataFrame({"tows": tows, "mean": mean, "variance": variance.fillna(borrowed)})
 
 
 def stratified_total(means: pd.DataFrame, areas_km2: pd.Series) -> Total:

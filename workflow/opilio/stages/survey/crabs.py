@@ -91,17 +91,18 @@ def weight_g(carapace_width_mm: pd.Series, coefficient_g: float, exponent: float
 def catch_per_tow(tows: pd.DataFrame, members: pd.DataFrame, unit: str) -> pd.DataFrame:
     """The `count` caught, those `measured`, and their `density` in `unit` per km². A tow without any is a zero."""
     amounts = {"count": raised(members), "measured": measured(members), "grams": raised(members) * members.weight_g}
-    caught = pd.DataFrame(amounts).groupby(members.tow).sum().reindex(tows.tow, fill_value=0).set_axis(tows.index)
+    by_tow = pd.DataFrame(amounts).groupby(members.tow.array, sort=False).sum()
+    caught = by_tow.reindex(tows.tow, fill_value=0).set_axis(tows.index)
     catch = caught.grams / _GRAMS_PER_TONNE if unit == "t" else caught["count"]
     return caught[["count", "measured"]].assign(density=catch / tows.swept_area_km2)
 
 
 def assign_strata(points: pd.DataFrame, strata: pd.DataFrame) -> pd.Series:
     """The stratum (stratum, wkt) of each point (x_km, y_km): missing outside all, the first listed on a shared edge."""
-    assigned = pd.Series(index=points.index, dtype=str, name="stratum")
+    assigned, xy_km = np.full(len(points), None), points[["x_km", "y_km"]].to_numpy(float)
     for name, polygon in zip(strata.stratum.astype(str), shapely.from_wkt(strata.wkt), strict=True):
-        assigned[assigned.isna().to_numpy() & shapely.intersects_xy(polygon, points.x_km, points.y_km)] = name
-    return assigned
+        assigned[pd.isna(assigned) & shapely.intersects_xy(polygon, xy_km)] = name
+    return pd.Series(assigned, points.index, dtype=str, name="stratum")
 
 
 def whole_mm(width_mm: pd.Series) -> pd.Series:

@@ -78,12 +78,17 @@ class Catches:
         return {"category": category, "polygon": polygon, **asdict(total), **described}
 
     def cross_validation(self, category: str, estimator: str, left_out: Prediction) -> pd.DataFrame:
-        observed, labels = self.density[category].to_numpy(), {"category": category, "estimator": estimator}
-        return pd.DataFrame(labels | dict(self.tows[["tow", "x_km", "y_km"]])).assign(
-            observed=observed,
-            predicted=left_out.density,
-            variance=left_out.variance,
-            standardised_error=left_out.standardised_error(observed),
+        observed = self.density[category].to_numpy()
+        return pd.DataFrame(
+            {
+                "category": category,
+                "estimator": estimator,
+                **{name: self.tows[name] for name in ("tow", "x_km", "y_km")},
+                "observed": observed,
+                "predicted": left_out.density,
+                "variance": left_out.variance,
+                "standardised_error": left_out.standardised_error(observed),
+            }
         )
 
     def coverage_checks(self, grid: Grid) -> list[Verdict]:

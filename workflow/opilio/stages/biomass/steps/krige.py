@@ -129,8 +129,9 @@ def run(job: Job[KrigingSurvey]) -> None:
 def krige_categories(
     catches: Catches, layout: KrigingLayout, yearly_lags: list[pd.DataFrame], settings: VariogramSettings
 ) -> Iterator[tuple[str, Kriged]]:
+    yearly = [_variograms(lags) for lags in yearly_lags if len(lags)]
     for category in map(str, catches.density):
-        surveys = [_variogram(lags, category) for lags in yearly_lags if len(lags)]
+        surveys = [of_year[category] for of_year in yearly]
         yield category, Kriged(layout, catches.density[category].to_numpy(copy=True), surveys, settings)
 
 
@@ -149,8 +150,11 @@ def _inside(points: pd.Series, members: pd.DataFrame, polygons: pd.Index) -> np.
     return np.array([points.isin(members[points.name][members.polygon == name]) for name in polygons])
 
 
-def _variogram(lags: pd.DataFrame, category: str) -> EmpiricalVariogram:
-    lags = lags[(lags["category"] == category) & (lags["direction"] == "all")]
+def _variograms(lags: pd.DataFrame) -> dict[str, EmpiricalVariogram]:
+    return {str(category): _variogram(own) for category, own in lags[lags["direction"] == "all"].groupby("category")}
+
+
+def _variogram(lags: pd.DataFrame) -> EmpiricalVariogram:
     return EmpiricalVariogram(
         lag=lags["lag"].to_numpy(int),
         distance_km=lags["distance_km"].to_numpy(float),
@@ -165,4 +169,4 @@ def _fitted_lags(category: str, kriged: Kriged) -> pd.DataFrame:
     averaged = kriged.averaged
     lags = {"category": category, "lag": averaged.lag, "distance_km": averaged.distance_km, "pairs": averaged.pairs}
     curves = {"annual": kriged.annual.semivariance, "averaged": averaged.semivariance}
-    return pd.DataFrame(lags | curves).assign(fitted=kriged.model.semivariance(averaged.distance_km))
+    return pd.DataFrame(lags | curves | {"fitted": kriged.model.semivariance(averaged.distance_km)})

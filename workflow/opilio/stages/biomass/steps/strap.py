@@ -52,10 +52,10 @@ def strap_tables(
         for polygon, area_km2 in estimable.items():
             total = stratified_total(means, overlap.area_km2[polygon])
             totals.append(catches.total_row("strap", str(category), str(polygon), total, area_km2))
-        described = strata[["stratum", "area_km2"]].join(means[["mean", "variance"]], on="stratum")
-        by_stratum.append(described.assign(category=category, unit=catches.units[str(category)], tows=tows.to_numpy()))
-    table = pd.concat(by_stratum)
+        by_stratum.append(means.reindex(tows.index).assign(category=category, tows=tows))
+    table = pd.concat(by_stratum).reset_index(names="stratum").merge(strata[["stratum", "area_km2"]], how="left")
     table = table.assign(
+        unit=table.category.map(catches.units),
         estimate=table["mean"] * table.area_km2,
         se=np.sqrt(table.variance / table.tows) * table.area_km2,
         flag=table.tows.map({0: "unsampled", 1: "one_tow"}),

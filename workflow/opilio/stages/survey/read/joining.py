@@ -6,11 +6,10 @@ A tow is named like 2012-07-10/3, by its date and number, or like 2012/-7092, by
 import pandas as pd
 
 from opilio.base.errors import InputError
-from opilio.files.dates import read_dates, read_split_dates
-from opilio.files.table import InputTable
+from opilio.files.dates import POSSIBLE_YEARS, read_dates, read_split_dates
+from opilio.files.table import InputTable, once_per_value
 from opilio.stages.survey.settings.records import KeyColumns, SurveySettings
 
-_YEARS = (1800, 2200)
 _NEAR_THE_SURVEY = pd.Timedelta(days=31)
 
 
@@ -31,7 +30,7 @@ def _has_dates(table: InputTable, columns: KeyColumns) -> bool:
 def _read_years(table: InputTable, column: str, needed: pd.Series | bool = True) -> pd.Series:
     rows = table.rows(pd.Series(needed, table.cells.index))
     years = rows.numbers(column, required=True)
-    impossible = years.notna() & ~(years.between(*_YEARS) & (years % 1 == 0))
+    impossible = years.notna() & ~(years.between(*POSSIBLE_YEARS) & (years % 1 == 0))
     rows.refuse(impossible, column, "is not a year of four digits. Mend it.")
     return years.mask(impossible).reindex(table.cells.index)
 
@@ -63,7 +62,7 @@ def read_dates_and_years(
 
 def read_keys(table: InputTable, columns: KeyColumns, dates: pd.Series) -> pd.Series:
     """Like 2012-07-10/3; missing where the row has no tow number."""
-    return dates.astype(str) + "/" + table.codes(table.column(*columns.tow_number))
+    return once_per_value(dates, lambda days: days.astype(str) + "/") + table.codes(table.column(*columns.tow_number))
 
 
 def read_own_keys(table: InputTable, headers: list[str]) -> pd.Series:

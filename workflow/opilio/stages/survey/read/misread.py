@@ -126,10 +126,10 @@ def most_empty_in_a_row(tows: int, limits: Limits) -> float:
 
 def _refuse_cut_file(file: str, crabs: pd.DataFrame, tows: pd.DataFrame, limits: Limits) -> None:
     """A run that the file's later rows close may be empty ground, and only fails a check."""
-    recorded = crabs.tow[crabs.tow.isin(tows.tow)]
     for run in empty_runs(tows, crabs):
         if len(run) <= most_empty_in_a_row(len(tows), limits):
             continue
+        recorded = crabs.tow[crabs.tow.isin(tows.tow)]
         before_its_last_rows = empty_runs(tows, crabs[~crabs.tow.isin(recorded.tail(1))])
         adjoins_the_end = not any(run.equals(other) for other in before_its_last_rows)
         if recorded.empty or (adjoins_the_end and {0, tows.tow.count() - 1} & set(run.index)):
@@ -169,8 +169,8 @@ def refuse_unclassed(file: str, category: str, member: pd.Series, limits: Limits
                 "fitted, and the others count by the mature share at their size."
             )
         raise InputError(
-            f"{file}, from line {unclassed.idxmax()}: {unclassed.sum()} of {possible} crabs that could be {category} "
-            f"{cause} Raising survey.limits.unclassed_share would leave them out of the total."
+            f"{file}, from line {unclassed.sort_index().idxmax()}: {unclassed.sum()} of {possible} crabs that could be "
+            f"{category} {cause} Raising survey.limits.unclassed_share would leave them out of the total."
         )
 
 

@@ -198,7 +198,7 @@ def read_crabs(table: InputTable, tows: pd.DataFrame | None, year: int, survey: 
         .join(crabs)
         .assign(**crabs[marks].reindex(keys.index, fill_value=False))
     )
-    crabs["repeats_a_row"] = table.cells.duplicated() if table.find(columns.crab_number) else False
+    crabs["repeats_a_row"] = _repeats_a_row(table, keys, table.find(columns.crab_number))
     if survey.columns.tows.count and "crabs_caught" in kept:
         crabs["raised"] *= factors_to_totals(table, kept.dropna(subset="tow"), crabs[crabs.raised.notna()])
 
@@ -222,6 +222,14 @@ def read_crabs(table: InputTable, tows: pd.DataFrame | None, year: int, survey: 
         refuse_strays(table, eggs, survey.limits)
     refuse_misread_crabs(table, crabs, tows, year, survey)
     return crabs
+
+
+def _repeats_a_row(table: InputTable, tow: pd.Series, number_column: str | None) -> pd.Series | bool:
+    """Two crabs can be alike in all but their number. Only those that share one are compared in full."""
+    if not number_column:
+        return False
+    shares_number = pd.DataFrame({"tow": tow, "number": table.cells[number_column]}).duplicated(keep=False)
+    return table.cells[shares_number].duplicated().reindex(tow.index, fill_value=False)
 
 
 def _unwanted_crabs(table: InputTable, of_used_tow: pd.Series, survey: SurveySettings) -> pd.Series:

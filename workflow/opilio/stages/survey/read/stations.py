@@ -38,6 +38,8 @@ def _positions(table: InputTable, survey: SurveySettings) -> pd.DataFrame:
         pairs = zip(position.longitude, position.latitude, strict=True)
         points = [_point(waiting, longitude, latitude, survey.units) for longitude, latitude in pairs]
         found = found.fillna(mean_position(points).dropna())
+        if found.longitude.notna().all():
+            break
     if present and len(table.problems) == known_faults:
         column = table.column(present[0].longitude[0])
         table.refuse(

@@ -138,14 +138,15 @@ def clean_year(job: Job[Cleaning]) -> None:
 
 def _densities(read: SurveyYear, survey: SurveySettings) -> pd.DataFrame:
     """The columns of sub-sampling and strata come last, and only where the survey has them."""
-    tows, crabs = read.tows, read.crabs
+    tows, crabs = read.tows, read.crabs[["tow", "measured", "raised", "weight_g"]]
 
     def catches(name: str) -> pd.DataFrame:
         if survey.densities:
             return pd.DataFrame({"density": tows[f"density:{name}"], "count": np.nan})
         return catch_per_tow(tows, crabs[read.members[name].fillna(False)], survey.categories[name].unit)
 
-    densities = pd.concat(tows.assign(category=name).join(catches(name)) for name in survey.categories)
+    caught = pd.concat(catches(name).assign(category=name) for name in survey.categories)
+    densities = tows.loc[caught.index].assign(**caught)
     sampled = ["measured"] if (crabs.measured != crabs.raised).any() else []
     return densities[[*_DENSITY, *sampled, *(column for column in _STRATUM if column in tows)]]
 
@@ -212,7 +213,7 @@ def _crab_warnings(crabs: pd.DataFrame, members: dict[str, pd.Series]) -> dict[s
         warnings[record("a missing measurement keeps it out of {category}", category=name)] = member.isna()
     warnings |= stray_values(crabs) | unused_warnings(crabs)
     # A male that counts by the fitted share has two rows here, and one line in the file.
-    return {reason: marked.groupby(level=0).any() for reason, marked in warnings.items()}
+    return {reason: marked.groupby(level=0).any() for reason, marked in warnings.items() if marked.any()}
 
 
 def _write_no_survey(job: Job[Cleaning]) -> None:
@@ -243,9 +244,11 @@ def _members(crabs: pd.DataFrame, survey: SurveySettings, file: str) -> dict[str
 def refuse_unclassed_members(
     crabs: pd.DataFrame, member: pd.Series, category: str, file: str, survey: SurveySettings
 ) -> None:
+    if member.notna().all():
+        return
     clawless = (crabs.sex == "male") & crabs.mature.isna() & crabs.carapace_width_mm.notna()
     claws = bool(clawless[member.isna()].mean() > 0.5)
-    refuse_unclassed(file, category, member[~member.index.duplicated()].sort_index(), survey.limits, claws)
+    refuse_unclassed(file, category, member[~member.index.duplicated()], survey.limits, claws)
 
 
 def _place(tows: pd.DataFrame, file: str, sea_floor: SeaFloor, job: Job[Cleaning]) -> pd.DataFrame:
@@ -309,14 +312,18 @@ def classify(crabs: pd.DataFrame, survey: SurveySettings) -> pd.DataFrame:
 def compare_years(job: Job[ComparingYears]) -> None:
     survey, years = job.settings.survey, job.settings.years
     tows = dict(zip(years, map(read_own_table, job.inputs("tows")), strict=True))
-    crabs = zip(years, map(pd.read_parquet, job.inputs("crabs")), strict=True)
-    typical = {year: typical_values(tows[year], of_year) for year, of_year in crabs if len(tows[year])}
+    typical = {
+        year: typical_values(tows[year], pd.read_parquet(crabs, columns=["carapace_width_mm"]))
+        for year, crabs in zip(years, job.inputs("crabs"), strict=True)
+        if len(tows[year])
+    }
     refuse_unit_changes(typical, survey)
     if survey.densities:
         refuse_density_unit_changes(pd.concat(map(read_own_table, job.inputs("densities"))), survey)
     write_table(pd.DataFrame({"year": year} | values for year, values in typical.items()), job.output("typical"))
 
     dates = pd.concat(of_year[["year", "date"]] for of_year in tows.values() if len(of_year))
+    dates["date"] = pd.to_datetime(dates.date)
     yearly = [
         table.assign(year=year)
         for year, path in zip(years, job.inputs("checks"), strict=True)

@@ -49,7 +49,7 @@ def _units_by_header(survey: SurveySettings) -> Iterator[tuple[str, tuple[str, .
 def judge_new_year(tows: pd.DataFrame, year: int, survey: SurveySettings) -> list[Verdict]:
     """Nothing to judge where the config or the file says which survey a January tow is of."""
     dated = tows.dropna(subset=["date", "year"])
-    dates = pd.to_datetime(dated.date)
+    dates = dated.date
     if survey.first_month or survey.columns.tows.survey_year or dated.empty or (dates.dt.year != dated.year).any():
         return []
     return [outputs.NEW_YEAR_PAUSE.judge(days_across_new_year(dates, year), _tow_key(survey))]

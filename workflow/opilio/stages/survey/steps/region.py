@@ -180,7 +180,5 @@ def _outlines(polygons: dict[str, shapely.Geometry], coast: list[np.ndarray]) ->
     rings = [("coast", "", ring) for ring in coast]
     for name, polygon in polygons.items():
         rings += [("polygon", name, shapely.get_coordinates(ring)) for ring in shapely.get_parts(polygon.boundary)]
-    return pd.concat(
-        pd.DataFrame({"kind": kind, "polygon": name, "ring": number, "x_km": xy_km[:, 0], "y_km": xy_km[:, 1]})
-        for number, (kind, name, xy_km) in enumerate(rings)
-    ).reset_index(drop=True)
+    points = [(kind, name, number, *xy) for number, (kind, name, xy_km) in enumerate(rings) for xy in xy_km.tolist()]
+    return pd.DataFrame(points, columns=["kind", "polygon", "ring", *_POSITION])
