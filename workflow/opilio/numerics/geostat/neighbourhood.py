@@ -23,6 +23,24 @@ _MARGIN_KM = 1e-6
 
 @dataclass(frozen=True)
 class SectorSearch:
+    """Which tows inform a place: the nearest in each sector around it.
+
+    Parameters
+    ----------
+    sectors : int, default 4
+        Equal sectors, starting at grid north.
+    tows_per_sector : int, default 8
+        The nearest tows taken in each.
+    radius_km : float, optional
+        How far the sectors reach; by default without limit.
+
+    Examples
+    --------
+    >>> from opilio.api import SectorSearch
+    >>> SectorSearch(radius_km=50)
+    SectorSearch(sectors=4, tows_per_sector=8, radius_km=50.0)
+    """
+
     sectors: Sectors = 4
     tows_per_sector: PositiveInt = 8
     radius_km: PositiveFloat | None = None

@@ -20,10 +20,24 @@ _PROJECT = "Project them, as with pyproj, and give kilometres."
 
 @dataclass(frozen=True)
 class Sites:
+    """Tows, or the places to predict.
+
+    Parameters
+    ----------
+    xy_km : array_like
+        A row of easting and northing for each site. Of a data frame, its columns `x_km` and `y_km` if it has them.
+    depth_m : array_like
+        One for each site. Give any constant where there is no depth: kriging with drift is then ordinary kriging.
+
+    Examples
+    --------
+    >>> from opilio.api import Sites
+    >>> len(Sites(xy_km=[[410, 5200], [425, 5190]], depth_m=[62, 80]))
+    2
+    """
+
     xy_km: np.ndarray
-    """A row of easting and northing for each site. Of a data frame, its columns x_km and y_km if it has them."""
     depth_m: np.ndarray
-    """Any constant where there is no depth: kriging with drift is then ordinary kriging."""
 
     def __post_init__(self) -> None:
         xy_km, depth_m = _coordinates_km(self.xy_km), as_column(self.depth_m, "Sites.depth_m")

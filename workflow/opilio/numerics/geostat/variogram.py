@@ -30,6 +30,29 @@ SHAPES = {"spherical": _spherical, "exponential": _exponential}
 
 @dataclass(frozen=True)
 class VariogramModel:
+    """How the difference between two densities grows with their distance.
+
+    Parameters
+    ----------
+    shape : {"spherical", "exponential"}
+        The exponential's range is where it reaches 95% of the sill.
+    nugget : float
+        The semivariance at no distance, in the density's unit squared.
+    partial_sill : float
+        What the semivariance gains up to the range.
+    range_km : float
+        Above zero.
+    slope_per_km : float, default 0
+        Of an added linear term.
+
+    Examples
+    --------
+    >>> from opilio.api import VariogramModel
+    >>> model = VariogramModel("spherical", nugget=0.1, partial_sill=1, range_km=30)
+    >>> model.semivariance([0, 15, 60]).round(2).tolist()
+    [0.1, 0.79, 1.1]
+    """
+
     shape: Shape
     nugget: NonNegativeFloat
     partial_sill: NonNegativeFloat
@@ -40,7 +63,18 @@ class VariogramModel:
         check_fields(self)
 
     def semivariance(self, distance_km: ArrayLike) -> np.ndarray:
-        """Between two different tows, so the nugget counts even if they share a position."""
+        """Between two different tows, so the nugget counts even if they share a position.
+
+        Parameters
+        ----------
+        distance_km : array_like
+            Of any shape.
+
+        Returns
+        -------
+        numpy.ndarray
+            Of the same shape.
+        """
         distance_km = as_floats(distance_km, "distance_km")
         refuse_unknown(distance_km, "distance_km")
         refuse_values(distance_km, distance_km < 0, "distance_km", "is negative, which no distance is")

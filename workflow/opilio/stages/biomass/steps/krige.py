@@ -59,16 +59,24 @@ class KrigingLayout:
         self.takes_largest_nugget = not self.nugget_identified.passed and settings.unidentified_nugget == "largest"
 
 
-class Kriged:
-    """One category, with and without drift. `surveys` are the variograms of the years averaged, this one's last."""
+class FittedVariogram:
+    """`surveys` are the variograms of the years averaged, this one's last."""
+
+    def __init__(self, surveys: Sequence[EmpiricalVariogram], fit: VariogramSettings) -> None:
+        self.annual = surveys[-1]
+        self.averaged = average_variogram(surveys, weight_by_pairs=fit.average_weights == "pairs")
+        self.weights = lag_weights(self.averaged, fit.fit_weights == "pairs_over_distance", fit.fit_first_lag)
+        self.model = fit_model(self.averaged, self.weights, fit.shape, fit.max_range_km, fit.add_linear)
+
+
+class Kriged(FittedVariogram):
+    """One category, with and without drift."""
 
     def __init__(
         self, layout: KrigingLayout, density: np.ndarray, surveys: Sequence[EmpiricalVariogram], fit: VariogramSettings
     ) -> None:
-        self.layout, self.density, self.annual = layout, density, surveys[-1]
-        self.averaged = average_variogram(surveys, weight_by_pairs=fit.average_weights == "pairs")
-        self.weights = lag_weights(self.averaged, fit.fit_weights == "pairs_over_distance", fit.fit_first_lag)
-        self.model = fit_model(self.averaged, self.weights, fit.shape, fit.max_range_km, fit.add_linear)
+        super().__init__(surveys, fit)
+        self.layout, self.density = layout, density
         self.mapped = krige(layout.around_nodes, density, self.model)
         self.without_negatives = {name: np.maximum(each.density, 0.0) for name, each in self.mapped.items()}
         self.block_variances, self.nugget_of_totals = block_variances(layout.blocks, self.model), self.model.nugget
@@ -104,7 +112,7 @@ def run(job: Job[KrigingSurvey]) -> None:
         density, mapped, left_out = kriged.density, kriged.mapped[chosen], kriged.left_out
         layers[category] = DensityLayer(kriged.without_negatives[chosen], mapped.variance, catches.units[category])
         tables["totals"].append(pd.DataFrame(total_rows(catches, category, kriged)))
-        tables["variograms"].append(_fitted_lags(category, kriged))
+        tables["variograms"].append(fitted_lags(category, kriged))
         as_used = {"nugget_of_totals": kriged.nugget_of_totals, "drift": "depth" if layout.has_drift else "none"}
         tables["models"].append(pd.DataFrame([{"category": category, **asdict(kriged.model), **as_used}]))
         tables["cross_validation"] += [catches.cross_validation(category, *each) for each in left_out.items()]
@@ -129,7 +137,7 @@ def run(job: Job[KrigingSurvey]) -> None:
 def krige_categories(
     catches: Catches, layout: KrigingLayout, yearly_lags: list[pd.DataFrame], settings: VariogramSettings
 ) -> Iterator[tuple[str, Kriged]]:
-    yearly = [_variograms(lags) for lags in yearly_lags if len(lags)]
+    yearly = [variograms_by_category(lags) for lags in yearly_lags if len(lags)]
     for category in map(str, catches.density):
         surveys = [of_year[category] for of_year in yearly]
         yield category, Kriged(layout, catches.density[category].to_numpy(copy=True), surveys, settings)
@@ -150,7 +158,7 @@ def _inside(points: pd.Series, members: pd.DataFrame, polygons: pd.Index) -> np.
     return np.array([points.isin(members[points.name][members.polygon == name]) for name in polygons])
 
 
-def _variograms(lags: pd.DataFrame) -> dict[str, EmpiricalVariogram]:
+def variograms_by_category(lags: pd.DataFrame) -> dict[str, EmpiricalVariogram]:
     return {str(category): _variogram(own) for category, own in lags[lags["direction"] == "all"].groupby("category")}
 
 
@@ -165,8 +173,8 @@ def _variogram(lags: pd.DataFrame) -> EmpiricalVariogram:
     )
 
 
-def _fitted_lags(category: str, kriged: Kriged) -> pd.DataFrame:
-    averaged = kriged.averaged
+def fitted_lags(category: str, fitted: FittedVariogram) -> pd.DataFrame:
+    averaged = fitted.averaged
     lags = {"category": category, "lag": averaged.lag, "distance_km": averaged.distance_km, "pairs": averaged.pairs}
-    curves = {"annual": kriged.annual.semivariance, "averaged": averaged.semivariance}
-    return pd.DataFrame(lags | curves | {"fitted": kriged.model.semivariance(averaged.distance_km)})
+    curves = {"annual": fitted.annual.semivariance, "averaged": averaged.semivariance}
+    return pd.DataFrame(lags | curves | {"fitted": fitted.model.semivariance(averaged.distance_km)})
