@@ -13,17 +13,16 @@ from PIL import Image, ImageOps
 PICTURE = Path(__file__).with_name("advice_page_one.png")
 
 
-def main(results: Path) -> None:
+def draw_page_one(results: Path, picture: Path, dots_per_inch: int) -> None:
     with TemporaryDirectory() as scratch:
         # With a profile of its own, LibreOffice converts even while it is open.
         soffice = ["soffice", f"-env:UserInstallation={Path(scratch).as_uri()}", "--headless", "--convert-to", "pdf"]
         subprocess.run([*soffice, (results / "advice.en.docx").resolve()], cwd=scratch, check=True)
-        subprocess.run(
-            ["pdftoppm", "-png", "-r", "120", "-singlefile", "advice.en.pdf", "page"], cwd=scratch, check=True
-        )
+        pdftoppm = ["pdftoppm", "-png", "-r", str(dots_per_inch), "-singlefile"]
+        subprocess.run([*pdftoppm, "advice.en.pdf", "page"], cwd=scratch, check=True)
         with Image.open(Path(scratch) / "page.png") as page:
-            ImageOps.expand(page, 1, "gray").quantize(128, Image.Quantize.FASTOCTREE).save(PICTURE, optimize=True)
+            ImageOps.expand(page, 1, "gray").quantize(128, Image.Quantize.FASTOCTREE).save(picture, optimize=True)
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]))
+    draw_page_one(Path(sys.argv[1]), PICTURE, 120)
