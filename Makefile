@@ -4,7 +4,7 @@ BENCHMARKS ?= $(basename $(notdir $(wildcard benchmarks/*.py)))
 BIN := .venv/bin
 PINS := --no-deps --require-hashes -r envs/requirements.lock
 
-.PHONY: run setup test test-slow test-installed test-deployment lint bench docs lock
+.PHONY: run setup test test-slow test-installed test-deployment lint bench docs site lock
 
 run: setup
 	$(BIN)/opilio run --configfile "$(CONFIG)" --cores $(CORES)
@@ -39,14 +39,19 @@ lint: setup
 	$(BIN)/snakefmt --check Snakefile workflow/Snakefile workflow/rules
 	$(BIN)/snakemake --lint
 	$(BIN)/python envs/write_conda_files.py --check
-	$(BIN)/python docs/write_config_reference.py | diff - docs/config.md
+	$(BIN)/python docs/write_reference.py --check
 
 bench: setup
 	for name in $(BENCHMARKS); do echo "== $$name" && $(BIN)/python benchmarks/$$name.py || exit 1; done
 	$(if $(filter depletion,$(BENCHMARKS)),$(BIN)/python benchmarks/depletion.py --growth)
 
 docs: setup
-	$(BIN)/python docs/write_config_reference.py > docs/config.md
+	$(BIN)/python docs/write_reference.py
+
+# Sphinx warns only of the pages that it reads, so it reads them all.
+site: setup
+	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning --doctree-dir build/doctrees docs build/site
+	@echo "Open build/site/index.html"
 
 lock: setup
 	$(BIN)/uv pip compile --quiet pyproject.toml --extra dev --universal --python-version 3.12 \
