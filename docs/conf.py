@@ -1,4 +1,4 @@
-"""The manual's site. The pages are written for a Git host, and what only Sphinx needs is added here as it reads them."""
+"""The manual's site. The pages are written for a Git host; what only Sphinx needs is added as it reads them."""
 
 import re
 from pathlib import Path
@@ -31,10 +31,10 @@ default_role = "literal"
 myst_heading_anchors = 4
 autodoc_typehints = "none"
 napoleon_use_ivar = True
-# Only examples/plot_*.py are run. The others sample, and are shown without their output.
 sphinx_gallery_conf = {
     "examples_dirs": "../examples",
     "gallery_dirs": "generated/examples",
+    "filename_pattern": r"plot_[123]_",  # the others sample, so they are shown and not run
     "within_subsection_order": "FileNameSortKey",
     "download_all_examples": False,
     "write_computation_times": False,

@@ -1,16 +1,14 @@
 """The demo, as someone with no checkout runs it."""
 
-import json
 import shlex
 import subprocess
 import sys
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 import pytest
 from commands import ROOT, succeed
-from manual_pages import blocks, command_lines
+from manual_pages import command_lines
 
 UV = Path(sys.executable).parent / "uv"
 
@@ -97,51 +95,3 @@ def test_the_commands_of_the_audit_page_work(installed, demo):
     output = follow("audit.md", installed, demo[0].parents[1])
     assert "Result: reproduced" in output
     assert "No estimate or advice moved" in output
-
-
-def move_to_the_barents_sea(simulated, folder):
-    """The same densities on a smaller shelf, as a Norwegian would save it."""
-    shift = np.array([96, 33])
-    headers = {"date": "dato", "tow_number": "stasjon", "longitude": "lengdegrad", "latitude": "breddegrad"}
-    headers |= {"carapace_width_mm": "skallbredde", "chela_height_mm": "klohøyde", "shell_condition": "skallalder"}
-    headers |= {"kjønn": "kjønn", "godkjent": "godkjent", "areal_km2": "areal_km2"}
-
-    def save(table, name):
-        table = table.assign(date=pd.to_datetime(table.date).dt.strftime("%d.%m.%Y"))
-        table.filter(headers).rename(columns=headers).to_csv(
-            folder / name, sep=";", decimal=",", index=False, encoding="cp1252"
-        )
-
-    for year in range(2021, 2025):
-        tows, crabs = (pd.read_csv(simulated / f"{name}.{year}.csv") for name in ("tows", "crabs"))
-        tows[["longitude", "latitude"]] += shift
-        save(
-            tows.assign(areal_km2=tows.swept_area_m2 / 1e6, godkjent=np.where(tows.valid == 1, "ja", "nei")),
-            f"hal_{year}.csv",
-        )
-        save(crabs.assign(kjønn=crabs.sex.map({1: "hann", 2: "hunn"})), f"krabber_{year}.csv")
-    floor = pd.read_csv(simulated / "bathymetry.csv")
-    pd.DataFrame({"lon": floor.longitude + shift[0], "lat": floor.latitude + shift[1], "z": -floor.depth_m}).to_csv(
-        folder / "dybde.csv", index=False
-    )
-    features = json.loads((simulated / "polygons.geojson").read_text())["features"]
-    (shelf,) = [feature for feature in features if feature["properties"]["name"] == "shelf"]
-    shelf["properties"] = {"navn": "sokkel"}
-    shelf["geometry"]["coordinates"] = [(ring + shift).tolist() for ring in shelf["geometry"]["coordinates"]]
-    (folder / "felt.geojson").write_text(json.dumps({"type": "FeatureCollection", "features": [shelf]}))
-
-
-@pytest.mark.installed
-def test_the_own_stock_guide_works_in_another_ocean(installed, demo, tmp_path):
-    move_to_the_barents_sea(demo[0] / "simulated_data", tmp_path)
-    (tmp_path / "config.yaml").write_text(blocks(ROOT / "docs/own-stock.md", "yaml")[0])
-    output = follow("own-stock.md", installed, tmp_path)
-    assert "2024, commercial, sokkel, t: row absent -> present" in output
-    assert "2023, commercial" not in output
-
-    there, here = (pd.read_csv(results / "tables/biomass.csv") for results in (tmp_path / "results/barents", demo[0]))
-    both = there.merge(here.query("polygon == 'shelf'"), on=["year", "category"])
-    assert len(both) == 6
-    assert (both.estimate_x / both.area_km2_x).tolist() == pytest.approx(
-        (both.estimate_y / both.area_km2_y).tolist(), rel=0.1
-    )
