@@ -48,17 +48,23 @@ def test_a_stock_at_the_top_of_its_curve_and_fished_at_its_production_is_at_msy(
 
 
 def test_the_advice_is_the_percentile_of_the_catch_at_fmsy():
-    # With r = 0.4, a fifth of 40, 40.2, … 60, whose 35th percentile is 47.
+    # The 35th percentile of 40, 40.2, … 60 is 47, which grows to 56.964. A sixth of that is a fifth of what is left.
     row = advise(*steady(np.linspace(40, 60, 101), 10.0, True), 35, 0.5, 0.1, seed=1).iloc[0]
-    assert [row.year, row.catch, row.fmsy_catch, row.reduction_factor] == pytest.approx([6, 9.4, 10, 1])
-    # F is over FMSY where the catch leaves under 47: B (1.4 − 0.004 B) < 56.4, or B < 46.45.
-    assert row.p_above_fmsy == pytest.approx(33 / 101)
+    assert [row.year, row.catch, row.fmsy_catch, row.reduction_factor] == pytest.approx([6, 56.964 / 6, 10, 1])
+
+
+@either_timing
+@pytest.mark.parametrize("shape", [2.0, FOX])
+def test_an_unreduced_catch_exceeds_fmsy_as_often_as_its_percentile_says(catch_before_survey, shape):
+    stock, fit = steady(np.linspace(70, 130, 1000), 3.0, catch_before_survey, shape)
+    fit["posterior"]["sigma_process"][:] = 0.2
+    assert advise(stock, fit, 35, 0.5, 0.1, seed=1).p_above_fmsy[0] == pytest.approx(0.35, abs=0.001)
 
 
 @pytest.mark.parametrize(
     ("catch_before_survey", "trigger", "expected"),
-    # After the survey, 20 grows by 6.4 and loses the last catch of 10 before the fishery that is advised on.
-    [(True, 0.5, 0.2 * 20 * 20 / 25), (False, 0.5, 0.2 * 16.4 * 16.4 / 25), (True, 0, 0.2 * 20)],
+    # 20 grows to 26.4. If catches follow the survey, it also loses the last one, 10, before the fishery advised on.
+    [(True, 0.5, 26.4 / 6 * 20 / 25), (False, 0.5, 0.2 * 16.4 * 16.4 / 25), (True, 0, 26.4 / 6)],
 )
 def test_the_advice_falls_in_proportion_under_half_of_bmsy(catch_before_survey, trigger, expected):
     assert advise(*steady(20, 10.0, catch_before_survey), 35, trigger, 0.1, seed=1).catch[0] == pytest.approx(expected)

@@ -82,13 +82,18 @@ def advise(
     stock: Stock, fit: DataTree, percentile: float, trigger: float, collapse_fraction: float, seed: int
 ) -> pd.DataFrame:
     """Next year's catch: a percentile of the one that FMSY would give, less in proportion under `trigger` × BMSY."""
-    biomass = pooled(fit, "biomass")[:, -1]
-    if not stock.catch_before_survey:
-        # The last year's catch and a survey come first. The errors are those of the projections' first year.
-        r, capacity, sd = (pooled(fit, name) for name in ("r", "K", "sigma_process"))
-        expected = capacity * grow(biomass / capacity, r, stock.landings[-1] / capacity, stock.shape)
-        biomass = expected * np.random.default_rng(seed).lognormal(0, sd)
-    at_fmsy, b_over_bmsy = pooled(fit, "UMSY") * biomass, float(np.median(biomass / pooled(fit, "BMSY")))
+    r, capacity, sd, rate = (pooled(fit, name) for name in ("r", "K", "sigma_process", "UMSY"))
+    # The errors are those of the projections' first year, which give this catch's risks.
+    biomass, error = pooled(fit, "biomass")[:, -1], np.random.default_rng(seed).lognormal(0, sd)
+    if stock.catch_before_survey:
+        # F is FMSY when the catch is UMSY times what it leaves for the next survey, (grown − catch) × error.
+        grown = capacity * grow(biomass / capacity, r, 0, stock.shape)
+        at_fmsy = grown * rate * error / (1 + rate * error)
+    else:
+        # The last year's catch and a survey come first.
+        biomass = capacity * grow(biomass / capacity, r, stock.landings[-1] / capacity, stock.shape) * error
+        at_fmsy = rate * biomass
+    b_over_bmsy = float(np.median(biomass / pooled(fit, "BMSY")))
     unreduced = float(np.percentile(at_fmsy, percentile))
     factor = b_over_bmsy / trigger if b_over_bmsy < trigger else 1.0
     outcome = project(stock, fit, Scenario("catch", factor * unreduced), 2, collapse_fraction, seed)

@@ -149,7 +149,7 @@ class ProductionSettings(SeriesModel):
     """What differs from the section's settings, by stock."""
     projection_years: PositiveInt = 5
     """How far to project."""
-    harvest_rates: list[Annotated[float, Field(ge=0, le=1)]] = Field([0, 0.1, 0.2, 0.3], min_length=1)
+    harvest_rates: list[Annotated[float, Field(ge=0, le=1)]] = Field(default=[0, 0.1, 0.2, 0.3], min_length=1)
     """Constant rates to project. Each applies to the biomass of the last survey before the fishery."""
     catches: list[NonNegativeFloat] | None = None
     """Constant catches to project; by default the last year's."""
@@ -184,8 +184,9 @@ class ProductionSettings(SeriesModel):
 
     @model_validator(mode="after")
     def _keys_go_together(self) -> Self:
-        for where, own in {"": self, **{f"stocks.{name}: ": each for name, each in self.stocks.items()}}.items():
-            if (own.shape == "pella_tomlinson") != (own.bmsy_over_k is not None):
+        curves = [(f"stocks.{name}: ", own.shape, own.bmsy_over_k) for name, own in self.stocks.items()]
+        for where, shape, peak in [("", self.shape, self.bmsy_over_k), *curves]:
+            if (shape == "pella_tomlinson") != (peak is not None):
                 raise ValueError(f"{where}give shape: pella_tomlinson and bmsy_over_k together, or neither.")
         return self
 
