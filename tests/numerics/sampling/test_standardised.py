@@ -13,7 +13,7 @@ def test_a_funnel_is_sampled_as_quadrature_gives_it():
         effect = pm.Normal("effect", 0, pm.LogNormal("sd", -0.5, 1), dims="group")
         pm.Normal("estimate", effect, 1, observed=pm.Data("seen", np.zeros_like(seen), shape=seen.shape))
     sampler = StandardisedSampler(model, ["sd"], ["effect"], ["sd", "effect"])
-    fit, _ = sampler.sample({"seen": seen}, {}, Effort(1, 200, 2000, 0.9), np.random.default_rng(1))
+    fit, _ = sampler.sample({"seen": seen}, {}, Effort(1, 200, 2000, 0.9, 0, 5), np.random.default_rng(1))
 
     log_sd = np.linspace(-6, 3, 2000)
     variance = np.exp(2 * log_sd)

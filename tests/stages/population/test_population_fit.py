@@ -14,6 +14,7 @@ from opilio.stages.population import estimates, forecasts
 from opilio.stages.population.dynamics import STAGES, Rates, advance
 from opilio.stages.population.fit import Fitter
 from opilio.stages.population.model import population_model
+from opilio.stages.population.settings import ModelSettings
 from opilio.stages.population.simulation import simulate
 from opilio.stages.population.surveys import Assumptions, Surveys
 
@@ -51,7 +52,7 @@ def known():
 
 @pytest.fixture(scope="module")
 def fitter(known):
-    return Fitter(known[0], ASSUMED, 0.97)
+    return Fitter(known[0], ASSUMED, ModelSettings().target_accept)
 
 
 @pytest.fixture(scope="module")

@@ -30,8 +30,6 @@ _IN_SEQUENCE = {"xla_cpu_scheduler_type": "CPU_SCHEDULER_TYPE_MEMORY_OPTIMIZED"}
 
 _PILOT_DRAWS = (20, 40, 120)
 _PILOT = {"tune": 40, "chains": 1, "maxdepth": 4, "target_accept": 0.85}
-_DEEPEST = 5
-"""Where the posterior is round, a path of 31 steps is long enough, even of the short steps that avoid divergences."""
 _SPREAD_SD = 0.25
 _START_SD = 1.5
 """Wider than the posterior, so that R-hat can see chains that settle apart."""
@@ -46,6 +44,9 @@ class Effort:
     tune: int
     draws: int
     target_accept: float
+    mindepth: int
+    maxdepth: int
+    """A path has 2^depth steps. The many round directions turn back early, and would cut the few long ones short."""
 
 
 @dataclass(frozen=True)
@@ -178,7 +179,7 @@ class StandardisedSampler:
             frame = _frame(density, _mode(density, point, effects), self._spreads, effects)
             for draws in _PILOT_DRAWS:
                 frame = frame_near(_draw(frame, rng, draws=draws, **_PILOT)[0].mean(axis=(0, 1)))
-        points, statistics = _draw(frame, rng, maxdepth=_DEEPEST, **vars(effort))
+        points, statistics = _draw(frame, rng, **vars(effort))
         fit = xr.DataTree.from_dict({"posterior": self._posterior(points, packed), "sample_stats": statistics})
         return fit, points.mean(axis=(0, 1))
 

@@ -1,5 +1,7 @@
 """Biomass and mortality by year, the ridge, the stages, and the hindcasts."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -46,7 +48,11 @@ def biomass(years: pd.DataFrame, forecast: pd.DataFrame, stock: str) -> Chart:
         _band(panel, coming, ORANGE, say("Forecast, with 95% interval"), _T_PER_KT)
         panel.plot(rows.year, rows.observed / _T_PER_KT, "k.", label=say("Survey"))
         if len(alone := rows[rows.source == "estimate"]):
-            look = {"color": BLUE, "markerfacecolor": "white", "label": say("The model's estimate alone")}
+            look: dict[str, Any] = {
+                "color": BLUE,
+                "markerfacecolor": "white",
+                "label": say("The model's estimate alone"),
+            }
             panel.plot(alone.year, alone["median"] / _T_PER_KT, "s", markersize=5, **look)
         panel.set(title=label, ylim=(0, None))
     shared_legend(figure)
@@ -109,7 +115,7 @@ def stages(table: pd.DataFrame, stock: str) -> Chart:
     for stage, panel in axes.items():
         rows = table[table.stage == stage]
         _band(panel, rows, BLUE, say("Fitted, with 95% interval"))
-        look = {"fmt": "k.", "markersize": 3, "linewidth": 0.5, "label": say("Survey ± 1.96 SE")}
+        look: dict[str, Any] = {"fmt": "k.", "markersize": 3, "linewidth": 0.5, "label": say("Survey ± 1.96 SE")}
         panel.errorbar(rows.year, rows.observed, 1.96 * rows.observed_se, **look)
         panel.set_ylim(0, None)
     shared_legend(chart.figure)

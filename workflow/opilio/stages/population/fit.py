@@ -16,7 +16,7 @@ from opilio.stages.population.simple import PRE_RECRUITS
 from opilio.stages.population.surveys import QUANTITIES, Assumptions, Surveys
 
 CHAINS = 4
-_TUNE = 150
+_TUNE = 200
 _SHORT_TUNE = 100
 _RECENT_SURVEYS = 5
 _STORED_DRAWS = 250
@@ -32,12 +32,14 @@ class Fitter:
         self._sampler = StandardisedSampler(population_model(surveys, assumed), SPREADS, YEARLY_EFFECTS, kept)
 
     def fit(self, surveys: Surveys, draws: int, rng: np.random.Generator) -> xr.DataTree:
-        return self._sample(surveys, Effort(CHAINS, _TUNE, draws, self._target_accept), rng, None)[0]
+        return self._sample(
+            surveys, Effort(CHAINS, _TUNE, draws, self._target_accept, mindepth=6, maxdepth=6), rng, None
+        )[0]
 
     def short_fits(self, growing: list[Surveys], draws: int, seed: list[int]) -> Iterator[xr.DataTree]:
         """One short chain each. Each starts near the one before, so give the shortest series first."""
-        # So short a tuning sets too small a step for a rate near 1: allow six times as many rejections.
-        effort, near = Effort(1, _SHORT_TUNE, draws, self._target_accept**6), None
+        # So short a tuning sets too small a step for a rate near 1: allow nine times as many rejections.
+        effort, near = Effort(1, _SHORT_TUNE, draws, self._target_accept**9, mindepth=0, maxdepth=5), None
         for surveys in growing:
             rng = np.random.default_rng([*seed, surveys.years[-1]])
             fit, near = self._sample(surveys, effort, rng, near)
@@ -77,7 +79,7 @@ def short_chain_checks(fit: xr.DataTree) -> list[Verdict]:
     posterior = fit["posterior"]
     last = posterior["numbers_million"].isel(year=-1) * posterior["catchability"]
     starts = np.dstack([last.sel(stage=PRE_RECRUITS).sum("stage"), last.isel(stage=COMMERCIAL).sum("stage")])
-    subject = record("hindcast from {year}", year=int(posterior["year"][-1]))
+    subject = record("hindcast from {year}", year=int(posterior["year"].to_numpy()[-1]))
     return [
         HINDCAST_ESS.judge(mixing(starts).ess_bulk.min(skipna=False), subject),
         HINDCAST_DIVERGENCES.judge(float(fit["sample_stats"]["diverging"].mean()), subject),

@@ -47,7 +47,7 @@ def last_surveys(surveys: Surveys, count: int) -> list[int]:
 
 def hindcast(fit: DataTree, surveys: Surveys, rng: np.random.Generator) -> pd.DataFrame:
     """Of the years after `fit` it takes only the landings, as the quotas that a forecast of biomass supposes."""
-    last_survey = int(fit["posterior"]["year"][-1])
+    last_survey = int(fit["posterior"]["year"].to_numpy()[-1])
     quotas = Quotas(surveys.totals.landings_t.loc[last_survey + 1 :].to_dict(), None)
     table = forecast_table(fit, surveys.until(last_survey), quotas, rng).rename(columns={"median": "forecast"})
     return table[table.quantity.isin(FORECAST_QUANTITIES)].assign(last_survey=last_survey)[_HINDCAST_COLUMNS]

@@ -63,7 +63,7 @@ class Population:
         """From fits/population.nc."""
         given, catchability = fit["constant_data"], pooled(fit, "catchability")
         return cls(
-            year=int(fit["posterior"]["year"][-1]),
+            year=int(fit["posterior"]["year"].to_numpy()[-1]),
             fishery_timing=float(given["fishery_timing"]),
             numbers_million=pooled(fit, "numbers_million")[:, -1].astype(float),
             series=pooled(fit, "yearly")[:, -1].astype(float),

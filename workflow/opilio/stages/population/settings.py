@@ -62,7 +62,7 @@ class ModelSettings(Section):
     """A normal prior."""
     fishery_timing: float = Field(default=0.7, ge=0, le=1)
     """The share of the year from one survey to the next that has passed at the middle of the fishery."""
-    target_accept: float = Field(default=0.985, gt=0, lt=1)
+    target_accept: float = Field(default=0.99, gt=0, lt=1)
     """The sampler's acceptance rate. Raise it against divergences."""
 
 
@@ -83,7 +83,7 @@ class PopulationSettings(Stage, ModelSettings):
     or, without one, repeat the last catch."""
     hindcasts: NonNegativeInt = 12
     """Refits without the last surveys; fewer if they would have under eight."""
-    draws: Annotated[int, Field(ge=50)] = 2500
+    draws: Annotated[int, Field(ge=50)] = 1300
     """For each of four chains."""
     hindcast_draws: Annotated[int, Field(ge=50)] = 400
     """For the one chain of each hindcast, and of each refit of the self-test."""
@@ -112,7 +112,7 @@ class PopulationSettings(Stage, ModelSettings):
         if not (config.advice and config.advice.landings):
             raise ValueError("population needs advice.landings, or your own table in population.totals.")
         for part, name in self.categories:
-            category = config.survey.categories.get(name)
+            category = config.survey.categories.get(name) if config.survey else None
             needed = part == "commercial" or part in self.categories.model_fields_set
             if (category is None and needed) or (category and category.unit != "t"):
                 raise ValueError(f'population.categories.{part}: survey.categories needs a category "{name}" in t.')
