@@ -236,7 +236,8 @@ def test_stated_areas_that_do_not_add_up_to_the_polygon_fail(area_km2, check):
 @pytest.mark.parametrize(
     ("given", "message"),
     [
-        ({}, '"E" and "W" both lie in "all"'),
+        ({}, 'the stratum "E" of 3 tows is not among the region'),
+        ({"names": ["W", "w"], "strata": {"w": (0, 30)}}, '"W" and "w" both lie in "w"'),
         ({"strata": {"W": (0, 10)}}, 'the stratum "E" of 3 tows is not among region.strata'),
         ({"names": [None, None]}, "no tow names a stratum"),
     ],
