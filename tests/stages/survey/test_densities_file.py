@@ -61,6 +61,22 @@ def test_a_missing_density_is_not_taken_for_a_catch_or_a_zero(tmp_path, value):
         clean_tables(tmp_path, {"densities": densities(cod=[0, value, 5])}, **cod())
 
 
+@pytest.mark.parametrize(
+    "values", [[9999, 9999, 8000, 12000, 0], [9999, 8000.25, 12000.31, 0], [999, 999, 950, 1020], [999, 950.27, 3]]
+)
+def test_a_code_among_densities_as_large_is_known_by_repeating_or_by_being_whole(tmp_path, values):
+    with pytest.raises(InputError, match='line 2, column "cod".*is no density'):
+        clean_tables(tmp_path, {"densities": densities(len(values), cod=values)}, **cod())
+
+
+@pytest.mark.parametrize(
+    "values", [[999, 950, 1020], [999, 999, 666, 666, 333], [999.001, 950.27, 3], [999, 950.27, 300_000.25]]
+)
+def test_a_density_that_is_written_like_the_others_is_no_code(tmp_path, values):
+    found = clean_tables(tmp_path, {"densities": densities(len(values), cod=values)}, **cod("t/km2")).density()
+    assert sorted(found) == sorted(values)
+
+
 def test_a_year_in_another_unit_is_refused(tmp_path):
     rows = pd.concat([densities(), densities(year=2021), densities(year=2022, cod=[0, 2000, 5000])])
     with pytest.raises(InputError, match="the catches of 2022 are over 300 times off"):

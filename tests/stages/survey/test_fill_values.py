@@ -76,6 +76,12 @@ def test_a_code_that_could_be_a_depth_is_one_among_its_like():
     assert list(is_fill_value([-99, 999, 20, 50, 90, 120, 300])) == [1, 1, 0, 0, 0, 0, 0]
 
 
+def test_a_few_deep_soundings_do_not_vouch_for_thousands_of_codes():
+    elevations = np.r_[np.linspace(-20.5, -200.5, 61), -800, -1100]
+    assert list(is_fill_value([*[-999] * 3000, *elevations])) == [True] * 3000 + [False] * 63
+    assert not is_fill_value(np.repeat(np.arange(-1200, -50), 40)).any()
+
+
 def test_a_column_of_depths_loses_its_codes_and_is_refused_if_it_holds_elevations(tmp_path):
     read, path = reads_table(read_depths_m), tmp_path / "tows.csv"
     path.write_text("tow,depth\n1,50\n2,-9999\n3,\n4,-9\n5,9999\n6,100\n")

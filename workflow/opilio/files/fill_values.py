@@ -22,21 +22,47 @@ _DOUBTFUL = [
 ]
 _NEAR = 0.25
 _ENOUGH_TO_TELL = 5
+_FAR_COMMONER = 10
+_SMALLEST_CODED_DENSITY = 999
+_HARDLY_EVER = 0.05
+# Among hundreds of larger densities, a true 999.00 does occur: 3 crabs in 3,003 m².
+_NOTABLE_SHARE = 0.005
 
 
 def is_fill_value(values: ArrayLike) -> np.ndarray:
-    """A code such as -999, which could be a measurement, counts only if no other value comes near it."""
+    """A code such as -999, which could be a measurement, counts only if far commoner than any value near it."""
     values = np.asarray(values, dtype=float)
-    distinct = pd.unique(values[~np.isnan(values)])
-    # Single precision turns 9999.9 into 9999.900390625.
-    rounded = np.clip(distinct, -_HUGE, _HUGE).round(3)
-    sure = np.isin(np.abs(rounded), [*_CODES, _HUGE])
-    doubtful = np.flatnonzero(np.isin(rounded, _DOUBTFUL))
-    others = np.delete(distinct, [*np.flatnonzero(sure), *doubtful])
-    lone = [code for code in distinct[doubtful] if not (np.abs(others / code - 1) < _NEAR).any()]
+    distinct, counts = np.unique(values[~np.isnan(values)], return_counts=True)
+    sure, doubtful = _sure_and_doubtful(distinct)
+    others, other_counts = distinct[~sure & ~doubtful], counts[~sure & ~doubtful]
+    lone = [
+        code
+        for code, count in zip(distinct[doubtful], counts[doubtful], strict=True)
+        if count > _FAR_COMMONER * other_counts[np.abs(others / code - 1) < _NEAR].max(initial=0)
+    ]
     # On a floor that is flat at 99 or 255 m, that is its depth.
     flat = len(others) < _ENOUGH_TO_TELL
     return np.isin(values, [*distinct[sure], *(code for code in lone if abs(code) > 255 or not flat)])
+
+
+def _sure_and_doubtful(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    # Single precision turns 9999.9 into 9999.900390625.
+    rounded = np.clip(values, -_HUGE, _HUGE).round(3)
+    return np.isin(np.abs(rounded), [*_CODES, _HUGE]), np.isin(rounded, _DOUBTFUL)
+
+
+def is_coded_density(densities: pd.Series) -> pd.Series:
+    """Any code could be a density. It is none if it is far above the others, or written unlike the large ones."""
+    coded = (densities >= _SMALLEST_CODED_DENSITY) & np.logical_or(*_sure_and_doubtful(densities.to_numpy(float)))
+    others, codes = densities[~coded].dropna(), []
+    for code, count in densities[coded].value_counts().items():
+        large = others[others >= code / 2]
+        far_above = large.empty and not others.empty
+        alone_repeats = count > 1 and large.duplicated().mean() < _HARDLY_EVER
+        alone_whole = code % 1 == 0 and (large % 1 == 0).mean() < _HARDLY_EVER
+        if far_above or ((alone_repeats or alone_whole) and code * count > _NOTABLE_SHARE * densities.sum()):
+            codes.append(code)
+    return densities.isin(codes)
 
 
 def is_packed_fill_value(stored: np.ndarray) -> np.ndarray:

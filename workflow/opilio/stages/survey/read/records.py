@@ -10,7 +10,7 @@ from opilio.base.errors import InputError
 from opilio.base.language import record
 from opilio.base.settings import Section
 from opilio.files.columns import amounts, optional_column, read_optional
-from opilio.files.fill_values import is_fill_value
+from opilio.files.fill_values import is_coded_density
 from opilio.files.formats import matching_headers
 from opilio.files.limits import refuse_over
 from opilio.files.table import InputTable, as_codes, reads_table
@@ -28,7 +28,6 @@ from opilio.stages.survey.settings.records import CrabColumns, SurveySettings
 from opilio.stages.survey.settings.units import KM2_PER, DensityUnit
 
 _NUMBER = r"-?[\d.,]+"
-_SMALLEST_FILL_VALUE = 999
 _SPECIES = ["species_code", "species", "species_name", "scientific_name", "common_name", "taxon", "espece", "spp"]
 _MM_PER = {"mm": 1.0, "cm": 10.0}
 _PLACEHOLDER = r"[-–—.?/ ]+|nan|#?n[/.]?[ad]\.?|<na>|null|none|-9+"
@@ -116,10 +115,8 @@ def _densities(table: InputTable, survey: SurveySettings) -> pd.DataFrame:
         blank = "is no density. Write 0 for a tow that caught none, and remove one whose catch is not known."
         table.refuse(table.written(column).isna(), column, blank)
         written = table.numbers(column)
-        # Any such number could be a density, but not one far above all the others.
-        coded = is_fill_value(written) & (written >= _SMALLEST_FILL_VALUE)
-        filled = coded & (written > 2 * written[~coded].max())
-        table.refuse((written < 0) | filled, column, blank)
+        table.refuse(written < 0, column, blank)
+        table.refuse(is_coded_density(written), column, f"{blank} If it is true and no code, add 0.001 to it.")
         densities[f"density:{name}"] = written * DensityUnit.parse(category.density_unit or "").per_km2
     return densities
 
@@ -218,8 +215,8 @@ def read_crabs(table: InputTable, tows: pd.DataFrame | None, year: int, survey: 
             "that are male have an egg record, which would make every female mature. Empty the cells that mean none, "
             "list their code in survey.immature_egg_codes"
         )
-        eggs = {(column, cause): egg_records(males, column, survey) for column in read.get("eggs", [])}
-        refuse_strays(table, eggs, survey.limits)
+        for column in read.get("eggs", []):
+            refuse_strays(table, {(column, cause): egg_records(males, column, survey)}, survey.limits)
     refuse_misread_crabs(table, crabs, tows, year, survey)
     return crabs
 
