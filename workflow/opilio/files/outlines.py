@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 import shapely
-from pyproj import CRS, Proj, Transformer
+from pyproj import CRS, Geod, Proj, Transformer
 
 from opilio.base.errors import InputError
 from opilio.files.limits import limit
@@ -74,7 +74,7 @@ class Projector:
         lengths_km = np.hypot(*np.diff(ring_km, axis=0).T)
         if lengths_km[longest := lengths_km.argmax()] > _TORN_KM:
             start, end = degrees_of(ring_km[longest : longest + 2], self.projection)
-            if lengths_km[longest] > 2 * self.projection.get_geod().inv(*start, *end)[2] / 1000:
+            if lengths_km[longest] > 2 * _ellipsoid(self.projection).inv(*start, *end)[2] / 1000:
                 raise InputError(
                     f"region.projection tears it apart at longitude {start[0]:.1f}, which distorts its area. "
                     f"Use one that is centred on the region, such as {_suited_to(*start)}."
@@ -132,7 +132,13 @@ def true_area_km2(shape_km: shapely.Geometry, projection: CRS) -> float:
     """On the ellipsoid."""
     detailed = shapely.orient_polygons(shape_km.segmentize(_EDGE_KM))
     in_degrees = shapely.transform(detailed, lambda xy_km: degrees_of(xy_km, projection))
-    return float(projection.get_geod().geometry_area_perimeter(in_degrees)[0]) / 1e6
+    return float(_ellipsoid(projection).geometry_area_perimeter(in_degrees)[0]) / 1e6
+
+
+def _ellipsoid(projection: CRS) -> Geod:
+    ellipsoid = projection.get_geod()
+    assert ellipsoid, "every projection has one"
+    return ellipsoid
 
 
 def refuse_distorted_area(shape_km: shapely.Geometry, projection: CRS, subject: str) -> None:

@@ -111,8 +111,9 @@ class EmpiricalVariogram:
             return self
         lag, joins = np.unique(np.ceil(self.distance_km / other.lag_width_km).clip(1).astype(int), return_inverse=True)
         pairs = np.bincount(joins, self.pairs)
-        means = (np.bincount(joins, self.pairs * each) / pairs for each in (self.distance_km, self.semivariance))
-        return EmpiricalVariogram(lag, *means, pairs.astype(int), self.variance, other.lag_width_km)
+        distance_km = np.bincount(joins, self.pairs * self.distance_km) / pairs
+        semivariances = np.bincount(joins, self.pairs * self.semivariance) / pairs
+        return EmpiricalVariogram(lag, distance_km, semivariances, pairs.astype(int), self.variance, other.lag_width_km)
 
 
 def average_variogram(surveys: Sequence[EmpiricalVariogram], weight_by_pairs: bool = False) -> EmpiricalVariogram:

@@ -168,6 +168,7 @@ def read_coast_rings(
         shapes = _read_shapes(path, projection.geodetic_crs, "region.coastline")
         parts, source = shapely.get_parts(shapes.geometry), shapes.crs
         rings = [shapely.get_coordinates(getattr(part, "exterior", part)) for part in parts if not part.is_empty]
+    assert source, "a projection has a datum, and shapes without one take it"
     if around_km is not None and source.is_geographic and all((np.abs(ring) <= [360, 90.01]).all() for ring in rings):
         centre = degrees_of(around_km[None], projection)[0]
         rings = [piece for ring in rings for piece in _near(ring, centre)]
