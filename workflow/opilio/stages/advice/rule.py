@@ -16,7 +16,20 @@ from opilio.stages.advice.points import RulePoints
 
 @dataclass(frozen=True)
 class HarvestRule:
-    """Straight lines through (commercial biomass in t, exploitation rate): closed before them, level after."""
+    """Straight lines through (commercial biomass in t, exploitation rate): closed before them, level after.
+
+    Parameters
+    ----------
+    points : array_like
+        Any table of two columns, by rising biomass. A rate is a fraction.
+
+    Examples
+    --------
+    >>> from opilio.api import HarvestRule
+    >>> rule = HarvestRule([(20_000, 0.2), (60_000, 0.4)])
+    >>> rule.catch_t([10_000, 40_000, 80_000]).round().tolist()
+    [0.0, 12000.0, 32000.0]
+    """
 
     points: tuple[tuple[float, float], ...]
 
@@ -25,7 +38,18 @@ class HarvestRule:
         object.__setattr__(self, "points", tuple(points))
 
     def rate(self, biomass_t: ArrayLike) -> np.ndarray:
-        """NaN where the biomass is unknown."""
+        """The exploitation rate.
+
+        Parameters
+        ----------
+        biomass_t : array_like
+            Commercial biomass, of any shape.
+
+        Returns
+        -------
+        numpy.ndarray
+            Fractions; NaN where the biomass is.
+        """
         biomass_t, (knots_t, rates) = as_floats(biomass_t, "biomass_t"), np.transpose(self.points)
         is_impossible = (biomass_t < 0) | np.isinf(biomass_t)
         refuse_values(biomass_t, is_impossible, "biomass_t", "is negative or infinite. Give NaN for an unknown biomass")
@@ -33,6 +57,18 @@ class HarvestRule:
         return np.interp(biomass_t, knots_t, rates, left=0.0) + 0 * biomass_t
 
     def catch_t(self, biomass_t: ArrayLike) -> np.ndarray:
+        """The rate times the biomass.
+
+        Parameters
+        ----------
+        biomass_t : array_like
+            Commercial biomass, of any shape.
+
+        Returns
+        -------
+        numpy.ndarray
+            Tonnes; NaN where the biomass is.
+        """
         return self.rate(biomass_t) * as_floats(biomass_t, "biomass_t")
 
 

@@ -42,7 +42,30 @@ class _Decline:
 
 
 def leslie(catch: ArrayLike, effort: ArrayLike, *, skip: int = 0, min_periods: int = 3) -> SeasonEstimate:
-    """Cₜ/Eₜ = q (N₀ − Kₜ), where Kₜ is the catch before period t. The first `skip` periods only count in Kₜ."""
+    """Cₜ/Eₜ = q (N₀ − Kₜ), where Kₜ is the catch before period t. The first `skip` periods only count in Kₜ.
+
+    Parameters
+    ----------
+    catch, effort : array_like
+        Each period's own, in order and in any units. A closed period has zero of both.
+    skip : int, default 0
+        The first periods to leave out of the regression.
+    min_periods : int, default 3
+        The fewest to fit. Under 3 counts as 3.
+
+    Returns
+    -------
+    SeasonEstimate
+        `status`, `periods`, and `q` with `q_lower` and `q_upper`. The stock's size, `initial` with its 95% limits
+        `lower` and `upper`, is NaN unless the season shows depletion.
+
+    Examples
+    --------
+    >>> from opilio.api import leslie
+    >>> season = leslie(catch=[100, 90, 81, 72.9], effort=[10, 10, 10, 10])
+    >>> season.status, round(season.initial)
+    ('depletion', 1000)
+    """
     catch, effort, fitted = _season(catch, effort, skip)
     line, estimate = _regress(_before(catch)[fitted], catch[fitted] / effort[fitted], min_periods)
     if line is None:
@@ -55,7 +78,30 @@ def leslie(catch: ArrayLike, effort: ArrayLike, *, skip: int = 0, min_periods: i
 
 
 def delury(catch: ArrayLike, effort: ArrayLike, *, skip: int = 0, min_periods: int = 3) -> SeasonEstimate:
-    """ln(Cₜ/Eₜ) = ln(q N₀) − q Fₜ, where Fₜ is the effort before period t. Periods without catch only count in Fₜ."""
+    """ln(Cₜ/Eₜ) = ln(q N₀) − q Fₜ, where Fₜ is the effort before period t. Periods without catch only count in Fₜ.
+
+    Parameters
+    ----------
+    catch, effort : array_like
+        Each period's own, in order and in any units. A closed period has zero of both.
+    skip : int, default 0
+        The first periods to leave out of the regression.
+    min_periods : int, default 3
+        The fewest to fit. Under 3 counts as 3.
+
+    Returns
+    -------
+    SeasonEstimate
+        `status`, `periods`, and `q` with `q_lower` and `q_upper`. The stock's size, `initial` with its 95% limits
+        `lower` and `upper`, is NaN unless the season shows depletion.
+
+    Examples
+    --------
+    >>> from opilio.api import delury
+    >>> season = delury(catch=[100, 90, 81, 72.9], effort=[10, 10, 10, 10])
+    >>> season.status, round(season.initial)
+    ('depletion', 949)
+    """
     catch, effort, fitted = _season(catch, effort, skip)
     fitted &= catch > 0
     line, estimate = _regress(_before(effort)[fitted], np.log(catch[fitted] / effort[fitted]), min_periods)

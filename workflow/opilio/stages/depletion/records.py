@@ -13,16 +13,37 @@ from opilio.stages.depletion.formulation import Formulation as Formulation  # wh
 
 @dataclass(frozen=True)
 class GriddedData:
-    """A fishery and its survey on a grid. Cells are any distinct integers, and rows are in any order."""
+    """A fishery and its survey on a grid. Cells are any distinct integers, and rows are in any order.
+
+    Parameters
+    ----------
+    cells : pandas.DataFrame
+        `cell`, `area_km2`.
+    neighbours : pandas.DataFrame
+        `a`, `b`: two cells that share an edge in water.
+    logbook : pandas.DataFrame
+        `year`, `week`, `cell`, `catch_kg`, `pots`: one row for each cell-week fished, with catch and pots above zero.
+    survey : pandas.DataFrame
+        `year`, `cell`, `catch_kg` per standard tow, and `week` if the formulation uses each tow's own.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from opilio.api import GriddedData
+    >>> data = GriddedData(
+    ...     cells=pd.DataFrame({"cell": [1, 2], "area_km2": 100}),
+    ...     neighbours=pd.DataFrame({"a": [1], "b": [2]}),
+    ...     logbook=pd.DataFrame({"year": 2022, "week": [20, 21], "cell": 1, "catch_kg": [900, 700], "pots": 15}),
+    ...     survey=pd.DataFrame({"year": 2024, "cell": [1, 2], "catch_kg": [2.1, 3.4]}),
+    ... )
+    >>> data.years.tolist()
+    [2022, 2023, 2024]
+    """
 
     cells: pd.DataFrame
-    """cell, area_km2."""
     neighbours: pd.DataFrame
-    """a, b: two cells that share an edge in water."""
     logbook: pd.DataFrame
-    """year, week, cell, catch_kg, pots: one row for each cell-week fished, with catch and pots above zero."""
     survey: pd.DataFrame
-    """year, cell, catch_kg per standard tow, and week if the formulation uses each tow's own."""
 
     def __post_init__(self) -> None:
         for name, table in vars(self).items():
