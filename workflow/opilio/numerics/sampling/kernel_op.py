@@ -1,4 +1,4 @@
-"""A log density with its own gradient, as one node of a PyMC model, and that model's compilation.
+"""A log density with its own gradient, as one node of a PyMC model.
 
 Written as tensor algebra, the state-space models take minutes to compile; as loops they take seconds.
 """
@@ -10,9 +10,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import nutpie
-import pymc as pm
-import pytensor
 import pytensor.tensor as pt
 from pytensor.gradient import disconnected_type
 from pytensor.graph.basic import Apply
@@ -25,12 +22,6 @@ type Kernel = Callable[..., tuple[np.ndarray, ...]]
 def kernel_density(kernel: Kernel, parameters: Sequence[Any], data: Sequence[Any]) -> Any:
     """The Numba kernel takes the parameters and then the data, and returns the density and the former's gradients."""
     return _KernelOp(kernel, len(parameters)).make_node(*parameters, *data).outputs[0]
-
-
-def compile_for_nuts(model: pm.Model, **options: Any) -> Any:
-    # The mode reaches only the function that gives starting points, which runs once a chain.
-    with pytensor.config.change_flags(mode="FAST_COMPILE"):
-        return nutpie.compile_pymc_model(model, **options)
 
 
 class _KernelOp(Op):

@@ -16,7 +16,8 @@ from numba.extending import register_jitable
 from scipy.interpolate import CubicSpline
 from xarray import Dataset
 
-from opilio.numerics.sampling.kernel_op import compile_for_nuts, kernel_density
+from opilio.numerics.sampling.compiling import compile_for_nuts
+from opilio.numerics.sampling.kernel_op import kernel_density
 from opilio.stages.production.near_index import GAP_VARIANCE, STRAY_WEIGHT, interpolated_log
 from opilio.stages.production.priors import KNOTS, Priors, PriorTable, Uniform, tabulate
 from opilio.stages.production.starts import candidates

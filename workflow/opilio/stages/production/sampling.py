@@ -10,7 +10,7 @@ import pymc as pm
 import pytensor.tensor as pt
 from xarray import Dataset, DataTree
 
-from opilio.numerics.sampling.kernel_op import compile_for_nuts
+from opilio.numerics.sampling.compiling import compile_for_nuts
 from opilio.stages.production.kernel import KernelTarget, kernel_serves
 from opilio.stages.production.model import joint_model, shared_priors
 from opilio.stages.production.priors import Priors, tabulate

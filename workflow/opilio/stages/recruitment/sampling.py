@@ -1,7 +1,9 @@
-"""Draws from the two models, each compiled once for a series and then given that series cut at any year."""
+"""Draws from the two models, each compiled once for a series and then given that series cut at any year.
 
-import warnings
-from collections.abc import Sequence
+The chain's gradient is small and is taken a million times, which suits Numba. That of the residual model is of large
+arrays: JAX computes it as fast, and compiles it ten times sooner.
+"""
+
 from typing import Any
 
 import numpy as np
@@ -9,7 +11,11 @@ import nutpie
 import pymc as pm
 import pytensor
 import xarray as xr
+from nutpie.compiled_pyfunc import from_pyfunc
+from pymc.model.transform.optimization import freeze_dims_and_data
 
+from opilio.numerics.sampling.compiling import compile_for_nuts
+from opilio.numerics.sampling.jax_model import JaxModel
 from opilio.stages.recruitment.model import (
     chain_data,
     chain_model,
@@ -32,7 +38,11 @@ _THIN = 4
 class ChainSampler:
     def __init__(self, series: StageSeries) -> None:
         self._years = series.years
-        self._compiled = _compile(chain_model(series), chain_start(series), ["alpha", "alpha_r4", "beta_r4", "sigma"])
+        model = _ready(chain_model(series), chain_start(series))
+        kept = ["alpha", "alpha_r4", "beta_r4", "sigma"]
+        # PyTensor joins many operations into one loop only if it has the name of a C++ compiler, which is never called.
+        with pytensor.config.change_flags(cxx=pytensor.config.cxx or "clang++"):
+            self._compiled = compile_for_nuts(model, var_names=kept, jitter_rvs=_jittered(model))
 
     def fit(
         self, series: StageSeries, rng: np.random.Generator, *, draws: int, target_accept: float, threads: int = 1
@@ -74,35 +84,55 @@ class ResidualSampler:
     def __init__(self, series: StageSeries) -> None:
         self._years = series.years
         r1_kt = np.tile(series.estimate.r1.interpolate(limit_direction="both").to_numpy(), (COPIES, 1))
-        model, start = residual_model(series, r1_kt), residual_start(series, r1_kt)
-        self._compiled = _compile(model, start, [*RESIDUAL_PARAMETERS, "residual_kt"])
+        model = _ready(residual_model(series, r1_kt), residual_start(series, r1_kt))
+        self._model = JaxModel(model, [*RESIDUAL_PARAMETERS, "residual_kt"])
+        initial = [values.ravel() for values in self._model.initial.values()]
+        self._start = np.concatenate(initial)
+        self._jitter = np.repeat([variable in _jittered(model) for variable in model.free_RVs], list(map(len, initial)))
 
     def fit(
         self, series: StageSeries, r1_kt: np.ndarray, *, target_accept: float, rng: np.random.Generator
     ) -> tuple[dict[str, np.ndarray], np.ndarray]:
         """From r1_kt of COPIES × year: arrays of copy × kept draw (× year), and which kept draws diverged."""
-        compiled = self._compiled.with_data(**residual_data(series, r1_kt, self._years))
+        data = residual_data(series, r1_kt, self._years)
+        compiled = from_pyfunc(
+            len(self._start),
+            make_logp_fn=lambda: self._model.density(data),
+            make_expand_fn=lambda *_: lambda point: {"point": point},
+            expanded_dtypes=[self._start.dtype],
+            expanded_shapes=[self._start.shape],
+            expanded_names=["point"],
+            make_initial_point_fn=self._starting_point,
+        )
         # One step size serves all copies, and must suit the hardest of them: accept half as many rejections.
         target_accept = (1 + target_accept) / 2
         fit = _sample(
             compiled, rng, draws=KEPT * _THIN, tune=_RESIDUAL_TUNE, chains=1, cores=1, target_accept=target_accept
         )
-        kept = fit["posterior"].to_dataset().isel(chain=0, draw=slice(_THIN - 1, None, _THIN)).sel(year=series.years)
+        points = fit["posterior"]["point"].to_numpy()[:, _THIN - 1 :: _THIN]
+        kept = self._model.posterior(points, data).isel(chain=0).sel(year=series.years)
         draws = {name: kept[name].transpose("copy", ...).to_numpy() for name in (*RESIDUAL_PARAMETERS, "residual_kt")}
         draws["survival"] = _draw_survival(draws, r1_kt, series.landings_kt.to_numpy(), rng)
         return draws, fit["sample_stats"]["diverging"].to_numpy().reshape(KEPT, _THIN).any(axis=1)
 
+    def _starting_point(self, seed: int) -> np.ndarray:
+        return self._start + self._jitter * np.random.default_rng(seed).uniform(-1, 1, len(self._start))
 
-def _compile(model: pm.Model, start: dict[str, Any], kept: Sequence[str]) -> Any:
+
+def _ready(model: pm.Model, start: dict[str, Any]) -> pm.Model:
+    """With fixed sizes, its initial values, and no checks of bounds: the transforms keep every value within them."""
+    model = freeze_dims_and_data(model, data=[])
     model.check_bounds = False
     # A changed prior may have done away with a variable.
-    start = {variable.name: start[variable.name] for variable in model.free_RVs if variable.name in start}
-    # A jitter of 1 is too much for a slope or a survival on its own scale.
-    jittered = {variable for variable in model.free_RVs if model.rvs_to_transforms[variable]}
-    # The mode reaches only the function that gives starting points, which runs once a chain. Nothing needs C.
-    with pytensor.config.change_flags(mode="FAST_COMPILE", cxx=""), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Loop fusion failed")  # It leaves two loops where there could be one.
-        return nutpie.compile_pymc_model(model, var_names=kept, initial_points=start, jitter_rvs=jittered)
+    for variable in model.free_RVs:
+        if variable.name in start:
+            model.set_initval(variable, start[variable.name])
+    return model
+
+
+def _jittered(model: pm.Model) -> set[Any]:
+    """A jitter of 1 is too much for a slope or a survival on its own scale."""
+    return {variable for variable in model.free_RVs if model.rvs_to_transforms[variable]}
 
 
 def _sample(compiled: Any, rng: np.random.Generator, **options: Any) -> xr.DataTree:
