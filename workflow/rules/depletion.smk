@@ -92,6 +92,7 @@ rule fit_depletion:
         LOGS / "fit_depletion.log",
     conda:
         ENVS / "jax.yaml"
+    priority: 1
     params:
         step("stages.depletion.steps.fit.fit_base", FittingDepletion(**DEPLETION_FIT)),
     shell:

@@ -48,6 +48,7 @@ rule fit_recruitment:
         LOGS / "fit_recruitment.log",
     conda:
         ENVS / "bayes.yaml"
+    priority: 3
     threads: max(1, min(4, workflow.cores // 2))
     params:
         step(
@@ -57,6 +58,7 @@ rule fit_recruitment:
                 reference_points=CONFIG.recruitment.reference_points(CONFIG) or None,
                 harvest_rule=HARVEST_RULE,
                 survey_biases={name: each.survey_bias for name, each in SCENARIOS.items() if each.survey_bias},
+                hindcast_fits=CONFIG.outputs.hindcast_fits,
                 seed=CONFIG.seed,
             ),
         ),

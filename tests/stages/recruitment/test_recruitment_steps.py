@@ -33,10 +33,15 @@ def read(table, folder, last_year=None):
     return pd.read_csv(folder / "series.csv")
 
 
-def run_stage(table, folder, section, points, threads=1):
+def run_stage(table, folder, section, points, threads=1, hindcast_fits=True):
     read(table, folder)
     settings = Forecasting(
-        recruitment=section, reference_points=points or None, harvest_rule=None, survey_biases={}, seed=1
+        recruitment=section,
+        reference_points=points or None,
+        harvest_rule=None,
+        survey_biases={},
+        hindcast_fits=hindcast_fits,
+        seed=1,
     )
     run_step(steps.fit_forecast, settings, {"table": folder / "series.csv"}, {"folder": folder}, threads)
     return folder
@@ -140,6 +145,26 @@ def test_two_threads_give_the_bytes_of_one(sparse, tmp_path):
     run_stage(with_gaps(), tmp_path, QUICK | {"hindcasts": 0}, {}, threads=2)
     one, two = ({path.name: path.read_bytes() for path in folder.glob("tables/*")} for folder in (sparse, tmp_path))
     assert len(one) == 5 and one == two
+
+
+@pytest.mark.slow
+def test_hindcasts_side_by_side_and_smaller_fits_change_no_table(tmp_path_factory):
+    whole, small = (tmp_path_factory.mktemp(name) for name in ("whole", "small"))
+    section = QUICK | {"hindcasts": 2}
+    run_stage(pd.read_csv(STAGES), whole, section, POINTS)
+    run_stage(pd.read_csv(STAGES), small, section | {"stored_draws": 100}, POINTS, threads=2, hindcast_fits=False)
+    one, two = ({path.name: path.read_bytes() for path in folder.glob("tables/*")} for folder in (whole, small))
+    assert "recruitment_hindcasts.csv" in one and one == two
+    assert sorted(path.name for path in small.glob("fits/*")) == ["recruitment_residual.nc", "recruitment_stages.nc"]
+    every, some = (read_fit(folder / "fits/recruitment_stages.nc") for folder in (whole, small))
+    assert some["posterior"]["abundance"].equals(every["posterior"]["abundance"][:, ::3])
+    assert "recruitment_traces" in section_of(small, "survey")[1]
+    assert (
+        simulate_stages(StageSeries.from_table(pd.read_csv(small / "series.csv")), some, np.random.default_rng(1))[
+            1
+        ].min()
+        > 0
+    )
 
 
 def test_a_model_start_is_the_fitted_recruitment_plus_the_fitted_residual(forecaster, results):

@@ -1,5 +1,6 @@
 """Posterior samples as ArviZ NetCDF."""
 
+import math
 import re
 from collections.abc import Sequence
 from pathlib import Path
@@ -8,6 +9,7 @@ from xarray import DataTree, load_datatree
 
 # Clock readings would make two runs of one seed differ.
 _CLOCK_ATTRIBUTES = ("created_at", "sampling_time")
+_COMPRESSION = {"compression": "zlib", "complevel": 1, "shuffle": True}
 
 
 def write_fit(fit: DataTree, path: Path) -> None:
@@ -19,7 +21,16 @@ def write_fit(fit: DataTree, path: Path) -> None:
             for name, value in group.attrs.items()
             if name not in _CLOCK_ATTRIBUTES
         }
-    fit.to_netcdf(path, engine="netcdf4")
+    encoding = {group.path: dict.fromkeys(group.data_vars, _COMPRESSION) for group in fit.subtree}
+    fit.to_netcdf(path, engine="netcdf4", encoding=encoding)
+
+
+def thinned(fit: DataTree, most_draws: int | None) -> DataTree:
+    """Evenly spaced draws of each chain, which keep their numbers."""
+    if most_draws is None:
+        return fit
+    step = math.ceil(fit["posterior"].sizes["draw"] / most_draws)
+    return fit.map_over_datasets(lambda group: group.isel(draw=slice(None, None, step), missing_dims="ignore"))
 
 
 def read_fit(path: Path) -> DataTree:

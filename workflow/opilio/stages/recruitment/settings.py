@@ -59,6 +59,8 @@ class RecruitmentSettings(SeriesModel):
     """Refits without the last surveys; fewer if they would have under eight."""
     draws: Annotated[int, Field(ge=200)] = 5000
     """For each of the stage model's four chains."""
+    stored_draws: Annotated[int, Field(ge=100)] | None = None
+    """The most of each chain that fits/ keeps, evenly spaced; by default all. Tables and checks use every draw."""
     residual_batches: PositiveInt = 4
     """A batch fits the residual model to 200 draws of R1."""
     target_accept: Probability = 0.9
@@ -108,6 +110,7 @@ class Forecasting(StepSettings):
     harvest_rule: list[tuple[float, float]] | None
     survey_biases: dict[str, SurveyBias]
     """By scenario."""
+    hindcast_fits: bool
     seed: int
 
 

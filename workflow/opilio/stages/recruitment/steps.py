@@ -1,8 +1,9 @@
 """Fit the forecast, with its risks and hindcasts, and test it on simulated surveys."""
 
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,7 @@ import pandas as pd
 from opilio.base.job import Job
 from opilio.base.language import record
 from opilio.base.outputs import Verdict, checks_table
-from opilio.files.fits import read_fit, write_fit
+from opilio.files.fits import read_fit, thinned, write_fit
 from opilio.files.write import read_own_table, write_table
 from opilio.numerics.sampling.draws import SELFTEST_COLUMNS, against_truth, pooled
 from opilio.stages.advice.rule import HarvestRule
@@ -44,7 +45,7 @@ def fit_forecast(job: Job[Forecasting]) -> None:
     fit = partial(Forecaster(series).forecast, options=options, seed=job.settings.seed)
     job.progress("fitting")
     forecast = fit(series)
-    _write_fits(forecast, job.output("folder"))
+    _write_fits(job, forecast)
     policy = _quota_policy(job, forecast)
     plan = outlook.project(forecast.outlook, policy.quota_t)
     tables = _forecast_tables(forecast, plan, surveys.set_index("year").source)
@@ -55,15 +56,16 @@ def fit_forecast(job: Job[Forecasting]) -> None:
         tables["risk_quotas"] = risk.quota_table(plan, own.risks, points)
         tables["recruitment_draws"], of_scenarios = _draws_by_scenario(job, forecast, fit)
         verdicts += of_scenarios
-    hindcasts, of_hindcasts = _hindcasts(job, series, fit)
+    hindcasts, of_hindcasts = _hindcasts(job, series, partial(fit, options=replace(options, threads=1)))
     tables |= hindcasts | {"checks": checks_table("recruitment", verdicts + of_hindcasts)}
     for name, table in tables.items():
         write_table(table, job.output("folder") / f"tables/{name}.csv")
 
 
-def _write_fits(forecast: Forecast, folder: Path, suffix: str = "") -> None:
-    write_fit(forecast.chain, folder / f"fits/recruitment_stages{suffix}.nc")
-    write_fit(forecast.residual, folder / f"fits/recruitment_residual{suffix}.nc")
+def _write_fits(job: Job[Forecasting], forecast: Forecast, suffix: str = "") -> None:
+    for model, fit in {"stages": forecast.chain, "residual": forecast.residual}.items():
+        stored = thinned(fit, job.settings.recruitment.stored_draws)
+        write_fit(stored, job.output("folder") / f"fits/recruitment_{model}{suffix}.nc")
 
 
 def _quota_policy(job: Job[Forecasting], forecast: Forecast) -> risk.QuotaPolicy:
@@ -116,13 +118,16 @@ def _draws_by_scenario(job: Job[Forecasting], forecast: Forecast, fit: Fit) -> t
 
 
 def _hindcasts(job: Job[Forecasting], series: StageSeries, fit: Fit) -> tuple[Tables, list[Verdict]]:
+    """They are fitted side by side. Each has its own seed, so the number of threads changes nothing."""
+    years = outlook.last_surveys(series, job.settings.recruitment.hindcasts)
     compared, verdicts = [], []
-    for year in outlook.last_surveys(series, job.settings.recruitment.hindcasts):
-        job.progress(f"hindcast from {year}")
-        past = fit(series.until(year))
-        _write_fits(past, job.output("folder"), f"_to_{year}")
-        verdicts += sampler_checks(past)
-        compared.append(outlook.compare(past.outlook, series, np.random.default_rng([job.settings.seed, year])))
+    with ThreadPoolExecutor(job.threads) as pool:
+        for year, past in zip(years, pool.map(fit, map(series.until, years)), strict=True):
+            job.progress(f"hindcast from {year}")
+            if job.settings.hindcast_fits:
+                _write_fits(job, past, f"_to_{year}")
+            verdicts += sampler_checks(past)
+            compared.append(outlook.compare(past.outlook, series, np.random.default_rng([job.settings.seed, year])))
     # A gap in the surveys can be longer than a forecast.
     if not any(rows.observed.notna().any() for rows in compared):
         return {}, verdicts
