@@ -67,7 +67,7 @@ def forecaster(tmp_path_factory):
     """One compilation serves the module, as it serves a stage's refits."""
     compiled = Forecaster(StageSeries.from_table(read(pd.read_csv(STAGES), tmp_path_factory.mktemp("compile"))))
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(steps, "Forecaster", lambda _: compiled)
+        patch.setattr(steps, "Forecaster", lambda *_: compiled)
         patch.setattr(steps, "ChainSampler", lambda _: compiled.chain)
         yield compiled
 

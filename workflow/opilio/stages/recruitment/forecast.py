@@ -9,6 +9,7 @@ import xarray as xr
 
 from opilio.base.language import record
 from opilio.base.outputs import Verdict
+from opilio.numerics.sampling.changed_priors import ChangedPriors
 from opilio.numerics.sampling.convergence import convergence, mixing
 from opilio.numerics.sampling.draws import pooled, spread
 from opilio.stages.recruitment.outlook import Outlook, Plan
@@ -55,9 +56,9 @@ class Forecast:
 class Forecaster:
     """Both models, compiled once for a series and all its hindcasts."""
 
-    def __init__(self, series: StageSeries) -> None:
-        self.chain = ChainSampler(series)
-        self.residual = ResidualSampler(series)
+    def __init__(self, series: StageSeries, priors: ChangedPriors | None = None) -> None:
+        self.chain = ChainSampler(series, priors)
+        self.residual = ResidualSampler(series, priors)
 
     def forecast(self, series: StageSeries, options: Options, seed: int) -> Forecast:
         rng = np.random.default_rng([seed, len(series.years)])

@@ -14,6 +14,7 @@ import xarray as xr
 from nutpie.compiled_pyfunc import from_pyfunc
 from pymc.model.transform.optimization import freeze_dims_and_data
 
+from opilio.numerics.sampling.changed_priors import ChangedPriors, with_priors
 from opilio.numerics.sampling.compiling import compile_for_nuts
 from opilio.numerics.sampling.jax_model import JaxModel
 from opilio.stages.recruitment.model import (
@@ -36,9 +37,9 @@ _THIN = 4
 
 
 class ChainSampler:
-    def __init__(self, series: StageSeries) -> None:
+    def __init__(self, series: StageSeries, priors: ChangedPriors | None = None) -> None:
         self._years = series.years
-        model = _ready(chain_model(series), chain_start(series))
+        model = _ready(chain_model(series), chain_start(series), priors)
         kept = ["alpha", "alpha_r4", "beta_r4", "sigma"]
         # PyTensor joins many operations into one loop only if it has the name of a C++ compiler, which is never called.
         with pytensor.config.change_flags(cxx=pytensor.config.cxx or "clang++"):
@@ -81,10 +82,10 @@ class ChainSampler:
 
 
 class ResidualSampler:
-    def __init__(self, series: StageSeries) -> None:
+    def __init__(self, series: StageSeries, priors: ChangedPriors | None = None) -> None:
         self._years = series.years
         r1_kt = np.tile(series.estimate.r1.interpolate(limit_direction="both").to_numpy(), (COPIES, 1))
-        model = _ready(residual_model(series, r1_kt), residual_start(series, r1_kt))
+        model = _ready(residual_model(series, r1_kt), residual_start(series, r1_kt), priors)
         self._model = JaxModel(model, [*RESIDUAL_PARAMETERS, "residual_kt"])
         initial = [values.ravel() for values in self._model.initial.values()]
         self._start = np.concatenate(initial)
@@ -119,13 +120,13 @@ class ResidualSampler:
         return self._start + self._jitter * np.random.default_rng(seed).uniform(-1, 1, len(self._start))
 
 
-def _ready(model: pm.Model, start: dict[str, Any]) -> pm.Model:
+def _ready(model: pm.Model, start: dict[str, Any], priors: ChangedPriors | None) -> pm.Model:
     """With fixed sizes, its initial values, and no checks of bounds: the transforms keep every value within them."""
-    model = freeze_dims_and_data(model, data=[])
+    model = freeze_dims_and_data(with_priors(model, priors), data=[])
     model.check_bounds = False
-    # A changed prior may have done away with a variable.
+    # A changed prior may have done away with a variable, or may rule out its usual start.
     for variable in model.free_RVs:
-        if variable.name in start:
+        if variable.name in start and variable.name not in (priors or {}):
             model.set_initval(variable, start[variable.name])
     return model
 

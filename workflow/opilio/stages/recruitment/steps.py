@@ -13,6 +13,7 @@ from opilio.base.language import record
 from opilio.base.outputs import Verdict, checks_table
 from opilio.files.fits import read_fit, thinned, write_fit
 from opilio.files.write import read_own_table, write_table
+from opilio.numerics.sampling.changed_priors import ChangedPriors
 from opilio.numerics.sampling.draws import SELFTEST_COLUMNS, against_truth, pooled
 from opilio.stages.advice.rule import HarvestRule
 from opilio.stages.advice.settings import BASE_SCENARIO
@@ -36,13 +37,14 @@ type Tables = dict[str, pd.DataFrame]
 type Fit = Callable[[StageSeries], Forecast]
 
 
-def fit_forecast(job: Job[Forecasting]) -> None:
+def fit_forecast(job: Job[Forecasting], priors: ChangedPriors | None = None) -> None:
+    """Only a caller from Python gives `priors`."""
     own, points = job.settings.recruitment, job.settings.reference_points
     surveys = read_own_table(job.input("table"))
     series = StageSeries.from_table(surveys, own.stage_scale)
     options = Options(own.draws, own.residual_batches, own.target_accept, own.survival_years, own.start, job.threads)
     job.progress("compiling")
-    fit = partial(Forecaster(series).forecast, options=options, seed=job.settings.seed)
+    fit = partial(Forecaster(series, priors).forecast, options=options, seed=job.settings.seed)
     job.progress("fitting")
     forecast = fit(series)
     _write_fits(job, forecast)
