@@ -50,6 +50,7 @@ rule fit_production:
         LOGS / "fit_production.log",
     conda:
         ENVS / "bayes.yaml"
+    priority: 2
     threads: max(1, min(4, workflow.cores // 2))
     params:
         step(
