@@ -12,6 +12,9 @@ default-resources:
 set-resources:
   fit_recruitment: &sampler {mem_mb: 2000 * 2 ** (attempt - 1), runtime: 10 * attempt}
   fit_production: *sampler
+  fit_population: &population {mem_mb: 2500 * 2 ** (attempt - 1), runtime: 30 * attempt}
+  hindcast_population: *population
+  selftest_population: *population
   fit_depletion: &laplace {mem_mb: 1500 * 2 ** (attempt - 1), runtime: 10 * attempt}
   fit_formulation: *laplace
   fit_retrospective: *laplace
@@ -22,6 +25,8 @@ set-resources:
   selftest_production: *batch
   selftest_depletion: *batch
   selftest_index: *batch
+  krige_stages: *batch
+  simulate_mse: *batch
 groups:
   clean: cleaning
   variogram: variograms

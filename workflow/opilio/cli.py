@@ -3,6 +3,7 @@
 import argparse
 import atexit
 import gc
+import re
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -29,7 +30,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             return run_workflow(call, passed_through)
         if passed_through:
             parser.error(f"unrecognised arguments: {' '.join(passed_through)}")
-        return {"init": _init, "audit": _audit, "diff": _diff}[call.command](call)
+        return {"init": _init, "audit": _audit, "diff": _diff, "cache": _cache}[call.command](call)
     except InputError as error:
         print(error, file=sys.stderr)
         return 2
@@ -73,7 +74,31 @@ def _parser() -> argparse.ArgumentParser:
 
     diff = commands.add_parser("diff", help="say which results moved between two folders, and why")
     diff.add_argument("folders", type=Path, nargs=2, metavar="RESULTS_DIR")
+
+    cache = commands.add_parser("cache", help="show or prune the cache").add_subparsers(dest="action", required=True)
+    show = cache.add_parser("show", help="say where the cache is and what it holds")
+    prune = cache.add_parser("prune", help="remove what has gone unused the longest; safe beside a run")
+    prune.add_argument("--older-than", type=_days, metavar="DAYS", help="all that has gone unused for longer")
+    prune.add_argument("--max-size", type=_bytes, metavar="SIZE", help="until it is no larger, such as 500MB or 2GB")
+    prune.add_argument("--dry-run", "-n", action="store_true", help="only say what would go")
+    for command in (show, prune):
+        where = command.add_mutually_exclusive_group()
+        where.add_argument("--configfile", type=Path, metavar="F", help="whose cache; by default ./config.yaml's")
+        where.add_argument("--cache-dir", type=Path, metavar="DIR")
     return parser
+
+
+def _days(given: str) -> float:
+    if not (found := re.fullmatch(r"(\d+(?:\.\d+)?) ?(?:d|days?)?", given)):
+        raise argparse.ArgumentTypeError("give a number of days, such as 30")
+    return float(found[1])
+
+
+def _bytes(given: str) -> int:
+    """A bare number is refused, but for 0: whoever means 500 MB must not get 500 bytes."""
+    if not (found := re.fullmatch(r"0|(\d+(?:\.\d+)?) ?([KMGT])B?", given.upper())):
+        raise argparse.ArgumentTypeError("give a size with its unit, such as 500MB or 2GB")
+    return round(float(found[1]) * 1000 ** ("KMGT".index(found[2]) + 1)) if found[1] else 0
 
 
 def _cores(given: str) -> str:
@@ -121,4 +146,20 @@ def _diff(call: argparse.Namespace) -> int:
     from opilio.engine.audit.diff import describe_difference
 
     print(describe_difference(*call.folders))
+    return 0
+
+
+def _cache(call: argparse.Namespace) -> int:
+    from opilio.engine import cache
+    from opilio.engine.config.finding import found_in
+    from opilio.engine.config.load import load_assessment
+
+    files = [call.configfile] if call.configfile else found_in(Path.cwd())
+    folder = call.cache_dir or load_assessment(files, {}).cache_dir
+    if call.action == "show":
+        print(cache.show(folder))
+    elif call.older_than is None and call.max_size is None:
+        raise InputError("Say what to prune: give --older-than DAYS, --max-size SIZE, or both.")
+    else:
+        print(cache.prune(folder, call.older_than, call.max_size, call.dry_run))
     return 0

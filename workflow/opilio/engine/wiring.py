@@ -4,16 +4,16 @@ import atexit
 import os
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from opilio.base.errors import InputError
-from opilio.engine import work
+from opilio.engine import cache, work
 from opilio.engine.config.load import Assessment
-from opilio.engine.jobs import environments
+from opilio.engine.jobs import environments, shelf
 from opilio.engine.jobs.planning import steer
 from opilio.engine.jobs.run import PUBLISHED, WORK, Run
 from opilio.engine.jobs.step import Step
@@ -47,7 +47,10 @@ class Wiring:
     _manifest: Manifest | None = None
     _doubts_all: bool = False
     _doubtful: set[Path] = field(default_factory=set)
+    _lost: set[Path] = field(default_factory=set)
+    _twins: dict[str, Path] = field(default_factory=dict)
     _lock: Any = None
+    _cache_lock: Any = None
 
     @cached_property
     def assessment(self) -> Assessment:
@@ -80,12 +83,8 @@ class Wiring:
         limits = self.assessment.config.limits.model_dump(mode="json", exclude_defaults=True)
         for rule in self.workflow.rules:
             for step in [param for param in rule.params if isinstance(param, Step) and param.rule is None]:
-                step.rule, step.results, step.source_sha256, step.limits = (
-                    rule,
-                    self.results,
-                    self.source_sha256,
-                    limits,
-                )
+                step.rule, step.results = rule, self.results
+                step.source_sha256, step.limits = self.source_sha256, limits
                 step.figure_files = self.assessment.config.outputs.figures
                 step.is_filed = lambda: self._leads or not self.workflow.is_main_process
                 # Snakemake does not compare a param that takes `threads`, so none of this reruns a job.
@@ -124,6 +123,9 @@ class Wiring:
             deletes = purpose == "delete_output" and not self.workflow.output_settings.dryrun
             if not self._lock and (self._leads or (deletes and self.given.results_dir.is_dir())):
                 self._lock = lock(self.given.results_dir, "results", "Choose another results_dir.")
+            if self._leads and (self.given.downloads or environments.uses(self.workflow, "conda")):
+                self._cache_lock = cache.keep_in_use(self.given.cache_dir)
+                cache.mark_used([self.given.data_dir] if self.given.downloads else [])
             if not self.imported:
                 environments.keep_conda_in(self.workflow, self.given.cache_dir)
                 self._name_files_from_the_results()
@@ -131,12 +133,16 @@ class Wiring:
             self._enter(self.given.results_dir if self.given.results_dir.is_dir() else self.workflow.snakemake_tmp_dir)
             self._manifest = Manifest.read(self.results)
             self.run = self._planned_run(pythons)
+            own_environments = self.workflow.deployment_settings.deployment_method or "core" in pythons
+            if self._leads and self.workflow.local_exec and not own_environments:
+                start_warm_process()  # Its imports go on while Snakemake plans.
             self._weigh_old_work()
 
     def is_stale(self, job: Any) -> bool:
         if not self.workflow.is_main_process or job.rule not in self.step_rules:
             return False
-        return self._doubts_all or not self._doubtful.isdisjoint(map(Path, job.output)) or not work.is_recorded(job)
+        is_doubtful = any(path in self._doubtful or path in self._lost for path in map(Path, job.output))
+        return self._doubts_all or is_doubtful or not work.is_recorded(job)
 
     def after_planning(self) -> None:
         if not self._leads:
@@ -144,6 +150,10 @@ class Wiring:
         dag = self.workflow.dag
         with _exit_on_input_error():
             work.refuse_stale_plan(self.workflow, [job for job in dag.jobs if job.rule in self.step_rules])
+            remade = {file for job in dag.needrun_jobs() for file in job.output}
+            needed = {*dag.targetfiles, *(file for job in dag.needrun_jobs() for file in job.input)} - remade
+            in_work = [path for path in map(Path, needed) if path.is_relative_to(self.results / WORK)]
+            shelf.bring_back(in_work, self.results, self._twins)
             if not any(dag.needrun_jobs()):
                 return
             environments.create_conda_environments(self.workflow)
@@ -154,10 +164,22 @@ class Wiring:
         receipt = work.receipt(self.workflow, self.results)
         receipt.parent.mkdir(parents=True, exist_ok=True)
         receipt.write_text(self.run.id)
-        atexit.register(work.date_the_publication, self.results.absolute())
-        own_environments = self.workflow.deployment_settings.deployment_method or "core" in self.run.pythons
-        if self.workflow.local_exec and not own_environments:
-            start_warm_process()
+        atexit.register(self._tidy, self.results.absolute())
+
+    def _tidy(self, results: Path) -> None:
+        """A run that stops short of the report is work in progress, and keeps its files at hand."""
+        work.date_the_publication(results)
+        is_whole = (results / PUBLISHED).exists() and not any(self.workflow.dag.needrun_jobs())
+        if is_whole and "report" in self.run.stages and not self.workflow.storage_settings.notemp:
+            with suppress(OSError):  # It only saves room.
+                shelf.shelve(results, self._twins_in(results, Manifest.read(results), altered=[]))
+
+    def _twins_in(self, results: Path, manifest: Manifest | None, altered: list[str]) -> dict[str, Path]:
+        published = manifest.outputs if manifest else {}
+        twins = {sha256: results / name for name, sha256 in published.items() if name not in altered}
+        for copy in self.assessment.supplied_files() if self.given.downloads else []:
+            twins[self.given.download_sha256[copy.name]] = self.given.data_dir / copy.name
+        return twins
 
     def end(self) -> None:
         """`opilio run` prints the summary itself, since Snakemake calls no handler when there is nothing to do."""
@@ -172,10 +194,9 @@ class Wiring:
     def _name_files_from_the_results(self) -> None:
         dag, folders = self.workflow.dag_settings, (Path(self.origin.started_in), self.given.results_dir)
         for option in ("targets", "forcerun", "until", "omit_from"):
-            names = getattr(dag, option) or []
-            setattr(
-                dag, option, {name if self.workflow.is_rule(name) else within_results(name, *folders) for name in names}
-            )
+            names = set(getattr(dag, option) or [])
+            rules = set(filter(self.workflow.is_rule, names))
+            setattr(dag, option, rules | {within_results(name, *folders) for name in names - rules})
 
     def _planned_run(self, pythons: dict[str, str]) -> Run:
         dag, config, call = self.workflow.dag_settings, self.given.config, CALL.get()
@@ -201,13 +222,16 @@ class Wiring:
         self._doubts_all = not work.is_as_snakemake_left_it(self.results, work.receipt(self.workflow, self.results))
         if self.given.downloads:
             self._doubtful = set(work.doubtful_downloads(supplied, self.given))
-        is_current = manifest and manifest.provenance == self.provenance and not manifest.altered_outputs(self.results)
+        altered = manifest.altered_outputs(self.results) if manifest else []
+        is_current = manifest and manifest.provenance == self.provenance and not altered
         if not (is_current and all((self.results / name).exists() for name in self.run.wanted_files)):
             self._doubtful.add(self.results / PUBLISHED)
         if self._leads:
             work.discard(self.results, [*self._doubtful, *(supplied if self._doubts_all else [])], self._doubts_all)
             if manifest and self.given.simulates:
                 work.date_edited_files(supplied, manifest)
+        self._twins = self._twins_in(self.results, manifest, altered)
+        self._lost = shelf.lost(self.results, self._twins)
 
 
 # A module is read again for each `use rule` statement.

@@ -10,6 +10,7 @@ from typing import Any
 from opilio.base.errors import InputError
 from opilio.engine.config.load import Assessment
 from opilio.engine.jobs.run import PUBLISHED, SCRATCH, WORK, run_that_left_the_work
+from opilio.engine.jobs.shelf import noted_sha256
 from opilio.engine.manifest import Manifest
 from opilio.files.checksums import file_sha256, value_sha256
 
@@ -32,7 +33,7 @@ def doubtful_downloads(copies: Iterable[Path], assessment: Assessment) -> Iterat
     """Those that are missing or altered, here or in the cache, where an audit looks for them."""
     for copy in copies:
         both, sha256 = (copy, assessment.data_dir / copy.name), assessment.download_sha256[copy.name]
-        if not all(file.exists() and file_sha256(file) == sha256 for file in both):
+        if not all(file.exists() and (noted_sha256(file) or file_sha256(file)) == sha256 for file in both):
             yield copy
 
 

@@ -51,7 +51,7 @@ def _moved_tables(first: Path, second: Path) -> Iterator[str]:
         elif before.read_bytes() != after.read_bytes() and (
             found := changes(before.stem, _cells(before), _cells(after))
         ):
-            yield f"{name}: {len(found)} differences, among them"
+            yield f"{name}: {len(found)} differences, among them" if found[1:] else f"{name}: 1 difference"
             yield from (f"  {change}" for change in _largest(name, found))
 
 

@@ -141,7 +141,8 @@ class Comparison:
             if exact:
                 self._compare_checks(stage, folder)
             within = f"to {RELATIVE_TOLERANCE:g} relative" if exact else "within Monte Carlo error, as the draws differ"
-            count = f"{sum(rows):,} rows of {sum(map(bool, rows))} tables {within}" if any(rows) else "no row"
+            compared = f"{_counted(sum(rows), 'row')} of {_counted(sum(map(bool, rows)), 'table')}"
+            count = f"{compared} {within}" if any(rows) else "no row"
             self.verified.append(f"  {stage}: compared {count}.")
         if not self.compared:
             self.differences.append("The published tables have no row to compare.")
@@ -204,6 +205,10 @@ class Comparison:
             found = [change for change in found if change.before != "absent"]
         self.differences += [f"{name}, {change}" for change in found[:_CHANGES_SHOWN]]
         self.differences += [f"{name}: and {len(found) - _CHANGES_SHOWN} more"] if found[_CHANGES_SHOWN:] else []
+
+
+def _counted(count: int, thing: str) -> str:
+    return f"{count:,} {thing}{'' if count == 1 else 's'}"
 
 
 def survey_years(table: pd.DataFrame) -> pd.Series:

@@ -15,13 +15,13 @@ _USUAL_PLACES = ("config.yaml", "config/config.yaml")
 
 def config_files(named: Sequence[Path | str], folder: Path) -> list[Path]:
     """Those named, or else the one in this folder, or else the demo."""
-    if files := [Path(file).absolute() for file in named] or _found_in(folder):
+    if files := [Path(file).absolute() for file in named] or found_in(folder):
         return files
     print(f"There is no config.yaml in {folder}, so this is the demo, on simulated data.", file=sys.stderr)
     return [DEMO_CONFIG]
 
 
-def _found_in(folder: Path) -> list[Path]:
+def found_in(folder: Path) -> list[Path]:
     return [folder / name for name in _USUAL_PLACES if (folder / name).exists()][:1]
 
 
@@ -47,7 +47,7 @@ def imported_assessment(
         return load_assessment([Path(given.pop("extends"))], given, folder)
     if "name" in given:
         return assessment_of(given, folder)
-    if found := _found_in(folder):
+    if found := found_in(folder):
         return load_assessment(found, given, folder)
     raise InputError('The module has no config. Give it one, as in `config: {"extends": "config/north.yaml"}`.')
 

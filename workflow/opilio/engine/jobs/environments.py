@@ -9,6 +9,7 @@ from typing import Any
 
 from opilio.base.errors import InputError
 from opilio.base.project import PROJECT_ROOT
+from opilio.engine.cache import mark_used
 from opilio.engine.jobs.warm import LAUNCH
 from opilio.engine.locks import lock
 
@@ -67,3 +68,4 @@ def create_conda_environments(workflow: Any) -> None:
             if not all(Path(environment.address).exists() for environment in workflow.dag.conda_envs.values()):
                 print(f"Creating conda environments in {folder}. This is done once.", file=sys.stderr)
             workflow.dag.create_conda_envs()
+            mark_used(Path(environment.address) for environment in workflow.dag.conda_envs.values())

@@ -1,22 +1,51 @@
 """What a rule runs. It exposes this one package, and none of those beside it, to the rule's environment.
 
-Its arguments are the folder of the environment that it must be in, or "any", and then those of `runner.main`.
+Its arguments are the folder of the environment that it must be in, or "any", and then those of `runner.main`. It starts
+once for every job, so it imports next to nothing until it knows that the warm process will not take the job.
 """
 
-import importlib.util
+import json
 import os
+import socket
 import sys
-from pathlib import Path
 
-if __name__ == "__main__":
-    environment, *arguments = sys.argv[1:]
-    if environment != "any" and Path(sys.prefix).resolve() != Path(environment).resolve():
+WARM_ADDRESS = "OPILIO_WARM_PROCESS"
+# Among the arguments of `runner.main`.
+JOB, _LOG = 2, 4
+
+
+def _require_environment(folder: str, log_path: str) -> None:
+    if folder != "any" and os.path.realpath(sys.prefix) != os.path.realpath(folder):
         refusal = (
-            f"This job must run in the environment {environment}, but {sys.executable} is the Python of {sys.prefix}. "
+            f"This job must run in the environment {folder}, but {sys.executable} is the Python of {sys.prefix}. "
             "If conda made that folder, delete it and run again."
         )
-        Path(arguments[4]).write_text(f"{refusal}\n", encoding="utf-8")
+        with open(log_path, "w", encoding="utf-8") as log:
+            print(refusal, file=log)
         sys.exit(refusal)
+
+
+def _run_warm(arguments: list[str]) -> int | None:
+    """The job's exit status; None if it must run in a process of its own."""
+    with open(arguments[JOB], "rb") as job:
+        if WARM_ADDRESS not in os.environ or not json.load(job)["may_fork"]:
+            return None
+    with socket.socket(socket.AF_UNIX) as connection:
+        try:
+            connection.connect(os.environ[WARM_ADDRESS])
+            connection.sendall(json.dumps(arguments).encode() + b"\n")
+            status = connection.recv(1)
+        except OSError:
+            return None
+    if not status:
+        log = os.path.abspath(arguments[_LOG])
+        print(f"The job was killed, perhaps for lack of memory. Log: {log}", file=sys.stderr)
+    return int(status or 1)
+
+
+def _import_opilio() -> None:
+    import importlib.util
+    from pathlib import Path
 
     spec = importlib.util.spec_from_file_location("opilio", Path(__file__).resolve().parents[2] / "__init__.py")
     assert spec and spec.loader
@@ -24,15 +53,25 @@ if __name__ == "__main__":
     spec.loader.exec_module(sys.modules["opilio"])
 
     from opilio.engine.jobs.run import ONE_THREAD
-    from opilio.engine.jobs.warm import run_warm, serve
 
     os.environ.update(ONE_THREAD)  # before anything imports NumPy
 
-    if arguments[0] == "--serve":
-        serve(int(arguments[1]))
-    elif (status := run_warm(arguments)) is not None:
-        sys.exit(status)
-    else:
-        from opilio.engine.jobs.runner import main
 
-        sys.exit(main(*arguments))
+def _launch(environment: str, *arguments: str) -> int:
+    if arguments[0] == "--serve":
+        _import_opilio()
+        from opilio.engine.jobs.warm import serve
+
+        serve(int(arguments[1]))
+        return 0
+    _require_environment(environment, arguments[_LOG])
+    if (status := _run_warm(list(arguments))) is not None:
+        return status
+    _import_opilio()
+    from opilio.engine.jobs.runner import main
+
+    return main(*arguments)
+
+
+if __name__ == "__main__":
+    sys.exit(_launch(*sys.argv[1:]))

@@ -24,10 +24,12 @@ from opilio.base.job import Job
 from opilio.base.language import RECORDED, RECORDED_FOLDER
 from opilio.base.outputs import Outputs
 from opilio.base.settings import FigureFiles
+from opilio.engine.cache import mark_used
 from opilio.engine.jobs.held_faults import hold
 from opilio.engine.jobs.identity import environment_packages, environment_sha256, stage_of, step_sha256
 from opilio.engine.jobs.packages import Maker
 from opilio.engine.jobs.run import SCRATCH, Run, from_results
+from opilio.engine.jobs.shelf import notes_in
 from opilio.files.checksums import content_sha256, files_under, value_sha256
 from opilio.files.limits import limits_in_force
 
@@ -54,6 +56,7 @@ class Cache:
             raise DamagedEntry(f"The cache entry {entry} is damaged, so its work is done again.")
         with zipfile.ZipFile(io.BytesIO(content[_SEAL_BYTES:])) as archive:
             archive.extractall(destination)
+        mark_used([entry])
         return True
 
     def store(self, key: str, source: Path) -> None:
@@ -117,6 +120,9 @@ def _run(run: Run, described: dict[str, Any], input_paths: Iterable[Path], threa
     # Inputs named `after` only order the jobs.
     paired = zip(described["inputs"], input_paths, strict=True)
     inputs = [(name, label, sha256, path) for (name, label, sha256), path in paired if name != "after"]
+
+    if shelved := [file for *_, path in inputs for file in notes_in(path)]:
+        raise InputError(f"{shelved[0]} is shelved, so its job cannot run. Run again.")
 
     def compute(outputs: Iterable[tuple[str, Any]]) -> None:
         paths = _by_name((name, path) for name, _, _, path in inputs), _by_name(outputs)

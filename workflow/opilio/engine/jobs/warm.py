@@ -16,10 +16,9 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+from opilio.engine.jobs.launch import JOB, WARM_ADDRESS
+
 LAUNCH = Path(__file__).with_name("launch.py")
-_ADDRESS = "OPILIO_WARM_PROCESS"
-# Among the arguments of `runner.main`.
-_JOB, _LOG = 2, 4
 
 
 @cache
@@ -35,24 +34,7 @@ def start_warm_process() -> None:
         command = [sys.executable, "-P", str(LAUNCH), "any", "--serve", str(listener.fileno())]
         process = subprocess.Popen(command, pass_fds=[listener.fileno()])
         atexit.register(process.terminate)
-        os.environ[_ADDRESS] = f"{folder}/socket"
-
-
-def run_warm(arguments: list[str]) -> int | None:
-    """The job's exit status; None if it must run in a process of its own."""
-    if _ADDRESS not in os.environ or not json.loads(Path(arguments[_JOB]).read_bytes())["may_fork"]:
-        return None
-    with socket.socket(socket.AF_UNIX) as connection:
-        try:
-            connection.connect(os.environ[_ADDRESS])
-            connection.sendall(json.dumps(arguments).encode() + b"\n")
-            status = connection.recv(1)
-        except OSError:
-            return None
-    if not status:
-        log = Path(arguments[_LOG]).resolve()
-        print(f"The job was killed, perhaps for lack of memory. Log: {log}", file=sys.stderr)
-    return int(status or 1)
+        os.environ[WARM_ADDRESS] = f"{folder}/socket"
 
 
 def serve(listener: int) -> None:
@@ -73,7 +55,7 @@ class _Server(socketserver.ForkingMixIn, socketserver.UnixStreamServer):
             self._arguments = json.loads(message.readline())
         # The job meets the same fault, and reports it.
         with suppress(Exception):
-            import_module("opilio." + json.loads(Path(self._arguments[_JOB]).read_bytes())["step"].rpartition(".")[0])
+            import_module("opilio." + json.loads(Path(self._arguments[JOB]).read_bytes())["step"].rpartition(".")[0])
         gc.freeze()
         super().process_request(request, client_address)
 
