@@ -5,7 +5,8 @@ import shutil
 
 import pytest
 from commands import succeed
-from small_stock import tables_of, write_advice_only
+from small_stock import ADVICE, SERIES, tables_of, write_advice_only
+from stand_ins import serving
 
 from opilio.base.errors import InputError
 from opilio.engine.jobs.shelf import SMALLEST_BYTES, bring_back, lost, notes_in, shelve
@@ -63,3 +64,17 @@ def test_a_shelved_folder_goes_on_when_moved_without_its_cache_and_after_an_edit
     (results / "report.en.html").write_text("my notes")
     succeed(*run, cwd=folder)
     assert (tables_of(results), (results / "report.en.html").read_bytes()) == (tables, report)
+
+
+@pytest.mark.slow
+def test_a_results_folder_keeps_no_copy_of_a_download_and_reads_it_again_from_the_cache(tmp_path, monkeypatch):
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    header, *rows = SERIES.splitlines()
+    series = "".join([f"{header},comment\n", *(f"{row},{'x' * SMALLEST_BYTES}\n" for row in rows)])
+    with serving({"series.csv": series.encode()}, tmp_path / "sources.csv") as server:
+        download = f"cache_dir: cache\ndownload: {{sources: sources.csv, url: '{server.url}'}}\n"
+        (tmp_path / "config.yaml").write_text(ADVICE + download)
+        succeed("opilio", "run", cwd=tmp_path)
+        assert len(notes_in(tmp_path / "results/north/.work/downloads")) == 1
+        assert "Quota 2020: 4 t" in succeed("opilio", "run", "advice", "--config", "last_year=2019", cwd=tmp_path)
+    assert server.asked == ["series.csv"]
