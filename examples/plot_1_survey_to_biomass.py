@@ -39,7 +39,7 @@ for shift, name, results in [(-0.08, "Kriging", kriged), (0.08, "STRAP", stratif
 truth = simulated["truth"].query("category == 'commercial' and polygon == 'all'")
 series.plot(truth.year, truth.estimate, "k_", markersize=25, label="Truth")
 series.set(xticks=truth.year, xlabel="Survey", ylabel="Commercial biomass (t)", ylim=0)
-series.legend()
+series.legend(loc="lower left")
 
 mapped, towed = kriged.maps["2024"], densities.query("year == 2024")
 cells = chart.pcolormesh(mapped.x / 1000, mapped.y / 1000, mapped.commercial_density)

@@ -17,8 +17,10 @@ commercial = read_resource("gulf_published.csv").query(
 )
 totals = commercial.rename(columns={"estimate": "commercial_t"}).merge(read_resource("gulf_landings.csv"))
 
-# For an assessment, take every year, name its vessel_changes, and leave draws and hindcasts at their defaults.
-results = fit_population(stages, totals, natural_mortality={"mean": 0.4, "sd": 0.1}, draws=100, hindcasts=0)
+# For an assessment, take every year, name its vessel_changes, and leave these three at their defaults.
+quick = {"draws": 100, "hindcasts": 1, "hindcast_draws": 50}
+results = fit_population(stages, totals, natural_mortality={"mean": 0.4, "sd": 0.1}, **quick)
+print(results["population_hindcasts"].round())
 print(results.models["population"].free_RVs)
 
 # %%
