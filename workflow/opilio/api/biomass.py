@@ -220,13 +220,14 @@ def strap(densities: pd.DataFrame, strata: pd.DataFrame, *, units: Units, **sett
     chosen, tables = validated(StrapSettings, settings), defaultdict(list)
     with workspace() as work:
         rows, survey = read_densities(work, densities, units or {}, ["stratum"])
+        rows = rows.assign(x_km=np.nan, y_km=np.nan)  # Without a map, no tow has a place and the whole has no shape.
         areas, unit_of = work.put("strata", strata), {name: each.unit for name, each in survey.categories.items()}
         for year, own in rows.groupby("year"):
             own = own.assign(stratum_area_km2=read_stratum_areas(areas, own.stratum, year))
             whole_km2 = read_stratum_areas(areas, _strata_of(areas, year), year).sum()
             members = work.put_own("members.csv", own[["tow"]].drop_duplicates().assign(polygon=WHOLE_GRID))
             catches = Catches.of(year, work.put_own("densities.csv", own), members, unit_of)
-            whole = pd.DataFrame({"polygon": [WHOLE_GRID], "area_km2": whole_km2})
+            whole = pd.DataFrame({"polygon": [WHOLE_GRID], "area_km2": whole_km2, "wkt": shapely.Polygon().wkt})
             found = strap_tables(catches, pd.DataFrame(), whole, [WHOLE_GRID], chosen)
             if (totals := found.pop("biomass_estimators")).empty:
                 raise InputError(f"densities: the survey of {year} has one tow, and an estimate needs at least two.")
