@@ -10,7 +10,7 @@ import pandas as pd
 from arviz_stats.base import array_stats
 
 from opilio.numerics.sampling.convergence import mixing
-from opilio.stages.advice.rule import ReferencePoints
+from opilio.stages.advice.points import ReferencePoints
 from opilio.stages.recruitment.forecast import Forecaster, Options
 from opilio.stages.recruitment.outlook import project
 from opilio.stages.recruitment.read import complete_stages, read_stages

@@ -62,7 +62,6 @@ dependencies:
       - patsy==1.0.3
       - pillow==13.0.0
       - platformdirs==4.15.1
-      - pooch==1.9.0
       - pyarrow==26.0.1
       - pydantic==2.14.4
       - pydantic-core==2.50.5

@@ -4,6 +4,6 @@ import sys
 
 from opilio.base.moved import MovedPackages
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 sys.meta_path.insert(0, MovedPackages())

@@ -5,7 +5,8 @@ from running import job_of, run_step
 
 from opilio.base.language import speaking
 from opilio.files.write import write_table
-from opilio.stages.advice.rule import HarvestRule, ReferencePoints, advise
+from opilio.stages.advice.points import ReferencePoints
+from opilio.stages.advice.rule import HarvestRule, advise
 from opilio.stages.advice.section.quota import compose
 from opilio.stages.advice.settings import AdvisingQuota, PresentingQuota
 from opilio.stages.advice.steps.quota import quota_checks, run

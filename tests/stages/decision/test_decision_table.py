@@ -8,8 +8,9 @@ from opilio.base.errors import InputError
 from opilio.base.language import speaking
 from opilio.engine.config.load import load_assessment
 from opilio.files.write import write_table
+from opilio.stages.advice.points import ReferencePoints
 from opilio.stages.advice.read import RECRUITMENT_FORECASTS, SURVIVAL_SERIES, read_scenario_table
-from opilio.stages.advice.rule import HarvestRule, ReferencePoints
+from opilio.stages.advice.rule import HarvestRule
 from opilio.stages.decision import section, steps
 from opilio.stages.decision.scenarios import (
     Assumptions,

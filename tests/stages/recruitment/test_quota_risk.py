@@ -2,7 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from opilio.stages.advice.rule import HarvestRule, ReferencePoints
+from opilio.stages.advice.points import ReferencePoints
+from opilio.stages.advice.rule import HarvestRule
 from opilio.stages.recruitment.outlook import Outlook, compare, last_surveys, project, skill, skill_checks
 from opilio.stages.recruitment.risk import QuotaPolicy, quota_table, quotas_at_risk, risks_of
 from opilio.stages.recruitment.series import StageSeries

@@ -15,7 +15,8 @@ from opilio.base.arguments import require_kind
 from opilio.base.errors import InputError
 from opilio.base.settings import Name, Section
 from opilio.files.contradictions import Stated, refuse_points_in_another_unit
-from opilio.stages.advice.rule import HarvestRule, ReferencePoints
+from opilio.stages.advice.points import ReferencePoints
+from opilio.stages.advice.rule import HarvestRule
 from opilio.stages.advice.settings import (
     BASE_SCENARIO,
     ComparingAdviceTables,

@@ -16,7 +16,7 @@ from opilio.report.advice.series import Series
 from opilio.report.advice.stock import Stock
 from opilio.report.advice.wording import amount, listed, odds, percent, rate, side_of, side_words, tonnes, whole_tonnes
 from opilio.report.page import Fact
-from opilio.stages.advice.rule import ReferencePoints
+from opilio.stages.advice.points import ReferencePoints
 from opilio.stages.advice.section.decision import forecast_label
 from opilio.stages.recruitment.settings import StageCategories
 

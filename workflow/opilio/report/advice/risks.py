@@ -27,7 +27,7 @@ from opilio.report.advice.wording import (
     whole_tonnes,
 )
 from opilio.report.page import Fact
-from opilio.stages.advice.rule import ReferencePoints
+from opilio.stages.advice.points import ReferencePoints
 from opilio.stages.advice.section.decision import scenario_label, scenario_sentences
 from opilio.stages.advice.settings import BASE_SCENARIO
 from opilio.stages.decision.section import source_label

@@ -9,7 +9,8 @@ from opilio.base.language import say
 from opilio.numerics.geostat.totals import lognormal_total
 from opilio.report.advice.draft import Results
 from opilio.report.advice.series import Series
-from opilio.stages.advice.rule import HarvestRule, ReferencePoints, advise
+from opilio.stages.advice.points import ReferencePoints
+from opilio.stages.advice.rule import HarvestRule, advise
 from opilio.stages.advice.settings import BASE_SCENARIO
 from opilio.stages.recruitment.settings import REFERENCE_POINTS, StageCategories
 

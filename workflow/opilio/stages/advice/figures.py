@@ -20,7 +20,8 @@ from opilio.display.canvas import (
     whole_years,
     with_gaps,
 )
-from opilio.stages.advice.rule import HarvestRule, ReferencePoints
+from opilio.stages.advice.points import ReferencePoints
+from opilio.stages.advice.rule import HarvestRule
 
 # Shares are shown as percentages.
 SCALES = {"clutches": 100, "cpue": 1, "discards": 100}

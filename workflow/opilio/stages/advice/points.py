@@ -1,5 +1,6 @@
-"""What a harvest rule's points may be. It imports nothing heavy, so that the config can read it too."""
+"""Reference points, and what a harvest rule's points may be. Nothing heavy is imported, since the config reads this."""
 
+from dataclasses import dataclass
 from itertools import pairwise
 from typing import Annotated
 
@@ -14,3 +15,12 @@ def _biomass_rises(points: list[tuple[float, float]]) -> list[tuple[float, float
 
 Rate = Annotated[float, Field(ge=0, le=1)]
 RulePoints = Annotated[list[tuple[NonNegativeFloat, Rate]], Field(min_length=1), AfterValidator(_biomass_rises)]
+
+
+@dataclass(frozen=True)
+class ReferencePoints:
+    """Blim is on residual biomass, Busr on commercial biomass, and Flim is a fraction."""
+
+    blim_t: float
+    busr_t: float
+    flim: float

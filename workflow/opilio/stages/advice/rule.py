@@ -11,7 +11,7 @@ from scipy.special import ndtr
 from opilio.base.arguments import checked
 from opilio.numerics.arrays import as_floats, refuse_values
 from opilio.numerics.geostat.totals import lognormal_total
-from opilio.stages.advice.points import RulePoints
+from opilio.stages.advice.points import ReferencePoints, RulePoints
 
 
 @dataclass(frozen=True)
@@ -70,15 +70,6 @@ class HarvestRule:
             Tonnes; NaN where the biomass is.
         """
         return self.rate(biomass_t) * as_floats(biomass_t, "biomass_t")
-
-
-@dataclass(frozen=True)
-class ReferencePoints:
-    """Blim is on residual biomass, Busr on commercial biomass, and Flim is a fraction."""
-
-    blim_t: float
-    busr_t: float
-    flim: float
 
 
 def advise(surveys: pd.DataFrame, landings_t: pd.Series, points: ReferencePoints, rule: HarvestRule) -> pd.DataFrame:

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from opilio.stages.advice.rule import ReferencePoints
+from opilio.stages.advice.points import ReferencePoints
 from opilio.stages.recruitment.outlook import Season
 from opilio.stages.recruitment.risk import risks_of
 from opilio.stages.recruitment.series import log_moments

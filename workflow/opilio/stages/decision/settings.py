@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 from opilio.base.settings import Presenting, StepSettings
-from opilio.stages.advice.rule import ReferencePoints
+from opilio.stages.advice.points import ReferencePoints
 from opilio.stages.advice.settings import ForecastChoice, Scenario
 
 if TYPE_CHECKING:

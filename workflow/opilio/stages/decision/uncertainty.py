@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from opilio.stages.advice.rule import HarvestRule, ReferencePoints
+from opilio.stages.advice.points import ReferencePoints
+from opilio.stages.advice.rule import HarvestRule
 from opilio.stages.recruitment.outlook import Season
 from opilio.stages.recruitment.risk import risks_of
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt
 
 from opilio.base.settings import Name, Presenting, ReadingYears, Section, Selftesting, SeriesModel, StepSettings
-from opilio.stages.advice.rule import ReferencePoints
+from opilio.stages.advice.points import ReferencePoints
 from opilio.stages.advice.settings import SurveyBias, refuse_blim_above_busr
 
 if TYPE_CHECKING:

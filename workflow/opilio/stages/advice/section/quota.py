@@ -10,7 +10,8 @@ from opilio.display.section import ReportSection, ShownTable, present
 from opilio.display.words import list_of_years, status_label, with_probabilities
 from opilio.files.write import read_own_table
 from opilio.stages.advice.figures import harvest_rule, landings_and_quotas, precautionary_approach
-from opilio.stages.advice.rule import HarvestRule, ReferencePoints
+from opilio.stages.advice.points import ReferencePoints
+from opilio.stages.advice.rule import HarvestRule
 from opilio.stages.advice.section.decision import assumed_landings
 from opilio.stages.advice.settings import PresentingQuota
 

@@ -8,7 +8,8 @@ from opilio.base.outputs import checks_table
 from opilio.files.write import read_own_table, write_table
 from opilio.files.yearly import read_kriged
 from opilio.stages.advice.outputs import QUOTA_WHILE_CRITICAL
-from opilio.stages.advice.rule import Allocation, HarvestRule, ReferencePoints, advise, zone_quotas
+from opilio.stages.advice.points import ReferencePoints
+from opilio.stages.advice.rule import Allocation, HarvestRule, advise, zone_quotas
 from opilio.stages.advice.settings import AdvisingQuota, points_in_tonnes
 from opilio.stages.advice.steps.agreement import agreement_checks, refuse_catches_above_survey, zone_checks
 
