@@ -1,3 +1,4 @@
+"The population model's biomass is absolute, so its interval holds the doubt about q.": "La biomasse du modèle de population est absolue ; son intervalle contient donc le doute sur q."
 "Estimates compared": "Comparaison des estimations"
 "Chance of such gaps between two methods": "Probabilité de tels écarts entre deux méthodes"
 "Chance of such gaps in the biomass left at the survey": "Probabilité de tels écarts dans la biomasse restante au relevé"
@@ -34,7 +35,6 @@
 "First method": "Première méthode"
 "Second method": "Seconde méthode"
 "Compared on": "Grandeur comparée"
-"Years in common": "Années communes"
 "First ÷ second": "Première ÷ seconde"
 "Chance of such gaps": "Probabilité de tels écarts"
 "Each pair of methods": "Chaque paire de méthodes"

@@ -1,3 +1,4 @@
+"The depletion model needs the date of each tow, which a table of densities lacks. Give survey.tows and survey.crabs, or tables already on a grid in depletion.gridded.": "Le modèle d'épuisement exige la date de chaque trait, qui manque dans un tableau de densités. Indiquez survey.tows et survey.crabs, ou des tableaux déjà sur une grille dans depletion.gridded."
 "Sensitivity of the depletion model": "Sensibilité du modèle d'épuisement"
 "Smallest eigenvalue of the Hessian": "Plus petite valeur propre de la matrice hessienne"
 "Parameters at a bound": "Paramètres à une borne"

@@ -1,3 +1,4 @@
+"The habitat model needs the date of each tow, which a table of densities lacks. Give survey.tows and survey.crabs.": "Le modèle d'habitat exige la date de chaque trait, qui manque dans un tableau de densités. Indiquez survey.tows et survey.crabs."
 "Presence": "Présence"
 "Density where present": "Densité en présence de crabe"
 "Bottom temperature": "Température au fond"

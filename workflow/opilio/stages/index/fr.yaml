@@ -1,3 +1,4 @@
+"Its model needs each tow's count of crabs, and the survey gives only densities.": "Son modèle exige le nombre de crabes de chaque trait, et le relevé ne donne que des densités."
 "Crabs caught": "Crabes capturés"
 "Usual share of the crab in unsampled strata": "Part habituelle du crabe dans les strates non échantillonnées"
 "Trend in a vessel's catchability, in standard errors": "Tendance de la capturabilité d'un navire, en erreurs types"

@@ -1,3 +1,5 @@
+"Commercial biomass, absolute": "Biomasse commerciale absolue"
+"Commercial biomass on the survey's scale": "Biomasse commerciale à l’échelle du relevé"
 "Self-test": "Autovérification"
 "Share of refits that failed": "Part des réajustements qui ont échoué"
 "corrected bounds": "bornes corrigées"

@@ -1,0 +1,7 @@
+"{about}: could not be computed.": "{about} : calcul impossible."
+"{about}: without bound, where the limit is {limit:,.3g}.": "{about} : valeur infinie, alors que la limite est de {limit:,.3g}."
+"{about}: no.": "{about} : non."
+"{about}: less than {value:,.10g}, where the limit is {limit:,.10g}.": "{about} : moins de {value:,.10g}, alors que la limite est de {limit:,.10g}."
+"{about}: {value:,.10g}, under the limit of {limit:,.10g}.": "{about} : {value:,.10g}, sous la limite de {limit:,.10g}."
+"{about}: {value:,.10g}, over the limit of {limit:,.10g}.": "{about} : {value:,.10g}, au-dessus de la limite de {limit:,.10g}."
+"{about}: {value:,.10g}, just at the limit.": "{about} : {value:,.10g}, juste à la limite."

@@ -1,7 +1,0 @@
-"Beside this page, manifest.json records every setting and checksum.": "À côté de cette page, manifest.json consigne chaque paramètre et chaque somme de contrôle."
-"The tables are in tables/, and those of up to {rows:,} rows in tables.xlsx.": "Les tableaux sont dans tables/, et ceux d’au plus {rows:,} lignes dans tables.xlsx."
-"The tables are in tables/ and in tables.xlsx.": "Les tableaux sont dans tables/ et dans tables.xlsx."
-"The figures are in figures/ ({formats}).": "Les figures sont dans figures/ ({formats})."
-"Over {rows:,} rows: see tables/{name}.csv.": "Plus de {rows:,} lignes : voir tables/{name}.csv."
-"Commercial biomass, absolute": "Biomasse commerciale absolue"
-"Commercial biomass on the survey's scale": "Biomasse commerciale à l’échelle du relevé"
