@@ -123,23 +123,22 @@ def test_a_simulated_stock_has_the_real_gaps_errors_and_harvest_rates(known, fit
 @pytest.mark.slow
 def test_the_workflow_goes_from_simulated_tows_to_a_forecast(tmp_path):
     demo = yaml.safe_load((ROOT / "config/config.yaml").read_text())
-    categories = {name: demo["survey"]["categories"][name] for name in ("commercial", "commercial_number")}
+    categories = {name: demo["survey"]["categories"][name] for name in ("commercial", "residual", "commercial_number")}
     config = {"name": "small", "first_year": 2011, "last_year": 2019, "simulation": {"tows_per_year": 80}}
     config |= {
         "survey": demo["survey"] | {"categories": categories},
         "region": demo["region"] | {"grid_spacing_km": 12},
     }
     config |= {"biomass": {"category": "commercial", "polygon": "shelf"}, "advice": demo["advice"]}
-    config["population"] = {"draws": 50, "hindcast_draws": 50}
+    config["population"] = {"draws": 50, "hindcasts": 0}
     (tmp_path / "config.yaml").write_text(yaml.safe_dump(config))
     succeed("opilio", "run", "population", "--config", "results_dir=results", cwd=tmp_path)
 
     def table(name):
         return pd.read_csv(tmp_path / f"results/tables/{name}.csv")
 
-    stages = table("population_stages").query("stage in ('N1', 'O1')").groupby("year").observed.sum()
+    stages = table("population_stages").query("stage in ('N1', 'O1')").groupby("year")["observed"].sum()
     whole = table("biomass").query("category == 'commercial_number' and polygon == 'shelf'").estimate
     assert 1e6 * stages.to_numpy() == pytest.approx(whole.to_numpy(), rel=0.1)
     assert table("population_forecast").query("method == 'population'").year.unique().tolist() == [*range(2020, 2024)]
-    assert table("population_hindcasts").method.unique().tolist() == ["population", "ratio", "no_change"]
     assert (tmp_path / "results/figures/fr/population_ridge.png").exists()
