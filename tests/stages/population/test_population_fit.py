@@ -9,10 +9,11 @@ import yaml
 from commands import ROOT, succeed
 from scipy.stats import norm
 
+from opilio.base.checks import DIVERGENCES, ESS_TAIL, RHAT
 from opilio.numerics.sampling.draws import pooled
 from opilio.stages.population import estimates, forecasts
 from opilio.stages.population.dynamics import STAGES, Rates, advance
-from opilio.stages.population.fit import Fitter
+from opilio.stages.population.fit import Fitter, nearly_mixed
 from opilio.stages.population.model import population_model
 from opilio.stages.population.settings import ModelSettings
 from opilio.stages.population.simulation import simulate
@@ -142,3 +143,11 @@ def test_the_workflow_goes_from_simulated_tows_to_a_forecast(tmp_path):
     assert 1e6 * stages.to_numpy() == pytest.approx(whole.to_numpy(), rel=0.1)
     assert table("population_forecast").query("method == 'population'").year.unique().tolist() == [*range(2020, 2024)]
     assert (tmp_path / "results/figures/fr/population_ridge.png").exists()
+
+
+@pytest.mark.parametrize(
+    ("rhat", "ess", "divergences", "again"),
+    [(1.005, 900, 0, False), (1.011, 900, 0, True), (1.005, 181, 0, True), (1.011, 900, 1, False), (1.2, 30, 0, False)],
+)
+def test_only_a_narrow_miss_without_divergences_earns_longer_chains(rhat, ess, divergences, again):
+    assert nearly_mixed([RHAT.judge(rhat), ESS_TAIL.judge(ess), DIVERGENCES.judge(divergences)]) == again

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
+from opilio.base.checks import DIVERGENCES, RHAT
 from opilio.base.language import record
 from opilio.base.outputs import Verdict
 from opilio.numerics.sampling.convergence import convergence, mixing
@@ -19,6 +20,7 @@ CHAINS = 4
 _TUNE = 200
 _SHORT_TUNE = 100
 _RECENT_SURVEYS = 5
+_NEARLY_MIXED_RHAT = 1.03
 _STORED_DRAWS = 250
 _PARAMETERS = ("catchability", "mortality_level", "skipper_maturing", "selectivity_step", "long_run", *SPREADS)
 _BY_YEAR = ("numbers_million", "yearly", "vessel_effect")
@@ -72,6 +74,13 @@ def sampler_checks(fit: xr.DataTree) -> list[Verdict]:
     tree = xr.DataTree.from_dict({"posterior": watched, "sample_stats": fit["sample_stats"].to_dataset()})
     verdicts = convergence(tree, [*_PARAMETERS, "numbers_million", "commercial_mortality"])
     return [verdict.of(record("population model")) for verdict in verdicts]
+
+
+def nearly_mixed(verdicts: list[Verdict]) -> bool:
+    """Whether longer chains are likely to pass the checks that these fail. They are no cure for a divergence."""
+    by_name = {verdict.check: verdict for verdict in verdicts}
+    failed = not all(verdict.passed for verdict in verdicts)
+    return failed and by_name[DIVERGENCES.name].passed and by_name[RHAT.name].value < _NEARLY_MIXED_RHAT
 
 
 def short_chain_checks(fit: xr.DataTree) -> list[Verdict]:

@@ -12,7 +12,7 @@ from opilio.files.write import write_table
 from opilio.numerics.sampling.draws import SELFTEST_COLUMNS
 from opilio.stages.advice.rule import HarvestRule
 from opilio.stages.population import estimates, forecasts
-from opilio.stages.population.fit import Fitter, for_storing, sampler_checks, short_chain_checks
+from opilio.stages.population.fit import Fitter, for_storing, nearly_mixed, sampler_checks, short_chain_checks
 from opilio.stages.population.projection import Quotas
 from opilio.stages.population.read import read_surveys
 from opilio.stages.population.settings import Fitting, Hindcasting, ModelSettings, SelftestingPopulation
@@ -40,8 +40,11 @@ def fit_population(job: Job[Fitting]) -> None:
     surveys, fitter = _surveys_and_fitter(job)
     job.progress("fitting")
     fit = fitter.fit(surveys, settings.draws, rng)
+    if nearly_mixed(mixed := sampler_checks(fit)):
+        job.progress("fitting again, with chains twice as long")
+        mixed = sampler_checks(fit := fitter.fit(surveys, 2 * settings.draws, rng))
     rule = HarvestRule(tuple(settings.harvest_rule)).catch_t if settings.harvest_rule else None
-    verdicts = [*sampler_checks(fit), estimates.scale_check(fit, assumptions(settings.model))]
+    verdicts = [*mixed, estimates.scale_check(fit, assumptions(settings.model))]
     tables = {
         "population_years": estimates.year_table(fit, surveys),
         "population_stages": estimates.stage_table(fit, surveys),
