@@ -90,9 +90,9 @@ rule fit_depletion:
         fit=directory(WORK / "depletion/fits/base"),
     log:
         LOGS / "fit_depletion.log",
+    priority: 1
     conda:
         ENVS / "jax.yaml"
-    priority: 1
     params:
         step("stages.depletion.steps.fit.fit_base", FittingDepletion(**DEPLETION_FIT)),
     shell:

@@ -48,9 +48,9 @@ rule fit_production:
         folder=directory(staged("production")),
     log:
         LOGS / "fit_production.log",
+    priority: 2
     conda:
         ENVS / "bayes.yaml"
-    priority: 2
     threads: max(1, min(4, workflow.cores // 2))
     params:
         step(

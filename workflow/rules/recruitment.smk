@@ -46,9 +46,9 @@ rule fit_recruitment:
         folder=directory(staged("recruitment")),
     log:
         LOGS / "fit_recruitment.log",
+    priority: 3
     conda:
         ENVS / "bayes.yaml"
-    priority: 3
     threads: max(1, min(4, workflow.cores // 2))
     params:
         step(
