@@ -50,7 +50,8 @@ advice:
   harvest_rule: [[15000, 0.15], [26000, 0.28], [60000, 0.34]]  # [commercial biomass in t, exploitation rate]
   zones: {polygons: [west, east]}  # share the quota by their biomass
 
-recruitment: {}  # forecast and quota risk, from the kriged stages
+recruitment:  # forecast and quota risk, from the kriged stages
+  stored_draws: 500
 
 production:  # the Schaefer model, on the kriged commercial biomass
   catch_timing: before_survey

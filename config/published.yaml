@@ -9,6 +9,7 @@ credit_fr: >-
 
 recruitment:  # Wade et al. 2014, Tables 4 and 5
   series: resource:gulf_stages.csv
+  stored_draws: 500
   blim_t: 10000
   busr_t: 41400
   flim: 0.346

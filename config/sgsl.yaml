@@ -84,7 +84,8 @@ advice:
   flim: 0.346
   harvest_rule: [[27075.6, 0.20], [35929, 0.29], [45496, 0.346], [103400, 0.45]]
 
-recruitment: {}  # forecast and quota risk, from the kriged stages
+recruitment:  # forecast and quota risk, from the kriged stages
+  stored_draws: 500
 
 production:  # the Schaefer model, on the kriged commercial biomass
   catch_timing: before_survey

@@ -5,28 +5,19 @@ change of variables that takes out their correlations, and how their centre and 
 only makes the sampler quick: its Jacobian is counted, so the draws are of the exact posterior however poor it is.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 import nutpie
 import pymc as pm
 import xarray as xr
 from nutpie.compiled_pyfunc import from_pyfunc
 from pymc.model.transform.optimization import freeze_dims_and_data
-from pymc.sampling.jax import get_jaxified_graph
-from pytensor.graph import graph_replace
 from scipy.optimize import minimize
 
-type Density = Callable[[np.ndarray], tuple[float, np.ndarray]]
-"""The log density and its gradient."""
-
-# Handing a small gradient, or its parts, to other threads costs as much as computing it.
-jax.config.update("jax_cpu_enable_async_dispatch", False)
-_IN_SEQUENCE = {"xla_cpu_scheduler_type": "CPU_SCHEDULER_TYPE_MEMORY_OPTIMIZED"}
+from opilio.numerics.sampling.jax_model import Density, JaxModel
 
 _PILOT_DRAWS = (20, 40, 120)
 _PILOT = {"tune": 40, "chains": 1, "maxdepth": 4, "target_accept": 0.85}
@@ -120,32 +111,14 @@ class StandardisedSampler:
     def __init__(self, model: pm.Model, spreads: Sequence[str], local: Sequence[str], kept: Sequence[str]) -> None:
         """The variables that set the spread of others, the many effects such as those of years, and those to return."""
         model = freeze_dims_and_data(model, data=[])  # JAX needs every shape in advance.
-        self._model, self._kept = model, kept
-        self._initial = model.initial_point(random_seed=0)
+        self._compiled = JaxModel(model, kept)
+        self._initial = self._compiled.initial
         ends = np.cumsum([values.size for values in self._initial.values()])
         places = dict(zip(self._initial, np.split(np.arange(ends[-1]), ends[:-1]), strict=True))
         self._spreads, self._local = (
             np.concatenate([places[model.rvs_to_values[model[name]].name] for name in names])
             for names in (spreads, local)
         )
-        log_density = self._in_jax([model.logp()])
-
-        def gradient_then_value(point: jax.Array, data: jax.Array) -> jax.Array:
-            value, gradient = jax.value_and_grad(lambda point: log_density(point, data)[0])(point)
-            return jnp.append(gradient, value)
-
-        self._gradient_then_value = jax.jit(gradient_then_value, compiler_options=_IN_SEQUENCE)
-        outputs = model.replace_rvs_by_values([model[name] for name in kept])
-        self._outputs = jax.jit(jax.vmap(self._in_jax(outputs), in_axes=(0, None)))
-
-    def _in_jax(self, outputs: Sequence[Any]) -> Callable[[jax.Array, jax.Array], list[jax.Array]]:
-        """Of all variables in one vector and all data in another, since each argument adds to the cost of a call."""
-        inputs = {shared: shared.type() for shared in self._model.data_vars}
-        graph = get_jaxified_graph(
-            [*self._model.value_vars, *inputs.values()], graph_replace(list(outputs), inputs, strict=False)
-        )
-        shapes = [values.shape for values in self._initial.values()], [shared.get_value().shape for shared in inputs]
-        return lambda point, data: graph(*_unpacked(point, shapes[0]), *_unpacked(data, shapes[1]))
 
     def sample(
         self,
@@ -159,12 +132,7 @@ class StandardisedSampler:
 
         `start` is for variables without bounds. An element on which the density does not depend stays at its start.
         """
-        packed = jnp.asarray(np.concatenate([np.ravel(data[shared.name]) for shared in self._model.data_vars]))
-
-        def density(point: np.ndarray) -> tuple[float, np.ndarray]:
-            result = np.asarray(self._gradient_then_value(point, packed))
-            return result[-1], result[:-1]
-
+        density = self._compiled.density(data)
         point = np.concatenate([np.ravel(start.get(name, values)) for name, values in self._initial.items()])
         matters = density(point + np.linspace(0.01, 0.02, len(point)))[1] != 0
         effects = np.setdiff1d(np.flatnonzero(matters), self._spreads)
@@ -180,25 +148,8 @@ class StandardisedSampler:
             for draws in _PILOT_DRAWS:
                 frame = frame_near(_draw(frame, rng, draws=draws, **_PILOT)[0].mean(axis=(0, 1)))
         points, statistics = _draw(frame, rng, **vars(effort))
-        fit = xr.DataTree.from_dict({"posterior": self._posterior(points, packed), "sample_stats": statistics})
+        fit = xr.DataTree.from_dict({"posterior": self._compiled.posterior(points, data), "sample_stats": statistics})
         return fit, points.mean(axis=(0, 1))
-
-    def _posterior(self, points: np.ndarray, packed: jax.Array) -> xr.Dataset:
-        chains = [self._outputs(chain, packed) for chain in points]
-        dims = {name: self._model.named_vars_to_dims.get(name, ()) for name in self._kept}
-        coords = {dim: list(self._model.coords[dim]) for own in dims.values() for dim in own}
-        return xr.Dataset(
-            {
-                name: (("chain", "draw", *dims[name]), np.stack(values))
-                for name, values in zip(self._kept, zip(*chains, strict=True), strict=True)
-            },
-            coords | {"chain": range(points.shape[0]), "draw": range(points.shape[1])},
-        )
-
-
-def _unpacked(vector: jax.Array, shapes: Sequence[tuple[int, ...]]) -> list[jax.Array]:
-    parts = jnp.split(vector, np.cumsum([np.prod(shape, dtype=int) for shape in shapes])[:-1])
-    return [part.reshape(shape) for part, shape in zip(parts, shapes, strict=True)]
 
 
 def _draw(frame: _Frame, rng: np.random.Generator, **options: Any) -> tuple[np.ndarray, xr.Dataset]:
