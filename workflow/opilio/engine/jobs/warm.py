@@ -19,6 +19,14 @@ from typing import Any
 from opilio.engine.jobs.launch import JOB, WARM_ADDRESS
 
 LAUNCH = Path(__file__).with_name("launch.py")
+# Freed arrays stay with the process. Handing each back to the system was a third of an estimator's time.
+_KEEPING_MEMORY = {
+    "MALLOC_TRIM_THRESHOLD_": str(2**28),
+    "MALLOC_MMAP_THRESHOLD_": str(2**25),
+    "ARROW_DEFAULT_MEMORY_POOL": "system",
+}
+# pandas and xarray import these at their first use, which would be once in every job.
+_IMPORTED_LATE = ("netCDF4", "pyarrow.dataset", "pyarrow.parquet")
 
 
 @cache
@@ -32,7 +40,7 @@ def start_warm_process() -> None:
         listener.bind(f"{folder}/socket")
         listener.listen(1024)
         command = [sys.executable, "-P", str(LAUNCH), "any", "--serve", str(listener.fileno())]
-        process = subprocess.Popen(command, pass_fds=[listener.fileno()])
+        process = subprocess.Popen(command, pass_fds=[listener.fileno()], env=_KEEPING_MEMORY | dict(os.environ))
         atexit.register(process.terminate)
         os.environ[WARM_ADDRESS] = f"{folder}/socket"
 
@@ -49,6 +57,8 @@ class _Server(socketserver.ForkingMixIn, socketserver.UnixStreamServer):
         super().__init__("", socketserver.BaseRequestHandler, bind_and_activate=False)
         self.socket, self._leader = socket.socket(fileno=listener), os.getppid()
         self._run_job = import_module("opilio.engine.jobs.runner").main
+        for name in _IMPORTED_LATE:
+            import_module(name)
 
     def process_request(self, request: Any, client_address: Any) -> None:
         with request.makefile() as message:
