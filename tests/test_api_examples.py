@@ -6,11 +6,16 @@ import subprocess
 import sys
 
 import matplotlib
+import pandas as pd
 import pytest
 from commands import ROOT
 from manual_pages import blocks
+from running import job_of, run_step
 
 from opilio import api
+from opilio.engine.jobs.runner import run_declared
+from opilio.stages.production import read
+from opilio.stages.production.settings import FittingProduction, ProductionSettings, ReadingSeries
 
 pytestmark = pytest.mark.filterwarnings("ignore::opilio.api.CheckWarning")
 SCRIPTS = {path.stem: path.read_text(encoding="utf-8") for path in sorted((ROOT / "examples").glob("plot_*.py"))}
@@ -55,7 +60,26 @@ def test_a_docstring_describes_every_parameter_and_what_is_returned(name):
     assert inspect.isclass(public) or "Returns\n-------\n" in text
 
 
+@pytest.mark.slow
 def test_the_import_loads_no_sampler():
     code = "import sys, opilio.api; print(*{'pymc', 'pytensor', 'jax', 'numba', 'matplotlib'} & set(sys.modules))"
     done = subprocess.run([sys.executable, "-c", code], cwd=ROOT / "workflow", capture_output=True, text=True)
     assert (done.returncode, done.stdout.strip()) == (0, "")
+
+
+@pytest.mark.slow
+def test_a_frame_gives_the_production_fit_that_the_steps_make_of_its_file(tmp_path):
+    """Here, to share the examples' compiled model."""
+    keys = {"unit": "kt", "priors": {"r": {"family": "lognormal", "median": 0.4, "sd_log": 0.3}}}
+    keys |= {"draws": 50, "tune": 100, "chains": 2, "retrospective_years": 0}
+    series = api.read_resource("production_series.csv").query("stock == 'N-ENS'")
+    series.to_csv(tmp_path / "series.csv", index=False)
+    settings, table = ProductionSettings(**keys), {"table": tmp_path / "table.csv"}
+    reading = ReadingSeries(production=settings, stock="x", polygon=None, first_year=None, last_year=None)
+    run_step(read.run, reading, {"series": tmp_path / "series.csv"}, table)
+    fitting = FittingProduction(production=settings, seed=7, hindcast_fits=False)
+    run_declared("stages.production.steps.fit_production", job_of(fitting, table, {"folder": tmp_path}))
+    from_frame, from_file = api.fit_production(series[::-1], seed=7, **keys), api.open_results(tmp_path)
+    assert from_frame.keys() == from_file.keys() and list(from_frame.models) == list(from_file.fits)
+    for name, rows in from_frame.items():
+        pd.testing.assert_frame_equal(rows, from_file[name], obj=name)
