@@ -26,7 +26,7 @@ print(results.models["population"].free_RVs)
 # %%
 # The fitted stock on the survey's scale, and what the next four surveys should find if the last catch goes on.
 
-fitted = results["population_years"].query("quantity == 'commercial_t'")
+fitted = results["population_years"].query("quantity == 'commercial'")
 forecast = results["population_forecast"].query("quantity == 'commercial_t' and method == 'population'")
 
 figure, axes = plt.subplots(layout="constrained")
