@@ -19,6 +19,8 @@ ASSUMED = [
         for purpose in ("execute", "summary", "delete_output", "containerize", "create_report")
     ),
     ("snakemake.workflow:Workflow.execute", "self._build_dag()"),
+    ("snakemake.scheduling.job_scheduler:JobScheduler.__init__", "scheduling_settings.max_jobs_per_timespan"),
+    ("snakemake.scheduling.job_scheduler:JobScheduler.schedule", "if self.job_rate_limiter is not None:"),
     ("snakemake.rules:Rule._is_deriving_function", '"threads" in func_params'),
     ("snakemake.spawn_jobs:SpawnedJobArgsFactory.general_args", '"config_settings.config_args"'),
 ]

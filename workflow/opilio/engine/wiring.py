@@ -14,7 +14,7 @@ from opilio.base.errors import InputError
 from opilio.engine import cache, work
 from opilio.engine.config.load import Assessment
 from opilio.engine.jobs import environments, shelf
-from opilio.engine.jobs.planning import steer
+from opilio.engine.jobs.planning import lift_rate_limit, steer
 from opilio.engine.jobs.run import PUBLISHED, WORK, Run
 from opilio.engine.jobs.step import Step
 from opilio.engine.jobs.warm import start_warm_process
@@ -134,8 +134,10 @@ class Wiring:
             self._manifest = Manifest.read(self.results)
             self.run = self._planned_run(pythons)
             own_environments = self.workflow.deployment_settings.deployment_method or "core" in pythons
-            if self._leads and self.workflow.local_exec and not own_environments:
-                start_warm_process()  # Its imports go on while Snakemake plans.
+            if self._leads and self.workflow.local_exec:
+                lift_rate_limit(self.workflow)
+                if not own_environments:
+                    start_warm_process()  # Its imports go on while Snakemake plans.
             self._weigh_old_work()
 
     def is_stale(self, job: Any) -> bool:

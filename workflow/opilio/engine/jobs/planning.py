@@ -42,6 +42,11 @@ def steer(workflow: Any, planner: Planner) -> None:
     workflow._prepare_dag, workflow._build_dag = _prepare_dag, _build_dag
 
 
+def lift_rate_limit(workflow: Any) -> None:
+    """The limit spares a cluster's queue. Under it, every job that has ended wakes the scheduler once a second."""
+    workflow.scheduling_settings.max_jobs_per_timespan = None
+
+
 async def _update_needrun(dag: Any, plan: Callable[..., Any], planner: Planner, **options: Any) -> None:
     """Left to itself, Snakemake keeps an old result in two cases.
 
