@@ -7,7 +7,7 @@ from small_advice import POINTS, PRODUCTION, SURVEY, failed
 from opilio.engine.config.load import load_assessment
 from opilio.engine.config.schema import Config
 from opilio.engine.consequence import Grounds, finding
-from opilio.engine.terminal.summary import odd_tow_warnings, summarise
+from opilio.engine.terminal.summary import odd_tow_warnings, summarise, summarise_check
 from opilio.files.write import write_table
 
 LONG = SURVEY | {"first_year": 2010, "habitat": {}}
@@ -156,3 +156,12 @@ def test_checking_the_inputs_tells_the_checks_that_need_no_fit(assessment):
     checks = failed(("biomass", "tows.csv", "survey_across_new_year", 12, 60))
     write_table(checks, assessment.results_dir / ".work/years/survey_checks.csv")
     assert odd_tow_warnings(assessment)[0] == "FAILED CHECK biomass, tows.csv: survey_across_new_year"
+    assert summarise_check(assessment).endswith("\nThe inputs are readable. But 1 check failed: see above.")
+
+
+def test_a_check_that_several_surveys_fail_is_named_once(assessment):
+    checks = failed(*(("biomass", f"{year} survey", "nugget_identified", year - 2016, 10) for year in (2021, 2022)))
+    write_table(checks, assessment.results_dir / "tables/checks.csv")
+    _, named, found, remedy, *_ = [line.strip() for line in summarise(assessment, ["all"]).splitlines()]
+    assert named == "FAILED CHECK biomass, 2021–2022 surveys: nugget_identified"
+    assert found.startswith("2022 survey.") and "6, under" in found and "The estimate is unchanged" in remedy

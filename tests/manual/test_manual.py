@@ -55,9 +55,10 @@ def test_only_the_recipe_for_a_stage_imports_private_modules():
 
 
 def test_the_guides_own_stock_and_its_variant_are_whole_configs(tmp_path):
-    stock, variant = map(yaml.safe_load, blocks(DOCS / "own-stock.md", "yaml"))
+    stock, workbooks, variant = map(yaml.safe_load, blocks(DOCS / "own-stock.md", "yaml"))
     assert assessment_of(stock, tmp_path).config.stages == ["biomass", "advice"]
     del variant["extends"]
+    assert assessment_of(merged(stock, workbooks), tmp_path).config.survey.shell_codes["O"] == 4
     assert "decision" in assessment_of(merged(stock, variant), tmp_path).config.targets
 
 

@@ -140,6 +140,7 @@ else:
                     polygon=CONFIG.biomass and CONFIG.biomass.polygon,
                     commercial_category=CONFIG.advice.commercial_category,
                     residual_category=CONFIG.advice.residual_category,
+                    survey_error=CONFIG.advice.survey_error,
                     has_series=bool(CONFIG.advice.series),
                     has_tacs=bool(CONFIG.advice.tacs),
                 ),

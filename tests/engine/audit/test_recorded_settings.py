@@ -45,6 +45,12 @@ def test_every_file_of_shapes_is_migrated_and_the_manifest_is_left_as_it_was():
     assert older == without_edges(today) and migrated(today) == today
 
 
+def test_an_older_manifest_keeps_its_lognormal_advice():
+    older = recorded(ROOT / "config/config.yaml")
+    del older["advice"]["survey_error"]
+    assert migrated(older)["advice"]["survey_error"] == "se"
+
+
 def test_an_older_manifest_keeps_its_fitted_nugget():
     older = recorded(ROOT / "config/config.yaml")
     del older["biomass"]["kriging"]["unidentified_nugget"]

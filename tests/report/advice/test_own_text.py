@@ -83,8 +83,8 @@ def test_a_number_is_quoted_by_name_except_in_code_or_after_a_backslash():
 def test_the_numbers_are_those_of_the_document_in_its_language(tmp_path):
     text = "{biomass}; {biomass_change}; {status}; {quota}; {quota@west}; {risk_lrp}; {landings} {landings_year}."
     said = [read(composed(tmp_path, RULE, rule_tables(), code, context=text).page_one) for code in ("en", "fr")]
-    assert "52,300 t; down 26%; Healthy; 15,012 t; 10,922 t; 18% (low); 23,987 t 2022." in said[0]
-    assert "52 300 t; baisse de 26 %; Zone saine; 15 012 t; 10 922 t; 18 % (faible); 23 987 t 2022." in said[1]
+    assert "52,300 t; down about 26%; healthy; 15,012 t; 10,922 t; 18% (low); 23,987 t 2022." in said[0]
+    assert "52 300 t; baisse de 26 % environ; zone saine; 15 012 t; 10 922 t; 18 % (faible); 23 987 t 2022." in said[1]
 
 
 def test_every_name_has_a_number_in_some_kind_of_advice(tmp_path):
@@ -99,6 +99,12 @@ def test_every_name_has_a_number_in_some_kind_of_advice(tmp_path):
 def test_with_several_stocks_a_number_without_its_stock_is_not_guessed(tmp_path):
     document = composed(tmp_path, PRODUCTION, production_tables(["A", "B"]), context="{biomass}, {biomass@B}")
     assert "[not known in these results: biomass], 4,570 t" in read(document.page_one)
+
+
+def test_the_numbers_that_the_results_lack_are_gathered_for_the_terminal():
+    text = OwnText("notes.md", "{biomass} and {risk_lrp}")
+    text.blocks({"biomass": "5 t"}, 2)
+    assert text.unknown == {"{risk_lrp}"}
 
 
 def test_an_empty_file_leaves_the_placeholder(tmp_path):

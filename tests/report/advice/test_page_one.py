@@ -18,6 +18,7 @@ from small_advice import (
 )
 
 CONFIDENCE = 95
+LEGAL_MM = RULE["survey"]["categories"]["commercial"]["min_width_mm"]
 
 
 def numbers_on(page_one, language):
@@ -53,12 +54,23 @@ def test_under_a_harvest_rule(tmp_path, language):
     blim, busr = points(*decisions.loc["base", quota][["p_below_blim", "p_below_busr"]])
 
     at_a_glance = [biomass, 2022, lower, upper, fall, 2021, round(quota), 2023, blim, busr]
-    status = [biomass, 2022, CONFIDENCE, lower, upper, POINTS["busr_t"], *three_digits(residual.estimate), 2022]
+    status = [
+        LEGAL_MM,
+        biomass,
+        2022,
+        CONFIDENCE,
+        lower,
+        upper,
+        POINTS["busr_t"],
+        *three_digits(residual.estimate),
+        2022,
+    ]
     status += [CONFIDENCE, *three_digits(residual.lower, residual.upper), POINTS["blim_t"]]
     trends = [fall, 2021, 2022, 2020, longer_fall, *three_digits(forecast.recruitment_t), 2023, CONFIDENCE]
     trends += three_digits(forecast.recruitment_lower_t, forecast.recruitment_upper_t)
     trends += [*three_digits(surveys.estimate["recruitment", 2022]), 2022]
     catch = [round(quota), 2023, round(100 * advice.exploitation_rate[2023], 1), 34.6, 2022, round(advice.tac_t[2022])]
+    catch += [2022, advice.landings_t[2022]]
     risks = [blim, busr, blim, *points(decisions.p_below_blim["poor", quota])]
     risks += [8000, *points(decisions.p_below_blim["base", 8000])]
     expected = [*at_a_glance, *status, *trends, *catch, *risks, CONFIDENCE]

@@ -44,17 +44,17 @@ def spaced(text):
     [
         # Two intervals of ±10 give a difference an error of ±14.1.
         ([100, 114], "It shows no clear change from 2019 (100 t)", "No clear change"),
-        ([100, 115], "It rose by 15% from 2019 to 2020.", "Up 15%"),
+        ([100, 115], "It rose by about 15% from 2019 to 2020.", "Up about 15%"),
         ([100, 86], "It shows no clear change", "No clear change"),
-        ([100, 85], "It fell by 15%", "Down 15%"),
+        ([100, 85], "It fell by about 15%", "Down about 15%"),
         ([100, 100], "had the same estimate in 2019 and 2020", "No clear change"),
         ([100], "is known for 2020 only", "Not known"),
         ([0, 50], "rose from nothing in 2019 to 50 t", "Up from nothing"),
         ([100, 0], "fell by 100%", "Down 100%"),
         ([10000, 20], "fell by more than 99%", "Down more than 99%"),
-        ([100, 200], "rose by 100%", "Up 100%"),
+        ([100, 200], "rose by about 100%", "Up about 100%"),
         ([100, 8069], "rose 81-fold", "Up 81-fold"),
-        ([130, 120, 110, 100], "Since 2017, it is down 23%.", "Down 23%"),
+        ([130, 120, 110, 100], "Since 2017, it is down about 23%.", "Down about 23%"),
         ([116, 108, 100], "within the error of the estimates.", "No clear change"),
         ([90, 95, 99, 98, 97, 96, 94], "The latest estimate is the lowest since 2014.", "No clear change"),
         ([90, 95, 99, 98, 97, 96, 100], "The latest estimate is the highest of the series.", "No clear change"),
@@ -194,6 +194,41 @@ def test_without_a_decision_table_the_sources_are_ranked_by_the_rules_catch(tmp_
     # At 70,000 t the rule's rate is 0.2 + 0.25 × 43 ÷ 73, which takes 24,308 t.
     assert list(map(spaced, doubts.rows[0][1:])) == ["52,300 to 70,000 t", "15,000 to 24,300 t"]
     assert "error of the latest estimate" in doubts.rows[1][0]
+
+
+def test_two_krigings_are_no_choice_of_method_and_no_range_excludes_the_advised_catch(tmp_path):
+    tables = with_last_survey(52345, 17333)
+    others = pd.concat([totals("commercial", [estimate], years=[2022]) for estimate in (52345, 52300)])
+    krigings = composed(
+        tmp_path, WITHOUT_FORECAST, tables | {"biomass_estimators": others.assign(estimator=["ked", "ok"])}
+    )
+    assert "choice of method" not in read(krigings.rest)
+    tables["biomass_estimators"] = others.assign(estimator=["ked", "strap"])
+    text = read(composed(tmp_path, WITHOUT_FORECAST, tables).rest)
+    assert "(Kriging with depth and STRAP)" in text and "15,000 to 15,012 t" in text
+
+
+def test_without_a_forecast_page_one_gives_todays_chances_and_last_years_tac(tmp_path):
+    tables = with_last_survey(52345, 17333)
+    tables["landings_and_quotas"] = rule_tables()["landings_and_quotas"].assign(landings_assumed=True)
+    text = read(composed(tmp_path, WITHOUT_FORECAST, tables).page_one)
+    assert "No forecast <1% chance below the LRP now 7% chance below the USR now" in text and "eight surveys" in text
+    assert "total allowable catch for 2022 was 24,000 t" in text and "Landings in" not in text
+
+
+def test_the_crabs_counted_and_the_surveys_assumptions_are_told_once(tmp_path):
+    text = read(composed(tmp_path, RULE, rule_tables()).blocks)
+    said = ["(mature males of 95 mm and over)", "every crab in its path", "default line", "default curve"]
+    assert [text.count(words) for words in said] == [1, 1, 1, 1]
+    own = {"weight": {"exponent": 3}, "maturity": {"male_claw": {"coefficient": 0.08, "exponent": 1.2}}}
+    assert "southern Gulf" not in read(
+        composed(tmp_path, RULE | {"survey": RULE["survey"] | own}, rule_tables()).blocks
+    )
+
+
+def test_an_average_needs_five_years():
+    assert "average" not in series([10, 20, 30, 40]).history()
+    assert "167% of the average since 2016" in series([10, 20, 30, 40, 50]).history()
 
 
 def test_page_one_leads_with_the_checks_that_bear_and_only_counts_the_others(tmp_path):

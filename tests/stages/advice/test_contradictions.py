@@ -69,7 +69,12 @@ def advised(folder, series=SERIES, landed_t=LANDED_T, tacs_t=None, own=True, **c
     run_step(agreement.compare_tables, ComparingAdviceTables.of(advice), read, {"compared": work / "compared"})
     keys = {*RULE, "zones", "commercial_category", "residual_category"}
     settings = AdvisingQuota(
-        **advice.model_dump(include=keys), stock="case", polygon="bank", has_series=own, has_tacs=bool(tacs_t)
+        **advice.model_dump(include=keys),
+        stock="case",
+        polygon="bank",
+        has_series=own,
+        survey_error="interval",
+        has_tacs=bool(tacs_t),
     )
     run_step(quota.run, settings, read | {"biomass": kriged(series, work / "biomass")}, {"folder": work})
     checks = read_own_table(work / "tables/checks.csv").query("~passed and check != 'quota_while_critical'")

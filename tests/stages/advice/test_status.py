@@ -88,10 +88,43 @@ def test_the_section_gives_the_quota_of_the_user_s_own_series(tmp_path):
     write_table(pd.DataFrame(series), inputs["series"])
     write_table(pd.DataFrame({"year": [2013], "landings_t": 15000, "assumed": False}), inputs["landings"])
     rule = vars(POINTS) | {"harvest_rule": RULE.points, "zones": None}
-    own = {"stock": "bank", "polygon": None, "has_series": True, "has_tacs": False}
+    own = {"stock": "bank", "polygon": None, "has_series": True, "has_tacs": False, "survey_error": "interval"}
     settings = AdvisingQuota(**rule, **own, commercial_category="commercial", residual_category="residual")
     run_step(run, settings, inputs, {"folder": tmp_path})
     job = job_of(PresentingQuota(**rule, simulated=True, labels={}), {"stage": tmp_path})
     assert "a rate of 34.6%, which is a quota of 15,742 t" in compose(job).results[0]
     with speaking("fr"):
         assert "15\N{NO-BREAK SPACE}742" in compose(job).results[0]
+
+
+def advised_from(folder, lower, upper, source="survey", survey_error="interval", **points):
+    """Both categories are 5,000 t with a standard error of 500 t."""
+    rows = dict(year=2012, category=["commercial", "residual"], polygon="bank", estimate=5000, se=500, source=source)
+    write_table(pd.DataFrame(rows | dict(lower=lower, upper=upper)), folder / "in/tables/biomass.csv")
+    write_table(pd.DataFrame(columns=["year", "landings_t", "assumed"]), folder / "landings.csv")
+    settings = AdvisingQuota(
+        **dict(blim_t=4000, busr_t=6250, flim=0.3, harvest_rule=[(3000, 0.2)], zones=None) | points,
+        **dict(stock="bank", polygon="bank", commercial_category="commercial", residual_category="residual"),
+        **dict(has_series=False, has_tacs=False, survey_error=survey_error),
+    )
+    run_step(run, settings, {"biomass": folder / "in", "landings": folder / "landings.csv"}, {"folder": folder})
+    return pd.read_csv(folder / "tables/advice.csv").iloc[0]
+
+
+@pytest.mark.parametrize(("lower", "upper"), [(4000, 6250), (3500, 6500)])
+def test_a_wider_interval_is_the_advices_and_leaves_its_share_beyond_each_bound(tmp_path, lower, upper):
+    advice = advised_from(tmp_path, lower, upper, blim_t=lower, busr_t=upper)
+    assert (advice.biomass_lower_t, advice.biomass_upper_t) == (lower, upper)
+    assert [advice.p_below_blim, advice.p_below_busr] == pytest.approx([0.025, 0.975], abs=1e-4)
+
+
+def test_an_interval_cut_at_zero_is_normal(tmp_path):
+    advice = advised_from(tmp_path, 0, 5000 + 1.96 * 3000, blim_t=2000, busr_t=8000)
+    assert [advice.p_below_blim, advice.p_below_busr] == pytest.approx([0.1587, 0.8413], abs=1e-4)
+
+
+def test_a_lognormal_narrower_or_published_interval_changes_nothing(tmp_path):
+    usual = advised_from(tmp_path, 4000, 6250, survey_error="se")
+    assert [usual.biomass_lower_t, usual.biomass_upper_t] == pytest.approx([4092, 6049], abs=1)
+    for given in [(usual.biomass_lower_t, usual.biomass_upper_t), (4500, 5500), (4000, 6250, "published")]:
+        assert advised_from(tmp_path, *given).drop("source").equals(usual.drop("source"))

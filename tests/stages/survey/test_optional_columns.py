@@ -1,7 +1,9 @@
 import pytest
 from small_survey import CRABS, read
 
+from opilio.base.errors import InputError
 from opilio.files.columns import stray_values
+from opilio.files.yearly import read_yearly
 
 HEADER = "date,tow_number,valid,longitude,latitude,swept_area_m2,bottom_temperature_c,vessel,time\n"
 
@@ -33,3 +35,28 @@ def test_an_unknown_clutch_code_is_still_an_egg_record(tmp_path, code):
     assert crabs.has_egg_record[3]
     assert crabs.stray_clutch[3]
     assert crabs.clutch.isna().all()
+
+
+LETTERED = FEW_CRABS.replace("25,,3,", "25,,n,").replace("40,3,4", "40,O,full")
+
+
+def test_lettered_shells_and_clutches_take_the_numbers_of_the_config(tmp_path):
+    _, crabs = read(tmp_path, crabs=LETTERED, shell_codes={"N": 2, "O": 4}, clutch_codes={"Full": 3})
+    assert (crabs.shell_condition.tolist(), crabs.clutch[3]) == ([2, 4], 3)
+
+
+def test_letters_without_numbers_have_their_remedy_named_once(tmp_path):
+    old = {"old": {"unit": "crabs", "shell_conditions": [4]}}
+    with pytest.raises(InputError, match=r"^[^\n]*a number in survey.shell_codes[^\n]*$"):
+        read(tmp_path, crabs=LETTERED, categories=old)
+    for settings in ({"shell_codes": ["N"]}, {"categories": {"old": {"unit": "t", "shell_conditions": ["O"]}}}):
+        with pytest.raises(ValueError, match="codes a number in survey.shell_codes"):
+            read(tmp_path, **settings)
+
+
+def test_a_missing_column_is_offered_a_key_only_if_it_has_one(tmp_path):
+    with pytest.raises(InputError, match=r"give its name in survey.columns.crabs.sex\."):
+        read(tmp_path, crabs=CRABS.replace("sex", "kind"), categories={"males": {"unit": "crabs", "sex": "male"}})
+    (tmp_path / "landings.csv").write_text("year,catch\n2012,5\n")
+    with pytest.raises(InputError, match='no column "landings_t". Add it, or rename the column.'):
+        read_yearly(tmp_path / "landings.csv", ["landings_t"])

@@ -45,6 +45,8 @@ class Section(BaseModel):
         validate_default=True,
         coerce_numbers_to_str=True,
     )
+    config_key: ClassVar[str] = ""
+    """Where the section stands in the config, if it has one place and messages name its keys."""
 
     @model_validator(mode="before")
     @classmethod
@@ -102,6 +104,20 @@ def keyed_data_files(value: object, keys: tuple[str | int, ...] = ()) -> Iterato
 
 def data_files(value: object) -> Iterator[str]:
     return (name for _, name in keyed_data_files(value))
+
+
+def keys_that_say(text: str, value: object, key: str = "") -> Iterator[str]:
+    """The keys, at any depth of a section, that have this text as a value or as the name of an entry."""
+    if isinstance(value, Section | dict):
+        if isinstance(value, dict) and text in value:
+            yield key
+        for name, member in dict(value).items():
+            yield from keys_that_say(text, member, f"{key}.{name}".lstrip("."))
+    elif isinstance(value, list):
+        for member in value:
+            yield from keys_that_say(text, member, key)
+    elif value == text:
+        yield key
 
 
 class SeriesModel(Stage):

@@ -9,7 +9,7 @@ from typing import Any, Concatenate, Self
 import pandas as pd
 
 from opilio.base.errors import InputError
-from opilio.base.settings import ReadingYears
+from opilio.base.settings import ReadingYears, Section, keys_that_say
 from opilio.files.decimals import decimal_mark, parse_numbers
 from opilio.files.decoding import GARBLED, decode, is_code_page, looks_garbled
 from opilio.files.formats import (
@@ -106,6 +106,8 @@ class InputTable:
     """Under `reads_table`, the columns asked for in vain. They read as empty, so that the search for faults goes on."""
     years_used: tuple[int, int] = (0, 9999)
     own_year: int | None = None
+    settings: Sequence[Section] = ()
+    """Those that its reader was given, which may name its columns."""
     _unused: list[pd.Index] = field(default_factory=list)
     _year_columns: list[str] = field(default_factory=list)
 
@@ -142,7 +144,8 @@ class InputTable:
                 return matches[0]
         return None
 
-    def column(self, *headers: str) -> str:
+    def column(self, *headers: str, key: str = "") -> str:
+        """`key` is the config's for this header, where the reader's settings do not show it."""
         if found := self.find(headers):
             return found
         own = list(self.cells.columns)
@@ -152,15 +155,20 @@ class InputTable:
             self.problems.append(f'{self.file}, header: no column "{headers[0]}", and "{garbled[0]}" {GARBLED}')
         else:
             wanted = " or ".join(f'"{header}"' for header in headers)
+            key = key or self._key_of(headers[0])
+            remedy = f"Rename the column, or give its name in {key}." if key else "Add it, or rename the column."
             self.problems.append(
-                f"{self.file}, header: no column {wanted}. Rename the column, or give its name in the config.\n"
-                f"{self.file} has: {', '.join(own)[:600]}."
+                f"{self.file}, header: no column {wanted}. {remedy}\n{self.file} has: {', '.join(own)[:600]}."
             )
         if self.absent is None:
             self.stop_on_problems()
         else:
             self.absent.append(headers[0])
         return headers[0]
+
+    def _key_of(self, header: str) -> str:
+        keys = (dict.fromkeys(keys_that_say(header, section, section.config_key)) for section in self.settings)
+        return " or ".join(next(filter(None, keys), {}))
 
     def garbled(self, names: Iterable[str]) -> list[str]:
         return list(filter(looks_garbled, names)) if self.sheet.is_code_page else []
@@ -276,8 +284,10 @@ def reads_table[**P, T](read: Callable[Concatenate[InputTable, P], T]) -> Callab
         file = file if isinstance(file, InYears) else InYears(file)
         years_used = (file.first_year or 0, file.last_year or 9999)
         sheet = _read_sheet(read_content(file.path), file.label)
+        settings = [given for given in (*args, *kwargs.values()) if isinstance(given, Section)]
         while True:
-            table = replace(_table_of(sheet, file.label), absent=[], years_used=years_used, own_year=file.own_year)
+            table = _table_of(sheet, file.label)
+            table = replace(table, absent=[], years_used=years_used, own_year=file.own_year, settings=settings)
             try:
                 return _read_whole(table, lambda table: read(table, *args, **kwargs))
             except InputError:

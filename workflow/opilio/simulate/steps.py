@@ -32,7 +32,8 @@ def run(job: Job[Simulating]) -> None:
         raise InputError(
             f'{", ".join(unknown)}: the "{simulation.scenario}" simulation has no such file.\n'
             f"It writes {', '.join(sorted(offered))}, and NAME.{{year}}.csv for a table with dates.\n"
-            "For a file of your own, give its full path; for your own stock, delete the simulation section."
+            "For a file of your own, give its full path; for your own stock, delete the simulation section.\n"
+            "To label your own files as simulated, also set data_dir: ."
         )
     for path in job.outputs("files"):
         _write(dataset, path)

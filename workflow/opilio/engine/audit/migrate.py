@@ -20,4 +20,6 @@ def migrated(recorded: dict[str, Any]) -> dict[str, Any]:
         config["limits"] = config.get("limits", {}) | dict.fromkeys(_LATER_LIMITS, _NO_LIMIT)
     if kriging := (config.get("biomass") or {}).get("kriging"):
         kriging.setdefault("unidentified_nugget", "fitted")
+    if advice := config.get("advice"):
+        advice.setdefault("survey_error", "se")
     return config

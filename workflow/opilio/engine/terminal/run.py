@@ -15,7 +15,7 @@ from opilio.engine.jobs.run import PUBLISHED, Run
 from opilio.engine.manifest import Manifest
 from opilio.engine.targets import is_published_file, targets_for, within_results
 from opilio.engine.terminal.progress import CALL, Call
-from opilio.engine.terminal.summary import odd_tow_warnings, summarise
+from opilio.engine.terminal.summary import summarise, summarise_check
 
 # With these, Snakemake runs no job, and what it prints is the answer.
 _QUESTION = re.compile(
@@ -53,7 +53,7 @@ def run_workflow(call: argparse.Namespace, passed_through: list[str]) -> int:
         return 1 if is_question or Run.is_announced() else 2
     if not is_question:
         if targets == ["check"]:
-            print(*odd_tow_warnings(assessment), "The inputs are readable.", sep="\n")
+            print(summarise_check(assessment))
         elif (assessment.results_dir / PUBLISHED).exists():
             print(summarise(assessment, targets))
     return 0

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from opilio.display.words import list_of_years
 from opilio.engine.config.load import Assessment
 from opilio.engine.consequence import Grounds, finding, remedy
 from opilio.engine.jobs.run import WORK
@@ -59,9 +60,19 @@ def odd_tow_warnings(assessment: Assessment, with_checks: bool = True) -> list[s
         for row in _read(work / ODD_TOWS.format(year=year))
     ]
     if with_checks and config.has_survey:
-        checks = _checks(work / "years/survey_checks.csv")
-        lines += _told(checks[checks.passed != "True"])
+        lines += _told(_failed_in_reading(assessment))
     return lines
+
+
+def summarise_check(assessment: Assessment) -> str:
+    failed = len(_failed_in_reading(assessment)) if assessment.config.has_survey else 0
+    count = f" But {failed} {'check' if failed == 1 else 'checks'} failed: see above." if failed else ""
+    return "\n".join([*odd_tow_warnings(assessment), f"The inputs are readable.{count}"])
+
+
+def _failed_in_reading(assessment: Assessment) -> pd.DataFrame:
+    checks = _checks(assessment.results_dir / WORK / "years/survey_checks.csv")
+    return checks[checks.passed != "True"]
 
 
 def _checks(path: Path) -> pd.DataFrame:
@@ -84,11 +95,15 @@ def _failed_checks(grounds: Grounds, results: Path, stages: list[str], reported:
 
 def _told(failed: pd.DataFrame) -> Iterator[str]:
     for (stage, check), rows in failed.groupby(["stage", "check"], sort=False):
-        for row in rows.tail(_MOST_OF_ONE_CHECK).itertuples():
-            yield f"FAILED CHECK {', '.join(filter(None, [stage, row.subject]))}: {check}"
-            yield f"  {finding(stage, check, float(row.value or 'nan'), float(row.limit or 'nan'))}"
-        if len(rows) > _MOST_OF_ONE_CHECK:
-            yield f"  It also failed for {len(rows) - _MOST_OF_ONE_CHECK} more."
+        is_yearly = len(rows) > 1 and rows.subject.str.fullmatch(r"\d{4} survey").all()
+        shown = rows.sort_values("subject").tail(1) if is_yearly else rows.tail(_MOST_OF_ONE_CHECK)
+        for row in shown.itertuples():
+            subject = f"{list_of_years(rows.subject.str[:4].astype(int))} surveys" if is_yearly else row.subject
+            found = finding(stage, check, float(row.value or "nan"), float(row.limit or "nan"))
+            yield f"FAILED CHECK {', '.join(filter(None, [stage, subject]))}: {check}"
+            yield f"  {row.subject}. {found}" if is_yearly else f"  {found}"
+        if not is_yearly and len(rows) > len(shown):
+            yield f"  It also failed for {len(rows) - len(shown)} more."
         yield f"  {remedy(stage, check)}"
 
 

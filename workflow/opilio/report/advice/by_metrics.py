@@ -19,6 +19,7 @@ from opilio.report.advice.wording import (
     digits_of,
     likelihood,
     listed,
+    lowered,
     percent,
     rate,
     rounded,
@@ -63,7 +64,7 @@ def draft(results: Results) -> Draft:
         status = _status(row, metrics)
         made.answers[str(name)] = [*sized, status, *_status_quo(results, str(name))]
         numbers = {metric.metric: _value(metric) for _, metric in metrics.dropna(subset="estimate").iterrows()}
-        numbers |= {"status": status.value} | (index.quotable() if index else {})
+        numbers |= {"status": lowered(status.value)} | (index.quotable() if index else {})
         made.quote(numbers, str(name), alone=len(advice) == 1)
     if len(advice) > 1 and (whole := _index(results, "")):
         made.quote(whole.quotable())

@@ -82,7 +82,7 @@ def draft(results: Results) -> Draft:
         biomass = stock.biomass
         answers = [biomass.level_fact(say("biomass")), biomass.trend_fact(), _status(stock), *_catch(stock)]
         made.answers[stock.name] = answers
-        numbers = biomass.quotable() | {"status": answers[2].value, "fishing_year": str(biomass.year + 1)}
+        numbers = biomass.quotable() | {"status": lowered(answers[2].value), "fishing_year": str(biomass.year + 1)}
         numbers |= {"quota": answers[3].value} if stock.advice is not None else {}
         made.quote(numbers, stock.name, alone=len(stocks) == 1)
     made.point("status", *_statuses(stocks))

@@ -8,13 +8,24 @@ import pandas as pd
 from opilio.base.language import labelled, say
 from opilio.display.words import MISSING, list_of_years, status_label
 from opilio.report.advice import risks
-from opilio.report.advice.by_survey import other_categories, survey_doubts, survey_method
+from opilio.report.advice.by_survey import members_of, other_categories, survey_doubts, survey_method
 from opilio.report.advice.document import Heading, Paragraph, Table
 from opilio.report.advice.draft import Draft, Results
 from opilio.report.advice.figures import Panel, opening_figure, panels_figure
 from opilio.report.advice.series import Series
 from opilio.report.advice.stock import Stock
-from opilio.report.advice.wording import amount, listed, odds, percent, rate, side_of, side_words, tonnes, whole_tonnes
+from opilio.report.advice.wording import (
+    amount,
+    listed,
+    lowered,
+    odds,
+    percent,
+    rate,
+    side_of,
+    side_words,
+    tonnes,
+    whole_tonnes,
+)
 from opilio.report.page import Fact
 from opilio.stages.advice.points import ReferencePoints
 from opilio.stages.advice.section.decision import forecast_label
@@ -35,7 +46,8 @@ def draft(results: Results) -> Draft:
     decisions = risks.Decisions(results, stock.fishing_year, stock.points)
     catch = _catch(made, stock) if stock.rule else risks.catch_without_a_rule(made, decisions)
     level = stock.commercial.level_fact(say("commercial biomass"))
-    made.answers[name] = [level, stock.commercial.trend_fact(), status, catch, risks.tell_risks(made, decisions)]
+    risk = risks.tell_risks(made, decisions, stock.advice)
+    made.answers[name] = [level, stock.commercial.trend_fact(), status, catch, risk]
     _opening(made, stock, decisions)
     _basis(made, stock)
     _indicators(made, stock)
@@ -49,7 +61,7 @@ def draft(results: Results) -> Draft:
 
 
 def _status(made: Draft, stock: Stock) -> Fact:
-    commercial, residual, points = stock.commercial, stock.residual, stock.points
+    commercial, residual, points = _defined(stock), stock.residual, stock.points
     published = say("This is a published total, not recomputed here.") if commercial.last.source == "published" else ""
     if not points:
         made.point("status", f"{commercial.level()}.", published)
@@ -72,12 +84,22 @@ def _status(made: Draft, stock: Stock) -> Fact:
     made.add("current_status", Paragraph(" ".join(_odds_of_the_status(last))))
     if residual and residual.year == commercial.year:
         made.quote({"residual_biomass": residual.amount})
-    made.quote({"status": status_label(last.status) if last.status in zones else say("Not known")})
+    made.quote({"status": lowered(status_label(last.status) if last.status in zones else say("Not known"))})
     if last.status in zones:
         return Fact(say("Status"), status_label(last.status), [], last.status)
     if last.status == "above_busr_blim_unknown":
         return Fact(say("Status"), say("Above the USR"), [say("not known against the LRP")])
     return Fact(say("Status"), say("Below the USR"), [say("not known against the LRP")], "cautious")
+
+
+def _defined(stock: Stock) -> Series:
+    """The commercial biomass, with the crabs that it is made of in its label."""
+    config = stock.results.config
+    if not (stock.rule and stock.is_surveyed and config.survey):
+        return stock.commercial
+    members = members_of(config.survey.categories[config.advice.commercial_category])
+    label = say("The commercial biomass ({members})", members=members)
+    return replace(stock.commercial, label=label) if members else stock.commercial
 
 
 def _against_the_lrp(stock: Stock, points: ReferencePoints, status: str) -> Iterator[str]:
@@ -152,7 +174,11 @@ def _catch(made: Draft, stock: Stock) -> Fact:
     catch, share = tonnes(last.tac_t), rate(last.exploitation_rate, [flim])
     made.quote({"quota": catch, "exploitation_rate": share})
     if last.tac_t == 0:
-        made.point("stock_advice", say("The harvest decision rule closes the fishery in {year}.", year=year))
+        made.point(
+            "stock_advice",
+            say("The harvest decision rule closes the fishery in {year}.", year=year),
+            _last_fishery(stock),
+        )
         return Fact(say("Catch"), say("Closed"), [say("in {year}, by the harvest rule", year=year)], "critical")
     sentences = [
         say(
@@ -167,10 +193,20 @@ def _catch(made: Draft, stock: Stock) -> Fact:
     ]
     if len(before := stock.advice[stock.advice.fishing_year == year - 1]):
         sentences.append(say("For {year}, it gave {catch}.", year=year - 1, catch=tonnes(before.tac_t.iloc[0])))
+    sentences.append(_last_fishery(stock))
     if last.status == "critical":
         sentences.append(say("The rule ignores residual biomass, and so leaves the fishery open on a critical stock."))
     made.point("stock_advice", *sentences)
     return Fact(say("Catch"), catch, [say("in {year}, by the harvest rule", year=year)])
+
+
+def _last_fishery(stock: Stock) -> str:
+    year = stock.fishing_year - 1
+    if landed := stock.fished("landings_t", landings_assumed=False, fishing_year=year):
+        return say("Landings in {year} were {landings}.", year=year, landings=tonnes(landed.last.estimate))
+    if allowed := stock.fished("tac_set_t", fishing_year=year):
+        return say("The total allowable catch for {year} was {tac}.", year=year, tac=tonnes(allowed.last.estimate))
+    return ""
 
 
 def _opening(made: Draft, stock: Stock, decisions: risks.Decisions) -> None:

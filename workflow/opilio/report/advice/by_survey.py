@@ -10,13 +10,25 @@ from opilio.report.advice.document import Block, Heading, Paragraph, Table
 from opilio.report.advice.draft import Draft, Results
 from opilio.report.advice.figures import Panel, panels_figure
 from opilio.report.advice.series import Series, trends_of
-from opilio.report.advice.wording import amount, between, capitalised, lowered
+from opilio.report.advice.wording import (
+    amount,
+    between,
+    capitalised,
+    ends_around,
+    listed,
+    lowered,
+    tonnes,
+    whole_tonnes,
+)
 from opilio.report.page import Fact
 from opilio.stages.advice.rule import HarvestRule
 from opilio.stages.biomass.figures.estimators import estimator_label
+from opilio.stages.survey.settings.records import CategorySettings, Maturity, Weight
 
 _MOST_CATEGORIES = 6
 _YEARS_TABLED = 5
+# These share a variogram, so their agreement says little.
+_KRIGINGS = ["ked", "ok", "conditional_simulation"]
 
 
 def draft(results: Results) -> Draft:
@@ -130,6 +142,40 @@ def survey_method(results: Results) -> str:
     return say("The survey's catches are raised to the whole area (method: {estimator}).", estimator=estimator)
 
 
+def survey_assumptions(results: Results) -> Iterator[str]:
+    """What the totals take for granted, where opilio itself made the densities."""
+    survey, biomass = results.config.survey, results.config.biomass
+    if not (survey and survey.crabs and biomass) or biomass.chosen == "ogtrap":
+        return
+    yield say("The survey's totals take the trawl to catch every crab in its path.")
+    category, rules, usual = survey.categories[biomass.category], survey.maturity, Maturity()
+    is_usual = {"male": rules.male == usual.male and not rules.male_claw, "female": rules.female == usual.female}
+    by_line = category.mature is not None and not survey.columns.crabs.maturity
+    if by_line and any(is_usual[sex] for sex in is_usual if category.sex in (None, sex)):
+        yield say("Maturity is judged by the default line, from the southern Gulf of St. Lawrence.")
+    if category.unit == "t" and survey.weight == Weight():
+        yield say("Weight follows from width by the default curve, from the southern Gulf of St. Lawrence.")
+
+
+def members_of(category: CategorySettings) -> str:
+    """As in "mature males of 95 mm and over". Empty where the config selects no crabs."""
+    if category.density_unit:
+        return ""
+    crabs = {"male": say("males"), "female": say("females"), None: say("crabs of both sexes")}[category.sex]
+    if category.mature is not None:
+        crabs = say("mature {crabs}", crabs=crabs) if category.mature else say("immature {crabs}", crabs=crabs)
+    least, below = category.min_width_mm, category.below_width_mm
+    if least and below:
+        crabs = say("{crabs} of {least:g} to under {below:g} mm", crabs=crabs, least=least, below=below)
+    elif least:
+        crabs = say("{crabs} of {least:g} mm and over", crabs=crabs, least=least)
+    elif below:
+        crabs = say("{crabs} under {below:g} mm", crabs=crabs, below=below)
+    if shells := category.shell_conditions:
+        return say("{crabs}, in shell conditions {shells}", crabs=crabs, shells=listed(map(str, shells)))
+    return crabs
+
+
 def other_categories(results: Results, told_of: Collection[str]) -> Iterator[Block]:
     assert results.config.survey
     every = {name: results.surveyed("", name) for name in results.config.survey.categories if name not in told_of}
@@ -152,11 +198,15 @@ def survey_doubts(results: Results, series: Series, category: str | None, rule: 
         polygon = results.config.biomass.polygon
         totals = results.rows("biomass_estimators", year=series.year, category=category, polygon=polygon)
         # The plain mean ignores the survey's design, and traps are on another scale.
-        if len(totals) and len(others := totals.estimate[~totals.estimator.isin(["mean", "ogtrap"])].dropna()) > 1:
-            ranges[say("The choice of method for the survey")] = others.min(), others.max()
+        totals = totals.reindex(columns=["estimator", "estimate"]).dropna()
+        totals = totals[~totals.estimator.isin(["mean", "ogtrap"])]
+        if len({"kriging" if name in _KRIGINGS else name for name in totals.estimator}) > 1:
+            methods = listed(map(estimator_label, totals.estimator))
+            estimates = [*totals.estimate, series.last.estimate]
+            source = say("The choice of method for the survey ({methods})", methods=methods)
+            ranges[source] = min(estimates), max(estimates)
     rows = [
-        [source, between(low, high, series.unit)]
-        + ([between(float(rule.catch_t(low)), float(rule.catch_t(high)), "t")] if rule else [])
+        [source, between(low, high, series.unit), *([_catches(rule, low, high, series.last.estimate)] if rule else [])]
         for source, (low, high) in sorted(ranges.items(), key=lambda pair: pair[1][0] - pair[1][1])
     ]
     if not rows:
@@ -164,3 +214,8 @@ def survey_doubts(results: Results, series: Series, category: str | None, rule: 
         return
     headers = [say("Source"), say("Estimate"), *([say("Rule's catch")] if rule else [])]
     yield Table(say("Sources of uncertainty, ranked by how far each moves the latest estimate."), headers, rows)
+
+
+def _catches(rule: HarvestRule, low_t: float, high_t: float, estimate_t: float) -> str:
+    least_t, most_t = ends_around(*rule.catch_t([low_t, high_t, estimate_t]).tolist())
+    return say("{lower} to {upper}", lower=whole_tonnes(least_t), upper=tonnes(most_t))

@@ -81,6 +81,8 @@ def _rest() -> list[_Section]:
 def compose(results: Results, own: Mapping[str, OwnText]) -> Document:
     """In the language being spoken. `own` is the biologist's text, by heading."""
     drafts, shared = _drafts(results), Draft("")
+    if assumptions := " ".join(by_survey.survey_assumptions(results)):
+        shared.add("approach", Paragraph(assumptions))
     _data(shared, results)
     _environment(shared, results)
     _sources(shared, results)

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from markdown_it import MarkdownIt
 from markdown_it.tree import SyntaxTreeNode
@@ -31,6 +31,8 @@ class _Markdown(MarkdownIt):
 class OwnText:
     file: str
     markdown: str
+    unknown: set[str] = field(default_factory=set, compare=False)
+    """Gathers the numbers that it quoted and the results lacked."""
 
     def blocks(self, numbers: Mapping[str, str], level: int) -> list[Block]:
         """Its own headings go under one of this level."""
@@ -108,6 +110,8 @@ class _Reader:
             # A number can be unknown in one year only, which must not cost the whole document.
             unknown = say("[not known in these results: {name}]", name=quoted["whole"])
             known = self.numbers.get(quoted["whole"])
+            if not known:
+                self.source.unknown.add(quoted[0])
             yield replace(look, text=known or unknown, missing=not known)
             done = quoted.end()
         yield replace(look, text=text[done:])

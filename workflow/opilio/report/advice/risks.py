@@ -15,6 +15,7 @@ from opilio.report.advice.draft import Draft, Results
 from opilio.report.advice.wording import (
     amount,
     digits_of,
+    ends_around,
     is_very_low,
     likelihood,
     lowered,
@@ -94,14 +95,11 @@ def catch_without_a_rule(made: Draft, decisions: Decisions) -> Fact:
     return Fact(say("Catch"), say("No advice"), [say("example: {catch} in {year}", **said)])
 
 
-def tell_risks(made: Draft, decisions: Decisions) -> Fact:
+def tell_risks(made: Draft, decisions: Decisions, advice: pd.DataFrame) -> Fact:
     if decisions:
         made.add("projections", *_decision_tables(decisions))
     if (row := decisions.told) is None:
-        made.point(
-            "stock_advice", say("The risks after the fishery are not known: that needs a forecast for its year.")
-        )
-        return Fact(say("Risk"), say("Not known"), [say("no forecast")])
+        return _without_a_forecast(made, decisions.results, advice)
     made.quote({"risk_lrp": odds(row.p_below_blim), "risk_usr": odds(row.p_below_busr)})
     said = {"lrp": odds(row.p_below_blim), "usr": odds(row.p_below_busr)}
     with_catch = say(
@@ -121,6 +119,20 @@ def tell_risks(made: Draft, decisions: Decisions) -> Fact:
         say("{risk} for the USR", risk=percent(row.p_below_busr)),
     ]
     return Fact(say("Risk"), percent(row.p_below_blim), notes)
+
+
+def _without_a_forecast(made: Draft, results: Results, advice: pd.DataFrame) -> Fact:
+    """What is known is where the stock stood at the last survey, before any catch."""
+    unknown = say("The risks after the fishery are not known: that needs a forecast for its year.")
+    remedy = say("The recruitment stage makes one from eight surveys and the landings.")
+    made.point("stock_advice", unknown, "" if results.config.recruitment else remedy)
+    now = []
+    for last in advice.tail(1).itertuples():
+        if pd.notna(last.p_below_blim):
+            now.append(say("{risk} chance below the LRP now", risk=percent(last.p_below_blim)))
+        if pd.notna(last.p_below_busr):
+            now.append(say("{risk} chance below the USR now", risk=percent(last.p_below_busr)))
+    return Fact(say("Risk"), say("No forecast"), now)
 
 
 def _qualifications(decisions: Decisions, row: pd.Series) -> Iterator[str]:
@@ -234,7 +246,7 @@ def _range(low: str, high: str) -> str:
 def _quota_range(low_t: float, high_t: float, catch_t: float) -> str:
     if np.allclose([low_t, high_t], catch_t):
         return say("unchanged")
-    return _range(amount(low_t, "t"), amount(high_t, "t"))
+    return _range(*map(tonnes, ends_around(low_t, high_t, catch_t)))
 
 
 def forecast_record(results: Results, method: str) -> Iterator[str]:

@@ -17,6 +17,7 @@ _YEARS_LOOKED_BACK = 5
 # Five years are tried, so each must pass at 99% for the five to pass at 95%: 2.576 ÷ 1.96.
 _WIDER_FOR_FIVE = 1.314
 _FEWEST_YEARS_FOR_A_RECORD = 5
+_FEWEST_YEARS_FOR_AN_AVERAGE = 5
 _LARGEST_PERCENTAGE = 2
 
 
@@ -49,7 +50,10 @@ class Change:
     def size(self) -> str:
         """A rise can be of 100%, but a fall only if nothing is left."""
         is_bounded = self.fraction < 0.5 or 0 < self.now < self.before
-        return percent_in_words(self.fraction) if is_bounded else local_digits(f"{self.fraction:,.0%}")
+        size = local_digits(f"{self.fraction:,.0%}")
+        if is_bounded and (in_words := percent_in_words(self.fraction)) != size:
+            return in_words
+        return say("about {size}", size=size) if self.now else size
 
     @property
     def told(self) -> str:
@@ -193,17 +197,22 @@ class Series:
         estimates = self.rows.estimate
         if estimates.nunique() < 3:
             return say("{subject} is estimated for {years}.", subject=self.label, years=list_of_years(estimates.index))
-        return say(
-            "{subject} was lowest in {low_year} ({least}) and highest in {high_year} ({most}). The latest estimate is "
-            "{share} of the average since {first_year}.",
+        extremes = say(
+            "{subject} was lowest in {low_year} ({least}) and highest in {high_year} ({most}).",
             subject=self.label,
             least=amount(estimates.min(), self.unit, self.limits),
             low_year=int(estimates.idxmin()),
             most=amount(estimates.max(), self.unit, self.limits),
             high_year=int(estimates.idxmax()),
+        )
+        if len(estimates) < _FEWEST_YEARS_FOR_AN_AVERAGE:
+            return extremes
+        average = say(
+            "The latest estimate is {share} of the average since {first_year}.",
             share=local_digits(f"{self.last.estimate / estimates.mean():,.0%}"),
             first_year=int(estimates.index[0]),
         )
+        return f"{extremes} {average}"
 
     def level_fact(self, what: str) -> Fact:
         notes = [say("{what}, {year}", what=what, year=self.year)]

@@ -53,6 +53,9 @@ def write(job: Job[WritingAdvice]) -> None:
             (folder / f"advice.{language}.html").write_text(to_html(document), encoding="utf-8")
             template = files.get(settings.template_in(language) or "")
             (folder / f"advice.{language}.docx").write_bytes(to_docx(document, template))
+        for text in (text for text in own.values() if text.unknown):
+            lacking = ", ".join(sorted(text.unknown))
+            job.progress(f"{text.file}: these results have no {lacking}. advice.{language} marks the gap.")
         if document.words > _MOST_WORDS:
             job.progress(f"advice.{language} has {document.words:,} words, and is meant to stay under {_MOST_WORDS:,}.")
 

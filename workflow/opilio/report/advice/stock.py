@@ -123,7 +123,7 @@ class Stock:
         limits = (self.points.flim,) if self.points else ()
         return Series.of("", "fraction", rows, limits, year="fishing_year", estimate="realised_rate")
 
-    def fished(self, column: str, **equal: bool) -> Series:
+    def fished(self, column: str, **equal: object) -> Series:
         rows = self.results.rows("landings_and_quotas", **equal)
         return Series.of("", "t", rows, year="fishing_year", estimate=column)
 

@@ -67,6 +67,16 @@ def tonnes(value: float) -> str:
     return MISSING if pd.isna(value) else f"{whole_tonnes(value)}{_TIED}t"
 
 
+def ends_around(low_t: float, high_t: float, catch_t: float) -> tuple[float, float]:
+    """Of a range of catches, rounded. An end that would pass the advised catch is that catch, as it is printed."""
+    printed_t = round(catch_t) if catch_t >= 100 else rounded(catch_t)
+    low, high = rounded(low_t), rounded(high_t)
+    return (
+        min(low, printed_t) if side_of(low_t, catch_t) <= 0 else low,
+        max(high, printed_t) if side_of(high_t, catch_t) >= 0 else high,
+    )
+
+
 def rate(fraction: float, limits: Iterable[float] = ()) -> str:
     """With one decimal unless it is whole, or as many more as keep it on its own side of each limit."""
     if pd.isna(fraction):

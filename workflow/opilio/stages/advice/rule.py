@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,11 @@ from scipy.special import ndtr
 from opilio.base.arguments import checked
 from opilio.numerics.arrays import as_floats, refuse_values
 from opilio.numerics.geostat.totals import lognormal_total
+from opilio.numerics.ratios import Z_95
 from opilio.stages.advice.points import ReferencePoints, RulePoints
+
+# Tables hold ten digits, so bounds that agree to six are one interval.
+_SAME_INTERVAL = 1e-6
 
 
 @dataclass(frozen=True)
@@ -76,27 +81,27 @@ def advise(surveys: pd.DataFrame, landings_t: pd.Series, points: ReferencePoints
     """Each survey advises the fishery of the year after it.
 
     `surveys` has commercial_t, commercial_se_t, residual_t and residual_se_t, of which only the first is never
-    empty. Both inputs are indexed by year.
+    empty. It may have their 95% bounds, as commercial_lower_t and so on. Both inputs are indexed by year.
     """
     surveys = surveys.set_axis(surveys.index + 1)
-    biomass_t, se_t = surveys.commercial_t, surveys.commercial_se_t
+    biomass_t = surveys.commercial_t
+    commercial, residual = _Surveyed.of(surveys, "commercial"), _Surveyed.of(surveys, "residual")
     landed_t = landings_t.reindex(surveys.index).astype(float)
     rate = rule.rate(biomass_t)
-    totals = list(map(lognormal_total, biomass_t, se_t))
     advice = {
         "biomass_t": biomass_t,
         "status": _status(biomass_t, surveys.residual_t, points),
         "exploitation_rate": rate,
         "tac_t": rate * biomass_t,
         "realised_rate": landed_t / biomass_t.where(biomass_t > 0),
-        "p_above_flim": _probability_below(rate * biomass_t / points.flim, biomass_t, se_t),
-        "p_below_blim": _probability_below(points.blim_t, surveys.residual_t, surveys.residual_se_t),
-        "p_below_busr": _probability_below(points.busr_t, biomass_t, se_t),
+        "p_above_flim": commercial.probability_below(rate * biomass_t / points.flim),
+        "p_below_blim": residual.probability_below(points.blim_t),
+        "p_below_busr": commercial.probability_below(points.busr_t),
         "residual_t": surveys.residual_t,
         "landings_t": landed_t,
-        "p_realised_above_flim": _probability_below(landed_t / points.flim, biomass_t, se_t).where(landed_t.notna()),
-        "biomass_lower_t": [total.lower for total in totals],
-        "biomass_upper_t": [total.upper for total in totals],
+        "p_realised_above_flim": commercial.probability_below(landed_t / points.flim).where(landed_t.notna()),
+        "biomass_lower_t": commercial.lower,
+        "biomass_upper_t": commercial.upper,
     }
     return pd.DataFrame(advice).rename_axis("fishing_year").reset_index()
 
@@ -113,7 +118,38 @@ def _status(commercial_t: pd.Series, residual_t: pd.Series, points: ReferencePoi
     return np.select(list(cases.values()), list(cases), "healthy")
 
 
-def _probability_below(limit: float | pd.Series, mean: pd.Series, se: pd.Series) -> pd.Series:
+@dataclass(frozen=True)
+class _Surveyed:
+    """A biomass by year. Its error is the lognormal of its standard error, unless its own interval is wider."""
+
+    mean: pd.Series
+    se: pd.Series
+    lower: pd.Series
+    upper: pd.Series
+    is_wider: pd.Series
+
+    @classmethod
+    def of(cls, surveys: pd.DataFrame, name: str) -> Self:
+        given = surveys.reindex(columns=[f"{name}{part}_t" for part in ("", "_se", "_lower", "_upper")]).astype(float)
+        mean, se, lower, upper = (given[column] for column in given)
+        totals = list(map(lognormal_total, mean, se))
+        usual_lower = pd.Series([total.lower for total in totals], mean.index, float)
+        usual_upper = pd.Series([total.upper for total in totals], mean.index, float)
+        is_wider = (upper * usual_lower > (1 + _SAME_INTERVAL) * usual_upper * lower) & (lower < mean) & (mean < upper)
+        return cls(mean, se, lower.where(is_wider, usual_lower), upper.where(is_wider, usual_upper), is_wider)
+
+    def probability_below(self, limit: float | pd.Series) -> pd.Series:
+        """Under a wider interval, each side of the estimate has the log SD that leaves 2.5% beyond its bound."""
+        mean = self.mean
+        with np.errstate(divide="ignore", invalid="ignore"):
+            reach = np.log(limit / mean) / np.log((self.upper / mean).where(limit > mean, mean / self.lower))
+        # An interval that was cut at zero is symmetric, and has no log.
+        reach = reach.where(self.lower > 0, (limit - mean) / (self.upper - mean))
+        by_interval = ndtr(Z_95 * reach).where(limit > 0 * mean, 0.0)
+        return by_interval.where(self.is_wider, _lognormal_below(limit, mean, self.se))
+
+
+def _lognormal_below(limit: float | pd.Series, mean: pd.Series, se: pd.Series) -> pd.Series:
     """Under the lognormal with this mean and standard error, as for the biomass intervals."""
     with np.errstate(divide="ignore", invalid="ignore"):
         log_variance = np.log1p((se / mean) ** 2)

@@ -179,6 +179,9 @@ class AdviceSettings(Stage):
     """The survey category that the harvest rule and Busr read."""
     residual_category: Name = "residual"
     """The survey category that Blim reads."""
+    survey_error: Literal["interval", "se"] = "interval"
+    """The bounds and probabilities of advice.csv follow the survey's own interval where that is wider than the
+    lognormal of its standard error. With `se` they always follow that lognormal."""
     catches_t: list[NonNegativeFloat] = []
     """The decision table's catches, beside the rule's; by default round steps from a closure."""
     scenarios: dict[Name, Scenario] = {}
@@ -291,6 +294,7 @@ class AdvisingQuota(_ApplyingRule):
     polygon: str | None
     commercial_category: str
     residual_category: str
+    survey_error: Literal["interval", "se"]
     has_series: bool
     has_tacs: bool
 

@@ -5,7 +5,6 @@
 "Reach of the variogram's lags, in station spacings": "Étendue des classes de distance du variogramme, en espacements entre stations"
 "Width of a lag, in station spacings": "Largeur d'une classe de distance, en espacements entre stations"
 "Pairs of tows under half a station spacing apart, which identify the nugget": "Paires de traits distants de moins d'un demi-espacement, qui déterminent l'effet de pépite"
-"Do not interpret the fitted nugget or the map's errors. Keep biomass.kriging.unidentified_nugget at largest, so that the totals' intervals allow for it. Only tows close to each other can identify it.": "Ne pas interpréter l'effet de pépite ajusté ni les erreurs de la carte. Laisser biomass.kriging.unidentified_nugget à largest, pour que les intervalles des totaux en tiennent compte. Seuls des traits rapprochés peuvent le déterminer."
 "STRAP's total covers less than the polygon, so do not compare it with a full survey's. Check the strata's areas and their unit, and join the strata that have few tows.": "Le total de STRAP ne couvre pas tout le polygone : ne pas le comparer à celui d'un relevé complet. Vérifier la superficie des strates et son unité, et regrouper les strates qui ont peu de traits."
 "Area of the strata counted for the polygon, over its own": "Superficie des strates comptée pour le polygone, rapportée à la sienne"
 "Check the strata's areas and their unit, or give their shapes in region.strata.": "Vérifier la superficie des strates et son unité, ou donner leurs contours dans region.strata."
@@ -177,3 +176,4 @@
 "not a core station; used by OgTrap only": "station non principale; utilisée par OgTrap seulement"
 "a missing measurement keeps it out of small:{category}": "une mesure manquante l'exclut de {category}, petites mailles"
 "a missing measurement keeps it out of large:{category}": "une mesure manquante l'exclut de {category}, grandes mailles"
+"Few tows were close together, so the survey's error is itself uncertain. By default the interval is widened to allow for that. The estimate is unchanged, and so is a quota set from it.": "Peu de traits étaient rapprochés, si bien que l'erreur du relevé est elle-même incertaine. Par défaut, l'intervalle est élargi en conséquence. L'estimation ne change pas, ni le quota qui en découle."

@@ -133,8 +133,8 @@ NUGGET_IDENTIFIED = Check(
     "nugget_identified",
     Phrase("Pairs of tows under half a station spacing apart, which identify the nugget"),
     Phrase(
-        "Do not interpret the fitted nugget or the map's errors. Keep biomass.kriging.unidentified_nugget at largest, "
-        "so that the totals' intervals allow for it. Only tows close to each other can identify it."
+        "Few tows were close together, so the survey's error is itself uncertain. By default the interval is widened "
+        "to allow for that. The estimate is unchanged, and so is a quota set from it."
     ),
     10,
     passes=ge,

@@ -16,7 +16,7 @@ from opilio.base.settings import (
     StepSettings,
     SurveyFile,
 )
-from opilio.stages.survey.settings.records import Codes, Headers, KeyColumns, SurveySettings
+from opilio.stages.survey.settings.records import CodeNumbers, Codes, Headers, KeyColumns, SurveySettings
 from opilio.stages.survey.settings.region import PolygonName
 
 if TYPE_CHECKING:
@@ -249,7 +249,7 @@ class IndicatorsSettings(Stage):
     """Bounds of carapace width."""
     fecundity: Fecundity | None = None
     """Your stock's curve. Without one, potential egg production is left out."""
-    full_clutch_codes: list[int] = [4]
+    full_clutch_codes: CodeNumbers = [4]
     """Among `survey.clutch_codes`."""
     unclassed_females: Literal["immature", "unclassed"] = "immature"
     """What a female with neither an egg record nor an abdomen width is, in a year with egg records."""

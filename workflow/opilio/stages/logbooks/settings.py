@@ -1,6 +1,6 @@
 """The `logbooks` section: where the fishery's records are, and how they are written."""
 
-from typing import Literal
+from typing import ClassVar, Literal
 
 from pydantic import Field, PositiveFloat
 
@@ -53,6 +53,8 @@ class LogbookLimits(Section):
 
 
 class LogbookSettings(Section):
+    config_key: ClassVar[str] = "logbooks"
+
     file: DataFile = "logbooks.csv"
     """A row for each haul or trip. With {year} in the name, a file for each year."""
     columns: LogbookColumns = LogbookColumns()

@@ -18,6 +18,7 @@ from opilio.stages.production.stock import (
     Stock,
     before_catch,
     bmsy_over_k,
+    called,
     equilibrium_mortality,
     fishing_mortality,
     grow,
@@ -178,7 +179,7 @@ def simulate_stock(stock: Stock, fit: DataTree, rng: np.random.Generator, pulsed
         strength = recruitment_waves(len(stock.years), rng) if pulsed else np.ones(len(stock.years))
         if history := _history(stock, {name: pooled(fit, name)[draw] for name in stock.parameters}, strength, rng):
             return history
-    raise InputError(f"Stock {stock.name}: every simulated history is fished out. Look at the fit's checks.")
+    raise InputError(f"{called(stock.name)}: every simulated history is fished out. Look at the fit's checks.")
 
 
 def recruitment_waves(years: int, rng: np.random.Generator) -> np.ndarray:

@@ -15,7 +15,7 @@ from opilio.files.table import InputTable, reads_table
 from opilio.files.write import read_own_table, write_table
 from opilio.files.yearly import read_kriged
 from opilio.stages.production.settings import ProductionSettings, ReadingSeries
-from opilio.stages.production.stock import IndexKind, Stock, of_index, shape_peaking_at
+from opilio.stages.production.stock import IndexKind, Stock, called, of_index, shape_peaking_at
 
 _TONNES = {"t": 1, "kt": 1000}
 _PLAIN_SETTINGS = ProductionSettings()
@@ -66,7 +66,8 @@ def read_production_series(
 
 def _refuse(table: InputTable, series: pd.DataFrame, faulty: pd.Series, column: str, cause: str, remedy: str) -> None:
     for line, row in series[faulty].iterrows():
-        table.refuse(pd.Series(True, index=[line]), column, f"{cause} (stock {row.stock}, {row.year}). {remedy}")
+        place = row.year if row.stock == "stock" else f"stock {row.stock}, {row.year}"
+        table.refuse(pd.Series(True, index=[line]), column, f"{cause} ({place}). {remedy}")
 
 
 def _read_index(table: InputTable, series: pd.DataFrame, column: str) -> pd.Series:
@@ -199,7 +200,9 @@ def run(job: Job[ReadingSeries]) -> None:
         series = _kriged_series(job)
         series = series[series.year.between(first_year or -np.inf, last_year or np.inf)]
     if series.empty:
-        raise InputError(f"Stock {name}: the series has no year from first_year {first_year} to last_year {last_year}.")
+        raise InputError(
+            f"{called(name)}: the series has no year from first_year {first_year} to last_year {last_year}."
+        )
 
     stocks, problems = list(series.stock.unique()), []
     for stock in stocks:

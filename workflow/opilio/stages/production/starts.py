@@ -4,7 +4,7 @@ import numpy as np
 
 from opilio.base.errors import InputError
 from opilio.stages.production.priors import Priors, Uniform, tabulate
-from opilio.stages.production.stock import Stock, before_catch, wander
+from opilio.stages.production.stock import Stock, before_catch, called, wander
 
 _CANDIDATES = 400
 _USUAL_OBSERVATION_SD = (0.1, 0.3)
@@ -19,9 +19,9 @@ def candidates(stock: Stock, priors: Priors, rng: np.random.Generator) -> tuple[
     greatest_yield = (draws["K"] * before_catch(fractions, draws["r"], stock.shape)).max()
     if stock.removals.max() > greatest_yield:
         raise InputError(
-            f"Stock {stock.name}, {stock.years[stock.landings.argmax()]}: the catch, {stock.landings.max():g}, is more "
-            f"than a stock could yield under the prior for K, whose median is {np.median(draws['K']):.3g}. Give the "
-            "index in the unit of the landings, or set production.priors.K and production.priors.q."
+            f"{called(stock.name)}, {stock.years[stock.landings.argmax()]}: the catch, {stock.landings.max():g}, is "
+            f"more than a stock could yield under the prior for K, whose median is {np.median(draws['K']):.3g}. Give "
+            "the index in the unit of the landings, or set production.priors.K and production.priors.q."
         )
     return u, draws
 

@@ -22,6 +22,11 @@ PARAMETERS = ("r", "K", "q", "b0", "sigma_process", "sigma_observation")
 SCHAEFER, FOX = 2.0, 1 + 1e-6
 
 
+def called(name: str) -> str:
+    """To open a message. A data frame without a column of stocks has one, named `stock`."""
+    return "The stock" if name == "stock" else f"Stock {name}"
+
+
 def before_catch(fraction: Any, r: Any, shape: Any) -> Any:
     """Next year's b if nothing were caught, of arrays or of tensors."""
     return fraction * (1 + r / (shape - 1) * (1 - fraction ** (shape - 1)))
@@ -172,18 +177,18 @@ class Stock:
             ],
         }
         problems = [
-            f"Stock {self.name}, {', '.join(map(str, years[:10]))}: {fault}."
+            f"{called(self.name)}, {', '.join(map(str, years[:10]))}: {fault}."
             for fault, years in faults.items()
             if len(years)
         ]
         if self.surveyed.sum() < FEWEST_INDEX_YEARS:
             problems.append(
-                f"Stock {self.name}, {self.years[0]} to {self.years[-1]}: too few years with an index "
+                f"{called(self.name)}, {self.years[0]} to {self.years[-1]}: too few years with an index "
                 f"({self.surveyed.sum()}). The production model needs {FEWEST_INDEX_YEARS}."
             )
         if not self.landings.any() and not any(kind.is_biomass for kind in self.index_kinds):
             problems.append(
-                f"Stock {self.name}: every catch is 0 and no index is a biomass, so nothing gives the stock's size. "
+                f"{called(self.name)}: every catch is 0 and no index is a biomass, so nothing gives the stock's size. "
                 "Give the landings, or set is_biomass in production.indices."
             )
         if problems:

@@ -97,8 +97,8 @@ def _method(points: ReferencePoints, rule: HarvestRule) -> Iterator[str]:
     knots = [say("{rate:.1%} at {tonnes:,.0f} t", tonnes=tonnes, rate=rate) for tonnes, rate in rule.points]
     yield say(
         "The harvest rule joins these points with straight lines: {points}. It closes the fishery below the first, "
-        "and keeps its rate above the last. The probabilities reflect only the standard errors of the biomass "
-        "estimates, taken as lognormal.",
+        "and keeps its rate above the last. The probabilities reflect only the sampling error of the biomass "
+        "estimates.",
         points="; ".join(knots),
     )
     yield say("The landings are those given for the advice. Logbooks and fishery statistics can add up differently.")

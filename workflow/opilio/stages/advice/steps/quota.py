@@ -62,8 +62,13 @@ def _kriged_series(job: Job[AdvisingQuota]) -> pd.DataFrame:
     biomass = read_kriged(job.input("biomass"), job.settings.polygon)
     commercial = biomass[biomass.category == job.settings.commercial_category].dropna(subset="estimate")
     residual = biomass[biomass.category == job.settings.residual_category].reindex(commercial.index)
-    series = {"commercial_t": commercial.estimate, "commercial_se_t": commercial.se, "source": commercial.source}
-    return pd.DataFrame(series | {"residual_t": residual.estimate, "residual_se_t": residual.se})
+    series = {"source": commercial.source}
+    for name, rows in {"commercial": commercial, "residual": residual}.items():
+        series |= {f"{name}_t": rows.estimate, f"{name}_se_t": rows.se}
+        if job.settings.survey_error == "interval":
+            own = rows[rows.source == "survey"].reindex(columns=["lower", "upper"])
+            series |= {f"{name}_lower_t": own.lower, f"{name}_upper_t": own.upper}
+    return pd.DataFrame(series, commercial.index)
 
 
 def _surveyed_by_polygon(job: Job[AdvisingQuota]) -> pd.DataFrame:

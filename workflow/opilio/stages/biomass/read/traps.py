@@ -29,7 +29,13 @@ from opilio.stages.biomass.settings import CoreRule, ReadingTraps, TrapSurveySet
 from opilio.stages.biomass.steps.catches import Grid, Tables
 from opilio.stages.survey.crabs import Category, assign_strata, split_by_share
 from opilio.stages.survey.read.misread import out_of_proportion, refuse_strays
-from opilio.stages.survey.read.records import known_code, meanings, read_length_mm, read_maturity_records
+from opilio.stages.survey.read.records import (
+    known_code,
+    meanings,
+    read_length_mm,
+    read_maturity_records,
+    read_shell_conditions,
+)
 from opilio.stages.survey.read.sampling import read_counts, read_factors, unused_sampling_columns, unused_warnings
 from opilio.stages.survey.read.shapes import read_strata
 from opilio.stages.survey.settings.records import SurveySettings
@@ -174,7 +180,7 @@ def _read_crabs(
         carapace_width_mm=read_length_mm(used, columns.carapace_width, as_measured),
         chela_height_mm=optional_length_mm(columns.chela_height),
         abdomen_width_mm=optional_length_mm(columns.abdomen_width),
-        shell_condition=known_code(used, table.column(*columns.shell_condition), survey.shell_codes),
+        shell_condition=read_shell_conditions(used, table.column(*columns.shell_condition), survey),
         measured=read_counts(used, columns.count),
     )
     crabs = crabs.join(read_maturity_records(used, {"eggs": [eggs_column] if eggs_column else []}, survey))

@@ -76,7 +76,8 @@ def _refuse_large(path: Path, soundings: int) -> None:
 
 @reads_table
 def _read_text(table: InputTable, names: list[str]) -> np.ndarray:
-    return np.column_stack([table.numbers(table.column(name)) for name in names])
+    keys = [f"region.bathymetry.{key}" for key in ("x", "y", "value")]
+    return np.column_stack([table.numbers(table.column(name, key=key)) for name, key in zip(names, keys, strict=True)])
 
 
 def _read_rda(path: Path, names: list[str]) -> np.ndarray:

@@ -315,7 +315,7 @@ def _measurements(table: InputTable, read: dict[str, list[str]], survey: SurveyS
     for part in ("carapace_width", "chela_height", "abdomen_width"):
         crabs[f"{part}_mm"] = read_length_mm(table, getattr(columns, part), survey) if part in read else math.nan
     shell = read.get("shell_condition")
-    crabs["shell_condition"] = known_code(table, shell[0], survey.shell_codes) if shell else math.nan
+    crabs["shell_condition"] = read_shell_conditions(table, shell[0], survey) if shell else math.nan
     return crabs.join(
         [
             read_optional(table, columns.clutch, "clutch", partial(known_code, codes=survey.clutch_codes)),
@@ -353,9 +353,26 @@ def meanings(codes_by_meaning: Section) -> dict[str, str]:
     return {code: name for name, codes in codes_by_meaning for code in as_codes(pd.Series(codes))}
 
 
-def known_code(table: InputTable, column: str, codes: list[int]) -> pd.Series:
+def known_code(table: InputTable, column: str, codes: list[int] | dict[str, int]) -> pd.Series:
+    if isinstance(codes, dict):
+        numbers = dict(zip(as_codes(pd.Series(list(codes), dtype=str)), codes.values(), strict=True))
+        return table.codes(column).map(numbers).astype(float)
     written = table.numbers(column)
     return written.where(written.isin(codes))
+
+
+def read_shell_conditions(table: InputTable, column: str, survey: SurveySettings) -> pd.Series:
+    """A few letters among numbers are slips, each named by its line. A column of them is another way of coding."""
+    counts = table.written(column).value_counts()
+    letters = counts.loc[[code for code in counts.index if any(map(str.isalpha, code))]]
+    if isinstance(survey.shell_codes, list) and letters.sum() > counts.sum() / 2:
+        table.problems.append(
+            f'{table.file}, column "{column}": the shell conditions are not numbers. Give each of its codes a number '
+            "in survey.shell_codes, as in {new: 2, old: 4}."
+        )
+        # A stand-in, so that the crabs are not also refused for lacking a shell condition.
+        return pd.Series(float(min(survey.shell_codes, default=0)), table.cells.index)
+    return known_code(table, column, survey.shell_codes)
 
 
 def read_length_mm(table: InputTable, headers: list[str], survey: SurveySettings) -> pd.Series:

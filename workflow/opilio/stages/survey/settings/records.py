@@ -1,6 +1,6 @@
 """The `survey` section: where the files are, how they are written, and what to count."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, Field, PositiveFloat, model_validator
 
@@ -11,6 +11,20 @@ Headers = Annotated[list[str], BeforeValidator(lambda given: [given] if isinstan
 Codes = Annotated[
     list[str], BeforeValidator(lambda given: [str(code) for code in (given if isinstance(given, list) else [given])])
 ]
+
+
+def _refuse_letters(given: Any) -> Any:
+    codes = given.values() if isinstance(given, dict) else given if isinstance(given, list) else []
+    if letters := [code for code in codes if isinstance(code, str) and any(map(str.isalpha, code))]:
+        raise ValueError(
+            f'"{letters[0]}" is not a number. Give each of the file\'s codes a number in survey.shell_codes or '
+            "survey.clutch_codes, as in {new: 2, old: 4}, and use those numbers in every other key."
+        )
+    return given
+
+
+CodeNumbers = Annotated[list[int], BeforeValidator(_refuse_letters)]
+NumberedCodes = Annotated[list[int] | dict[str, int], BeforeValidator(_refuse_letters)]
 
 
 class Position(Section):
@@ -222,7 +236,7 @@ class Maturity(Section):
     unmeasured_males: Literal["left_out", "fitted"] = "left_out"
     """What a male without a chela height is: in no category that depends on maturity, or counted by the mature share
     fitted at his size and shell. The fit takes all the run's surveys, so adding one changes the others a little."""
-    old_shell_conditions: list[int] = [3, 4, 5]
+    old_shell_conditions: CodeNumbers = [3, 4, 5]
     """In that fit, these shell conditions borrow from each other, and so do the rest."""
 
 
@@ -244,7 +258,7 @@ class CategorySettings(Section):
     """The smallest carapace width, included."""
     below_width_mm: float | None = None
     """The upper bound of carapace width, excluded."""
-    shell_conditions: list[int] | None = None
+    shell_conditions: CodeNumbers | None = None
     """By default all."""
     column: str | None = None
     """With `survey.densities`: its header there; by default its name. The keys above then select nothing."""
@@ -277,6 +291,8 @@ class CategorySettings(Section):
 
 
 class SurveySettings(Section):
+    config_key: ClassVar[str] = "survey"
+
     tows: str | None = None
     """The file of tows; {year} stands for the survey year. Without it, one file holds all years."""
     crabs: str | None = None
@@ -295,10 +311,11 @@ class SurveySettings(Section):
     """For each field, a header or a list of alternatives."""
     sex_codes: SexCodes = SexCodes()
     """A crab with any other code is counted and left out."""
-    shell_codes: list[int] = [1, 2, 3, 4, 5]
-    """Any other shell condition is taken as unrecorded."""
-    clutch_codes: list[int] = [0, 1, 2, 3, 4]
-    """The codes of clutch fullness. Any other is counted, and taken as unrecorded."""
+    shell_codes: NumberedCodes = [1, 2, 3, 4, 5]
+    """The shell conditions: a list of numbers, or the number for each of the file's codes, as `{N: 2, H: 3, O: 4}`.
+    Any other is taken as unrecorded."""
+    clutch_codes: NumberedCodes = [0, 1, 2, 3, 4]
+    """The codes of clutch fullness, given likewise. Any other is counted, and taken as unrecorded."""
     immature_egg_codes: Codes = []
     """Codes in the columns of eggs that mean an immature female, such as a clutch size of 0."""
     maturity_codes: MaturityCodes = MaturityCodes()
