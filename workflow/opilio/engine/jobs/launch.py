@@ -62,7 +62,7 @@ def _launch(environment: str, *arguments: str) -> int:
         _import_opilio()
         from opilio.engine.jobs.warm import serve
 
-        serve(int(arguments[1]))
+        serve(int(arguments[1]), int(arguments[2]))
         return 0
     _require_environment(environment, arguments[_LOG])
     if (status := _run_warm(list(arguments))) is not None:

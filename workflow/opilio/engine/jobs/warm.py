@@ -39,23 +39,24 @@ def start_warm_process() -> None:
     with suppress(OSError), socket.socket(socket.AF_UNIX) as listener:
         listener.bind(f"{folder}/socket")
         listener.listen(1024)
-        command = [sys.executable, "-P", str(LAUNCH), "any", "--serve", str(listener.fileno())]
+        command = [sys.executable, "-P", str(LAUNCH), "any", "--serve", str(listener.fileno()), str(os.getpid())]
         process = subprocess.Popen(command, pass_fds=[listener.fileno()], env=_KEEPING_MEMORY | dict(os.environ))
         atexit.register(process.terminate)
         os.environ[WARM_ADDRESS] = f"{folder}/socket"
 
 
-def serve(listener: int) -> None:
+def serve(listener: int, leader: int) -> None:
+    """`leader` is the run's process, which may have ended before this one has started."""
     with suppress(KeyboardInterrupt):
-        _Server(listener).serve_forever()
+        _Server(listener, leader).serve_forever()
 
 
 class _Server(socketserver.ForkingMixIn, socketserver.UnixStreamServer):
     max_children = 1024
 
-    def __init__(self, listener: int) -> None:
+    def __init__(self, listener: int, leader: int) -> None:
         super().__init__("", socketserver.BaseRequestHandler, bind_and_activate=False)
-        self.socket, self._leader = socket.socket(fileno=listener), os.getppid()
+        self.socket, self._leader = socket.socket(fileno=listener), leader
         self._run_job = import_module("opilio.engine.jobs.runner").main
         for name in _IMPORTED_LATE:
             import_module(name)
