@@ -11,7 +11,7 @@ def test_a_check_names_a_fault_of_every_year_once_beside_those_between_tables(tm
         pd.concat(tows).assign(swept_area_m2=0.002),
         crabs[0],
         first_year=2010,
-        survey={"crabs": "crabs.{year}.csv"},
+        survey={"crabs": "crabs.{year}.csv", "categories": {"all": {"unit": "t"}}},
         advice=advice | {"harvest_rule": [[3000, 0.1]]},
     )
     for year, rows in enumerate(crabs, 2010):

@@ -80,6 +80,7 @@ def test_a_setting_and_an_unrelated_file_changed_together_both_count(moved):
     jobs = planned(moved, "--config", "biomass={kriging: {tows_per_sector: 5}}")
     assert jobs == {
         "yearly_tables",
+        "compare_advice_tables",
         *(f"krige/{year}" for year in range(2011, 2016)),
         "odd_tows",
         "gather_biomass",

@@ -55,7 +55,7 @@ def test_an_executor_need_pass_on_no_variable_and_is_not_asked_to_download(tmp_p
         (tmp_path / "config.yaml").write_text(config, encoding="utf-16")
         arguments = ["--executor", "bare", "--jobs", 1, "--config", "advice={harvest_rule: [[20, 0.2]]}"]
         assert "Quota 2021: 10 t" in succeed("opilio", "run", "advice", *arguments, cwd=tmp_path)
-    assert submitted.read_text().split() == ["yearly_tables", "advise"]
+    assert submitted.read_text().split() == ["yearly_tables", "compare_advice_tables", "advise"]
     assert set(affine_by_job(tmp_path / "results/north").values()) == {"0.0.1"}
 
 

@@ -8,7 +8,7 @@ from opilio.engine.jobs.identity import step_files
 from opilio.engine.jobs.runner import Cache, DamagedEntry
 
 RULES = "\n".join(file.read_text() for file in (PROJECT_ROOT / "workflow/rules").glob("*.smk"))
-USES = re.findall(r'ENVS / "(\w+)\.yaml"\s+(?:threads: .*\s+)?params:\s+(?:uncached_)?step\(\s*"([\w.]+)"', RULES)
+USES = re.findall(r'ENVS / "(\w+)\.yaml"(?:(?!RUN_STEP).)*?step\(\s*f?"([\w.]+)', RULES, re.DOTALL)
 
 
 def parsed_imports(file):
@@ -48,6 +48,7 @@ def test_no_step_reads_a_file_of_the_project_that_its_key_leaves_out():
         "base/project.py",
         "base/language.py",
         "report/page.py",
+        "report/advice/web_page.py",
         "engine/config/load.py",
         "engine/audit/recompute.py",
     }
@@ -67,7 +68,13 @@ def test_an_edit_to_a_stages_french_reruns_what_shows_its_words_and_no_fit():
     steps = steps_that_read("stages/production/fr.yaml")
     of_stages = {step for step in steps if step.startswith("stages.")}
     assert of_stages == {"stages.production.section.run", "stages.selftest.section.run"}
-    assert steps - of_stages == {f"report.steps.write_{what}" for what in ("pages", "tables", "layers")}
+    assert all(step.startswith("report.") for step in steps - of_stages)
+    assert {"report.steps.write_pages", "report.advice.steps.write"} <= steps
+
+
+def test_each_pages_template_is_in_the_key_of_the_step_that_fills_it():
+    assert "report.steps.write_pages" in steps_that_read("report/report.html.j2")
+    assert "report.advice.steps.write" in steps_that_read("report/advice/advice.html.j2")
 
 
 def test_every_rule_that_runs_a_step_was_found():

@@ -205,7 +205,7 @@ def test_each_stock_has_its_own_shape_and_the_indices_that_it_has_values_of(tmp_
         ({"trawl_log_sd": 15}, "looks like a percentage"),
         ({"trawl_sd": 0.15}, 'too small for the error.*Head a CV "trawl_cv"'),
         ({"Trap rate_sd": 15}, "too large for the error"),
-        ({"landings": 1000 * LANDINGS}, 'line 10, column "landings": 16,000 is above the biomass'),
+        ({"landings": 1000 * LANDINGS}, 'line 10, column "landings": 16000 is above the biomass'),
         ({"trawl": NAN}, "no value is in the years of this run. Leave trawl out"),
         ({"Trap rate": TRAWL}, "traps has the values of trawl"),
         ({"Trap rate": np.nan_to_num(TRAPS)}, 'line 2, column "Trap rate".*zero or negative'),
