@@ -101,7 +101,9 @@ def population_model(surveys: Surveys, assumed: Assumptions) -> pm.Model:
 
 def _autoregressive_deviations(is_fitted: Array) -> Array:
     """Stationary AR(1) series about zero. Those of a kind share their SD and autocorrelation."""
-    sd = pm.LogNormal("process_sd", np.log([0.35, 0.35, 0.35, 0.08, 0.08]), _SD_LOG_SD, dims="kind")[KIND_OF_SERIES]
+    # With these medians and a log SD of 0.6. A lognormal would reach to SDs near zero, where a chain sticks.
+    sd = pm.InverseGamma("process_sd", 3.3, 2.97 * np.array([0.35, 0.35, 0.35, 0.08, 0.08]), dims="kind")
+    sd = sd[KIND_OF_SERIES]
     rho = pm.Beta("autocorrelation", 2, 2, dims="kind")[KIND_OF_SERIES]
     deviation = pm.Flat("deviation", dims=("later_year", "series"))
     pm.Potential("first_deviation", pm.logp(pm.Normal.dist(0, sd / pt.sqrt(1 - rho**2)), deviation[0]))
