@@ -26,7 +26,8 @@ advice:
       survey_bias: {since_year: 2019, share: 0.14}
 
 recruitment:
-  hindcasts: 12  # as many as the population model's, to compare them
+  hindcasts: 11  # from the population model's 12 surveys, but for 2021, whose recruitment was not published
+  target_accept: 0.95  # the shortest of them diverge at 0.9
 
 population:  # the model by stage, fitted to DFO's table
   series: resource:gulf_male_stages.csv
