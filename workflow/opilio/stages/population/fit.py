@@ -73,7 +73,7 @@ def sampler_checks(fit: xr.DataTree) -> list[Verdict]:
     watched = posterior.assign(commercial_mortality=posterior.yearly.isel(series=COMMERCIAL_MORTALITY, drop=True))
     tree = xr.DataTree.from_dict({"posterior": watched, "sample_stats": fit["sample_stats"].to_dataset()})
     verdicts = convergence(tree, [*_PARAMETERS, "numbers_million", "commercial_mortality"])
-    return [verdict.of(record("population model")) for verdict in verdicts]
+    return [verdict.of(record("all surveys")) for verdict in verdicts]
 
 
 def nearly_mixed(verdicts: list[Verdict]) -> bool:

@@ -24,7 +24,7 @@
 "The model's estimate alone": "Estimation du modèle seul"
 "Kriged here": "Krigé ici"
 "hindcast from {year}": "prévision rétrospective à partir de {year}"
-"population model": "modèle de population"
+"all surveys": "tous les relevés"
 "Raise population.hindcast_draws.": "Augmentez population.hindcast_draws."
 "Share of what is known of the stock's scale that comes from the priors": "Part de ce que l'on sait de l'échelle du stock qui vient des lois a priori"
 "Do not rely on catchability, mortality or absolute biomass unless you can defend population.catchability and population.natural_mortality. Forecasts and biomass on the survey's scale hardly depend on them.": "Ne vous fiez à la capturabilité, à la mortalité et à la biomasse absolue que si vous pouvez justifier population.catchability et population.natural_mortality. Les prévisions et la biomasse à l'échelle du relevé n'en dépendent guère."
