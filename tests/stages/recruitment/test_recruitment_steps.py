@@ -10,6 +10,7 @@ from opilio.base.errors import InputError
 from opilio.base.language import speaking
 from opilio.engine.config.schema import Config
 from opilio.files.fits import read_fit
+from opilio.files.limits import limits_in_force
 from opilio.numerics.sampling.draws import pooled
 from opilio.stages.recruitment import read as recruitment_read
 from opilio.stages.recruitment import section as recruitment_section
@@ -220,7 +221,8 @@ def test_a_small_stock_is_flagged_and_once_scaled_has_the_forecast_of_a_large_on
 def test_landings_that_the_surveyed_stock_could_not_yield_fail_the_check_on_survival(tmp_path, monkeypatch):
     monkeypatch.setattr(steps, "Forecaster", Forecaster)  # The module's would start from the Gulf's survival.
     table = pd.read_csv(STAGES).eval("landings_kt = 4 * landings_kt")
-    checks = pd.read_csv(run_stage(table, tmp_path, QUICK | {"hindcasts": 0}, {}) / "tables/checks.csv")
+    with limits_in_force(landings_over_biomass=10):  # The reader would refuse them first.
+        checks = pd.read_csv(run_stage(table, tmp_path, QUICK | {"hindcasts": 0}, {}) / "tables/checks.csv")
     survival = checks.set_index("check").loc["future_survival"]
     accounted = (table.residual_kt + table.landings_kt) / (table.residual_kt + table.r1_kt).shift()
     assert survival.value == pytest.approx(accounted.tail(6).mean(), rel=0.1) and not survival.passed
