@@ -27,7 +27,6 @@ advice:
 
 recruitment:
   hindcasts: 11  # from the population model's 12 surveys, but for 2021, whose recruitment was not published
-  target_accept: 0.95  # the shortest of them diverge at 0.9
 
 population:  # the model by stage, fitted to DFO's table
   series: resource:gulf_male_stages.csv

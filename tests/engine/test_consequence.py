@@ -165,3 +165,11 @@ def test_a_check_that_several_surveys_fail_is_named_once(assessment):
     _, named, found, remedy, *_ = [line.strip() for line in summarise(assessment, ["all"]).splitlines()]
     assert named == "FAILED CHECK biomass, 2021–2022 surveys: nugget_identified"
     assert found.startswith("2022 survey.") and "6, under" in found and "The estimate is unchanged" in remedy
+
+
+def test_the_residual_model_bears_when_it_is_todays_and_not_when_it_is_a_hindcasts():
+    subjects = ["residual to 2012", "scenario high: residual to 2012", "stages to 2010", "residual to 2010"]
+    checks = pd.DataFrame({"stage": "recruitment", "subject": subjects, "check": "divergences", "passed": False})
+    config = Config(name="own", recruitment={"series": "stages.csv"})
+    bearing, aside = Grounds(config).split(checks)
+    assert (bearing.subject.tolist(), aside.subject.tolist()) == (subjects[:3], subjects[3:])

@@ -80,6 +80,10 @@ class Grounds:
         # This one has a row for each year whose status is known, in order, and the earlier quotas are history.
         yearly = checks.index[checks.check == QUOTA_WHILE_CRITICAL.name]
         bearing &= ~failed.index.isin(yearly[:-1])
+        # A hindcast's model of residual biomass serves only to score past forecasts of biomass, which choose nothing.
+        fitted_to = checks.subject[checks.stage == "recruitment"].astype(str).str.extract(r"^residual to (\d+)$")[0]
+        fitted_to = fitted_to.dropna().astype(int)
+        bearing &= ~failed.index.isin(fitted_to.index[fitted_to < fitted_to.max()])
         return failed[bearing], failed[~bearing]
 
     def _is_aside(self, stage: str) -> bool:
