@@ -1,5 +1,6 @@
 """Which failed checks bear on this year's advice, and how the terminal tells them."""
 
+import pandas as pd
 import pytest
 import yaml
 from small_advice import POINTS, PRODUCTION, SURVEY, failed

@@ -226,7 +226,7 @@ def strap(densities: pd.DataFrame, strata: pd.DataFrame, *, units: Units, **sett
             own = own.assign(stratum_area_km2=read_stratum_areas(areas, own.stratum, year))
             whole_km2 = read_stratum_areas(areas, _strata_of(areas, year), year).sum()
             members = work.put_own("members.csv", own[["tow"]].drop_duplicates().assign(polygon=WHOLE_GRID))
-            catches = Catches.of(year, work.put_own("densities.csv", own), members, unit_of)
+            catches = Catches.of(year, work.put_own("densities.csv", own), members, dict(unit_of))
             whole = pd.DataFrame({"polygon": [WHOLE_GRID], "area_km2": whole_km2, "wkt": shapely.Polygon().wkt})
             found = strap_tables(catches, pd.DataFrame(), whole, [WHOLE_GRID], chosen)
             if (totals := found.pop("biomass_estimators")).empty:
@@ -307,6 +307,7 @@ def _region_files(
 
 
 def _lay_region(work: Workspace, files: dict[str, Path], config: Config) -> dict[str, Path]:
+    assert config.region
     tables = ("nodes", "members", "areas", "outlines", "shapes", "strata", "warnings")
     laid = {name: work / f"laid/{name}.csv" for name in tables} | {"soundings": work / "laid/soundings.npy"}
     if "grid" in files:
@@ -359,6 +360,6 @@ def _total(work: Workspace, laid: dict[str, Path], years: list[int], read: list[
             made["estimates"].append(folder := work / f"{year}/estimates")
             work.run("biomass.steps.estimate.run", estimating, inputs, {"folder": folder}, year=year)
     gathering = GatheringBiomass(
-        estimator=own.chosen, zone_estimator=own.zone_estimator, polygon=own.polygon, units=units
+        estimator=own.chosen, zone_estimator=own.zone_estimator, polygon=own.polygon, units=dict(units)
     )
     work.run("biomass.steps.gather.run", gathering, made, {"folder": work / "stage"})

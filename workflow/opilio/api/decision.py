@@ -85,7 +85,7 @@ def decision_table(
     require_kind(recruitment, Results, "recruitment")
     require_kind(population, Results, "population", or_none=True)
     own, advice = (recruitment.config.get(section) or {} for section in ("recruitment", "advice"))
-    points = {name: own.get(name) or advice.get(name) for name in REFERENCE_POINTS}
+    points: dict[str, Any] = {name: own.get(name) or advice.get(name) for name in REFERENCE_POINTS}
     if not (all(points.values()) and all(name in recruitment for name in _OF_RECRUITMENT)):
         raise InputError(
             "recruitment has no draws of the coming season. Give fit_recruitment blim_t, busr_t and flim, or run the "
@@ -123,7 +123,8 @@ def decision_table(
 def _without_frames(scenarios: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
     """The scenarios with a name in place of each table, as the config has them, and the tables by those names."""
     require_kind(scenarios, Mapping, "scenarios")
-    named, frames = {}, {}
+    named = {}
+    frames: dict[str, Any] = {}
     for name, scenario in scenarios.items():
         require_kind(scenario, Mapping, f"scenarios.{name}")
         labels = {key: f"scenarios.{name}.{key}" for key in _SCENARIO_TABLES if scenario.get(key) is not None}

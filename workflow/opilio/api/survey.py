@@ -125,7 +125,7 @@ def _clean(
         work.run("survey.steps.mature_shares.run", fitting, yearly, {"shares": shares})
     np.save(no_depths := work / "depths.npy", np.empty((0, 3)))
     shapes = work.put_own("shapes.csv", pd.DataFrame({"polygon": ["all"], "wkt": _EVERYWHERE_KM.wkt}))
-    inputs = {**files, "grid_depths": no_depths, "shapes": shapes, "mature_shares": shares}
+    inputs: dict[str, Any] = {**files, "grid_depths": no_depths, "shapes": shapes, "mature_shares": shares}
     cleaning, faults = Cleaning(survey=survey, projection=projection, first_assessed_year=None), Faults()
     for year in years:
         outputs = {name: work / f"{year}/{name}" for name in _CLEANED}
