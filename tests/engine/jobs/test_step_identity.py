@@ -48,7 +48,6 @@ def test_no_step_reads_a_file_of_the_project_that_its_key_leaves_out():
         "base/project.py",
         "base/language.py",
         "report/page.py",
-        "report/advice/web_page.py",
         "engine/config/load.py",
         "engine/audit/recompute.py",
     }

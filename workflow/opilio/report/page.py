@@ -1,7 +1,7 @@
 """One self-contained page, and the blocks that it is made of. All text is plain: the template escapes it."""
 
 from base64 import b64encode
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import count
 from typing import Any, Self
@@ -118,8 +118,8 @@ class Chapter:
     blocks: Sequence[Block]
 
 
-def render_page(name: str, chapters: Sequence[Chapter], simulated: bool) -> str:
-    """The first chapter comes before the contents."""
+def fill_template(name: str, filters: Mapping[str, Callable[..., Any]], /, **values: Any) -> str:
+    """Any page of this package, with its language and the numbering of its figures and tables."""
     environment = Environment(
         loader=PackageLoader("opilio.report", "."),
         autoescape=True,
@@ -128,18 +128,28 @@ def render_page(name: str, chapters: Sequence[Chapter], simulated: bool) -> str:
         lstrip_blocks=True,
     )
     environment.filters.update(
-        base64=lambda data: b64encode(data).decode(), kind=lambda block: type(block).__name__, sentence=_sentence
+        filters, base64=lambda data: b64encode(data).decode(), kind=lambda block: type(block).__name__
     )
-    title, figures, tables = say("{name}: stock assessment", name=name), count(1), count(1)
-    return environment.get_template("report.html.j2").render(
+    figures, tables = count(1), count(1)
+    return environment.get_template(name).render(
         language=spoken(),
         other_languages={code: _LANGUAGE_NAMES[code] for code in LANGUAGES if code != spoken()},
+        next_figure=lambda: say("Figure {number}.", number=next(figures)),
+        next_table=lambda: say("Table {number}.", number=next(tables)),
+        **values,
+    )
+
+
+def render_page(name: str, chapters: Sequence[Chapter], simulated: bool) -> str:
+    """The first chapter comes before the contents."""
+    title = say("{name}: stock assessment", name=name)
+    return fill_template(
+        "report.html.j2",
+        {"sentence": _sentence},
         title=say("{title} (SIMULATED DATA)", title=title) if simulated else title,
         heading=title,
         notice=say("Simulated data. Nothing on this page describes a real stock.") if simulated else "",
         chapters=chapters,
-        next_figure=lambda: say("Figure {number}.", number=next(figures)),
-        next_table=lambda: say("Table {number}.", number=next(tables)),
         words={
             "advice": say("This is the technical companion to the advice."),
             "read_advice": say("Read the advice"),

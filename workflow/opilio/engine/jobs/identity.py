@@ -46,7 +46,7 @@ def step_files(step: str) -> frozenset[Path]:
     if any("speaking" in _text(file) for file in files - {PACKAGE / "base" / "language.py"}):
         folders = {folder for file in files if _SAYS.search(_text(file)) for folder in file.parents[:2]}
         files |= {french for folder in {*folders, PACKAGE / "display"} for french in folder.glob("fr.yaml")}
-    if files & {PACKAGE / "report" / "page.py", PACKAGE / "report" / "advice" / "web_page.py"}:
+    if PACKAGE / "report" / "page.py" in files:
         files |= {file for file in _sources(PACKAGE / "report") if file.suffix != ".py"}
         files |= set(PACKAGE.glob("stages/*/fr.yaml"))
     return frozenset(files)
