@@ -25,6 +25,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             # Collections during the imports and at the exit would take a tenth of a run that has nothing to do.
             gc.set_threshold(200_000)
             atexit.register(gc.freeze)
+            _warm_up(call, passed_through)
             from opilio.engine.terminal.run import run_workflow
 
             return run_workflow(call, passed_through)
@@ -36,6 +37,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 2
     except KeyboardInterrupt:
         return 1
+
+
+def _warm_up(call: argparse.Namespace, passed_through: list[str]) -> None:
+    """The jobs' imports go on beside Snakemake's. With its flags or a profile, no job may run on this machine."""
+    from opilio.engine.jobs.warm import MODELLING_LIBRARIES, READING_LIBRARIES, start_warm_process
+
+    if not (call.profile or any(word.startswith("-") for word in passed_through)):
+        start_warm_process(READING_LIBRARIES if call.command == "check" else MODELLING_LIBRARIES)
 
 
 def _parser() -> argparse.ArgumentParser:

@@ -90,7 +90,7 @@ rule fit_depletion:
         fit=directory(WORK / "depletion/fits/base"),
     log:
         LOGS / "fit_depletion.log",
-    priority: 1
+    priority: 2
     conda:
         ENVS / "jax.yaml"
     params:

@@ -109,6 +109,7 @@ rule fit_population:
         folder=directory(WORK / "population/fitted"),
     log:
         LOGS / "fit_population.log",
+    priority: 3
     conda:
         ENVS / "bayes.yaml"
     params:
@@ -136,6 +137,7 @@ rule hindcast_population:
         checks=WORK / "population/hindcast_checks.csv",
     log:
         LOGS / "hindcast_population.log",
+    priority: 3
     conda:
         ENVS / "bayes.yaml"
     params:

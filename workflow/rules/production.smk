@@ -48,7 +48,7 @@ rule fit_production:
         folder=directory(staged("production")),
     log:
         LOGS / "fit_production.log",
-    priority: 2
+    priority: 3
     conda:
         ENVS / "bayes.yaml"
     threads: max(1, min(4, workflow.cores // 2))

@@ -46,7 +46,7 @@ rule fit_recruitment:
         folder=directory(staged("recruitment")),
     log:
         LOGS / "fit_recruitment.log",
-    priority: 3
+    priority: 4
     conda:
         ENVS / "bayes.yaml"
     threads: max(1, min(4, workflow.cores // 2))

@@ -68,6 +68,7 @@ rule write_workbook:
         folder=directory(WORKBOOK),
     log:
         LOGS / "write_workbook.log",
+    priority: 1
     conda:
         ENVS / "core.yaml"
     params:

@@ -9,7 +9,7 @@ import snakemake.api  # noqa: F401  Its other modules can be imported only after
 ASSUMED = [
     ("snakemake.dag:DAG.update_needrun", "masked.update(self.bfs(self.depending, job))"),
     ("snakemake.dag:DAG.update_needrun", "reason = self.reason(job)"),
-    ("snakemake.dag:DAG.update_priority", "job.rule in self.priorityrules"),
+    ("snakemake.dag:DAG.update_priority", "job.rule.expand_priority("),
     ("snakemake.dag:DAG.bfs", "if stop(job):"),
     ("snakemake.workflow:Workflow.workdir", "self.overwrite_workdir is None"),
     ("snakemake.dag:DAG.update_needrun", "not self.forcefiles.isdisjoint(job.output)"),

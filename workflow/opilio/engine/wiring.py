@@ -17,7 +17,7 @@ from opilio.engine.jobs import environments, shelf
 from opilio.engine.jobs.planning import lift_rate_limit, steer
 from opilio.engine.jobs.run import PUBLISHED, WORK, Run
 from opilio.engine.jobs.step import Step
-from opilio.engine.jobs.warm import start_warm_process
+from opilio.engine.jobs.warm import send_jobs_to_warm_process
 from opilio.engine.locks import lock
 from opilio.engine.manifest import Manifest, Provenance
 from opilio.engine.origin import Origin, is_imported, origin_of, require_installed_sources
@@ -137,7 +137,7 @@ class Wiring:
             if self._leads and self.workflow.local_exec:
                 lift_rate_limit(self.workflow)
                 if not own_environments:
-                    start_warm_process()  # Its imports go on while Snakemake plans.
+                    send_jobs_to_warm_process()
             self._weigh_old_work()
 
     def is_stale(self, job: Any) -> bool:

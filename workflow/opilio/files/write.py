@@ -1,10 +1,13 @@
 """Writing tables, and reading back the ones that we wrote."""
 
 from collections.abc import Sequence
+from math import isnan
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
+_NUMBER = "%.10g"
 _LABEL_COLUMNS = (
     "area", "category", "direction", "division", "indicator", "polygon", "predator", "quality", "rule", "sample",
     "scenario", "site", "species", "stock", "stratum", "subject", "survey", "tag", "tow", "tow_id", "vessel",
@@ -13,7 +16,16 @@ _LABEL_COLUMNS = (
 
 def write_table(table: pd.DataFrame, path: Path) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
-    table.to_csv(path, index=False, float_format="%.10g", lineterminator="\n")
+    written = table.copy(deep=False)
+    for place in np.flatnonzero(table.dtypes == np.float64):
+        written.isetitem(place, _as_text(table.iloc[:, place]))
+    written.to_csv(path, index=False, float_format=_NUMBER, lineterminator="\n")
+
+
+def _as_text(numbers: pd.Series) -> pd.Series:
+    """As `to_csv` would write them, in half its time."""
+    cells = ["" if isnan(number) else _NUMBER % number for number in numbers.tolist()]
+    return pd.Series(cells, numbers.index, dtype=object)
 
 
 def read_own_table(path: Path) -> pd.DataFrame:

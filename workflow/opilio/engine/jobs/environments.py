@@ -35,7 +35,9 @@ def launcher(rule: Any, pythons: Mapping[str, str]) -> list[str]:
         folder = _conda_folder(rule)
         # Unlike a virtual environment, conda's would import the user's own packages first.
         return [f"{folder}/bin/python", "-sP", str(LAUNCH), folder]
-    return [pythons.get(Path(rule.conda_env).stem, sys.executable), "-P", str(LAUNCH), "any"]
+    conda = Path(rule.conda_env).stem
+    # JAX and PyTensor fix their compile folders, and start threads, when they are imported.
+    return [pythons.get(conda, sys.executable), "-P", str(LAUNCH), "warm" if conda == "core" else "any"]
 
 
 @cache

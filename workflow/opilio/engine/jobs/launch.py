@@ -1,12 +1,12 @@
 """What a rule runs. It exposes this one package, and none of those beside it, to the rule's environment.
 
-Its arguments are the folder of the environment that it must be in, or "any", and then those of `runner.main`. It starts
-once for every job, so it imports next to nothing until it knows that the warm process will not take the job.
+Its arguments are the folder of the environment that it must be in, or "any", or "warm" for the warm process if there is
+one, and then those of `runner.main`. It starts once for every job, so it imports next to nothing until it knows that
+the warm process will not take the job.
 """
 
-import json
+import _socket  # `socket` would double the time to start.
 import os
-import socket
 import sys
 
 WARM_ADDRESS = "OPILIO_WARM_PROCESS"
@@ -15,7 +15,7 @@ JOB, _LOG = 2, 4
 
 
 def _require_environment(folder: str, log_path: str) -> None:
-    if folder != "any" and os.path.realpath(sys.prefix) != os.path.realpath(folder):
+    if folder not in ("any", "warm") and os.path.realpath(sys.prefix) != os.path.realpath(folder):
         refusal = (
             f"This job must run in the environment {folder}, but {sys.executable} is the Python of {sys.prefix}. "
             "If conda made that folder, delete it and run again."
@@ -27,16 +27,16 @@ def _require_environment(folder: str, log_path: str) -> None:
 
 def _run_warm(arguments: list[str]) -> int | None:
     """The job's exit status; None if it must run in a process of its own."""
-    with open(arguments[JOB], "rb") as job:
-        if WARM_ADDRESS not in os.environ or not json.load(job)["may_fork"]:
-            return None
-    with socket.socket(socket.AF_UNIX) as connection:
-        try:
-            connection.connect(os.environ[WARM_ADDRESS])
-            connection.sendall(json.dumps(arguments).encode() + b"\n")
-            status = connection.recv(1)
-        except OSError:
-            return None
+    connection = _socket.socket(_socket.AF_UNIX)
+    try:
+        connection.connect(os.environ[WARM_ADDRESS])
+        connection.sendall(os.fsencode("\0".join([os.getcwd(), *arguments])))
+        connection.shutdown(_socket.SHUT_WR)
+        status = connection.recv(1)
+    except (KeyError, OSError):
+        return None
+    finally:
+        connection.close()
     if not status:
         log = os.path.abspath(arguments[_LOG])
         print(f"The job was killed, perhaps for lack of memory. Log: {log}", file=sys.stderr)
@@ -62,10 +62,10 @@ def _launch(environment: str, *arguments: str) -> int:
         _import_opilio()
         from opilio.engine.jobs.warm import serve
 
-        serve(int(arguments[1]), int(arguments[2]))
+        serve(int(arguments[1]), int(arguments[2]), arguments[3:])
         return 0
     _require_environment(environment, arguments[_LOG])
-    if (status := _run_warm(list(arguments))) is not None:
+    if environment == "warm" and (status := _run_warm(list(arguments))) is not None:
         return status
     _import_opilio()
     from opilio.engine.jobs.runner import main

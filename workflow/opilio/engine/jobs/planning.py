@@ -30,16 +30,22 @@ def steer(workflow: Any, planner: Planner) -> None:
             report.path = called_in / report.path
         planner.before_planning(caller.f_code.co_name)
         prepare_dag(**options)
-        # A rule's own `priority` does not reach the jobs that it waits for. This is what --prioritize sets.
-        ranked = [rule for rule in workflow.rules if isinstance(rule.priority, int) and rule.priority > 0]
-        workflow.dag.priorityrules |= set(sorted(ranked, key=lambda rule: rule.priority)[-1:])
         workflow.dag.update_needrun = partial(_update_needrun, workflow.dag, workflow.dag.update_needrun, planner)
 
     def _build_dag() -> None:
         build_dag()
+        _hand_down_priorities(workflow.dag)
         planner.after_planning()
 
     workflow._prepare_dag, workflow._build_dag = _prepare_dag, _build_dag
+
+
+def _hand_down_priorities(dag: Any) -> None:
+    """Snakemake gives a rule's `priority` to its own jobs, and not to those that they wait for."""
+    for job in [job for job in dag.jobs if isinstance(job.rule.priority, int) and job.rule.priority > 0]:
+        for rule in {earlier.rule for earlier in dag.bfs(dag.dependencies, job)}:
+            if isinstance(rule.priority, int):
+                rule.priority = max(rule.priority, job.rule.priority)
 
 
 def lift_rate_limit(workflow: Any) -> None:

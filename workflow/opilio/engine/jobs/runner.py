@@ -26,7 +26,7 @@ from opilio.base.outputs import Outputs
 from opilio.base.settings import FigureFiles
 from opilio.engine.cache import mark_used
 from opilio.engine.jobs.held_faults import hold
-from opilio.engine.jobs.identity import environment_packages, environment_sha256, stage_of, step_sha256
+from opilio.engine.jobs.identity import environment_packages, environment_sha256, stage_of, step_files, step_sha256
 from opilio.engine.jobs.packages import Maker
 from opilio.engine.jobs.run import SCRATCH, Run, from_results
 from opilio.engine.jobs.shelf import notes_in
@@ -34,6 +34,7 @@ from opilio.files.checksums import content_sha256, files_under, value_sha256
 from opilio.files.limits import limits_in_force
 
 _SEAL_BYTES = 32
+_PACKED_ALREADY = {".docx", ".nc", ".parquet", ".pdf", ".png", ".xlsx"}
 type Paths = dict[str, list[str]]
 
 _RSS_PER_MB = 2**20 if sys.platform == "darwin" else 2**10
@@ -63,7 +64,8 @@ class Cache:
         payload = io.BytesIO()
         with zipfile.ZipFile(payload, "w", zipfile.ZIP_DEFLATED, compresslevel=1, strict_timestamps=False) as archive:
             for path in sorted(source.rglob("*")):
-                archive.write(path, path.relative_to(source))
+                method = zipfile.ZIP_STORED if path.suffix in _PACKED_ALREADY else None
+                archive.write(path, path.relative_to(source), method)
         entry = self._entry(key)
         partial = entry.with_suffix(f".{uuid.uuid4().hex}")
         try:
@@ -86,6 +88,15 @@ class DamagedEntry(Exception):
 
 def _seal(key: str, payload: bytes) -> bytes:
     return hashlib.sha256(key.encode() + payload).digest()
+
+
+def prepare(described: Mapping[str, Any]) -> None:
+    """What the jobs of a step all need, done once in the process that they are forked from."""
+    import_module("opilio." + described["step"].rpartition(".")[0])
+    if stage := stage_of(described["step"]):
+        import_module(f"opilio.stages.{stage}.outputs")
+    step_files(described["step"])
+    environment_sha256(described["conda"])
 
 
 def main(results: str, run_id: str, job_path: str, threads: str, log_name: str, *input_names: str) -> int:

@@ -46,8 +46,6 @@ class Step:
             "code": step_sha256(self.name),
             "conda": conda,
             "cached": self.cached,
-            # JAX and PyTensor fix their compile folders, and start threads, when they are imported.
-            "may_fork": conda == "core",
         }
         if self.limits and PACKAGE / "files" / "limits.py" in step_files(self.name):
             job["limits"] = self.limits

@@ -4,14 +4,15 @@ import atexit
 import gc
 import json
 import os
+import select
 import shutil
 import socket
 import socketserver
 import subprocess
 import sys
 import tempfile
+from collections.abc import Sequence
 from contextlib import suppress
-from functools import cache
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -27,28 +28,45 @@ _KEEPING_MEMORY = {
 }
 # pandas and xarray import these at their first use, which would be once in every job.
 _IMPORTED_LATE = ("netCDF4", "pyarrow.dataset", "pyarrow.parquet")
+READING_LIBRARIES = ("scipy.spatial", "geopandas", "xarray")
+MODELLING_LIBRARIES = (*READING_LIBRARIES, "skgstat")
+_started: list[str] = []
 
 
-@cache
-def start_warm_process() -> None:
+def start_warm_process(libraries: Sequence[str] = ()) -> None:
+    """It imports `libraries`, in turn, for as long as no job is waiting. A second call does nothing."""
     # Elsewhere, system libraries do not survive a fork.
-    if sys.platform != "linux":
+    if _started or sys.platform != "linux":
         return
     folder = tempfile.mkdtemp(prefix="opilio-")
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
     with suppress(OSError), socket.socket(socket.AF_UNIX) as listener:
-        listener.bind(f"{folder}/socket")
+        listener.bind(address := f"{folder}/socket")
         listener.listen(1024)
         command = [sys.executable, "-P", str(LAUNCH), "any", "--serve", str(listener.fileno()), str(os.getpid())]
-        process = subprocess.Popen(command, pass_fds=[listener.fileno()], env=_KEEPING_MEMORY | dict(os.environ))
+        variables = _KEEPING_MEMORY | dict(os.environ)
+        process = subprocess.Popen([*command, *libraries], pass_fds=[listener.fileno()], env=variables)
         atexit.register(process.terminate)
-        os.environ[WARM_ADDRESS] = f"{folder}/socket"
+        _started.append(address)
 
 
-def serve(listener: int, leader: int) -> None:
+def send_jobs_to_warm_process() -> None:
+    start_warm_process()
+    for address in _started:
+        os.environ[WARM_ADDRESS] = address
+
+
+def serve(listener: int, leader: int, libraries: Sequence[str]) -> None:
     """`leader` is the run's process, which may have ended before this one has started."""
+    # Imports and figures make many objects that last, which Python would search for garbage over and over.
+    gc.set_threshold(200_000)
     with suppress(KeyboardInterrupt):
-        _Server(listener, leader).serve_forever()
+        server = _Server(listener, leader)
+        for name in libraries:
+            if not select.select([listener], [], [], 0)[0]:
+                with suppress(Exception):  # The job that needs it meets the same fault, and reports it.
+                    import_module(name)
+        server.serve_forever()
 
 
 class _Server(socketserver.ForkingMixIn, socketserver.UnixStreamServer):
@@ -57,22 +75,22 @@ class _Server(socketserver.ForkingMixIn, socketserver.UnixStreamServer):
     def __init__(self, listener: int, leader: int) -> None:
         super().__init__("", socketserver.BaseRequestHandler, bind_and_activate=False)
         self.socket, self._leader = socket.socket(fileno=listener), leader
-        self._run_job = import_module("opilio.engine.jobs.runner").main
+        self._runner = import_module("opilio.engine.jobs.runner")
         for name in _IMPORTED_LATE:
             import_module(name)
 
     def process_request(self, request: Any, client_address: Any) -> None:
-        with request.makefile() as message:
-            self._arguments = json.loads(message.readline())
-        # The job meets the same fault, and reports it.
-        with suppress(Exception):
-            import_module("opilio." + json.loads(Path(self._arguments[JOB]).read_bytes())["step"].rpartition(".")[0])
+        with request.makefile("rb") as message:
+            self._folder, *self._arguments = os.fsdecode(message.read()).split("\0")
+        with suppress(Exception):  # The job meets the same fault, and reports it.
+            self._runner.prepare(json.loads(Path(self._folder, self._arguments[JOB]).read_bytes()))
         gc.freeze()
         super().process_request(request, client_address)
 
     def finish_request(self, request: Any, client_address: Any) -> None:
         self.socket.close()
-        request.sendall(str(self._run_job(*self._arguments)).encode())
+        os.chdir(self._folder)
+        request.sendall(str(self._runner.main(*self._arguments)).encode())
 
     def service_actions(self) -> None:
         super().service_actions()
