@@ -168,6 +168,7 @@ if INDICATORS.species:
             quality=directory(INDICATOR_PARTS / "species_quality"),
         log:
             LOGS / "indicators/read_species.log",
+        priority: 5
         conda:
             ENVS / "core.yaml"
         params:

@@ -60,7 +60,7 @@ def _import_opilio() -> None:
 def _launch(environment: str, *arguments: str) -> int:
     if arguments[0] == "--serve":
         _import_opilio()
-        from opilio.engine.jobs.warm import serve
+        from opilio.engine.jobs.workers import serve
 
         serve(int(arguments[1]), int(arguments[2]), arguments[3:])
         return 0

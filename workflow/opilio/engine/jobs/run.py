@@ -63,7 +63,7 @@ class Run:
 
 def from_results(path: Path, results: Path) -> Path:
     """A rule's path as its job names it, which works in the results folder."""
-    return path.relative_to(results) if path.is_relative_to(results) else path
+    return path.relative_to(results) if results.parts and path.is_relative_to(results) else path
 
 
 def run_that_left_the_work(results: Path) -> str | None:

@@ -7,6 +7,7 @@ import os
 import resource
 import shutil
 import sys
+import time
 import traceback
 import uuid
 import zipfile
@@ -100,7 +101,8 @@ def prepare(described: Mapping[str, Any]) -> None:
 
 
 def main(results: str, run_id: str, job_path: str, threads: str, log_name: str, *input_names: str) -> int:
-    job_json = Path(job_path).read_text()
+    started_s, job_json = time.process_time(), Path(job_path).read_text()
+    RECORDED.clear()
     log_path, *input_paths = (from_results(Path(name), Path(results)) for name in (log_name, *input_names))
     os.chdir(results)
     terminal, described = sys.stderr, json.loads(job_json)
@@ -119,8 +121,8 @@ def main(results: str, run_id: str, job_path: str, threads: str, log_name: str, 
             traceback.print_exc()
             message = f"The step {described['step']} failed: {error!r}"
         else:
-            usage = resource.getrusage(resource.RUSAGE_SELF)
-            print(f"Used {usage.ru_utime + usage.ru_stime:.1f} s of CPU and {usage.ru_maxrss / _RSS_PER_MB:.0f} MB")
+            peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / _RSS_PER_MB
+            print(f"Used {time.process_time() - started_s:.2f} s of CPU and {peak_mb:.0f} MB")
             return 0
         print(message)
         print(f"\n{message}\nLog: {log_path.resolve()}\n", file=terminal)

@@ -31,33 +31,39 @@ class Step:
     limits: Mapping[str, Any] = field(default_factory=dict)
     """Those of the `limits` section that are not at their defaults."""
     figure_files: FigureFiles = field(default_factory=FigureFiles)
+    _descriptions: dict[str, str] = field(default_factory=dict)
+    """By wildcards. Snakemake asks for a job's params when it plans, and again when it starts the job."""
 
     # Snakemake does not compare a param whose function takes `input` or `output`, so they come from the rule.
     def __call__(self, wildcards: Any) -> dict[str, str]:
         given = dict(wildcards.items())
-        conda, outputs = Path(self.rule.conda_env).stem, _named(self.rule.expand_output(given)[0])
+        if (job_json := self._descriptions.get(repr(given))) is None:
+            job_json = self._descriptions[repr(given)] = json.dumps(self._job(given))
+        # Named by its checksum, so the param is short and still changes with anything in it.
+        file = self.results / JOBS / f"{value_sha256(job_json)[:32]}.json"
+        if self.is_filed() and not file.exists():
+            _write_whole(job_json, file)
+        # The environment is here to rerun the job after an upgrade. For its cache key, the job looks at its own.
+        return {"job": str(file), "environment": environment_sha256(Path(self.rule.conda_env).stem)}
+
+    def _job(self, wildcards: dict[str, str]) -> dict[str, Any]:
+        inputs, outputs = (_named(expand(wildcards)[0]) for expand in (self.rule.expand_input, self.rule.expand_output))
         job = {
             "step": self.name,
             "settings": self.settings.model_dump(mode="json"),
             "settings_type": f"{type(self.settings).__module__}:{type(self.settings).__name__}",
-            "wildcards": given,
-            "inputs": [self._describe(name, path) for name, path in _named(self.rule.expand_input(given)[0])],
+            "wildcards": wildcards,
+            "inputs": [self._describe(name, path) for name, path in inputs],
             "outputs": [[name, str(from_results(path, self.results))] for name, path in outputs],
             "code": step_sha256(self.name),
-            "conda": conda,
+            "conda": Path(self.rule.conda_env).stem,
             "cached": self.cached,
         }
         if self.limits and PACKAGE / "files" / "limits.py" in step_files(self.name):
             job["limits"] = self.limits
         if isinstance(self.settings, Presenting):
             job["figure_files"] = self.figure_files.model_dump(mode="json")
-        job_json = json.dumps(job)
-        # Named by its checksum, so the param is short and still changes with anything in it.
-        file = self.results / JOBS / f"{value_sha256(job_json)[:32]}.json"
-        if self.is_filed() and not file.exists():
-            _write_whole(job_json, file)
-        # The environment is here to rerun the job after an upgrade. For its cache key, the job looks at its own.
-        return {"job": str(file), "environment": environment_sha256(conda)}
+        return job
 
     def _describe(self, name: str, path: Path) -> list[str | None]:
         """The user's files and the downloads count by name and content, wherever they lie and whatever their dates."""

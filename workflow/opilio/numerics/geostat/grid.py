@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -83,12 +84,18 @@ class SeaFloor:
     def __bool__(self) -> bool:
         return len(self.depth_m) > 0
 
+    @cached_property
+    def tree(self) -> KDTree:
+        return KDTree(self.xy_km, balanced_tree=False)
+
+    @cached_property
+    def _spacing_km(self) -> float:
+        sample = self.xy_km[:: max(1, len(self.xy_km) // _SPACING_SAMPLE)]
+        return np.quantile(self.tree.query(sample, k=min(5, len(self.xy_km)))[0][..., -1], 0.99)
+
     def depth_at(self, xy_km: np.ndarray) -> np.ndarray:
         """The nearest sounding (Wade et al. 2014, Appendix 2); NaN beyond the soundings' reach."""
         if not self:
             return np.full(len(xy_km), np.nan)
-        tree = KDTree(self.xy_km, balanced_tree=False)
-        sample = self.xy_km[:: max(1, len(self.xy_km) // _SPACING_SAMPLE)]
-        spacing_km = np.quantile(tree.query(sample, k=min(5, len(self.xy_km)))[0][..., -1], 0.99)
-        distance_km, nearest = tree.query(xy_km)
-        return np.where(distance_km <= self.reach_factor * spacing_km, self.depth_m[nearest], np.nan)
+        distance_km, nearest = self.tree.query(xy_km)
+        return np.where(distance_km <= self.reach_factor * self._spacing_km, self.depth_m[nearest], np.nan)

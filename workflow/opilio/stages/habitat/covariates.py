@@ -27,8 +27,7 @@ def terrain_at(sea_floor: SeaFloor, xy_km: np.ndarray, soundings: int) -> pd.Dat
 
     Weights fall to zero at the farthest, so it does not matter which of several equally far soundings is taken.
     """
-    tree = KDTree(sea_floor.xy_km, balanced_tree=False)
-    distance_km, nearest = tree.query(xy_km, k=min(soundings, len(sea_floor.xy_km)))
+    distance_km, nearest = sea_floor.tree.query(xy_km, k=min(soundings, len(sea_floor.xy_km)))
     radius_km = np.maximum(distance_km[:, -1:], np.finfo(float).eps)
     east, north = np.moveaxis(sea_floor.xy_km[nearest] - xy_km[:, None, :], -1, 0) / radius_km
     root_weight = 1 - (distance_km / radius_km) ** 2

@@ -1,5 +1,7 @@
 """One year's raw tows and crabs to clean tables and densities, with an account of every row."""
 
+from functools import lru_cache
+from io import BytesIO
 from typing import NamedTuple
 
 import numpy as np
@@ -112,9 +114,16 @@ def _has_bathymetry(job: Job[Cleaning], sea_floor: SeaFloor | None) -> bool:
     return not job.inputs("grid_depths") and (sea_floor is None or bool(sea_floor))
 
 
+@lru_cache(maxsize=1)
+def _sea_floor(stored: bytes, reach_factor: float) -> SeaFloor:
+    """The years that one process cleans share its search tree."""
+    soundings = np.load(BytesIO(stored))
+    return SeaFloor(soundings[:, :2], soundings[:, 2], reach_factor)
+
+
 def clean_year(job: Job[Cleaning]) -> None:
-    soundings = np.load((job.inputs("grid_depths") or job.inputs("soundings"))[0])
-    sea_floor = SeaFloor(soundings[:, :2], soundings[:, 2], limit("sounding_reach_factor"))
+    (soundings,) = job.inputs("grid_depths") or job.inputs("soundings")
+    sea_floor = _sea_floor(soundings.read_bytes(), limit("sounding_reach_factor"))
     if (read := read_files(job, sea_floor)) is None:
         _write_no_survey(job)
         return
@@ -212,8 +221,10 @@ def _crab_warnings(crabs: pd.DataFrame, members: dict[str, pd.Series]) -> dict[s
     for name, member in members.items():
         warnings[record("a missing measurement keeps it out of {category}", category=name)] = member.isna()
     warnings |= stray_values(crabs) | unused_warnings(crabs)
+    if crabs.index.is_unique:
+        return warnings
     # A male that counts by the fitted share has two rows here, and one line in the file.
-    return {reason: marked.groupby(level=0).any() for reason, marked in warnings.items() if marked.any()}
+    return {reason: marked.groupby(level=0).any() for reason, marked in warnings.items()}
 
 
 def _write_no_survey(job: Job[Cleaning]) -> None:
