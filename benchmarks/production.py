@@ -1,6 +1,7 @@
 """The Schaefer model beside JAGS, on one core: agreement of medians, and effective draws per second."""
 
 import argparse
+import os
 import subprocess
 import tempfile
 import time
@@ -10,6 +11,7 @@ import numpy as np
 import pandas as pd
 from arviz_stats.base import array_stats
 
+from opilio.engine.jobs.run import QUICK_COMPILING
 from opilio.numerics.sampling.convergence import mixing
 from opilio.stages.production.priors import Hyperprior, Uniform, default_priors
 from opilio.stages.production.read import as_stock
@@ -57,6 +59,7 @@ def compare(rows: pd.DataFrame, jags: pd.DataFrame, settings: ProductionSettings
 
 
 def main() -> None:
+    os.environ.update(QUICK_COMPILING)  # as in a run
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--sampler", choices=TARGETS, default="kernel")
     settings = ProductionSettings(sampler=parser.parse_args().sampler)

@@ -1,5 +1,6 @@
 """The recruitment chain, the residual model and the risk table, beside JAGS on the Gulf's published stages."""
 
+import os
 import subprocess
 import tempfile
 import time
@@ -9,6 +10,7 @@ import numpy as np
 import pandas as pd
 from arviz_stats.base import array_stats
 
+from opilio.engine.jobs.run import QUICK_COMPILING
 from opilio.numerics.sampling.convergence import mixing
 from opilio.stages.advice.points import ReferencePoints
 from opilio.stages.recruitment.forecast import Forecaster, Options
@@ -50,6 +52,7 @@ def agreement(rows: dict[str, tuple[float, ...]]) -> pd.DataFrame:
 
 
 def main() -> None:
+    os.environ.update(QUICK_COMPILING)  # as in a run
     jags = run_jags()
     stages = read_stages(STAGES, "gulf", None, None)
     series = StageSeries.from_table(complete_stages(stages, stages.landings_kt, "gulf"))

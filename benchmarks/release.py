@@ -84,12 +84,21 @@ class Side:
         return sum(file.lstat().st_size for file in files if not file.is_dir()) / 1e6
 
 
-def costliest(results: Path) -> str:
+def cpu_by_rule(results: Path) -> Counter[str]:
+    """In seconds, as the jobs' logs give them."""
     seconds: Counter[str] = Counter()
     for log in (results / "logs").rglob("*.log"):
         for used in re.findall(r"^Used ([\d.]+) s", log.read_text(), re.MULTILINE):
-            seconds[log.relative_to(results / "logs").parts[0].removesuffix(".log")] += float(used)
-    return ", ".join(f"{rule} {used:.0f} s" for rule, used in seconds.most_common(8))
+            seconds[re.sub(r"(/\d+)?\.log$", "", log.relative_to(results / "logs").as_posix())] += float(used)
+    return seconds
+
+
+def profile(results: Path) -> str:
+    seconds = cpu_by_rule(results)
+    drawing = sum(seconds.pop(rule) for rule in list(seconds) if "present" in rule)
+    seconds += Counter(figures=drawing)
+    costliest = ", ".join(f"{rule} {used:.1f}" for rule, used in seconds.most_common(8))
+    return f"{seconds.total():.1f} s, of which {costliest}"
 
 
 def main() -> None:
@@ -116,7 +125,7 @@ def main() -> None:
                 ratio = old[label] / new[label]
                 print(f"{label}: release {old[label]:.2f}, now {new[label]:.2f}, ratio {ratio:.2f}", flush=True)
         for results in sorted(now.scratch.glob("*/results")):
-            print(f"CPU in {results.parent.name}: {costliest(results)}")
+            print(f"CPU in {results.parent.name}: {profile(results)}")
 
 
 if __name__ == "__main__":

@@ -16,6 +16,7 @@ from opilio.base.project import PACKAGE
 from opilio.files.formulas import guarded, unguarded
 from opilio.files.maps import points_layer, write_geopackage
 from opilio.files.workbook import WorkbookSheet, write_workbook
+from opilio.files.write import write_table
 
 FORMULAS = ["=1+1", "+1+1", "-1+1", "@SUM(A1)", '=HYPERLINK("a","b")', "-A1", "\t=1+1", " =1+1", "-1e3*2", "-inf+1"]
 
@@ -63,6 +64,18 @@ def test_no_cell_is_a_formula_whether_it_is_split_at_commas_or_semicolons(rows):
     for cell in cells(safe):
         if re.match("[-+].", first := re.split("[;\t\n]", cell)[0]):
             float(first)
+
+
+@given(st.lists(st.floats() | st.sampled_from([-0.0, 1e10, 0.1 + 0.2]), max_size=5), st.booleans())
+def test_numbers_are_written_as_pandas_writes_ten_digits(tmp_path_factory, numbers, alone):
+    table = pd.DataFrame({"value": pd.Series(numbers, [7] * len(numbers), float)})
+    if not alone:
+        table = table.assign(name="a, b", count=10**12, single=pd.array([0.1] * len(table), "float32"))
+        table = pd.concat([table, table.astype({"value": "Float64"})], axis=1)
+    before, file = table.copy(), tmp_path_factory.mktemp("written") / "table.csv"
+    write_table(table, file)
+    assert file.read_text() == before.to_csv(index=False, float_format="%.10g", lineterminator="\n")
+    assert table.equals(before)
 
 
 def test_the_workbook_holds_such_names_as_text(tmp_path):

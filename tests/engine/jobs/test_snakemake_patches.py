@@ -1,6 +1,8 @@
 """What planning.py and the wiring assume. If one fails after an upgrade, read that part of Snakemake again."""
 
 import inspect
+import subprocess
+import sys
 from pkgutil import resolve_name
 
 import pytest
@@ -29,3 +31,33 @@ ASSUMED = [
 @pytest.mark.parametrize(("function", "code"), ASSUMED)
 def test_snakemake_still_has_the_code_that_a_patch_relies_on(function, code):
     assert code in inspect.getsource(resolve_name(function)), f"Snakemake has changed {function}"
+
+
+URGENT = """
+from unittest.mock import Mock
+from opilio.engine.jobs.planning import steer
+steer(workflow, Mock(is_stale=lambda job: False))
+rule all:
+    input: "figure", "fit"
+rule figure:
+    input: "large"
+    output: touch("figure")
+    shell: "echo figure >> order"
+rule series:
+    output: touch("series")
+    shell: "echo series >> order"
+rule fit:
+    input: "series"
+    output: touch("fit")
+    priority: 1
+    shell: "echo fit >> order"
+"""
+
+
+def test_what_a_long_fit_waits_for_comes_first(tmp_path):
+    """Snakemake alone would start with the job that has the largest input."""
+    (tmp_path / "Snakefile").write_text(URGENT)
+    (tmp_path / "large").write_bytes(bytes(1_000_000))
+    command = [sys.executable, "-m", "snakemake", "--cores", "1", "--scheduler", "greedy"]
+    subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)
+    assert (tmp_path / "order").read_text().split() == ["series", "fit", "figure"]

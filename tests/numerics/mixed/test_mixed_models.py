@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 from mixed_cases import cases, fitted, gaps
 
-from opilio.numerics.mixed import Design, NotEstimable, fit_binomial, fit_linear
+from opilio.base.errors import NotEstimable
+from opilio.numerics.mixed import Design, fit_binomial, fit_linear
 
 CASES = cases()
 

@@ -5,9 +5,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from opilio.base.errors import NotEstimable
 from opilio.base.project import PROJECT_ROOT
 from opilio.numerics.smooth.gam import fit_gam
-from opilio.numerics.smooth.reml import Confounded, NotEstimable, Separated
+from opilio.numerics.smooth.reml import Confounded, Separated
 from opilio.numerics.smooth.terms import Cyclic, Factor, Interaction, Linear, RandomIntercept, Tensor, ThinPlate
 
 MODELS = runpy.run_path(str(PROJECT_ROOT / "benchmarks/smooth.py"))["MODELS"]

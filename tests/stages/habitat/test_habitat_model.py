@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 from scipy.special import expit
 
+from opilio.base.errors import NotEstimable
 from opilio.numerics.geostat.grid import SeaFloor
-from opilio.numerics.smooth.reml import NotEstimable
 from opilio.stages.habitat.covariates import (
     TemperatureDesign,
     fit_temperature,

@@ -4,7 +4,7 @@ import pytest
 from scipy import optimize, special, stats
 from statsmodels.discrete.discrete_model import NegativeBinomial
 
-from opilio.numerics.smooth.reml import NotEstimable
+from opilio.base.errors import NotEstimable
 from opilio.stages.index import estimates
 from opilio.stages.index.checks import check_drift
 from opilio.stages.index.design import lay_out

@@ -1,4 +1,4 @@
-"""The one error that is the user's to mend, and so is shown without a traceback."""
+"""Bad input, which is shown without a traceback, and data that cannot support a model."""
 
 
 class InputError(ValueError):
@@ -13,3 +13,7 @@ class InputError(ValueError):
     ...     print(error)
     effort has 2 values, and there are 3 in catch. Give one for each, in the same order.
     """
+
+
+class NotEstimable(ValueError):
+    """The data cannot support the model. The message is a clause that says why, for the caller to place."""

@@ -12,6 +12,8 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import expit, logit
 
+from opilio.base.errors import NotEstimable
+
 _RESTARTS = 5
 _SETTLED = 1e-6
 # Data without noise have no finite optimum: no residual variance is taken below this share of the total.
@@ -19,10 +21,6 @@ _LEAST_UNEXPLAINED = 1e-9
 _NEWTON_STEPS = 100
 _MODE_TOLERANCE = 1e-9
 _LONGEST_LOGIT_STEP = 1.0
-
-
-class NotEstimable(ValueError):
-    """The data cannot determine the model."""
 
 
 @dataclass(frozen=True)

@@ -57,13 +57,20 @@ def _import_opilio() -> None:
     os.environ.update(ONE_THREAD)  # before anything imports NumPy
 
 
-def _launch(environment: str, *arguments: str) -> int:
-    if arguments[0] == "--serve":
+def _serve(listener: str, leader: str, *libraries: str) -> int:
+    try:
         _import_opilio()
         from opilio.engine.jobs.workers import serve
 
-        serve(int(arguments[1]), int(arguments[2]), arguments[3:])
-        return 0
+        serve(int(listener), int(leader), libraries)
+    except KeyboardInterrupt:
+        return 1
+    return 0
+
+
+def _launch(environment: str, *arguments: str) -> int:
+    if arguments[0] == "--serve":
+        return _serve(*arguments[1:])
     _require_environment(environment, arguments[_LOG])
     if environment == "warm" and (status := _run_warm(list(arguments))) is not None:
         return status

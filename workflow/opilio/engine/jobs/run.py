@@ -10,6 +10,8 @@ from opilio.base.errors import InputError
 
 # Sums split over threads round differently, and a table must not depend on the core count.
 ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
+# The models are scalar loops. More optimising adds a quarter to compiling them, and changes no draw.
+QUICK_COMPILING = {"NUMBA_OPT": "1", "NUMBA_LOOP_VECTORIZE": "0"}
 WORK = Path(".work")
 SCRATCH = WORK / "scratch"
 PUBLISHED = WORK / "published"

@@ -29,7 +29,7 @@ from opilio.engine.cache import mark_used
 from opilio.engine.jobs.held_faults import hold
 from opilio.engine.jobs.identity import environment_packages, environment_sha256, stage_of, step_files, step_sha256
 from opilio.engine.jobs.packages import Maker
-from opilio.engine.jobs.run import SCRATCH, Run, from_results
+from opilio.engine.jobs.run import QUICK_COMPILING, SCRATCH, Run, from_results
 from opilio.engine.jobs.shelf import notes_in
 from opilio.files.checksums import content_sha256, files_under, value_sha256
 from opilio.files.limits import limits_in_force
@@ -227,6 +227,7 @@ def _compile_folders(cache: Cache | None, key: str, folder: Path, threads: int) 
     """Each job compiles into its own folder, so none waits on a lock, and that folder is cached like a result."""
     _fetched(cache, key, folder)
     os.environ.update(
+        QUICK_COMPILING,
         JAX_COMPILATION_CACHE_DIR=str(folder / "jax"),
         JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS="0",
         # Otherwise the folder's path is part of JAX's key.

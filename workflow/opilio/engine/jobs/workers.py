@@ -10,7 +10,7 @@ import os
 import socket
 import time
 from collections.abc import Sequence
-from contextlib import suppress
+from contextlib import closing, suppress
 from dataclasses import dataclass, field
 from importlib import import_module
 from multiprocessing.connection import Connection, wait
@@ -29,11 +29,11 @@ def serve(listener_number: int, leader: int, libraries: Sequence[str]) -> None:
     # Imports and figures make many objects that last, which Python would search for garbage over and over.
     gc.set_threshold(200_000)
     workers = _Workers(socket.socket(fileno=listener_number))
-    with suppress(KeyboardInterrupt):
-        for name in (*_IMPORTED_LATE, *libraries):
-            if name in _IMPORTED_LATE or not wait([workers.listener], timeout=0):
-                with suppress(Exception):  # The job that needs it meets the same fault, and reports it.
-                    import_module(name)
+    for name in (*_IMPORTED_LATE, *libraries):
+        if name in _IMPORTED_LATE or not wait([workers.listener], timeout=0):
+            with suppress(Exception):  # The job that needs it meets the same fault, and reports it.
+                import_module(name)
+    with closing(workers):
         while os.getppid() == leader:
             workers.attend()
 
@@ -59,6 +59,7 @@ class _Workers:
             if has_waited_enough or (worker.pipe in ready and not self._report(worker)):
                 worker.pipe.close()
                 self.living.remove(worker)
+        multiprocessing.active_children()  # This reaps those that have ended.
         if self.listener in ready:
             self._assign(self.listener.accept()[0])
 
@@ -93,11 +94,14 @@ class _Workers:
         return worker
 
     def _work(self, pipe: Connection) -> None:
-        # While a worker held these open, nobody would notice their closing.
-        for inherited in (self.listener, *(end for each in self.living for end in (each.pipe, each.launcher) if end)):
-            inherited.close()
-        with suppress(EOFError, OSError, KeyboardInterrupt):
+        self.close()  # While a worker held these open, nobody would notice that their owner had closed them.
+        with suppress(EOFError, ConnectionError, KeyboardInterrupt):
             while True:
                 folder, arguments = pipe.recv()
                 os.chdir(folder)
                 pipe.send(runner.main(*arguments))
+
+    def close(self) -> None:
+        """A worker ends once its pipe is closed and its job is done."""
+        for end in (self.listener, *(end for each in self.living for end in (each.pipe, each.launcher) if end)):
+            end.close()

@@ -175,6 +175,8 @@ def corrected_totals(
 def _freedom(multipliers: np.ndarray, own: np.ndarray, others: np.ndarray) -> float:
     """Satterthwaite's, for a variance that is a quadratic form in the catches: its trace² over its square's trace."""
     paired = (multipliers * own)[:, None] * others
-    form = others.T * (multipliers * (own - 1)) @ others - paired - paired.T
+    # A matrix times its own transpose is half the work, and this one grows as the cube of the tows.
+    scaled = np.sqrt(multipliers * (1 - own))[:, None] * others
+    form = -(scaled.T @ scaled) - paired - paired.T
     form += np.diag(multipliers * own + multipliers @ others)
     return float(form.trace() ** 2 / (form**2).sum())

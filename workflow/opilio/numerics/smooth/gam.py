@@ -9,13 +9,13 @@ import pandas as pd
 from scipy.linalg import solve_triangular
 from scipy.special import expit
 
+from opilio.base.errors import NotEstimable
 from opilio.numerics.ratios import Z_95
 from opilio.numerics.smooth.reml import (
     BinomialProblem,
     Candidate,
     Confounded,
     GaussianProblem,
-    NotEstimable,
     Problem,
     choose_smoothing,
 )

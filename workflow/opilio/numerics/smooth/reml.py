@@ -7,6 +7,8 @@ import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 from scipy.special import expit, gammaln, xlogy
 
+from opilio.base.errors import NotEstimable
+
 _MAX_NEWTON_STEPS = 200
 _MAX_SMOOTHING_STEPS = 200
 _MAX_HALVINGS = 20
@@ -15,10 +17,6 @@ _LONGEST_LOG_STEP = 3.0
 _GRADIENT_TOLERANCE = 1e-4
 _STALLED_GRADIENT_TOLERANCE = 1e-2
 """Accepted when rounding error keeps the criterion from falling any further."""
-
-
-class NotEstimable(ValueError):
-    """The data cannot support the model. The message is a clause that says why, for the caller to place."""
 
 
 class Separated(NotEstimable):

@@ -11,7 +11,7 @@ from scipy.linalg import null_space
 from scipy.linalg.blas import dsymv
 from scipy.sparse.linalg import LinearOperator, eigsh
 
-from opilio.numerics.smooth.reml import NotEstimable
+from opilio.base.errors import NotEstimable
 
 _MAX_KNOTS = 2000
 _KERNEL_VALUES_AT_ONCE = 200_000

@@ -12,8 +12,8 @@ import pandas as pd
 from numpy.polynomial.hermite_e import hermegauss
 from scipy.special import stdtrit
 
+from opilio.base.errors import NotEstimable
 from opilio.numerics.smooth.gam import Gam, fit_gam
-from opilio.numerics.smooth.reml import NotEstimable
 from opilio.numerics.smooth.terms import RandomIntercept, ThinPlate
 
 _QUADRATURE_POINTS = 7

@@ -8,9 +8,9 @@ import pandas as pd
 from scipy.special import bdtr, stdtr
 
 from opilio.base.checks import HINDCAST_SKILL
+from opilio.base.errors import NotEstimable
 from opilio.base.language import record
 from opilio.base.outputs import Verdict, checks_table
-from opilio.numerics.smooth.reml import NotEstimable
 from opilio.stages.advice.metric_models import (
     Formula,
     MetricModel,

@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from opilio.base.errors import NotEstimable
 from opilio.numerics.smooth.gam import Family, Gam, fit_gam
-from opilio.numerics.smooth.reml import NotEstimable, Separated
+from opilio.numerics.smooth.reml import Separated
 from opilio.numerics.smooth.terms import Cyclic, Factor, Interaction, Linear, RandomIntercept, Term, ThinPlate
 from opilio.stages.habitat.covariates import POSITION, covariate_column
 from opilio.stages.logbooks.weeks import WEEKS_A_YEAR

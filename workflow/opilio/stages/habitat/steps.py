@@ -7,14 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from opilio.base.errors import InputError
+from opilio.base.errors import InputError, NotEstimable
 from opilio.base.job import Job
 from opilio.base.language import record
 from opilio.base.outputs import Verdict, checks_table
 from opilio.files.maps import Raster, write_rasters
 from opilio.files.write import read_own_table, write_table
 from opilio.numerics.smooth.gam import Gam
-from opilio.numerics.smooth.reml import NotEstimable
 from opilio.numerics.smooth.terms import Term
 from opilio.stages.habitat import totals
 from opilio.stages.habitat.covariates import TemperatureDesign, fit_scores, fit_temperature, is_snow_crab, mean_week

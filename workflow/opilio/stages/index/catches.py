@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from opilio.base.errors import NotEstimable
 from opilio.numerics.smooth.gam import Gam, fit_gam
-from opilio.numerics.smooth.reml import NotEstimable
 from opilio.numerics.smooth.terms import Linear
 from opilio.stages.index.design import CELL
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.sparse.csgraph import connected_components
 
-from opilio.numerics.smooth.reml import NotEstimable
+from opilio.base.errors import NotEstimable
 
 CELL = ["year", "stratum", "experiment"]
 

@@ -10,7 +10,7 @@ from typing import Self
 import numpy as np
 from scipy import sparse
 
-from opilio.numerics.smooth.reml import NotEstimable
+from opilio.base.errors import NotEstimable
 from opilio.stages.index.design import Design
 from opilio.stages.index.likelihood import pair_derivatives, single_derivatives
 

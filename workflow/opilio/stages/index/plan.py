@@ -4,8 +4,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from opilio.base.errors import InputError
-from opilio.numerics.smooth.reml import NotEstimable
+from opilio.base.errors import InputError, NotEstimable
 from opilio.stages.index.design import Design, lay_out
 from opilio.stages.index.settings import IndexSettings
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from pyproj import CRS, Geod
 
-from opilio.base.errors import InputError
+from opilio.base.errors import InputError, NotEstimable
 from opilio.base.job import Job
 from opilio.base.language import record
 from opilio.files.columns import read_years, refuse_totals, refuse_unit_change
@@ -17,7 +17,6 @@ from opilio.files.positions import parse_projection, project_km, read_positions
 from opilio.files.quality import account
 from opilio.files.table import Faults, InputTable, InYears, as_codes, read_each, reads_table
 from opilio.files.write import read_own_table, write_table
-from opilio.numerics.smooth.reml import NotEstimable
 from opilio.stages.index.catches import (
     complete_numbers,
     fit_share_model,

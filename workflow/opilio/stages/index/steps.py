@@ -7,12 +7,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from opilio.base.errors import InputError
+from opilio.base.errors import InputError, NotEstimable
 from opilio.base.job import Job
 from opilio.base.language import record
 from opilio.base.outputs import Verdict, checks_table
 from opilio.files.write import read_own_table, write_table
-from opilio.numerics.smooth.reml import NotEstimable
 from opilio.stages.index import checks, estimates
 from opilio.stages.index.design import Design
 from opilio.stages.index.fit import Fit, Method, fit_index

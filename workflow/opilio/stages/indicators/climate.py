@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from opilio.base.errors import NotEstimable
 from opilio.numerics.smooth.gam import fit_gam
-from opilio.numerics.smooth.reml import NotEstimable
 from opilio.numerics.smooth.terms import Linear
 from opilio.stages.indicators.findings import Findings, Reason, nothing
 from opilio.stages.indicators.sampling import PLACE, Z_95, critical_t, slopes, two_year_mean

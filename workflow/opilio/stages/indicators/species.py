@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from opilio.base.errors import NotEstimable
 from opilio.base.language import record
 from opilio.numerics.smooth.gam import fit_gam
-from opilio.numerics.smooth.reml import NotEstimable
 from opilio.numerics.smooth.terms import Factor, Linear
 from opilio.stages.indicators.findings import Findings, Reason, notes, nothing
 from opilio.stages.indicators.ordination import oriented

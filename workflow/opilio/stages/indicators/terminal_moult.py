@@ -11,9 +11,9 @@ import pandas as pd
 from scipy import sparse
 from scipy.special import logit, ndtri, stdtr
 
+from opilio.base.errors import NotEstimable
 from opilio.base.language import record
 from opilio.numerics.smooth.gam import Gam, fit_gam
-from opilio.numerics.smooth.reml import NotEstimable
 from opilio.numerics.smooth.terms import RandomIntercept, Tensor, Term, ThinPlate
 from opilio.stages.indicators.composition import classed_years, in_years, unclassed_years, years_of_unknown_immatures
 from opilio.stages.indicators.findings import Findings, LeftOut, Reason, nothing

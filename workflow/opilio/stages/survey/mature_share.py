@@ -10,9 +10,9 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from opilio.base.errors import NotEstimable
 from opilio.numerics.ratios import Z_95
 from opilio.numerics.smooth.gam import fit_gam
-from opilio.numerics.smooth.reml import NotEstimable
 from opilio.numerics.smooth.terms import Interaction, Linear, RandomIntercept, Term, ThinPlate
 from opilio.stages.survey.crabs import SHARE_CELL, measured, raised, whole_mm
 

@@ -1,6 +1,6 @@
 """Estimate a survey's totals again without each odd tow, by the estimators that fill biomass.csv."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 import numpy as np
 import pandas as pd
@@ -19,6 +19,9 @@ from opilio.stages.biomass.steps.strap import read_shapes, strap_tables
 
 # Each trial costs as much as the year's own estimate. More tows than this are only left out together.
 _MOST_TRIED_ALONE = 10
+_KRIGING = {"ked", "ok"}
+type Lags = list[pd.DataFrame]
+"""Of each year."""
 
 
 def run(job: Job[TryingOddTows]) -> None:
@@ -34,10 +37,14 @@ def run(job: Job[TryingOddTows]) -> None:
 def _trials(job: Job[TryingOddTows], catches: Catches, odd: list[str]) -> Iterator[Verdict]:
     """A verdict for each total that fails, or else for the one that moves most."""
     alone = [[tow] for tow in odd if len(odd) <= _MOST_TRIED_ALONE]
-    totals = _totals(job, catches, without=[])
+    biomass, earlier = job.settings.biomass, []
+    if _KRIGING & {biomass.chosen, biomass.chosen_for_zones}:
+        earlier = _lags(job, range(catches.year - biomass.variogram.average_years + 1, catches.year), [])
+    totals = _totals(job, catches, [], earlier)
     for without in alone + ([odd] if len(odd) > 1 else []):
+        job.progress(f"{catches.year} without odd tow {without[0]}" + (" and the others" if without[1:] else ""))
         try:
-            others = _totals(job, catches, without)
+            others = _totals(job, catches, without, earlier)
         except InputError:  # Too few tows are left for an estimate.
             others = totals.iloc[:0]
         # A total that exists only through these tows rests on them wholly.
@@ -58,31 +65,35 @@ def _subject(year: int, category: str, polygon: str, without: list[str]) -> str:
     )
 
 
-def _totals(job: Job[TryingOddTows], catches: Catches, without: list[str]) -> pd.DataFrame:
+def _totals(job: Job[TryingOddTows], catches: Catches, without: list[str], earlier: Lags) -> pd.DataFrame:
+    """`earlier` are the lags of the years that this one's variogram is averaged with."""
     biomass, kept, grid = job.settings.biomass, catches.without(without), Grid.read(job)
     for_zones = biomass.chosen_for_zones
     parts = [
-        _kriged(job, kept, grid, without) if estimator in ("ked", "ok") else _beside_kriging(job, estimator, kept, grid)
-        for estimator in dict.fromkeys([biomass.chosen, for_zones])
+        _kriged(job, kept, grid, without, earlier) if name in _KRIGING else _beside_kriging(job, name, kept, grid)
+        for name in dict.fromkeys([biomass.chosen, for_zones])
     ]
     totals = pd.concat(parts).reindex(columns=["category", "polygon", "estimator", "estimate", "se"])
     chosen = totals.estimator == np.where(totals.polygon == biomass.polygon, biomass.chosen, for_zones)
     return totals[chosen].set_index(["category", "polygon"])[["estimate", "se"]]
 
 
-def _kriged(job: Job[TryingOddTows], kept: Catches, grid: Grid, without: list[str]) -> pd.DataFrame:
+def _kriged(job: Job[TryingOddTows], kept: Catches, grid: Grid, without: list[str], earlier: Lags) -> pd.DataFrame:
+    biomass = job.settings.biomass
+    layout = KrigingLayout(kept, grid, biomass.kriging, job.settings.spacing_km)
+    categories = krige_categories(kept, layout, [*earlier, *_lags(job, [kept.year], without)], biomass.variogram)
+    return pd.DataFrame(row for category, kriged in categories for row in total_rows(kept, category, kriged))
+
+
+def _lags(job: Job[TryingOddTows], years: Collection[int], without: list[str]) -> Lags:
     # Its library takes seconds to import, and most runs have no odd tow.
     from opilio.stages.biomass.steps.variogram import survey_lags
 
-    biomass = job.settings.biomass
-    lags = [
-        survey_lags(densities, year, biomass.variogram, without)
+    return [
+        survey_lags(densities, year, job.settings.biomass.variogram, without)
         for year, densities in zip(job.settings.survey_years, job.inputs("densities"), strict=True)
-        if kept.year - biomass.variogram.average_years < year <= kept.year
+        if year in years
     ]
-    layout = KrigingLayout(kept, grid, biomass.kriging, job.settings.spacing_km)
-    categories = krige_categories(kept, layout, lags, biomass.variogram)
-    return pd.DataFrame(row for category, kriged in categories for row in total_rows(kept, category, kriged))
 
 
 def _beside_kriging(job: Job[TryingOddTows], estimator: str, kept: Catches, grid: Grid) -> pd.DataFrame:

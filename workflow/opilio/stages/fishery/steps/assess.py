@@ -8,12 +8,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from opilio.base.errors import InputError
+from opilio.base.errors import InputError, NotEstimable
 from opilio.base.job import Job
 from opilio.base.outputs import checks_table
 from opilio.files.maps import write_cell_map
 from opilio.files.write import read_own_table, write_table
-from opilio.numerics.mixed import NotEstimable
 from opilio.stages.fishery.delury import Exponent, depleted_seasons, fit_depletion
 from opilio.stages.fishery.exploitation import (
     cell_weighted_cpue,

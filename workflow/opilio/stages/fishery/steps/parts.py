@@ -9,10 +9,11 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from opilio.base.errors import NotEstimable
 from opilio.base.job import Job
 from opilio.files.contradictions import Stated, refuse_landings_above
 from opilio.files.write import read_own_table
-from opilio.numerics.mixed import MixedFit, NotEstimable
+from opilio.numerics.mixed import MixedFit
 from opilio.stages.fishery import outputs
 from opilio.stages.fishery.delury import (
     PROPORTIONAL,

@@ -2,11 +2,10 @@
 
 import pandas as pd
 
-from opilio.base.errors import InputError
+from opilio.base.errors import InputError, NotEstimable
 from opilio.base.job import Job
 from opilio.files.table import Faults, InYears
 from opilio.files.write import write_table
-from opilio.numerics.smooth.reml import NotEstimable
 from opilio.stages.survey.crabs import SHARE_CELL
 from opilio.stages.survey.mature_share import fit_mature_shares
 from opilio.stages.survey.read.records import read_crabs, read_tows
