@@ -1,6 +1,7 @@
 """Whole runs beside those of version 0.2, which is taken from git. Each side starts from an empty cache, on two cores.
 
-Times are of that version's configs on both sides. Sizes are of each side's own, with the hidden work.
+Times are of that version's configs on both sides, which take turns, and the median counts.
+Sizes are of each side's own, with the hidden work.
 """
 
 import argparse
@@ -11,9 +12,10 @@ import subprocess
 import sys
 import tarfile
 import time
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 from pathlib import Path
+from statistics import median
 from tempfile import TemporaryDirectory
 
 ROOT = Path(__file__).parents[1]
@@ -101,10 +103,23 @@ def profile(results: Path) -> str:
     return f"{seconds.total():.1f} s, of which {costliest}"
 
 
+def compare(part: str, rounds: list[tuple[Side, Side]], sized: list[str]) -> None:
+    pairs = defaultdict(list)
+    for sides in rounds:
+        old, new = (side.measure(part, sized) for side in sides)
+        for label in old:
+            pairs[label].append((old[label], new[label]))
+    for label, measured in pairs.items():
+        before, now = map(median, zip(*measured, strict=True))
+        each = ", ".join(f"{old / new:.2f}" for old, new in measured)
+        print(f"{label}: release {before:.2f}, now {now:.2f}, ratio {before / now:.2f} (by turn {each})", flush=True)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"by default all of {', '.join(PARTS)}")
     parser.add_argument("--sizes-of", nargs="+", default=SIZED, choices=SIZED, help="config is the demo")
+    parser.add_argument("--repeats", type=int, default=3, help="of each time")
     parser.add_argument("--data-dir", type=Path, default=Path("../shared/data"))
     parser.add_argument("--config", nargs="+", default=[], metavar="KEY=VALUE", help="for every run, to try this out")
     call = parser.parse_args()
@@ -116,16 +131,16 @@ def main() -> None:
         with tarfile.open(fileobj=io.BytesIO(archive)) as files:
             files.extractall(release, filter="data")
         shared = release / "config", call.data_dir.resolve() / "gulf", call.config
-        before, now = Side(release, scratch / "before", *shared), Side(ROOT, scratch / "now", *shared)
-        for side in (before, now):  # An installation has its bytecode.
-            subprocess.run([sys.executable, "-m", "compileall", "-q", side.source / "workflow/opilio"], check=True)
+        for source in (release, ROOT):  # An installation has its bytecode.
+            subprocess.run([sys.executable, "-m", "compileall", "-q", source / "workflow/opilio"], check=True)
+        rounds = [
+            (Side(release, scratch / f"before{turn}", *shared), Side(ROOT, scratch / f"now{turn}", *shared))
+            for turn in range(call.repeats)
+        ]
         for part in [part for part in PARTS if part in (call.parts or PARTS)]:
-            old, new = (side.measure(part, call.sizes_of) for side in (before, now))
-            for label in old:
-                ratio = old[label] / new[label]
-                print(f"{label}: release {old[label]:.2f}, now {new[label]:.2f}, ratio {ratio:.2f}", flush=True)
-        for results in sorted(now.scratch.glob("*/results")):
-            print(f"CPU in {results.parent.name}: {profile(results)}")
+            compare(part, rounds[:1] if part == "sizes" else rounds, call.sizes_of)
+        for results in sorted(scratch.glob("*0/*/results")):
+            print(f"CPU in {results.parent.relative_to(scratch)}: {profile(results)}")
 
 
 if __name__ == "__main__":
