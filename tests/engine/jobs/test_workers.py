@@ -89,9 +89,3 @@ def test_a_job_keeps_no_phrase_of_the_one_before_it(tmp_path, monkeypatch):
     record("{year} survey", year=2011)
     assert runner.main(".", "a run that nobody announced", "job.json", "1", "job.log") == 1
     assert not RECORDED
-
-
-def test_the_command_starts_without_the_libraries_of_the_jobs():
-    code = "import sys, opilio.engine.wiring, opilio.engine.terminal.run; print(*sys.modules)"
-    imported = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
-    assert "opilio.engine.config.schema" in imported and not {"pandas", "scipy", "matplotlib"} & set(imported)

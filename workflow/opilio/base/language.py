@@ -1,11 +1,10 @@
 """Text and numbers in the language of the report being written."""
 
 import json
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
-from itertools import groupby
 from numbers import Real
 from pathlib import Path
 from string import Formatter
@@ -87,14 +86,6 @@ def local_digits(number: str) -> str:
     """A number written in English, with a true minus sign and this language's marks."""
     signed = number.replace("-", "\N{MINUS SIGN}")
     return signed.translate(_FRENCH_MARKS) if spoken() == "fr" else signed
-
-
-def list_of_years(years: Iterable[int]) -> str:
-    """Runs are shortened, as in 2019–2021, 2025."""
-    runs = [
-        [year for _, year in run] for _, run in groupby(enumerate(sorted(set(years))), lambda pair: pair[1] - pair[0])
-    ]
-    return ", ".join(f"{run[0]}–{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
 
 
 @cache

@@ -7,12 +7,11 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from types import ModuleType
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
+
+import pandas as pd
 
 from opilio.base.language import Phrase
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 class Unit:
@@ -97,9 +96,7 @@ class Check:
         return Verdict(self.name, value, limit, bool(self.passes(value, limit)), subject)
 
 
-def checks_table(stage: str, verdicts: Iterable[Verdict]) -> "pd.DataFrame":
-    import pandas as pd  # The command reads these declarations too, and starts a third of a second sooner without it.
-
+def checks_table(stage: str, verdicts: Iterable[Verdict]) -> pd.DataFrame:
     rows = [(stage, each.subject, each.check, each.value, each.limit, each.passed) for each in verdicts]
     return pd.DataFrame(rows, columns=["stage", "subject", "check", "value", "limit", "passed"])
 

@@ -1,6 +1,7 @@
 """Numbers, intervals and the tables' names as a reader sees them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from itertools import groupby
 from numbers import Real
 
 import pandas as pd
@@ -87,6 +88,14 @@ def status_label(status: str) -> str:
     labels["above_busr_blim_unknown"] = say("Above Busr; not known against Blim")
     labels["below_busr_blim_unknown"] = say("Under Busr; not known against Blim")
     return labels.get(status, say("Not known"))
+
+
+def list_of_years(years: Iterable[int]) -> str:
+    """Runs are shortened, as in 2019–2021, 2025."""
+    runs = [
+        [year for _, year in run] for _, run in groupby(enumerate(sorted(set(years))), lambda pair: pair[1] - pair[0])
+    ]
+    return ", ".join(f"{run[0]}–{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
 
 
 def unit_label(unit: str) -> str:

@@ -6,22 +6,17 @@ with a subject of a new form, bears.
 
 import math
 import operator
-import re
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+
+import pandas as pd
 
 from opilio.base.language import say
 from opilio.engine.config.schema import Config
 from opilio.stages.advice.outputs import QUOTA_WHILE_CRITICAL
 from opilio.stages.declared import outputs_by_target
 
-if TYPE_CHECKING:
-    import pandas as pd
-
-type CheckRow = Mapping[Any, Any]
-"""A row of checks.csv."""
 type Reading = Mapping[str, str]
 """The year, category, polygon and method that a subject names, or some of them."""
 type Use = Mapping[str, Collection[str]]
@@ -77,28 +72,19 @@ class Grounds:
             return not self.config.advice  # The advice takes only what is on the survey's scale.
         return not (stage == "indicators" and check in _SIDE_INDICATORS and stage not in stated_stages(self.config))
 
-    def bearing(self, checks: Sequence[CheckRow]) -> list[bool]:
-        """For each row, whether it failed and bears."""
-        # This one has a row for each year whose status is known, in order, and the earlier quotas are history.
-        history = [place for place, row in enumerate(checks) if row["check"] == QUOTA_WHILE_CRITICAL.name][:-1]
-        # A hindcast's model of residual biomass serves only to score past forecasts of biomass, which choose nothing.
-        fitted_to = {
-            place: int(found[1])
-            for place, row in enumerate(checks)
-            if row["stage"] == "recruitment" and (found := re.fullmatch(r"residual to (\d+)", row["subject"]))
-        }
-        history += [place for place, year in fitted_to.items() if year < max(fitted_to.values())]
-        return [
-            has_failed(row) and place not in history and self._bears(row["stage"], row["subject"], row["check"])
-            for place, row in enumerate(checks)
-        ]
-
-    def split(self, checks: "pd.DataFrame") -> tuple["pd.DataFrame", "pd.DataFrame"]:
+    def split(self, checks: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
         """The failed rows of checks.csv that bear, and the other failed rows."""
         checks = checks.assign(subject=checks.subject.fillna(""))
-        bearing = self.bearing(rows := checks.to_dict("records"))
-        others = [has_failed(row) and not bears for row, bears in zip(rows, bearing, strict=True)]
-        return checks.loc[bearing], checks.loc[others]
+        failed = checks[checks.passed.astype(str) != "True"]
+        bearing = pd.Series(list(map(self._bears, failed.stage, failed.subject, failed.check)), failed.index, bool)
+        # This one has a row for each year whose status is known, in order, and the earlier quotas are history.
+        yearly = checks.index[checks.check == QUOTA_WHILE_CRITICAL.name]
+        bearing &= ~failed.index.isin(yearly[:-1])
+        # A hindcast's model of residual biomass serves only to score past forecasts of biomass, which choose nothing.
+        fitted_to = checks.subject[checks.stage == "recruitment"].astype(str).str.extract(r"^residual to (\d+)$")[0]
+        fitted_to = fitted_to.dropna().astype(int)
+        bearing &= ~failed.index.isin(fitted_to.index[fitted_to < fitted_to.max()])
+        return failed[bearing], failed[~bearing]
 
     def _is_aside(self, stage: str) -> bool:
         return stage in _SIDE_STAGES and {"sensitivity": "depletion"}.get(stage, stage) not in self.stages
@@ -168,10 +154,6 @@ class Grounds:
             yield headline
         else:
             yield {"method": in_zones | {"ogtrap", "trap survey"}}
-
-
-def has_failed(row: CheckRow) -> bool:
-    return str(row["passed"]) != "True"
 
 
 def _as_checked(estimator: str) -> str:

@@ -6,8 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-from opilio.base.language import labelled, list_of_years, say
-from opilio.display.words import number, probability, status_label, unit_label
+from opilio.base.language import labelled, say
+from opilio.display.words import list_of_years, number, probability, status_label, unit_label
 from opilio.engine.config.schema import Config
 from opilio.engine.consequence import Grounds
 from opilio.report.chapters import StoredSection, failed_checks

@@ -1,14 +1,14 @@
 """The lines that end a run."""
 
 import csv
-import re
-from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 
-from opilio.base.language import list_of_years
+import pandas as pd
+
+from opilio.display.words import list_of_years
 from opilio.engine.config.load import Assessment
-from opilio.engine.consequence import CheckRow, Grounds, finding, has_failed, remedy
+from opilio.engine.consequence import Grounds, finding, remedy
 from opilio.engine.jobs.run import WORK
 from opilio.engine.manifest import Manifest
 
@@ -70,37 +70,38 @@ def summarise_check(assessment: Assessment) -> str:
     return "\n".join([*odd_tow_warnings(assessment), f"The inputs are readable.{count}"])
 
 
-def _failed_in_reading(assessment: Assessment) -> list[CheckRow]:
-    return list(filter(has_failed, _read(assessment.results_dir / WORK / "years/survey_checks.csv")))
+def _failed_in_reading(assessment: Assessment) -> pd.DataFrame:
+    checks = _checks(assessment.results_dir / WORK / "years/survey_checks.csv")
+    return checks[checks.passed != "True"]
+
+
+def _checks(path: Path) -> pd.DataFrame:
+    return pd.DataFrame(_read(path), columns=["stage", "subject", "check", "value", "limit", "passed"])
 
 
 def _failed_checks(grounds: Grounds, results: Path, stages: list[str], reported: bool) -> Iterator[str]:
     """Whoever runs a stage on its own wants all its checks, though the advice may not rest on it."""
-    checks = [row for row in _rows(results, "checks") if row["stage"] in stages]
-    judged = list(zip(checks, grounds.bearing(checks), strict=True))
-    others = [row for row, bears in judged if has_failed(row) and not bears]
-    asked_for = [row for row in others if not reported and row["stage"] not in grounds.stages]
-    yield from _told([*(row for row, bears in judged if bears), *asked_for])
-    if counts := Counter(row["stage"] for row in others) - Counter(row["stage"] for row in asked_for):
+    checks = _checks(results / "tables/checks.csv")
+    bearing, others = grounds.split(checks[checks.stage.isin(stages)])
+    if not reported:
+        asked_for = ~others.stage.isin(grounds.stages)
+        bearing, others = pd.concat([bearing, others[asked_for]]), others[~asked_for]
+    yield from _told(bearing)
+    if len(others):
+        counts = others.groupby("stage", sort=False).size()
         listed = ", ".join(f"{count} in {stage}" for stage, count in counts.items())
         yield f"Failed checks with no bearing on this year's advice: {listed}. See tables/checks.csv"
 
 
-def _told(failed: Iterable[CheckRow]) -> Iterator[str]:
-    by_check = defaultdict(list)
-    for row in failed:
-        by_check[row["stage"], row["check"]].append(row)
-    for (stage, check), rows in by_check.items():
-        is_yearly = len(rows) > 1 and all(re.fullmatch(r"\d{4} survey", row["subject"]) for row in rows)
-        shown = [max(rows, key=lambda row: row["subject"])] if is_yearly else rows[-_MOST_OF_ONE_CHECK:]
-        for row in shown:
-            subject = row["subject"]
-            found = finding(stage, check, float(row["value"] or "nan"), float(row["limit"] or "nan"))
-            if is_yearly:
-                years = list_of_years(int(each["subject"][:4]) for each in rows)
-                subject, found = f"{years} surveys", f"{subject}. {found}"
+def _told(failed: pd.DataFrame) -> Iterator[str]:
+    for (stage, check), rows in failed.groupby(["stage", "check"], sort=False):
+        is_yearly = len(rows) > 1 and rows.subject.str.fullmatch(r"\d{4} survey").all()
+        shown = rows.sort_values("subject").tail(1) if is_yearly else rows.tail(_MOST_OF_ONE_CHECK)
+        for row in shown.itertuples():
+            subject = f"{list_of_years(rows.subject.str[:4].astype(int))} surveys" if is_yearly else row.subject
+            found = finding(stage, check, float(row.value or "nan"), float(row.limit or "nan"))
             yield f"FAILED CHECK {', '.join(filter(None, [stage, subject]))}: {check}"
-            yield f"  {found}"
+            yield f"  {row.subject}. {found}" if is_yearly else f"  {found}"
         if not is_yearly and len(rows) > len(shown):
             yield f"  It also failed for {len(rows) - len(shown)} more."
         yield f"  {remedy(stage, check)}"

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from opilio.base.language import labelled, list_of_years, say
-from opilio.display.words import MISSING, status_label
+from opilio.base.language import labelled, say
+from opilio.display.words import MISSING, list_of_years, status_label
 from opilio.report.advice.by_survey import survey_method
 from opilio.report.advice.document import Paragraph, Table
 from opilio.report.advice.draft import Draft, Results

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
-from opilio.base.language import labelled, list_of_years, local_digits, say
-from opilio.display.words import MISSING
+from opilio.base.language import labelled, local_digits, say
+from opilio.display.words import MISSING, list_of_years
 from opilio.report.advice.document import Heading, Item, Items, Paragraph, Table
 from opilio.report.advice.draft import Draft, Results
 from opilio.report.advice.figures import Panel, panels_figure

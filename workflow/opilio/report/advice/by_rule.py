@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import pandas as pd
 
-from opilio.base.language import labelled, list_of_years, say
-from opilio.display.words import MISSING, status_label
+from opilio.base.language import labelled, say
+from opilio.display.words import MISSING, list_of_years, status_label
 from opilio.report.advice import risks
 from opilio.report.advice.by_survey import members_of, other_categories, survey_doubts, survey_method
 from opilio.report.advice.document import Heading, Paragraph, Table

@@ -3,7 +3,8 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from opilio.base.language import labelled, list_of_years, say, spoken
+from opilio.base.language import labelled, say, spoken
+from opilio.display.words import list_of_years
 from opilio.engine.consequence import Grounds, stated_stages
 from opilio.report.advice import by_metrics, by_production, by_rule, by_survey
 from opilio.report.advice.document import Answers, Block, Document, Figure, Heading, Item, Items, Paragraph, Span, Table

@@ -8,7 +8,8 @@ from itertools import batched
 import numpy as np
 import pandas as pd
 
-from opilio.base.language import list_of_years, say
+from opilio.base.language import say
+from opilio.display.words import list_of_years
 from opilio.report.advice.document import Item, Items, Paragraph, Table
 from opilio.report.advice.draft import Draft, Results
 from opilio.report.advice.wording import (

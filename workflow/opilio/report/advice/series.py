@@ -7,8 +7,8 @@ from typing import Self
 
 import pandas as pd
 
-from opilio.base.language import labelled, list_of_years, local_digits, say
-from opilio.display.words import MISSING
+from opilio.base.language import labelled, local_digits, say
+from opilio.display.words import MISSING, list_of_years
 from opilio.report.advice.wording import amount, between, capitalised, digits_of, listed, percent_in_words, rounded
 from opilio.report.page import Fact
 

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import pandas as pd
 
 from opilio.base.job import Job
-from opilio.base.language import list_of_years, say
+from opilio.base.language import say
 from opilio.display.section import ReportSection, ShownTable, present
-from opilio.display.words import probability, with_probabilities
+from opilio.display.words import list_of_years, probability, with_probabilities
 from opilio.files.write import read_own_table
 from opilio.stages.advice.section.decision import decision_rows, forecast_label, scenario_label, scenario_sentences
 from opilio.stages.advice.settings import BASE_SCENARIO

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from opilio.base.job import Job
-from opilio.base.language import list_of_years, say
+from opilio.base.language import say
 from opilio.display.canvas import Chart, traces
 from opilio.display.section import ReportSection, ShownTable, present
-from opilio.display.words import bound_headers, interval
+from opilio.display.words import bound_headers, interval, list_of_years
 from opilio.files.fits import read_fit
 from opilio.files.write import read_own_table
 from opilio.stages.advice.section.decision import assumed_landings

@@ -6,10 +6,10 @@ from dataclasses import replace
 import pandas as pd
 
 from opilio.base.job import Job
-from opilio.base.language import labelled, list_of_years, retell, say
+from opilio.base.language import labelled, retell, say
 from opilio.display.canvas import Chart
 from opilio.display.section import ReportSection, ShownTable, present
-from opilio.display.words import bound_headers, interval, number, probability, with_probabilities
+from opilio.display.words import bound_headers, interval, list_of_years, number, probability, with_probabilities
 from opilio.files.fits import file_labels, read_fit
 from opilio.files.write import read_own_table
 from opilio.stages.production.figures import StockAssessment, charts, parameter_label, scenario_label

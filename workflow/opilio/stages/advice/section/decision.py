@@ -5,8 +5,8 @@ from typing import Any
 
 import pandas as pd
 
-from opilio.base.language import labelled, list_of_years, say
-from opilio.display.words import number, probability
+from opilio.base.language import labelled, say
+from opilio.display.words import list_of_years, number, probability
 from opilio.stages.advice.settings import BASE_SCENARIO
 
 

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import pandas as pd
 
 from opilio.base.job import Job
-from opilio.base.language import list_of_years, say
+from opilio.base.language import say
 from opilio.display.section import ReportSection, ShownTable, present
-from opilio.display.words import status_label, with_probabilities
+from opilio.display.words import list_of_years, status_label, with_probabilities
 from opilio.files.write import read_own_table
 from opilio.stages.advice.figures import harvest_rule, landings_and_quotas, precautionary_approach
 from opilio.stages.advice.points import ReferencePoints

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from opilio.base.language import list_of_years, say
-from opilio.display.words import number, unit_label
+from opilio.base.language import say
+from opilio.display.words import list_of_years, number, unit_label
 from opilio.stages.biomass.figures.estimators import dwarfing, estimator_label
 
 _JUMP = 3
