@@ -4,6 +4,5 @@ rerun-incomplete: true
 scheduler: greedy
 # Each step's param names its inputs, the user's by content. Their paths must not count.
 rerun-triggers: [mtime, params, code, software-env]
-max-checksum-file-size: 100000000
 # opilio holds a lock of its own, which a killed run does not leave behind.
 nolock: true
