@@ -11,7 +11,7 @@ import sys
 
 WARM_ADDRESS = "OPILIO_WARM_PROCESS"
 # Among the arguments of `runner.main`.
-JOB, _LOG = 2, 4
+_LOG = 4
 
 
 def _require_environment(folder: str, log_path: str) -> None:

@@ -17,7 +17,6 @@ from multiprocessing.connection import Connection, wait
 from pathlib import Path
 
 from opilio.engine.jobs import runner
-from opilio.engine.jobs.launch import JOB
 
 # pandas and xarray import these at their first use, which would be once in every worker.
 _IMPORTED_LATE = ("netCDF4", "pyarrow.dataset", "pyarrow.parquet")
@@ -77,7 +76,8 @@ class _Workers:
             folder, *arguments = os.fsdecode(message.read()).split("\0")
         yearly_step = None
         with suppress(Exception):  # The job meets the same fault, and reports it.
-            runner.prepare(described := json.loads(Path(folder, arguments[JOB]).read_bytes()))
+            _results, _run_id, job_file, *_ = arguments
+            runner.prepare(described := json.loads(Path(folder, job_file).read_bytes()))
             yearly_step = described["step"] if "year" in described["wildcards"] else None
         idle = (each for each in self.living if yearly_step and each.yearly_step == yearly_step and not each.launcher)
         worker = next(idle, None) or self._fork(yearly_step, launcher)
