@@ -89,3 +89,11 @@ def test_a_job_keeps_no_phrase_of_the_one_before_it(tmp_path, monkeypatch):
     record("{year} survey", year=2011)
     assert runner.main(".", "a run that nobody announced", "job.json", "1", "job.log") == 1
     assert not RECORDED
+
+
+def test_the_libraries_are_imported_away_from_the_users_settings_files(tmp_path):
+    (tmp_path / "matplotlibrc").write_text("lines.linewidth: 9")
+    code = "from opilio.engine.jobs.warm import start_warm_process; import os, psutil; start_warm_process(); "
+    code += "print(os.listdir(psutil.Process().children()[0].cwd()))"
+    done = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True, check=True)
+    assert done.stdout.strip() == "['socket']"

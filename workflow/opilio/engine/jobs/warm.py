@@ -37,7 +37,8 @@ def start_warm_process(libraries: Sequence[str] = ()) -> None:
         listener.listen(1024)
         command = [sys.executable, "-P", str(LAUNCH), "any", "--serve", str(listener.fileno()), str(os.getpid())]
         variables = _KEEPING_MEMORY | dict(os.environ)
-        process = subprocess.Popen([*command, *libraries], pass_fds=[listener.fileno()], env=variables)
+        # Not in the user's folder, where a matplotlibrc would restyle the figures of local runs alone.
+        process = subprocess.Popen([*command, *libraries], pass_fds=[listener.fileno()], env=variables, cwd=folder)
         atexit.register(process.terminate)
         _started.append(address)
 
