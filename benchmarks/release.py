@@ -139,7 +139,7 @@ def main() -> None:
         ]
         for part in [part for part in PARTS if part in (call.parts or PARTS)]:
             compare(part, rounds[:1] if part == "sizes" else rounds, call.sizes_of)
-        for results in sorted(scratch.glob("*0/*/results")):
+        for results in [found for side in rounds[0] for found in sorted(side.scratch.glob("*/results"))]:
             print(f"CPU in {results.parent.relative_to(scratch)}: {profile(results)}")
 
 

@@ -50,7 +50,8 @@ def launch(address, tmp_path):
 
     def launch(step, status=0, **wildcards):
         """The process that ran the job, and the launcher's end."""
-        job, log = (f"été {number}.{kind}" for number in [next(numbers)] for kind in ("json", "log"))
+        name = f"été {next(numbers)}"
+        job, log = f"{name}.json", f"{name}.log"
         (tmp_path / job).write_text(json.dumps({"step": step, "wildcards": wildcards, "status": status}))
         command, variables = [sys.executable, "-P", LAUNCH, "warm", ".", "run", job, "1", log], {WARM_ADDRESS: address}
         done = subprocess.run(command, cwd=tmp_path, env=os.environ | variables, capture_output=True, text=True)

@@ -324,7 +324,7 @@ def _place_tows(work: Workspace, rows: pd.DataFrame, laid: dict[str, Path], has_
     """Write each year's densities, with their depths, and the tows of each polygon."""
     soundings, shapes = np.load(laid["soundings"]), read_own_table(laid["shapes"])
     polygons = dict(zip(shapes.polygon, shapely.from_wkt(shapes.wkt), strict=True))
-    sea_floor = SeaFloor(soundings[:, :2], soundings[:, 2], limit("sounding_reach_factor"))
+    sea_floor = SeaFloor.of(soundings, limit("sounding_reach_factor"))
     floor_m = pd.Series(sea_floor.depth_at(rows[POSITION].to_numpy()), rows.index)
     remedy = "Give x_km and y_km in kilometres of the projection, x first."
     if has_bathymetry and floor_m.isna().any():

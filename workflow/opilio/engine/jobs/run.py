@@ -65,7 +65,9 @@ class Run:
 
 def from_results(path: Path, results: Path) -> Path:
     """A rule's path as its job names it, which works in the results folder."""
-    return path.relative_to(results) if results.parts and path.is_relative_to(results) else path
+    if results == Path():  # as it usually is, and pathlib is slow over a run's thousands of paths
+        return path
+    return path.relative_to(results) if path.is_relative_to(results) else path
 
 
 def run_that_left_the_work(results: Path) -> str | None:

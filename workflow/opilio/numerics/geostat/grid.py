@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -80,6 +81,11 @@ class SeaFloor:
     depth_m: np.ndarray
     reach_factor: float = 2
     """The soundings reach this many times their own spacing."""
+
+    @classmethod
+    def of(cls, soundings: np.ndarray, reach_factor: float) -> Self:
+        """From rows of x and y in km and depth in m, as the region stores them."""
+        return cls(soundings[:, :2], soundings[:, 2], reach_factor)
 
     def __bool__(self) -> bool:
         return len(self.depth_m) > 0

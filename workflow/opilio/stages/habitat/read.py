@@ -190,7 +190,7 @@ def run(job: Job[ReadingSites]) -> None:
         nodes = with_depths(nodes, tows)
         soundings = nodes[[*POSITION, "depth_m"]].to_numpy()
     soundings = soundings[np.lexsort(soundings.T)]
-    sea_floor = SeaFloor(soundings[:, :2], soundings[:, 2], limit("sounding_reach_factor"))
+    sea_floor = SeaFloor.of(soundings, limit("sounding_reach_factor"))
     reader = _Reader(job, read_files(job, sea_floor), sea_floor, sorted(set(tows.year)))
     for name, settings in job.settings.covariates.items():
         _add_covariate(reader, name, settings)

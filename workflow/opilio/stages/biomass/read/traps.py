@@ -76,7 +76,7 @@ def run(job: Job[ReadingTraps]) -> None:
     # The depths of a given grid need not reach every set.
     given_grid = any("area_km2" in read_own_table(path) for path in job.inputs("nodes"))
     reach = np.inf if given_grid else limit("sounding_reach_factor")
-    sea_floor = SeaFloor(soundings[:, :2], soundings[:, 2], reach)
+    sea_floor = SeaFloor.of(soundings, reach)
 
     files, shares = read_files(job, sea_floor), None
     if survey.maturity.unmeasured_males == "fitted" and any(

@@ -117,8 +117,7 @@ def _has_bathymetry(job: Job[Cleaning], sea_floor: SeaFloor | None) -> bool:
 @lru_cache(maxsize=1)
 def _sea_floor(stored: bytes, reach_factor: float) -> SeaFloor:
     """The years that one process cleans share its search tree."""
-    soundings = np.load(BytesIO(stored))
-    return SeaFloor(soundings[:, :2], soundings[:, 2], reach_factor)
+    return SeaFloor.of(np.load(BytesIO(stored)), reach_factor)
 
 
 def clean_year(job: Job[Cleaning]) -> None:
